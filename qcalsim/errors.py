@@ -1,0 +1,41 @@
+"""The one exception for bad input."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+Key = tuple[str | int, ...]
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the file, the place and the cause."""
+
+    def __init__(
+        self, cause: str, key: Key = (), file: str | None = None, line: int | None = None
+    ) -> None:
+        # SimPy and pickle rebuild an exception from its args, so they mirror the signature.
+        super().__init__(cause, key, file, line)
+        self.cause, self.key, self.file, self.line = cause, key, file, line
+
+    def __str__(self) -> str:
+        where = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
+        return ": ".join(filter(None, [where, dotted(self.key), self.cause]))
+
+
+def dotted(key: Key) -> str:
+    """``("links", 2, "success")`` as ``links[2].success``."""
+    return "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in key).removeprefix(".")
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """``; did you mean 'x'?`` for the nearest known word, or nothing."""
+    folded = {name.casefold(): name for name in known}
+    close = difflib.get_close_matches(word.casefold(), folded, n=1)
+    return f"; did you mean {folded[close[0]]!r}?" if close else ""
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough to quote in a message."""
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
