@@ -1,0 +1,1 @@
+"""What is simulated: links, drift, Werner algebra, and the scenario and plan types."""

@@ -1,0 +1,89 @@
+"""The scenario: an immutable description of a study, as the user wrote it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PrivateAttr
+
+from qcalsim.model.demand import Demand
+from qcalsim.model.fields import AnyCase, Count, Flag, Period, Positive, Section, Whole
+from qcalsim.model.link import LinkEntry, LinkSettings
+from qcalsim.model.network import Network, Node
+from qcalsim.model.protocol import Protocol, Swap
+from qcalsim.model.schedule import Schedule
+
+Fraction = Annotated[Positive, Field(lt=1)]
+
+
+class Record(Section):
+    """`[record]`: detail that is kept only on request."""
+
+    timeline: Flag = False
+    """Keep the first replication's link states and deliveries."""
+    pairs: Flag = False
+    """Keep a row for every delivered pair."""
+
+
+class Limits(Section):
+    """`[limits]`: a larger job is refused, since it is more often a typing slip than a wish."""
+
+    links: Count = 50_000
+    """Links in the network."""
+    events: Count = 200_000_000
+    """Estimated simulation events, over all replications."""
+    pairs: Count = 10_000_000
+    """Estimated rows of the per-pair log."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario came from, for error messages. It plays no part in equality."""
+
+    name: str | None = field(default=None, compare=False)
+    text: str = field(default="", compare=False)
+    folder: Path = field(default=Path(), compare=False)
+    """What the scenario's file paths are relative to."""
+    overridden: frozenset[str] = field(default=frozenset(), compare=False)
+
+
+class Scenario(Section):
+    """A network, its demands, and how to schedule and simulate them."""
+
+    description: str = ""
+    """Free text."""
+    seed: Whole = 1
+    """The root of every random stream."""
+    duration: Period = 60.0
+    """Simulated seconds in one replication."""
+    replications: Count = 100
+    """Independent repeats; with `precision`, the number to start with."""
+    attempt_rate: Annotated[Positive, Field(ge=1e-6, le=1e12)] = 1000.0
+    """Attempts a second, on one clock for the whole network."""
+    tolerance: Fraction = 0.02
+    """The relative difference from the prediction that still counts as agreement."""
+    precision: Fraction | None = None
+    """Add replications until every interval's half-width is this share of its throughput."""
+    max_replications: Count = 100_000
+    """Where `precision` gives up."""
+    engine: Annotated[Literal["window", "attempt"], AnyCase] = "window"
+    """Draw whole windows at once, or step through every attempt (the slow reference)."""
+
+    network: Network | None = None
+    nodes: tuple[Node, ...] = ()
+    link: LinkSettings = Field(default_factory=LinkSettings)
+    links: tuple[LinkEntry, ...] = ()
+    swap: Swap = Field(default_factory=Swap)
+    demands: tuple[Demand, ...] = ()
+    schedule: Schedule = Field(default_factory=Schedule)
+    protocol: Protocol = Field(default_factory=Protocol)
+    record: Record = Field(default_factory=Record)
+    limits: Limits = Field(default_factory=Limits)
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that ``qcalsim.load`` reads back."""
+        return self.model_dump(mode="json", exclude_none=True)

@@ -1,0 +1,1 @@
+"""Closed forms. The simulation is checked against these and never uses them."""

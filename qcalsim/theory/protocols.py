@@ -1,0 +1,34 @@
+"""What the delivery protocol means for a plan."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qcalsim.model.link import Link
+from qcalsim.model.scenario import Scenario
+from qcalsim.theory.product import coincident_rate
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A path's figures before any drift or calibration."""
+
+    rate: float
+    """Pairs a second with every link always active."""
+    werner: float
+    """The Werner parameter that fresh links are sure to deliver."""
+
+
+def path_terms(scenario: Scenario, links: Sequence[Link]) -> Terms:
+    swap = scenario.swap
+    werner = math.prod(link.curve.fresh for link in links) * swap.quality ** (len(links) - 1)
+    return Terms(coincident_rate(scenario.attempt_rate, links, swap.success), werner)
+
+
+def predicted_throughput(
+    scenario: Scenario, links: Sequence[Link], rate: float, availability: float
+) -> float | None:
+    """A calibrated path's throughput, or None where no theory gives it."""
+    return rate * availability
