@@ -1,0 +1,1 @@
+"""From a scenario to a plan: routes, activation times and predictions."""

@@ -1,0 +1,80 @@
+"""Which function chooses the periods, and a check of what it returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from qcalsim.allocation import rules
+from qcalsim.allocation.problem import Allocation, Allocator, Problem
+from qcalsim.allocation.qlo import qlo, qlo_bound
+from qcalsim.allocation.slsqp import slsqp
+from qcalsim.allocation.spc import spc
+from qcalsim.errors import InputError, shown
+from qcalsim.model.link import ordered
+
+
+def _never(problem: Problem) -> Allocation:
+    offsets = [link.settings.offset or 0.0 for link in problem.links]
+    bound = math.fsum(path.rate for path in problem.paths)
+    return Allocation([math.inf] * len(offsets), upper_bound=bound, offsets=offsets)
+
+
+MODES: dict[str, Allocator] = {"none": _never, "spc": spc}
+"""The modes that choose their own periods."""
+
+ALLOCATORS: dict[str, Allocator] = {
+    "ref": rules.ref,
+    "qlo": qlo,
+    "min": rules.minimum,
+    "gro": rules.gro,
+    "num": slsqp,
+    "slsqp": slsqp,
+    "fixed": rules.fixed,
+}
+
+
+def choose(problem: Problem, custom: Allocator | None = None) -> tuple[str | None, Allocation]:
+    """The name of the allocator that was used, if any, and its allocation."""
+    schedule = problem.system.scenario.schedule
+    name: str | None = schedule.allocator
+    if schedule.mode in MODES:
+        answer = MODES[schedule.mode](problem)
+        name = name if name == "fixed" and schedule.mode != "none" else None
+    elif custom is None:
+        answer = ALLOCATORS[schedule.allocator](problem)
+    else:
+        name = name if ":" in schedule.allocator else getattr(custom, "__name__", "custom")
+        answer = _checked(problem, custom(problem))
+    allocation = answer if isinstance(answer, Allocation) else Allocation(answer)  # type: ignore[arg-type]
+    if allocation.upper_bound is None:
+        allocation = replace(allocation, upper_bound=qlo_bound(problem))
+    return name, allocation
+
+
+def _checked(problem: Problem, answer: Any) -> Allocation:
+    def refuse(cause: str) -> InputError:
+        return InputError(f"the allocator {cause}", ("schedule", "allocator"))
+
+    times = answer.activation if isinstance(answer, Allocation) else answer
+    try:
+        if isinstance(times, Mapping):
+            given = {ordered(*map(str, ends)): time for ends, time in times.items()}
+            if strangers := given.keys() - problem.system.index.keys():
+                raise refuse(f"named a link that does not exist: {min(strangers)}")
+            times = [given.get(link.ends, link.max_activation) for link in problem.links]
+        times = [float(time) for time in times]
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise refuse(f"must return one activation time per link, not {shown(answer)}") from None
+    if len(times) != len(problem.links):
+        raise refuse(f"returned {len(times)} activation times for {len(problem.links)} links")
+    for link, time in zip(problem.links, times, strict=True):
+        if not time >= 0:
+            raise refuse(f"gave link {link.name} an activation time of {time}")
+    return (
+        replace(answer, activation=times) if isinstance(answer, Allocation) else Allocation(times)
+    )

@@ -1,0 +1,137 @@
+"""From a system to a plan: route, allocate, then work out what the plan really keeps."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+from qcalsim.allocation.choose import choose
+from qcalsim.allocation.problem import Allocation, Allocator, Path, Problem
+from qcalsim.allocation.routing import Router, admit
+from qcalsim.model.demand import Demand
+from qcalsim.model.plan import Cycle, PathPlan, Plan, Status
+from qcalsim.model.system import System
+from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND
+from qcalsim.model.werner import ROUNDING, to_fidelity
+from qcalsim.theory.product import product_availability
+from qcalsim.theory.protocols import predicted_throughput
+
+
+def make_plan(
+    system: System,
+    allocator: Allocator | None = None,
+    demands: Sequence[Demand] | None = None,
+    router: Router | None = None,
+) -> Plan:
+    """Plan for ``demands``, by default the scenario's.
+
+    Statuses and ``feasible`` are worked out here from the periods, never taken on trust.
+    """
+    scenario, router = system.scenario, router or Router(system)
+    entries = [
+        admit(system, i, demand, demand.route or router.shortest(demand.source, demand.destination))
+        for i, demand in enumerate(scenario.demands if demands is None else demands)
+    ]
+    problem = Problem(system, tuple(entry for entry in entries if isinstance(entry, Path)))
+    name, allocation = choose(problem, allocator)
+    paths = {path.index: path for path in allocation.paths or problem.paths}
+
+    cycles = _cycles(system, list(paths.values()), allocation)
+    path_plans = tuple(
+        entry if isinstance(entry, PathPlan) else _predict(system, paths[i], cycles, allocation)
+        for i, entry in enumerate(entries)
+    )
+    worn = [
+        cycle
+        for cycle in cycles.values()
+        if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
+    ]
+    notes = list(allocation.notes)
+    if worn:
+        others = f" and {len(worn) - 1} more fall" if len(worn) > 1 else " falls"
+        notes.append(f"Link {worn[0].name}{others} below the link floor before calibrating.")
+    if any(cycle.copy_for is not None for cycle in cycles.values()):
+        notes.append(
+            "This is a bound that no network can run: paths share links, and each is given "
+            "its own copy of them."
+        )
+    return Plan(
+        system,
+        scenario.schedule.mode,
+        name,
+        tuple(cycles.values()),
+        path_plans,
+        allocation.upper_bound,
+        feasible=not worn and all(path.status != "below-threshold" for path in path_plans),
+        notes=tuple(notes),
+    )
+
+
+def _cycles(
+    system: System, paths: Sequence[Path], allocation: Allocation
+) -> dict[tuple[int, int | None], Cycle]:
+    """Cycles by link position and, for a private copy, the demand that owns it."""
+    users = Counter(i for path in paths for i in path.links)
+    copies: dict[int, list[tuple[int | None, float]]] = {}
+    for path in paths:
+        for i, time in zip(path.links, allocation.private.get(path.index, ()), strict=False):
+            if users[i] > 1:
+                copies.setdefault(i, []).append((path.index, time))
+    return {
+        (i, owner): Cycle(
+            link,
+            _runnable(float(time)),
+            link.calibration_time if allocation.slots is None else float(allocation.slots[i]),
+            link.settings.offset if allocation.offsets is None else allocation.offsets[i],
+            None if allocation.clocks is None else allocation.clocks[i],
+            owner,
+        )
+        for i, link in enumerate(system.links)
+        for owner, time in copies.get(i, [(None, allocation.activation[i])])
+    }
+
+
+def _runnable(time: float) -> float:
+    """An activation time that the simulation's clock can hold."""
+    if time * TICKS_PER_SECOND < 1:
+        return 0.0
+    return time if math.isinf(time) else min(time, LONGEST_TIME)
+
+
+def _oldest(system: System, cycle: Cycle) -> float:
+    if math.isinf(cycle.activation_time):
+        return system.scenario.duration + (cycle.offset or 0.0)
+    return cycle.activation_time
+
+
+def _predict(
+    system: System, path: Path, cycles: dict[tuple[int, int | None], Cycle], allocation: Allocation
+) -> PathPlan:
+    own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.links)
+    loss = math.fsum(cycle.link.curve.loss(_oldest(system, cycle)) for cycle in own)
+    worst = to_fidelity(path.werner * math.exp(-loss))
+    availability = allocation.availability.get(path.index)
+    if availability is None:
+        availability = product_availability(own)
+
+    status: Status = "ok"
+    reason = None
+    if availability and worst < (path.demand.min_fidelity or 0.0) - ROUNDING:
+        status = "below-threshold"
+        reason = f"its pairs fall to fidelity {worst:.6g}, under its {path.demand.min_fidelity:g}"
+    elif path.index in allocation.starved or not availability:
+        status, reason = "starved", "the plan leaves it almost no time with all its links active"
+    links = [cycle.link for cycle in own]
+    return PathPlan(
+        path.demand,
+        status,
+        reason,
+        path.route,
+        own,
+        path.rate,
+        availability,
+        predicted_throughput(system.scenario, links, path.rate, availability),
+        worst,
+        to_fidelity(path.werner),
+    )

@@ -1,0 +1,87 @@
+"""Routes, and whether a demand can be met on its route."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from typing import Any
+
+from qcalsim.allocation.problem import Path
+from qcalsim.errors import InputError
+from qcalsim.model.demand import Demand
+from qcalsim.model.link import Ends, natural
+from qcalsim.model.plan import PathPlan
+from qcalsim.model.system import System
+from qcalsim.model.werner import ROUNDING, allowed_loss, to_fidelity
+from qcalsim.theory.product import longest_run
+from qcalsim.theory.protocols import path_terms
+
+
+class Router:
+    """Shortest paths over a system's links, less any that are out of service."""
+
+    def __init__(self, system: System, without: Collection[Ends] = ()) -> None:
+        self._system, self._without = system, without
+        self._by_length = system.scenario.schedule.routing == "length"
+        self._routes: dict[tuple[str, str], tuple[str, ...] | None] = {}
+
+    @cached_property
+    def graph(self) -> Any:
+        """A networkx graph whose edges have a whole-number ``cost``, so that ties are exact."""
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_nodes_from(node.name for node in self._system.scenario.nodes)
+        for link in self._system.links:
+            length = link.settings.length if self._by_length else 0.0
+            if length is None:
+                raise InputError(
+                    f"routing by length needs every link's length, and {link.name} has none",
+                    ("schedule", "routing"),
+                )
+            if link.ends not in self._without:
+                # Millimetres first, then hops.
+                graph.add_edge(*link.ends, cost=round(length * 1e6) * 2**24 + 1)
+        return graph
+
+    def shortest(self, source: str, destination: str) -> tuple[str, ...] | None:
+        """Of the shortest routes, the one whose node names sort first; None if there is none."""
+        if (source, destination) not in self._routes:
+            self._routes[source, destination] = self._search(source, destination)
+        return self._routes[source, destination]
+
+    def _search(self, source: str, destination: str) -> tuple[str, ...] | None:
+        import networkx as nx
+
+        if self._by_length:
+            left = nx.single_source_dijkstra_path_length(self.graph, destination, weight="cost")
+        else:
+            left = nx.single_source_shortest_path_length(self.graph, destination)
+        if source not in left:
+            return None
+        route = [source]
+        while (here := route[-1]) != destination:
+            onward = [n for n, e in self.graph[here].items() if left[n] + e["cost"] == left[here]]
+            route.append(min(onward, key=natural))
+        return tuple(route)
+
+
+def admit(
+    system: System, index: int, demand: Demand, route: Sequence[str] | None
+) -> Path | PathPlan:
+    """The demand as a path to plan for, or the finished entry that says why it cannot be one."""
+    if route is None:
+        reason = f"no route joins {demand.source} and {demand.destination}"
+        return PathPlan(demand, "unreachable", reason)
+    route = tuple(route)
+    positions = system.along(route)
+    links = [system.links[i] for i in positions]
+    terms = path_terms(system.scenario, links)
+    best, budget = to_fidelity(terms.werner), allowed_loss(terms.werner, demand.min_fidelity)
+    if budget < -ROUNDING or (budget < 1e-6 and longest_run(links, max(budget, 0)) < 1e-9):
+        reason = (
+            f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "
+            f"{best:.6g}, with every link just calibrated"
+        )
+        return PathPlan(demand, "infeasible", reason, route, best_fidelity=best)
+    return Path(index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0))
