@@ -1,0 +1,1 @@
+"""The SimPy processes of one replication, and the record of what they did."""

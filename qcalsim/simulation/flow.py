@@ -1,0 +1,50 @@
+"""A demand in service, and the interface of the engines that deliver its pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from qcalsim.model.arrays import Ints
+from qcalsim.simulation.link import LinkProcess
+from qcalsim.simulation.tally import Tally
+from qcalsim.simulation.trace import Windows
+
+
+@dataclass(eq=False)
+class Flow:
+    index: int
+    """Its place in the list of demands."""
+    route: tuple[str, ...]
+    links: tuple[LinkProcess, ...]
+    tally: Tally
+    random: np.random.Generator
+
+
+@dataclass(frozen=True)
+class Batch:
+    """What a flow's links did in ticks ``[start, end)``."""
+
+    start: int
+    end: int
+    links: Sequence[Windows]
+    up_start: Ints
+    up_end: Ints
+    """The spans with every link active. No link changes window inside one."""
+
+    @classmethod
+    def of(cls, start: int, end: int, links: Sequence[Windows]) -> Batch:
+        # A link has one window open at a time, so all N are open just when the (i + N)th
+        # opening has come and the (i + 1)th closing has not.
+        opens = np.sort(np.concatenate([link.start for link in links]))[len(links) - 1 :]
+        closes = np.sort(np.concatenate([link.end for link in links]))[: len(opens)]
+        up = opens < closes
+        return cls(start, end, links, opens[up], closes[up])
+
+
+class Engine(Protocol):
+    def deliver(self, flow: Flow, batch: Batch) -> None:
+        """Add the batch's attempts and pairs to ``flow.tally``. A flow's batches come in order."""

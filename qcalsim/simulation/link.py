@@ -1,0 +1,124 @@
+"""The SimPy process of one link: active, then calibrating, over and over."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Generator
+from functools import cached_property
+
+import numpy as np
+import simpy
+
+from qcalsim.model.plan import Cycle
+from qcalsim.model.streams import Streams
+from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.simulation.trace import ACTIVE, CALIBRATING, WAITING, Trace
+
+Steps = Generator[simpy.Event, object, None]
+
+
+class LinkProcess:
+    """Times are in ticks. ``origin`` is when the last calibration ended."""
+
+    def __init__(self, env: simpy.Environment, cycle: Cycle, streams: Streams) -> None:
+        self.env, self.link, self._streams = env, cycle.link, streams
+        self.trace = Trace(cycle.link.actual_curve)
+        self.calibrations = 0
+        self.state, self.origin = ACTIVE, 0
+        self._adopt(cycle)
+        self._process = env.process(self._live(self._start()))
+
+    def follow(self, cycle: Cycle) -> None:
+        """Change to another cycle. The link keeps its age, and finishes any calibration."""
+        self._adopt(cycle)
+        if self.state != CALIBRATING:
+            self._process.interrupt()
+
+    def werner(self, seconds: float) -> float:
+        """The Werner parameter of a pair made now, at ``seconds`` on the clock."""
+        curve, scale = self.trace.condition
+        age = max(seconds - self.origin / TICKS_PER_SECOND, 0.0)
+        return scale * curve.fresh * math.exp(-curve.loss(age))
+
+    @cached_property
+    def _random(self) -> np.random.Generator:
+        return self._streams.generator("calibration", *self.link.ends)
+
+    def _adopt(self, cycle: Cycle) -> None:
+        self.cycle = cycle
+        endless = math.isinf(cycle.activation_time)
+        self._activation = None if endless else ticks_within(cycle.activation_time)
+        self._slot = to_ticks(cycle.calibration_time)
+        self._period = (self._activation or 0) + self._slot
+        self._on_clock = cycle.clock is not None and cycle.repeats
+        self.offset = to_ticks(cycle.offset or 0.0)
+        if cycle.repeats:
+            if cycle.clock:
+                joined = self._streams.uniform("clock", cycle.clock.name)
+                self.offset += int(joined * to_ticks(cycle.clock.period))
+            elif cycle.offset is None:
+                self.offset = int(self._streams.uniform("offset", *self.link.ends) * self._period)
+            self.offset %= self._period
+
+    def _start(self) -> int:
+        """Put the link ``offset`` into its cycle; returns the calibration time still to go."""
+        if not self._activation:
+            left = -self.offset
+        else:
+            calibrating = self.offset >= self._activation
+            left = (self._period if calibrating else 0) - self.offset
+            if self._on_clock:
+                left = self._calibration_end(left - self._slot)
+            elif calibrating and self.link.calibration_spread and self.cycle.offset is None:
+                # A random moment falls more often in a long calibration than in a short one.
+                left = round(self._draw(extra_shape=1) * left / self._slot)
+        self.origin = min(left, 0)
+        self.state = CALIBRATING if left > 0 else ACTIVE
+        self.trace.note(0, self.state, self.origin)
+        return left
+
+    def _draw(self, extra_shape: int = 0) -> int:
+        mean, spread = self.link.calibration_time, self.link.calibration_spread
+        shape = (mean / spread) ** 2
+        return to_ticks(self._random.gamma(shape + extra_shape, mean / shape))
+
+    def _calibration_end(self, begin: int) -> int:
+        end = begin + (self._draw() if self.link.calibration_spread else self._slot)
+        if self._on_clock:  # hold the calibration to the end of any slot that it reaches
+            end = max(end, begin + self._slot)
+            phase = (end + self.offset) % self._period
+            if phase >= self._period - self._slot:
+                end += self._period - phase
+        return end
+
+    def _live(self, left: int) -> Steps:
+        env, timeout, note = self.env, self.env.timeout, self.trace.note
+        now = max(left, 0)
+        if now:
+            yield timeout(now)
+            self.origin = now
+        while True:
+            activation = self._activation
+            try:
+                if not activation:  # endless, or never active
+                    self.state = ACTIVE if activation is None else WAITING
+                    note(now, self.state, self.origin)
+                    yield env.event()
+                    continue
+                due = self.origin + activation
+                if self._on_clock:
+                    due = min(due, now + activation - (now + self.offset) % self._period)
+                if due > now:
+                    self.state = ACTIVE
+                    note(now, ACTIVE, self.origin)
+                    yield timeout(due - now)
+                    now = due
+            except simpy.Interrupt:
+                now = int(env.now)
+                continue
+            self.state = CALIBRATING
+            self.calibrations += 1
+            note(now, CALIBRATING, self.origin)
+            end = self._calibration_end(now)
+            yield timeout(end - now)
+            now = self.origin = end

@@ -1,0 +1,62 @@
+"""The end-to-end fidelity of a pair made at any attempt of a batch."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.model.werner import to_fidelity, to_werner
+from qcalsim.simulation.flow import Batch
+from qcalsim.simulation.trace import Windows
+
+
+class Profile:
+    """Fidelity within each of a batch's up spans, where it can only fall.
+
+    Exponential links fold into one level and one rate, so a long path costs no more to
+    evaluate than a short one.
+    """
+
+    def __init__(self, batch: Batch, first: Ints, attempt_rate: float, swap_quality: float) -> None:
+        """``first`` is the number of each span's first attempt."""
+        start = batch.up_start
+        self._step = 1 / attempt_rate
+        self._lead = np.maximum(first * self._step - start / TICKS_PER_SECOND, 0)
+        self._level = np.full(len(start), swap_quality ** (len(batch.links) - 1))
+        self._rate = 0.0
+        self._curved: list[tuple[Windows, Ints, Floats]] = []
+        loss = np.zeros(len(start))
+        for link in batch.links:
+            span = link.start.searchsorted(start, "right") - 1
+            age = (start - link.origin[span]) / TICKS_PER_SECOND
+            curve = link.curves[0]
+            if len(link.curves) == 1 and curve.rate is not None:
+                self._level *= curve.fresh * link.scale[span]
+                self._rate += curve.rate
+                loss += curve.rate * age
+            else:
+                self._curved.append((link, span, age))
+        self._level *= np.exp(-loss)
+
+    def fidelity(self, span: Ints, attempt: Ints | Floats) -> Floats:
+        """At the ``attempt``-th attempt, from 0, of each ``span``."""
+        elapsed = self._lead[span] + attempt * self._step
+        werner = self._level[span] * np.exp(-self._rate * elapsed)
+        for link, window, age in self._curved:
+            werner *= link.werner(window[span], age[span] + elapsed)
+        return to_fidelity(werner)
+
+    def first_below(self, span: Ints, level: Floats, last: Ints) -> Ints:
+        """The first attempt under ``level``, given that attempt 0 is not and ``last`` is."""
+        low, high = np.zeros_like(last), last
+        if self._rate and not self._curved:  # a closed form gets within rounding of it
+            elapsed = np.log(self._level[span] / to_werner(level)) / self._rate - self._lead[span]
+            guess = (elapsed / self._step).clip(0, last - 1).astype(np.int64)
+            low = np.where(self.fidelity(span, guess) < level, low, guess)
+            high = np.where(self.fidelity(span, guess + 1) < level, guess + 1, high)
+        for _ in range(int((high - low - 1).max(initial=0)).bit_length()):
+            middle = (low + high) >> 1
+            under = self.fidelity(span, middle) < level
+            low, high = np.where(under, low, middle), np.where(under, middle, high)
+        return high

@@ -1,0 +1,100 @@
+"""Running totals of one path's deliveries. Their size does not grow with the number of pairs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.werner import ROUNDING
+
+FIDELITY_EDGES = np.linspace(0, 1, 501)
+GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # a round gap is clear of any edge
+
+
+def fidelity_bin(fidelity: Floats) -> Ints:
+    return np.searchsorted(FIDELITY_EDGES[1:-1] - ROUNDING, fidelity, "right")
+
+
+@dataclass(frozen=True)
+class Bursts:
+    """Deliveries in groups, in order. A group lies in one histogram bin and on one side of the
+    threshold. Times are in seconds."""
+
+    count: Ints
+    first_time: Floats
+    last_time: Floats
+    last_fidelity: Floats
+    """The group's lowest."""
+    fidelity_sum: Floats
+    inner_gaps: Floats
+    """A sample of the gaps inside groups."""
+    inner_weights: Floats
+    """How many gaps each of them stands for."""
+
+
+@dataclass
+class Tally:
+    threshold: float = 0.0
+    keep: bool = False
+    """Whether engines should list every pair in ``log``."""
+    pairs: int = 0
+    below_threshold: int = 0
+    attempts: int = 0
+    """Attempts made with every link active."""
+    up: int = 0
+    """Ticks with every link active."""
+    longest_outage: int = 0
+    fidelity_sum: float = 0.0
+    lowest_fidelity: float = math.inf
+    first_time: float = math.nan
+    last_time: float = math.nan
+    fidelity_counts: Floats = field(default_factory=lambda: np.zeros(len(FIDELITY_EDGES) - 1))
+    gap_counts: Floats = field(default_factory=lambda: np.zeros(len(GAP_EDGES) - 1))
+    log: list[tuple[Floats, Floats]] = field(default_factory=list)
+    """Times and fidelities of every pair, if ``keep``."""
+    marks: list[tuple[Floats, Floats, Ints]] | None = None
+    """Times, fidelities and counts for the timeline, while one is being recorded."""
+    _up_until: int = 0
+
+    def add_pairs(self, times: Floats, fidelity: Floats) -> None:
+        """Deliveries one by one, in order of time."""
+        if self.keep:
+            self.log.append((times, fidelity))
+        none = np.empty(0)
+        ones = np.ones(len(times), np.int64)
+        self.add_bursts(Bursts(ones, times, times, fidelity, fidelity, none, none))
+
+    def add_bursts(self, bursts: Bursts) -> None:
+        count, lowest = bursts.count, bursts.last_fidelity
+        if not len(count):
+            return
+        gaps = bursts.first_time - np.append(self.last_time, bursts.last_time[:-1])
+        if not self.pairs:
+            self.first_time, gaps = float(bursts.first_time[0]), gaps[1:]
+        self._count_gaps(gaps, None)
+        if len(bursts.inner_gaps):
+            self._count_gaps(bursts.inner_gaps, bursts.inner_weights)
+        self.last_time = float(bursts.last_time[-1])
+        self.pairs += int(count.sum())
+        self.below_threshold += int(count[lowest < self.threshold - ROUNDING].sum())
+        self.fidelity_sum += float(bursts.fidelity_sum.sum())
+        self.lowest_fidelity = min(self.lowest_fidelity, float(lowest.min()))
+        self.fidelity_counts += np.bincount(fidelity_bin(lowest), count, len(self.fidelity_counts))
+        if self.marks is not None:
+            self.marks.append((bursts.last_time, lowest, count))
+
+    def add_uptime(self, start: Ints, end: Ints, until: int) -> None:
+        """The spans, up to tick ``until``, in which every link was active."""
+        if len(start):
+            self.up += int((end - start).sum())
+            waits = start - np.append(self._up_until, end[:-1])
+            self.longest_outage = max(self.longest_outage, int(waits.max()))
+            self._up_until = int(end[-1])
+        self.longest_outage = max(self.longest_outage, until - self._up_until)
+
+    def _count_gaps(self, gaps: Floats, weights: Floats | None) -> None:
+        bins = np.searchsorted(GAP_EDGES[1:-1], gaps, "right")
+        self.gap_counts += np.bincount(bins, weights, len(self.gap_counts))

@@ -1,0 +1,107 @@
+"""The timeline: one replication's link states, path uptime and deliveries, of bounded size."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qcalsim.model.tables import frame
+from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.model.werner import to_fidelity
+from qcalsim.simulation.flow import Batch, Flow
+from qcalsim.simulation.trace import ACTIVE, STATES, Segments
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_SEGMENTS = 50_000
+MOST_MARKS = 2_000  # for one path in one batch; more deliveries are merged into this many
+FIDELITY_COLUMNS = tuple(f"fidelity_{i}" for i in range(9))
+
+Columns = dict[str, Any]
+
+
+@dataclass
+class Timeline:
+    """Times are in seconds. It stops at ``end``, which is early if the run was too long to keep."""
+
+    end: float = 0.0
+    _segments: int = 0
+    _links: list[Columns] = field(default_factory=list, repr=False)
+    _paths: list[Columns] = field(default_factory=list, repr=False)
+    _deliveries: list[Columns] = field(default_factory=list, repr=False)
+
+    @property
+    def full(self) -> bool:
+        return self._segments >= MOST_SEGMENTS
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """A row per state of a link, which is named by its row in the plan. While it is active,
+        ``fidelity_0`` to ``fidelity_8`` sample its new pairs evenly from start to end."""
+        return _joined(self._links, ("link", "state", "start", "end", *FIDELITY_COLUMNS))
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """A row per span in which a path had all its links active."""
+        return _joined(self._paths, ("path", "start", "end", "route"))
+
+    @property
+    def deliveries(self) -> pd.DataFrame:
+        """A row per delivered pair, standing also for the ``pairs − 1`` just before it."""
+        return _joined(self._deliveries, ("path", "time", "fidelity", "pairs"))
+
+    def add_links(self, links: Sequence[Segments], until: int) -> None:
+        self.end = until / TICKS_PER_SECOND
+        for number, link in enumerate(links):
+            real = link.end > link.start
+            state, windows = link.state[real], link.windows
+            ages = np.linspace(
+                windows.start - windows.origin, windows.end - windows.origin, len(FIDELITY_COLUMNS)
+            )
+            span = np.broadcast_to(np.arange(len(windows.start)), ages.shape)
+            fidelity = np.full((len(FIDELITY_COLUMNS), len(state)), np.nan)
+            fidelity[:, state == ACTIVE] = to_fidelity(
+                windows.werner(span, ages / TICKS_PER_SECOND)
+            )
+            self._segments += len(state)
+            self._links.append(
+                {
+                    "link": np.full(len(state), number),
+                    "state": np.array(STATES)[state],
+                    "start": link.start[real] / TICKS_PER_SECOND,
+                    "end": link.end[real] / TICKS_PER_SECOND,
+                    **dict(zip(FIDELITY_COLUMNS, fidelity, strict=True)),
+                }
+            )
+
+    def add_flow(self, flow: Flow, batch: Batch) -> None:
+        """Takes the marks that the flow's tally gathered in this batch."""
+        routes = np.empty(len(batch.up_start), object)
+        routes.fill(flow.route)
+        self._paths.append(
+            {
+                "path": np.full(len(routes), flow.index),
+                "start": batch.up_start / TICKS_PER_SECOND,
+                "end": batch.up_end / TICKS_PER_SECOND,
+                "route": routes,
+            }
+        )
+        for times, fidelity, count in flow.tally.marks or ():
+            kept = np.unique(np.linspace(len(times) - 1, 0, min(len(times), MOST_MARKS), dtype=int))
+            self._deliveries.append(
+                {
+                    "path": np.full(len(kept), flow.index),
+                    "time": times[kept],
+                    "fidelity": fidelity[kept],
+                    "pairs": np.diff(count.cumsum()[kept], prepend=0),
+                }
+            )
+
+
+def _joined(parts: list[Columns], names: Sequence[str]) -> pd.DataFrame:
+    columns = {name: np.concatenate([part[name] for part in parts] or [[]]) for name in names}
+    return frame(columns).sort_values(names[0], kind="stable", ignore_index=True)

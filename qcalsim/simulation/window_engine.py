@@ -1,0 +1,161 @@
+"""The default engine for the coincident protocol: it draws whole windows at once.
+
+Attempts that survive one link's generation are a binomial share of those that reached it, and
+so on through every link and swap. That is the attempt-by-attempt process exactly, and the
+survivors are equally likely to be any of the attempts.
+
+Few pairs are each given their attempt. Many are counted in pieces, cut wherever fidelity crosses
+a histogram edge or the threshold, so that the cost does not depend on the attempt rate.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.werner import ROUNDING
+from qcalsim.simulation.clock import AttemptClock
+from qcalsim.simulation.flow import Batch, Flow
+from qcalsim.simulation.profile import Profile
+from qcalsim.simulation.tally import FIDELITY_EDGES, Bursts
+
+FEW = 2_000  # up to about this many pairs in a batch, listing them is as quick as counting
+_GAP_SAMPLE = 500
+
+
+class WindowEngine:
+    def __init__(self, scenario: Scenario, clock: AttemptClock) -> None:
+        self._swap, self._clock = scenario.swap, clock
+
+    def deliver(self, flow: Flow, batch: Batch) -> None:
+        first = self._clock.all_before(batch.up_start)
+        size = self._clock.all_before(batch.up_end) - first
+        attempts = int(size.sum())
+        flow.tally.attempts += attempts
+        if not attempts:
+            return
+        chances = [process.link.success for process in flow.links]
+        chances += [self._swap.success] * (len(flow.links) - 1)
+        profile = Profile(batch, first, self._clock.rate, self._swap.quality)
+
+        expected = attempts * math.prod(chances)  # only chooses the quicker of two exact methods
+        if expected > FEW:
+            cuts = _Cuts(profile, size, flow.tally.threshold)
+            if expected > FEW + 4 * cuts.pieces:
+                self._count(flow, profile, first, chances, *cuts.make())
+                return
+        pairs = int(_survivors(flow.random, attempts, chances))
+        chosen = np.sort(flow.random.choice(attempts, pairs, replace=False, shuffle=False))
+        before = size.cumsum() - size
+        span = before.searchsorted(chosen, "right") - 1
+        attempt = chosen - before[span]
+        times = (first[span] + attempt) / self._clock.rate
+        flow.tally.add_pairs(times, profile.fidelity(span, attempt))
+
+    def _count(
+        self,
+        flow: Flow,
+        profile: Profile,
+        first: Ints,
+        chances: list[float],
+        span: Ints,
+        begin: Ints,
+        size: Ints,
+    ) -> None:
+        random, rate = flow.random, self._clock.rate
+        count = _survivors(random, size, chances)
+        some = count > 0
+        span, begin, size, count = span[some], begin[some], size[some], count[some]
+        # The failures fall into count + 1 runs, every split being equally likely.
+        lead = _run_length(random, size - count, count + 1)
+        trail = _run_length(random, size - count - lead, count)
+        head, tail = begin + lead, begin + size - 1 - trail
+        inner, between = np.maximum(count - 2, 0), np.maximum(tail - head - 1, 0)
+
+        many = np.flatnonzero(count > 1)
+        repeats = -(-_GAP_SAMPLE // max(len(many), 1))
+        sample = np.repeat(many, repeats)
+        gaps = 1 + _run_length(random, (between - inner)[sample], count[sample] - 1)
+        # Taken whether or not pairs are logged, so that logging changes no later draw.
+        placing = random.integers(2**63)
+
+        if flow.tally.keep:
+            attempt = _place(np.random.default_rng(placing), head, tail, count)
+            span = np.repeat(span, count)
+            flow.tally.add_pairs((first[span] + attempt) / rate, profile.fidelity(span, attempt))
+            return
+        # Pairs between a piece's first and last count at the mean over the attempts there,
+        # by a two-point rule that is exact for a cubic.
+        middle, reach = (head + tail) / 2, np.sqrt(np.maximum(between**2.0 - 1, 0) / 12)
+        mean = (profile.fidelity(span, middle - reach) + profile.fidelity(span, middle + reach)) / 2
+        lowest = profile.fidelity(span, tail)
+        total = lowest + (count > 1) * profile.fidelity(span, head) + inner * mean
+        flow.tally.add_bursts(
+            Bursts(
+                count,
+                (first[span] + head) / rate,
+                (first[span] + tail) / rate,
+                lowest,
+                total,
+                gaps / rate,
+                (count[sample] - 1) / repeats,
+            )
+        )
+
+
+class _Cuts:
+    """Where spans must be cut so that no piece straddles a histogram edge or the threshold."""
+
+    def __init__(self, profile: Profile, size: Ints, threshold: float) -> None:
+        self._profile, self._span = profile, np.flatnonzero(size)
+        self._size = size[self._span]
+        self._levels: Floats = np.sort(np.append(FIDELITY_EDGES[1:-1], threshold)) - ROUNDING
+        self._top = self._levels.searchsorted(profile.fidelity(self._span, 0 * self._size), "right")
+        bottom = self._levels.searchsorted(profile.fidelity(self._span, self._size - 1), "right")
+        self._parts = np.maximum(self._top - bottom, 0) + 1
+        self.pieces = int(self._parts.sum())
+
+    def make(self) -> tuple[Ints, Ints, Ints]:
+        """Each piece's span, first attempt within it, and number of attempts."""
+        owner = np.repeat(np.arange(len(self._span)), self._parts)
+        last = self._parts.cumsum() - 1
+        rank = np.arange(self.pieces) - (last - self._parts + 1)[owner]
+        cut, begin = rank > 0, np.zeros(self.pieces, np.int64)
+        begin[cut] = self._profile.first_below(
+            self._span[owner[cut]],
+            self._levels[self._top[owner[cut]] - rank[cut]],
+            self._size[owner[cut]] - 1,
+        )
+        end = np.roll(begin, -1)
+        end[last] = self._size
+        return self._span[owner], begin, end - begin
+
+
+def _survivors(random: np.random.Generator, attempts: Any, chances: list[float]) -> Any:
+    """How many attempts get through every link's generation and every node's swap."""
+    for chance in chances:
+        if chance < 1:
+            attempts = random.binomial(attempts, chance)
+    return attempts
+
+
+def _run_length(random: np.random.Generator, failures: Ints, runs: Ints) -> Ints:
+    """The length of one of ``runs`` runs that share ``failures`` at random (beta-binomial)."""
+    exponent = 1 / np.maximum(runs - 1, 1)
+    share = -np.expm1(-random.standard_exponential(len(runs)) * exponent)
+    return random.binomial(failures, np.where(runs > 1, share, 1.0))
+
+
+def _place(random: np.random.Generator, head: Ints, tail: Ints, count: Ints) -> Ints:
+    """Every pair's attempt, given each piece's first, last and count."""
+    attempts = [np.empty(0, np.int64)]
+    for low, high, pairs in zip(head.tolist(), tail.tolist(), count.tolist(), strict=True):
+        attempts.append(np.array([low]))
+        if pairs > 1:
+            inner = random.choice(high - low - 1, pairs - 2, replace=False, shuffle=False)
+            attempts += [low + 1 + np.sort(inner), np.array([high])]
+    return np.concatenate(attempts)
