@@ -1,0 +1,66 @@
+"""Why a run departs from its prediction, in plain words."""
+
+from __future__ import annotations
+
+from qcalsim.analysis.validation import Check
+from qcalsim.model.plan import PathPlan, Plan
+from qcalsim.theory.phases import locked
+
+
+def path_note(plan: Plan, path: PathPlan, check: Check) -> str | None:
+    if check.overlap_verdict == "disagrees":
+        return (
+            f"The simulation does not match the exact value for its own cycles, {check.exact:.6g} "
+            "pairs/s. That points to a fault in qcalsim; please report it."
+        )
+    if any(cycle.link.settings.actual_drift for cycle in path.cycles):
+        drift = "It was planned with one drift model and simulated with another."
+    else:
+        drift = None
+    return " ".join(filter(None, [_phases(plan, path, check), drift])) or None
+
+
+def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
+    scenario, formula = plan.system.scenario, path.throughput
+    if check.exact is None or not formula or check.verdict == "agrees":
+        return None
+    if abs(check.exact - formula) <= scenario.tolerance * formula:
+        return None
+    cycles = [cycle for cycle in path.cycles if cycle.repeats]
+    given = sum(cycle.offset is not None for cycle in cycles)
+    longest = max((cycle.period for cycle in cycles), default=0.0)
+    if plan.mode == "uspc" and locked(cycles, scenario.duration):
+        why = (
+            "Its links' phases are locked: their periods match, so their calibrations keep the "
+            "same spacing however long the run. The product formula is an average over all "
+            "phases, "
+        ) + (
+            "but the scenario fixes the offsets. Leave them out to test the formula."
+            if given > 1
+            else "so it takes more replications to reach it, not a longer run."
+        )
+    elif scenario.duration < 100 * longest:
+        why = (
+            f"A run holds only {scenario.duration / longest:.3g} cycles of its slowest link, "
+            "so the phase it starts at matters. The prediction is a long-run average."
+        )
+    else:
+        why = "The prediction is an average over time, but attempts see only some instants of it."
+    return (
+        f"{why} For the phases of this run the exact value is {check.exact:.6g} pairs/s, "
+        f"against {formula:.6g} predicted; {check.measured.mean:.6g} was measured."
+    )
+
+
+def effort_note(checks: list[Check], replications: int) -> str | None:
+    if replications == 1:
+        return "One replication gives no interval, so there can be no verdict. Use more."
+    needed = max((check.replications_needed or 0 for check in checks), default=0)
+    if not needed:
+        return None
+    if needed > 10**7:
+        return (
+            f"Pairs are too rare to judge: it would take some {needed:.0e} replications of this "
+            "length. Raise attempt_rate or duration, or the tolerance."
+        )
+    return f"About {needed:,} replications should settle it (--set replications={needed})."

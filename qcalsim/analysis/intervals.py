@@ -1,0 +1,77 @@
+"""95% intervals for a mean over replications."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcalsim.model.arrays import Floats
+
+_TAIL = 0.025
+_NORMAL = 1.959963984540054
+
+
+@dataclass(frozen=True)
+class Interval:
+    mean: float
+    low: float | None = None
+    """None, like ``high``, when there is only one replication."""
+    high: float | None = None
+
+    @property
+    def half_width(self) -> float:
+        if self.low is None or self.high is None:
+            return math.inf
+        return max(self.mean - self.low, self.high - self.mean)
+
+
+def mean_interval(values: Floats) -> Interval:
+    """Student's t interval."""
+    from scipy.special import stdtrit
+
+    mean, n = float(np.mean(values)), len(values)
+    if n < 2:
+        return Interval(mean)
+    half = float(stdtrit(n - 1, 1 - _TAIL) * np.std(values, ddof=1)) / math.sqrt(n)
+    return Interval(mean, mean - half, mean + half)
+
+
+def rate_interval(
+    rates: Floats, duration: float, pairs: int, attempts: int, phase_spread: float = 0.0
+) -> Interval:
+    """The t interval, widened to the noise that is known to be there.
+
+    A few replications can all miss the rare phases, or the rare pairs, that move the mean, and
+    their t interval is then far too narrow. So it is never narrower than ``phase_spread``, the
+    standard deviation that random phases give one replication's rate, combined with the
+    Clopper-Pearson interval for ``pairs`` out of ``attempts``. The centre is never moved.
+    """
+    from scipy.special import betaincinv
+
+    student, n = mean_interval(rates), len(rates)
+    if student.low is None:
+        return student
+    fewer = more = 0.0
+    if pairs:
+        fewer = pairs - attempts * float(betaincinv(pairs, attempts - pairs + 1.0, _TAIL))
+    if pairs < attempts:
+        more = attempts * float(betaincinv(pairs + 1.0, attempts - pairs, 1 - _TAIL)) - pairs
+    phases = _NORMAL * phase_spread / math.sqrt(n)
+    below, above = (
+        max(student.half_width, math.hypot(phases, count / (n * duration)))
+        for count in (fewer, more)
+    )
+    return Interval(student.mean, max(student.mean - below, 0.0), student.mean + above)
+
+
+def combined_spread(rates: Floats, spreads: Floats) -> float:
+    """The spread of a sum of paths (columns), with the correlations that the run showed.
+
+    A path that did not vary in the run is taken to move with all the others.
+    """
+    seen = rates.std(axis=0)
+    varied = seen > 1e-12 * rates.mean(axis=0)
+    together = (rates[:, varied] * (spreads[varied] / seen[varied])).sum(axis=1).std()
+    return float(together + spreads[~varied].sum())
