@@ -1,0 +1,1 @@
+"""Argument handling. Heavy imports wait until a command runs."""

@@ -1,0 +1,1 @@
+"""One module per command; each defines a function of its own name."""

@@ -1,0 +1,43 @@
+from typing import Annotated
+
+import typer
+
+from qcalsim.cli import options
+
+
+def compare(
+    scenario: options.ScenarioName,
+    methods: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,...", help="The modes and allocators to run. Default: all."),
+    ] = None,
+    json: options.Json = False,
+    out: options.Out = None,
+    force: options.Force = False,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    quiet: options.Quiet = False,
+    allow_plugins: options.AllowPlugins = False,
+) -> None:
+    """Run modes and allocators side by side on the same random streams."""
+    from qcalsim.studies import comparison
+    from qcalsim.studies.saving import save
+    from qcalsim.views.comparison_table import show_comparison
+    from qcalsim.views.terminal import progress_bar, warn
+
+    loaded = options.open_scenario(scenario, settings, seed, out, force)
+    chosen = None if methods is None else [name.strip() for name in methods.split(",")]
+    with progress_bar("Comparing", quiet) as progress:
+        compared = comparison.compare(
+            loaded, chosen, workers=workers, progress=progress, allow_plugins=allow_plugins
+        )
+    if out:
+        save(compared, out, overwrite=force)
+    if not quiet:
+        warn(compared.system.warnings)
+    if json:
+        options.print_json(compared.to_dict())
+    elif not quiet:
+        show_comparison(compared)
+        options.say_saved(out)

@@ -1,0 +1,41 @@
+"""A scenario's demands, with their nodes found and their routes checked."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from itertools import pairwise
+
+from qcalsim.errors import InputError, Key
+from qcalsim.files.names import Names
+from qcalsim.model.demand import Demand
+from qcalsim.model.link import Ends, ordered
+from qcalsim.model.scenario import Scenario
+
+
+def resolve_demands(
+    scenario: Scenario, names: Names, links: Collection[Ends], warnings: list[str]
+) -> tuple[Demand, ...]:
+    if not scenario.demands:
+        raise InputError("there is none; add [[demands]] with source and destination", ("demands",))
+    return tuple(
+        resolve_demand(demand, names, links, ("demands", i))
+        for i, demand in enumerate(scenario.demands)
+    )
+
+
+def resolve_demand(demand: Demand, names: Names, links: Collection[Ends], key: Key) -> Demand:
+    source = names.require(demand.source, (*key, "source"))
+    destination = names.require(demand.destination, (*key, "destination"))
+    if source == destination:
+        raise InputError(f"is the same node as the source, {source!r}", (*key, "destination"))
+    route, key = demand.route, (*key, "route")
+    if route is not None:
+        route = tuple(names.require(node, key) for node in route)
+        if route[:1] != (source,) or route[-1:] != (destination,):
+            raise InputError(f"must start at {source!r} and end at {destination!r}", key)
+        if len(set(route)) < len(route):
+            raise InputError(f"visits {max(route, key=route.count)!r} twice", key)
+        for one, other in pairwise(route):
+            if ordered(one, other) not in links:
+                raise InputError(f"no link joins {one!r} and {other!r}", key)
+    return demand.model_copy(update={"source": source, "destination": destination, "route": route})

@@ -1,0 +1,61 @@
+"""Changing a scenario's keys from outside, as ``--set`` does."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from qcalsim.errors import InputError, Key, shown
+from qcalsim.files.documents import max_nesting, parse_toml, too_deep
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """``KEY=VALUE`` texts. A value is read as TOML, or else taken as plain text."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not key or not equals:
+            raise InputError(f"expected KEY=VALUE, not {shown(setting)}", file="--set")
+        try:
+            overrides[key] = parse_toml(f"value = {text}", "--set")["value"]
+        except InputError:
+            overrides[key] = None if text.lower() == "null" else text
+    return overrides
+
+
+def split_key(name: str) -> Key:
+    """``demands[0].source``, or ``demands.0.source``, as its parts."""
+    parts = re.findall(r"[^.\[\]]+", name.strip().lower())
+    if len(parts) > max_nesting():
+        raise too_deep(None, None)
+    if not parts:
+        raise InputError(f"{shown(name)} is not a key")
+    return tuple(int(part) if part.isdecimal() else part for part in parts)
+
+
+def override(data: Any, key: Key, value: Any, done: Key = ()) -> Any:
+    """A copy of ``data`` with ``key`` set. None removes a key; ``*`` is every item of a list."""
+    if not key:
+        return value
+    part, rest, here = key[0], key[1:], (*done, key[0])
+    if isinstance(data, BaseModel):
+        data = data.model_dump(exclude_none=True)
+    if isinstance(data, list | tuple):
+        if part != "*" and not (isinstance(part, int) and part < len(data)):
+            raise InputError(f"no such item: the list has {len(data)}, counted from 0", here)
+        return [
+            override(item, rest, value, here) if part in ("*", i) else item
+            for i, item in enumerate(data)
+        ]
+    if not isinstance(data, Mapping | None):
+        raise InputError(f"is {shown(data)}, which has no key {part!r}", done)
+    if isinstance(part, int):
+        raise InputError("is not a list in this scenario", done)
+    table = {(part if str(k).lower() == part else k): v for k, v in (data or {}).items()}
+    table[part] = override(table.get(part), rest, value, here)
+    if table[part] is None:
+        del table[part]
+    return table

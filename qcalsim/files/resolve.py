@@ -1,0 +1,111 @@
+"""From a scenario as written to a system with every node, link and demand spelled out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qcalsim.errors import InputError, Key
+from qcalsim.files.blame import blame, checked
+from qcalsim.files.demands import resolve_demands
+from qcalsim.files.names import Names
+from qcalsim.files.networks import build_network, check_size
+from qcalsim.model.link import Ends, Link, LinkEntry, label, natural, ordered
+from qcalsim.model.network import Node
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.system import System
+
+
+def resolve(scenario: Scenario) -> System:
+    """A link's settings come from `[[links]]`, else from the network, else from `[link]`."""
+    with blame(scenario._origin):
+        check_size(len(scenario.links), scenario)
+        topology = build_network(scenario)
+        warnings = list(topology.warnings)
+        names = Names(topology.nodes)
+        _declare_nodes(scenario, names)
+        own = {ends: dict(settings) for ends, settings in topology.links.items()}
+        places = _declare_links(scenario, names, own, warnings)
+        check_size(len(own), scenario)
+        if not own:
+            raise InputError("there is none; add [network] or [[links]]", ("links",))
+
+        order = sorted(own, key=lambda ends: (natural(ends[0]), natural(ends[1])))
+        entries = tuple(checked(LinkEntry, {**own[ends], "ends": ends}) for ends in order)
+        links = tuple(_link(scenario, entry, places.get(entry.ends)) for entry in entries)
+        warnings += _unused(scenario, links)
+        resolved = scenario.model_copy(
+            update={
+                "network": None,
+                "nodes": tuple(names.nodes[name] for name in sorted(names.nodes, key=natural)),
+                "links": entries,
+                "demands": resolve_demands(scenario, names, own, warnings),
+            }
+        )
+        return System(resolved, links, tuple(warnings))
+
+
+def _declare_nodes(scenario: Scenario, names: Names) -> None:
+    for i, node in enumerate(scenario.nodes):
+        known = names.find(node.name, ("nodes", i, "name")) if scenario.network else None
+        if known:
+            old = names.nodes[known]
+            aliases, position = (*old.aliases, *node.aliases), node.position or old.position
+            node = Node(name=known, aliases=aliases, position=position)
+        elif node.name in names.nodes:
+            raise InputError(f"node {node.name!r} is declared twice", ("nodes", i, "name"))
+        names.add(node)
+
+
+def _declare_links(
+    scenario: Scenario, names: Names, own: dict[Ends, dict[str, Any]], warnings: list[str]
+) -> dict[Ends, int]:
+    """Merge `[[links]]` into ``own``; returns where each was listed."""
+    places: dict[Ends, int] = {}
+    for i, entry in enumerate(scenario.links):
+        key, found = ("links", i, "ends"), []
+        for name in entry.ends:
+            known = names.find(name, key, loosely=scenario.network is not None)
+            if known is None:
+                names.add(Node(name=name))
+            found.append(known or name)
+        ends = ordered(*found)
+        if ends[0] == ends[1]:
+            raise InputError(f"joins {ends[0]!r} to itself", key)
+        if ends in places:
+            raise InputError(f"link {label(ends)} is also links[{places[ends]}]", key)
+        places[ends] = i
+    added = sorted(label(ends) for ends in places if ends not in own)
+    if scenario.network and added:
+        warnings.append(f"[[links]] adds links that the network lacks: {', '.join(added)}.")
+    for ends, i in places.items():
+        own[ends] = own.get(ends, {}) | scenario.links[i].given()
+    return places
+
+
+def _link(scenario: Scenario, entry: LinkEntry, place: int | None) -> Link:
+    own = entry.given()
+    del own["ends"]
+    settings = scenario.link.model_copy(update=own)
+    try:
+        link = Link.build(entry.ends, settings)
+        wears = link.curve.rate != 0 or settings.activation_time is not None
+        if wears and settings.calibration_time is None and scenario.schedule.mode != "none":
+            raise InputError(
+                f"is required, since link {link.name} calibrates", ("calibration_time",)
+            )
+    except InputError as error:
+        listed = place is not None and error.key[0] in scenario.links[place].given()
+        table: Key = ("links", place) if listed and place is not None else ("link",)
+        raise InputError(error.cause, table + error.key) from None
+    return link
+
+
+def _unused(scenario: Scenario, links: tuple[Link, ...]) -> list[str]:
+    schedule = scenario.schedule
+    if schedule.allocator == "fixed" and schedule.mode != "none":
+        return []
+    if any(link.settings.activation_time for link in links):
+        return [
+            'activation_time is not used: it needs allocator = "fixed" and a mode that calibrates.'
+        ]
+    return []

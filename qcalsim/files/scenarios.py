@@ -1,0 +1,72 @@
+"""Reading a scenario from a file, a bundled name or plain data."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qcalsim.errors import InputError, dotted, shown, suggest
+from qcalsim.files.blame import blame, checked
+from qcalsim.files.bundled import bundled_paths
+from qcalsim.files.documents import parse_json, parse_toml
+from qcalsim.files.overrides import override, split_key
+from qcalsim.files.resolve import resolve
+from qcalsim.files.text import read_text
+from qcalsim.model.scenario import Origin, Scenario
+
+Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """A checked scenario from a path, a bundled name, a dict or another scenario.
+
+    ``overrides`` sets dotted keys, as in ``{"schedule.allocator": "min"}``; None removes one.
+    """
+    scenario = read_scenario(source, overrides)
+    resolve(scenario)  # a wrong name or route should show now, not at first use
+    return scenario
+
+
+def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """As ``load``, but it checks only the keys and does not build the network."""
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    data, origin = _document(source)
+    with blame(origin):
+        keys = {split_key(name): value for name, value in (overrides or {}).items()}
+    origin = replace(origin, overridden=origin.overridden | {dotted(key) for key in keys})
+    with blame(origin):
+        for key, value in keys.items():
+            data = override(data, key, value)
+        scenario = checked(Scenario, data)
+    scenario._origin = origin
+    return scenario
+
+
+def _document(source: Source) -> tuple[Any, Origin]:
+    if isinstance(source, Scenario):
+        return source.to_dict(), source._origin
+    if isinstance(source, Mapping):
+        return source, Origin(folder=Path.cwd())
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a scenario is a path, a bundled name or a dict, not {shown(source)}")
+    path = name = Path(source)
+    if not os.path.exists(path) or os.path.isdir(path):
+        bundled = bundled_paths()
+        if str(name).lower() in bundled:
+            path = bundled[str(name).lower()]
+        elif not os.path.exists(path):
+            hint = suggest(name.stem, bundled) or "; `qcalsim examples` lists the bundled ones"
+            raise InputError(f"no such file or bundled scenario{hint}", file=str(name))
+    text = read_text(path)
+    folder = path.absolute().parent
+    if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
+        return parse_toml(text, str(name)), Origin(str(name), text, folder)
+    data = parse_json(text, str(name))
+    if not isinstance(data, dict):
+        raise InputError("a scenario is a JSON object, with keys", file=str(name))
+    data.pop("$schema", None)
+    return data, Origin(str(name), "", folder)

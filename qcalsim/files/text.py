@@ -1,0 +1,61 @@
+"""The one place where a user's file becomes text."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import Path
+
+from qcalsim.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text with ``\\n`` line ends. It may be UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError("no such file", file=str(path)) from None
+    except IsADirectoryError:
+        raise InputError("this is a folder, not a file", file=str(path)) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
+    text = decode(data, str(path))
+    if not text or text.isspace():
+        raise InputError("the file is empty", file=str(path))
+    return text
+
+
+def decode(data: bytes, name: str) -> str:
+    encoding = _marked(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+            raise InputError(
+                f"the text is damaged or cut short: it is not valid {encoding}", (), name, line
+            ) from None
+        text = data.decode("cp1252", "replace")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError("this is not a text file", (), name, line)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if max(even, odd) > 0.4 * len(data[:400]) and min(even, odd) < 4:  # UTF-16 with no mark
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None

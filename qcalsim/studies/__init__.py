@@ -1,0 +1,1 @@
+"""Whole jobs: runs, comparisons and sweeps."""

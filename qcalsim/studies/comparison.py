@@ -1,0 +1,146 @@
+"""Modes and allocators side by side, on the same random streams."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from qcalsim.allocation.problem import Allocator
+from qcalsim.analysis.intervals import mean_interval
+from qcalsim.analysis.result import Result
+from qcalsim.errors import InputError, suggest
+from qcalsim.files.resolve import resolve
+from qcalsim.files.scenarios import Source, read_scenario
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.schedule import ALLOCATORS, MODES
+from qcalsim.model.system import System
+from qcalsim.model.tables import frame, plain
+from qcalsim.studies.run import simulate
+from qcalsim.studies.workers import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    system: System
+    results: dict[str, Result]
+    refused: dict[str, str]
+    """Methods that cannot run on this scenario, each with the reason."""
+    baseline: str
+    """The method that differences are measured from."""
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {', '.join(self.results)}>"
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        return [self._row(method, result) for method, result in self.results.items()]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per method, with totals over all paths."""
+        return frame(self.rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``qcalsim compare --json`` prints."""
+        scenario = self.system.scenario
+        return plain(
+            {
+                "seed": scenario.seed,
+                "duration": scenario.duration,
+                "baseline": self.baseline,
+                "methods": [
+                    {**row, "paths": self.results[row["method"]].path_rows} for row in self.rows
+                ],
+                "refused": self.refused,
+                "warnings": self.system.warnings,
+            }
+        )
+
+    def _row(self, method: str, result: Result) -> dict[str, Any]:
+        plan, total = result.plan, result.total
+        own, base = (each.rates.sum(axis=1) for each in (result, self.results[self.baseline]))
+        shared = min(len(own), len(base))
+        difference = mean_interval(own[:shared] - base[:shared])
+        served = [r for r, p in zip(result.path_rows, plan.path_plans, strict=True) if p.served]
+        return {
+            "method": method,
+            "mode": plan.mode,
+            "allocator": plan.allocator,
+            "runnable": plan.runnable,
+            "feasible": plan.feasible,
+            "replications": len(own),
+            **{key: total[key] for key in ("predicted", "measured", "ci_low", "ci_high")},
+            "verdict": result.verdict,
+            "goodput": total["goodput"],
+            "score": plan.score,
+            "upper_bound": plan.upper_bound,
+            "worst_path": min((row["goodput"] for row in served), default=None),
+            "calibrations_per_hour": total["calibrations_per_hour"],
+            "all_down": total["all_down"],
+            "difference": difference.mean,
+            "difference_low": difference.low,
+            "difference_high": difference.high,
+        }
+
+
+def compare(
+    scenario: Source,
+    methods: Sequence[str] | Mapping[str, Allocator | str] | None = None,
+    *,
+    workers: int | None = 1,
+    progress: Progress | None = None,
+    allow_plugins: bool = False,
+) -> Comparison:
+    """Run each method: a mode, an allocator, or (in a mapping, under a label) your own function.
+
+    By default: none, spc, the paper's five allocators, and the scenario's own method.
+    """
+    scenario = read_scenario(scenario)
+    system, schedule = resolve(scenario), scenario.schedule
+    own = schedule.allocator if schedule.mode == "uspc" else schedule.mode
+    chosen = (*METHODS, own) if methods is None else methods
+    labelled = dict(chosen) if isinstance(chosen, Mapping) else {name: name for name in chosen}
+    if not labelled:
+        raise InputError("there is no method to compare")
+    variants = {label: _variant(scenario, method, own) for label, method in labelled.items()}
+
+    results, refused = {}, {}
+    for step, (label, method) in enumerate(labelled.items()):
+        try:
+            results[label] = simulate(
+                variants[label],
+                None if isinstance(method, str) else method,
+                workers=workers,
+                progress=progress and partial(_report, progress, step, len(labelled)),
+                allow_plugins=allow_plugins,
+            )
+        except InputError as error:
+            if methods is not None or label == own:
+                raise
+            refused[label] = error.cause
+    return Comparison(system, results, refused, own if own in results else next(iter(results)))
+
+
+def _variant(scenario: Scenario, method: Allocator | str, own: str) -> Scenario:
+    if method == own:
+        return scenario
+    name = method if isinstance(method, str) else "gro"
+    name = name if ":" in name else name.strip().lower()
+    if name in MODES:
+        return read_scenario(scenario, {"schedule.mode": name, "schedule.allocator": None})
+    if name not in ALLOCATORS and ":" not in name:
+        known = (*MODES, *ALLOCATORS)
+        hint = suggest(name, known) or f"; choose from {', '.join(known)}"
+        raise InputError(f"unknown method {name!r}{hint}")
+    return read_scenario(scenario, {"schedule.mode": "uspc", "schedule.allocator": name})
+
+
+def _report(progress: Progress, step: int, steps: int, done: int, total: int) -> None:
+    progress(step * total + done, steps * total)

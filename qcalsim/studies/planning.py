@@ -1,0 +1,54 @@
+"""Planning, from any source of a scenario."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qcalsim.allocation.planner import make_plan
+from qcalsim.allocation.problem import Allocator
+from qcalsim.errors import InputError
+from qcalsim.files.blame import blame
+from qcalsim.files.networks import graph_tables
+from qcalsim.files.plugins import import_plugin
+from qcalsim.files.resolve import resolve
+from qcalsim.files.scenarios import Source, load, read_scenario
+from qcalsim.model.plan import Plan
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.system import System
+
+
+def from_networkx(graph: Any, **keys: Any) -> Scenario:
+    """A scenario on a networkx graph; ``keys`` are its other keys, such as ``demands``.
+
+    Edge attributes named like link keys set them. A node ``(1, 2)`` is named ``"1_2"``.
+    """
+    return load({**graph_tables(graph), **keys})
+
+
+def allocate(
+    scenario: Source, allocator: Allocator | str | None = None, *, allow_plugins: bool = False
+) -> Plan:
+    """The plan and its predictions. ``allocator``, a name or a function, overrides."""
+    system, function = prepare(scenario, allocator, allow_plugins)
+    with blame(system.scenario._origin):
+        return make_plan(system, function)
+
+
+def prepare(
+    source: Source, allocator: Allocator | str | None, allow_plugins: bool
+) -> tuple[System, Allocator | None]:
+    """The resolved system, and the user's own allocator if there is one."""
+    named = isinstance(allocator, str)
+    system = resolve(read_scenario(source, {"schedule.allocator": allocator} if named else None))
+    schedule, origin = system.scenario.schedule, system.scenario._origin
+    function = None if isinstance(allocator, str) else allocator
+    key = ("schedule", "allocator")
+    with blame(origin):
+        if schedule.mode != "uspc":
+            if function:
+                raise InputError(
+                    f"an allocator needs uspc, not {schedule.mode}", ("schedule", "mode")
+                )
+        elif function is None and ":" in schedule.allocator:
+            function = import_plugin(schedule.allocator, key, allow_plugins, origin.folder)
+    return system, function

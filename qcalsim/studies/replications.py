@@ -1,0 +1,84 @@
+"""Running replications, each beside the exact overlap of its own cycles."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+from qcalsim.analysis.samples import NO_OVERLAP, Overlap, Samples
+from qcalsim.errors import InputError
+from qcalsim.model.plan import Plan
+from qcalsim.simulation.replication import Replication, estimated_events, replicate
+from qcalsim.simulation.scheduler import Changes
+from qcalsim.studies.workers import Progress, core_count, in_order
+from qcalsim.theory.overlap import exact_overlap
+
+_WORTH_A_POOL = 2e6  # events; less is over before the workers have started
+_TASK = 3e5  # events in one task
+
+
+def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
+    """Refuse a job that is more than ``slack`` times past a limit."""
+    scenario = plan.system.scenario
+    exposure = replications * scenario.duration
+    rate = math.fsum(path.rate * (path.availability or 1.0) for path in plan.path_plans)
+    sizes = {
+        "events": ("events", estimated_events(plan) * replications),
+        "pairs": ("logged pairs", rate * exposure if scenario.record.pairs else 0.0),
+    }
+    for key, (what, size) in sizes.items():
+        limit = getattr(scenario.limits, key)
+        if size > limit * slack:
+            raise InputError(
+                f"the job is about {size:.2g} {what}, past the limit of {limit:.2g}. Lower "
+                f"duration or replications, or raise the limit: --set limits.{key}={2 * size:.1e}"
+            )
+    if scenario.attempt_rate * scenario.duration >= 2**53:
+        raise InputError(
+            "with this duration it gives more attempts than can be counted", ("attempt_rate",)
+        )
+
+
+def collect(
+    samples: Samples,
+    plan: Plan,
+    changes: Changes,
+    target: int,
+    workers: int | None,
+    progress: Progress | None,
+) -> None:
+    """Add replications up to ``target``. With no ``workers``, use all cores if useful."""
+    numbers, events = range(len(samples), target), estimated_events(plan)
+    if workers is None:
+        workers = core_count() if events * len(numbers) > _WORTH_A_POOL else 1
+    workers = min(workers, len(numbers))
+    size = 1 if workers <= 1 else max(1, min(int(_TASK / events), len(numbers) // workers))
+    tasks = (numbers[i : i + size] for i in range(0, len(numbers), size))
+    for records in in_order(partial(_run, plan, changes), tasks, workers):
+        for record, overlaps in records:
+            samples.add(record, overlaps)
+        if progress:
+            progress(len(samples), target)
+
+
+def _run(plan: Plan, changes: Changes, numbers: range) -> list[tuple[Replication, list[Overlap]]]:
+    records = [replicate(plan, number, changes) for number in numbers]
+    if changes:
+        return [(record, [NO_OVERLAP] * len(plan.path_plans)) for record in records]
+    return [(record, _overlaps(plan, record)) for record in records]
+
+
+def _overlaps(plan: Plan, record: Replication) -> list[Overlap]:
+    scenario = plan.system.scenario
+    offset = {id(cycle): ticks for cycle, ticks in zip(plan.cycles, record.offsets, strict=True)}
+    return [
+        exact_overlap(
+            path.cycles,
+            [offset[id(cycle)] for cycle in path.cycles],
+            scenario.duration,
+            scenario.attempt_rate,
+        )
+        if path.served and not any(c.repeats and c.link.calibration_spread for c in path.cycles)
+        else NO_OVERLAP
+        for path in plan.path_plans
+    ]

@@ -1,0 +1,126 @@
+"""A run: allocate, simulate, validate."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+from qcalsim.allocation.planner import make_plan
+from qcalsim.allocation.problem import Allocator
+from qcalsim.allocation.rules import gro
+from qcalsim.analysis.result import Result
+from qcalsim.analysis.samples import Samples
+from qcalsim.analysis.validation import Check, Model, Validator
+from qcalsim.errors import InputError
+from qcalsim.files.blame import blame
+from qcalsim.files.scenarios import Source, read_scenario
+from qcalsim.model.fields import seconds
+from qcalsim.model.plan import Plan
+from qcalsim.simulation.replication import estimated_events
+from qcalsim.simulation.scheduler import Changes
+from qcalsim.studies.planning import prepare
+from qcalsim.studies.replications import check_limits, collect
+from qcalsim.studies.workers import Progress
+
+
+def simulate(
+    scenario: Source,
+    allocator: Allocator | str | None = None,
+    *,
+    model: Model | None = None,
+    changes: Mapping[float | str, Plan] | None = None,
+    timeline: bool = False,
+    workers: int | None = 1,
+    progress: Progress | None = None,
+    allow_plugins: bool = False,
+) -> Result:
+    """Plan the scenario, simulate the plan, and judge the prediction.
+
+    ``model`` replaces the product formula with your own. ``changes`` maps times to plans that the
+    scheduler installs mid-run. ``timeline`` turns on ``record.timeline``. ``workers=None`` uses
+    every core if the job is large enough; the result is the same for any number.
+    """
+    scenario = read_scenario(scenario, {"record.timeline": True} if timeline else None)
+    system, function = prepare(scenario, allocator, allow_plugins)
+    with blame(scenario._origin):
+        schedule = system.scenario.schedule
+        if schedule.mode == "uspc" and schedule.allocator in ("num", "slsqp") and not function:
+            # Refuse a hopeless job before a slow optimiser starts on it.
+            check_limits(make_plan(system, gro), scenario.replications, slack=2)
+        plan = make_plan(system, function)
+        return run_plan(plan, _ordered(plan, changes or {}), model, workers, progress)
+
+
+def validate(result: Result, model: Model) -> Result:
+    """The same measurements, judged against your own throughput ``model``.
+
+    It is called with each served path of the plan, and returns pairs a second.
+    """
+    checks, total = Validator(result.plan, result.changes, model).check(result.samples)
+    return replace(result, checks=checks, total_check=total)
+
+
+def run_plan(
+    plan: Plan,
+    changes: Changes = (),
+    model: Model | None = None,
+    workers: int | None = 1,
+    progress: Progress | None = None,
+) -> Result:
+    scenario = plan.system.scenario
+    plans = [plan, *(later for _, later in changes)]
+    for each in plans:
+        check_limits(each, scenario.replications)
+    affordable = int(scenario.limits.events / max(map(estimated_events, plans)))
+    most = min(scenario.max_replications, affordable)
+    validator, samples = Validator(plan, changes, model), Samples()
+    remarks = []
+    if changes:
+        remarks.append(
+            "The plan changes mid-run. The prediction weights each plan by its time, and leaves "
+            "out what happens around a change."
+        )
+
+    target = scenario.replications
+    while True:
+        collect(samples, plan, changes, target, workers, progress)
+        checks, total = validator.check(samples)
+        widest = max(map(_relative_width, checks))
+        if scenario.precision is None or widest <= scenario.precision:
+            break
+        if target >= most:
+            key = "max_replications" if most == scenario.max_replications else "limits.events"
+            remarks.append(
+                f"Stopped at {target:,} replications by {key}, short of the precision asked for."
+            )
+            break
+        # Aim a little past the estimate, but do not trust one from a small sample too far.
+        growth = min(max(1.1 * min(widest / scenario.precision, 4) ** 2, 1.2), 4)
+        target = min(math.ceil(target * growth), most)
+        check_limits(plan, target)
+    return Result(plan, samples, checks, total, changes, tuple(remarks))
+
+
+def _relative_width(check: Check) -> float:
+    if not check.measured.mean:
+        nothing_possible = not check.predicted or check.measured.high == 0
+        return 0.0 if nothing_possible else math.inf
+    return check.measured.half_width / check.measured.mean
+
+
+def _ordered(plan: Plan, changes: Mapping[float | str, Plan]) -> Changes:
+    def shape(each: Plan) -> object:
+        links = [(cycle.link.ends, cycle.copy_for) for cycle in each.cycles]
+        return links, [path.route for path in each.path_plans if path.served], len(each.path_plans)
+
+    try:
+        timed = sorted(((seconds(time), p) for time, p in changes.items()), key=lambda c: c[0])
+    except ValueError as error:
+        raise InputError(f"the time of a change: {error}") from None
+    for time, later in timed:
+        if not 0 <= time < plan.system.scenario.duration:
+            raise InputError(f"the change at {time:g} s is outside the run")
+        if shape(later) != shape(plan):
+            raise InputError(f"the plan for {time:g} s has other links or routes than the first")
+    return timed

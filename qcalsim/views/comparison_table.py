@@ -1,0 +1,56 @@
+"""A comparison in the terminal."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qcalsim.studies.comparison import Comparison
+from qcalsim.views import words
+from qcalsim.views.terminal import console, say, table
+
+
+def marked(row: dict[str, Any]) -> str:
+    return str(row["method"]) + "*" * (not row["runnable"]) + "†" * (not row["feasible"])
+
+
+def show_comparison(comparison: Comparison) -> None:
+    out, rows = console(), comparison.rows
+    say(out, "Totals over all paths, in pairs a second, on the same random streams.")
+    table(
+        out,
+        [
+            "method",
+            *("predicted", "measured", f"against {comparison.baseline}\n(95%, paired)"),
+            *("goodput", "worst\npath", "calibrations\nan hour", "all paths\ndown", "verdict"),
+        ],
+        [
+            [
+                marked(row),
+                words.rate(row["predicted"]),
+                words.rate(row["measured"]),
+                "" if row["method"] == comparison.baseline else _difference(row),
+                words.rate(row["goodput"]),
+                words.rate(row["worst_path"]),
+                words.rate(row["calibrations_per_hour"]),
+                words.percent(row["all_down"]),
+                row["verdict"],
+            ]
+            for row in rows
+        ],
+        left=(0, 8),
+        optional=(3, 1),
+    )
+    if not all(row["runnable"] for row in rows):
+        say(out, "* A bound that no network can run: each path has its own copy of shared links.")
+    if broken := [row for row in rows if not row["feasible"]]:
+        scores = ", ".join(f"{row['method']} {words.rate(row['score'])}" for row in broken)
+        say(out, f"† Breaks a threshold. Counting only paths that always keep theirs: {scores}.")
+    for method, reason in comparison.refused.items():
+        say(out, f"{method} was left out: {reason}.")
+
+
+def _difference(row: dict[str, Any]) -> str:
+    text = "+" * (row["difference"] > 0) + words.rate(row["difference"])
+    if row["difference_high"] is None:
+        return text
+    return f"{text} ± {words.rate(row['difference_high'] - row['difference'])}"

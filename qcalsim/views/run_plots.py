@@ -1,0 +1,117 @@
+"""The two pictures of a run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from qcalsim.analysis.result import Result
+from qcalsim.errors import InputError
+from qcalsim.simulation.timeline import FIDELITY_COLUMNS
+from qcalsim.views import words
+from qcalsim.views.figures import GREY, PALETTE, VERDICT_STYLE, axes, png, text
+
+MOST_NAMED_PATHS = 30
+MOST_MARKS = 600
+
+
+def plot_validation(result: Result, ax: Any = None) -> Any:
+    """Each path's measured throughput and 95% interval, relative to its prediction."""
+    paths = zip(result.plan.path_plans, result.path_rows, strict=True)
+    rows = [(path.name, row) for path, row in paths if row["predicted"] and row["verdict"]]
+    named = len(rows) <= MOST_NAMED_PATHS
+    ax = axes(ax, (9, 2.2 + 0.3 * min(len(rows), MOST_NAMED_PATHS)))
+    tolerance = 100 * result.scenario.tolerance
+    ax.axvspan(-tolerance, tolerance, color="0.92", label=f"tolerance, ±{tolerance:g}%")
+    ax.axvline(0, color=GREY, linewidth=1)
+    for verdict, (colour, marker) in VERDICT_STYLE.items():
+        places = [i for i, (_, row) in enumerate(rows) if row["verdict"] == verdict]
+        if places:
+            mean, low, high = (_off(rows, places, k) for k in ("measured", "ci_low", "ci_high"))
+            ax.hlines(places, low, high, color=colour)
+            ax.plot(mean, places, marker, color=colour, label=verdict)
+    exact = [i for i, (_, row) in enumerate(rows) if row["exact"] is not None]
+    if exact:
+        label = "exact for the run's phases"
+        ax.plot(_off(rows, exact, "exact"), exact, "|", color="black", markersize=13, label=label)
+    if not rows:
+        ax.text(0, 0, "No path is both served and predicted.", ha="center")
+    if named:
+        ax.set_yticks(range(len(rows)), [text(name) for name, _ in rows])
+        for i, (_, row) in enumerate(rows):
+            values = f"{words.rate(row['measured'])} / {words.rate(row['predicted'])} per s"
+            ax.annotate(values, (1.02, i), xycoords=("axes fraction", "data"), va="center")
+    else:
+        ax.set_ylabel("path")
+    ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    ax.set_xlabel("measured − predicted, % of predicted (95% interval)")
+    ax.set_title(f"Measured against predicted throughput: {result.verdict}", pad=28)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize=9)
+    return ax
+
+
+def _off(rows: list[tuple[str, dict[str, Any]]], places: list[int], key: str) -> Any:
+    values = np.array([(rows[i][1][key], rows[i][1]["predicted"]) for i in places], float)
+    return 100 * (values[:, 0] / values[:, 1] - 1)
+
+
+def plot_timeline(
+    result: Result, path: int | None = None, ax: Any = None, *, until: float | None = None
+) -> Any:
+    """One path in the first replication: link fidelities, calibrations and deliveries.
+
+    By default it shows the first served path, for a few of its cycles.
+    """
+    timeline, plan = result.timeline, result.plan
+    if timeline is None:
+        raise InputError("this run has no timeline; use simulate(scenario, timeline=True)")
+    served = [i for i, each in enumerate(plan.path_plans) if each.served]
+    if path is None and served:
+        path = served[0]
+    if path is None or path not in served:
+        raise InputError(f"there is no such served path to draw; the served paths are {served}")
+    chosen = plan.path_plans[path]
+    periods = [cycle.period for cycle in chosen.cycles if cycle.repeats] or [timeline.end]
+    end = min(timeline.end, until or min(3 * max(periods), 12 * min(periods)))
+
+    ax = axes(ax, (10, 4.8))
+    place = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
+    segments = timeline.links.query("start < @end")
+    for number, cycle in enumerate(chosen.cycles):
+        own = segments[segments["link"] == place[id(cycle)]]
+        up, down = own[own["state"] == "active"], own[own["state"] != "active"]
+        few = len(chosen.cycles) <= len(PALETTE)
+        colour = PALETTE[number] if few else PALETTE[0]
+        gap = np.full((len(up), 1), np.nan)
+        times = np.linspace(up["start"].to_numpy(), up["end"].to_numpy(), len(FIDELITY_COLUMNS))
+        fidelity = np.hstack([up[list(FIDELITY_COLUMNS)], gap])
+        label = text(cycle.link.name, 36) if few else "each link" if number == 0 else None
+        ax.plot(np.hstack([times.T, gap]).ravel(), fidelity.ravel(), color=colour, label=label)
+        ax.broken_barh(
+            list(zip(down["start"], down["end"] - down["start"], strict=True)),
+            (0, 1),
+            transform=ax.get_xaxis_transform(),
+            color=colour,
+            alpha=0.2 if few else 0.08,
+            linewidth=0,
+        )
+    ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label="a link calibrates")
+
+    pairs = timeline.deliveries.query("path == @path and time < @end")
+    marks = pairs.iloc[:: len(pairs) // MOST_MARKS + 1]
+    label = "delivered pairs" + " (a sample)" * int(pairs["pairs"].sum() > len(marks))
+    ax.plot(marks["time"], marks["fidelity"], ".", color="black", markersize=3.5, label=label)
+    if chosen.demand.min_fidelity:
+        ax.axhline(chosen.demand.min_fidelity, color=GREY, linestyle="--", label="threshold")
+    ax.set(xlim=(0, end), xlabel="time (s)", ylabel="fidelity of a new pair")
+    ax.set_title(f"{text(chosen.name)}, first replication")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    return ax
+
+
+def run_pictures(result: Result) -> dict[str, bytes]:
+    pictures = {"validation.png": png(plot_validation(result))}
+    if result.timeline and any(path.served for path in result.plan.path_plans):
+        pictures["timeline.png"] = png(plot_timeline(result))
+    return pictures

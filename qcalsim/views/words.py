@@ -1,0 +1,63 @@
+"""Numbers and users' text, as people should read them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+
+def printable(text: object) -> str:
+    """Control characters spelled out, so that a name cannot move the cursor or set a colour."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def rate(value: float | None) -> str:
+    """Four significant figures, and no exponent in the everyday range."""
+    if value is None or math.isnan(value):
+        return "–"
+    if 999.95 <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:#.4g}" if value else "0"
+
+
+def fidelity(value: float | None) -> str:
+    return "–" if value is None else f"{value:.4f}"
+
+
+def percent(value: float | None) -> str:
+    return "–" if value is None else f"{value:.1%}"
+
+
+def time(value: float | None) -> str:
+    if value is None or math.isinf(value):
+        return "endless"
+    for unit, size in (("h", 3600), ("min", 60)):
+        if value >= 3 * size:
+            return f"{value / size:.4g} {unit}"
+    return f"{value * 1000:.4g} ms" if 0 < value < 1 else f"{value:.4g} s"
+
+
+def span(low: float | None, high: float | None) -> str:
+    return "–" if low is None else f"{rate(low)} to {rate(high)}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def method(mode: str, allocator: str | None) -> str:
+    return f"mode {mode}" + (f", allocator {allocator}" if allocator else "")
+
+
+def verdict_sentence(summary: dict[str, Any]) -> str:
+    """What a run's verdict means. ``summary`` is ``Result.to_dict()``."""
+    verdicts = [path["verdict"] for path in summary["paths"] if path["verdict"]]
+    within = f"{100 * summary['tolerance']:g}%"
+    if not verdicts:
+        return "No path is both served and predicted, so there is nothing to judge."
+    some = f"{verdicts.count(summary['verdict'])} of {counted(len(verdicts), 'path')}"
+    if summary["verdict"] == "agrees":
+        return f"On every path judged, measured throughput is within {within} of the prediction."
+    if summary["verdict"] == "disagrees":
+        return f"On {some}, measured throughput is more than {within} from the prediction."
+    return f"On {some}, the evidence cannot yet tell whether the prediction holds to {within}."
