@@ -1,0 +1,25 @@
+import pytest
+
+import qcalsim
+from qcalsim.views.figures import png
+from tests.helpers import fixed
+
+
+def test_timeline_draws_the_recorded_deliveries():
+    result = qcalsim.simulate(fixed(offsets=[0, 2], attempt_rate=2, duration=4), timeline=True)
+    ax = qcalsim.plot_timeline(result)
+    (marks,) = [line for line in ax.lines if line.get_label() == "delivered pairs"]
+    assert list(marks.get_xdata()) == [0, 0.5, 2, 2.5]
+    assert png(ax).startswith(b"\x89PNG")
+
+
+def test_validation_draws_the_departure():
+    ax = qcalsim.plot_validation(qcalsim.simulate(fixed(offsets=[0, 0])))
+    (point,) = [line for line in ax.lines if line.get_label() == "disagrees"]
+    assert point.get_xdata()[0] == pytest.approx(100 * (0.75 / 0.5625 - 1))
+    png(ax)
+
+
+def test_a_missing_timeline_says_how_to_get_one():
+    with pytest.raises(qcalsim.InputError, match="timeline=True"):
+        qcalsim.plot_timeline(qcalsim.simulate(fixed()))
