@@ -1,0 +1,1 @@
+"""Speed and memory targets, each measured side by side with its yardstick in one run."""
