@@ -15,7 +15,7 @@ from qcalsim.model.system import System
 from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND
 from qcalsim.model.werner import ROUNDING, to_fidelity
 from qcalsim.theory.product import product_availability
-from qcalsim.theory.protocols import predicted_throughput
+from qcalsim.theory.protocols import predict, protocol_notes
 
 
 def make_plan(
@@ -47,7 +47,7 @@ def make_plan(
         for cycle in cycles.values()
         if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
     ]
-    notes = list(allocation.notes)
+    notes = [*allocation.notes, *protocol_notes(scenario, path_plans)]
     if worn:
         others = f" and {len(worn) - 1} more fall" if len(worn) > 1 else " falls"
         notes.append(f"Link {worn[0].name}{others} below the link floor before calibrating.")
@@ -122,7 +122,7 @@ def _predict(
         reason = f"its pairs fall to fidelity {worst:.6g}, under its {path.demand.min_fidelity:g}"
     elif path.index in allocation.starved or not availability:
         status, reason = "starved", "the plan leaves it almost no time with all its links active"
-    links = [cycle.link for cycle in own]
+    prediction = predict(system.scenario, own, path.rate, availability)
     return PathPlan(
         path.demand,
         status,
@@ -131,7 +131,8 @@ def _predict(
         own,
         path.rate,
         availability,
-        predicted_throughput(system.scenario, links, path.rate, availability),
+        prediction.throughput,
         worst,
         to_fidelity(path.werner),
+        prediction.approximate,
     )

@@ -19,6 +19,7 @@ from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import frame, plain
 from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.model.werner import secret_fraction
 from qcalsim.simulation.scheduler import Changes
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.simulation.timeline import Timeline
@@ -80,6 +81,7 @@ class Result:
             pairs, below = int(column["pairs"].sum()), int(column["below_threshold"].sum())
             gaps = pairs - np.count_nonzero(column["pairs"])
             spanned = float(np.nansum(column["last_time"] - column["first_time"]))
+            fidelity = float(column["fidelity_sum"].sum()) / pairs if pairs else None
             rows.append(
                 {
                     "source": path.demand.source,
@@ -88,13 +90,15 @@ class Result:
                     "status": path.status,
                     "reason": path.reason,
                     **check.row(),
+                    "approximate": path.approximate,
                     "availability": float(column["up"].sum()) / TICKS_PER_SECOND / exposure,
                     "pairs": pairs,
                     "below_threshold": below,
                     "goodput": (pairs - below) / exposure,
                     "min_fidelity": path.demand.min_fidelity,
-                    "mean_fidelity": float(column["fidelity_sum"].sum()) / pairs if pairs else None,
+                    "mean_fidelity": fidelity,
                     "lowest_fidelity": float(column["lowest_fidelity"].min()) if pairs else None,
+                    "key_rate": pairs / exposure * secret_fraction(fidelity) if fidelity else 0.0,
                     "mean_gap": spanned / gaps if gaps else None,
                     "longest_outage": (
                         float(column["longest_outage"].max()) / TICKS_PER_SECOND

@@ -24,6 +24,8 @@ class Clock:
     name: str
     period: float
     """Seconds after which all its links' cycles repeat together; 0 to start at the offsets."""
+    error: float = 0.0
+    """The standard deviation, in seconds, of each link's own offset from the clock."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ class PathPlan:
     """None where no theory predicts it."""
     worst_fidelity: float | None = None
     best_fidelity: float | None = None
+    approximate: bool = False
+    """Whether ``throughput`` is an approximation rather than exact theory."""
 
     @property
     def served(self) -> bool:
@@ -107,6 +111,7 @@ class PathPlan:
             "reason": self.reason,
             "availability": self.availability,
             "throughput": self.throughput,
+            "approximate": self.approximate,
             "min_fidelity": self.demand.min_fidelity,
             "worst_fidelity": self.worst_fidelity,
             "best_fidelity": self.best_fidelity,

@@ -27,3 +27,10 @@ def allowed_loss(werner: float, threshold: float | None) -> float:
     if threshold is None or threshold <= MIXED:
         return math.inf
     return math.log(werner / to_werner(threshold)) if werner > 0 else -math.inf
+
+
+def secret_fraction(fidelity: float) -> float:
+    """Secret bits per pair in asymptotic BB84 on Werner states: ``1 − 2 h(QBER)``, at least 0."""
+    error = 2 * (1 - fidelity) / 3
+    entropy = -sum(share * math.log2(share) for share in (error, 1 - error) if share > 0)
+    return max(1 - 2 * entropy, 0.0)

@@ -56,6 +56,9 @@ class LinkProcess:
             if cycle.clock:
                 joined = self._streams.uniform("clock", cycle.clock.name)
                 self.offset += int(joined * to_ticks(cycle.clock.period))
+                if cycle.clock.error:
+                    random = self._streams.generator("clock error", *self.link.ends)
+                    self.offset += to_ticks(cycle.clock.error * random.standard_normal())
             elif cycle.offset is None:
                 self.offset = int(self._streams.uniform("offset", *self.link.ends) * self._period)
             self.offset %= self._period

@@ -63,7 +63,7 @@ def collect(
 
 def _run(plan: Plan, changes: Changes, numbers: range) -> list[tuple[Replication, list[Overlap]]]:
     records = [replicate(plan, number, changes) for number in numbers]
-    if changes:
+    if changes or plan.system.scenario.protocol.kind != "coincident":
         return [(record, [NO_OVERLAP] * len(plan.path_plans)) for record in records]
     return [(record, _overlaps(plan, record)) for record in records]
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qcalsim.model.link import Link
+from qcalsim.model.plan import Cycle, PathPlan
 from qcalsim.model.scenario import Scenario
 from qcalsim.theory.product import coincident_rate
 
@@ -27,8 +28,20 @@ def path_terms(scenario: Scenario, links: Sequence[Link]) -> Terms:
     return Terms(coincident_rate(scenario.attempt_rate, links, swap.success), werner)
 
 
-def predicted_throughput(
-    scenario: Scenario, links: Sequence[Link], rate: float, availability: float
-) -> float | None:
-    """A calibrated path's throughput, or None where no theory gives it."""
-    return rate * availability
+@dataclass(frozen=True)
+class Prediction:
+    throughput: float | None
+    """None where no theory gives it."""
+    approximate: bool = False
+
+
+def predict(
+    scenario: Scenario, cycles: Sequence[Cycle], rate: float, availability: float
+) -> Prediction:
+    """A path's throughput under calibration, from its ``Terms.rate``."""
+    return Prediction(rate * availability)
+
+
+def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
+    """What a reader of the plan should know about the protocol."""
+    return []
