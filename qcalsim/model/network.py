@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+import os
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from qcalsim.model.fields import Count, Flag, Name, Number, Section, tagged
+from qcalsim.model.fields import AnyCase, Count, Flag, Name, Number, Section, tagged
+
+
+def _path(value: Any) -> Any:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if isinstance(value, str) and (not value.strip() or "\0" in value):
+        raise ValueError(f"must be a file's path, not {value!r}")
+    return value
+
+
+FilePath = Annotated[str, BeforeValidator(_path)]
 
 
 class Chain(Section):
@@ -35,7 +46,29 @@ class Topohub(Section):
     """For example "topozoo/Surfnet"."""
 
 
-Network = Annotated[Chain | Grid | Topohub, Field(discriminator="kind"), tagged("kind")]
+Format = Literal["graphml", "gml", "node-link", "sequence", "sndlib", "edge-list"]
+
+
+class NetworkFile(Section):
+    """A network from a topology file."""
+
+    kind: Literal["file"] = "file"
+    path: FilePath
+    """The file, relative to the scenario."""
+    format: Annotated[Format, AnyCase] | None = None
+    """By default it is told from the file's content."""
+    length_from: str | None = None
+    """The column or attribute that holds lengths (default: `length`, `distance` or `dist`)."""
+    length_unit: Annotated[Literal["km", "m", "mi"], AnyCase] | None = None
+    """The unit of lengths for which the file states none (default km)."""
+    coordinates: Annotated[Literal["degrees", "km", "m", "drawing"], AnyCase] | None = None
+    """What positions are: longitude and latitude, points on a plane, or no source of lengths.
+    By default they are degrees, unless their names or values show otherwise."""
+
+
+Network = Annotated[
+    Chain | Grid | Topohub | NetworkFile, Field(discriminator="kind"), tagged("kind")
+]
 
 
 class Node(Section):
