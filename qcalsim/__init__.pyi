@@ -5,12 +5,15 @@ from .errors import InputError as InputError
 from .files.bundled import examples as examples
 from .files.scenarios import load as load
 from .model.demand import Demand as Demand
+from .model.demand_sources import DemandFile as DemandFile
+from .model.demand_sources import RandomDemands as RandomDemands
 from .model.drift import Exponential as Exponential
 from .model.drift import Stretched as Stretched
 from .model.link import LinkEntry as LinkEntry
 from .model.link import LinkSettings as LinkSettings
 from .model.network import Chain as Chain
 from .model.network import Grid as Grid
+from .model.network import NetworkFile as NetworkFile
 from .model.network import Node as Node
 from .model.network import Topohub as Topohub
 from .model.plan import PathPlan as PathPlan

@@ -36,6 +36,8 @@ def resolve(scenario: Scenario) -> System:
         resolved = scenario.model_copy(
             update={
                 "network": None,
+                "demand_file": None,
+                "random_demands": None,
                 "nodes": tuple(names.nodes[name] for name in sorted(names.nodes, key=natural)),
                 "links": entries,
                 "demands": resolve_demands(scenario, names, own, warnings),

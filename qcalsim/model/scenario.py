@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PrivateAttr
 
 from qcalsim.model.demand import Demand
+from qcalsim.model.demand_sources import DemandFile, RandomDemands
 from qcalsim.model.fields import AnyCase, Count, Flag, Period, Positive, Section, Whole
 from qcalsim.model.link import LinkEntry, LinkSettings
 from qcalsim.model.network import Network, Node
@@ -32,6 +33,8 @@ class Limits(Section):
 
     links: Count = 50_000
     """Links in the network."""
+    demands: Count = 100_000
+    """Demands read from a file or drawn at random."""
     events: Count = 200_000_000
     """Estimated simulation events, over all replications."""
     pairs: Count = 10_000_000
@@ -77,6 +80,8 @@ class Scenario(Section):
     links: tuple[LinkEntry, ...] = ()
     swap: Swap = Field(default_factory=Swap)
     demands: tuple[Demand, ...] = ()
+    demand_file: DemandFile | None = None
+    random_demands: RandomDemands | None = None
     schedule: Schedule = Field(default_factory=Schedule)
     protocol: Protocol = Field(default_factory=Protocol)
     record: Record = Field(default_factory=Record)
