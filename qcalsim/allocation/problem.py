@@ -7,12 +7,16 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from qcalsim.model.arrays import Floats
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Ends, Link
 from qcalsim.model.plan import Clock
 from qcalsim.model.system import System
+
+if TYPE_CHECKING:
+    from qcalsim.allocation.routing import Router
 
 Times = Sequence[float] | Floats
 
@@ -41,6 +45,10 @@ class Problem:
 
     system: System
     paths: tuple[Path, ...]
+    demands: Sequence[Demand] = ()
+    """Every demand by ``Path.index``, including those that their first route cannot serve."""
+    router: Router | None = None
+    """Where an allocator that chooses routes finds others."""
 
     @property
     def links(self) -> tuple[Link, ...]:

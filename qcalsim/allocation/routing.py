@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
-from qcalsim.allocation.problem import Path
+from qcalsim.allocation.problem import Path, Problem
 from qcalsim.errors import InputError
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Ends, natural
@@ -50,6 +51,17 @@ class Router:
             self._routes[source, destination] = self._search(source, destination)
         return self._routes[source, destination]
 
+    def k_shortest(self, source: str, destination: str, k: int) -> list[tuple[str, ...]]:
+        """Up to ``k`` loop-free routes, shortest first, beginning with ``shortest``'s."""
+        import networkx as nx
+
+        first = self.shortest(source, destination)
+        if first is None:
+            return []
+        weight = "cost" if self._by_length else None
+        found = map(tuple, nx.shortest_simple_paths(self.graph, source, destination, weight))
+        return [first, *islice((route for route in found if route != first), k - 1)]
+
     def _search(self, source: str, destination: str) -> tuple[str, ...] | None:
         import networkx as nx
 
@@ -85,3 +97,20 @@ def admit(
         )
         return PathPlan(demand, "infeasible", reason, route, best_fidelity=best)
     return Path(index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0))
+
+
+def candidates(problem: Problem, k: int) -> dict[int, list[Path]]:
+    """By ``Path.index``: those of a demand's ``k`` shortest routes that can meet its threshold.
+
+    A demand that names its route has that one alone. A demand that is missing from
+    ``problem.paths`` is here if one of its longer routes would do.
+    """
+    found = {path.index: [path] for path in problem.paths}
+    router = problem.router or Router(problem.system)
+    demands = dict(enumerate(problem.demands)) or {p.index: p.demand for p in problem.paths}
+    for index, demand in demands.items():
+        if k > 1 and not demand.route:
+            for route in router.k_shortest(demand.source, demand.destination, k)[1:]:
+                if isinstance(path := admit(problem.system, index, demand, route), Path):
+                    found.setdefault(index, []).append(path)
+    return dict(sorted(found.items()))
