@@ -88,8 +88,8 @@ class Allocation:
 
     activation: Times
     """Seconds, one per link of the problem; infinite for a link that never calibrates."""
-    upper_bound: float | None = None
-    """A proved bound on the total throughput; by default, QLO's."""
+    upper_bound: float | Callable[[], float] | None = None
+    """A proved bound on the total throughput, or a function that gives it; by default, QLO's."""
     private: Mapping[int, Times] = field(default_factory=dict)
     """By ``Path.index``: the times that the path uses on its own copies of shared links."""
     slots: Times | None = None
@@ -100,7 +100,8 @@ class Allocation:
     """The problem's paths again, if the allocator chose other routes."""
     availability: Mapping[int, float] = field(default_factory=dict)
     """By ``Path.index``: the predicted availability, where the product formula does not apply."""
-    starved: frozenset[int] = frozenset()
+    starved: Mapping[int, str] = field(default_factory=dict)
+    """By ``Path.index``: why a path gets almost nothing, or less than its ``min_rate``."""
     notes: tuple[str, ...] = ()
 
 
