@@ -15,6 +15,9 @@ from qcalsim.model.drift import Drift
 from qcalsim.model.ticks import LONGEST_TIME
 from qcalsim.model.werner import MIXED, to_fidelity, to_werner
 
+_ALL_AGES = np.geomspace(1e-12, LONGEST_TIME, 257)
+_STEPS = np.linspace(0, 1, 257)
+
 
 @dataclass(frozen=True)
 class Curve:
@@ -31,10 +34,21 @@ class Curve:
     @cached_property
     def fresh(self) -> float:
         """The Werner parameter at age 0."""
-        return to_werner(self.best if self.rate is not None else float(self.fidelity(0.0)))
+        return to_werner(self.best if self.rate else float(self.fidelity(0.0)))
+
+    @cached_property
+    def _function(self) -> Callable[[Floats], Floats]:
+        return self.drift.function(self.best)
+
+    @cached_property
+    def landmarks(self) -> Floats:
+        """Ages to add to a geometric grid so that the loss is smooth between neighbours."""
+        if self.rate is not None:
+            return np.empty(0)
+        return np.append(self.drift.landmarks(), self.age_at(0.0))
 
     def fidelity(self, age: ArrayLike) -> Floats:
-        return np.clip(self.drift.fidelity(np.asarray(age, float), self.best), MIXED, self.best)
+        return np.minimum(np.maximum(self._function(np.asarray(age, float)), MIXED), self.best)
 
     def werner(self, age: ArrayLike) -> Floats:
         return to_werner(self.fidelity(age))
@@ -53,14 +67,14 @@ class Curve:
         if self.rate:
             return self.rate * np.asarray(ages, float)
         with np.errstate(divide="ignore"):
-            return -np.log(self.werner(ages) / self.fresh)
+            return np.log(self.fresh / self.werner(ages))
 
     def slope(self, age: float) -> float:
         """The derivative of ``loss``."""
         if self.rate is not None:
             return self.rate
-        step = 1e-5 * age
-        return (self.loss(age + step) - self.loss(age - step)) / (2 * step)
+        before, after = self.losses([age * (1 - 1e-5), age * (1 + 1e-5)]).tolist()
+        return float((after - before) / (2e-5 * age))
 
     def age_at(self, loss: float) -> float:
         """The greatest age whose loss is at most ``loss``; infinite if it is never passed."""
@@ -73,16 +87,16 @@ def common_age(curves: Sequence[Curve], budget: float) -> float:
     if len(rates) == len(curves):
         total = math.fsum(rates)
         return max(budget, 0.0) / total if total else math.inf
-    return _last_age(lambda age: sum(curve.loss(age) for curve in curves) <= budget)
-
-
-def _last_age(holds: Callable[[float], bool]) -> float:
-    if holds(math.inf):
+    limit = max(budget, 0.0) * (1 + 1e-15)  # a flat stretch exactly at the limit is within it
+    if sum(curve.loss(math.inf) for curve in curves) <= limit:
         return math.inf
-    low, high = 1e-12, LONGEST_TIME
-    if not holds(low):
-        return 0.0
-    for _ in range(60):
-        middle = math.sqrt(low * high)
-        low, high = (middle, high) if holds(middle) else (low, middle)
-    return low
+    ages = _ALL_AGES
+    for _ in range(7):  # each round narrows the range 256 times, to the last bit
+        over = sum((curve.losses(ages) for curve in curves), np.zeros(len(ages))) > limit
+        first = int(over.argmax())
+        if not over[first]:
+            return float(ages[-1])
+        if not first:
+            return 0.0 if ages is _ALL_AGES else float(ages[0])
+        ages = ages[first - 1] + (ages[first] - ages[first - 1]) * _STEPS
+    return float(ages[0])
