@@ -24,6 +24,7 @@ from .model.scenario import Limits as Limits
 from .model.scenario import Record as Record
 from .model.scenario import Scenario as Scenario
 from .model.schedule import Schedule as Schedule
+from .model.sweep import Sweep as Sweep
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.grid import grid_instance as grid_instance

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qcalsim.allocation import rules
@@ -50,7 +51,7 @@ def choose(problem: Problem, custom: Allocator | None = None) -> tuple[str | Non
         answer = _checked(problem, custom(problem))
     allocation = answer if isinstance(answer, Allocation) else Allocation(answer)  # type: ignore[arg-type]
     if allocation.upper_bound is None:
-        allocation = replace(allocation, upper_bound=qlo_bound(problem))
+        allocation = replace(allocation, upper_bound=partial(qlo_bound, problem))
     return name, allocation
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from typing import cast
 
 from qcalsim.allocation.choose import choose
 from qcalsim.allocation.problem import Allocation, Allocator, Path, Problem
@@ -29,17 +30,19 @@ def make_plan(
     Statuses and ``feasible`` are worked out here from the periods, never taken on trust.
     """
     scenario, router = system.scenario, router or Router(system)
+    demands = scenario.demands if demands is None else demands
     entries = [
         admit(system, i, demand, demand.route or router.shortest(demand.source, demand.destination))
-        for i, demand in enumerate(scenario.demands if demands is None else demands)
+        for i, demand in enumerate(demands)
     ]
-    problem = Problem(system, tuple(entry for entry in entries if isinstance(entry, Path)))
+    admitted = tuple(entry for entry in entries if isinstance(entry, Path))
+    problem = Problem(system, admitted, demands, router)
     name, allocation = choose(problem, allocator)
     paths = {path.index: path for path in allocation.paths or problem.paths}
 
     cycles = _cycles(system, list(paths.values()), allocation)
     path_plans = tuple(
-        entry if isinstance(entry, PathPlan) else _predict(system, paths[i], cycles, allocation)
+        _predict(system, paths[i], cycles, allocation) if i in paths else cast(PathPlan, entry)
         for i, entry in enumerate(entries)
     )
     worn = [
@@ -122,6 +125,7 @@ def _predict(
         reason = f"its pairs fall to fidelity {worst:.6g}, under its {path.demand.min_fidelity:g}"
     elif path.index in allocation.starved or not availability:
         status, reason = "starved", "the plan leaves it almost no time with all its links active"
+        reason = allocation.starved.get(path.index, reason)
     prediction = predict(system.scenario, own, path.rate, availability)
     return PathPlan(
         path.demand,

@@ -9,6 +9,7 @@ from qcalsim.files.blame import blame, checked
 from qcalsim.files.demands import resolve_demands
 from qcalsim.files.names import Names
 from qcalsim.files.networks import build_network, check_size
+from qcalsim.files.unused import unused_keys
 from qcalsim.model.link import Ends, Link, LinkEntry, label, natural, ordered
 from qcalsim.model.network import Node
 from qcalsim.model.scenario import Scenario
@@ -32,10 +33,10 @@ def resolve(scenario: Scenario) -> System:
         order = sorted(own, key=lambda ends: (natural(ends[0]), natural(ends[1])))
         entries = tuple(checked(LinkEntry, {**own[ends], "ends": ends}) for ends in order)
         links = tuple(_link(scenario, entry, places.get(entry.ends)) for entry in entries)
-        warnings += _unused(scenario, links)
         resolved = scenario.model_copy(
             update={
                 "network": None,
+                "sweep": None,
                 "demand_file": None,
                 "random_demands": None,
                 "nodes": tuple(names.nodes[name] for name in sorted(names.nodes, key=natural)),
@@ -43,7 +44,9 @@ def resolve(scenario: Scenario) -> System:
                 "demands": resolve_demands(scenario, names, own, warnings),
             }
         )
-        return System(resolved, links, tuple(warnings))
+        if scenario.sweep:
+            warnings.append("[sweep] is not used: this is the scenario alone. Use `qcalsim sweep`.")
+        return System(resolved, links, (*warnings, *unused_keys(resolved)), scenario)
 
 
 def _declare_nodes(scenario: Scenario, names: Names) -> None:
@@ -100,14 +103,3 @@ def _link(scenario: Scenario, entry: LinkEntry, place: int | None) -> Link:
         table: Key = ("links", place) if listed and place is not None else ("link",)
         raise InputError(error.cause, table + error.key) from None
     return link
-
-
-def _unused(scenario: Scenario, links: tuple[Link, ...]) -> list[str]:
-    schedule = scenario.schedule
-    if schedule.allocator == "fixed" and schedule.mode != "none":
-        return []
-    if any(link.settings.activation_time for link in links):
-        return [
-            'activation_time is not used: it needs allocator = "fixed" and a mode that calibrates.'
-        ]
-    return []

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from qcalsim.model.demand import Demand
@@ -126,10 +128,16 @@ class Plan:
     """None when the mode chooses its own periods."""
     cycles: tuple[Cycle, ...] = field(repr=False)
     path_plans: tuple[PathPlan, ...] = field(repr=False)
-    upper_bound: float | None
+    bound: float | Callable[[], float] | None = field(repr=False)
+    """``upper_bound``, or a function that works it out when it is first read."""
     feasible: bool
     """Whether every link keeps its floor and every served path its threshold."""
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def upper_bound(self) -> float | None:
+        """A total throughput that no plan of this mode, within the thresholds, can beat."""
+        return self.bound() if callable(self.bound) else self.bound
 
     @property
     def runnable(self) -> bool:

@@ -15,6 +15,7 @@ from qcalsim.model.link import LinkEntry, LinkSettings
 from qcalsim.model.network import Network, Node
 from qcalsim.model.protocol import Protocol, Swap
 from qcalsim.model.schedule import Schedule
+from qcalsim.model.sweep import Sweep
 
 Fraction = Annotated[Positive, Field(lt=1)]
 
@@ -37,6 +38,8 @@ class Limits(Section):
     """Demands read from a file or drawn at random."""
     events: Count = 200_000_000
     """Estimated simulation events, over all replications."""
+    points: Count = 1_000_000
+    """Points in a sweep."""
     pairs: Count = 10_000_000
     """Estimated rows of the per-pair log."""
 
@@ -84,6 +87,7 @@ class Scenario(Section):
     random_demands: RandomDemands | None = None
     schedule: Schedule = Field(default_factory=Schedule)
     protocol: Protocol = Field(default_factory=Protocol)
+    sweep: Sweep | None = None
     record: Record = Field(default_factory=Record)
     limits: Limits = Field(default_factory=Limits)
 

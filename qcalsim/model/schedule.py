@@ -4,14 +4,24 @@ from __future__ import annotations
 
 from typing import Annotated, Literal, get_args
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from qcalsim.errors import shown, suggest
-from qcalsim.model.fields import AnyCase, Section
+from qcalsim.model.fields import AnyCase, Count, NonNegative, Section, Time
 
 Mode = Literal["none", "spc", "uspc"]
 MODES: tuple[str, ...] = get_args(Mode)
 ALLOCATORS = ("ref", "qlo", "min", "gro", "num", "slsqp", "fixed")
+
+METHOD_KEYS = {
+    "schedule.routes": ("num", "aligned"),
+    "schedule.objective": ("num",),
+    "schedule.clock_error": ("spc", "aligned"),
+    "schedule.effort": ("aligned",),
+    "demands.weight": ("num",),
+    "demands.min_rate": ("num",),
+}
+"""Keys that only some methods use. With any other method, setting one gives a warning."""
 
 
 class Schedule(Section):
@@ -23,6 +33,20 @@ class Schedule(Section):
     """ref, qlo, min, gro, num, slsqp, fixed, or "package.module:function"."""
     routing: Annotated[Literal["hops", "length"], AnyCase] = "hops"
     """What a shortest path minimises. Ties go to the route whose node names sort first."""
+    routes: Annotated[Count, Field(le=100)] = 1
+    """For num and aligned: how many of each demand's shortest routes to choose among."""
+    objective: Annotated[Literal["throughput", "fair"], AnyCase] = "throughput"
+    """What num maximises: the weighted sum of throughputs, or of their logarithms (fair)."""
+    clock_error: Time = 0.0
+    """For spc and aligned: the standard deviation, in seconds, of each link's offset from the
+    shared clock. It is drawn once in each replication."""
+    effort: Annotated[NonNegative, Field(le=1000)] = 1.0
+    """For aligned: how long the search for periods runs, as a multiple of the default."""
+
+    @property
+    def method(self) -> str:
+        """What chooses the periods: the allocator under uspc, and otherwise the mode."""
+        return self.allocator if self.mode == "uspc" else self.mode
 
     @field_validator("allocator")
     @classmethod

@@ -17,6 +17,8 @@ class System:
     links: tuple[Link, ...]
     """Sorted by their ends, so that nothing depends on the order in which they were listed."""
     warnings: tuple[str, ...] = ()
+    written: Scenario | None = None
+    """The scenario before it was resolved, which a saved folder keeps for what-ifs."""
 
     @cached_property
     def index(self) -> dict[Ends, int]:
