@@ -1,0 +1,166 @@
+"""Where a table starts in a text, and what separates its cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+SPACE = " "
+COMMENTS = ("#", "%", "//")
+SEARCHED_LINES = 400
+_SEPARATORS = ("\t", ";", ",", "|", SPACE)
+_BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
+_UNIT = r"ns|[uµμ]s|ms|msec|s|sec|secs|seconds?|mins?|minutes?|h|hrs?|hours?|days?|k?m|[muµμ]?w"
+_UNIT += r"|dbm?|hz|deg|percent|pct"
+_SUFFIX = re.compile(rf"(.+?)(?:(?:[_ /]+in)?[_ /]+({_UNIT})|[_ /]*(%))")
+_NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    names: tuple[str, ...]
+    """The header's cells; none if there is no header."""
+    header: int | None
+    """The header's index among the lines."""
+    start: int
+    """The index of the first line that may be a row."""
+
+
+def fold(name: str) -> str:
+    """A name without its letter case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def readings(name: str) -> Iterator[tuple[str, str]]:
+    """The ways to read a column's name as a folded word and a unit, the fullest word first."""
+    name = name.strip().casefold()[:200]
+    bracket = _BRACKETED.search(name)
+    if bracket and (word := fold(_BRACKETED.sub("", name))):
+        yield word, bracket[1].strip()
+    elif suffix := _SUFFIX.fullmatch(name):
+        yield fold(name), suffix[3] or ""
+        yield fold(suffix[1]), suffix[2] or suffix[3]
+    else:
+        yield fold(name), ""
+
+
+def is_number(cell: str) -> bool:
+    return len(cell) < 100 and _NUMBER.fullmatch(cell) is not None
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(COMMENTS)
+
+
+def is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"\xa0')
+
+
+def split(line: str, separator: str) -> list[str]:
+    """One line's cells, unquoted and trimmed."""
+    if separator == SPACE:
+        return [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(line)]
+    if '"' in line and len(separator) == 1 and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip() for cell in cells]
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _header_cells(line: str, separator: str) -> list[str]:
+    line = re.sub(r"^\s*(?:#+|%+|//)", "", line)
+    if separator == "--":
+        line = line.strip().strip("-")
+    cells = _trimmed(split(line, separator))
+    if separator != SPACE:
+        return cells
+    names: list[str] = []
+    for cell in cells:  # in "time (s)" the space separates nothing
+        if names and _BRACKETED.fullmatch(cell):
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell)
+    return names
+
+
+def find_layout(lines: list[str], known: Collection[str], headerless: bool) -> Layout | None:
+    """The header is the line that names most known columns and is as wide as the rows below."""
+    words = {fold(name) for name in known} - {""}
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0].strip(" "), re.IGNORECASE)
+    separators = (declared[1],) if declared else _SEPARATORS
+    used = [i for i, line in enumerate(lines) if not is_blank(line) and (i or not declared)]
+    rows = [i for i in used if not is_comment(lines[i])]
+    best: tuple[tuple[float, ...], Layout] | None = None
+    for i in used:
+        if len(lines[i]) > 100_000 or not re.search(r"[^\W\deE]", lines[i]):
+            continue
+        for separator in (*separators, "--"):
+            names = _header_cells(lines[i], separator)
+            hits = sum(any(word in words for word, _ in readings(name)) for name in names)
+            if not hits:
+                continue
+            below = [lines[j] for j in rows if j > i][:8]
+            fitting = [s for s in (separator, *separators) if _fits(below, s, len(names))]
+            chosen = fitting[0] if fitting else separator
+            if chosen == "--" or (headerless and hits < 2 and not _heads(names, below, chosen)):
+                continue
+            rank = (hits > 1, bool(fitting), hits, hits / len(names), i in rows, -i)
+            if best is None or rank > best[0]:
+                best = rank, Layout(chosen, tuple(names), i, i + 1)
+    if best:
+        return best[1]
+    return _without_header(lines, rows, separators) if headerless and rows else None
+
+
+def _fits(rows: list[str], separator: str, width: int) -> bool:
+    if separator == "--" or not rows:
+        return False
+    if width == 1:  # a single column, unless something plainly separates cells
+        return sum(is_number(row.strip().strip('"')) for row in rows) * 2 > len(rows)
+    cells = [split(row, separator) for row in rows]
+    return sum(len(row) >= width >= len(_trimmed(row)) for row in cells) * 2 >= len(rows)
+
+
+def _heads(names: list[str], below: list[str], separator: str) -> bool:
+    """Whether a line of words stands on top of rows that hold numbers."""
+    return (
+        _fits(below, separator, len(names))
+        and not any(map(is_number, names))
+        and any(map(is_number, split(below[0], separator)))
+    )
+
+
+def _without_header(lines: list[str], rows: list[int], separators: tuple[str, ...]) -> Layout:
+    sample = [lines[i] for i in rows[-50:]]
+
+    def common(separator: str, numeric: bool = False) -> bool:
+        cells = [split(line, separator) for line in sample]
+        wide = sum(len(row) > 1 and (not numeric or all(map(is_number, row))) for row in cells)
+        return wide * 2 >= len(sample)
+
+    candidates = [s for s in separators if common(s)] or [separators[0]]
+    separator = candidates[0]
+    if separator == "," and SPACE in candidates and common(SPACE, True) and not common(",", True):
+        separator = SPACE  # "0,5 0,9"
+    cells = {i: [cell for cell in split(lines[i], separator) if cell] for i in rows}
+    widths = Counter(map(len, cells.values()))
+    width = max(widths, key=lambda w: (widths[w], w))
+    numeric = sum(any(map(is_number, row)) for row in cells.values()) * 2 > len(rows)
+
+    def is_title(row: list[str]) -> bool:
+        if len(row) == width:
+            return width == 1 and numeric and not is_number(row[0])
+        return len(row) < 2 or (numeric and len(row) > width and not is_number(row[-1]))
+
+    return Layout(separator, (), None, next((i for i in rows if not is_title(cells[i])), rows[0]))
