@@ -7,8 +7,10 @@ from .files.scenarios import load as load
 from .model.demand import Demand as Demand
 from .model.demand_sources import DemandFile as DemandFile
 from .model.demand_sources import RandomDemands as RandomDemands
+from .model.drift import DoubleExponential as DoubleExponential
 from .model.drift import Exponential as Exponential
 from .model.drift import Stretched as Stretched
+from .model.drift import Table as Table
 from .model.link import LinkEntry as LinkEntry
 from .model.link import LinkSettings as LinkSettings
 from .model.network import Chain as Chain

@@ -10,9 +10,18 @@ from pydantic import Field, PrivateAttr
 
 from qcalsim.model.demand import Demand
 from qcalsim.model.demand_sources import DemandFile, RandomDemands
+from qcalsim.model.events import Event
 from qcalsim.model.fields import AnyCase, Count, Flag, Period, Positive, Section, Whole
 from qcalsim.model.link import LinkEntry, LinkSettings
 from qcalsim.model.network import Network, Node
+from qcalsim.model.operations import (
+    Calibration,
+    PolicySettings,
+    RandomDrift,
+    Recorded,
+    Requests,
+    Triggered,
+)
 from qcalsim.model.protocol import Protocol, Swap
 from qcalsim.model.schedule import Schedule
 from qcalsim.model.sweep import Sweep
@@ -86,6 +95,13 @@ class Scenario(Section):
     demand_file: DemandFile | None = None
     random_demands: RandomDemands | None = None
     schedule: Schedule = Field(default_factory=Schedule)
+    requests: Requests | None = None
+    events: tuple[Event, ...] = ()
+    calibration: Calibration = Field(default_factory=Calibration)
+    random_drift: RandomDrift | None = None
+    triggered: Triggered | None = None
+    recorded: Recorded | None = None
+    policy: PolicySettings | None = None
     protocol: Protocol = Field(default_factory=Protocol)
     sweep: Sweep | None = None
     record: Record = Field(default_factory=Record)

@@ -8,8 +8,9 @@ from pydantic import Field, field_validator
 
 from qcalsim.errors import shown, suggest
 from qcalsim.model.fields import AnyCase, Count, NonNegative, Section, Time
+from qcalsim.model.operations import Sharing
 
-Mode = Literal["none", "spc", "uspc"]
+Mode = Literal["none", "spc", "uspc", "triggered", "recorded"]
 MODES: tuple[str, ...] = get_args(Mode)
 ALLOCATORS = ("ref", "qlo", "min", "gro", "num", "slsqp", "fixed")
 
@@ -33,6 +34,8 @@ class Schedule(Section):
     """ref, qlo, min, gro, num, slsqp, fixed, or "package.module:function"."""
     routing: Annotated[Literal["hops", "length"], AnyCase] = "hops"
     """What a shortest path minimises. Ties go to the route whose node names sort first."""
+    sharing: Sharing = "independent"
+    """Paths that share a link each get all its attempts (independent), or take turns."""
     routes: Annotated[Count, Field(le=100)] = 1
     """For num and aligned: how many of each demand's shortest routes to choose among."""
     objective: Annotated[Literal["throughput", "fair"], AnyCase] = "throughput"
