@@ -39,6 +39,8 @@ class Result:
     total_check: Check
     changes: Changes = ()
     remarks: tuple[str, ...] = field(default=())
+    custom: tuple[str, ...] = ()
+    """The arguments of ``simulate`` that were Python objects, and so are not in the scenario."""
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.checks)} paths, {len(self.samples)} runs, {self.verdict}>"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,14 @@ _COLUMNS = (*_MEASURES, "overlap", "overlap_attempts")
 Overlap = tuple[float, float]
 """A path's exact share of time up and number of attempts; NaN where cycles are not periodic."""
 NO_OVERLAP: Overlap = (math.nan, math.nan)
+
+Kept = dict[str, Any]
+"""One replication as JSON types: what checks and totals need, with no histogram or log."""
+
+
+def kept(record: Replication, overlaps: Sequence[Overlap]) -> Kept:
+    rows = [[*_measures(t), *o] for t, o in zip(record.tallies, overlaps, strict=True)]
+    return {"rows": rows, "all_down": record.all_down, "calibrations": sum(record.calibrations)}
 
 
 @dataclass
@@ -60,6 +69,11 @@ class Samples:
         self.fidelity_counts = self.fidelity_counts + [t.fidelity_counts for t in tallies]
         self.gap_counts = self.gap_counts + [t.gap_counts for t in tallies]
         self.timeline = self.timeline or record.timeline
+
+    def add_kept(self, kept: Kept) -> None:
+        self._rows.append(np.array(kept["rows"], float))
+        self.all_down.append(kept["all_down"])
+        self.calibrations = self.calibrations + kept["calibrations"]
 
     def columns(self) -> dict[str, Floats]:
         """Each measure, with a row per replication and a column per path."""

@@ -14,9 +14,9 @@ Sharing = Annotated[Literal["independent", "round-robin"], AnyCase]
 class Requests(Section):
     """`[requests]`: more demands, read from a trace or arriving between random nodes."""
 
-    trace: str | None = None
-    """A CSV file with a row per request: source, destination, start, and optionally stop or
-    duration, pairs and min_fidelity."""
+    path: str | None = None
+    """A trace: a CSV file with a row per request. Columns: source, destination, start, and
+    optionally stop or duration, pairs and min_fidelity."""
     arrival_rate: Positive | None = None
     """Random requests a second, in total, each between two of `nodes`."""
     nodes: tuple[Name, ...] | None = None
@@ -84,8 +84,8 @@ class LogEntry(Section):
 class Recorded(Section):
     """`[recorded]`: under `mode = "recorded"`, links do what an operations log says."""
 
-    log: str | None = None
-    """A CSV file with the columns time, link, state and optionally fidelity."""
+    path: str | None = None
+    """The log: a CSV file with the columns time, link, state and optionally fidelity."""
     entries: tuple[LogEntry, ...] = ()
     """Rows written in the scenario itself."""
 

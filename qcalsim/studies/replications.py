@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterable
 from functools import partial
 
-from qcalsim.analysis.samples import NO_OVERLAP, Overlap, Samples
+from qcalsim.analysis.samples import NO_OVERLAP, Kept, Overlap, Samples, kept
 from qcalsim.errors import InputError
 from qcalsim.model.plan import Plan
 from qcalsim.simulation.replication import Replication, estimated_events, replicate
@@ -15,6 +16,10 @@ from qcalsim.theory.overlap import exact_overlap
 
 _WORTH_A_POOL = 2e6  # events; less is over before the workers have started
 _TASK = 3e5  # events in one task
+
+Keeper = Callable[[range, Callable[[int], Kept]], Iterable[Kept]]
+"""Given replication numbers and a function that runs one, gives their records in order, from a
+store or afresh."""
 
 
 def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
@@ -46,9 +51,14 @@ def collect(
     target: int,
     workers: int | None,
     progress: Progress | None,
+    keeper: Keeper | None = None,
 ) -> None:
     """Add replications up to ``target``. With no ``workers``, use all cores if useful."""
     numbers, events = range(len(samples), target), estimated_events(plan)
+    if keeper:
+        for each in keeper(numbers, lambda n: kept(*_run(plan, changes, range(n, n + 1))[0])):
+            samples.add_kept(each)
+        return
     if workers is None:
         workers = core_count() if events * len(numbers) > _WORTH_A_POOL else 1
     workers = min(workers, len(numbers))

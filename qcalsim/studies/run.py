@@ -20,7 +20,7 @@ from qcalsim.model.plan import Plan
 from qcalsim.simulation.replication import estimated_events
 from qcalsim.simulation.scheduler import Changes
 from qcalsim.studies.planning import prepare
-from qcalsim.studies.replications import check_limits, collect
+from qcalsim.studies.replications import Keeper, check_limits, collect
 from qcalsim.studies.workers import Progress
 
 
@@ -34,6 +34,7 @@ def simulate(
     workers: int | None = 1,
     progress: Progress | None = None,
     allow_plugins: bool = False,
+    keeper: Keeper | None = None,
 ) -> Result:
     """Plan the scenario, simulate the plan, and judge the prediction.
 
@@ -49,7 +50,9 @@ def simulate(
             # Refuse a hopeless job before a slow optimiser starts on it.
             check_limits(make_plan(system, gro), scenario.replications, slack=2)
         plan = make_plan(system, function)
-        return run_plan(plan, _ordered(plan, changes or {}), model, workers, progress)
+        result = run_plan(plan, _ordered(plan, changes or {}), model, workers, progress, keeper)
+    given = {"allocator": callable(allocator), "model": model, "changes": changes}
+    return replace(result, custom=tuple(name for name, value in given.items() if value))
 
 
 def validate(result: Result, model: Model) -> Result:
@@ -58,7 +61,8 @@ def validate(result: Result, model: Model) -> Result:
     It is called with each served path of the plan, and returns pairs a second.
     """
     checks, total = Validator(result.plan, result.changes, model).check(result.samples)
-    return replace(result, checks=checks, total_check=total)
+    custom = tuple(dict.fromkeys((*result.custom, "model")))
+    return replace(result, checks=checks, total_check=total, custom=custom)
 
 
 def run_plan(
@@ -67,6 +71,7 @@ def run_plan(
     model: Model | None = None,
     workers: int | None = 1,
     progress: Progress | None = None,
+    keeper: Keeper | None = None,
 ) -> Result:
     scenario = plan.system.scenario
     plans = [plan, *(later for _, later in changes)]
@@ -84,7 +89,7 @@ def run_plan(
 
     target = scenario.replications
     while True:
-        collect(samples, plan, changes, target, workers, progress)
+        collect(samples, plan, changes, target, workers, progress, keeper)
         checks, total = validator.check(samples)
         widest = max(map(_relative_width, checks))
         if scenario.precision is None or widest <= scenario.precision:
