@@ -6,19 +6,28 @@ from collections.abc import Sequence
 
 import simpy
 
-from qcalsim.model.plan import Plan
+from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.simulation.attempt_engine import AttemptEngine
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Engine, Flow
+from qcalsim.simulation.memory.stepping import SteppingEngine
 from qcalsim.simulation.window_engine import WindowEngine
+
+# The cost of one link pair in the compiled loop, which looks at every link for the next event.
+_EVENTS_PER_PAIR, _EVENTS_PER_PAIR_AND_LINK = 0.04, 0.002
 
 
 def make_engine(scenario: Scenario, env: simpy.Environment, flows: Sequence[Flow]) -> Engine:
     """``flows`` is the scheduler's live list of flows in service."""
     clock = AttemptClock(scenario.attempt_rate)
     if scenario.engine == "attempt":
-        return AttemptEngine(scenario, clock, env, flows)
+        reference = SteppingEngine if scenario.protocol.stores else AttemptEngine
+        return reference(scenario, clock, env, flows)
+    if scenario.protocol.stores:
+        from qcalsim.simulation.memory.skipping import SkippingEngine  # loads numba
+
+        return SkippingEngine(scenario, clock)
     return WindowEngine(scenario, clock)
 
 
@@ -27,4 +36,20 @@ def engine_events(plan: Plan) -> float:
     scenario = plan.system.scenario
     if scenario.engine == "attempt":
         return scenario.attempt_rate * (1 + sum(len(path.cycles) for path in plan.path_plans))
+    if scenario.protocol.stores:
+        served = (path for path in plan.path_plans if path.served)
+        return scenario.attempt_rate * sum(_skipping_events(scenario, path) for path in served)
     return 0.0
+
+
+def _skipping_events(scenario: Scenario, path: PathPlan) -> float:
+    """Roughly, for one slot. A link makes a pair no more often than its last one is used up."""
+    chances = [cycle.link.success * cycle.duty for cycle in path.cycles]
+    cutoffs = [j.cutoff for j in scenario.protocol.joins(len(chances)) if j.cutoff is not None]
+    freed = min(chances) + (1 / (min(cutoffs) + 1) if cutoffs else 0.0)
+    beside = [0.0, *chances, 0.0]
+    made = sum(
+        min(chance, freed + (1 - scenario.swap.success) * (beside[i] + beside[i + 2]))
+        for i, chance in enumerate(chances)
+    )
+    return made * (_EVENTS_PER_PAIR + _EVENTS_PER_PAIR_AND_LINK * len(chances))

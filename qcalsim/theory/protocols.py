@@ -8,8 +8,14 @@ from dataclasses import dataclass
 
 from qcalsim.model.link import Link
 from qcalsim.model.plan import Cycle, PathPlan
+from qcalsim.model.protocol import levels
 from qcalsim.model.scenario import Scenario
+from qcalsim.model.werner import allowed_loss, to_fidelity
 from qcalsim.theory.product import coincident_rate
+from qcalsim.theory.waiting import Waiting, waiting
+
+_LARGEST_SHORTFALL = 0.1  # of a run's pairs; past it the run is too short for the renewal theorem
+_NEGLIGIBLE = 0.05  # of the tolerance
 
 
 @dataclass(frozen=True)
@@ -17,15 +23,41 @@ class Terms:
     """A path's figures before any drift or calibration."""
 
     rate: float
-    """Pairs a second with every link always active."""
+    """Pairs a second with every link always active. With memory it may be a rough estimate."""
     werner: float
-    """The Werner parameter that fresh links are sure to deliver."""
+    """The Werner parameter that fresh links are sure to deliver. Storage is set aside if a
+    cut-off bounds it."""
 
 
 def path_terms(scenario: Scenario, links: Sequence[Link]) -> Terms:
-    swap = scenario.swap
-    werner = math.prod(link.curve.fresh for link in links) * swap.quality ** (len(links) - 1)
-    return Terms(coincident_rate(scenario.attempt_rate, links, swap.success), werner)
+    werner = _fresh(scenario, links)
+    if not scenario.protocol.stores:
+        return Terms(coincident_rate(scenario.attempt_rate, links, scenario.swap.success), werner)
+    loss = storage_loss(scenario, len(links))
+    allowance = loss if loss < math.inf else 0.0
+    rate = scenario.attempt_rate * _waiting(scenario, links).rate
+    return Terms(rate, werner * math.exp(-allowance))
+
+
+def storage_loss(scenario: Scenario, links: int) -> float:
+    """The most that storage takes from ``ln(werner)``; infinite for decay with no cut-off."""
+    decay = scenario.protocol.decay(scenario.attempt_rate)
+    return decay * scenario.protocol.worst_storage(links) if decay else 0.0
+
+
+def storage_reason(scenario: Scenario, links: Sequence[Link], threshold: float) -> str | None:
+    """Why a demand is infeasible, if it would not be without the allowance for storage."""
+    fresh, loss = _fresh(scenario, links), storage_loss(scenario, len(links))
+    room = allowed_loss(fresh, threshold)
+    if not 0 < room <= loss * (1 + 1e-9) < math.inf:
+        return None
+    protocol = scenario.protocol.model_copy(update={"cutoff_slots": 1})
+    each = protocol.decay(scenario.attempt_rate) * protocol.worst_storage(len(links))
+    return (
+        f"fresh links give fidelity {to_fidelity(fresh):.6g}, but storage up to the cut-off can "
+        f"lower that to {to_fidelity(fresh * math.exp(-loss)):.6g}, which leaves no room above its "
+        f"{threshold:g}; set protocol.cutoff_slots to {math.ceil(room / each) - 1} or less"
+    )
 
 
 @dataclass(frozen=True)
@@ -33,15 +65,101 @@ class Prediction:
     throughput: float | None
     """None where no theory gives it."""
     approximate: bool = False
+    guaranteed: bool = True
+    """Whether any fidelity can be promised."""
 
 
 def predict(
     scenario: Scenario, cycles: Sequence[Cycle], rate: float, availability: float
 ) -> Prediction:
-    """A path's throughput under calibration, from its ``Terms.rate``."""
-    return Prediction(rate * availability)
+    """A path's long-run throughput under calibration, from its ``Terms.rate``."""
+    if not scenario.protocol.worst_storage(len(cycles)):
+        return Prediction(rate * availability)
+    guaranteed = storage_loss(scenario, len(cycles)) < math.inf
+    if not all(cycle.activation_time and cycle.link.success for cycle in cycles):
+        return Prediction(0.0, guaranteed=guaranteed)
+    if not _waiting(scenario, [cycle.link for cycle in cycles]).exact:
+        return Prediction(None, guaranteed=guaranteed)
+    return Prediction(rate * availability, not _only_paused(scenario, cycles), guaranteed)
+
+
+def finite_run_share(scenario: Scenario, path: PathPlan, seconds: float) -> float | None:
+    """The share of its long-run throughput that a path delivers in ``seconds`` from empty.
+
+    A run ends on an unfinished delivery, which counts for nothing. The share is 1 where that is
+    far inside the tolerance, and None where the time is too short for the correction to hold.
+    """
+    if not (scenario.protocol.stores and path.throughput and seconds > 0):
+        return 1.0
+    lag = _waiting(scenario, [cycle.link for cycle in path.cycles]).lag
+    shortfall = lag / (seconds * scenario.attempt_rate * (path.availability or 1.0))
+    if shortfall > _LARGEST_SHORTFALL:
+        return None
+    return 1 - shortfall if shortfall > _NEGLIGIBLE * scenario.tolerance else 1.0
 
 
 def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
     """What a reader of the plan should know about the protocol."""
-    return []
+    protocol, served = scenario.protocol, [path for path in paths if path.served]
+    if not protocol.stores:
+        unused = ", ".join(protocol.memory_keys)
+        return [f"The coincident protocol stores nothing, so it ignores {unused}."] * bool(unused)
+    longest = max((len(path.route) - 1 for path in paths if path.route), default=1)
+    notes = []
+    if protocol.cutoff_slots is None and longest > 1:
+        notes.append(
+            "With no cut-off a pair can decay in memory for any time, so there is no guarantee "
+            "that pairs meet a threshold. Set protocol.cutoff_slots for one."
+            if protocol.coherence_time
+            else "Memories are perfect here. Once protocol.coherence_time is set, there is no "
+            "guarantee of fidelity without a cut-off."
+        )
+    if isinstance(protocol.cutoff_slots, tuple) and len(protocol.cutoff_slots) > levels(longest):
+        notes.append(
+            f"No path uses more than the first {levels(longest)} of protocol.cutoff_slots."
+        )
+    if any(path.approximate for path in served):
+        notes.append(
+            "Under calibration, the uncalibrated rate times the share of time with every link "
+            "active is only an approximation for repeaters with memory, since stored pairs carry "
+            "over. A verdict on it says whether the approximation holds here; the measurement "
+            "stands either way."
+        )
+    if any(path.throughput is None for path in served):
+        notes.append(
+            "No formula gives the rate of more than two links with a cut-off or with swaps that "
+            "fail, so such a path has no prediction and no verdict. Run it to measure the rate."
+        )
+    shares = [finite_run_share(scenario, path, scenario.duration) for path in served]
+    if None in shares:
+        notes.append(
+            "A replication is too short for some chains to fill, so a run cannot test their "
+            "long-run rate. Use a duration of many waiting times."
+        )
+    elif (lowest := min(filter(None, shares), default=1.0)) < 1:
+        notes.append(
+            "A replication starts with empty memories and ends on an unfinished delivery. That "
+            f"costs up to {1 - lowest:.2%} of the long-run rate, which a run's prediction allows "
+            "for."
+        )
+    return notes
+
+
+def _fresh(scenario: Scenario, links: Sequence[Link]) -> float:
+    return math.prod(link.curve.fresh for link in links) * scenario.swap.quality ** (len(links) - 1)
+
+
+def _waiting(scenario: Scenario, links: Sequence[Link]) -> Waiting:
+    return waiting(scenario.protocol, [link.success for link in links], scenario.swap.success)
+
+
+def _only_paused(scenario: Scenario, cycles: Sequence[Cycle]) -> bool:
+    """Whether calibration does no more than stop the whole chain's clock."""
+    if not any(cycle.repeats and cycle.calibration_time for cycle in cycles):
+        return not (scenario.protocol.drop_on_calibration and any(c.repeats for c in cycles))
+    if scenario.protocol.cutoff_slots is not None or scenario.protocol.drop_on_calibration:
+        return False
+    first = cycles[0]
+    in_step = not first.clock.error if first.clock else first.offset is not None
+    timetables = {(c.activation_time, c.calibration_time, c.offset, c.clock) for c in cycles}
+    return in_step and len(timetables) == 1 and not any(c.link.calibration_spread for c in cycles)

@@ -1,0 +1,1 @@
+"""Delivery engines for the protocols that store pairs: swap-asap and nested."""
