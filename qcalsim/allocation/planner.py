@@ -65,7 +65,7 @@ def make_plan(
         name,
         tuple(cycles.values()),
         path_plans,
-        allocation.upper_bound,
+        None if scenario.protocol.stores else allocation.upper_bound,  # stored pairs can beat it
         feasible=not worn and all(path.status != "below-threshold" for path in path_plans),
         notes=tuple(notes),
     )
@@ -136,7 +136,7 @@ def _predict(
         path.rate,
         availability,
         prediction.throughput,
-        worst,
+        worst if prediction.guaranteed else None,
         to_fidelity(path.werner),
         prediction.approximate,
     )

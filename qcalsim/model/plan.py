@@ -151,10 +151,10 @@ class Plan:
         return math.fsum(rates) if len(rates) == len(self.path_plans) else None
 
     @property
-    def score(self) -> float:
+    def score(self) -> float | None:
         """The paper's all-or-nothing total: a path that ever misses its threshold counts 0."""
         kept = [path for path in self.path_plans if path.status != "below-threshold"]
-        return math.fsum(path.throughput or 0.0 for path in kept)
+        return None if self.throughput is None else math.fsum(p.throughput or 0.0 for p in kept)
 
     @property
     def links(self) -> pd.DataFrame:

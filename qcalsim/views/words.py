@@ -55,9 +55,11 @@ def verdict_sentence(summary: dict[str, Any]) -> str:
     within = f"{100 * summary['tolerance']:g}%"
     if not verdicts:
         return "No path is both served and predicted, so there is nothing to judge."
+    rough = any(p["verdict"] == summary["verdict"] and p["approximate"] for p in summary["paths"])
+    what = "the approximate prediction" if rough else "the prediction"
     some = f"{verdicts.count(summary['verdict'])} of {counted(len(verdicts), 'path')}"
     if summary["verdict"] == "agrees":
-        return f"On every path judged, measured throughput is within {within} of the prediction."
+        return f"On every path judged, measured throughput is within {within} of {what}."
     if summary["verdict"] == "disagrees":
-        return f"On {some}, measured throughput is more than {within} from the prediction."
-    return f"On {some}, the evidence cannot yet tell whether the prediction holds to {within}."
+        return f"On {some}, measured throughput is more than {within} from {what}."
+    return f"On {some}, the evidence cannot yet tell whether {what} holds to {within}."
