@@ -62,7 +62,7 @@ class Problem:
     def links_of(self, path: Path) -> list[Link]:
         return [self.links[i] for i in path.links]
 
-    def loss(self, path: Path, activation: Times) -> float:
+    def loss(self, path: Path, activation: Times | Mapping[int, float]) -> float:
         """The path's loss with all its links at the end of their activation."""
         return math.fsum(self.links[i].curve.loss(activation[i]) for i in path.links)
 

@@ -15,7 +15,7 @@ from qcalsim.model.plan import PathPlan
 from qcalsim.model.system import System
 from qcalsim.model.werner import ROUNDING, allowed_loss, to_fidelity
 from qcalsim.theory.product import longest_run
-from qcalsim.theory.protocols import path_terms
+from qcalsim.theory.protocols import path_terms, storage_reason
 
 
 class Router:
@@ -91,7 +91,7 @@ def admit(
     terms = path_terms(system.scenario, links)
     best, budget = to_fidelity(terms.werner), allowed_loss(terms.werner, demand.min_fidelity)
     if budget < -ROUNDING or (budget < 1e-6 and longest_run(links, max(budget, 0)) < 1e-9):
-        reason = (
+        reason = storage_reason(system.scenario, links, demand.min_fidelity or 0.0) or (
             f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "
             f"{best:.6g}, with every link just calibrated"
         )
