@@ -1,0 +1,187 @@
+"""The ``num`` allocator."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from qcalsim.allocation.num.bound import upper_bound
+from qcalsim.allocation.num.branching import best_times
+from qcalsim.allocation.num.goal import Goal, log_rates
+from qcalsim.allocation.num.program import Layout, components
+from qcalsim.allocation.num.routes import owed, reroute
+from qcalsim.allocation.num.tables import is_concave
+from qcalsim.allocation.problem import Allocation, Path, Problem
+from qcalsim.allocation.qlo import path_optimum
+from qcalsim.allocation.routing import candidates
+from qcalsim.allocation.rules import gro
+from qcalsim.model.arrays import Floats
+
+STARVED = 0.01
+"""A path is starved if it gets less than this share of what it would get alone."""
+PASSES = 4
+"""Over the demands, when choosing routes."""
+
+
+def num(problem: Problem, bound: bool = True) -> Allocation:
+    """The best periods found for the scenario's objective: feasible, and never worse than GRO's.
+
+    The upper bound costs nothing until it is read. Without ``bound``, a plan carries QLO's.
+    """
+    best = _plan(problem)
+    if (routes := problem.system.scenario.schedule.routes) > 1:
+        best = _with_routes(best, routes)
+    problem = best.problem
+    starved, notes = _shortages(best)
+    return Allocation(
+        best.times,
+        upper_bound=partial(_bound, problem, best.times) if bound else None,
+        paths=problem.paths,
+        starved=starved,
+        notes=(*best.notes, *notes),
+    )
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    problem: Problem
+    times: list[float]
+    log_rates: Floats
+    notes: tuple[str, ...]
+
+    @property
+    def score(self) -> tuple[float, ...]:
+        paths = self.problem.paths
+        return owed(self.problem, paths), *Goal.of(self.problem, paths).score(self.log_rates)
+
+
+def _bound(problem: Problem, times: Sequence[float]) -> float:
+    """Where the plan is the optimum, rounding could put the bound a last digit under it."""
+    bound, reached = upper_bound(problem), problem.throughput(times)
+    return reached if bound < reached < bound * (1 + 1e-9) else bound
+
+
+def _plan(problem: Problem) -> _Outcome:
+    """The best periods on the problem's own routes."""
+    times, uneven = gro(problem), []
+    for paths in components(problem.paths):
+        if len(paths) == 1 or not (layout := Layout(problem.links, paths)).variables:
+            continue  # GRO is optimal
+        goal = Goal.of(problem, paths)
+        if goal.minimums.any():
+            goal = goal.scaled(goal.minimums <= _alone(problem, paths) * (1 + 1e-12))
+        goal, found = _within_reach(problem, layout, goal)
+        new, old = (goal.score(log_rates(problem, paths, each)) for each in (found, times))
+        kept = all(problem.loss(path, found) <= path.budget + 1e-14 for path in paths)
+        if kept and new > (old[0], old[1] + 1e-12 * abs(old[1])):
+            for link, time in found.items():
+                times[link] = time
+        uneven += [
+            link.name
+            for e, link in layout.curved.items()
+            if not is_concave(link.curve, link.calibration_time, (0.0, layout.variables[e].high))
+        ]
+    notes = []
+    if uneven:
+        others = f" and {len(uneven) - 1} more" if len(uneven) > 1 else ""
+        notes.append(
+            f"The drift of link {uneven[0]}{others} slows as it ages, so there can be several "
+            "local optima and this plan is not guaranteed to be the best. The upper bound holds."
+        )
+    return _Outcome(problem, times, log_rates(problem, problem.paths, times), tuple(notes))
+
+
+def _within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, dict[int, float]]:
+    """The goal and its times; if minimum rates clash, with the largest common share of them."""
+
+    def attempt(goal: Goal) -> tuple[bool, dict[int, float]]:
+        for margin in (1e-6, 1e-4, 3e-3):
+            times = best_times(layout, replace(goal, margin=margin))
+            missed = goal.minimums.any() and goal.score(log_rates(problem, layout.paths, times))[0]
+            if not -3e-3 < missed < 0:
+                break
+        return not missed, times
+
+    met, times = attempt(goal)
+    if met:
+        return goal, times
+    # With fixed weights the problem is concave, and so the quickest to test for a share.
+    net, probe = layout.program(), replace(goal, fair=True)
+    wanted = goal.minimums > 0
+    reached = log_rates(problem, layout.paths, times)[wanted] - np.log(goal.minimums[wanted])
+    least = low = float(reached.min())
+    high = 0.0
+    while high - low > 2e-4:
+        middle = (low + high) / 2
+        trial = replace(probe.scaled(math.exp(middle)), margin=1e-4)
+        gains = trial.pursue(layout, net, thorough=False).gains
+        low, high = (
+            (middle, high) if trial.score(layout.log_rates + gains)[0] == 0 else (low, middle)
+        )
+    for share in (low - 2e-4, low - 1e-2, (low + least) / 2):
+        if share > least and (lower := attempt(goal.scaled(math.exp(share))))[0]:
+            return goal.scaled(math.exp(share)), lower[1]
+    return goal.scaled(math.exp(least)), times
+
+
+def _with_routes(fixed: _Outcome, routes: int) -> _Outcome:
+    options, best = candidates(fixed.problem, routes), fixed
+    for _ in range(PASSES):
+        paths = reroute(best.problem, options)
+        if paths == best.problem.paths:
+            break
+        trial = _plan(replace(best.problem, paths=paths))
+        if trial.score <= best.score:
+            break
+        best = trial
+    if not (moved := len(set(best.problem.paths) - set(fixed.problem.paths))):
+        return best
+    note = (
+        f"{moved} of {len(best.problem.paths)} demands left the first of their {routes} shortest "
+        "routes. The upper bound is for the routes chosen."
+    )
+    return replace(best, notes=(*best.notes, note))
+
+
+def _alone(problem: Problem, paths: Sequence[Path]) -> Floats:
+    """Each path's throughput with its links to itself."""
+    own = (dict(zip(path.links, path_optimum(problem, path), strict=True)) for path in paths)
+    return np.exp([log_rates(problem, [p], times)[0] for p, times in zip(paths, own, strict=True)])
+
+
+def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
+    """The reason for each starved path, and notes on what to do about them."""
+    problem, reasons, notes = outcome.problem, {}, {}
+    fair = problem.system.scenario.schedule.objective == "fair"
+    rates, limits = np.exp(outcome.log_rates), _alone(problem, problem.paths)
+    for path, rate, alone in zip(problem.paths, rates, limits, strict=True):
+        least = path.demand.min_rate or 0.0
+        if least > alone * (1 + 1e-12):
+            reasons[path.index] = (
+                f"its min_rate of {least:g} pairs/s was set aside, since this route gives at most "
+                f"{alone:.4g} even with its links to itself"
+            )
+        elif rate < least * (1 - 1e-9):
+            reasons[path.index] = (
+                f"it gets {rate:.4g} pairs/s, {math.floor(1000 * rate / least) / 10:g}% of its "
+                f"min_rate of {least:g}"
+            )
+            notes["clash"] = (
+                "The minimum rates cannot all be met. Those that compete were cut by the same "
+                "factor, as little as possible; every fidelity threshold is kept."
+            )
+        elif not least and rate < STARVED * alone:
+            reasons[path.index] = (
+                f"it would get {alone:.4g} pairs/s alone, but gets under {STARVED:.0%} of that "
+                "beside the paths that share its links"
+            )
+            if not fair:
+                notes["starved"] = (
+                    "The largest total can leave a path almost nothing. To serve a starved "
+                    'demand, give it a min_rate or a weight, or set objective = "fair".'
+                )
+    return reasons, list(notes.values())
