@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from qcalsim.allocation.problem import Allocation, Problem
 from qcalsim.errors import InputError
-from qcalsim.model.plan import Clock, Cycle
+from qcalsim.model.plan import Clock
 from qcalsim.model.ticks import LONGEST_TIME
-from qcalsim.theory.product import ceiling_availability, longest_run, synchronised_availability
+from qcalsim.theory.clocked import Beat, clocked_availability
+from qcalsim.theory.product import ceiling_availability, longest_run
 
 
 def ceiling(problem: Problem) -> float:
@@ -19,36 +21,66 @@ def ceiling(problem: Problem) -> float:
     )
 
 
-def spc(problem: Problem) -> Allocation:
-    """The longest common activation that meets every floor and every budget.
-
-    The common calibration slot is as long as the slowest link needs.
-    """
+def common_cycle(problem: Problem) -> tuple[float, float]:
+    """The longest common activation that meets every floor and every budget, and a slot as long
+    as the slowest link needs."""
     links = problem.links
-    if problem.system.scenario.schedule.allocator == "fixed":
-        time = _common(problem, "activation_time")
-        if time is None:
-            raise InputError('is required by allocator = "fixed"', ("link", "activation_time"))
-    else:
-        runs = [longest_run(problem.links_of(path), path.budget) for path in problem.paths]
-        time = min(LONGEST_TIME, *runs, *(link.max_activation for link in links))
-        if all(math.isinf(limit) for limit in (*runs, *(link.max_activation for link in links))):
-            time = math.inf
+    runs = [longest_run(problem.links_of(path), path.budget) for path in problem.paths]
+    time = min([*runs, *(link.max_activation for link in links)])
     slot = max(link.calibration_time for link in links)
+    return time if math.isinf(time) else min(time, LONGEST_TIME), slot
+
+
+def spc(problem: Problem) -> Allocation:
+    """Every link on the common cycle, or on the one given by hand."""
+    links, schedule = problem.links, problem.system.scenario.schedule
+    time, slot = common_cycle(problem)
+    if schedule.allocator == "fixed":
+        given = _common(problem, "activation_time")
+        if given is None:
+            raise InputError('is required by allocator = "fixed"', ("link", "activation_time"))
+        time = given
     offset = _common(problem, "offset")
-    clock = Clock("network", time + slot if offset is None and time < math.inf else 0.0)
+    period = time + slot if offset is None and time < math.inf else 0.0
+
+    def availability(error: float) -> dict[int, float]:
+        if math.isinf(time):
+            return {path.index: 1.0 for path in problem.paths}
+        if not error and not any(link.calibration_spread for link in links):
+            return {path.index: time / (time + slot) if time else 0.0 for path in problem.paths}
+        beats = [Beat.of(link, time, slot) for link in links]
+        return {
+            path.index: clocked_availability([beats[i] for i in path.links], error)
+            for path in problem.paths
+        }
+
+    predicted = availability(schedule.clock_error)
     return Allocation(
         [time] * len(links),
         upper_bound=ceiling(problem),
         slots=[slot] * len(links),
         offsets=[offset or 0.0] * len(links),
-        clocks=[clock] * len(links),
-        availability={
-            path.index: synchronised_availability(
-                [Cycle(link, time, slot) for link in problem.links_of(path)]
-            )
-            for path in problem.paths
-        },
+        clocks=[Clock("network", period, schedule.clock_error)] * len(links),
+        availability=predicted,
+        notes=error_note(problem, predicted, availability(0.0)),
+    )
+
+
+def error_note(
+    problem: Problem, predicted: Mapping[int, float], perfect: Mapping[int, float]
+) -> tuple[str, ...]:
+    """What the clock error costs, from each path's availability with it and without."""
+    error = problem.system.scenario.schedule.clock_error
+    real, ideal = (
+        math.fsum(path.rate * shares[path.index] for path in problem.paths)
+        for shares in (predicted, perfect)
+    )
+    if not error or not ideal:
+        return ()
+    change = "costs" if real <= ideal else "gains"
+    return (
+        f"The clock error of {error:g} s {change} {abs(1 - real / ideal):.2%} of the throughput "
+        "that this plan would have on a perfect clock.",
     )
 
 

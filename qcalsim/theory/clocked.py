@@ -1,0 +1,139 @@
+"""The share of time that a path is up when its links keep to one clock."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.link import Link
+from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+
+_MOST_KNOTS = 20_000  # of one integral, besides the edges of the slots
+_MOST_OVERRUNS = 300  # cycles that one calibration is followed through
+
+
+class Beat(NamedTuple):
+    """One link's part in a clock, in ticks."""
+
+    period: int
+    slot: int
+    offset: int = 0
+    mean: float = 0.0
+    """The mean and standard deviation of the calibration time, if it varies."""
+    spread: float = 0.0
+
+    @classmethod
+    def of(cls, link: Link, activation: float, slot: float, offset: float = 0.0) -> Beat:
+        pause, spread = to_ticks(slot), link.calibration_spread * TICKS_PER_SECOND
+        mean = link.calibration_time * TICKS_PER_SECOND if spread else 0.0
+        return cls(ticks_within(activation) + pause, pause, to_ticks(offset), mean, spread)
+
+
+def common_period(beats: Iterable[Beat]) -> int:
+    """The ticks after which every cycle repeats."""
+    return math.lcm(*(beat.period for beat in beats))
+
+
+def pauses(beats: Collection[Beat]) -> tuple[Ints, Ints]:
+    """When, in one common period, some link is in its slot: disjoint starts and stops."""
+    whole = common_period(beats)
+    # One cycle more than fits, so that a slot that straddles either end is seen at both.
+    ends = [np.arange(whole // b.period + 2) * b.period - b.offset % b.period for b in beats]
+    begins = np.concatenate([end - beat.slot for end, beat in zip(ends, beats, strict=True)])
+    order = np.argsort(begins)
+    stops = np.maximum.accumulate(np.concatenate(ends)[order]).clip(0, whole)
+    return np.maximum(begins[order].clip(0, whole), np.append(0, stops[:-1])), stops
+
+
+def clocked_availability(beats: Iterable[Beat], error: float = 0.0) -> float:
+    """The long-run share of time with every link active.
+
+    It is the exact overlap of the cycles, less what is lost to calibrations that overrun their
+    slots, and averaged over each link's offset from the clock, whose standard deviation is
+    ``error`` seconds.
+    """
+    kinds = tuple(sorted(Counter(beats).items()))
+    if not kinds:
+        return 1.0
+    if any(beat.period <= beat.slot for beat, _ in kinds):
+        return 0.0
+    if error or any(beat.spread for beat, _ in kinds):
+        return _blurred(kinds, error * TICKS_PER_SECOND)
+    return _sharp(tuple(beat for beat, _ in kinds))
+
+
+@lru_cache(maxsize=4096)
+def _sharp(beats: tuple[Beat, ...]) -> float:
+    starts, stops = pauses(beats)
+    return 1 - int((stops - starts).sum()) / common_period(beats)
+
+
+@lru_cache(maxsize=4096)
+def _blurred(kinds: tuple[tuple[Beat, int], ...], error: float) -> float:
+    """Given the clock, links are independent: integrate the product of their chances."""
+    whole = common_period(beat for beat, _ in kinds)
+    tables, edges, knots = [], [np.array([0.0, whole])], []
+    for beat, _ in kinds:
+        phases, chance = _chance_up(beat._replace(offset=0), error)
+        tables.append((phases, chance))
+        begins = np.arange(0.0, whole, beat.period) - beat.slot - beat.offset % beat.period
+        edges += [begins % whole, (begins + beat.slot) % whole]
+        knots.append(np.add.outer(begins, phases).ravel() % whole)
+    fine = np.unique(np.concatenate(knots))
+    most = max(_MOST_KNOTS, 40 * max(map(len, edges)))
+    cuts = np.unique(np.concatenate([*edges, fine[:: len(fine) // most + 1]]))
+    half = np.diff(cuts) / 2
+    times = cuts[:-1] + half * (1 + np.array([[-1], [1]]) / math.sqrt(3))  # Gauss's two points
+    together = np.ones_like(times)
+    for (beat, count), table in zip(kinds, tables, strict=True):
+        together *= np.interp((times + beat.offset + beat.slot) % beat.period, *table) ** count
+    return float((half * together).sum()) / whole
+
+
+@lru_cache(maxsize=1024)
+def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
+    """The chance that a link is active, against the time since its slot began on the clock."""
+    from scipy.special import ndtr
+
+    period = float(beat.period)
+    ready, share = _ready_by(beat)
+    if not error:
+        return np.append([0, beat.slot], ready), np.append([0, 0], share)
+    if error > period:  # the phase is as good as uniform
+        return np.array([0, period]), np.full(2, np.trapezoid(share, ready) / period)
+    around = error * np.linspace(-6, 6, 241)
+    phases = np.concatenate([around % period, (beat.slot + around) % period, ready[::4]])
+    phases = np.unique(np.append(phases, [0, period]))
+    # The link is active from a random moment, `since`, to the end of the period.
+    since = np.append(ready[0], (ready[1:] + ready[:-1]) / 2)
+    weight, chance = np.diff(share, prepend=0), np.zeros(len(phases))
+    turns = math.ceil(6 * error / period)
+    for turn in range(-turns, turns + 1):
+        time = phases + turn * period
+        chance += ndtr((time[:, None] - since) / error) @ weight
+        chance -= ndtr((time - period) / error) * share[-1]
+    return phases, chance.clip(0, 1)
+
+
+def _ready_by(beat: Beat) -> tuple[Floats, Floats]:
+    """Times from the end of the slot to the end of the period, and the chance that the link is
+    active by each."""
+    from scipy.special import gammainc, gammaincc
+
+    if not beat.spread:
+        return np.array([beat.slot, beat.period], float), np.ones(2)
+    shape = (beat.mean / beat.spread) ** 2
+    scale = beat.mean / shape
+    tail = beat.mean + 8 * beat.spread + 25 * scale
+    last = min(max(tail, beat.slot), beat.period)
+    ready = np.append(beat.slot + (last - beat.slot) * np.linspace(0, 1, 400) ** 2, beat.period)
+    # A calibration that runs into later cycles takes the place of theirs.
+    missed = np.arange(min(tail // beat.period + 1, _MOST_OVERRUNS))[:, None] * beat.period
+    ends_by = gammainc(shape, (missed + ready) / scale) - gammainc(shape, missed / scale)
+    return ready, ends_by.sum(axis=0) / gammaincc(shape, missed / scale).sum()
