@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from qcalsim.allocation import rules
+from qcalsim.allocation.num.solver import num
 from qcalsim.allocation.problem import Allocation, Allocator, Problem
 from qcalsim.allocation.qlo import qlo, qlo_bound
 from qcalsim.allocation.slsqp import slsqp
@@ -31,7 +32,7 @@ ALLOCATORS: dict[str, Allocator] = {
     "qlo": qlo,
     "min": rules.minimum,
     "gro": rules.gro,
-    "num": slsqp,
+    "num": num,
     "slsqp": slsqp,
     "fixed": rules.fixed,
 }
