@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from qcalsim.allocation import rules
+from qcalsim.allocation.aligned import aligned
 from qcalsim.allocation.num.solver import num
 from qcalsim.allocation.problem import Allocation, Allocator, Problem
 from qcalsim.allocation.qlo import qlo, qlo_bound
@@ -24,7 +25,7 @@ def _never(problem: Problem) -> Allocation:
     return Allocation([math.inf] * len(offsets), upper_bound=bound, offsets=offsets)
 
 
-MODES: dict[str, Allocator] = {"none": _never, "spc": spc}
+MODES: dict[str, Allocator] = {"none": _never, "spc": spc, "aligned": aligned}
 """The modes that choose their own periods."""
 
 ALLOCATORS: dict[str, Allocator] = {

@@ -10,7 +10,7 @@ from qcalsim.errors import shown, suggest
 from qcalsim.model.fields import AnyCase, Count, NonNegative, Section, Time
 from qcalsim.model.operations import Sharing
 
-Mode = Literal["none", "spc", "uspc", "triggered", "recorded"]
+Mode = Literal["none", "spc", "uspc", "aligned", "triggered", "recorded"]
 MODES: tuple[str, ...] = get_args(Mode)
 ALLOCATORS = ("ref", "qlo", "min", "gro", "num", "slsqp", "fixed")
 
@@ -29,7 +29,8 @@ class Schedule(Section):
     """`[schedule]`: how activation times are chosen."""
 
     mode: Annotated[Mode, AnyCase] = "uspc"
-    """Never calibrate (none), one cycle for all links (spc), or a cycle per link (uspc)."""
+    """Never calibrate (none), one cycle for all links (spc), a cycle per link (uspc), cycles on a
+    shared clock (aligned), on a probe's reading (triggered), or from a log (recorded)."""
     allocator: str = "gro"
     """ref, qlo, min, gro, num, slsqp, fixed, or "package.module:function"."""
     routing: Annotated[Literal["hops", "length"], AnyCase] = "hops"
