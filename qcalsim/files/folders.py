@@ -6,7 +6,8 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from qcalsim.version import __version__
 
 FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
+_LOCK = ".lock"
+_DRAFT = ".draft"  # a file on its way in
 _DERIVED = ("report.html",)  # made from a saved folder later, so stale once it is replaced
 
 
@@ -47,7 +50,7 @@ def check_target(folder: Path, overwrite: bool) -> None:
             raise InputError(f"cannot be made: {parent} is not a writable folder", file=name)
     elif not folder.is_dir():
         raise InputError("this is a file; the output needs a folder", file=name)
-    elif any(folder.iterdir()):
+    elif any(path.name not in (_LOCK, _DRAFT) for path in folder.iterdir()):
         if not (folder / MANIFEST).is_file():
             raise InputError("the folder holds other files; choose a new or empty one", file=name)
         if not overwrite:
@@ -56,7 +59,25 @@ def check_target(folder: Path, overwrite: bool) -> None:
                 "(overwrite=True in Python) to replace them",
                 file=name,
             )
-        read_manifest(folder)
+        if read_manifest(folder)["kind"] == "sweep":
+            with locked(folder):
+                pass
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold the folder against other writers. The system lets go if this process dies."""
+    from filelock import FileLock, Timeout
+
+    try:
+        held = FileLock(folder / _LOCK).acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            "another sweep is writing to this folder; wait for it, or choose another",
+            file=str(folder),
+        ) from None
+    with held:
+        yield
 
 
 def write_folder(
@@ -64,30 +85,16 @@ def write_folder(
 ) -> None:
     """Build the folder beside its place, then rename it in. A user's own files there are kept."""
     check_target(folder, overwrite)
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "kind": kind,
-        "qcalsim": __version__,
-        "files": sorted(files),
-    }
     target = folder.resolve()
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
     old = draft.with_suffix(".replaced")
     try:
         if (target / MANIFEST).is_file():
             shutil.copytree(target, draft, symlinks=True)
-            stale = {*read_manifest(target)["files"], *_DERIVED, *files, MANIFEST}
-            for path in list(draft.rglob("*")):
-                if path.relative_to(draft).as_posix() in stale and not path.is_dir():
-                    path.unlink()
-        for name, content in {**files, MANIFEST: json_text(manifest)}.items():
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            with (draft / name).open("wb") as stream:
-                stream.write(
-                    content.encode(errors="replace") if isinstance(content, str) else content
-                )
-                stream.flush()
-                os.fsync(stream.fileno())
+            remove_files(draft)
+        for name, content in {**files, MANIFEST: _manifest(kind, files)}.items():
+            (draft / name).unlink(missing_ok=True)  # never write through a link
+            _write(draft / name, content)
         check_target(folder, overwrite)  # another run may have finished meanwhile
         if target.exists():
             target.rename(old)
@@ -103,21 +110,68 @@ def write_folder(
     shutil.rmtree(old, ignore_errors=True)
 
 
+def add_files(
+    folder: Path, kind: str, files: Mapping[str, str | bytes], listed: Collection[str] = ()
+) -> None:
+    """Write into a folder in place, each file whole or not at all. ``listed`` names others that
+    belong to it. The manifest goes first, so that no file is ever there unlisted."""
+    known = read_manifest(folder)["files"] if (folder / MANIFEST).is_file() else []
+    for name, content in {MANIFEST: _manifest(kind, {*known, *listed, *files}), **files}.items():
+        try:
+            _write(folder / _DRAFT, content)
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / _DRAFT).replace(folder / name)
+        finally:
+            (folder / _DRAFT).unlink(missing_ok=True)
+
+
+def remove_files(folder: Path, keep: Collection[str] = ()) -> None:
+    """Remove what was saved or derived here, but for ``keep``. A user's own files stay."""
+    manifest = read_manifest(folder)
+    stale = {*manifest["files"], *_DERIVED} - {*keep, MANIFEST, _LOCK}
+    for path in list(folder.rglob("*")):
+        if path.relative_to(folder).as_posix() in stale and not path.is_dir():
+            path.unlink()
+    _write(folder / _DRAFT, _manifest(manifest["kind"], set(manifest["files"]) - stale))
+    (folder / _DRAFT).replace(folder / MANIFEST)
+
+
+def _manifest(kind: str, files: Collection[str]) -> str:
+    head = {"format_version": FORMAT_VERSION, "kind": kind, "qcalsim": __version__}
+    return json_text({**head, "files": sorted(files)})
+
+
+def _write(path: Path, content: str | bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as stream:
+        stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         cause = f"this is not a saved folder: it has no {MANIFEST}"
         raise InputError(cause if folder.exists() else "no such folder", file=str(folder))
-    manifest = parse_json(read_text(path), str(path))
-    shape = {"format_version": int, "kind": str, "files": list}
-    if not isinstance(manifest, dict) or not all(
-        isinstance(manifest.get(key), kind) for key, kind in shape.items()
-    ):
-        raise InputError("this is not a qcalsim manifest", file=str(path))
-    if manifest["format_version"] > FORMAT_VERSION:
+    manifest = read_document(path, {"kind": str, "files": list})
+    if not all(isinstance(name, str) for name in manifest["files"]):
+        raise InputError("must be a list of names", ("files",), str(path))
+    return manifest
+
+
+def read_document(path: Path, shape: Mapping[str, type]) -> dict[str, Any]:
+    """A saved JSON file in a format that is known, with keys of the types in ``shape``."""
+    document = parse_json(read_text(path), str(path))
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"it is in format {manifest['format_version']}, and this qcalsim reads up to "
-            f"{FORMAT_VERSION}; upgrade qcalsim",
+            f"it is in format {version}, and this qcalsim reads up to {FORMAT_VERSION}; "
+            "upgrade qcalsim",
             file=str(path),
         )
-    return manifest
+    for key, kind in {"format_version": int, **shape}.items():
+        if not isinstance(document, dict) or not isinstance(document.get(key), kind):
+            cause = f"this is not a qcalsim {path.stem}: {key} is missing or damaged"
+            raise InputError(cause, file=str(path))
+    return dict(document)

@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.files.documents import max_nesting, parse_toml, too_deep
+from qcalsim.model.sweep import Span, Sweep, arranged
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -43,6 +44,8 @@ def override(data: Any, key: Key, value: Any, done: Key = ()) -> Any:
     part, rest, here = key[0], key[1:], (*done, key[0])
     if isinstance(data, BaseModel):
         data = data.model_dump(exclude_none=True)
+    if done == ("sweep",) and part not in Sweep.model_fields and isinstance(data, Mapping | None):
+        return _override_axis(arranged(data or {}), key, value)
     if isinstance(data, list | tuple):
         if part != "*" and not (isinstance(part, int) and part < len(data)):
             raise InputError(f"no such item: the list has {len(data)}, counted from 0", here)
@@ -59,3 +62,13 @@ def override(data: Any, key: Key, value: Any, done: Key = ()) -> Any:
     if table[part] is None:
         del table[part]
     return table
+
+
+def _override_axis(sweep: dict[str, Any], key: Key, value: Any) -> dict[str, Any]:
+    """Under `sweep`, the rest of a key is itself one key: the one that is swept."""
+    axes = {**sweep.pop("grid"), **sweep.pop("spans")}
+    names = {split_key(name): name for name in axes}
+    if key[-1] in Span.model_fields and isinstance(axes.get(names.get(key[:-1])), Mapping):
+        key, value = key[:-1], {**axes[names[key[:-1]]], key[-1]: value}
+    axes[names.get(key, ".".join(map(str, key)))] = value
+    return {**sweep, "grid": {name: axis for name, axis in axes.items() if axis is not None}}

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -22,23 +25,41 @@ def core_count() -> int:
     return int(cpu_count())
 
 
-def _leave_interrupts_to_parent() -> None:
+def check_workers(workers: int) -> None:
+    if workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}")
+
+
+def process_pool(workers: int) -> Any:
+    """The shared executor, started afresh if one of its processes has died."""
+    # loky, unlike multiprocessing, works from notebooks and from scripts with no main guard.
+    from loky import get_reusable_executor
+
+    return get_reusable_executor(workers, initializer=_serve, initargs=(os.getpid(),))
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def in_order(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int
 ) -> Iterator[Outcome]:
     """``map``, on ``workers`` processes. Only a few results wait at a time."""
-    if workers < 1:
-        raise InputError(f"workers must be at least 1, not {workers}")
+    check_workers(workers)
     if workers == 1:
         yield from map(function, tasks)
         return
-    # loky, unlike multiprocessing, works from notebooks and from scripts with no main guard.
-    from loky import get_reusable_executor
-
-    pool = get_reusable_executor(workers, initializer=_leave_interrupts_to_parent)
+    pool = process_pool(workers)
     waiting: deque[Any] = deque()
     try:
         for task in tasks:

@@ -1,0 +1,144 @@
+"""What a worker does: a short spell of work on some points.
+
+A cheap point is finished in one job. A costly one pauses and says how many replications it wants;
+those are shared out, and a last job judges them. Every replication goes through the same encoded
+record whoever ran it, so the timing decides who does the work but never the result.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any
+
+from qcalsim.analysis.result import Result
+from qcalsim.errors import InputError
+from qcalsim.files.journal import decode, encode
+from qcalsim.files.scenarios import read_scenario
+from qcalsim.model.plan import Plan
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.tables import plain
+from qcalsim.studies.planning import allocate
+from qcalsim.studies.run import simulate
+from qcalsim.studies.sweeps.points import Point
+from qcalsim.version import __version__
+
+SPELL = 1.0  # seconds of work between saves
+_PLANNING_SHARE = 0.1  # every job plans again, so a slow planner gets longer spells
+
+
+@dataclass(frozen=True)
+class Study:
+    base: Scenario
+    simulate: bool
+    allow_plugins: bool
+    spell: float
+    version: str = __version__
+
+
+@dataclass(frozen=True)
+class Job:
+    point: Point
+    numbers: Sequence[int] = ()
+    """Replications to run. With none, the job is to finish the point."""
+    known: dict[int, bytes] = field(default_factory=dict)
+    """The point's saved replications."""
+
+
+@dataclass
+class Outcome:
+    fresh: dict[int, bytes] = field(default_factory=dict)
+    """The replications that were run, encoded."""
+    record: dict[str, Any] | None = None
+    """The finished point's rows, or its error."""
+    wanted: int = 0
+    """How many replications a paused point needs in all."""
+    block: int = 1
+    """How many of them make a good job."""
+    seconds: float = 0.0
+
+
+class _PausedError(Exception):
+    """Leaves a simulation whose spell is over."""
+
+
+def work(study: Study, jobs: Sequence[Job]) -> list[Outcome]:
+    """The outcomes of as many of ``jobs`` as fit in a spell, and at least one."""
+    if study.version != __version__:
+        raise InputError(f"a worker has qcalsim {__version__}, not {study.version}")
+    began, outcomes = monotonic(), []
+    for job in jobs:
+        outcomes.append(_do(study, job))
+        if monotonic() - began > study.spell:
+            break
+    return outcomes
+
+
+def _do(study: Study, job: Job) -> Outcome:
+    outcome, began = Outcome(), monotonic()
+
+    def keeper(numbers: range, run: Callable[[int], Any]) -> Iterator[Any]:
+        started, count = monotonic(), 0
+        spell = study.spell * max(1, (started - began) / _PLANNING_SHARE / SPELL)
+        for number in job.numbers or numbers:
+            line = job.known.get(number)
+            if line is None:
+                if count and not job.numbers and (spent := monotonic() - started) > spell:
+                    outcome.wanted, outcome.block = numbers.stop, int(2 * spell * count / spent)
+                    raise _PausedError
+                record = {"id": job.point.id, "number": number, "data": run(number)}
+                line = outcome.fresh[number] = encode(record)
+                count += 1
+            if not job.numbers:
+                yield (decode(line) or {})["data"]
+        if job.numbers:
+            raise _PausedError
+
+    try:
+        scenario = read_scenario(study.base, {**job.point.values, "seed": job.point.seed})
+        if study.simulate:
+            result = simulate(scenario, keeper=keeper, allow_plugins=study.allow_plugins)
+            outcome.record = _measured(result)
+        else:
+            outcome.record = _predicted(allocate(scenario, allow_plugins=study.allow_plugins))
+    except _PausedError:
+        pass
+    except InputError as error:
+        own = error.file == study.base._origin.name  # the table should not depend on its name
+        outcome.record = {"error": str(InputError(error.cause, error.key) if own else error)}
+    except (Exception, SystemExit) as error:
+        outcome.record = {"error": f"{type(error).__name__}: {error}"}
+    outcome.seconds = monotonic() - began
+    return outcome
+
+
+def _predicted(plan: Plan) -> dict[str, Any]:
+    rows = [
+        {
+            **{"predicted" if k == "throughput" else k: v for k, v in path.row().items()},
+            "shortest_activation": min((c.activation_time for c in path.cycles), default=None),
+            "total_predicted": plan.throughput,
+            "upper_bound": plan.upper_bound,
+        }
+        for path in plan.path_plans
+    ]
+    return plain({"rows": rows, "warnings": plan.system.warnings})
+
+
+def _measured(result: Result) -> dict[str, Any]:
+    record, total = _predicted(result.plan), result.total
+    planned = record["rows"] if len(record["rows"]) == len(result.path_rows) else []
+    shared = {
+        "replications": len(result.samples),
+        **{f"total_{key}": total[key] for key in ("predicted", "measured", "ci_low", "ci_high")},
+        "total_goodput": total["goodput"],
+        "upper_bound": result.plan.upper_bound,
+        **{key: total[key] for key in ("all_down", "calibrations_per_hour")},
+    }
+    rows = []
+    for i, row in enumerate(plain(result.path_rows)):
+        flat = {k: v for k, v in row.items() if k == "route" or not isinstance(v, list | dict)}
+        extra = ("worst_fidelity", "shortest_activation")
+        rows.append({**flat, **{key: planned[i][key] for key in extra if planned}, **shared})
+    return {**record, "rows": plain(rows)}

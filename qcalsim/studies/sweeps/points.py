@@ -1,0 +1,163 @@
+"""The points of a sweep, each with an identity and a seed that depend on its values alone."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qcalsim.errors import InputError, Key, dotted, shown
+from qcalsim.files.blame import checked
+from qcalsim.files.overrides import override, split_key
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.streams import Streams
+from qcalsim.model.sweep import Sweep
+
+_SEED_BITS = 48  # a spreadsheet keeps fifteen digits
+
+
+@dataclass(frozen=True)
+class Point:
+    id: str
+    values: dict[str, Any]
+    """Each swept key's value as the scenario reads it, tables before the keys inside them."""
+    seed: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    keys: tuple[str, ...]
+    points: list[Point]
+    repeats: int
+    """How many points were listed more than once, and so left out."""
+
+
+def lay_out(base: Scenario, sweep: Sweep) -> Layout:
+    """Every point, in the order of the table. A key that no point can set is refused."""
+    counts = [*map(len, sweep.grid.values()), *(span.count for span in sweep.spans.values())]
+    if not counts and not sweep.points:
+        raise InputError('has nothing to vary; add "link.calibration_time" = [0.1, 1]', ("sweep",))
+    total = math.prod(counts) * max(len(sweep.points), 1)
+    if total > base.limits.points:
+        raise InputError(
+            f"it has {total:,} points, past the limit of {base.limits.points:,}; "
+            f"to raise it, use --set limits.points={total}",
+            ("sweep",),
+        )
+    axes = {**sweep.grid, **{name: span.values() for name, span in sweep.spans.items()}}
+    reader, points = _Reader(base), {}
+    for listed in sweep.points or ({},):
+        own = list(_flat(listed))
+        for combination in itertools.product(*axes.values()):
+            values = reader.read([*own, *zip(axes, combination, strict=True)])
+            point = _point(values, reader.names, base.seed, sweep.same_seed)
+            points.setdefault(point.id, point)
+    reader.check()
+    return Layout(tuple(reader.names.values()), list(points.values()), total - len(points))
+
+
+def _point(values: dict[Key, Any], names: dict[Key, str], root: int, same_seed: bool) -> Point:
+    # Saved folders depend on this recipe: it must never change.
+    text = json.dumps({dotted(key): values[key] for key in values}, sort_keys=True)
+    seed = values.get(("seed",), root)
+    if not same_seed or not isinstance(seed, int):
+        seed = Streams(root, "sweep").number(text) >> (128 - _SEED_BITS)
+    identity = f"{Streams('point').number(text):032x}"
+    return Point(identity, {names[key]: value for key, value in values.items()}, seed)
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Nested tables as dotted keys. A table that names its own sort replaces the old one whole."""
+    for given, value in table.items():
+        name = prefix + given.strip().lower()
+        parts = {str(part).lower() for part in value} if isinstance(value, Mapping) else set()
+        whole = "." in given or "model" in parts or (name == "network" and "kind" in parts)
+        if parts and not whole:
+            yield from _flat(value, f"{name}.")
+        else:
+            yield name, value
+
+
+class _Reader:
+    """Reads values as the scenario would, so that "100 ms" and 0.1 are the same point."""
+
+    def __init__(self, base: Scenario) -> None:
+        self._data = base.to_dict()
+        self.names: dict[Key, str] = {}
+        """Each key as it was first spelled."""
+        self._keys: dict[str, Key] = {}
+        self._alone: dict[tuple[Key, str], Any] = {}
+        self._usable: set[Key] = set()
+        self._faults: dict[Key, InputError] = {}
+
+    def read(self, settings: list[tuple[str, Any]]) -> dict[Key, Any]:
+        given: dict[Key, Any] = {}
+        for name, value in settings:
+            if (key := self._key(name)) in given:
+                raise InputError("is given twice for one point", ("sweep", name))
+            given[key] = value
+        order = sorted(given, key=lambda key: (len(key), "*" not in key, dotted(key)))
+        given = {key: given[key] for key in order}
+        return {key: self._value(key, given) for key in order}
+
+    def check(self) -> None:
+        for key, error in self._faults.items():
+            if key not in self._usable:
+                inner = "" if error.key == key else f"{dotted(error.key)}: "
+                raise InputError(inner + error.cause, ("sweep", self.names[key]))
+
+    def _key(self, name: str) -> Key:
+        if name not in self._keys:
+            key = self._keys[name] = split_key(name)
+            if key[0] in ("sweep", "record"):
+                raise InputError("cannot be swept: it changes no result", ("sweep", name))
+            self.names.setdefault(key, name)
+        return self._keys[name]
+
+    def _value(self, key: Key, point: dict[Key, Any]) -> Any:
+        value = point[key]
+        if (seen := (key, repr(value))) not in self._alone:
+            # One table is much quicker to check than a whole scenario.
+            table = {name: item for name, item in self._data.items() if name == key[0]}
+            self._alone[seen] = _read(table, {key: value}, key)
+        read = self._alone[seen]
+        if isinstance(read, InputError):  # it may need the point's other values
+            whole = _read(self._data, point, key)
+            if isinstance(whole, InputError):
+                self._faults.setdefault(key, read)
+                return _printable(value)
+            read = whole
+        self._usable.add(key)
+        return read
+
+
+def _read(data: Any, values: dict[Key, Any], key: Key) -> Any:
+    """The value at ``key`` once ``values`` are set and checked, or the error."""
+    try:
+        for each, value in values.items():
+            data = override(data, each, value)
+        data = checked(Scenario, data).to_dict()
+    except InputError as error:
+        return error
+    try:
+        for part in key:
+            data = data[0 if part == "*" else part]
+    except IndexError:
+        return InputError("there is no item to set", key)
+    except (KeyError, TypeError):  # a key that was removed, or one that is read into another
+        return _printable(values[key])
+    return data
+
+
+def _printable(value: Any) -> Any:
+    try:
+        return json.loads(json.dumps(value, allow_nan=False))
+    except (TypeError, ValueError):
+        if callable(value):
+            raise InputError(
+                'a function cannot be saved; name it as "package.module:function"', ("sweep",)
+            ) from None
+        return shown(value)

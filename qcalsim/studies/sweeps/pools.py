@@ -1,0 +1,140 @@
+"""Where a sweep's jobs run: in this process, on this machine's cores, or on a Dask cluster."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
+from time import monotonic
+from typing import Any
+
+from qcalsim.errors import InputError
+from qcalsim.studies.workers import process_pool
+
+_CONNECT_TIMEOUT = 10  # seconds
+
+
+class Pool:
+    """Runs each task at once, in this process."""
+
+    def size(self) -> int:
+        """How many tasks can run together."""
+        return 1
+
+    def room(self) -> int:
+        """How many to have in hand, so that no worker waits for its next."""
+        return 1
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*arguments))
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        """What the task gave, or None if its worker died."""
+        return future.result()
+
+
+class _Processes(Pool):
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self.executor: Any = None
+
+    def size(self) -> int:
+        return self._workers
+
+    def room(self) -> int:
+        return 2 * self._workers
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        self.executor = process_pool(self._workers)
+        try:
+            future: Future[Any] = self.executor.submit(function, *arguments)
+        except BrokenExecutor as error:
+            future = Future()
+            future.set_exception(error)
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        return None if isinstance(future.exception(), BrokenExecutor) else future.result()
+
+
+class _Cluster(Pool):
+    def __init__(self, client: Any) -> None:
+        self._client, self.executor = client, client.get_executor(pure=False)
+        self._threads, self._asked = 1, -float("inf")
+
+    def size(self) -> int:
+        if monotonic() - self._asked > 2:  # workers come and go
+            with self._reachable():
+                self._threads = max(sum(self._client.nthreads().values()), 1)
+            self._asked = monotonic()
+        return self._threads
+
+    def room(self) -> int:
+        return 2 * self.size() + 8  # a queue is what makes an adaptive cluster grow
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        with self._reachable():
+            future: Future[Any] = self.executor.submit(function, *arguments)
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        from distributed import KilledWorker
+
+        with self._reachable():
+            return None if isinstance(future.exception(), KilledWorker) else future.result()
+
+    @contextmanager
+    def _reachable(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise InputError(
+                f"the Dask cluster failed ({type(error).__name__}: {error}). It must stay up, and "
+                "have this version of qcalsim throughout. Finished work is kept"
+            ) from None
+
+
+@contextmanager
+def local_pool(workers: int) -> Iterator[Pool]:
+    if workers == 1:
+        yield Pool()
+        return
+    pool = _Processes(workers)
+    try:
+        yield pool
+    except BaseException:
+        if pool.executor:
+            pool.executor.shutdown(kill_workers=True)
+        raise
+
+
+@contextmanager
+def cluster_pool(client: Any) -> Iterator[Pool]:
+    """``client`` is a Dask ``Client``, which is left open, or a scheduler's address."""
+    if isinstance(client, str):
+        with _connect(client) as own, cluster_pool(own) as pool:
+            yield pool
+        return
+    if not hasattr(client, "get_executor"):
+        raise InputError(f"client must be a Dask Client or an address, not {type(client).__name__}")
+    cluster = _Cluster(client)
+    try:
+        yield cluster
+    finally:
+        if client.status == "running":
+            cluster.executor.shutdown(wait=False)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a cluster needs Dask: pip install 'qcalsim[dask]'") from None
+    if not address.strip():
+        raise InputError("the Dask scheduler's address is empty")
+    try:
+        return Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None

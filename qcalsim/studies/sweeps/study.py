@@ -1,0 +1,100 @@
+"""A sweep from start to finish."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from qcalsim.errors import InputError
+from qcalsim.files.blame import blame
+from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text
+from qcalsim.files.scenarios import Source, read_scenario
+from qcalsim.files.sweeps import EFFORT, open_sweep
+from qcalsim.model.scenario import Record
+from qcalsim.model.streams import Streams
+from qcalsim.model.sweep import Sweep
+from qcalsim.studies.sweeps import jobs
+from qcalsim.studies.sweeps.dispatch import Dispatcher
+from qcalsim.studies.sweeps.points import lay_out
+from qcalsim.studies.sweeps.pools import cluster_pool, local_pool
+from qcalsim.studies.sweeps.table import SUMMARY, SweepResult, tidy
+from qcalsim.studies.workers import Progress, check_workers, core_count
+
+
+def sweep(
+    scenario: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    over: Sweep | Mapping[str, Any] | None = None,
+    simulate: bool | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    allow_plugins: bool = False,
+) -> SweepResult:
+    """Run every point of the scenario's `[sweep]`, or of ``over``, a table of the same form.
+
+    Work is saved in ``out`` as it arrives, and the same call carries on from there.
+    ``simulate=False`` gives predictions only. It uses ``workers`` processes (by default one a
+    core) or else ``client``: a Dask ``Client``, or a scheduler's address.
+    """
+    if over is not None:
+        scenario = read_scenario(scenario, {"sweep": over})
+    scenario = read_scenario(scenario, None if simulate is None else {"sweep.simulate": simulate})
+    if workers is not None:
+        check_workers(workers)
+        if client is not None:
+            raise InputError("a Dask cluster has its own workers; give workers or a scheduler")
+    table = scenario.sweep or Sweep()
+    base = scenario.model_copy(update={"sweep": None, "record": Record()})
+    with blame(scenario._origin):
+        layout = lay_out(base, table)
+    study = jobs.Study(base, table.simulate, allow_plugins, jobs.SPELL)
+    effort = _effort(study)
+
+    with ExitStack() as stack:
+        pool = None if client is None else stack.enter_context(cluster_pool(client))
+        place = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        folder = stack.enter_context(open_sweep(place, scenario, overwrite))
+        todo = [p for p in layout.points if "rows" not in folder.records.get((p.id, effort), ())]
+        if pool is None:
+            useful = max(len(todo) * (base.replications if table.simulate else 1), 2)
+            pool = stack.enter_context(local_pool(min(workers or core_count(), useful)))
+        Dispatcher(study, todo, len(layout.points), effort, folder).run(pool, progress)
+
+        records = [folder.records[point.id, effort] for point in layout.points]
+        warnings = [*folder.warnings, *(text for r in records for text in r.get("warnings", ()))]
+        if layout.repeats:
+            warnings.append(
+                f"Points listed more than once are run once: {layout.repeats:,} left out."
+            )
+        if scenario.record != base.record:
+            warnings.append("[record] is not used: a sweep keeps only its table.")
+        result = SweepResult(
+            layout.keys,
+            table.simulate,
+            scenario.seed,
+            tidy(layout, records),
+            tuple(dict.fromkeys(warnings)),
+            len(layout.points) - len(todo),
+        )
+        if out is not None:
+            summary = json_text({"format_version": FORMAT_VERSION, **result.to_dict()})
+            folder.finish(scenario, {"results.csv": csv_text(result.table), SUMMARY: summary})
+    return result
+
+
+def _effort(study: jobs.Study) -> str:
+    """A name for the settings that a point's rows depend on and its replications do not."""
+    if not study.simulate:
+        return "predictions"
+    data = study.base.to_dict()
+    del data["limits"]["points"]
+    if study.base.precision is None:  # then a limit can refuse a point, but not change it
+        del data["limits"], data["max_replications"]
+    return f"{Streams('effort').number([data.get(key) for key in EFFORT]):032x}"[:12]

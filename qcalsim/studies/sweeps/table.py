@@ -1,0 +1,105 @@
+"""The result of a sweep: one tidy table."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qcalsim.errors import InputError
+from qcalsim.files.folders import read_document, read_manifest
+from qcalsim.model.tables import frame
+from qcalsim.studies.sweeps.points import Layout
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SUMMARY = "summary.json"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepResult:
+    keys: tuple[str, ...]
+    """The swept keys, which are columns of the table."""
+    simulated: bool
+    seed: int
+    rows: list[dict[str, Any]]
+    """A row per point and path. A point that failed has one row, with its ``error``."""
+    warnings: tuple[str, ...] = ()
+    reused: int = 0
+    """Points that were already finished in the folder."""
+
+    def __repr__(self) -> str:
+        return f"<SweepResult: {self.points} points over {', '.join(self.keys)}>"
+
+    @property
+    def points(self) -> int:
+        return len({row["point"] for row in self.rows})
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows if row["error"] is not None]
+
+    @property
+    def verdicts(self) -> dict[str, int]:
+        """How many rows have each verdict."""
+        return dict(Counter(row["verdict"] for row in self.rows if row.get("verdict")))
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The rows, as in ``results.csv``."""
+        table = frame(self.rows)
+        for name in table:  # counts stay whole beside a failed point's gaps
+            if {type(row[name]) for row in self.rows} == {int, type(None)}:
+                table[name] = table[name].astype("Int64")
+        return table
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``qcalsim sweep --json`` prints."""
+        return {
+            "seed": self.seed,
+            "simulated": self.simulated,
+            "keys": list(self.keys),
+            "points": self.points,
+            "failed": len(self.failures),
+            "verdicts": self.verdicts,
+            "warnings": list(self.warnings),
+            "rows": self.rows,
+        }
+
+
+def tidy(layout: Layout, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Rows that all have the same columns, from each point's record."""
+    rows = []
+    for number, (point, record) in enumerate(zip(layout.points, records, strict=True)):
+        head = {"point": number, **{key: point.values.get(key) for key in layout.keys}}
+        head["point_seed"] = point.seed
+        if "error" in record:
+            rows.append({**head, "status": "failed", "error": record["error"]})
+        elif not record["rows"]:
+            rows.append(head)
+        rows += [{**head, "path": i, **row} for i, row in enumerate(record.get("rows", ()))]
+    shapes = sorted(dict.fromkeys(map(tuple, rows)), key=len, reverse=True)
+    columns = [name for shape in shapes for name in shape if name != "error"]
+    blank = dict.fromkeys([*columns, "path", "status", "error"])
+    return [blank | row for row in rows]
+
+
+def read_sweep(folder: str | os.PathLike[str]) -> SweepResult:
+    """The table that a sweep last finished in ``folder``. It runs nothing."""
+    folder = Path(folder)
+    if (kind := read_manifest(folder)["kind"]) != "sweep":
+        raise InputError(f"this is a saved {kind}, not a sweep", file=str(folder))
+    if not (folder / SUMMARY).is_file():
+        raise InputError("the sweep has not finished; run it again to carry on", file=str(folder))
+    shape = {"keys": list, "simulated": bool, "seed": int, "rows": list, "warnings": list}
+    saved = read_document(folder / SUMMARY, shape)
+    keys, rows = tuple(map(str, saved["keys"])), saved["rows"]
+    needed = {"point", "path", "error", *keys}
+    for i, row in enumerate(rows):
+        if not isinstance(row, dict) or not needed <= row.keys() or row.keys() != rows[0].keys():
+            raise InputError("is damaged", ("rows", i), str(folder / SUMMARY))
+    return SweepResult(keys, saved["simulated"], saved["seed"], rows, tuple(saved["warnings"]))
