@@ -13,7 +13,7 @@ from qcalsim.model.scenario import Scenario
 INPUTS = "inputs"
 WRITTEN = f"{INPUTS}/scenario.json"
 _PLUGIN = re.compile(r"(\w+(?:\.\w+)*):\w+")
-_PLUGIN_KEYS = ("allocator", "policy")
+_PLUGIN_KEYS = ("allocator", "plugin")
 
 
 def input_files(scenario: Scenario) -> dict[str, bytes]:

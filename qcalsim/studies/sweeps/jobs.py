@@ -119,7 +119,6 @@ def _predicted(plan: Plan) -> dict[str, Any]:
             **{"predicted" if k == "throughput" else k: v for k, v in path.row().items()},
             "shortest_activation": min((c.activation_time for c in path.cycles), default=None),
             "total_predicted": plan.throughput,
-            "upper_bound": plan.upper_bound,
         }
         for path in plan.path_plans
     ]
@@ -133,7 +132,6 @@ def _measured(result: Result) -> dict[str, Any]:
         "replications": len(result.samples),
         **{f"total_{key}": total[key] for key in ("predicted", "measured", "ci_low", "ci_high")},
         "total_goodput": total["goodput"],
-        "upper_bound": result.plan.upper_bound,
         **{key: total[key] for key in ("all_down", "calibrations_per_hour")},
     }
     rows = []

@@ -1,0 +1,80 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qcalsim.cli import options
+
+
+def sweep(
+    scenario: options.ScenarioName,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Save in this folder, or carry on from it.")
+    ],
+    simulate: Annotated[
+        bool | None,
+        typer.Option(
+            "--simulate/--predict-only",
+            help="Simulate each point, or only predict. Default: as sweep.simulate says.",
+            show_default=False,
+        ),
+    ] = None,
+    plot: Annotated[
+        str | None,
+        typer.Option(metavar="MEASURE", help="The column to plot. Default: total throughput."),
+    ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="KEY", help="The swept key to plot it against.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes to use. Default: all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    json: options.Json = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Discard what is saved in --out and start afresh.")
+    ] = False,
+    settings: options.Settings = None,
+    seed: options.Seed = None,
+    quiet: options.Quiet = False,
+    allow_plugins: options.AllowPlugins = False,
+) -> None:
+    """Run every point of the scenario's [sweep], into DIR/results.csv."""
+    from qcalsim.errors import InputError
+    from qcalsim.files.folders import add_files, locked
+    from qcalsim.studies.sweeps import study
+    from qcalsim.views.sweep_plot import sweep_pictures
+    from qcalsim.views.sweep_table import failure_lines, show_sweep, sweep_progress
+    from qcalsim.views.terminal import console, say, warn
+
+    loaded = options.open_scenario(scenario, settings, seed, None, force)
+    try:
+        with sweep_progress(quiet) as progress:
+            result = study.sweep(
+                loaded,
+                out,
+                simulate=simulate,
+                workers=workers,
+                client=scheduler,
+                overwrite=force,
+                progress=progress,
+                allow_plugins=allow_plugins,
+            )
+    except KeyboardInterrupt:
+        again = "command, without --force," if force else "command"
+        say(console(stderr=True), f"Interrupted. The same {again} carries on from {out}.")
+        raise
+    if len(result.failures) == result.points:
+        raise InputError(f"every point failed; {failure_lines(result)[0]}", file=scenario)
+    pictures = sweep_pictures(result, plot, against)
+    with locked(out):
+        add_files(out, "sweep", pictures)
+    if not quiet:
+        warn([*result.warnings[:10], *failure_lines(result)])
+    if json:
+        options.print_json(result.to_dict())
+    elif not quiet:
+        show_sweep(result)
+        say(console(), f"Saved in {out}: {', '.join(['results.csv', *pictures])}")

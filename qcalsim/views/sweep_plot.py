@@ -1,0 +1,193 @@
+"""Any measure of a sweep against any swept key."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from qcalsim.errors import InputError, suggest
+from qcalsim.files.overrides import split_key
+from qcalsim.studies.sweeps.table import SweepResult
+from qcalsim.views.figures import GREY, PALETTE, axes, png, text
+
+Row = dict[str, Any]
+
+_MARKERS = "os^Dv"
+_MOST_NAMED = 18  # series in a legend
+_MOST_MARKED = 60  # points on a line
+_SAME_FOR_EVERY_PATH = ("replications", "all_down", "calibrations_per_hour")
+_RATES = ("predicted", "measured", "goodput", "exact")
+_TIMES = ("mean_gap", "longest_outage", "shortest_activation", "duration", "calibration_spread")
+
+
+def setting(value: Any) -> str:
+    """A swept value, as people read it."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def measures(result: SweepResult) -> list[str]:
+    """The columns that can be plotted."""
+    names = [name for name in result.rows[0] if name not in ("point", "path", "point_seed")]
+    return [
+        name
+        for name in names
+        if (name not in result.keys or name == "replications")
+        and any(_is_number(row[name]) for row in result.rows)
+    ]
+
+
+def plot_sweep(
+    result: SweepResult,
+    measure: str | None = None,
+    against: str | None = None,
+    ax: Any = None,
+    *,
+    path: int | None = None,
+) -> Any:
+    """A line for each path and each combination of the other swept keys.
+
+    By default it shows total throughput against the key with the most values. Measured throughput
+    is drawn with its 95% interval, over the prediction.
+    """
+    measure, against = _choose(result, measure, against, path)
+    series = _series(result, measure, against, path)
+    values = list({setting(r[against]): r[against] for s in series.values() for r in s}.values())
+    numeric = all(map(_is_number, values))
+    slots = {setting(value): i for i, value in enumerate(values)}
+    judged = measure in ("measured", "total_measured")
+    beside = [measure.replace("measured", name) for name in ("predicted", "ci_low", "ci_high")]
+    named = len(series) <= _MOST_NAMED
+    ax = axes(ax, (9, 4.8))
+    for i, (label, rows) in enumerate(series.items()):
+        if numeric:
+            rows = sorted(rows, key=lambda row: row[against])
+            x = _column(rows, against)
+        else:
+            shift = 0.5 * ((i + 0.5) / len(series) - 0.5)
+            x = np.array([slots[setting(row[against])] + shift for row in rows])
+        colour = PALETTE[i % len(PALETTE)] if named else PALETTE[0]
+        marked = judged or not numeric or len(rows) <= _MOST_MARKED
+        style = {"color": colour, "alpha": 1 if named else 0.4}
+        ax.plot(
+            x,
+            _column(rows, measure),
+            marker=_MARKERS[i % len(_MARKERS) if named else 0] if marked else "",
+            markersize=5 if len(rows) <= _MOST_MARKED else 2,
+            linestyle="-" if numeric and not judged else "",
+            label=label if named and label else None,
+            **style,
+        )
+        if judged:
+            predicted, low, high = (_column(rows, name) for name in beside)
+            ax.vlines(x, low, high, **style)
+            ax.plot(x, predicted, "-" if numeric and len(x) > 1 else "_", ms=14, lw=1, **style)
+    if not numeric:
+        crowded = sum(map(len, slots)) > 50
+        tilt = {"rotation": 30, "ha": "right"} if crowded else {}
+        ax.set_xticks(range(len(slots)), [text(name, 40) for name in slots], **tilt)
+    elif _logarithmic(values):
+        ax.set_xscale("log")
+    elif all(isinstance(value, int) for value in values):
+        ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel(text(against) + _unit(against))
+    ax.set_ylabel(text(measure.replace("_", " ")) + _unit(measure))
+    remarks = ["Marks: measured, with 95% intervals. Lines: predicted."] * judged
+    remarks += [f"{len(series):,} series."] * (not named)
+    remarks += [f"Failed points: {len(result.failures):,}."] * bool(result.failures)
+    ax.set_title(" ".join(remarks), loc="left", fontsize=10, color=GREY)
+    if named and any(series):
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    return ax
+
+
+def sweep_pictures(
+    result: SweepResult, measure: str | None = None, against: str | None = None
+) -> dict[str, bytes]:
+    """One plot, under its file name. There is none if nothing was asked for or can be drawn."""
+    if measure is None and _default_measure(result, None) not in measures(result):
+        return {}
+    measure, against = _choose(result, measure, against, None)
+    name = re.sub(r"[^\w.-]+", "_", f"{measure}-against-{against}")
+    return {f"{name}.png": png(plot_sweep(result, measure, against))}
+
+
+def _default_measure(result: SweepResult, path: int | None) -> str:
+    return "total_" * (path is None) + ("measured" if result.simulated else "predicted")
+
+
+def _choose(
+    result: SweepResult, measure: str | None, against: str | None, path: int | None
+) -> tuple[str, str]:
+    measure = (measure or "throughput").strip().lower()
+    if measure == "throughput":
+        measure = _default_measure(result, path)
+    if measure not in (known := measures(result)):
+        hint = suggest(measure, known) or f"; it has {', '.join(known) or 'none'}"
+        raise InputError(f"the sweep has no values of {measure!r} to plot{hint}")
+
+    def merit(key: str) -> tuple[bool, bool, int]:
+        values = [row[key] for row in result.rows]
+        count = len(set(map(setting, values)))
+        return count > 1 and key != "seed", all(map(_is_number, values)), count
+
+    if against is None:
+        return measure, max(result.keys, key=merit)
+    keys = {split_key(key): key for key in result.keys}
+    if split_key(against) not in keys:
+        hint = suggest(against, result.keys) or f"; the swept keys are {', '.join(result.keys)}"
+        raise InputError(f"{against!r} was not swept{hint}")
+    return measure, keys[split_key(against)]
+
+
+def _series(
+    result: SweepResult, measure: str, against: str, path: int | None
+) -> dict[str, list[Row]]:
+    if measure.startswith("total_") or measure in _SAME_FOR_EVERY_PATH:
+        path = 0
+    rows = [row for row in result.rows if row["path"] is not None and path in (None, row["path"])]
+    if not rows:
+        raise InputError(f"the sweep has no path {path}; they are counted from 0")
+    others = [k for k in result.keys if k != against and len({setting(r[k]) for r in rows}) > 1]
+    last = [key.rpartition(".")[2] for key in others]
+    short = dict(zip(others, last if len(set(last)) == len(last) else others, strict=True))
+    ends = defaultdict(set)
+    for row in rows:
+        ends[row["path"]].add(f"{row['source']} → {row['destination']}")
+    names = {i: f"path {i}" + f": {min(seen)}" * (len(seen) == 1) for i, seen in ends.items()}
+    series = defaultdict(list)
+    for row in rows:
+        parts = [f"{short[key]} = {setting(row[key])}" for key in others]
+        series[*parts, *[names[row["path"]]] * (len(names) > 1)].append(row)
+    labelled: dict[str, list[Row]] = {}
+    for key, members in series.items():
+        label = "\n".join(text(part, 40) for part in key)
+        label = label.replace("\n", ", ") if len(label) <= 48 else label
+        labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = members
+    return labelled
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _column(rows: list[Row], name: str) -> Any:
+    return np.array([row[name] for row in rows], float)
+
+
+def _logarithmic(values: list[float]) -> bool:
+    """Whether the values are spread more evenly on a log scale, and over a wide range."""
+    low, middle, high = np.quantile(values, [0, 0.5, 1])
+    return bool(low > 0 and high >= 30 * low and middle < 0.25 * high)
+
+
+def _unit(name: str) -> str:
+    last = name.rpartition(".")[2].removeprefix("total_")
+    if last in _RATES:
+        return " (pairs a second)"
+    return " (s)" if last in _TIMES or last.endswith("time") else ""

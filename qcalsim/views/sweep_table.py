@@ -1,0 +1,80 @@
+"""A sweep in the terminal."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import Any
+
+from qcalsim.analysis.verdicts import worst
+from qcalsim.studies.sweeps.table import SweepResult
+from qcalsim.studies.workers import Progress
+from qcalsim.views import words
+from qcalsim.views.sweep_plot import setting
+from qcalsim.views.terminal import console, progress_bar, say, table
+
+_MOST_POINTS = 30
+_MOST_FAILURES = 5
+_LOG_EVERY = 15.0  # seconds
+
+
+def show_sweep(result: SweepResult) -> None:
+    out, points = console(), defaultdict(list)
+    for row in result.rows:
+        points[row["point"]].append(row)
+    work = "simulated" if result.simulated else "predicted"
+    reused = f" ({result.reused:,} already done)" * bool(result.reused)
+    counted = words.counted(result.points, "point")
+    say(out, f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
+    measured = ["measured", "95% interval", "verdict"] * result.simulated
+    headers = [*result.keys, "predicted", *measured, "status"]
+    lines = [_line(result, rows) for rows in list(points.values())[:_MOST_POINTS]]
+    last = len(headers) - 1
+    left = (*range(len(result.keys)), last - result.simulated, last)
+    table(out, headers, lines, left, optional=(last - 2,) * result.simulated)
+    if len(points) > _MOST_POINTS:
+        say(out, f"The first {_MOST_POINTS} are shown.")
+    if result.verdicts:
+        counts = ", ".join(f"{name} {count:,}" for name, count in sorted(result.verdicts.items()))
+        say(out, f"Verdicts, one for each point and path: {counts}.")
+
+
+def failure_lines(result: SweepResult) -> list[str]:
+    lines = []
+    for row in result.failures[:_MOST_FAILURES]:
+        values = ", ".join(f"{k} = {setting(row[k])}" for k in result.keys if row[k] is not None)
+        lines.append(f"point {row['point']} ({values}) failed: {row['error']}")
+    if (more := len(result.failures) - _MOST_FAILURES) > 0:
+        lines.append(f"{more:,} more failed; see the error column of results.csv.")
+    return lines
+
+
+def _line(result: SweepResult, rows: list[dict[str, Any]]) -> list[str]:
+    row = rows[0]
+    cells = ["–" if row[key] is None else setting(row[key])[:40] for key in result.keys]
+    cells.append(words.rate(row.get("total_predicted")))
+    if result.simulated:
+        cells.append(words.rate(row.get("total_measured")))
+        cells.append(words.span(row.get("total_ci_low"), row.get("total_ci_high")))
+        cells.append(worst(each.get("verdict") for each in rows) or "–")
+    return [*cells, ", ".join(sorted({each["status"] or "–" for each in rows}))]
+
+
+@contextmanager
+def sweep_progress(quiet: bool) -> Iterator[Progress | None]:
+    """A bar on a terminal. In a batch job's log, a line now and then."""
+    began = said = monotonic()
+    before: int | None = None
+
+    def log(done: int, total: int) -> None:
+        nonlocal said, before
+        before = done if before is None else before
+        if monotonic() - said >= _LOG_EVERY and before < done < total:
+            said = monotonic()
+            left = words.time(round((said - began) * (total - done) / (done - before)))
+            say(console(stderr=True), f"Sweeping: {done / total:.0%} done, about {left} left")
+
+    with progress_bar("Sweeping", quiet) as bar:
+        yield None if quiet else bar or log
