@@ -167,6 +167,14 @@ class Table:
         """The cells, trimmed. One that is missing is empty."""
         return self._grid.text(column)
 
+    def labels(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
+        """A column of a few repeated words: the words in capitals, and each row's index in them."""
+        cells = self._strings(column)
+        words = {cell: cell.strip().upper() for cell in dict.fromkeys(cells)}
+        index = {word: i for i, word in enumerate(dict.fromkeys(words.values()))}
+        codes = {cell: index[word] for cell, word in words.items()}
+        return np.fromiter(map(codes.__getitem__, cells), np.intp, len(cells)), list(index)
+
     def load(self, columns: Sequence[int]) -> None:
         """Optional: name the number and time columns first, and a large file is read once."""
         wanted = [column for column in columns if column not in self._guessed]
@@ -242,7 +250,7 @@ class Table:
         cells = self._guessed.get(column)
         if cells is None or cells.dtype != object:
             return self.text(column)
-        return [cell if type(cell) is str else "" for cell in cells.tolist()]
+        return [c if type(c) is str else "" if c != c else f"{c:g}" for c in cells.tolist()]
 
     def _cells(self, column: int, rows: list[int]) -> Iterator[tuple[int, str]]:
         for row in rows:

@@ -1,0 +1,118 @@
+"""From a log's readings to one curve of fidelity against age, as in the paper's appendix."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qcalsim.model.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """One input polarisation's readings, in order of time."""
+
+    times: Floats
+    fidelities: Floats
+    reference_error: Floats | None = None
+    """Rows of shifts in `fidelities`, one for each independent error of the reference reading."""
+
+
+@dataclass(frozen=True, eq=False)
+class DriftLog:
+    """A log's good readings. Times are seconds since the calibration."""
+
+    file: str
+    format: str
+    quantity: str
+    """`stokes`, `fidelity`, `qber` or `visibility`."""
+    traces: Mapping[str, Trace]
+    junk: Mapping[str, list[int]] = field(default_factory=dict)
+    """The lines left out, by cause."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def samples(self) -> int:
+        return sum(len(trace.times) for trace in self.traces.values())
+
+    @property
+    def span(self) -> float:
+        traces = self.traces.values()
+        return round(float(max(t.times[-1] for t in traces) - min(t.times[0] for t in traces)), 9)
+
+
+def jones(stokes: Floats) -> NDArray[np.complex128]:
+    """The Jones vectors of unit Stokes vectors, up to a phase. Components run along axis 0."""
+    q, u, v = stokes
+    larger = np.sqrt((1 + np.abs(q)) / 2)
+    other = (u - 1j * v) / (2 * larger)
+    # The paper divides by the first component, which vanishes at V. Divide by the larger one.
+    return np.array([np.where(q >= 0, larger, other.conj()), np.where(q >= 0, other, larger)])
+
+
+def noise(values: Floats) -> float:
+    """The scatter of single readings. Second differences and a median ignore drift and outliers."""
+    if values.shape[-1] < 3:
+        return 0.0
+    return float(1.4826 * np.median(np.abs(np.diff(values, 2))) / np.sqrt(6))
+
+
+def stokes_trace(times: Floats, stokes: Floats) -> Trace:
+    """Each unit Stokes vector's fidelity to the first."""
+    vectors = jones(stokes)
+    overlap = vectors[0] * vectors[0, 0].conj() + vectors[1] * vectors[1, 0].conj()
+    fidelities = np.minimum(overlap.real**2 + overlap.imag**2, 1)
+    across = np.linalg.svd(stokes[:, :1].T)[2][1:] @ stokes  # the two ways the reference can err
+    scatter = np.array([[noise(row[:200])] for row in across])
+    return Trace(times, fidelities, across * scatter / 2)
+
+
+def spoiled_start(stokes: Floats) -> bool:
+    """Whether the first unit vector is far from five that follow it and agree with each other."""
+    if stokes.shape[1] < 6:
+        return False
+    steps = np.linalg.norm(np.diff(stokes[:, :6]), axis=0)
+    return bool(steps[0] > max(0.3, 10 * np.median(steps[1:])))
+
+
+def average(traces: Mapping[str, Trace]) -> Trace:
+    """Shift the traces to start together, trim them to one length, and average them.
+
+    Where readings are missing, equal indices are not equal times. The traces are then
+    interpolated at the first one's times.
+    """
+    each = list(traces.values())
+    if len(each) == 1:
+        return each[0]
+    start = min(trace.times[0] for trace in each)
+    aligned = [trace.times - trace.times[0] + start for trace in each]
+    count = min(map(len, aligned))
+    trimmed = np.array([times[:count] for times in aligned])
+    in_step = count < 2 or np.ptp(trimmed, axis=0).max() <= np.median(np.diff(aligned[0])) / 2
+    end = min(times[-1] for times in aligned)
+    common = trimmed.mean(axis=0) if in_step else aligned[0][aligned[0] <= end]
+
+    def resampled(times: Floats, values: Floats) -> Floats:
+        return values[:count] if in_step else np.interp(common, times, values)
+
+    pairs = list(zip(aligned, each, strict=True))
+    fidelities = np.mean([resampled(times, trace.fidelities) for times, trace in pairs], axis=0)
+    errors = [
+        resampled(times, row) / len(each)
+        for times, trace in pairs
+        if trace.reference_error is not None
+        for row in trace.reference_error
+    ]
+    return Trace(common, fidelities, np.array(errors) if errors else None)
+
+
+def bin_medians(trace: Trace, bins: int) -> Trace:
+    """At most ``bins`` points, each the median of an equal run of readings."""
+    if len(trace.times) <= bins:
+        return trace
+    parts = (np.array_split(values, bins) for values in (trace.times, trace.fidelities))
+    times, fidelities = (np.array([np.median(run) for run in runs]) for runs in parts)
+    return Trace(times, fidelities)

@@ -1,0 +1,78 @@
+from typing import Annotated
+
+import typer
+
+from qcalsim.cli import options
+
+
+def _time(help: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="TIME", help=help)
+
+
+def fit(
+    log: Annotated[
+        str,
+        typer.Argument(
+            metavar="LOG",
+            help="A polarimeter log; a table of time against fidelity, QBER or visibility; or "
+            "innsbruck, for a bundled synthetic log.",
+        ),
+    ],
+    window: Annotated[
+        str | None, _time("Fit ages up to this, such as 20000 or '5 h'. Default: all.")
+    ] = None,
+    start: Annotated[
+        str | None, _time("When the link was calibrated, from the first reading. Default: 0.")
+    ] = None,
+    interval: Annotated[
+        str | None, _time("The time between rows, in place of a time column.")
+    ] = None,
+    convention: Annotated[
+        str | None,
+        typer.Option(
+            metavar="average|bell",
+            help="The pair's fidelity: the six-state average F, as in the paper (the default), "
+            "or the Bell-pair fidelity (3F - 1)/2.",
+        ),
+    ] = None,
+    floor: Annotated[
+        float | None, typer.Option(help="Hold the floor at this fidelity, such as 0.25.")
+    ] = None,
+    columns: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,...", help="Name the columns in order: 'time [ms],,qber'."),
+    ] = None,
+    json: options.Json = False,
+    out: options.Out = None,
+    force: options.Force = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Fit a drift model to measurements. --out saves the plot."""
+    from qcalsim.files.folders import check_target, write_folder
+    from qcalsim.studies import fitting
+    from qcalsim.views.figures import png
+    from qcalsim.views.fit_plot import plot_fit
+    from qcalsim.views.fit_table import show_fit
+    from qcalsim.views.terminal import warn
+
+    if out:
+        check_target(out, force)
+    fitted = fitting.fit(
+        log,
+        window=window,
+        start=start or 0,
+        interval=interval,
+        convention=convention,
+        floor=floor,
+        columns=columns,
+    )
+    if out:
+        files = fitting.fit_files(fitted) | {"fit.png": png(plot_fit(fitted))}
+        write_folder(out, "fit", files, force)
+    if not quiet:
+        warn(fitted.warnings)
+    if json:
+        options.print_json(fitted.to_dict())
+    elif not quiet:
+        show_fit(fitted)
+        options.say_saved(out)

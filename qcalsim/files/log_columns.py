@@ -1,0 +1,138 @@
+"""Which column of a drift log holds what, and which instrument wrote it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcalsim.errors import InputError, shown
+from qcalsim.files.table import Table
+from qcalsim.files.table_layout import is_number
+from qcalsim.model import fields
+
+_STAMPS = ("timestamp", "t stamp", "datetime", "date")
+_ALIASES = {
+    "time": ("elapsed time", "elapsed", "t", "time", "age", "seconds", "zeit", *_STAMPS),
+    "fidelity": ("fidelity", "f", "fid", "mean fidelity", "average fidelity"),
+    "qber": ("qber", "error rate", "quantum bit error rate"),
+    "visibility": ("visibility", "vis"),
+    # Thorlabs rounds its normalised columns to two decimals, so the plain ones come first.
+    **{
+        f"s{i}": (f"s{i}", f"stokes {i}", f"normalized s{i}", f"normalised s{i}", f"s{i} norm")
+        for i in (1, 2, 3)
+    },
+    "projection": ("proj", "projection", "input", "input state", "polarisation", "polarization"),
+    "power": ("s0", "power", "intensity", "i"),
+    "dop": ("dop", "degree of polarisation", "degree of polarization"),
+}
+KNOWN = [*_ALIASES, *(alias for aliases in _ALIASES.values() for alias in aliases)]
+STOKES = ("s1", "s2", "s3")
+_NAME_THEM = "name the columns in order with --columns, such as --columns time,fidelity"
+_INTERVAL = re.compile(
+    r"(?:time ?interval|sample ?period)[ _(\[]*([nuµm]?s)[)\]]?\s*[:=]\s*(\d+(?:[.,]\d+)?)", re.I
+)
+
+
+@dataclass(frozen=True)
+class Columns:
+    format: str
+    quantity: str
+    at: dict[str, int]
+    """The index of each column that is used, by its role."""
+    interval: float | None = None
+    """The seconds between rows, if the preamble says."""
+    zero: float = 0.0
+    """The reading that stands for a Stokes component of 0."""
+    remark: str | None = None
+
+
+def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
+    preamble = "\n".join(table.preamble)
+    interval = None
+    if stated := _INTERVAL.search(preamble):
+        with suppress(ValueError):
+            interval = fields.seconds(f"{stated[2].replace(',', '.')} {stated[1]}") or None
+    if names is not None:
+        if len(names) > table.width:
+            cause = f"names {len(names)} columns, but the table has {table.width}"
+            raise InputError(cause, ("columns",), table.file)
+        table.names = (*names, *[""] * (table.width - len(names)))
+    if not table.names:
+        return _by_position(table, interval, "sampleperiod_ns" in preamble.lower())
+    found = {role: table.find(*aliases) for role, aliases in _ALIASES.items()}
+    at = {role: column for role, column in found.items() if column is not None}
+    stokes = all(role in at for role in STOKES)
+    given = [role for role in ("fidelity", "qber", "visibility") if role in at]
+    if not stokes and not given:
+        raise table.error(
+            "a drift log needs the columns S1, S2 and S3, or one called fidelity, QBER or "
+            f"visibility, but these are {', '.join(map(shown, table.names[:12]))}; {_NAME_THEM}"
+        )
+    quantity = "stokes" if stokes else given[0]
+    used = ("time", "projection", *((*STOKES, "power", "dop") if stokes else (quantity,)))
+    at = {role: column for role, column in at.items() if role in used}
+    date = table.find("date")
+    if date is not None and at["time"] != date and _is_clock(table, at["time"]):
+        at["date"] = date
+    unused = given if stokes else given[1:]
+    remark = (
+        f"the {unused[0]} column is not used; to fit it, name it alone with --columns"
+        if unused
+        else None
+    )
+    return Columns(_format(preamble, at, quantity), quantity, at, interval, remark=remark)
+
+
+def _is_clock(table: Table, column: int) -> bool:
+    cell = "".join(table.row(len(table) // 2)[column : column + 1])
+    return re.fullmatch(r"\d\d?:\d\d.*", cell) is not None
+
+
+def _format(preamble: str, at: dict[str, int], quantity: str) -> str:
+    if quantity != "stokes":
+        return f"{quantity.replace('qber', 'QBER')} table"
+    if "PAX1000" in preamble.upper():
+        return "Thorlabs PAX1000"
+    if re.search(r"general ?photonics", preamble, re.I):
+        return "General Photonics"
+    return "projection records" if "projection" in at else "Stokes table"
+
+
+def _by_position(table: Table, interval: float | None, novoptel: bool) -> Columns:
+    """The layouts that come with no header, told apart by their width and their values."""
+    width, first, middle = table.width, table.row(0), table.row(len(table) // 2)
+    if width >= 14 and middle[0].upper() in tuple("HVDARL"):
+        # Counted from the end, since a space may cut the time stamp in two.
+        back = {"time": 12, "s1": 7, "s2": 6, "s3": 5, "dop": 2, "power": 1}
+        at = {"projection": 0} | {role: width - i for role, i in back.items()}
+        return Columns("projection records", "stokes", at, interval)
+    numeric = is_number(middle[-1]) and any(cell[:1].isdigit() or is_number(cell) for cell in first)
+    if numeric and 3 <= width <= 5:
+        table.load(range(width))
+        zero = 2.0**15 if novoptel else 0.0
+        at = {role: width - 3 + i for i, role in enumerate(STOKES)}
+        stokes = np.array([table.numbers(column)[:1000] for column in at.values()])
+        lengths = np.linalg.norm(stokes.clip(-1e9, 1e9) - zero, axis=0)
+        if novoptel or np.mean(np.abs(lengths - 0.85) < 0.3) > 0.5:
+            if width == 5:
+                at |= {"time": 0, "power": 1}
+            elif width == 4:
+                steps = np.diff(table.seconds(0)[:1000])
+                at["time" if np.sum(steps > 0) > 9 * np.sum(steps < 0) else "power"] = 0
+            name = "Novoptel PM1000" if novoptel else "Stokes table"
+            if novoptel:
+                at.pop("time", None)
+            return Columns(name, "stokes", at, interval, zero)
+    elif numeric and width <= 2 and np.mean(np.abs(table.numbers(width - 1)[:5] - 0.8) < 0.3) > 0.5:
+        at = {"time": 0, "fidelity": 1} if width == 2 else {"fidelity": 0}
+        remark = f"there is no header, so the columns are taken to be {' and '.join(at)}"
+        return Columns("fidelity table", "fidelity", at, interval, remark=remark)
+    raise table.error(
+        "this does not look like a drift log: no header names S1, S2 and S3, fidelity, QBER or "
+        f"visibility, and the first row is {shown(' '.join(first))}; if it is one, {_NAME_THEM}",
+        0,
+    )
