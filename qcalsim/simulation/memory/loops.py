@@ -42,18 +42,26 @@ ROWS = 13
 
 # The columns of the table of windows.
 OPEN, CLOSE, DROP = range(3)
+# A Werner parameter is held as LEVEL · exp(−LOSS), so that the loop needs no exponential. For a
+# window, LEVEL is that of its first slot and LOSS is what each further slot adds.
+LEVEL, LOSS = range(2)
 
 _MOST_STEPS = 1 << 20  # Python then gets a turn, to notice an interrupt
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+# Nothing here allocates, so numba's reference counting (_nrt) would only cost time.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_helper = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+def _cached(function: Callable[..., Any]) -> Any:
     try:
-        return numba.njit(cache=True, error_model="numpy")(function)
+        return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # there is no folder that the cache may be written to
-        return numba.njit(error_model="numpy")(function)
+        return numba.njit(**_OPTIONS)(function)
 
 
-@_compiled
+@_helper
 def _place(state: Ints, windows: Ints, link: int, slot: int) -> None:
     """Spend the link's failures on its active slots from ``slot`` on, to find its next success."""
     failures, window, due = state[FAILURES, link], state[WINDOW, link], NEVER
@@ -68,32 +76,33 @@ def _place(state: Ints, windows: Ints, link: int, slot: int) -> None:
     state[DUE, link], state[FAILURES, link], state[WINDOW, link] = due, failures, window
 
 
-@_compiled
+@_helper
 def _expiry(state: Ints, low: int, cutoff: int) -> int:
     return min(state[OLDEST, low] + cutoff, state[KEPT, low], state[KEPT, state[HIGH, low] - 1])
 
 
-@_compiled
+@_helper
 def _store(state: Ints, windows: Ints, link: int, slot: int) -> None:
     state[DUE, link], state[KEPT, link] = BUSY, windows[state[WINDOW, link], DROP]
     state[HIGH, link], state[LOW, link + 1] = link + 1, link
     state[OLDEST, link], state[STORED, link] = slot, -slot
 
 
-@_compiled
-def _join(state: Ints, carried: Floats, born: Ints, node: int, slot: int) -> None:
+@_helper
+def _join(state: Ints, werner: Floats, born: Ints, node: int, slot: int) -> None:
     """Swap the two pairs that ``node`` holds."""
     low, high = state[LOW, node], state[HIGH, node]
     state[STORED, low] += state[STORED, node] + slot
-    carried[low] *= carried[node]
-    for link in range(node, high):
+    werner[low, LEVEL] *= werner[node, LEVEL]
+    werner[low, LOSS] += werner[node, LOSS]
+    for link in range(node, min(high, born.shape[1])):
         born[low, link] = born[node, link]
     state[OLDEST, low] = min(state[OLDEST, low], state[OLDEST, node])
     state[HIGH, low], state[LOW, high] = high, low
     state[HIGH, node], state[LOW, node], state[EXPIRY, node] = NONE, NONE, NEVER
 
 
-@_compiled
+@_helper
 def _empty(state: Ints, low: int, high: int) -> None:
     """Drop every pair between two nodes, and let the links there attempt again."""
     for link in range(low, high):
@@ -102,13 +111,13 @@ def _empty(state: Ints, low: int, high: int) -> None:
             state[DUE, link] = NONE
 
 
-@_compiled
+@_helper
 def _wake(state: Ints, link: int) -> None:
     if state[DUE, link] == BUSY and state[HIGH, link] == NONE and state[LOW, link + 1] == NONE:
         state[DUE, link] = NONE
 
 
-@_compiled
+@_helper
 def _drop(state: Ints, low: int) -> None:
     """Drop one pair, and leave any that were made between its ends."""
     high = state[HIGH, low]
@@ -117,59 +126,68 @@ def _drop(state: Ints, low: int) -> None:
     _wake(state, high - 1)
 
 
-@_compiled
+@_cached
 def advance(
     random: np.random.Generator,
     nested: bool,
     state: Ints,
-    carried: Floats,
+    werner: Floats,
     born: Ints,
     windows: Ints,
+    drift: Floats,
     spacing: Floats,
     swap: float,
+    decay: float,
     lossless: bool,
     slot: int,
     end: int,
     out_slots: Ints,
-    out_carried: Floats,
+    out_werner: Floats,
 ) -> tuple[int, int]:
     """Run from ``slot`` towards ``end``. Returns the deliveries made and the slot reached.
 
-    ``born[low, link]`` is when the link made its part of the pair at ``low``. For parts made in
-    earlier batches it is NONE, and ``carried[low]`` is the product of their Werner parameters.
-    ``spacing`` is ``−1 / ln(1 − p)``. ``lossless`` says that no pair is ever lost, so that a spare
-    one is of no use. A delivery fills a column of ``out_slots``: each link's slot, its own slot,
-    and its slots of storage.
+    ``werner[low]`` belongs to the pair at ``low``, and ``drift`` has a row for each window. Drift
+    that is not exponential is left to the caller, who reads in ``born[low, link]`` when the link
+    made its part of a pair; ``born`` has no columns if nobody needs that. ``spacing`` is
+    ``−1 / ln(1 − p)``. ``lossless`` says that no pair is ever lost, so a spare one is of no use.
+    A delivery fills a column of ``out_werner``, and one of ``out_slots``: ``born``, then its slot.
     """
-    links, count = len(spacing), 0
+    links, traced, count = len(spacing), born.shape[1], 0
     for low in range(links):  # a new batch can bring a calibration that drops a stored pair
         if state[HIGH, low] != NONE:
             kept = min(state[KEPT, low], state[KEPT, state[HIGH, low] - 1])
             state[EXPIRY, low] = min(state[EXPIRY, low], kept)
 
     for _ in range(_MOST_STEPS):
-        now = end
+        # The next event, and the first and last link that succeed then. Which link is soonest
+        # cannot be predicted, so this selects values and does not branch.
+        due, expiry, first, last = NEVER, NEVER, 0, 0
         for link in range(links):
             if state[DUE, link] == NONE:
                 if state[FAILURES, link] == NONE:
                     failures = random.standard_exponential() * spacing[link]
                     state[FAILURES, link] = int(failures) if failures < NEVER else NEVER
                 _place(state, windows, link, slot)
-            now = min(now, state[DUE, link], state[EXPIRY, link])
-        if now == end:
+            own = state[DUE, link]
+            first += (own < due) * (link - first)
+            last += (own <= due) * (link - last)
+            due, expiry = min(due, own), min(expiry, state[EXPIRY, link])
+        now = min(due, expiry)
+        if now >= end:
             return count, end
-        slot = now + 1
-
-        first, last, expiring = links, 0, False
-        for link in range(links):
-            expiring |= state[EXPIRY, link] == now
-            if state[DUE, link] == now:
-                _store(state, windows, link, now)
-                carried[link], born[link, link] = 1.0, now
-                first, last = min(first, link), link
+        slot, expiring = now + 1, expiry == now
 
         for link in range(first, last + 1):
-            if state[HIGH, link] == NONE or born[link, link] != now:
+            if state[DUE, link] == now:
+                _store(state, windows, link, now)
+                window = state[WINDOW, link]
+                werner[link, LEVEL] = drift[window, LEVEL]
+                werner[link, LOSS] = drift[window, LOSS] * (now - windows[window, OPEN])
+                if link < traced:
+                    born[link, link] = now
+
+        for link in range(first, last + 1):
+            if state[HIGH, link] == NONE or state[OLDEST, link] != now:
                 continue  # it has no new pair, or that has been joined already
             low = link
             if nested:
@@ -185,7 +203,7 @@ def advance(
                     if swap < 1 and random.random() >= swap:
                         _empty(state, start, stop)
                         break
-                    _join(state, carried, born, node, now)
+                    _join(state, werner, born, node, now)
                     low = start
             else:
                 while state[LOW, low] != NONE:
@@ -194,7 +212,7 @@ def advance(
                 while state[HIGH, state[HIGH, low]] != NONE:
                     node = state[HIGH, low]
                     failed |= swap < 1 and random.random() >= swap
-                    _join(state, carried, born, node, now)
+                    _join(state, werner, born, node, now)
                     if not lossless:
                         _wake(state, node - 1)
                         _wake(state, node)
@@ -205,13 +223,13 @@ def advance(
                     expiring |= state[EXPIRY, low] == now
 
         if state[HIGH, 0] == links:
-            for link in range(links):
+            for link in range(traced):
                 out_slots[link, count] = born[0, link]
-            out_slots[links, count], out_slots[links + 1, count] = now, state[STORED, 0] + now
-            out_carried[count] = carried[0]
-            _empty(state, 0, links)
+            out_slots[-1, count], out_werner[LEVEL, count] = now, werner[0, LEVEL]
+            out_werner[LOSS, count] = werner[0, LOSS] + decay * (state[STORED, 0] + now)
+            _empty(state, state[LOW, links], links)
             count += 1
-            if count == len(out_carried):
+            if count == out_slots.shape[1]:
                 break
         elif expiring:
             if nested:  # a cut-off restarts the other half too

@@ -1,7 +1,7 @@
 """The default engine for protocols with memory.
 
-It turns each batch's windows into slots, lets the compiled loop say in which slots the parts of
-every delivered pair were made, and reads their fidelities from the links' drift curves.
+It turns each batch's windows into slots for the compiled loop. That loop follows exponential drift
+itself. For any other it says in which slot each part of a pair was made, and the curve is read here.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from qcalsim.model.werner import to_fidelity
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.memory import loops
-from qcalsim.simulation.memory.loops import NEVER, NONE
+from qcalsim.simulation.memory.loops import LEVEL, LOSS, NEVER, NONE
 from qcalsim.simulation.trace import Windows
 
 CHUNK = 8_192
@@ -56,6 +56,15 @@ class _Slots:
         """The last slot for which it keeps a pair from an earlier batch."""
         self.table = np.column_stack([self._open, close, kept[1:]])
 
+        self.drift = np.tile([1.0, 0.0], (len(close), 1))
+        rates = [curve.rate for curve in link.curves if curve.rate is not None]
+        self.curved = len(rates) < len(link.curves)
+        if not self.curved:
+            rate = np.array(rates)[link.curve]
+            fresh = np.array([curve.fresh for curve in link.curves])[link.curve]
+            self.drift[:, LEVEL] = link.scale * fresh * np.exp(-rate * self._age)
+            self.drift[:, LOSS] = rate / clock.rate
+
     def werner(self, slots: Ints) -> Floats:
         """Of pairs made in these slots."""
         span = self._open.searchsorted(slots, "right") - 1
@@ -69,8 +78,7 @@ class _Chain:
         protocol, links = scenario.protocol, len(chances)
         self._clock, self._protocol, self._swap = clock, protocol, scenario.swap
         self._spacing = np.array([_spacing(chance) for chance in chances])
-        self._carried = np.ones(links)
-        self._born = np.full((links, links), NONE, np.int64)
+        self._werner = np.zeros((links, 2))
         self._active = np.zeros(links, np.int64)
         self._state = state = np.full((loops.ROWS, links + 1), NONE, np.int64)
         state[[loops.KEPT, loops.EXPIRY, loops.CUTOFF]] = NEVER
@@ -84,57 +92,60 @@ class _Chain:
     def run(self, flow: Flow, batch: Batch) -> None:
         protocol, clock, drops = self._protocol, self._clock, self._protocol.drop_on_calibration
         links = [_Slots(link, batch, clock, drops) for link in batch.links]
-        windows = self._enter(links)
+        self._enter(links)
         # Every delivery takes an attempt from every link, so the least active link bounds them.
         flow.tally.attempts -= int(self._active.min())
         self._active += [link.active for link in links]
         flow.tally.attempts += int(self._active.min())
 
-        slots, carried = np.empty((len(links) + 2, CHUNK), np.int64), np.empty(CHUNK)
-        slot, end = clock.before(batch.start), clock.before(batch.end)
-        while True:
+        windows = np.concatenate([link.table for link in links])
+        drift = np.concatenate([link.drift for link in links])
+        curved = {i: link for i, link in enumerate(links) if link.curved}
+        traced = max(curved, default=-1) + 1
+        born = np.full((len(links), traced), NONE, np.int64)
+        slots, parts = np.empty((traced + 1, CHUNK), np.int64), np.empty((2, CHUNK))
+        slot, end, count = clock.before(batch.start), clock.before(batch.end), CHUNK
+        while slot < end or count == CHUNK:
             count, slot = loops.advance(
                 flow.random,
                 protocol.kind == "nested",
                 self._state,
-                self._carried,
-                self._born,
+                self._werner,
+                born,
                 windows,
+                drift,
                 self._spacing,
                 self._swap.success,
+                protocol.decay(clock.rate),
                 self._swap.success == 1 and protocol.cutoff_slots is None and not drops,
                 slot,
                 end,
                 slots,
-                carried,
+                parts,
             )
             if count:
-                werner = carried[:count] * self._swap.quality ** (len(links) - 1)
-                werner *= np.exp(-protocol.decay(clock.rate) * slots[-1, :count])
-                for link, born in zip(links, slots[:, :count], strict=False):
-                    new = int(born[0] == NONE)  # only a batch's first pair has older parts
-                    werner[new:] *= link.werner(born[new:])
-                flow.tally.add_pairs(slots[-2, :count] / clock.rate, to_fidelity(werner))
-            if slot == end and count < CHUNK:
-                break
-        self._leave(links)
+                werner = parts[LEVEL, :count] * np.exp(-parts[LOSS, :count])
+                werner *= self._swap.quality ** (len(links) - 1)
+                for i, link in curved.items():
+                    new = int(slots[i, 0] == NONE)  # only a batch's first pair has older parts
+                    werner[new:] *= link.werner(slots[i, new:count])
+                flow.tally.add_pairs(slots[-1, :count] / clock.rate, to_fidelity(werner))
+        self._leave(curved, born)
 
-    def _enter(self, links: list[_Slots]) -> Ints:
-        """Point the state at a new batch's windows, and return them as one table."""
+    def _enter(self, links: list[_Slots]) -> None:
+        """Point the state at a new batch's windows, laid end to end."""
         state, sizes = self._state[:, :-1], [len(link.table) for link in links]
         state[loops.LAST_WINDOW] = np.cumsum(sizes)
         state[loops.WINDOW] = state[loops.LAST_WINDOW] - sizes
         state[loops.KEPT] = np.minimum(state[loops.KEPT], [link.kept for link in links])
         state[loops.DUE, state[loops.DUE] == NEVER] = NONE
-        return np.concatenate([link.table for link in links])
 
-    def _leave(self, links: list[_Slots]) -> None:
-        """Read the Werner parameters of the stored pairs' parts, before the windows are gone."""
+    def _leave(self, curved: dict[int, _Slots], born: Ints) -> None:
+        """Read the curves for the pairs still stored, before the batch's windows are gone."""
         for low, high in enumerate(self._state[loops.HIGH].tolist()):
-            for link in range(low, high):
-                if self._born[low, link] != NONE:
-                    self._carried[low] *= links[link].werner(self._born[low, link : link + 1])[0]
-                    self._born[low, link] = NONE
+            for i in range(low, high):
+                if i in curved and born[low, i] != NONE:
+                    self._werner[low, LEVEL] *= curved[i].werner(born[low, i : i + 1])[0]
 
 
 def _spacing(chance: float) -> float:
