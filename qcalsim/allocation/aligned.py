@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 from qcalsim.allocation import rules
 from qcalsim.allocation.aligned_search import LONGEST_SPAN, Member, Timetable, search
@@ -16,7 +17,6 @@ from qcalsim.model.link import Link
 from qcalsim.model.plan import Clock
 from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND, ticks_within, to_ticks
 from qcalsim.theory.clocked import Beat, clocked_availability, common_period
-from qcalsim.theory.product import ceiling_availability
 
 _MOST_CYCLES = 10_000  # of one link in a common period
 _MOST_THINNED = 64  # how far skipping may stretch the common period, in shortest periods
@@ -56,7 +56,7 @@ def aligned(problem: Problem) -> Allocation:
                 perfect[index] = clocked_availability(on_path)
     return Allocation(
         activation,
-        upper_bound=ceiling(problem),
+        upper_bound=partial(ceiling, problem),
         slots=slots,
         offsets=offsets,
         clocks=clocks,
@@ -151,9 +151,8 @@ def _best(problem: Problem, members: Sequence[Member], own: Sequence[int]) -> Ti
             m.path.rate * clocked_availability([beats[i] for i in m.links], error) for m in members
         )
 
-    top = math.fsum(
-        m.path.rate * ceiling_availability(problem.links_of(m.path), m.path.budget) for m in members
-    )
+    quickest = min(links[i].calibration_time for i in own)
+    top = math.fsum(m.path.rate / (1 + quickest / m.run) for m in members if m.run)
     best: Timetable = {}
     most = -1.0
     for timetable in _candidates(problem, members, own):
@@ -176,11 +175,9 @@ def _candidates(
         needs = {i: links[i].calibration_time + margin * links[i].calibration_spread for i in own}
         slowest = max(needs.values())
         yield dict.fromkeys(own, (run, slowest))
-        by_path: dict[int, float] = {}
-        for member in members:
-            slot = max(needs[i] for i in member.links)
-            for i in member.links:
-                by_path[i] = min(by_path.get(i, slot), slot)
+        by_path: dict[int, float] = {}  # the slowest slot of a link's quickest path
+        for slot, held in sorted((max(needs[i] for i in m.links), m.links) for m in members)[::-1]:
+            by_path |= dict.fromkeys(held, slot)
         layouts = [dict.fromkeys(own, slowest), by_path, needs]
         for k, slots in enumerate(layouts):
             choice = len(members) > 1 or len(set(slots.values())) > 1

@@ -26,8 +26,8 @@ class Tables(NamedTuple):
     """By bundle: the longest period that its floors allow."""
     budget: Floats
     """By path."""
-    most_down: Floats
-    """By path: the share of time that it may be down."""
+    most_down: float
+    """The share of time that any path may be down."""
     weight: Floats
     """By path."""
     pause: Floats
@@ -44,69 +44,71 @@ class Tables(NamedTuple):
     """By path: its lanes start here, and the first holds all its bundles."""
 
 
-@numba.njit(cache=True)
-def _longest_span(t: Tables, counts: Ints, path: int) -> float:
-    """The longest common period that keeps a path within its budget and its links' floors."""
-    lane = t.first_lane[path]
-    begin, end = t.held_at[lane], t.held_at[lane + 1]
-    low, high = 0, len(t.spans) - 1
-    span, below, above = t.spans[high], 0.0, 0.0
-    for i in range(begin, end):
-        bundle = t.held[i]
-        span = min(span, t.longest[bundle] * t.menu[counts[bundle]])
-        below += t.loss[bundle, counts[bundle], low]
-        above += t.loss[bundle, counts[bundle], high]
-    budget = t.budget[path]
-    if above <= budget:
-        return span
-    if below > budget:
-        return 0.0
-    while high - low > 1:
-        middle, loss = (low + high) // 2, 0.0
-        for i in range(begin, end):
-            loss += t.loss[t.held[i], counts[t.held[i]], middle]
-        if loss <= budget:
-            low, below = middle, loss
-        else:
-            high, above = middle, loss
-    share = (budget - below) / (above - below)
-    return min(span, t.spans[low] + share * (t.spans[high] - t.spans[low]))
-
-
-@numba.njit(cache=True)
-def anneal(t: Tables, start: int, heat: float, draws: Floats) -> tuple[float, float, Ints]:
+@numba.njit(cache=True, error_model="numpy")
+def anneal(tables: Tables, start: int, heat: float, draws: Floats) -> tuple[float, float, Ints]:
     """Simulated annealing from every count at ``start``; one move for each row of ``draws``.
 
     Returns the least cost found, its common period, and each bundle's count.
     """
-    paths, lanes, bundles = len(t.budget), len(t.pause), len(t.longest)
-    chosen, counts = np.full(lanes, start), np.full(bundles, start)
+    # Numba counts references each time that a tuple's array is named, so unpack them once.
+    menu, divisor, grid, losses, longest, budgets, most_down, weight, pause = tables[:9]
+    path_of, lanes_at, lanes, held_at, held, first_lane = tables[9:]
+    paths, lane_count, bundles = len(budgets), len(pause), len(longest)
+    chosen, counts = np.full(lane_count, start), np.full(bundles, start)
     kept_chosen, kept_counts = chosen.copy(), counts.copy()
+
+    def longest_span(path: int) -> float:
+        """The longest common period that keeps a path within its budget and its links' floors."""
+        lane = first_lane[path]
+        begin, end = held_at[lane], held_at[lane + 1]
+        low, high = 0, len(grid) - 1
+        span, below, above = grid[high], 0.0, 0.0
+        for i in range(begin, end):
+            bundle = held[i]
+            span = min(span, longest[bundle] * menu[counts[bundle]])
+            below += losses[bundle, counts[bundle], low]
+            above += losses[bundle, counts[bundle], high]
+        budget = budgets[path]
+        if above <= budget:
+            return span
+        if below > budget:
+            return 0.0
+        while high - low > 1:
+            middle, loss = (low + high) // 2, 0.0
+            for i in range(begin, end):
+                loss += losses[held[i], counts[held[i]], middle]
+            if loss <= budget:
+                low, below = middle, loss
+            else:
+                high, above = middle, loss
+        share = (budget - below) / (above - below)
+        return min(span, grid[low] + share * (grid[high] - grid[low]))
+
     spans, down = np.empty(paths), np.zeros(paths)
     for path in range(paths):
-        spans[path] = _longest_span(t, counts, path)
+        spans[path] = longest_span(path)
     kept_spans, stale = spans.copy(), np.zeros(paths, np.bool_)
-    moved, changed = np.empty(lanes, np.int64), np.empty(bundles, np.int64)
+    moved, changed = np.empty(lane_count, np.int64), np.empty(bundles, np.int64)
     current, best, best_span, best_counts = math.inf, math.inf, 0.0, counts.copy()
 
     for step in range(len(draws)):
         kind, pick, size, luck = draws[step, 0], draws[step, 1], draws[step, 2], draws[step, 3]
-        lane = int(pick * lanes)
+        lane = int(pick * lane_count)
         # What is left of a draw, once its leading digits have been used, is a draw too.
-        own = t.held_at[lane + 1] - t.held_at[lane]
-        bundle = t.held[t.held_at[lane] + int((pick * lanes - lane) * own)]
-        first, last = t.lanes_at[bundle], t.lanes_at[bundle + 1]
+        own = held_at[lane + 1] - held_at[lane]
+        bundle = held[held_at[lane] + int((pick * lane_count - lane) * own)]
+        first, last = lanes_at[bundle], lanes_at[bundle + 1]
         if step == 0:
             count = start
         elif kind < 0.2:  # fall in with a neighbour
-            count = chosen[t.lanes[first + int(size * (last - first))]]
+            count = chosen[lanes[first + int(size * (last - first))]]
         else:
-            count = min(max(chosen[lane] + int(size * 9) - 4, 0), len(t.menu) - 1)
+            count = min(max(chosen[lane] + int(size * 9) - 4, 0), len(menu) - 1)
         moved[0], movers = lane, 1
         if kind > 0.85:  # the lanes that keep this one's time on a bundle move with it
             for i in range(first, last):
-                if t.lanes[i] != lane and chosen[t.lanes[i]] == chosen[lane]:
-                    moved[movers] = t.lanes[i]
+                if lanes[i] != lane and chosen[lanes[i]] == chosen[lane]:
+                    moved[movers] = lanes[i]
                     movers += 1
         if step and count == chosen[lane]:
             continue
@@ -115,24 +117,24 @@ def anneal(t: Tables, start: int, heat: float, draws: Floats) -> tuple[float, fl
         for m in range(movers):
             chosen[moved[m]] = count
         for m in range(movers):
-            for i in range(t.held_at[moved[m]], t.held_at[moved[m] + 1]):
-                bundle, common = t.held[i], count
-                for j in range(t.lanes_at[bundle], t.lanes_at[bundle + 1]):
-                    common = t.divisor[common, chosen[t.lanes[j]]]
+            for i in range(held_at[moved[m]], held_at[moved[m] + 1]):
+                bundle, common = held[i], count
+                for j in range(lanes_at[bundle], lanes_at[bundle + 1]):
+                    common = divisor[common, chosen[lanes[j]]]
                 if common != counts[bundle]:
                     counts[bundle], changed[changes] = common, bundle
                     changes += 1
-                    for j in range(t.lanes_at[bundle], t.lanes_at[bundle + 1]):
-                        stale[t.path_of[t.lanes[j]]] = True
+                    for j in range(lanes_at[bundle], lanes_at[bundle + 1]):
+                        stale[path_of[lanes[j]]] = True
         span, cost, needed = math.inf, 0.0, 0.0
         for path in range(paths):
             if stale[path]:
-                spans[path], stale[path] = _longest_span(t, counts, path), False
+                spans[path], stale[path] = longest_span(path), False
             span, down[path] = min(span, spans[path]), 0.0
-            for i in range(t.first_lane[path], t.first_lane[path + 1]):
-                down[path] += t.pause[i] * t.menu[chosen[i]]
-            cost += t.weight[path] * down[path]
-            needed = max(needed, down[path] / t.most_down[path])
+            for i in range(first_lane[path], first_lane[path + 1]):
+                down[path] += pause[i] * menu[chosen[i]]
+            cost += weight[path] * down[path]
+            needed = max(needed, down[path] / most_down)
         allowed = span > needed
         cost = cost / span * (1.0 if allowed else 1e3 * needed / span) if span > 0 else math.inf
 

@@ -13,9 +13,9 @@ Links that are held by the same lanes are treated as one *bundle*.
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from itertools import accumulate, chain
 
 import numpy as np
@@ -34,9 +34,10 @@ LONGEST_SPAN = 1e6  # seconds; beyond a few times this, a float no longer holds 
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 16, 18, 20, 24)
 _MENU = np.array([*_COUNTS, *(k << n for n in range(4, 11) for k in (2, 3))])
 _STARTS = (4, 6, 12, 2, 8, 3)
-_MOVES = 1_200  # for each lane and start
+_ROUNDS = 12
+_MOVES = 800  # for each lane and start
 _MOST_MOVES = 1_500_000  # in all, at an effort of 1
-_HEAT = 1.0
+_HEATS = (1.0, 2.0, 0.5, 1.4, 0.3)
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def search(
         np.array([bundle.loss(periods) for bundle in bundles.values()]),
         np.array([bundle.longest for bundle in bundles.values()]),
         np.array([member.path.budget for member in members]),
-        np.full(len(members), most_down),
+        most_down,
         rates / (rates.max() or 1.0) + 1e-9,
         np.array(pause),
         np.array(path_of),
@@ -114,7 +115,7 @@ def search(
         np.searchsorted(path_of, np.arange(len(members) + 1)),
     )
 
-    wanted = effort * min(_MOVES * len(_STARTS) * len(pause), _MOST_MOVES)
+    wanted = effort * min(_MOVES * _ROUNDS * len(pause), _MOST_MOVES)
     rounds = max(1, round(wanted / (_MOVES * len(pause))), min(3, int(wanted / len(pause) / 100)))
     starts = [*([2 * ratio] if ratio > 12 else []), *_STARTS]
     cost, span, found = min(
@@ -122,7 +123,7 @@ def search(
             anneal(
                 tables,
                 min(int(np.searchsorted(menu, starts[i % len(starts)])), len(menu) - 1),
-                _HEAT / len(members),
+                _HEATS[i % len(_HEATS)] / len(members),
                 _draws(i, int(wanted / rounds) + 1),
             )
             for i in range(rounds)
@@ -148,9 +149,10 @@ def _lanes(
     slot_of: dict[int, float] = {}
     for number, member in enumerate(members):
         sizes = _sizes({slots[i] for i in member.links})
+        lanes = list(range(len(pause), len(pause) + len(sizes)))
         for i in member.links:
-            level = 0 if len(sizes) == 1 else sum(size < slots[i] for size in sizes)
-            holders.setdefault(i, []).extend(range(len(pause), len(pause) + level + 1))
+            level = bisect_left(sizes, slots[i])
+            holders.setdefault(i, []).extend(lanes[: level + 1])
             slot_of[i] = min(slot_of.get(i, math.inf), sizes[level])
         pause += [size - below for below, size in zip([0.0, *sizes], sizes, strict=False)]
         path_of += [number] * len(sizes)
@@ -179,12 +181,7 @@ def _packed(lists: Iterable[Sequence[int]]) -> tuple[Ints, Ints]:
 
 def _draws(number: int, moves: int) -> Floats:
     """The same for every scenario and seed: a plan depends on the network alone."""
-    return np.random.default_rng(_seed(number)).random((moves, 4))
-
-
-@lru_cache(maxsize=64)
-def _seed(number: int) -> int:
-    return Streams("aligned").number(number)
+    return Streams("aligned").generator(number).random((moves, 4))
 
 
 def _refined(
@@ -200,7 +197,8 @@ def _refined(
     for _ in range(4):
         spans = np.linspace(low, high, 129)
         loss = np.array([b.loss(spans / count) for b, count in zip(bundles, counts, strict=True)])
-        fits = (np.array([loss[list(own)].sum(axis=0) for own in paths]).T <= budgets).all(axis=1)
+        totals = np.array([loss[list(own)].sum(axis=0) for own in paths])
+        fits = (totals <= budgets[:, None]).all(axis=0)
         if fits.all():
             return high
         first = int(fits.argmin())
