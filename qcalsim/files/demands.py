@@ -6,7 +6,9 @@ from collections.abc import Collection
 from itertools import pairwise
 
 from qcalsim.errors import InputError, Key
+from qcalsim.files.demand_table import read_demands
 from qcalsim.files.names import Names
+from qcalsim.files.random_demands import draw_demands
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Ends, ordered
 from qcalsim.model.scenario import Scenario
@@ -15,12 +17,27 @@ from qcalsim.model.scenario import Scenario
 def resolve_demands(
     scenario: Scenario, names: Names, links: Collection[Ends], warnings: list[str]
 ) -> tuple[Demand, ...]:
-    if not scenario.demands:
-        raise InputError("there is none; add [[demands]] with source and destination", ("demands",))
-    return tuple(
+    """Those listed, then those of the file, then those drawn at random."""
+    demands = [
         resolve_demand(demand, names, links, ("demands", i))
         for i, demand in enumerate(scenario.demands)
-    )
+    ]
+    if scenario.demand_file:
+        path, most = scenario._origin.folder / scenario.demand_file.path, scenario.limits.demands
+        for line, demand in read_demands(path, scenario.demand_file, most, warnings):
+            try:
+                demands.append(resolve_demand(demand, names, links, ()))
+            except InputError as error:
+                raise InputError(error.cause, error.key, str(path), line) from None
+    if scenario.random_demands:
+        demands += draw_demands(scenario, scenario.random_demands, names, links, demands)
+    if not demands:
+        raise InputError(
+            "there is none; add [[demands]] with source and destination, [demand_file] or "
+            "[random_demands]",
+            ("demands",),
+        )
+    return tuple(demands)
 
 
 def resolve_demand(demand: Demand, names: Names, links: Collection[Ends], key: Key) -> Demand:

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import json
-from collections import Counter
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
 from importlib.resources import files
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from qcalsim.errors import InputError, suggest
-from qcalsim.model.link import Ends, LinkSettings, ordered
-from qcalsim.model.network import Chain, Grid, Node
+from qcalsim.files.graphs.formats import read_network_file
+from qcalsim.files.graphs.json_graphs import read_node_link
+from qcalsim.files.graphs.listing import Listing
+from qcalsim.files.graphs.rules import geographic, settle
+from qcalsim.model.link import Ends, ordered
+from qcalsim.model.network import Chain, Grid, Node, Topohub
 from qcalsim.model.scenario import Scenario
-
-
-@dataclass
-class Topology:
-    nodes: list[Node] = field(default_factory=list)
-    links: dict[Ends, dict[str, Any]] = field(default_factory=dict)
-    """Each link's own settings."""
-    warnings: list[str] = field(default_factory=list)
+from qcalsim.model.topology import Topology
 
 
 def check_size(links: int, scenario: Scenario) -> None:
@@ -45,7 +41,16 @@ def build_network(scenario: Scenario) -> Topology:
     if isinstance(network, Grid):
         check_size(2 * network.size * (network.size - 1 + network.terminals), scenario)
         return grid(network.size, network.terminals)
-    return _topohub(network.name)
+    if isinstance(network, Topohub):
+        topology = read_topohub(_topohub_path(network.name))
+    else:
+        topology = read_network_file(network, scenario._origin.folder, scenario.limits.links)
+    for key in scenario.link.given():
+        if all(key in own for own in topology.links.values()):
+            topology.warnings.append(
+                f"link.{key} is not used, since the network gives every link its own."
+            )
+    return topology
 
 
 def grid(size: int, terminals: bool) -> Topology:
@@ -72,47 +77,45 @@ def topohub_paths() -> dict[str, Path]:
     }
 
 
-def _topohub(name: str) -> Topology:
+def _topohub_path(name: str) -> Path:
     known = topohub_paths()
     path = {key.lower(): path for key, path in known.items()}.get(name.strip().lower())
     if path is None:
         hint = suggest(name, known) or suggest(f"topozoo/{name}", known)
         raise InputError(f"topohub has no network {name!r}{hint}", ("network", "name"))
-    data = json.loads(path.read_text("utf-8"))
-    labels = {str(node["id"]): str(node.get("name") or node["id"]) for node in data["nodes"]}
-    uses = Counter(labels.values())
-    names = {
-        key: label if uses[label] == 1 and label not in labels else key
-        for key, label in labels.items()
-    }
-    nodes = [
-        Node(
-            name=names[key],
-            aliases=tuple(sorted({key, labels[key]} - {names[key]})),
-            position=node.get("pos"),
+    return path
+
+
+def read_topohub(path: Path) -> Topology:
+    listing = Listing(path.stem)
+    read_node_link(json.loads(path.read_text("utf-8")), listing)
+    # topohub measures all of SNDlib along great circles, even where positions are only a sketch.
+    sketch = path.parent.name == "sndlib" and not geographic(listing.nodes.values())
+    if sketch:
+        for link in listing.links:
+            del link.settings["length"]
+        listing.warnings.append(
+            "the positions are not longitude and latitude, so topohub's lengths mean nothing and "
+            "are dropped. Links take length from [link] or [[links]], or else have none."
         )
-        for key, node in zip(labels, data["nodes"], strict=True)
-    ]
-    links = {
-        ordered(names[str(edge["source"])], names[str(edge["target"])]): {"length": edge["dist"]}
-        for edge in data["edges"]
-    }
-    return Topology(nodes, links)
+    topology = settle(listing, "drawing", lengths=False)
+    topology.format = "topohub"
+    return topology
 
 
 def graph_tables(graph: Any) -> dict[str, Any]:
-    """A networkx graph as `nodes` and `links`. Edge attributes that are link keys are kept."""
+    """A networkx graph as `nodes` and `links`, by the same rules as a file.
 
-    def name(node: Any) -> str:
-        return "_".join(map(str, node)) if isinstance(node, tuple) else str(node)
-
-    links: dict[Ends, dict[str, Any]] = {}
+    A scenario has no place for the rules' warnings, so they are issued as Python warnings.
+    """
+    listing = Listing("the graph")
+    for node, attributes in graph.nodes(data=True):
+        listing.add_node(node, attributes, ("nodes", str(node)))
     for one, other, attributes in graph.edges(data=True):
-        ends = ordered(name(one), name(other))
-        own = {key: value for key, value in attributes.items() if key in LinkSettings.model_fields}
-        if links.setdefault(ends, own) != own:
-            raise InputError(f"the graph joins {ends[0]} and {ends[1]} twice, with other settings")
-    return {
-        "nodes": [{"name": name(node), "position": place} for node, place in graph.nodes("pos")],
-        "links": [{"ends": ends, **own} for ends, own in links.items()],
-    }
+        listing.add_link(one, other, attributes, ("edges", f"{one}–{other}"))
+    # In networkx, pos is a layout: only a longitude and latitude, so named, give lengths.
+    mapped = any(node.axes == "degrees" for node in listing.nodes.values())
+    topology = settle(listing, None if mapped else "drawing", lengths=mapped)
+    for warning in topology.warnings:
+        warnings.warn(warning, stacklevel=3)
+    return {"nodes": topology.nodes, "links": topology.link_rows()}

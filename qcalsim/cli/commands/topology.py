@@ -1,0 +1,32 @@
+from typing import Annotated
+
+import typer
+
+from qcalsim.cli import options
+
+
+def topology(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A topology file, or a name in topohub.")
+    ],
+    everything: Annotated[bool, typer.Option("--all", help="List every link and node.")] = False,
+    json: options.Json = False,
+    settings: options.Settings = None,
+    quiet: options.Quiet = False,
+) -> None:
+    """Show what a topology file reads as.
+
+    It may be GraphML, GML, node-link or SeQUeNCe JSON, SNDlib's native format, or an edge list.
+    --set takes the keys of [network], as in --set network.length_unit=m.
+    """
+    from qcalsim.studies.topology import read_topology
+    from qcalsim.views.terminal import warn
+    from qcalsim.views.topology_table import show_topology
+
+    network = read_topology(file, options.overrides(settings, None))
+    if not quiet:
+        warn(network.warnings)
+    if json:
+        options.print_json(network.to_dict())
+    elif not quiet:
+        show_topology(network, everything)

@@ -1,0 +1,143 @@
+"""Columns and attributes of users' files as the keys of a scenario table."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, get_args
+
+from qcalsim.errors import InputError, shown, suggest
+from qcalsim.files.documents import parse_json, parse_toml
+from qcalsim.files.table import Table
+from qcalsim.model.fields import Section, seconds
+
+SOURCES = ("source", "src", "from", "origin", "node1", "node_1", "node_a")
+TARGETS = ("destination", "target", "dst", "dest", "to", "node2", "node_2", "node_b", "node_z")
+
+_BLANK = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "–"}
+_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?", re.IGNORECASE)
+_SPELLINGS = {
+    **dict.fromkeys(["meters", "metres"], "m"),
+    **dict.fromkeys(["kilometers", "kilometres"], "km"),
+    **dict.fromkeys(["percent", "pct"], "%"),
+    "miles": "mi",
+}
+_SUFFIXES = "|".join([*_SPELLINGS, "k?m|mi|[nuμm]?s|sec|seconds|min|h|%|db(?:_per_|[_/])k?m"])
+_UNIT = re.compile(rf"[(\[]([^()\[\]]*+)[)\]]$|(?:_in_|[_/])({_SUFFIXES})$")
+_DECIMAL_COMMA = re.compile(r"\d+,(?!\d{3}\D)\d+ ?[^\W\d]+")
+
+
+@dataclass(frozen=True)
+class Column:
+    key: tuple[str, ...]
+    """The scenario key that it sets, such as ``("drift", "rate")``."""
+    unit: str = ""
+
+
+@lru_cache(maxsize=1024)
+def heading(name: str) -> tuple[str, str]:
+    """``"Calibration time (ms)"`` as ``("calibration_time", "ms")``."""
+    name, unit = "_".join(name.casefold().replace("-", " ").split()), ""
+    if found := _UNIT.search(name):
+        name, unit = name[: found.start()], (found[1] or found[2]).strip("_")
+    return name.strip("_/"), _SPELLINGS.get(unit, re.sub(r"_per_|_?/_?|_", "/", unit))
+
+
+def column(name: str, table: type[Section], aliases: Mapping[str, str]) -> Column | None:
+    """The key of ``table`` that a column sets. ``drift.rate`` and ``drift_rate`` set a part."""
+    word, unit = heading(name)
+    for key, field in table.model_fields.items():
+        if aliases.get(word, word).replace("_", "") == key.replace("_", ""):
+            return Column((key,), unit)
+        part = word[len(key) + 1 :]
+        if word.startswith((f"{key}.", f"{key}_")) and part in _parts(field.annotation):
+            return Column((key, part), unit)
+    return None
+
+
+def _parts(annotation: Any) -> set[str]:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return set(annotation.model_fields)
+    return {part for inner in get_args(annotation) for part in _parts(inner)}
+
+
+def cells(table: Table, index: int) -> list[Any]:
+    """A column's cells: numbers if it holds nothing else, by the table's own decimal mark."""
+    text = table.text(index)
+    if all(is_blank(cell) or re.fullmatch(r"[-+−\d.,'’\s%eE]+", cell) for cell in text):
+        return list(table.numbers(index).tolist())
+    return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in text]
+
+
+def is_blank(value: Any) -> bool:
+    if isinstance(value, str):
+        return value.strip().casefold() in _BLANK
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def as_number(value: Any) -> float | None:
+    """A number, or the text of one; else None."""
+    if isinstance(value, str):
+        return float(value) if _NUMBER.fullmatch(value.strip()) else None
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        return None
+    return float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
+
+
+def typed(value: Any, unit: str = "") -> Any:
+    """A cell as the value that a scenario would hold: a number, a table, a list or text."""
+    if isinstance(value, Mapping):
+        return {key: typed(item) for key, item in value.items()}
+    if isinstance(value, str):
+        value = value.strip()
+        if value.startswith(("{", "[")):
+            return _structure(value)
+        if value.endswith("%") and as_number(value[:-1]) is not None:
+            value, unit = value[:-1], "%"
+    number = as_number(value)
+    if number is None:
+        return value
+    if unit in ("", "1/s", "/s", "hz", "pairs/s"):
+        return number
+    if unit == "%":
+        return float(f"{number / 100:.15g}")
+    try:
+        return seconds(f"{number!r} {unit}")
+    except ValueError:
+        raise InputError(f"cannot be read as {number:g} in the unit {shown(unit)}") from None
+
+
+def _structure(text: str) -> Any:
+    try:
+        return parse_json(text, "")
+    except InputError:
+        try:
+            return parse_toml(f"value = {text}", "")["value"]
+        except InputError:
+            raise InputError(f"{shown(text)} is neither JSON nor TOML") from None
+
+
+def put(settings: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
+    """Set a key, or a part of one, that no other column has set to something else."""
+    table = settings.setdefault(key[0], {}) if len(key) > 1 else settings
+    if not isinstance(table, dict) or table.setdefault(key[-1], value) != value:
+        raise InputError(f"{'.'.join(key)} is given twice, with different values")
+
+
+def some(items: Iterable[str], most: int = 4) -> str:
+    """The first few of a list, for a warning."""
+    listed = [item if len(item) <= 60 else item[:57] + "..." for item in items]
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more
+
+
+def unused_warning(names: Iterable[str], known: Collection[str]) -> str:
+    def hinted(name: str) -> str:
+        hint = suggest(heading(name)[0], known).removeprefix("; ")
+        return shown(name) + (f" ({hint})" if hint else "")
+
+    return f"not used, since no key has that name: {some(map(hinted, names))}."

@@ -1,0 +1,1 @@
+"""Topology files: a reader for each format fills a ``Listing``, and ``rules`` settles it."""

@@ -1,0 +1,122 @@
+"""Edge lists: a row for each link, with or without a header."""
+
+from __future__ import annotations
+
+import ast
+import re
+from typing import Any
+
+from qcalsim.errors import InputError, shown
+from qcalsim.files.columns import SOURCES, TARGETS, cells, some, unused_warning
+from qcalsim.files.documents import check_nesting
+from qcalsim.files.graphs.listing import Listing
+from qcalsim.files.table import Table, parse_table
+from qcalsim.model.link import LinkSettings
+
+_WEIGHTS = ("distance", "dist", "km", "weight", "cost")
+# These could be the names of nodes, so they do not by themselves make a row a header.
+_SHORT_ENDS = (("u", "v"), ("a", "b"), ("a", "z"), ("i", "j"), ("start", "end"))
+_WITH_DICT = re.compile(r"(\S++)\s++(\S++)\s++(\{.*)")
+_MEASUREMENT = re.compile(r"[-+]?\d*+[.,]\d++(?:[eE][-+]?\d+)?|\d++[-/.]\d++[-/.]\d++[ T]\d++:.*")
+
+
+def read_edge_list(text: str, listing: Listing) -> None:
+    first = re.search(r"^[ \t]*+([^#\s].*)", text, re.MULTILINE)
+    if first and re.match(r"[^\s,;]++ [^\s,;]++ \{['}]", first[1]):
+        _read_with_dicts(text, listing)
+    else:
+        known = [*SOURCES, *TARGETS, *LinkSettings.model_fields, *_WEIGHTS]
+        known += [listing.length_from] if listing.length_from else []
+        _read_table(parse_table(text, listing.name, known, headerless=True), listing)
+
+
+def _add(listing: Listing, one: str, other: str, attributes: dict[str, Any], line: int) -> None:
+    for end in (one, other):
+        if end not in listing.nodes:
+            if not re.search(r"\w", end):
+                cause = f"{shown(end)} is not a node's name" if end else "a node is missing"
+                raise listing.error(f"expected a link between two nodes, but {cause}", line)
+            listing.add_node(end, {}, line)
+    listing.add_link(one, other, attributes, line)
+
+
+def _read_table(table: Table, listing: Listing) -> None:
+    ends = _end_columns(table, listing) if table.names else (0, 1)
+    named = _attribute_columns(table, ends, listing)
+    sources, targets = table.text(ends[0]), table.text(ends[1])
+    for column, names in zip(ends, (sources, targets), strict=True):
+        measured = [row for row, name in enumerate(names[:200]) if _MEASUREMENT.fullmatch(name)]
+        if len(measured) * 2 > len(names[:200]) and table.find(*SOURCES) is None:
+            cause = f"{shown(names[measured[0]])} is a measurement, not a node's name"
+            raise table.error(f"{cause}; this is not a topology", measured[0], column)
+    values = {name: cells(table, column) for column, name in named.items()}
+    rows = range(len(table))
+    if not table.names:
+        short = (sources[0].lower(), targets[0].lower()) in _SHORT_ENDS and table.width == 2
+        if short and all(name.isdecimal() for name in sources[1:] + targets[1:]):
+            rows = rows[1:] or rows
+        if titles := [shown(line) for line in table.preamble if line.lstrip(' "')[0] not in "#%/"]:
+            listing.warnings.append(f"lines above the first link are skipped: {some(titles)}.")
+    for row in rows:
+        attributes = {name: column[row] for name, column in values.items()}
+        _add(listing, sources[row], targets[row], attributes, int(table.lines[row]))
+
+
+def _end_columns(table: Table, listing: Listing) -> tuple[int, int]:
+    for sources, targets in [(SOURCES, TARGETS), *(((a,), (b,)) for a, b in _SHORT_ENDS)]:
+        one, other = table.find(*sources), table.find(*targets)
+        if one is not None and other is not None:
+            return one, other
+    free = [
+        column
+        for column, name in enumerate(table.names)
+        if not listing.column(name) and name.lower() not in _WEIGHTS
+    ]
+    return (0, 1) if free == [0, 1] else (table.require(*SOURCES), table.require(*TARGETS))
+
+
+def _attribute_columns(table: Table, ends: tuple[int, int], listing: Listing) -> dict[int, str]:
+    if not table.names:
+        if table.width not in (2, 3):
+            odd = next(row for row in range(len(table)) if len(table.row(row)) == table.width)
+            raise table.error(
+                "this is no topology in a known format. An edge list with no header has two nodes "
+                "and perhaps a length on each row; with more columns, add a header",
+                odd,
+            )
+        if table.width == 3 and not listing.length_unit:
+            listing.warnings.append(
+                "there is no header, so the third column is read as length in km; "
+                "network.length_unit confirms or changes the unit."
+            )
+        return {2: "length"} if table.width == 3 else {}
+    others = {i: name for i, name in enumerate(table.names) if i not in ends and name}
+    named = {i: name for i, name in others.items() if listing.column(name)}
+    if len(set(named.values())) < len(named):
+        twice = max(named.values(), key=table.names.count)
+        raise table.error(f"two columns are named {shown(twice)}")
+    if unused := [name for i, name in others.items() if i not in named]:
+        listing.warnings.append(f"columns {unused_warning(unused, LinkSettings.model_fields)}")
+        listing.unused |= dict.fromkeys(name for name in unused if name.lower() in _WEIGHTS)
+    return named
+
+
+def _read_with_dicts(text: str, listing: Listing) -> None:
+    """Rows such as ``0 1 {'length': 3}``, as networkx writes them."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if not line.strip() or line.lstrip().startswith("#"):
+            continue
+        row = _WITH_DICT.fullmatch(line.strip())
+        attributes = _literal(row[3]) if row else None
+        if not row or not isinstance(attributes, dict):
+            cause = f"expected two nodes and their attributes in braces, not {shown(line)}"
+            raise listing.error(cause, number)
+        _add(listing, row[1], row[2], attributes, number)
+
+
+def _literal(text: str) -> Any:
+    try:
+        check_nesting(text, None)
+        return ast.literal_eval(re.sub(r"\bnp\.(?:float|int)\d+\(", "(", text))
+    except (InputError, ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
+        return None

@@ -1,0 +1,85 @@
+"""Reading a topology file, whatever its format."""
+
+from __future__ import annotations
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from qcalsim.errors import InputError, shown, suggest
+from qcalsim.files.documents import parse_json
+from qcalsim.files.graphs.edge_list import read_edge_list
+from qcalsim.files.graphs.gml import read_gml
+from qcalsim.files.graphs.graphml import read_graphml
+from qcalsim.files.graphs.json_graphs import json_format, read_node_link, read_sequence
+from qcalsim.files.graphs.listing import Listing
+from qcalsim.files.graphs.rules import settle
+from qcalsim.files.graphs.sndlib import read_sndlib
+from qcalsim.files.text import read_text
+from qcalsim.model.network import NetworkFile
+from qcalsim.model.topology import Topology
+
+_COMMENTS = r"(?:\s|#[^\n]*+)*+"
+_OPENINGS = {
+    "graphml": r"\s*+<",
+    "json": r'\s*+(?:\{|\[\s*+(?:[\[{"\]\d]|$))',
+    "sndlib": rf"{_COMMENTS}(?:\?sndlib|(?:meta|nodes)\s*+\()",
+    "gml": rf'{_COMMENTS}(?:\w++[ \t]++(?:"[^"]*+"|[\d.]++){_COMMENTS}){{0,9}}graph\s*+\[',
+}
+_SUFFIXES = {".graphml": "graphml", ".xml": "graphml", ".json": "json", ".gml": "gml"}
+_READERS = {
+    "graphml": read_graphml,
+    "gml": read_gml,
+    "sndlib": read_sndlib,
+    "edge-list": read_edge_list,
+}
+
+
+def read_network_file(network: NetworkFile, folder: Path, max_links: int) -> Topology:
+    path = folder / network.path
+    text = _text(path)
+    listing = Listing(str(path), max_links, network.length_from, network.length_unit)
+    kind: str = network.format or _detect(text, path)
+    if kind in _READERS:
+        _READERS[kind](text, listing)
+    else:
+        data = parse_json(text, listing.name)
+        kind = network.format or json_format(data)
+        (read_sequence if kind == "sequence" else read_node_link)(data, listing)
+    _check_options(network, listing)
+    topology = settle(listing, network.coordinates)
+    topology.format = kind
+    return topology
+
+
+def _text(path: Path) -> str:
+    """The text, in the code page that an XML file declares if it is not Unicode."""
+    text = read_text(path)
+    declared = re.match(r"""<\?xml[^>]*?encoding=["']((?!utf)[\w-]+)""", text[:200], re.IGNORECASE)
+    if declared and not text.isascii():
+        data = path.read_bytes()
+        if data.startswith(b"<?xml") and "\ufffd" in data.decode(errors="replace"):
+            with suppress(LookupError, ValueError):
+                return data.decode(declared[1])
+    return text
+
+
+def _detect(text: str, path: Path) -> str:
+    """By content, or else by suffix, so that a damaged file is faulted as what it should be."""
+    for kind, opening in _OPENINGS.items():
+        if re.match(opening, text, re.IGNORECASE):
+            return kind
+    return _SUFFIXES.get(path.suffix.lower(), "edge-list")
+
+
+def _check_options(network: NetworkFile, listing: Listing) -> None:
+    if network.length_from and not any("length" in link.settings for link in listing.links):
+        hint = suggest(network.length_from, listing.unused)
+        cause = f"no link of {network.path} has a value for {shown(network.length_from)}{hint}"
+        raise InputError(cause, ("network", "length_from"))
+    if network.length_unit and not listing.used_length_unit:
+        listing.warnings.append(
+            "network.length_unit is not used: the file has no length without a unit of its own."
+        )
+    if network.coordinates and not any(node.position for node in listing.nodes.values()):
+        listing.warnings.append("network.coordinates is not used: the file has no coordinates.")

@@ -1,0 +1,203 @@
+"""Nodes and links as a file lists them, before any rule is applied."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from qcalsim.errors import InputError, Key, shown
+from qcalsim.files.blame import checked
+from qcalsim.files.columns import Column, as_number, column, heading, is_blank, put, typed
+from qcalsim.model.link import LinkSettings
+
+Place = int | Key
+"""A line, or in JSON a key."""
+
+KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344}
+_LOSS_UNITS = {"": 1.0, "db/km": 1.0, "db/m": 1e3}
+_ALIASES = {
+    **dict.fromkeys(["dist", "distance", "len", "km", "fibre_length", "fiber_length"], "length"),
+    "link_length": "length",
+    "attenuation": "loss",
+}
+_AXES = (
+    ("degrees", "longitude", "latitude"),
+    ("degrees", "lon", "lat"),
+    ("degrees", "lng", "lat"),
+    ("degrees", "long", "lat"),
+    ("plane", "x", "y"),
+)
+_WITH_UNIT = re.compile(r"(\S+?) ?(km|mi|m)")
+
+
+@dataclass(frozen=True)
+class ListedNode:
+    label: str
+    position: tuple[float, float] | None
+    axes: str
+    """What the position's names say it is: "degrees", "plane", or "" if they do not say."""
+
+
+@dataclass(frozen=True)
+class ListedLink:
+    ends: tuple[str, str]
+    settings: dict[str, Any]
+    place: Place
+
+
+class Listing:
+    """Checks each entry as it is added, so that a fault or a huge network stops the reading."""
+
+    def __init__(
+        self,
+        name: str,
+        max_links: float = math.inf,
+        length_from: str | None = None,
+        length_unit: str | None = None,
+    ) -> None:
+        self.name = name
+        self.nodes: dict[str, ListedNode] = {}
+        self.links: list[ListedLink] = []
+        self.unused: dict[str, None] = {}
+        """Link attributes that set no key, in the order met."""
+        self.warnings: list[str] = []
+        self.length_from, self.length_unit = length_from, length_unit
+        self.used_length_unit = False
+        self._max_links = max_links
+        self._pairs: set[frozenset[str]] = set()
+        self._columns: dict[str, Column | None] = {}
+
+    def error(self, cause: str, place: Place, key: Key = ()) -> InputError:
+        if isinstance(place, int):
+            return InputError(cause, key, self.name, place)
+        return InputError(cause, place + key, self.name)
+
+    @contextmanager
+    def at(self, place: Place, *key: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if error.file:
+                raise
+            raise self.error(error.cause, place, key + error.key) from None
+
+    def identify(self, value: Any, place: Place, key: str) -> str:
+        """A node's id as text. A tuple, as networkx's grids have, is joined with ``_``."""
+        if isinstance(value, list | tuple) and value:
+            return "_".join(self.identify(part, place, key) for part in value)
+        if value is None or isinstance(value, Mapping | list) or not str(value).strip():
+            cause = f"must name a node, not {shown(value)}" if value else "is missing"
+            raise self.error(cause, place, (key,))
+        return _text(value)
+
+    def add_node(self, given: Any, attributes: Mapping[Any, Any], place: Place) -> None:
+        key = self.identify(given, place, "id")
+        if key in self.nodes:
+            raise self.error(f"two nodes have the id {shown(key)}", place)
+        found = {heading(str(name))[0]: value for name, value in attributes.items()}
+        labels = (found.get(name) for name in ("label", "name"))
+        label = next((x for x in labels if isinstance(x, str | int) and _text(x)), key)
+        with self.at(place):
+            self.nodes[key] = ListedNode(_text(label), *_position(found))
+
+    def add_link(self, one: Any, other: Any, attributes: Mapping[Any, Any], place: Place) -> None:
+        ends = self.identify(one, place, "source"), self.identify(other, place, "target")
+        if ends[0] != ends[1]:
+            self._pairs.add(frozenset(ends))
+        if len(self._pairs) > self._max_links:
+            raise self.error(
+                f"the network has more links than the limit of {self._max_links:,}; "
+                f"to raise it, use --set limits.links={self._max_links * 10}",
+                place,
+            )
+        settings: dict[str, Any] = {}
+        for name, value in attributes.items():
+            sets = self.column(str(name))
+            if sets is None:
+                self.unused[str(name)] = None
+            elif not is_blank(value):
+                with self.at(place, str(name)):
+                    put(settings, sets.key, self._value(sets, value))
+        if settings:
+            with self.at(place):
+                settings = checked(LinkSettings, settings).given()
+        self.links.append(ListedLink(ends, settings, place))
+
+    def column(self, name: str) -> Column | None:
+        """The link key that an attribute sets, if any."""
+        if name not in self._columns:
+            sets = column(name, LinkSettings, _ALIASES)
+            if self.length_from and heading(self.length_from) in (heading(name), _bare(name)):
+                sets = Column(("length",), heading(name)[1])
+            elif self.length_from and sets and sets.key == ("length",):
+                sets = None
+            elif heading(name) == ("km", ""):
+                sets = Column(("length",), "km")
+            self._columns[name] = sets
+        return self._columns[name]
+
+    def misspelt(self) -> list[str]:
+        """The unused attributes that are nearly link keys."""
+        keys = list(LinkSettings.model_fields)
+        near = (x for x in self.unused if not column(x, LinkSettings, _ALIASES))
+        return [x for x in near if difflib.get_close_matches(heading(x)[0], keys, 1, 0.8)]
+
+    def _value(self, sets: Column, value: Any) -> Any:
+        unit = sets.unit
+        if sets.key == ("length",):
+            if isinstance(value, str) and (own := _WITH_UNIT.fullmatch(value.strip().lower())):
+                value, unit = own.groups() if as_number(own[1]) is not None else (value, unit)
+            self.used_length_unit |= not unit
+            return _scaled(value, unit or self.length_unit or "km", KM)
+        return _scaled(value, unit, _LOSS_UNITS) if sets.key == ("loss",) else typed(value, unit)
+
+
+def _bare(name: str) -> tuple[str, str]:
+    return heading(name)[0], ""
+
+
+def _text(value: Any) -> str:
+    """Trimmed, and without the lone surrogates that escapes can smuggle in."""
+    return str(value).strip().encode(errors="replace").decode()
+
+
+def _scaled(value: Any, unit: str, factors: Mapping[str, float]) -> Any:
+    if unit not in factors:
+        known = ", ".join(filter(None, factors)).replace("db", "dB")
+        raise InputError(f"the unit must be one of {known}, not {shown(unit)}")
+    number = as_number(value)
+    if number is None or factors[unit] == 1:
+        return value if number is None else number
+    return float(f"{number * factors[unit]:.15g}")  # so that 100 m is 0.1 km to the last digit
+
+
+def _position(found: dict[str, Any]) -> tuple[tuple[float, float] | None, str]:
+    for axes, x, y in _AXES:
+        if not is_blank(found.get(x)) and not is_blank(found.get(y)):
+            return _point((found[x], found[y]), f"{x} and {y}"), axes
+    for key in ("pos", "position", "coordinates", "graphics"):
+        value = found.get(key)
+        if isinstance(value, Mapping):
+            position, axes = _position({str(k).lower(): item for k, item in value.items()})
+            if position:
+                return position, axes
+        elif key != "graphics" and not is_blank(value):
+            if isinstance(value, str):
+                value = re.findall(r"[^\s,;()\[\]!]+", value)
+            return _point(value, key), ""
+    return None, ""
+
+
+def _point(value: Any, what: str) -> tuple[float, float]:
+    try:
+        x, y, *_ = map(as_number, value)
+    except (TypeError, ValueError):
+        x = y = None
+    if x is None or y is None or not math.isfinite(x + y) or max(abs(x), abs(y)) > 1e15:
+        raise InputError(f"{what} must be two numbers, not {shown(value)}")
+    return x, y
