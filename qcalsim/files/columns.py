@@ -81,6 +81,8 @@ def is_blank(value: Any) -> bool:
 
 def as_number(value: Any) -> float | None:
     """A number, or the text of one; else None."""
+    if type(value) is float:
+        return value
     if isinstance(value, str):
         return float(value) if _NUMBER.fullmatch(value.strip()) else None
     if isinstance(value, bool) or not isinstance(value, numbers.Real):

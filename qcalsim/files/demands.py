@@ -31,7 +31,7 @@ def resolve_demands(
                 raise InputError(error.cause, error.key, str(path), line) from None
     if scenario.random_demands:
         demands += draw_demands(scenario, scenario.random_demands, names, links, demands)
-    if not demands:
+    if not demands and not scenario.requests:
         raise InputError(
             "there is none; add [[demands]] with source and destination, [demand_file] or "
             "[random_demands]",

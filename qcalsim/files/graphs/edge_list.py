@@ -26,6 +26,7 @@ def read_edge_list(text: str, listing: Listing) -> None:
         _read_with_dicts(text, listing)
     else:
         known = [*SOURCES, *TARGETS, *LinkSettings.model_fields, *_WEIGHTS]
+        known += [f"length in {unit}" for unit in ("metres", "meters", "miles")]
         known += [listing.length_from] if listing.length_from else []
         _read_table(parse_table(text, listing.name, known, headerless=True), listing)
 

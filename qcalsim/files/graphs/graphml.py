@@ -101,7 +101,7 @@ def read_graphml(text: str, listing: Listing) -> None:
     body = text.lstrip()
     skipped = text[: len(text) - len(body)].count("\n")
     # Blank lines may not precede the declaration, so they move behind it and lines still count.
-    body = body.replace(">", ">" + "\n" * skipped, 1)
+    body = body.replace(">", ">" + "\n" * skipped, 1) if body.startswith("<?xml") else text
     try:
         _Reader(listing).parser.Parse(body, True)
     except expat.ExpatError as error:

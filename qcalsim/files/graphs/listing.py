@@ -78,16 +78,18 @@ class Listing:
         return InputError(cause, place + key, self.name)
 
     @contextmanager
-    def at(self, place: Place, *key: str) -> Iterator[None]:
+    def at(self, place: Place) -> Iterator[None]:
         try:
             yield
         except InputError as error:
             if error.file:
                 raise
-            raise self.error(error.cause, place, key + error.key) from None
+            raise self.error(error.cause, place, error.key) from None
 
     def identify(self, value: Any, place: Place, key: str) -> str:
         """A node's id as text. A tuple, as networkx's grids have, is joined with ``_``."""
+        if type(value) is int:
+            return str(value)
         if isinstance(value, list | tuple) and value:
             return "_".join(self.identify(part, place, key) for part in value)
         if value is None or isinstance(value, Mapping | list) or not str(value).strip():
@@ -121,9 +123,13 @@ class Listing:
             if sets is None:
                 self.unused[str(name)] = None
             elif not is_blank(value):
-                with self.at(place, str(name)):
+                try:
                     put(settings, sets.key, self._value(sets, value))
-        if settings:
+                except InputError as error:
+                    raise self.error(error.cause, place, (str(name),)) from None
+        # Most files give only a length, and the full check would take most of their time.
+        length = settings.get("length") if len(settings) == 1 else None
+        if settings and not (isinstance(length, float) and 0 <= length < 1e15):
             with self.at(place):
                 settings = checked(LinkSettings, settings).given()
         self.links.append(ListedLink(ends, settings, place))
