@@ -13,8 +13,12 @@ _HEADERS = {"length": "length (km)", "loss": "loss (dB/km)"}
 
 def show_topology(topology: Topology, everything: bool = False) -> None:
     out, links, most = console(), topology.link_rows(), None if everything else _ROWS
-    counts = {"node": topology.nodes, "link": links, "component": topology.components}
-    summary = ", ".join(counted(len(items), noun) for noun, items in counts.items())
+    counts = {
+        "node": len(topology.nodes),
+        "link": len(links),
+        "component": len(topology.components),
+    }
+    summary = ", ".join(counted(count, noun) for noun, count in counts.items())
     say(out, f"{summary} ({topology.format})", "bold")
     if lengths := [link["length"] for link in links if "length" in link]:
         say(
