@@ -8,24 +8,33 @@ from functools import lru_cache
 
 import numpy as np
 
+from qcalsim.allocation.curved import Optimum, curved_optimum
+from qcalsim.allocation.menu import SHORTEST_CALIBRATION as SHORTEST_CALIBRATION
 from qcalsim.allocation.problem import Allocation, Path, Problem, availability
 from qcalsim.model.link import Link
-
-SHORTEST_CALIBRATION = 1e-9
-"""An instant calibration has no best period, so optimisers count it as one tick."""
 
 
 def path_optimum(problem: Problem, path: Path) -> tuple[float, ...]:
     """The activation times, along the path, that maximise its throughput alone."""
-    return _optimum(tuple(problem.links_of(path)), path.budget)
+    return _optimum(tuple(problem.links_of(path)), path.budget).times
+
+
+def path_gap(problem: Problem, path: Path) -> float:
+    """How far the log-throughput of ``path_optimum`` may be from the best; 0 if exponential."""
+    return _optimum(tuple(problem.links_of(path)), path.budget).gap
+
+
+def path_bound(problem: Problem, path: Path) -> float:
+    """The throughput that the path cannot pass under USPC, even with its links to itself."""
+    # A link that calibrates in no time can do so as often as it likes, and lose nothing.
+    links = tuple(link for link in problem.links_of(path) if link.calibration_time)
+    times, gap = _optimum(links, path.budget)
+    return path.rate * min(availability(links, times) * math.exp(gap), 1.0)
 
 
 def qlo_bound(problem: Problem) -> float:
     """The total if every path had its links to itself. No USPC plan can do better."""
-    return math.fsum(
-        path.rate * availability(problem.links_of(path), path_optimum(problem, path))
-        for path in problem.paths
-    )
+    return math.fsum(path_bound(problem, path) for path in problem.paths)
 
 
 def qlo(problem: Problem) -> Allocation:
@@ -39,18 +48,19 @@ def qlo(problem: Problem) -> Allocation:
 
 
 @lru_cache(maxsize=4096)
-def _optimum(links: tuple[Link, ...], budget: float) -> tuple[float, ...]:
+def _optimum(links: tuple[Link, ...], budget: float) -> Optimum:
     if math.fsum(link.curve.loss(link.max_activation) for link in links) <= budget:
-        return tuple(link.max_activation for link in links)
-    drifting = [link for link in links if link.curve.rate != 0]
+        return Optimum(tuple(link.max_activation for link in links))
+    drifting, gap = [link for link in links if link.curve.rate != 0], 0.0
+    times: Sequence[float]
     if any(link.curve.rate is None for link in drifting):
-        times = _priced_curves(drifting, budget)
+        times, gap = curved_optimum(drifting, budget)
     elif len({(link.curve.rate, link.calibration_time) for link in drifting}) == 1:
         times = _water_fill(drifting, budget)
     else:
         times = _priced(drifting, budget)
     chosen = dict(zip(drifting, times, strict=True))
-    return tuple(chosen.get(link, link.max_activation) for link in links)
+    return Optimum(tuple(chosen.get(link, link.max_activation) for link in links), gap)
 
 
 def _water_fill(links: Sequence[Link], budget: float) -> list[float]:
@@ -79,22 +89,3 @@ def _priced(links: Sequence[Link], budget: float) -> list[float]:
             break
         level += spare / slope
     return list(times.tolist())
-
-
-def _priced_curves(links: Sequence[Link], budget: float) -> list[float]:
-    """Any curves: each link buys the loss that pays best at a common price, on a fine grid."""
-    tops = [min(link.max_activation, link.curve.age_at(budget), 1e9) for link in links]
-    ages = np.outer(tops, np.geomspace(1e-7, 1, 4001))
-    loss = np.array([link.curve.losses(row) for link, row in zip(links, ages, strict=True)])
-    pause = np.array([[max(link.calibration_time, SHORTEST_CALIBRATION)] for link in links])
-    gain, rows = -np.log1p(pause / ages), np.arange(len(links))
-    low, high = 1e-15, 1e15
-    for _ in range(60):
-        price = math.sqrt(low * high)
-        fits = loss[rows, (gain - price * loss).argmax(axis=1)].sum() <= budget
-        low, high = (low, price) if fits else (price, high)
-    times: list[float] = ages[rows, (gain - high * loss).argmax(axis=1)].tolist()
-    for i, link in enumerate(links):  # spend what the grid left over
-        others = math.fsum(links[j].curve.loss(times[j]) for j in range(len(links)) if j != i)
-        times[i] = min(link.max_activation, link.curve.age_at(budget - others))
-    return times

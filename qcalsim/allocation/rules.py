@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 from qcalsim.allocation.problem import Problem
 from qcalsim.allocation.qlo import path_optimum
 from qcalsim.errors import InputError
+from qcalsim.model.link import Link
 
 
 def ref(problem: Problem) -> list[float]:
@@ -33,12 +36,17 @@ def gro(problem: Problem) -> list[float]:
             for i in path.links
             if problem.users[i] == 1 and activation[i] < links[i].max_activation
         }
-        for i in sorted(used, key=lambda i: used[i] - links[i].max_loss):
+        for i in sorted(used, key=lambda i: used[i] - _most_loss(links[i])):
             activation[i] = min(links[i].max_activation, links[i].curve.age_at(used[i] + spare))
             if activation[i] < links[i].max_activation:
                 break
             spare -= links[i].curve.loss(activation[i]) - used[i]
     return activation
+
+
+def _most_loss(link: Link) -> float:
+    """The loss at the link's floor, or where its drift levels off if that comes first."""
+    return min(link.max_loss, link.curve.loss(math.inf))
 
 
 def fixed(problem: Problem) -> list[float]:

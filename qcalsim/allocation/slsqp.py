@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
+from qcalsim.allocation.menu import SHORTEST_CALIBRATION, longest
 from qcalsim.allocation.problem import Problem
-from qcalsim.allocation.qlo import SHORTEST_CALIBRATION
 from qcalsim.allocation.rules import gro
 from qcalsim.errors import InputError
 from qcalsim.model.arrays import Floats
+from qcalsim.model.ticks import LONGEST_TIME
 
 MOST_LINKS = 2_000  # SLSQP is dense: its time grows with the cube of this
 
@@ -44,6 +45,9 @@ def slsqp(problem: Problem) -> list[float]:
     rates = np.array([path.rate for path in problem.paths]) / worth
     linear = np.array([link.curve.rate or 0.0 for link in links])
     curved = [(i, link.curve) for i, link in enumerate(links) if link.curve.rate is None]
+    for i, _ in curved:  # where the loss levels off or has no end, its slope is no guide
+        budget = min(path.budget for path in problem.paths if free[i] in path.links)
+        cap[i] = max(min(longest(links[i], budget), LONGEST_TIME), scale[i])
 
     def losses(x: Floats) -> Floats:
         loss = linear * scale * x
@@ -84,6 +88,16 @@ def slsqp(problem: Problem) -> list[float]:
     for shrink in (0.0, *np.geomspace(1e-14, 0.5, 28)):
         broken = [path for path in bounded if not problem.loss(path, times) <= path.budget]
         if not broken:
+            _never_calibrate(problem, times, [free[i] for i, _ in curved])
             return list(times.tolist()) if problem.throughput(times) > worth else start
         times[sorted({i for path in broken for i in path.links})] *= 1 - shrink
     return start
+
+
+def _never_calibrate(problem: Problem, times: Floats, candidates: list[int]) -> None:
+    """No finite step reaches an endless activation, so try it wherever the loss is bounded."""
+    for i in candidates:
+        if math.isinf(problem.links[i].max_activation):
+            before, times[i] = times[i], math.inf
+            if any(problem.loss(p, times) > p.budget for p in problem.paths if i in p.links):
+                times[i] = before
