@@ -143,7 +143,8 @@ def _clearing_price(
         price = (beyond[0] - within[0]) / (beyond[1] - within[1])
         best = {menu: menu.best(price) for menu in set(menus)}
         found = totals([best[menu] for menu in menus])
-        if not within[1] < found[1] < beyond[1]:
+        above = found[0] - within[0] - price * (found[1] - within[1])
+        if above <= 1e-15 * (price * budget - within[0]):
             break
         within, beyond = (found, beyond) if found[1] <= budget else (within, found)
     low, high = (

@@ -114,11 +114,21 @@ class Table(_Model):
     """Ages since calibration, in seconds, each later than the one before."""
     fidelities: tuple[Probability, ...] | None = None
     """The fidelity at each of `times`."""
+    path: str | None = None
+    """Instead of those two, a CSV file with `time` and `fidelity` columns, relative to the
+    scenario. Time stamps count from the first row."""
 
     @model_validator(mode="after")
     def _rows(self) -> Self:
+        if self.path is not None:
+            if self.times is not None or self.fidelities is not None:
+                raise InputError("give either this, or times and fidelities", ("path",))
+            return self
         if self.times is None or self.fidelities is None:
-            raise InputError("is required", ("times" if self.times is None else "fidelities",))
+            raise InputError(
+                "is required, unless path names a file",
+                ("times" if self.times is None else "fidelities",),
+            )
         if len(self.times) < 2:
             raise InputError("must have at least 2 items", ("times",))
         if len(self.fidelities) != len(self.times):
