@@ -27,6 +27,7 @@ from .model.scenario import Record as Record
 from .model.scenario import Scenario as Scenario
 from .model.schedule import Schedule as Schedule
 from .model.sweep import Sweep as Sweep
+from .model.topology import Topology as Topology
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.grid import grid_instance as grid_instance
@@ -35,6 +36,11 @@ from .studies.planning import from_networkx as from_networkx
 from .studies.run import simulate as simulate
 from .studies.run import validate as validate
 from .studies.saving import save as save
+from .studies.sweeps.study import sweep as sweep
+from .studies.sweeps.table import SweepResult as SweepResult
+from .studies.sweeps.table import read_sweep as read_sweep
+from .studies.topology import read_topology as read_topology
 from .version import __version__ as __version__
 from .views.run_plots import plot_timeline as plot_timeline
 from .views.run_plots import plot_validation as plot_validation
+from .views.sweep_plot import plot_sweep as plot_sweep

@@ -99,7 +99,8 @@ def commands() -> Iterator[str]:
     group: Any = typer.main.get_command(app)
     for name, command in group.commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
-        yield f"## `{' '.join(['qcalsim', name, *(p.metavar or p.name.upper() for p in arguments)])}`\n"
+        usage = " ".join([name, *(p.metavar or p.name.upper() for p in arguments)])
+        yield f"## `qcalsim {usage}`\n"
         yield _cell(command.help) + "\n"
         if command.params:
             yield "| Argument | Meaning |\n|---|---|"
