@@ -1,9 +1,11 @@
 from .allocation.problem import Allocation as Allocation
 from .allocation.problem import Problem as Problem
+from .analysis.drift_fit import DriftFit as DriftFit
 from .analysis.result import Result as Result
 from .errors import InputError as InputError
 from .files.bundled import examples as examples
 from .files.scenarios import load as load
+from .files.synthetic_log import synthetic_log as synthetic_log
 from .model.demand import Demand as Demand
 from .model.demand_sources import DemandFile as DemandFile
 from .model.demand_sources import RandomDemands as RandomDemands
@@ -30,6 +32,7 @@ from .model.sweep import Sweep as Sweep
 from .model.topology import Topology as Topology
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
+from .studies.fitting import fit as fit
 from .studies.grid import grid_instance as grid_instance
 from .studies.planning import allocate as allocate
 from .studies.planning import from_networkx as from_networkx
@@ -41,6 +44,7 @@ from .studies.sweeps.table import SweepResult as SweepResult
 from .studies.sweeps.table import read_sweep as read_sweep
 from .studies.topology import read_topology as read_topology
 from .version import __version__ as __version__
+from .views.fit_plot import plot_fit as plot_fit
 from .views.run_plots import plot_timeline as plot_timeline
 from .views.run_plots import plot_validation as plot_validation
 from .views.sweep_plot import plot_sweep as plot_sweep

@@ -10,6 +10,7 @@ from typing import cast
 from qcalsim.allocation.choose import choose
 from qcalsim.allocation.problem import Allocation, Allocator, Path, Problem
 from qcalsim.allocation.routing import Router, admit
+from qcalsim.allocation.shapes import shape_notes
 from qcalsim.model.demand import Demand
 from qcalsim.model.plan import Cycle, PathPlan, Plan, Status
 from qcalsim.model.system import System
@@ -51,6 +52,7 @@ def make_plan(
         if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
     ]
     notes = [*allocation.notes, *protocol_notes(scenario, path_plans)]
+    notes += shape_notes(problem, name, cycles.values())
     if worn:
         others = f" and {len(worn) - 1} more fall" if len(worn) > 1 else " falls"
         notes.append(f"Link {worn[0].name}{others} below the link floor before calibrating.")

@@ -7,6 +7,7 @@ from typing import Any
 from qcalsim.errors import InputError, Key
 from qcalsim.files.blame import blame, checked
 from qcalsim.files.demands import resolve_demands
+from qcalsim.files.drift_tables import inline_tables
 from qcalsim.files.names import Names
 from qcalsim.files.networks import build_network, check_size
 from qcalsim.files.unused import unused_keys
@@ -22,6 +23,7 @@ def resolve(scenario: Scenario) -> System:
         check_size(len(scenario.links), scenario)
         topology = build_network(scenario)
         warnings = list(topology.warnings)
+        scenario = inline_tables(scenario, warnings)
         names = Names(topology.nodes)
         _declare_nodes(scenario, names)
         own = {ends: dict(settings) for ends, settings in topology.links.items()}
