@@ -32,7 +32,8 @@ class Swap(Section):
         return self.single_qubit**2 * self.two_qubit * (4 * self.measurement**2 - 1) / 3
 
 
-def _cutoff(value: Any) -> int | tuple[int, ...] | None:
+def read_cutoff(value: Any) -> int | tuple[int, ...] | None:
+    """Slots, a list of them, or None for no cut-off."""
     if value is None or (isinstance(value, str) and value.strip().lower() == "none"):
         return None
     if isinstance(value, float) and value == math.inf:
@@ -53,7 +54,7 @@ def _slots(value: Any) -> int:
 _SLOTS = {"type": "integer", "minimum": 0}
 Cutoff = Annotated[
     int | tuple[int, ...] | None,
-    BeforeValidator(_cutoff),
+    BeforeValidator(read_cutoff),
     WithJsonSchema({"anyOf": [_SLOTS, {"type": "array", "items": _SLOTS}, {"const": "none"}]}),
 ]
 

@@ -1,7 +1,7 @@
 """The default engine for protocols with memory.
 
 It turns each batch's windows into slots for the compiled loop. That loop follows exponential drift
-itself. For any other it says in which slot each part of a pair was made, and the curve is read here.
+itself. For any other, it says when each part of a pair was made, and the curve is read here.
 """
 
 from __future__ import annotations

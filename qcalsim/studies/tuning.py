@@ -1,0 +1,279 @@
+"""Choosing a cut-off and an activation time for repeaters with memory, by simulation."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from qcalsim.analysis.objectives import goodput, key_rate
+from qcalsim.analysis.result import Result
+from qcalsim.errors import InputError, shown
+from qcalsim.files.blame import blame
+from qcalsim.files.scenarios import Source, read_scenario
+from qcalsim.model.curve import common_age
+from qcalsim.model.fields import seconds
+from qcalsim.model.plan import Plan
+from qcalsim.model.protocol import LONGEST_CUTOFF, levels, read_cutoff
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.streams import Streams
+from qcalsim.model.tables import frame, plain
+from qcalsim.model.ticks import LONGEST_TIME
+from qcalsim.model.werner import allowed_loss, to_werner
+from qcalsim.studies.planning import allocate
+from qcalsim.studies.run import simulate
+from qcalsim.studies.workers import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+OBJECTIVES = {"goodput": goodput, "key_rate": key_rate}
+SEARCH_REPLICATIONS = 10
+_STEPS, _REFINEMENTS = 6, 3  # values on each axis at first, and rounds that halve their spacing
+_LEAST_FOR_KEY = 0.835  # BB84 gives no key from Werner states of a lower fidelity
+
+Row = dict[str, Any]
+Choice = tuple[Any, float | None]
+"""A cut-off, and an activation time for every link or None for the scenario's own schedule."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning:
+    objective: str
+    trials: list[Row]
+    """Every setting tried, all on the same random streams."""
+    best: Row
+    """The best of them, measured again on fresh streams: the winner of a search is flattered."""
+    given: Row
+    """The scenario as it was given, on those same fresh streams."""
+    settings: dict[str, Any]
+    """The overrides that make the best setting, for ``load`` or ``--set``."""
+    scenario: Scenario
+    """The scenario with those overrides."""
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Tuning for {self.objective}: {self.settings}>"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per trial, best first."""
+        return frame(self.trials)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``qcalsim tune --json`` prints."""
+        keys = ("objective", "settings", "best", "given", "trials", "notes", "warnings")
+        return plain({key: getattr(self, key) for key in keys})
+
+
+def tune(
+    scenario: Source,
+    objective: str = "goodput",
+    *,
+    cutoffs: Iterable[Any] | None = None,
+    activation_times: Iterable[float | str | None] | None = None,
+    guaranteed: bool = False,
+    replications: int | None = None,
+    workers: int | None = 1,
+    progress: Progress | None = None,
+    allow_plugins: bool = False,
+) -> Tuning:
+    """Find the cut-off and activation time with the most ``"goodput"`` or ``"key-rate"``.
+
+    It tries a coarse grid and closes in on the best point. Give ``cutoffs`` or
+    ``activation_times`` to try just those; None among them is no cut-off, or the scenario's own
+    schedule. ``guaranteed`` accepts only plans that are sure to keep every threshold.
+    Each trial has ``replications``: by default the scenario's, up to 10.
+    """
+    scenario = read_scenario(scenario)
+    goal = objective.strip().lower().replace("-", "_")
+    if goal not in OBJECTIVES:
+        raise InputError(f"the objective must be goodput or key-rate, not {shown(objective)}")
+    plan = _plan_without_storage(scenario, allow_plugins)
+    tried_cutoffs = _cutoffs(plan) if cutoffs is None else _listed(cutoffs, "cut-off", read_cutoff)
+    if activation_times is None:
+        times = _activation_times(plan, goal)
+    else:
+        times = _listed(activation_times, "activation time", _read_time)
+    if any(times) and plan.mode not in ("spc", "uspc"):
+        raise InputError(f"mode {plan.mode} takes no activation time; tune the cut-off alone")
+
+    def measure(choice: Choice, keys: dict[str, Any]) -> Row:
+        variant = read_scenario(scenario, {**_settings(scenario, choice), "record": None, **keys})
+        return _row(choice, simulate(variant, workers=workers, allow_plugins=allow_plugins))
+
+    def rank(row: Row) -> tuple[bool, float]:
+        return row["keeps_floors"] and (row["guaranteed"] or not guaranteed), row[goal]
+
+    search = {
+        "precision": None,
+        "replications": replications or min(scenario.replications, SEARCH_REPLICATIONS),
+    }
+    rows: dict[Choice, Row] = {}
+    queue: list[Choice] = list(product(tried_cutoffs, times))
+    for rounds_left in range(_REFINEMENTS, -1, -1):
+        total = len(rows) + len(queue) + 8 * rounds_left + 2
+        for choice in queue:
+            rows[choice] = measure(choice, search)
+            if progress:
+                progress(len(rows), total)
+        best = max(rows, key=lambda choice: rank(rows[choice]))
+        near = product(
+            _around(best[0], [c for c, _ in rows], True) if cutoffs is None else best[:1],
+            _around(best[1], [t for _, t in rows], False) if activation_times is None else best[1:],
+        )
+        queue = [choice for choice in near if choice not in rows]
+    if not rank(rows[best])[0]:
+        kept = "threshold and link floor" if guaranteed else "link floor"
+        raise InputError(f"no setting tried is sure to keep every {kept}; try smaller values")
+
+    fresh = {"seed": Streams(scenario.seed).number("confirmation") % 2**32}
+    own: Choice = (scenario.protocol.cutoff_slots, None)
+    confirmed = measure(best, fresh)
+    given = confirmed if best == own else measure(own, fresh)
+    settings = _settings(scenario, best)
+    return Tuning(
+        goal,
+        sorted(rows.values(), key=rank, reverse=True),
+        confirmed,
+        given,
+        settings,
+        read_scenario(scenario, settings),
+        tuple(_notes(plan, goal, confirmed, given)),
+        plan.system.warnings,
+    )
+
+
+def _plan_without_storage(scenario: Scenario, allow_plugins: bool) -> Plan:
+    """Its routes are those of every demand that some cut-off can serve."""
+    with blame(scenario._origin):
+        if not scenario.protocol.stores:
+            cause = 'there is no cut-off to tune; set it to "swap-asap" or "nested"'
+            raise InputError(cause, ("protocol", "kind"))
+        variant = read_scenario(scenario, {"protocol.cutoff_slots": 0})
+        plan = allocate(variant, allow_plugins=allow_plugins)
+        if not any(path.served for path in plan.path_plans):
+            why = "".join(f": {p.name} is {p.status}, as {p.reason}" for p in plan.path_plans[:1])
+            raise InputError(f"no demand can be served, whatever the cut-off{why}", ("demands",))
+    return plan
+
+
+def _cutoffs(plan: Plan) -> list[Any]:
+    """From well under the links' waiting time and the coherence time, to well over."""
+    scenario, paths = plan.system.scenario, [path for path in plan.path_plans if path.served]
+    chances = [c.link.success for path in paths for c in path.cycles if c.link.success] or [1.0]
+    swaps = max(scenario.swap.success, 0.01) ** (max(levels(len(p.cycles)) for p in paths) - 1)
+    lifetime = (scenario.protocol.coherence_time or math.inf) * scenario.attempt_rate
+    low = min(max(min(1 / max(chances), lifetime) / 30, 1), LONGEST_CUTOFF)
+    high = max(min(8 / min(chances) / swaps, 3 * lifetime, LONGEST_CUTOFF), low)
+    ladder = [min(round(_rounded(x)), LONGEST_CUTOFF) for x in np.geomspace(low, high, _STEPS)]
+    return list(dict.fromkeys([0, *ladder, None, scenario.protocol.cutoff_slots]))
+
+
+def _activation_times(plan: Plan, goal: str) -> list[float | None]:
+    """Around the age at which drift alone would make some path's pairs useless."""
+    if plan.mode not in ("spc", "uspc"):
+        return [None]
+    useless = floor = math.inf
+    for path in plan.path_plans:
+        if path.served:
+            least = _LEAST_FOR_KEY if goal == "key_rate" else path.demand.min_fidelity
+            budget = allowed_loss(to_werner(path.best_fidelity or 1.0), least)
+            if 0 < budget < math.inf:
+                curves = [cycle.link.actual_curve for cycle in path.cycles]
+                useless = min(useless, common_age(curves, budget) or math.inf)
+            floor = min(floor, *(cycle.link.max_activation for cycle in path.cycles))
+    if math.isinf(useless):
+        return [None]
+    high = min(3 * useless, 0.995 * floor, LONGEST_TIME)  # rounding must not pass the floor
+    return [None, *(max(_rounded(x), 1e-9) for x in np.geomspace(high / 50, high, _STEPS))]
+
+
+def _around(best: Any, tried: Sequence[Any], whole: bool) -> list[Any]:
+    """``best``, and the values half-way to its nearest neighbours on a log scale."""
+    if not isinstance(best, int | float):
+        return [best]
+    numbers = [x for x in tried if isinstance(x, int | float)]
+    below = max((x for x in numbers if x < best), default=best)
+    above = min((x for x in numbers if x > best), default=best)
+    middles = [_rounded(math.sqrt(best * x) or (best + x) / 2) for x in (below, above) if x != best]
+    return list(dict.fromkeys([best, *(map(round, middles) if whole else middles)]))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _read_time(value: Any) -> float | None:
+    if value is None or str(value).strip().lower() == "planned":
+        return None
+    if seconds(value) < 1e-9:
+        raise ValueError(f"must be above 0, not {shown(value)}")
+    return seconds(value)
+
+
+def _listed(values: Iterable[Any], what: str, read: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = [values]
+    try:
+        found = list(dict.fromkeys(map(read, values)))
+    except ValueError as error:
+        raise InputError(f"the {what} to try: {error}") from None
+    if not found:
+        raise InputError(f"there is no {what} to try")
+    return found
+
+
+def _settings(scenario: Scenario, choice: Choice) -> dict[str, Any]:
+    cutoff, time = choice
+    settings: dict[str, Any] = {"protocol.cutoff_slots": "none" if cutoff is None else cutoff}
+    if time is not None:
+        settings |= {"schedule.allocator": "fixed", "link.activation_time": time}
+        if any(link.activation_time for link in scenario.links):
+            settings["links.*.activation_time"] = time
+    return settings
+
+
+def _row(choice: Choice, result: Result) -> Row:
+    plan, total = result.plan, result.total
+    served = [path for path in plan.path_plans if path.served]
+    cycles = [cycle for path in served for cycle in path.cycles]
+    row: Row = {"cutoff_slots": choice[0], "activation_time": choice[1]}
+    for name, measure in OBJECTIVES.items():
+        found = measure(result)
+        row |= {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
+    fidelity = math.fsum(r["pairs"] * (r["mean_fidelity"] or 0.0) for r in result.path_rows)
+    promised = [path.worst_fidelity is not None for path in served if path.demand.min_fidelity]
+    return row | {
+        "throughput": total["measured"],
+        "mean_fidelity": fidelity / total["pairs"] if total["pairs"] else None,
+        "served": len(served),
+        "guaranteed": bool(served) and plan.feasible and all(promised),
+        "keeps_floors": choice[1] is None
+        or all(cycle.activation_time <= cycle.link.max_activation for cycle in cycles),
+        "replications": len(result.samples),
+    }
+
+
+def _notes(plan: Plan, goal: str, best: Row, given: Row) -> Iterable[str]:
+    servable = [path for path in plan.path_plans if path.served]
+    if not best[goal]:
+        yield "No setting gave any, so none is better than another. Is the duration long enough?"
+        return
+    if goal == "goodput" and not any(path.demand.min_fidelity for path in servable):
+        yield "No demand has a min_fidelity, so every pair counts as good, however poor."
+    if best["served"] < len(servable):
+        yield (
+            f"This cut-off makes {len(servable) - best['served']} of {len(servable)} demands "
+            "infeasible, for the sake of the total."
+        )
+    if not best["guaranteed"]:
+        yield "Some pairs may fall below threshold. --guaranteed keeps to plans where none can."
+    low, high = best[f"{goal}_low"], given[f"{goal}_high"]
+    if best is not given and (low is None or low <= high):
+        yield "It is not clearly better than the scenario as given. More replications may tell."
