@@ -32,6 +32,7 @@ from .model.sweep import Sweep as Sweep
 from .model.topology import Topology as Topology
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
+from .studies.cycle_scan import scan_cycles as scan_cycles
 from .studies.fitting import fit as fit
 from .studies.grid import grid_instance as grid_instance
 from .studies.planning import allocate as allocate
@@ -43,8 +44,13 @@ from .studies.sweeps.study import sweep as sweep
 from .studies.sweeps.table import SweepResult as SweepResult
 from .studies.sweeps.table import read_sweep as read_sweep
 from .studies.topology import read_topology as read_topology
+from .studies.tuning import Tuning as Tuning
+from .studies.tuning import tune as tune
 from .version import __version__ as __version__
 from .views.fit_plot import plot_fit as plot_fit
+from .views.memory_plots import plot_cycle_scan as plot_cycle_scan
+from .views.memory_plots import plot_distributions as plot_distributions
 from .views.run_plots import plot_timeline as plot_timeline
 from .views.run_plots import plot_validation as plot_validation
 from .views.sweep_plot import plot_sweep as plot_sweep
+from .views.tuning import plot_tuning as plot_tuning

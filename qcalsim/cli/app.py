@@ -13,7 +13,7 @@ from qcalsim.errors import InputError
 from qcalsim.version import __version__
 from qcalsim.views.words import printable
 
-COMMANDS = ("run", "allocate", "compare", "topology", "fit", "sweep", "examples", "schema")
+COMMANDS = ("run", "allocate", "compare", "topology", "fit", "tune", "sweep", "examples", "schema")
 BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(
