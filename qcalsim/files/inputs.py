@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
+import os
 import re
 from collections.abc import Callable
-from pathlib import Path, PurePosixPath, PureWindowsPath
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from qcalsim.files.folders import json_text
+from qcalsim.files.environment import versions
+from qcalsim.files.folders import FORMAT_VERSION, json_text
 from qcalsim.model.scenario import Scenario
 
-INPUTS = "inputs"
+INPUTS, REPLAY = "inputs", "replay.json"
 WRITTEN = f"{INPUTS}/scenario.json"
 _PLUGIN = re.compile(r"(\w+(?:\.\w+)*):\w+")
 _PLUGIN_KEYS = ("allocator", "plugin")
@@ -22,36 +25,54 @@ def input_files(scenario: Scenario) -> dict[str, bytes]:
 
     def note(key: str, text: str) -> str:
         if key == "path":
-            places[text] = [folder / Path(text).expanduser(), folder / text.replace("\\", "/")]
+            places[text] = [folder / os.path.expanduser(t) for t in (text, text.replace("\\", "/"))]
         elif key in _PLUGIN_KEYS and (plugin := _PLUGIN.fullmatch(text)):
             name = plugin[1].replace(".", "/") + ".py"
             places[name] = [folder / name, Path(name)]
         return text
 
     _map_text(scenario.to_dict(), note)
-    found = {name: next(filter(Path.is_file, paths), None) for name, paths in places.items()}
+    found = {name: next(filter(os.path.isfile, paths), None) for name, paths in places.items()}
     return {name: path.read_bytes() for name, path in found.items() if path}
 
 
-def input_copies(scenario: Scenario) -> dict[str, str | bytes]:
-    """The `inputs` folder: the scenario with its overrides, pointing at copies of its files."""
-    contents, origin = input_files(scenario), scenario._origin
-    names: dict[str, str] = {}
-    taken = {"scenario.json", "original.toml"}
-    for number, given in enumerate(contents, 1):
+def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
+    """The `inputs` folder, and ``replay.json`` with any ``facts`` about how the job was run.
+
+    The scenario there has its overrides in it, and points at the copies of its files.
+    """
+    files: dict[str, str | bytes] = {}
+    renamed, taken = {}, {"scenario.json", "original.toml"}
+    for number, (given, content) in enumerate(input_files(scenario).items(), 1):
         path = PureWindowsPath(given)  # which reads either kind of slash
         name = path.as_posix()
         if path.anchor or ".." in path.parts or name.startswith("~") or name.lower() in taken:
-            name = str(PurePosixPath(f"file-{number}", path.name))
+            name = f"file-{number}/{path.name}"
+        if name != Path(given).as_posix():
+            renamed[given] = name
         taken.add(name.lower())
-        names[given] = name
+        files[f"{INPUTS}/{name}"] = content
     data = _map_text(
-        scenario.to_dict(), lambda key, text: names.get(text, text) if key == "path" else text
+        scenario.to_dict(), lambda key, text: renamed.get(text, text) if key == "path" else text
     )
-    files: dict[str, str | bytes] = {f"{INPUTS}/{names[n]}": contents[n] for n in contents}
-    if origin.text:
-        files[f"{INPUTS}/original.toml"] = origin.text
-    return {**files, WRITTEN: json_text(data)}
+    files[WRITTEN] = json_text(data)
+    if scenario._origin.text:
+        files[f"{INPUTS}/original.toml"] = scenario._origin.text
+    record = {
+        "format_version": FORMAT_VERSION,
+        "versions": versions(),
+        "inputs": {name: digest(content) for name, content in files.items()},
+        "renamed": list(renamed.values()),
+        "python": [],
+        **facts,
+    }
+    return {**files, REPLAY: json_text(record)}
+
+
+def digest(content: str | bytes) -> str:
+    """SHA-256, blind to the line ends that a copy between systems may change."""
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _map_text(data: Any, change: Callable[[str, str], str], key: str = "") -> Any:

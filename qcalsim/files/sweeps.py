@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
@@ -13,7 +12,7 @@ from qcalsim.errors import InputError, dotted, shown
 from qcalsim.files import folders
 from qcalsim.files.differences import first_difference
 from qcalsim.files.environment import changed_versions, versions
-from qcalsim.files.inputs import input_copies, input_files
+from qcalsim.files.inputs import digest, input_files, replay_files
 from qcalsim.files.journal import Journal, encode
 from qcalsim.files.scenarios import read_scenario
 from qcalsim.model.scenario import Scenario
@@ -28,7 +27,10 @@ _AFRESH = "choose another folder, or pass --force (overwrite=True in Python) to 
 class SweepFolder:
     """The finished work of one study. Only the holder of the folder's lock has one."""
 
-    def __init__(self, folder: Path, points: Journal, replications: Journal) -> None:
+    def __init__(
+        self, folder: Path, scenario: Scenario, points: Journal, replications: Journal
+    ) -> None:
+        self._inputs = replay_files(scenario)  # as they are now, not when the work ends
         self._folder, self._points, self._replications = folder, points, replications
         self.records: dict[tuple[str, str], dict[str, Any]] = {
             (record["id"], record["effort"]): record for record, _ in points
@@ -59,15 +61,15 @@ class SweepFolder:
         self.records[key] = record
         self.places.pop(record["id"], None)
 
-    def finish(self, scenario: Scenario, tables: Mapping[str, str]) -> None:
+    def finish(self, tables: Mapping[str, str | bytes]) -> None:
         """Write the tables. If they have changed, pictures of the old ones go."""
-        files = {**input_copies(scenario), **tables}
+        files = {**self._inputs, **tables}
         with _writing(self._folder):
             self._points.sync()
             self._replications.sync()
             same = all(
                 (self._folder / name).is_file()
-                and (self._folder / name).read_bytes() == text.encode(errors="replace")
+                and digest((self._folder / name).read_bytes()) == digest(text)
                 for name, text in tables.items()
             )
             if not same:
@@ -96,7 +98,7 @@ def open_sweep(folder: Path, scenario: Scenario, overwrite: bool) -> Iterator[Sw
                 stack.enter_context(closing(Journal(folder / name)))
                 for name in (_POINTS, _REPLICATIONS)
             )
-        opened = SweepFolder(folder, points, replications)
+        opened = SweepFolder(folder, scenario, points, replications)
         if changed := changed_versions(study["versions"]):
             listed = ", ".join(f"{name} {was}" for name, (was, _) in changed.items())
             opened.warnings.append(f"This sweep was begun with other versions: {listed}.")
@@ -109,7 +111,7 @@ def _study(scenario: Scenario) -> dict[str, Any]:
         "format_version": folders.FORMAT_VERSION,
         "scenario": _fixed(scenario),
         "sweep": {"simulate": scenario.sweep.simulate, "same_seed": scenario.sweep.same_seed},
-        "files": {n: hashlib.sha256(data).hexdigest() for n, data in input_files(scenario).items()},
+        "files": {n: digest(data) for n, data in input_files(scenario).items()},
         "versions": versions(),
     }
 
@@ -131,7 +133,7 @@ def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
     if saved["scenario"] != study["scenario"]:  # a later version may have more defaults
         saved["scenario"] = _fixed(read_scenario(saved["scenario"]))
     before, now = ({**each["scenario"], "sweep": each["sweep"]} for each in (saved, study))
-    edited = [n for n, digest in study["files"].items() if saved["files"].get(n, digest) != digest]
+    edited = [n for n, new in study["files"].items() if saved["files"].get(n, new) != new]
     if difference := first_difference(before, now):
         key, *values = difference
         was, is_now = ("not set" if value is None else shown(value) for value in values)

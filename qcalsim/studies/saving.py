@@ -7,9 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from qcalsim.analysis.result import Result
+from qcalsim.errors import InputError
 from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, write_folder
+from qcalsim.files.inputs import replay_files
 from qcalsim.files.runs import plan_files, run_files
 from qcalsim.model.plan import Plan
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.system import System
 from qcalsim.model.tables import frame
 from qcalsim.studies.comparison import Comparison
 
@@ -21,14 +25,45 @@ def save(
     overwrite: bool = False,
     extra: Mapping[str, str | bytes] | None = None,
 ) -> None:
-    """Write the resolved scenario, a summary and CSV tables, with any ``extra`` files."""
+    """Write the scenario and its input files, a summary and CSV tables, and any ``extra`` files."""
+    kind, files = result_files(outcome)
+    write_folder(Path(folder), kind, {**files, **_inputs(outcome), **(extra or {})}, overwrite)
+
+
+def result_files(outcome: Plan | Result | Comparison) -> tuple[str, dict[str, str | bytes]]:
+    """The kind of folder, and the files that a replay must reproduce."""
     if isinstance(outcome, Plan):
-        kind, files = "plan", plan_files(outcome)
-    elif isinstance(outcome, Result):
-        kind, files = "run", run_files(outcome)
-    else:
-        kind, files = "comparison", _comparison_files(outcome)
-    write_folder(Path(folder), kind, {**files, **(extra or {})}, overwrite)
+        return "plan", plan_files(outcome)
+    if isinstance(outcome, Result):
+        return "run", run_files(outcome)
+    if isinstance(outcome, Comparison):
+        return "comparison", _comparison_files(outcome)
+    raise InputError(
+        f"save takes a plan, a run or a comparison, not a {type(outcome).__name__}; "
+        "a sweep saves itself in the folder that it is given"
+    )
+
+
+def _inputs(outcome: Plan | Result | Comparison) -> dict[str, str | bytes]:
+    if isinstance(outcome, Plan):
+        schedule = outcome.system.scenario.schedule
+        own = schedule.mode == "uspc" and outcome.allocator != schedule.allocator
+        return replay_files(_written(outcome.system), python=["allocator"] * own)
+    if isinstance(outcome, Result):
+        return replay_files(_written(outcome.plan.system), python=list(outcome.custom))
+    methods, plugins = {}, {}
+    for label, result in outcome.results.items():
+        schedule = result.scenario.schedule
+        methods[label] = schedule.allocator if schedule.mode == "uspc" else schedule.mode
+        if ":" in methods[label]:
+            plugins |= replay_files(_written(result.plan.system))
+    own = any(result.custom for result in outcome.results.values())
+    scenario = _written(outcome.system)
+    return plugins | replay_files(scenario, python=["methods"] * own, methods=methods)
+
+
+def _written(system: System) -> Scenario:
+    return system.written or system.scenario
 
 
 def _comparison_files(comparison: Comparison) -> dict[str, str | bytes]:

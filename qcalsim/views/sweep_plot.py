@@ -28,7 +28,7 @@ def setting(value: Any) -> str:
     """A swept value, as people read it."""
     if isinstance(value, float):
         return f"{value:.6g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
 
 
 def measures(result: SweepResult) -> list[str]:

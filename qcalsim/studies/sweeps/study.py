@@ -11,7 +11,6 @@ from typing import Any
 
 from qcalsim.errors import InputError
 from qcalsim.files.blame import blame
-from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.files.sweeps import EFFORT, open_sweep
 from qcalsim.model.scenario import Record
@@ -21,7 +20,7 @@ from qcalsim.studies.sweeps import jobs
 from qcalsim.studies.sweeps.dispatch import Dispatcher
 from qcalsim.studies.sweeps.points import lay_out
 from qcalsim.studies.sweeps.pools import cluster_pool, local_pool
-from qcalsim.studies.sweeps.table import SUMMARY, SweepResult, tidy
+from qcalsim.studies.sweeps.table import SweepResult, tidy
 from qcalsim.studies.workers import Progress, check_workers, core_count
 
 
@@ -84,8 +83,7 @@ def sweep(
             len(layout.points) - len(todo),
         )
         if out is not None:
-            summary = json_text({"format_version": FORMAT_VERSION, **result.to_dict()})
-            folder.finish(scenario, {"results.csv": csv_text(result.table), SUMMARY: summary})
+            folder.finish(result.files())
     return result
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qcalsim.errors import InputError
-from qcalsim.files.folders import read_document, read_manifest
+from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, read_document, read_manifest
 from qcalsim.model.tables import frame
 from qcalsim.studies.sweeps.points import Layout
 
@@ -69,6 +69,10 @@ class SweepResult:
             "warnings": list(self.warnings),
             "rows": self.rows,
         }
+
+    def files(self) -> dict[str, str | bytes]:
+        summary = json_text({"format_version": FORMAT_VERSION, **self.to_dict()})
+        return {"results.csv": csv_text(self.table), SUMMARY: summary}
 
 
 def tidy(layout: Layout, records: list[dict[str, Any]]) -> list[dict[str, Any]]:

@@ -1,0 +1,234 @@
+"""Running a saved folder again: as it was, or with something changed."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qcalsim.analysis.paired import paired_differences, path_places
+from qcalsim.analysis.result import Result
+from qcalsim.errors import InputError
+from qcalsim.files.differences import Difference
+from qcalsim.files.environment import changed_versions
+from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text
+from qcalsim.files.inputs import WRITTEN
+from qcalsim.files.resolve import resolve
+from qcalsim.files.saved import KINDS, SavedFolder
+from qcalsim.files.scenarios import read_scenario
+from qcalsim.model.plan import Plan
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.tables import frame, plain
+from qcalsim.studies.comparison import Comparison, compare
+from qcalsim.studies.planning import allocate
+from qcalsim.studies.run import simulate
+from qcalsim.studies.saving import result_files, save
+from qcalsim.studies.sweeps.study import sweep
+from qcalsim.studies.sweeps.table import SweepResult
+from qcalsim.studies.workers import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Outcome = Plan | Result | Comparison | SweepResult
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay:
+    kind: str
+    """What the folder holds: a run, plan, comparison or sweep."""
+    outcome: Outcome
+    """The saved job, done again."""
+    compared: tuple[str, ...]
+    """The files that were compared."""
+    difference: Difference | None
+    """The first place at which it differs from what was saved."""
+    versions: dict[str, tuple[str, str | None]]
+    """Libraries whose versions differ: the saved one, and the one here."""
+    overrides: dict[str, Any] = field(default_factory=dict)
+    what_if: Result | None = None
+    """The run with ``overrides``, if there are any."""
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    """Its paired differences from the saved run."""
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        changed = f", and with {', '.join(self.overrides)} changed" * bool(self.overrides)
+        return f"<Replay of a {self.kind}: {self.difference or 'identical'}{changed}>"
+
+    @property
+    def identical(self) -> bool:
+        return self.difference is None
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """A what-if's rows: one per measure, for the whole network and then for each path."""
+        return frame(self.rows).astype({"path": "Int64"} if self.rows else {})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``qcalsim replay --json`` prints."""
+        document = {
+            "kind": self.kind,
+            "identical": self.identical,
+            "compared": self.compared,
+            "difference": self.difference and asdict(self.difference),
+            "versions": {k: {"saved": old, "now": new} for k, (old, new) in self.versions.items()},
+            "warnings": self.warnings,
+        }
+        if self.what_if:
+            document["overrides"] = json.loads(json.dumps(plain(self.overrides), default=str))
+            document |= {"differences": self.rows, "run": self.what_if.to_dict()}
+        return plain(document)
+
+    def save(
+        self,
+        folder: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        extra: Mapping[str, str | bytes] | None = None,
+    ) -> None:
+        """Save the what-if with its differences, or else the job as it came out this time."""
+        files = dict(extra or {})
+        if self.what_if:
+            document = {k: v for k, v in self.to_dict().items() if k != "run"}
+            files["what_if.json"] = json_text({"format_version": FORMAT_VERSION, **document})
+            files["differences.csv"] = csv_text(self.differences)
+        save(self.what_if or self.outcome, folder, overwrite=overwrite, extra=files)  # type: ignore[arg-type]
+
+
+def replay(
+    folder: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    workers: int | None = 1,
+    progress: Progress | None = None,
+    allow_plugins: bool = False,
+    **objects: Any,
+) -> Replay:
+    """Do a saved run, plan, comparison or sweep again, and compare the results with those saved.
+
+    With ``overrides`` (dotted keys, as for ``load``) a run is also repeated with those changes, on
+    the same random streams. ``objects`` are the Python objects that the job was given, such as
+    ``allocator=`` or ``model=``; a folder cannot hold them.
+    """
+    saved = SavedFolder(Path(folder))
+    _check(saved, bool(overrides), objects)
+    options = {"workers": workers, "progress": progress, "allow_plugins": allow_plugins, **objects}
+    changed, warnings = _changed_scenario(saved, overrides) if overrides else (None, [])
+
+    outcome = _again(saved, options)
+    files = outcome.files() if isinstance(outcome, SweepResult) else result_files(outcome)[1]
+    difference = saved.changed_input() or saved.difference(files)
+    versions = changed_versions(saved.record["versions"])
+    done = Replay(saved.kind, outcome, tuple(saved.compared(files)), difference, versions)
+    if changed is None or not isinstance(outcome, Result):
+        return done
+
+    if not {"replications", "precision"} & changed._origin.overridden:
+        changed = read_scenario(changed, {"replications": len(outcome.samples), "precision": None})
+    before, after = outcome, simulate(changed, **options)
+    if len(after.samples) > len(before.samples):
+        more = {"replications": len(after.samples), "precision": None}
+        before = simulate(read_scenario(saved.resolved(), more), **options)
+    return replace(
+        done,
+        overrides=dict(overrides or {}),
+        what_if=after,
+        rows=paired_differences(before, after),
+        warnings=(*warnings, *_cautions(outcome, after), *after.plan.system.warnings),
+    )
+
+
+def _check(saved: SavedFolder, what_if: bool, objects: Mapping[str, Any]) -> None:
+    name, needed = str(saved.path), saved.record["python"]
+    if what_if and saved.kind != "run":
+        raise InputError(
+            f"a what-if needs a saved run, and this is a {saved.kind}. To change it, use: "
+            f"qcalsim {KINDS[saved.kind]} {saved.path / WRITTEN} --set KEY=VALUE",
+            file=name,
+        )
+    if missing := [str(each) for each in needed if objects.get(str(each)) is None]:
+        arguments = ", ".join(f"{each}=..." for each in missing)
+        raise InputError(
+            f"this {saved.kind} was made with its own {' and '.join(missing)}, given in Python, "
+            f"which a folder cannot hold. Give the same again: qcalsim.replay(folder, {arguments})"
+            + ", or --model MODULE:FUNCTION"
+            * (missing == ["model"]),
+            file=name,
+        )
+    if extra := [each for each in objects if each not in needed]:
+        raise InputError(f"this {saved.kind} was not made with its own {extra[0]}", file=name)
+
+
+def _again(saved: SavedFolder, options: dict[str, Any]) -> Outcome:
+    if saved.kind == "run":
+        return simulate(saved.resolved(), **options)
+    if saved.kind == "plan":
+        own = options.get("allocator")
+        return allocate(saved.resolved(), own, allow_plugins=options["allow_plugins"])
+    if saved.kind == "comparison":
+        methods = {label: str(method) for label, method in saved.record["methods"].items()}
+        return compare(saved.resolved(), **{"methods": methods, **options})
+    scenario = saved.written()
+    swept = json.dumps(scenario.to_dict().get("sweep"))
+    if any(json.dumps(name) in swept for name in saved.record["renamed"]):
+        raise InputError(
+            "this sweep varies files outside its scenario's folder. Their copies have other "
+            "paths, which would give the points other seeds, so it cannot be replayed",
+            file=str(saved.path),
+        )
+    result = sweep(scenario, **options)
+    if unasked := [row for row in result.failures if "--allow-plugins" in row["error"]]:
+        raise InputError(unasked[0]["error"], file=str(saved.path))
+    return result
+
+
+def _changed_scenario(
+    saved: SavedFolder, overrides: Mapping[str, Any]
+) -> tuple[Scenario, list[str]]:
+    """The what-if's scenario, checked before any work is done, and warnings about it."""
+    if changed := saved.changed_input():
+        raise InputError(
+            "it is not as it was saved, so a what-if would change more than was asked. Restore "
+            "it; to try another file, --set its path",
+            file=str(saved.path / changed.file),
+        )
+    written, resolved, warnings = (
+        read_scenario(saved.written(), {"sweep": None}),
+        saved.resolved(),
+        [],
+    )
+    try:
+        same = resolve(written).scenario.to_dict() == resolve(resolved).scenario.to_dict()
+    except InputError:
+        same = False
+    if not same:
+        warnings.append(
+            "The saved inputs no longer read as they did for the run, so the changes are made to "
+            "scenario.json, in which the network and demands are already spelled out."
+        )
+    scenario = read_scenario(written if same else resolved, _from_here(overrides))
+    resolve(scenario)
+    return scenario, warnings
+
+
+def _from_here(value: Any, key: str = "") -> Any:
+    """A new file is looked for in the working directory, before the saved inputs."""
+    if isinstance(value, Mapping):
+        return {name: _from_here(item, str(name)) for name, item in value.items()}
+    is_path = key.lower().rpartition(".")[2] == "path" and isinstance(value, str | os.PathLike)
+    return os.path.abspath(value) if is_path and os.path.isfile(value) else value
+
+
+def _cautions(before: Result, after: Result) -> list[str]:
+    cautions = []
+    if before.scenario.seed != after.scenario.seed:
+        cautions.append("The seed is changed, so the two runs share no arrivals, outages or drift.")
+    if before.scenario.to_dict() == after.scenario.to_dict():
+        cautions.append("These settings change nothing: the saved run has them already.")
+    if alone := path_places(before).keys() ^ path_places(after).keys():
+        cautions.append(f"Paths in only one of the runs count in the totals alone: {len(alone):,}.")
+    return cautions
