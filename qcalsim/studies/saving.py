@@ -1,4 +1,4 @@
-"""Saving a plan, a run or a comparison."""
+"""Saving a plan, a run, a comparison or a fit."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
+from qcalsim.analysis.drift_fit import DriftFit
 from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
 from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, write_folder
@@ -16,18 +17,23 @@ from qcalsim.model.scenario import Scenario
 from qcalsim.model.system import System
 from qcalsim.model.tables import frame
 from qcalsim.studies.comparison import Comparison
+from qcalsim.studies.fitting import fit_files
 
 
 def save(
-    outcome: Plan | Result | Comparison,
+    outcome: Plan | Result | Comparison | DriftFit,
     folder: str | os.PathLike[str],
     *,
     overwrite: bool = False,
     extra: Mapping[str, str | bytes] | None = None,
 ) -> None:
     """Write the scenario and its input files, a summary and CSV tables, and any ``extra`` files."""
-    kind, files = result_files(outcome)
-    write_folder(Path(folder), kind, {**files, **_inputs(outcome), **(extra or {})}, overwrite)
+    if isinstance(outcome, DriftFit):
+        kind, files = "fit", fit_files(outcome)
+    else:
+        kind, files = result_files(outcome)
+        files |= _inputs(outcome)
+    write_folder(Path(folder), kind, {**files, **(extra or {})}, overwrite)
 
 
 def result_files(outcome: Plan | Result | Comparison) -> tuple[str, dict[str, str | bytes]]:
@@ -39,7 +45,7 @@ def result_files(outcome: Plan | Result | Comparison) -> tuple[str, dict[str, st
     if isinstance(outcome, Comparison):
         return "comparison", _comparison_files(outcome)
     raise InputError(
-        f"save takes a plan, a run or a comparison, not a {type(outcome).__name__}; "
+        f"save takes a plan, a run, a comparison or a fit, not a {type(outcome).__name__}; "
         "a sweep saves itself in the folder that it is given"
     )
 
