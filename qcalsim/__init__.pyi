@@ -37,6 +37,8 @@ from .studies.fitting import fit as fit
 from .studies.grid import grid_instance as grid_instance
 from .studies.planning import allocate as allocate
 from .studies.planning import from_networkx as from_networkx
+from .studies.replay import Replay as Replay
+from .studies.replay import replay as replay
 from .studies.run import simulate as simulate
 from .studies.run import validate as validate
 from .studies.saving import save as save

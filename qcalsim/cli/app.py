@@ -13,7 +13,18 @@ from qcalsim.errors import InputError
 from qcalsim.version import __version__
 from qcalsim.views.words import printable
 
-COMMANDS = ("run", "allocate", "compare", "topology", "fit", "tune", "sweep", "examples", "schema")
+COMMANDS = (
+    "run",
+    "allocate",
+    "compare",
+    "topology",
+    "fit",
+    "tune",
+    "replay",
+    "sweep",
+    "examples",
+    "schema",
+)
 BAD_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(
