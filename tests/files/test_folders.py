@@ -9,7 +9,9 @@ from tests.helpers import chain
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {
+        p.relative_to(folder).as_posix(): p.read_bytes() for p in folder.rglob("*") if p.is_file()
+    }
 
 
 def test_the_saved_scenario_runs_again_to_the_same_result(tmp_path):
