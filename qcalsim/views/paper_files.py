@@ -1,0 +1,41 @@
+"""The paper's study as a folder of tables and figures."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from qcalsim.files.bundled import bundled_paths
+from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, write_folder
+from qcalsim.model.tables import frame
+from qcalsim.studies.paper.study import PaperStudy
+from qcalsim.studies.planning import allocate
+from qcalsim.views import paper_plots, two_link_plots
+from qcalsim.views.figures import png
+from qcalsim.views.paper_tables import study_markdown
+
+
+def save_paper_study(
+    study: PaperStudy, folder: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write the study's tables, as CSV and Markdown, and the paper's figures."""
+    two = allocate(bundled_paths()["two-link"])
+    files: dict[str, str | bytes] = {
+        "summary.json": json_text({"format_version": FORMAT_VERSION, **study.to_dict()}),
+        "comparison.md": study_markdown(study),
+        "table.csv": csv_text(study.table),
+        "sensitivity.csv": csv_text(frame(study.sensitivity_rows)),
+        "means.csv": csv_text(frame(study.mean_rows)),
+        "simulated.csv": csv_text(frame(study.simulated_rows)),
+        "instances.csv": csv_text(study.instances),
+        "paths.csv": csv_text(study.paths.round(8)),
+        "throughput.png": png(paper_plots.plot_paper_throughput(study)),
+        "fidelity.png": png(paper_plots.plot_paper_fidelity(study)),
+        "against-qlo.png": png(paper_plots.plot_paper_table(study)),
+        "shared-clock.png": png(paper_plots.plot_paper_clocks(study)),
+        "two-link-region.png": png(two_link_plots.plot_allowed_region(two)),
+        "two-link-boundary.png": png(two_link_plots.plot_boundary(two)),
+        "two-link-heat-f.png": png(two_link_plots.plot_heat_map(two, space="F")),
+        "two-link-heat-l.png": png(two_link_plots.plot_heat_map(two, space="L")),
+    }
+    write_folder(Path(folder), "paper", files, overwrite)
