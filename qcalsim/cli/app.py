@@ -22,6 +22,7 @@ COMMANDS = (
     "tune",
     "replay",
     "sweep",
+    "paper",
     "examples",
     "schema",
 )
