@@ -43,7 +43,7 @@ def heading(name: str) -> tuple[str, str]:
     """``"Calibration time (ms)"`` as ``("calibration_time", "ms")``."""
     name, unit = "_".join(name.casefold().replace("-", " ").split()), ""
     if found := _UNIT.search(name):
-        name, unit = name[: found.start()], (found[1] or found[2]).strip("_")
+        name, unit = name[: found.start()], (found[1] or found[2] or "").strip("_")
     return name.strip("_/"), _SPELLINGS.get(unit, re.sub(r"_per_|_?/_?|_", "/", unit))
 
 
@@ -71,6 +71,14 @@ def cells(table: Table, index: int) -> list[Any]:
     if all(is_blank(cell) or re.fullmatch(r"[-+−\d.,'’\s%eE]+", cell) for cell in text):
         return list(table.numbers(index).tolist())
     return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in text]
+
+
+def bare_width(table: Table) -> int:
+    """The columns of a table with no header, less any empty ones that trailing separators make."""
+    width = table.width
+    if width > 3 and not any(any(table.row(row)[3:]) for row in range(len(table))):
+        width = 3
+    return 2 if width == 3 and not any(table.text(2)) else width
 
 
 def is_blank(value: Any) -> bool:

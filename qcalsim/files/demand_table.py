@@ -55,13 +55,13 @@ def read_demands(
 def _layout(table: Table, warnings: list[str]) -> tuple[int, int, dict[int, columns.Column]]:
     """The columns of the two ends, and the key that each other column sets."""
     if not table.names:
-        if table.width not in (2, 3):
+        if (width := columns.bare_width(table)) not in (2, 3):
             raise table.error(
                 "with no header, a row is source, destination and perhaps min_fidelity; "
                 "add a header that names the columns",
                 0,
             )
-        return 0, 1, {2: columns.Column(("min_fidelity",))} if table.width == 3 else {}
+        return 0, 1, {2: columns.Column(("min_fidelity",))} if width == 3 else {}
     ends = table.require(*columns.SOURCES), table.require(*columns.TARGETS)
     others = {i: name for i, name in enumerate(table.names) if i not in ends and name}
     found = {i: columns.column(name, Demand, _ALIASES) for i, name in others.items()}

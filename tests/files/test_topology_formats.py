@@ -87,6 +87,8 @@ def test_every_format_is_told_from_its_content(write, kind, encoding):
         "A B 10\nB C 20.5",
         "# synthetic\n\nA\tB\t10\nB\tA\t10\nC\tB\t20.5\n",
         "A;B;10\nB;C;20,5\n",
+        "A,B,10,,\nB,C,20.5,,\n",
+        "from,to,length,[]\nA,B,10,\nB,C,20.5,\n",
         "My network\nA,B,10\n,,\nB,C,20.5\n",
         "My network\n\nFROM;TO;Length [m]\nA;B;10000\nB;C;20500\n",
         "distance_km,Node 2,Node 1,owner\n10,A,B,x\n20.5,B,C,y\n",
@@ -111,6 +113,13 @@ def test_what_networkx_writes(tmp_path, save):
     assert nx.utils.edges_equal(
         read.edges(data=True), nx.relabel_nodes(graph, str).edges(data=True)
     )
+
+
+def test_one_name_in_two_spellings(write):
+    path = write("0.0,1.0\n1.000e+00,2.000e+00\n", "x")
+    assert list(qcalsim.read_topology(path).links) == [("0", "1"), ("1", "2")]
+    path = write("A,Zürich HB\nZu\u0308rich\xa0HB,C\n", "x")
+    assert qcalsim.read_topology(path).components == [["A", "C", "Zürich HB"]]
 
 
 def test_sndlib(write):
@@ -231,6 +240,12 @@ def test_the_limit_stops_the_reading(cli, write):
     assert "line 12: the network has more links than the limit of 10" in outcome.err
     assert peak < 4 * len(edges)
     assert cli("topology", write("A B\nB A\n", "x"), "--set", "limits.links=1").status == 0
+
+
+def test_a_huge_file_is_refused_before_it_is_parsed(cli, write):
+    outcome = cli("topology", write('{"links": [' + '{"source": 0, "target": 1},' * 300_000))
+    assert outcome.status == 2
+    assert "about 300,000 links, past the limit of 50,000" in outcome.err
 
 
 @pytest.mark.parametrize("group", ["topozoo", "sndlib", "caida", "backbone", "gabriel"])

@@ -7,15 +7,24 @@ import re
 from typing import Any
 
 from qcalsim.errors import InputError, shown
-from qcalsim.files.columns import SOURCES, TARGETS, cells, some, unused_warning
+from qcalsim.files.columns import (
+    SOURCES,
+    TARGETS,
+    as_number,
+    bare_width,
+    cells,
+    some,
+    unused_warning,
+)
 from qcalsim.files.documents import check_nesting
-from qcalsim.files.graphs.listing import Listing
+from qcalsim.files.graphs.listing import Listing, tidy
 from qcalsim.files.table import Table, parse_table
 from qcalsim.model.link import LinkSettings
 
 _WEIGHTS = ("distance", "dist", "km", "weight", "cost")
 # These could be the names of nodes, so they do not by themselves make a row a header.
 _SHORT_ENDS = (("u", "v"), ("a", "b"), ("a", "z"), ("i", "j"), ("start", "end"))
+_WHOLE = re.compile(r"\d{1,9}\.(?:0+|\d+e\+0\d)")
 _WITH_DICT = re.compile(r"(\S++)\s++(\S++)\s++(\{.*)")
 _MEASUREMENT = re.compile(r"[-+]?\d*+[.,]\d++(?:[eE][-+]?\d+)?|\d++[-/.]\d++[-/.]\d++[ T]\d++:.*")
 
@@ -32,7 +41,7 @@ def read_edge_list(text: str, listing: Listing) -> None:
 
 
 def _add(listing: Listing, one: str, other: str, attributes: dict[str, Any], line: int) -> None:
-    for end in (one, other):
+    for end in map(tidy, (one, other)):
         if end not in listing.nodes:
             if not re.search(r"\w", end):
                 cause = f"{shown(end)} is not a node's name" if end else "a node is missing"
@@ -44,7 +53,7 @@ def _add(listing: Listing, one: str, other: str, attributes: dict[str, Any], lin
 def _read_table(table: Table, listing: Listing) -> None:
     ends = _end_columns(table, listing) if table.names else (0, 1)
     named = _attribute_columns(table, ends, listing)
-    sources, targets = table.text(ends[0]), table.text(ends[1])
+    sources, targets = (_node_names(table.text(column)) for column in ends)
     for column, names in zip(ends, (sources, targets), strict=True):
         measured = [row for row, name in enumerate(names[:200]) if _MEASUREMENT.fullmatch(name)]
         if len(measured) * 2 > len(names[:200]) and table.find(*SOURCES) is None:
@@ -53,7 +62,7 @@ def _read_table(table: Table, listing: Listing) -> None:
     values = {name: cells(table, column) for column, name in named.items()}
     rows = range(len(table))
     if not table.names:
-        short = (sources[0].lower(), targets[0].lower()) in _SHORT_ENDS and table.width == 2
+        short = (sources[0].lower(), targets[0].lower()) in _SHORT_ENDS and not named
         if short and all(name.isdecimal() for name in sources[1:] + targets[1:]):
             rows = rows[1:] or rows
         if titles := [shown(line) for line in table.preamble if line.lstrip(' "')[0] not in "#%/"]:
@@ -61,6 +70,13 @@ def _read_table(table: Table, listing: Listing) -> None:
     for row in rows:
         attributes = {name: column[row] for name, column in values.items()}
         _add(listing, sources[row], targets[row], attributes, int(table.lines[row]))
+
+
+def _node_names(column: list[str]) -> list[str]:
+    """``numpy.savetxt`` and pandas may write node 3 as ``3.0``."""
+    if all(_WHOLE.fullmatch(name) and (as_number(name) or 0) % 1 == 0 for name in column):
+        return [f"{float(name):.0f}" for name in column]
+    return column
 
 
 def _end_columns(table: Table, listing: Listing) -> tuple[int, int]:
@@ -78,19 +94,19 @@ def _end_columns(table: Table, listing: Listing) -> tuple[int, int]:
 
 def _attribute_columns(table: Table, ends: tuple[int, int], listing: Listing) -> dict[int, str]:
     if not table.names:
-        if table.width not in (2, 3):
+        if (width := bare_width(table)) not in (2, 3):
             odd = next(row for row in range(len(table)) if len(table.row(row)) == table.width)
             raise table.error(
                 "this is no topology in a known format. An edge list with no header has two nodes "
                 "and perhaps a length on each row; with more columns, add a header",
                 odd,
             )
-        if table.width == 3 and not listing.length_unit:
+        if width == 3 and not listing.length_unit:
             listing.warnings.append(
                 "there is no header, so the third column is read as length in km; "
                 "network.length_unit confirms or changes the unit."
             )
-        return {2: "length"} if table.width == 3 else {}
+        return {2: "length"} if width == 3 else {}
     others = {i: name for i, name in enumerate(table.names) if i not in ends and name}
     named = {i: name for i, name in others.items() if listing.column(name)}
     if len(set(named.values())) < len(named):

@@ -40,6 +40,7 @@ def read_network_file(network: NetworkFile, folder: Path, max_links: int) -> Top
     text = _text(path)
     listing = Listing(str(path), max_links, network.length_from, network.length_unit)
     kind: str = network.format or _detect(text, path)
+    _refuse_huge(text, kind, max_links, listing.name)
     if kind in _READERS:
         _READERS[kind](text, listing)
     else:
@@ -70,6 +71,18 @@ def _detect(text: str, path: Path) -> str:
         if re.match(opening, text, re.IGNORECASE):
             return kind
     return _SUFFIXES.get(path.suffix.lower(), "edge-list")
+
+
+def _refuse_huge(text: str, kind: str, max_links: int, name: str) -> None:
+    """A rough count before any parsing, with room for links listed twice and for comments."""
+    mark = {"graphml": "<edge ", "gml": "edge [", "edge-list": "\n", "sndlib": None}
+    count = text.count(word) if (word := mark.get(kind, '"target"')) else 0
+    if count > 2 * max_links + 100_000:
+        raise InputError(
+            f"it has about {count:,} {'rows' if kind == 'edge-list' else 'links'}, past the limit "
+            f"of {max_links:,} links; to raise it, use --set limits.links={count + 1}",
+            file=name,
+        )
 
 
 def _check_options(network: NetworkFile, listing: Listing) -> None:

@@ -65,7 +65,7 @@ def read_sequence(data: Any, listing: Listing) -> None:
     middles: dict[str, Key] = {}
     for node, place in _entries(document, "nodes", listing):
         name = listing.identify(node.get("name"), place, "name")
-        if str(node.get("type")).lower().endswith("bsmnode"):
+        if "bsm" in str(node.get("type")).lower():
             halves[name], middles[name] = defaultdict(list), place
         else:
             listing.add_node(name, node, place)

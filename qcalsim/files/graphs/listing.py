@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -95,7 +96,7 @@ class Listing:
         if value is None or isinstance(value, Mapping | list) or not str(value).strip():
             cause = f"must name a node, not {shown(value)}" if value else "is missing"
             raise self.error(cause, place, (key,))
-        return _text(value)
+        return tidy(value)
 
     def add_node(self, given: Any, attributes: Mapping[Any, Any], place: Place) -> None:
         key = self.identify(given, place, "id")
@@ -103,9 +104,9 @@ class Listing:
             raise self.error(f"two nodes have the id {shown(key)}", place)
         found = {heading(str(name))[0]: value for name, value in attributes.items()}
         labels = (found.get(name) for name in ("label", "name"))
-        label = next((x for x in labels if isinstance(x, str | int) and _text(x)), key)
+        label = next((x for x in labels if isinstance(x, str | int) and tidy(x)), key)
         with self.at(place):
-            self.nodes[key] = ListedNode(_text(label), *_position(found))
+            self.nodes[key] = ListedNode(tidy(label), *_position(found))
 
     def add_link(self, one: Any, other: Any, attributes: Mapping[Any, Any], place: Place) -> None:
         ends = self.identify(one, place, "source"), self.identify(other, place, "target")
@@ -167,9 +168,10 @@ def _bare(name: str) -> tuple[str, str]:
     return heading(name)[0], ""
 
 
-def _text(value: Any) -> str:
-    """Trimmed, and without the lone surrogates that escapes can smuggle in."""
-    return str(value).strip().encode(errors="replace").decode()
+def tidy(value: Any) -> str:
+    """A name with plain spaces, composed accents, and no lone surrogate from an escape."""
+    name = " ".join(str(value).split()).encode(errors="replace").decode()
+    return unicodedata.normalize("NFC", name)
 
 
 def _scaled(value: Any, unit: str, factors: Mapping[str, float]) -> Any:
