@@ -8,8 +8,10 @@ from dataclasses import replace
 from functools import partial
 
 from qcalsim.allocation import rules
+from qcalsim.allocation.aligned_routes import route_choices, routed_ceiling
 from qcalsim.allocation.aligned_search import LONGEST_SPAN, Member, Timetable, search
-from qcalsim.allocation.problem import Allocation, Problem
+from qcalsim.allocation.problem import Allocation, Path, Problem
+from qcalsim.allocation.routing import candidates
 from qcalsim.allocation.spc import ceiling, common_cycle, error_note
 from qcalsim.errors import InputError
 from qcalsim.model.curve import common_age
@@ -23,6 +25,29 @@ _MOST_THINNED = 64  # how far skipping may stretch the common period, in shortes
 
 
 def aligned(problem: Problem) -> Allocation:
+    """The best aligned plan found, on the given routes or on the best choice of others."""
+    schedule = problem.system.scenario.schedule
+    plan = _plan(problem, schedule.effort)
+    if schedule.routes == 1:
+        return plan
+    if schedule.allocator == "fixed":
+        note = "schedule.routes is not used: with fixed periods each demand keeps its first route."
+        return replace(plan, notes=(*plan.notes, note))
+
+    def total(each: Allocation) -> float:
+        return math.fsum(p.rate * each.availability[p.index] for p in each.paths or problem.paths)
+
+    def on(paths: tuple[Path, ...], effort: float) -> Allocation:
+        return replace(_plan(replace(problem, paths=paths), effort), paths=paths)
+
+    options = candidates(problem, schedule.routes)
+    choices = route_choices(problem, options)
+    other = on(max(choices, key=lambda c: total(on(c, schedule.effort / 8))), schedule.effort)
+    best = other if total(other) > total(plan) * (1 + 1e-12) else plan
+    return replace(best, upper_bound=partial(routed_ceiling, problem, options))
+
+
+def _plan(problem: Problem, effort: float) -> Allocation:
     """A clock for each group of paths that share links, and each link's cycle on it."""
     schedule, links = problem.system.scenario.schedule, problem.links
     by_hand = schedule.allocator == "fixed"
@@ -42,7 +67,7 @@ def aligned(problem: Problem) -> Allocation:
             placed = {i: given.get(i, 0.0) for i in own}
         else:
             placed = dict.fromkeys(own, _one_offset(links, given))
-            timetable = _best(problem, members, own)
+            timetable = _best(problem, members, own, effort)
         beats = _beats(links, timetable, placed)
         span = _span(links, beats) if by_hand else common_period(set(beats.values()))
         name = "network" if len(groups) == 1 else f"group {number}"
@@ -141,7 +166,9 @@ def _beats(
     return beats
 
 
-def _best(problem: Problem, members: Sequence[Member], own: Sequence[int]) -> Timetable:
+def _best(
+    problem: Problem, members: Sequence[Member], own: Sequence[int], effort: float
+) -> Timetable:
     """Of the timetables tried, the one with the highest predicted throughput."""
     links, error = problem.links, problem.system.scenario.schedule.clock_error
 
@@ -155,7 +182,7 @@ def _best(problem: Problem, members: Sequence[Member], own: Sequence[int]) -> Ti
     top = math.fsum(m.path.rate / (1 + quickest / m.run) for m in members if m.run)
     best: Timetable = {}
     most = -1.0
-    for timetable in _candidates(problem, members, own):
+    for timetable in _timetables(problem, members, own, effort):
         if timetable and (value := throughput(timetable)) > most * (1 + 1e-12):
             best, most = timetable, value
         if most >= top * (1 - 1e-9):
@@ -163,11 +190,11 @@ def _best(problem: Problem, members: Sequence[Member], own: Sequence[int]) -> Ti
     return _thinned(links, members, best)
 
 
-def _candidates(
-    problem: Problem, members: Sequence[Member], own: Sequence[int]
+def _timetables(
+    problem: Problem, members: Sequence[Member], own: Sequence[int], effort: float
 ) -> Iterator[Timetable | None]:
     """The first is one cycle for the whole group, which is never worse than SPC."""
-    links, effort = problem.links, problem.system.scenario.schedule.effort
+    links = problem.links
     run = min(LONGEST_TIME, *(member.run for member in members))
     varies = any(links[i].calibration_spread for i in own)
     # A slot with a margin is overrun less often, and its link starts fresher.

@@ -13,8 +13,9 @@ from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError, suggest
 from qcalsim.files.resolve import resolve
 from qcalsim.files.scenarios import Source, read_scenario
+from qcalsim.files.unused import is_set, unused_keys
 from qcalsim.model.scenario import Scenario
-from qcalsim.model.schedule import ALLOCATORS, MODES
+from qcalsim.model.schedule import ALLOCATORS, METHOD_KEYS, MODES, Schedule
 from qcalsim.model.system import System
 from qcalsim.model.tables import frame, plain
 from qcalsim.studies.run import simulate
@@ -23,7 +24,8 @@ from qcalsim.studies.workers import Progress
 if TYPE_CHECKING:
     import pandas as pd
 
-METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num")
+METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num", "aligned")
+_BY_HAND = "link.activation_time"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +45,28 @@ class Comparison:
         return [self._row(method, result) for method, result in self.results.items()]
 
     @property
+    def notes(self) -> list[str]:
+        """Which methods use each key that is set and that not all of them use."""
+        return [
+            f"{key} applies only to {' and '.join(users)}."
+            for key, users in self._users().items()
+            if 0 < len(users) < len(self.results)
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The scenario's, but a key counts as unused only if no method here uses it."""
+        about_own_method = unused_keys(self.system.scenario)
+        return [
+            *(warning for warning in self.system.warnings if warning not in about_own_method),
+            *(
+                f"{key} is not used by any method compared."
+                for key, users in self._users().items()
+                if not users
+            ),
+        ]
+
+    @property
     def table(self) -> pd.DataFrame:
         """A row per method, with totals over all paths."""
         return frame(self.rows)
@@ -59,9 +83,17 @@ class Comparison:
                     {**row, "paths": self.results[row["method"]].path_rows} for row in self.rows
                 ],
                 "refused": self.refused,
-                "warnings": self.system.warnings,
+                "notes": self.notes,
+                "warnings": self.warnings,
             }
         )
+
+    def _users(self) -> dict[str, list[str]]:
+        return {
+            key: [label for label, result in self.results.items() if _uses(result, key)]
+            for key in (*METHOD_KEYS, _BY_HAND)
+            if is_set(self.system.scenario, key)
+        }
 
     def _row(self, method: str, result: Result) -> dict[str, Any]:
         plan, total = result.plan, result.total
@@ -100,13 +132,17 @@ def compare(
 ) -> Comparison:
     """Run each method: a mode, an allocator, or (in a mapping, under a label) your own function.
 
-    By default: none, spc, the paper's five allocators, and the scenario's own method.
+    By default: none, spc, the paper's five allocators, aligned, and the scenario's own method.
+    Each takes those keys of the scenario that it uses; ``notes`` says where they differ.
     """
     scenario = read_scenario(scenario)
-    system, schedule = resolve(scenario), scenario.schedule
-    own = schedule.allocator if schedule.mode == "uspc" else schedule.mode
+    system, own = resolve(scenario), _own_name(scenario.schedule)
     chosen = (*METHODS, own) if methods is None else methods
-    labelled = dict(chosen) if isinstance(chosen, Mapping) else {name: name for name in chosen}
+    if isinstance(chosen, Mapping):
+        labelled = dict(chosen)
+    else:
+        names = chosen.split(",") if isinstance(chosen, str) else chosen
+        labelled = {_tidy(name): name for name in names}
     if not labelled:
         raise InputError("there is no method to compare")
     variants = {label: _variant(scenario, method, own) for label, method in labelled.items()}
@@ -128,11 +164,31 @@ def compare(
     return Comparison(system, results, refused, own if own in results else next(iter(results)))
 
 
+def _own_name(schedule: Schedule) -> str:
+    """Periods given by hand must not pass for the ones that a mode would choose."""
+    by_hand = schedule.allocator == "fixed" and schedule.mode not in ("none", "uspc")
+    return schedule.method + "-fixed" * by_hand
+
+
+def _tidy(name: object) -> str:
+    if not isinstance(name, str):
+        raise InputError('give a function under a label, as in methods={"mine": function}')
+    return name.strip() if ":" in name else name.strip().lower()
+
+
+def _uses(result: Result, key: str) -> bool:
+    schedule = result.scenario.schedule
+    if "allocator" in result.custom or ":" in schedule.method:
+        return True  # a user's allocator can read any key
+    if key == _BY_HAND:
+        return schedule.allocator == "fixed" and schedule.mode != "none"
+    return schedule.method in METHOD_KEYS[key]
+
+
 def _variant(scenario: Scenario, method: Allocator | str, own: str) -> Scenario:
-    if method == own:
+    name = _tidy(method) if isinstance(method, str) else "gro"
+    if name == own:
         return scenario
-    name = method if isinstance(method, str) else "gro"
-    name = name if ":" in name else name.strip().lower()
     if name in MODES:
         return read_scenario(scenario, {"schedule.mode": name, "schedule.allocator": None})
     if name not in ALLOCATORS and ":" not in name:

@@ -10,6 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from qcalsim.model.plan import Cycle
+from qcalsim.model.ticks import to_ticks
+from qcalsim.theory.clocked import Beat, common_period, pauses
 
 _MOST_CYCLES = 1_000  # a longer run is treated as this long, which overstates its spread
 
@@ -20,6 +22,10 @@ def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
     With independent phases the path's autocorrelation is the product of its links', so the
     variance of the time average is one integral: (2/T²) ∫ (T − τ) (∏ R(τ) − mean²) dτ.
     """
+    repeating = [cycle for cycle in cycles if cycle.repeats]
+    clocks = {cycle.clock for cycle in repeating}
+    if len(clocks) == 1 and (clock := clocks.pop()) and all(c.activation_time for c in cycles):
+        return _on_one_clock(repeating, duration) if clock.period else 0.0
     free, given = [], 1.0
     on_clock: dict[str, Cycle] = {}
     for cycle in sorted(cycles, key=lambda cycle: cycle.period):
@@ -58,6 +64,24 @@ def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
         mean *= duty**count
     variance = 2 * float((half * weights * (span - lag) * (together - mean**2)).sum()) / span**2
     return given * math.sqrt(max(variance, 0.0))
+
+
+def _on_one_clock(cycles: Sequence[Cycle], duration: float) -> float:
+    """The spread that comes of joining a clock at a random moment.
+
+    A run's time down is linear in that moment, except where either end of the run meets the edge
+    of a pause. Overruns and clock error are left out: replications show those plainly.
+    """
+    beats = {Beat.of(c.link, c.activation_time, c.calibration_time, c.offset or 0) for c in cycles}
+    whole, (starts, stops) = common_period(beats), pauses(beats)
+    edges = np.concatenate([[0], np.column_stack([starts, stops]).ravel(), [whole]])
+    down = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2)))
+    excess = down - edges / whole * down[-1]  # over the mean, so it repeats
+    rest = to_ticks(duration) % whole
+    moments = np.unique(np.append(edges, (edges - rest) % whole))
+    off = np.interp((moments + rest) % whole, edges, excess) - np.interp(moments, edges, excess)
+    squares = (off[:-1] ** 2 + off[:-1] * off[1:] + off[1:] ** 2) / 3
+    return math.sqrt(float(squares @ np.diff(moments)) / whole) / to_ticks(duration)
 
 
 def locked(cycles: Sequence[Cycle], duration: float) -> bool:

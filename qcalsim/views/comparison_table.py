@@ -8,9 +8,15 @@ from qcalsim.studies.comparison import Comparison
 from qcalsim.views import words
 from qcalsim.views.terminal import console, say, table
 
+BOUND = "a bound that no network can run"
+
+
+def marks(row: dict[str, Any]) -> str:
+    return "*" * (not row["runnable"]) + "†" * (not row["feasible"])
+
 
 def marked(row: dict[str, Any]) -> str:
-    return str(row["method"]) + "*" * (not row["runnable"]) + "†" * (not row["feasible"])
+    return str(row["method"]) + marks(row)
 
 
 def show_comparison(comparison: Comparison) -> None:
@@ -41,12 +47,24 @@ def show_comparison(comparison: Comparison) -> None:
         optional=(3, 1),
     )
     if not all(row["runnable"] for row in rows):
-        say(out, "* A bound that no network can run: each path has its own copy of shared links.")
+        say(out, f"* {BOUND.capitalize()}: each path has its own copy of shared links.")
     if broken := [row for row in rows if not row["feasible"]]:
         scores = ", ".join(f"{row['method']} {words.rate(row['score'])}" for row in broken)
         say(out, f"† Breaks a threshold. Counting only paths that always keep theirs: {scores}.")
+    if clocked := [row["method"] for row in rows if _on_a_clock(comparison, row["method"])]:
+        say(
+            out,
+            f"The price of {' and '.join(clocked)}: links must share a clock, and paths go down "
+            "together.",
+        )
+    for note in comparison.notes:
+        say(out, note)
     for method, reason in comparison.refused.items():
         say(out, f"{method} was left out: {reason}.")
+
+
+def _on_a_clock(comparison: Comparison, method: str) -> bool:
+    return any(cycle.clock and cycle.repeats for cycle in comparison.results[method].plan.cycles)
 
 
 def _difference(row: dict[str, Any]) -> str:

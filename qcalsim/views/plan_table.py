@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from qcalsim.model.plan import Plan
+from collections import Counter
+
+from rich.console import Console
+
+from qcalsim.model.plan import Cycle, Plan
 from qcalsim.views import words
 from qcalsim.views.terminal import console, say, table
 
 MOST_LINKS = 40
+MOST_CLOCKS = 5
 
 
 def show_plan(plan: Plan) -> None:
@@ -14,16 +19,17 @@ def show_plan(plan: Plan) -> None:
     say(out, f"Plan: {words.method(plan.mode, plan.allocator)}", "bold")
     used = {id(cycle) for path in plan.path_plans for cycle in path.cycles}
     cycles = [cycle for cycle in plan.cycles if id(cycle) in used][:MOST_LINKS]
+    placed = "clock or\noffset" if any(cycle.clock for cycle in cycles) else "offset"
     table(
         out,
-        ["link", "success", "active for", "calibrates", "offset", "up", "ends at\nfidelity"],
+        ["link", "success", "active for", "calibrates", placed, "up", "ends at\nfidelity"],
         [
             [
                 cycle.name,
                 f"{cycle.link.success:.3g}",
                 words.time(cycle.activation_time),
                 words.time(cycle.calibration_time) if cycle.repeats else "never",
-                "random" if cycle.offset is None else words.time(cycle.offset),
+                _offset(cycle),
                 words.percent(cycle.duty),
                 words.fidelity(cycle.link.curve.fidelity_at(cycle.activation_time)),
             ]
@@ -34,6 +40,7 @@ def show_plan(plan: Plan) -> None:
     if hidden := len(plan.cycles) - len(cycles):
         why = "on no path" if len(cycles) == len(used) else "not shown"
         say(out, f"{words.counted(hidden, 'more link')} {why}; --json and --out list them all.")
+    _show_clocks(out, plan)
     table(
         out,
         ["path", "links", "status", "up", "pairs/s", "worst\nfidelity", "threshold"],
@@ -61,5 +68,28 @@ def show_plan(plan: Plan) -> None:
         say(
             out, f"Counting only paths that keep their threshold: {words.rate(plan.score)} pairs/s."
         )
-    bound = "" if plan.upper_bound is None else f" (upper bound {words.rate(plan.upper_bound)})"
-    say(out, f"Predicted total: {words.rate(plan.throughput)} pairs/s{bound}", "bold")
+    say(out, f"Predicted total: {words.rate(plan.throughput)} pairs/s{_bound(plan)}", "bold")
+
+
+def _offset(cycle: Cycle) -> str:
+    if cycle.clock and cycle.clock.period and not cycle.offset:
+        return cycle.clock.name
+    return "random" if cycle.offset is None else words.time(cycle.offset)
+
+
+def _show_clocks(out: Console, plan: Plan) -> None:
+    clocks = Counter(cycle.clock for cycle in plan.cycles if cycle.clock and cycle.repeats)
+    for clock, links in clocks.most_common(MOST_CLOCKS):
+        repeats = f", repeating every {words.time(clock.period)}" if clock.period else ""
+        say(out, f'Clock "{clock.name}": {words.counted(links, "link")}{repeats}.')
+    if len(clocks) > MOST_CLOCKS:
+        say(out, f"{words.counted(len(clocks) - MOST_CLOCKS, 'more clock')} not shown.")
+
+
+def _bound(plan: Plan) -> str:
+    bound, total = plan.upper_bound, plan.throughput
+    if bound is None:
+        return ""
+    short = total is not None and plan.feasible and total < bound * (1 - 5e-4)
+    gap = f"; gap {words.percent(1 - (total or 0) / bound)}" if short else ""
+    return f" (upper bound {words.rate(bound)}{gap})"

@@ -23,19 +23,19 @@ def compare(
     """Run modes and allocators side by side on the same random streams."""
     from qcalsim.studies import comparison
     from qcalsim.studies.saving import save
+    from qcalsim.views.comparison_plot import comparison_pictures
     from qcalsim.views.comparison_table import show_comparison
     from qcalsim.views.terminal import progress_bar, warn
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
-    chosen = None if methods is None else [name.strip() for name in methods.split(",")]
     with progress_bar("Comparing", quiet) as progress:
         compared = comparison.compare(
-            loaded, chosen, workers=workers, progress=progress, allow_plugins=allow_plugins
+            loaded, methods, workers=workers, progress=progress, allow_plugins=allow_plugins
         )
     if out:
-        save(compared, out, overwrite=force)
+        save(compared, out, overwrite=force, extra=comparison_pictures(compared))
     if not quiet:
-        warn(compared.system.warnings)
+        warn(compared.warnings)
     if json:
         options.print_json(compared.to_dict())
     elif not quiet:

@@ -1,0 +1,61 @@
+import matplotlib.pyplot as plt
+import pytest
+
+import qcalsim
+from qcalsim.views.comparison_plot import plot_comparison
+from tests.helpers import chain, fixed
+
+SMALL = {"replications": 3, "duration": 30}
+
+
+@pytest.fixture(scope="module")
+def compared():
+    return qcalsim.compare(qcalsim.load("aligned-clocks", {**SMALL, "schedule.clock_error": 0.01}))
+
+
+def test_every_method_is_in_one_table(compared):
+    table = compared.table.set_index("method")
+    assert list(table.index) == ["none", "spc", "ref", "qlo", "min", "gro", "num", "aligned"]
+    assert table["predicted"]["aligned"] > table["predicted"]["spc"] > table["predicted"]["qlo"]
+    for price in ("calibrations_per_hour", "all_down"):
+        assert table[price]["aligned"] < table[price]["spc"]
+
+
+def test_a_key_goes_to_the_methods_that_use_it(compared):
+    assert compared.notes == ["schedule.clock_error applies only to spc and aligned."]
+    scenario = chain(2, 0.9, schedule={"clock_error": 0.1})
+    assert qcalsim.compare(scenario, ["gro", "spc"]).warnings == []
+    assert qcalsim.compare(scenario, "GRO, min").warnings == [
+        "schedule.clock_error is not used by any method compared."
+    ]
+
+
+def test_periods_given_by_hand_have_their_own_row():
+    scenario = fixed(threshold=0.9, schedule={"mode": "spc", "allocator": "fixed"})
+    rows = {row["method"]: row for row in qcalsim.compare(scenario).rows}
+    assert rows["spc-fixed"]["predicted"] == 75 < rows["spc"]["predicted"]
+
+
+def test_a_method_that_cannot_run_is_left_out_with_the_reason():
+    refused = qcalsim.compare(fixed(offsets=[0, 2], threshold=0.9)).refused
+    assert list(refused) == ["spc", "aligned"]
+    assert "offset" in refused["aligned"]
+
+
+def test_the_plot_shows_the_table_and_marks_the_bound(compared):
+    panels = plot_comparison(compared)
+    keys = ("measured", "goodput", "worst_path", "calibrations_per_hour", "all_down")
+    for panel, key, scale in zip(panels, keys, (1, 1, 1, 1, 100), strict=True):
+        widths = [bar.get_width() for bar in panel.patches]
+        assert widths == pytest.approx(list(scale * compared.table[key]))
+        assert [i for i, bar in enumerate(panel.patches) if bar.get_hatch()] == [3]
+    assert panels[0].get_yticklabels()[3].get_text() == "qlo*"
+    with pytest.raises(qcalsim.InputError, match="5 axes"):
+        plot_comparison(compared, panels[0])
+    plt.close("all")
+
+
+def test_the_plot_is_saved_even_with_nothing_served(cli, write, tmp_path):
+    scenario = write(chain(2, 0.999, replications=1))
+    assert cli("compare", scenario, "--methods", "aligned", "--out", tmp_path / "c").status == 0
+    assert (tmp_path / "c" / "comparison.png").read_bytes().startswith(b"\x89PNG")
