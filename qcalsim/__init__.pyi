@@ -52,6 +52,7 @@ from .studies.tuning import Tuning as Tuning
 from .studies.tuning import tune as tune
 from .theory.cases import orchestration_cases as orchestration_cases
 from .version import __version__ as __version__
+from .views.comparison_plot import plot_comparison as plot_comparison
 from .views.fit_plot import plot_fit as plot_fit
 from .views.memory_plots import plot_cycle_scan as plot_cycle_scan
 from .views.memory_plots import plot_distributions as plot_distributions

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import Path
 
 from qcalsim.errors import InputError
@@ -14,6 +15,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Read as Windows-1252, Cyrillic and East Asian code pages give whole words of accented letters,
+# and UTF-8 with a stray byte gives pairs such as "Ã¼".
+_NOT_WESTERN = re.compile(r"(?![äöüßÄÖÜ]{4})(?=.{0,3}[À-ÿ])[^\x00-\x7f\xa0]{4}|Ã[\xa1-\xbf]")
 
 
 def read_text(path: Path) -> str:
@@ -42,13 +46,26 @@ def decode(data: bytes, name: str) -> str:
             raise InputError(
                 f"the text is damaged or cut short: it is not valid {encoding}", (), name, line
             ) from None
-        text = data.decode("cp1252", "replace")
+        text = _western(data, name)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError("this is not a text file", (), name, line)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _western(data: bytes, name: str) -> str:
+    """Unmarked text that is not UTF-8, unless it shows that it is not Windows-1252 either."""
+    text = data.decode("cp1252", "replace")
+    if "\0" not in text and (odd := _NOT_WESTERN.search(text)):
+        raise InputError(
+            "the text is neither UTF-8 nor Windows-1252, and its code page cannot be told; "
+            "save the file as UTF-8",
+            file=name,
+            line=text.count("\n", 0, odd.start()) + 1,
+        )
+    return text
 
 
 def _marked(data: bytes) -> str | None:

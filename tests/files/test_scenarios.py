@@ -120,3 +120,17 @@ def test_grid():
     scenario = {"network": {"kind": "grid", "size": 3}}
     plan = qcalsim.allocate({**scenario, "demands": [{"source": "0_0", "destination": "2_2"}]})
     assert (len(plan.cycles), len(plan.path_plans[0].cycles)) == (12, 4)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        TEXT.replace("Zürich", "Москва").encode("cp1251"),
+        TEXT.replace("Zürich", "北京").encode("gbk"),
+        TEXT.encode() + b"# \xff",
+    ],
+    ids=["cp1251", "gbk", "stray byte"],
+)
+def test_other_code_pages_are_not_misread(write, data):
+    with pytest.raises(qcalsim.InputError, match=r"line 8: .* save the file as UTF-8"):
+        qcalsim.load(write(data, "other.toml"))
