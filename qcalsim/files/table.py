@@ -15,6 +15,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -265,11 +266,13 @@ class Table:
             with self._blaming(column):
                 return to_numbers(self.text(column), self._decimal, percent)
         if guessed.dtype == object:  # pandas gives up on a whole block for one odd cell
-            rows = np.flatnonzero([type(cell) is not float for cell in guessed.tolist()])
-            guessed = guessed.copy()
+            read = np.fromiter(map(isinstance, guessed, repeat(float)), bool, len(guessed))
+            rows, values = np.flatnonzero(~read), np.empty(len(guessed))
+            values[read] = guessed[read]
             with self._blaming(column, rows):
-                guessed[rows] = to_numbers(list(map(str, guessed[rows])), self._decimal, percent)
-        values = guessed.astype(float)
+                values[rows] = to_numbers(list(map(str, guessed[rows])), self._decimal, percent)
+        else:
+            values = guessed.astype(float)
         values[np.isinf(values)] = math.nan
         return values
 

@@ -24,10 +24,12 @@ class Grid:
     """Lines cut at one separator. NumPy finds the lines, so that a million cost little."""
 
     def __init__(self, body: str, separator: str, first_line: int, file: str) -> None:
-        if separator == SPACE or '"' in body or not separator.isascii():
-            body, separator = _unquoted(body, separator, first_line, file), _PLAIN
-        self.separator, self.first_line = separator, first_line
         self._data = body.encode() if body.endswith("\n") else (body + "\n").encode()
+        if separator == SPACE or '"' in body or not separator.isascii():
+            quick = _quickly_unquoted(self._data, separator) if separator.isascii() else None
+            self._data = quick or (_unquoted(body, separator, first_line, file) + "\n").encode()
+            separator = _PLAIN
+        self.separator, self.first_line = separator, first_line
         codes = np.frombuffer(self._data, np.uint8)
         self._ends = np.flatnonzero(codes == 10)
         self._starts = np.concatenate([[0], self._ends[:-1] + 1])
@@ -35,6 +37,11 @@ class Grid:
         self._widths = np.diff(np.searchsorted(cuts, self._ends), prepend=0) + 1
         first = codes[self._starts]
         doubtful = np.isin(first, list(b"\n \t,;|#%/\x1f\xc2"))
+        if np.count_nonzero(doubtful) > LARGE:  # padded: a row ends in a digit, with no # % or /
+            marks = np.flatnonzero((codes == 35) | (codes == 37) | (codes == 47))
+            suspect = codes[self._ends - 1] - np.uint8(48) > 9
+            suspect[np.searchsorted(self._ends, marks)] = True
+            doubtful &= suspect
         keep = np.ones(len(first), bool)
         for i in np.flatnonzero(doubtful).tolist():
             line = self._line(i).replace(_PLAIN, " ")
@@ -119,11 +126,28 @@ class Grid:
         return [np.asarray(frame[str(column)].array) for column in columns]
 
 
+def _quickly_unquoted(data: bytes, separator: str) -> bytes | None:
+    """``_unquoted`` for runs of spaces, or for quotes round whole cells. None for anything else."""
+    if _PLAIN.encode() in data or (separator == SPACE and b'"' in data):
+        return None
+    if separator == SPACE:
+        data = data.translate(bytes.maketrans(b" \t", 2 * _PLAIN.encode()))
+        codes = np.frombuffer(data, np.uint8)
+        gap, end = codes == ord(_PLAIN), codes == 10
+        codes = codes[~(gap & np.roll(gap | end, 1))]  # the first of each run, unless it leads
+        return codes[(codes != ord(_PLAIN)) | np.roll(codes != 10, -1)].tobytes()
+    codes = np.frombuffer(data, np.uint8)
+    quote, end, cut = codes == 34, codes == 10, codes == ord(separator)
+    inside, edge = np.logical_xor.accumulate(quote), end | cut
+    tidy = np.where(inside, np.roll(edge, 1), np.roll(edge, -1))
+    if (inside & end).any() or (quote & ~tidy).any():
+        return None
+    return np.where(cut & ~inside, np.uint8(ord(_PLAIN)), codes).tobytes().replace(b'"', b"")
+
+
 def _unquoted(body: str, separator: str, first_line: int, file: str) -> str:
     """The same lines with no quotes, and a separator that no cell holds."""
     lines = body.replace(_PLAIN, " ").split("\n")
-    if separator == SPACE and '"' not in body:
-        return "\n".join([_PLAIN.join(line.split()) for line in lines])
     if separator == SPACE:
         return "\n".join([_PLAIN.join(split(line, SPACE)) for line in lines])
     source = ("\n" if "#" in line[:3] and is_comment(line) else line + "\n" for line in lines)

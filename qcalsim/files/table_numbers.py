@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ MISSING = frozenset(["", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"[-+]?(?:\d+([.,])\d*|([.,])\d+|\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
+_BLOCK = 64
 _TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
@@ -48,18 +50,26 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 
 
+def _fill_plain(values: Floats, cells: Sequence[str], mark: str | None) -> Iterator[int]:
+    """Read the blocks that hold only plain numbers, and yield the rows of the others."""
+    for start in range(0, len(cells), _BLOCK):
+        block = cells[start : start + _BLOCK]
+        joined = "\n".join(block)
+        if "_" not in joined and (mark != "," or "." not in joined):
+            with suppress(ValueError):
+                plain = joined.replace(",", ".").split("\n") if mark == "," else block
+                values[start : start + _BLOCK] = list(map(float, plain))
+                continue
+        yield from range(start, start + len(block))
+
+
 def to_numbers(cells: Sequence[str], usual: str | None, percent: float = 0.01) -> Floats:
     """NaN where a cell is no finite number. ``usual`` is the rest of the table's decimal mark."""
     own = decimal_mark(cells[:5000])
     mark = own or usual
     values = np.full(len(cells), math.nan)
-    for row, cell in enumerate(cells):
-        if (mark != "," or "." not in cell) and "_" not in cell:
-            try:
-                values[row] = float(cell.replace(",", ".") if mark == "," else cell)
-                continue
-            except ValueError:
-                pass
+    for row in _fill_plain(values, cells, mark):
+        cell = cells[row]
         text = _tidy(cell)
         if either := _EITHER.fullmatch(text):
             if not own and either[1] != (usual or "."):

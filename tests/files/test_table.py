@@ -21,6 +21,8 @@ SAVED = {
     "spaces and decimal commas": EUROPEAN.replace(";", " "),
     "padded": CLEAN.replace(",", " , "),
     "quoted": "".join('"' + row.replace(";", '","') + '"\n' for row in EUROPEAN.split()),
+    "aligned": "".join("  " + "\t  ".join(row.split(",")) + " \n" for row in CLEAN.split()),
+    "indented": CLEAN.replace("\n", "\n  # note 1\n "),
     "sep line": "sep=;\n" + EUROPEAN,
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.replace("\n", "\r\n").encode("utf-16"),
