@@ -27,9 +27,18 @@ def plain(stamped: bool) -> str:
     return "time,fidelity\n" + "".join(f"{time},{value:.6f}\n" for time, value in rows)
 
 
+def one_polarisation() -> str:
+    ages, rng = np.arange(ROWS) * 0.02, np.random.default_rng(1)
+    cos = np.minimum(2 * INNSBRUCK.fidelity(ages, 1.0) - 1, 1)
+    stokes = np.array([cos, np.sqrt(1 - cos**2), 0 * cos]) + rng.normal(0, 0.01, (3, ROWS))
+    rows = zip(ages.tolist(), *stokes.tolist(), strict=True)
+    return "time,S1,S2,S3\n" + "".join("{:.2f},{:.6f},{:.6f},{:.6f}\n".format(*r) for r in rows)
+
+
 def measure() -> Iterator[Figure]:
     logs = {
         "six projections": partial(synthetic_log, cycles=ROWS // 6 + 1, outliers=1000),
+        "one polarisation": one_polarisation,
         "time and fidelity": partial(plain, False),
         "ISO stamps and fidelity": partial(plain, True),
     }

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import NDArray
 
 from qcalsim.model.arrays import Floats
 
@@ -44,15 +43,6 @@ class DriftLog:
         return round(float(max(t.times[-1] for t in traces) - min(t.times[0] for t in traces)), 9)
 
 
-def jones(stokes: Floats) -> NDArray[np.complex128]:
-    """The Jones vectors of unit Stokes vectors, up to a phase. Components run along axis 0."""
-    q, u, v = stokes
-    larger = np.sqrt((1 + np.abs(q)) / 2)
-    other = (u - 1j * v) / (2 * larger)
-    # The paper divides by the first component, which vanishes at V. Divide by the larger one.
-    return np.array([np.where(q >= 0, larger, other.conj()), np.where(q >= 0, other, larger)])
-
-
 def noise(values: Floats) -> float:
     """The scatter of single readings. Second differences and a median ignore drift and outliers."""
     if values.shape[-1] < 3:
@@ -62,12 +52,14 @@ def noise(values: Floats) -> float:
 
 def stokes_trace(times: Floats, stokes: Floats) -> Trace:
     """Each unit Stokes vector's fidelity to the first."""
-    vectors = jones(stokes)
-    overlap = vectors[0] * vectors[0, 0].conj() + vectors[1] * vectors[1, 0].conj()
-    fidelities = np.minimum(overlap.real**2 + overlap.imag**2, 1)
-    across = np.linalg.svd(stokes[:, :1].T)[2][1:] @ stokes  # the two ways the reference can err
-    scatter = np.array([[noise(row[:200])] for row in across])
-    return Trace(times, fidelities, across * scatter / 2)
+    # For pure states |<j₀, j>|² of the Jones vectors is exactly (1 + s₀·s)/2, which is cheaper
+    # and, unlike the paper's conversion, has no pole at V.
+    reference = stokes[:, 0]
+    fidelities = np.clip((1 + reference @ stokes) / 2, 0, 1)
+    kinks = np.linalg.norm(np.diff(stokes[:, :200], 2), axis=0) if len(times) > 2 else [0]
+    scatter = np.median(kinks) / np.sqrt(6 * np.log(4))  # by Rayleigh's median
+    across = np.linalg.svd(reference[None])[2][1:]  # the two ways in which the reference can err
+    return Trace(times, fidelities, (scatter / 2 * across) @ stokes)
 
 
 def spoiled_start(stokes: Floats) -> bool:

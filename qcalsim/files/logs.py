@@ -73,7 +73,7 @@ class _Reader:
                 self._reject(rows[:1], "a first reading far from those that follow it")
                 rows = rows[1:]
             make = stokes_trace if polarimeter else Trace
-            traces[name] = make(ages[rows], values[..., rows])
+            traces[name] = make(ages[rows], values.take(rows, axis=-1))
         if not (polarimeter or start or interval) and 0.01 < origin / max(ages[last], 1e-9) < 1:
             self.warnings.append(
                 f"ages count from the first reading, at {origin:g} s; if the calibration was at "
@@ -151,7 +151,8 @@ class _Reader:
 
     def _stokes(self) -> Floats:
         """Unit Stokes vectors, with components along axis 0."""
-        stokes = np.array([self._numbers(role) for role in STOKES]) - self.columns.zero
+        stokes = np.array([self._numbers(role) for role in STOKES])
+        stokes -= self.columns.zero
         length = np.sqrt(np.einsum("ij,ij->j", stokes, stokes))
         self._reject(np.isnan(length), "a value that is missing or not a number")
         if "power" in self.at:
@@ -166,7 +167,7 @@ class _Reader:
             dop /= 100 if self._usual(dop) > 2 else 1
             self._reject(dop > HIGHEST_DOP, f"a degree of polarisation above {HIGHEST_DOP:.0%}")
         self._reject(length > self._usual(length) / DARK, "a Stokes vector far too long")
-        return stokes / np.where(self.good, length, 1)
+        return np.divide(stokes, length, out=stokes, where=self.good)
 
     def _fidelities(self) -> Floats:
         quantity = self.columns.quantity

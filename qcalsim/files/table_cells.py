@@ -34,7 +34,7 @@ class Grid:
         self._ends = np.flatnonzero(codes == 10)
         self._starts = np.concatenate([[0], self._ends[:-1] + 1])
         cuts = np.flatnonzero(codes == ord(separator))
-        self._widths = np.diff(np.searchsorted(cuts, self._ends), prepend=0) + 1
+        self._widths = _counts(cuts, self._starts, self._ends) + 1
         first = codes[self._starts]
         doubtful = np.isin(first, list(b"\n \t,;|#%/\x1f\xc2"))
         if np.count_nonzero(doubtful) > LARGE:  # padded: a row ends in a digit, with no # % or /
@@ -124,6 +124,14 @@ class Grid:
                 **options,
             )
         return [np.asarray(frame[str(column)].array) for column in columns]
+
+
+def _counts(places: NDArray[np.intp], starts: NDArray[np.intp], ends: NDArray[np.intp]) -> Any:
+    """How many of ``places`` each line holds. Usually all hold as many, which is quick to check."""
+    each, rest = divmod(len(places), len(ends))
+    if each and not rest and ((places[::each] >= starts) & (places[each - 1 :: each] < ends)).all():
+        return np.full(len(ends), each)
+    return np.diff(np.searchsorted(places, ends), prepend=0)
 
 
 def _quickly_unquoted(data: bytes, separator: str) -> bytes | None:

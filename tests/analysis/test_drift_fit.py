@@ -4,14 +4,14 @@ import tomllib
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import qcalsim
 from qcalsim.analysis import decay_fit
 from qcalsim.analysis.decay_fit import fit_models
 from qcalsim.analysis.drift_fit import fit_log
-from qcalsim.analysis.drift_log import DriftLog, Trace, average, jones, stokes_trace
+from qcalsim.analysis.drift_log import DriftLog, Trace, average, stokes_trace
 from qcalsim.files.logs import read_log
 from qcalsim.files.synthetic_log import synthetic_log
 from qcalsim.model.drift import DoubleExponential, Exponential, Stretched
@@ -45,17 +45,18 @@ def only(monkeypatch, model):
     monkeypatch.setattr(decay_fit, "FAMILIES", {model: decay_fit.FAMILIES[model]})
 
 
+def jones(q, u, v):
+    """The paper's conversion."""
+    first = np.sqrt((1 + q) / 2)
+    return np.array([first, (u - 1j * v) / (2 * first)]) if first else np.array([0, 1])
+
+
 @given(vectors, vectors)
-def test_the_jones_overlap_is_the_angle_on_the_sphere(one, other):
-    stokes = unit(one, other, (-1, 0, 0), (-1, 1e-9, 0))
-    trace = stokes_trace(np.arange(4.0), stokes)
-    assert trace.fidelities == pytest.approx((1 + stokes[:, 0] @ stokes) / 2, abs=1e-12)
-
-
-def test_jones_vectors_follow_the_papers_signs():
-    half = np.sqrt(0.5)
-    expected = np.array([[1, 0], [half, half], [half, -1j * half], [0, 1]])
-    assert jones(SIX[:4].T).T == pytest.approx(expected)
+def test_fidelity_is_the_overlap_of_the_papers_jones_vectors(one, other):
+    stokes = unit(one, other, *SIX)
+    assume(all(q == -1 or q > -0.999 for q in stokes[0]))  # the conversion fails next to its pole
+    overlaps = [abs(np.vdot(jones(*stokes[:, 0]), jones(*each))) ** 2 for each in stokes.T]
+    assert stokes_trace(np.arange(8.0), stokes).fidelities == pytest.approx(overlaps, abs=1e-7)
 
 
 @given(vectors, st.floats(0, np.pi))
@@ -102,7 +103,8 @@ def test_a_noisy_six_projection_log_gives_tau_and_beta_within_3_percent(seed, wr
 def test_each_family_is_recognised_and_its_line_reproduces_it(drift):
     trace = sampled(drift)
     fit = fitted(trace)
-    assert fit.to_dict()["drift"] == pytest.approx(drift.model_dump(), rel=1e-4)
+    assert fit.best == drift.model
+    assert fit.parameters == pytest.approx(drift.model_dump(exclude={"model"}), rel=1e-4)
     assert fit.warnings == ()
     for pasted in (tomllib.loads(fit.line)["drift"], fit.drift):
         plan = qcalsim.allocate(chain(1, link={"fidelity": 1, "drift": pasted}))

@@ -48,8 +48,9 @@ def fit(
     quiet: options.Quiet = False,
 ) -> None:
     """Fit a drift model to measurements. --out saves the plot."""
-    from qcalsim.files.folders import check_target, write_folder
+    from qcalsim.files.folders import check_target
     from qcalsim.studies import fitting
+    from qcalsim.studies.saving import save
     from qcalsim.views.figures import png
     from qcalsim.views.fit_plot import plot_fit
     from qcalsim.views.fit_table import show_fit
@@ -67,8 +68,7 @@ def fit(
         columns=columns,
     )
     if out:
-        files = fitting.fit_files(fitted) | {"fit.png": png(plot_fit(fitted))}
-        write_folder(out, "fit", files, force)
+        save(fitted, out, overwrite=force, extra={"fit.png": png(plot_fit(fitted))})
     if not quiet:
         warn(fitted.warnings)
     if json:
