@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 
 from qcalsim.version import __version__
@@ -11,6 +12,7 @@ from qcalsim.version import __version__
 _LIBRARIES = ("numpy", "scipy", "simpy", "networkx", "numba", "pandas", "topohub")
 
 
+@cache
 def versions() -> dict[str, str]:
     found = {
         "qcalsim": __version__,

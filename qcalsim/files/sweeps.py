@@ -12,7 +12,7 @@ from qcalsim.errors import InputError, dotted, shown
 from qcalsim.files import folders
 from qcalsim.files.differences import first_difference
 from qcalsim.files.environment import changed_versions, versions
-from qcalsim.files.inputs import digest, input_files, replay_files
+from qcalsim.files.inputs import INPUTS, digest, input_files, replay_files
 from qcalsim.files.journal import Journal, encode
 from qcalsim.files.scenarios import read_scenario
 from qcalsim.model.scenario import Scenario
@@ -80,6 +80,8 @@ class SweepFolder:
 @contextmanager
 def open_sweep(folder: Path, scenario: Scenario, overwrite: bool) -> Iterator[SweepFolder]:
     """Lock the folder, and begin the study there or make sure that it is the one begun."""
+    if overwrite and scenario._origin.folder.resolve() == (folder / INPUTS).resolve():
+        raise InputError("starting afresh here would delete the scenario itself", file=str(folder))
     with ExitStack() as stack:
         with _writing(folder):
             if not (folder / folders.MANIFEST).is_file():

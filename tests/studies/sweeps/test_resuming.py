@@ -150,6 +150,13 @@ def test_folders_that_hold_something_else_are_refused(tmp_path):
         sweep(study(), tmp_path / "plan")
     with pytest.raises(qcalsim.InputError, match="not a sweep"):
         qcalsim.read_sweep(tmp_path / "plan")
+    with pytest.raises(qcalsim.InputError, match="delete the scenario itself"):
+        sweep(
+            tmp_path / "plan/inputs/scenario.json",
+            tmp_path / "plan",
+            over={TIME: [1]},
+            overwrite=True,
+        )
     with pytest.raises(qcalsim.InputError, match="holds other files"):
         sweep(study(), tmp_path, overwrite=True)
 

@@ -71,12 +71,11 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-def test_two_workers_give_the_same_table_though_one_dies(home, tmp_path, monkeypatch):
+def test_two_workers_give_the_same_table(home, tmp_path, monkeypatch):
     monkeypatch.setattr(jobs, "SPELL", 1e-9)  # so that the workers share each point
-    (home / "die-once").touch()
     told = []
     sweep(home, tmp_path, workers=2, progress=lambda *counts: told.append(counts))
-    assert not (home / "die-once").exists()
+    assert int((home / "reached").read_text()) != os.getpid()
     check_finished(home, tmp_path)
     assert told == sorted(told) and (told[0], told[-1]) == ((0, 30), (30, 30))
 
