@@ -9,20 +9,21 @@ from qcalsim.theory.phases import locked
 
 def path_note(plan: Plan, path: PathPlan, check: Check) -> str | None:
     if check.overlap_verdict == "disagrees":
+        value = "" if check.exact is None else f", {check.exact:.6g} pairs/s"
         return (
-            f"The simulation does not match the exact value for its own cycles, {check.exact:.6g} "
-            "pairs/s. That points to a fault in qcalsim; please report it."
+            f"The simulation does not match the exact value for its own cycles{value}. "
+            "That points to a fault in qcalsim; please report it."
         )
     if any(cycle.link.settings.actual_drift for cycle in path.cycles):
         drift = "It was planned with one drift model and simulated with another."
     else:
         drift = None
-    return " ".join(filter(None, [_phases(plan, path, check), drift])) or None
+    return " ".join(filter(None, [check.note or _phases(plan, path, check), drift])) or None
 
 
 def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
     scenario, formula = plan.system.scenario, path.throughput
-    if check.exact is None or not formula or check.verdict == "agrees":
+    if check.exact is None or check.changing or not formula or check.verdict == "agrees":
         return None
     if abs(check.exact - formula) <= scenario.tolerance * formula:
         return None

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qcalsim.allocation.operating import Changes, Stage, has_requests
 from qcalsim.analysis.explain import effort_note, path_note
+from qcalsim.analysis.requests import request_columns, request_figures, request_summary
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import Check
 from qcalsim.analysis.verdicts import Verdict, worst
@@ -20,7 +22,9 @@ from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import frame, plain
 from qcalsim.model.ticks import TICKS_PER_SECOND
 from qcalsim.model.werner import secret_fraction
-from qcalsim.simulation.scheduler import Changes
+from qcalsim.simulation.ledger import Histograms
+from qcalsim.simulation.replication import LINK_COUNTS
+from qcalsim.simulation.requests import OUTCOMES
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.simulation.timeline import Timeline
 from qcalsim.simulation.trace import STATES
@@ -41,6 +45,9 @@ class Result:
     remarks: tuple[str, ...] = field(default=())
     custom: tuple[str, ...] = ()
     """The arguments of ``simulate`` that were Python objects, and so are not in the scenario."""
+    stages: Sequence[Stage] | None = None
+    """Each epoch's plan; None if nothing happens in the run but the links' cycles."""
+    epoch_rows: Sequence[dict[str, Any]] = ()
 
     def __repr__(self) -> str:
         return f"<Result: {len(self.checks)} paths, {len(self.samples)} runs, {self.verdict}>"
@@ -76,68 +83,95 @@ class Result:
 
     @cached_property
     def path_rows(self) -> list[dict[str, Any]]:
-        exposure = len(self.samples) * self.scenario.duration
-        rows = []
-        for i, (path, check) in enumerate(zip(self.plan.path_plans, self.checks, strict=True)):
-            column = {name: values[:, i] for name, values in self._columns.items()}
-            pairs, below = int(column["pairs"].sum()), int(column["below_threshold"].sum())
-            gaps = pairs - np.count_nonzero(column["pairs"])
-            spanned = float(np.nansum(column["last_time"] - column["first_time"]))
-            fidelity = float(column["fidelity_sum"].sum()) / pairs if pairs else None
+        exposure, columns = len(self.samples) * self.scenario.duration, self._columns
+        totals = {name: values.sum(axis=0) for name, values in columns.items()}
+        totals["lowest_fidelity"] = columns["lowest_fidelity"].min(axis=0)
+        totals["longest_outage"] = columns["longest_outage"].max(axis=0)
+        figures = np.array(list(totals.values())).T
+        stores, rows = self.scenario.protocol.stores, []
+        for path, check, values in zip(self.plan.path_plans, self.checks, figures, strict=True):
+            own = dict(zip(totals, values.tolist(), strict=True))
+            pairs, below = int(own["pairs"]), int(own["below_threshold"])
+            fidelity = own["fidelity_sum"] / pairs if pairs else None
+            # A plan for all requests at once may starve one that the run did not.
+            fed = path.status == "starved" and self._has_requests and pairs > 0
             rows.append(
                 {
                     "source": path.demand.source,
                     "destination": path.demand.destination,
                     "route": path.route,
-                    "status": path.status,
-                    "reason": path.reason,
+                    "status": "ok" if fed else path.status,
+                    "reason": None if fed else path.reason,
                     **check.row(),
-                    "approximate": path.approximate,
-                    "availability": float(column["up"].sum()) / TICKS_PER_SECOND / exposure,
+                    "approximate": path.approximate or (stores and check.changing),
+                    "availability": own["up"] / own["requested"] if own["up"] else 0.0,
                     "pairs": pairs,
                     "below_threshold": below,
                     "goodput": (pairs - below) / exposure,
                     "min_fidelity": path.demand.min_fidelity,
                     "mean_fidelity": fidelity,
-                    "lowest_fidelity": float(column["lowest_fidelity"].min()) if pairs else None,
+                    "lowest_fidelity": own["lowest_fidelity"] if pairs else None,
                     "key_rate": pairs / exposure * secret_fraction(fidelity) if fidelity else 0.0,
-                    "mean_gap": spanned / gaps if gaps else None,
+                    "mean_gap": own["gap_time"] / own["gaps"] if own["gaps"] else None,
                     "longest_outage": (
-                        float(column["longest_outage"].max()) / TICKS_PER_SECOND
-                        if path.served
-                        else None
+                        own["longest_outage"] / TICKS_PER_SECOND if path.served else None
                     ),
+                    **self._operating_figures(own),
                     "note": path_note(self.plan, path, check),
                 }
             )
         return rows
 
     @cached_property
+    def _has_requests(self) -> bool:
+        return has_requests(self.scenario)
+
+    def _operating_figures(self, sums: dict[str, float]) -> dict[str, Any]:
+        figures = request_figures(sums) if self._has_requests else {}
+        if self.scenario.schedule.sharing == "round-robin":
+            unshared = sums["expected"] + sums["forgone"]
+            figures["sharing_cost"] = sums["forgone"] / unshared if unshared else None
+        return figures
+
+    @cached_property
     def link_rows(self) -> list[dict[str, Any]]:
         """The plan's cycles with what each link did, as means over replications."""
-        n = len(self.samples)
+        names = (*LINK_COUNTS, *(f"time_{state}" for state in STATES))
+        means = np.hstack([self.samples.link_counts, self.samples.state_time]) / len(self.samples)
         return [
-            {
-                **cycle.row(),
-                "calibrations": float(count) / n,
-                **{f"time_{state}": float(t) / n for state, t in zip(STATES, times, strict=True)},
-            }
-            for cycle, count, times in zip(
-                self.plan.cycles, self.samples.calibrations, self.samples.state_time, strict=True
-            )
+            {**cycle.row(), **dict(zip(names, values, strict=True))}
+            for cycle, values in zip(self.plan.cycles, means.tolist(), strict=True)
         ]
+
+    @property
+    def requests(self) -> pd.DataFrame | None:
+        """A row per request and replication, if any demand comes or goes."""
+        return frame(self._request_columns) if self._has_requests else None
+
+    @cached_property
+    def _request_columns(self) -> dict[str, Any]:
+        return request_columns(self.samples.requests, self.scenario.demands)
+
+    @property
+    def epochs(self) -> pd.DataFrame | None:
+        """A row per path and epoch, with a verdict or the reason why there is none."""
+        return frame(self.epoch_rows) if self.epoch_rows else None
 
     @property
     def total(self) -> dict[str, Any]:
         """All paths together."""
         hours = len(self.samples) * self.scenario.duration / 3600
+        sums = {name: float(values.sum()) for name, values in self._columns.items()}
+        operating = self._operating_figures(sums)
+        operating.pop("outcome", None)
         return {
             **self.total_check.row(),
             "pairs": sum(row["pairs"] for row in self.path_rows),
             "below_threshold": sum(row["below_threshold"] for row in self.path_rows),
             "goodput": math.fsum(row["goodput"] for row in self.path_rows),
             "all_down": float(np.mean(self.samples.all_down)),
-            "calibrations_per_hour": float(self.samples.calibrations.sum()) / hours,
+            "calibrations_per_hour": self.samples.calibrations / hours,
+            **operating,
         }
 
     @property
@@ -159,23 +193,30 @@ class Result:
             "below_threshold": column["below_threshold"].astype(np.int64),
             "measured": self.rates,
             "exact": column["overlap_attempts"] * chance / scenario.duration,
-            "availability": column["up"] / TICKS_PER_SECOND / scenario.duration,
+            "availability": _ratio(column["up"], column["requested"], 0.0),
             "overlap": column["overlap"],
             "mean_fidelity": column["fidelity_sum"] / delivered,
             "lowest_fidelity": np.where(delivered > 0, column["lowest_fidelity"], np.nan),
         }
+        if self._has_requests:
+            table |= {
+                "requests": np.sum([column[name] for name in OUTCOMES], axis=0, dtype=np.int64),
+                "completed": column["completed"].astype(np.int64),
+                "waiting_time": _ratio(column["waiting_sum"], column["started"]),
+                "completion_time": _ratio(column["completion_sum"], column["completed"]),
+            }
         return frame({name: values.ravel() for name, values in table.items()})
 
     @property
     def fidelity_histogram(self) -> pd.DataFrame:
         """Pairs with a fidelity in ``[low, high)``, for each path. Empty bins are left out."""
-        table = _histogram(self.samples.fidelity_counts, FIDELITY_EDGES.round(12))
+        table = _histogram(self.samples.fidelity, FIDELITY_EDGES.round(12))
         return table.astype({"count": "int64"})
 
     @property
     def gap_histogram(self) -> pd.DataFrame:
         """The same for the seconds between one delivery and the next."""
-        return _histogram(self.samples.gap_counts, GAP_EDGES)
+        return _histogram(self.samples.gaps, GAP_EDGES)
 
     @property
     def timeline(self) -> Timeline | None:
@@ -202,6 +243,9 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim run --json`` prints."""
         scenario = self.scenario
+        operating: dict[str, Any] = {"epochs": self.epoch_rows} if self.epoch_rows else {}
+        if self._has_requests:
+            operating["requests"] = request_summary(self._request_columns)
         return plain(
             {
                 "seed": scenario.seed,
@@ -216,6 +260,7 @@ class Result:
                 "total": self.total,
                 "paths": self.path_rows,
                 "links": self.link_rows,
+                **operating,
                 "notes": self.notes,
                 "warnings": self.plan.system.warnings,
             }
@@ -226,7 +271,10 @@ class Result:
         return self.samples.columns()
 
 
-def _histogram(counts: Floats, edges: Sequence[float] | Floats) -> pd.DataFrame:
-    path, column = np.nonzero(counts)
-    low, high = np.asarray(edges)[column], np.asarray(edges)[column + 1]
-    return frame({"path": path, "low": low, "high": high, "count": counts[path, column]})
+def _histogram(histograms: Histograms, edges: Floats) -> pd.DataFrame:
+    path, column, count = histograms.entries()
+    return frame({"path": path, "low": edges[column], "high": edges[column + 1], "count": count})
+
+
+def _ratio(one: Floats, other: Floats, otherwise: float = math.nan) -> Floats:
+    return np.divide(one, other, out=np.full(one.shape, otherwise), where=other > 0)

@@ -10,22 +10,14 @@ from typing import Any
 import numpy as np
 
 from qcalsim.model.arrays import Floats
-from qcalsim.simulation.replication import Replication
-from qcalsim.simulation.tally import Tally
+from qcalsim.simulation.ledger import MEASURES, REQUEST_FIELDS, Histograms
+from qcalsim.simulation.replication import LINK_COUNTS, Replication
+from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.simulation.timeline import Timeline
 
-_MEASURES = (
-    "pairs",
-    "below_threshold",
-    "attempts",
-    "up",
-    "longest_outage",
-    "fidelity_sum",
-    "lowest_fidelity",
-    "first_time",
-    "last_time",
-)
-_COLUMNS = (*_MEASURES, "overlap", "overlap_attempts")
+_COLUMNS = (*MEASURES, "overlap", "overlap_attempts")
+_STINT_MEASURES = ("epoch", "path", "pairs", "attempts", "up", "disturbed", "crowded")
+_STINT_COLUMNS = (*_STINT_MEASURES, "overlap")
 
 Overlap = tuple[float, float]
 """A path's exact share of time up and number of attempts; NaN where cycles are not periodic."""
@@ -36,8 +28,18 @@ Kept = dict[str, Any]
 
 
 def kept(record: Replication, overlaps: Sequence[Overlap]) -> Kept:
-    rows = [[*_measures(t), *o] for t, o in zip(record.tallies, overlaps, strict=True)]
-    return {"rows": rows, "all_down": record.all_down, "calibrations": sum(record.calibrations)}
+    """``overlaps`` has an entry for each stint if the record has stints, and else for each path."""
+    rows, stints = record.ledger.rows, []
+    if record.stints is not None:
+        for stint, (share, _) in zip(record.stints, overlaps, strict=True):
+            stints.append([*(getattr(stint, name) for name in _STINT_MEASURES), share])
+        overlaps = [NO_OVERLAP] * len(rows)
+    return {
+        "rows": [[*row, *exact] for row, exact in zip(rows, overlaps, strict=True)],
+        "stints": stints,
+        "all_down": record.all_down,
+        "calibrations": float(record.link_counts[:, LINK_COUNTS.index("calibrations")].sum()),
+    }
 
 
 @dataclass
@@ -45,40 +47,43 @@ class Samples:
     """Sums run in replication order, so they do not depend on who computed what."""
 
     all_down: list[float] = field(default_factory=list)
-    calibrations: Floats = field(default_factory=lambda: np.zeros(()))
+    calibrations: float = 0.0
+    link_counts: Floats = field(default_factory=lambda: np.zeros(()))
     state_time: Floats = field(default_factory=lambda: np.zeros(()))
-    fidelity_counts: Floats = field(default_factory=lambda: np.zeros(()))
-    gap_counts: Floats = field(default_factory=lambda: np.zeros(()))
+    fidelity: Histograms = field(default_factory=lambda: Histograms(FIDELITY_EDGES))
+    gaps: Histograms = field(default_factory=lambda: Histograms(GAP_EDGES))
     timeline: Timeline | None = None
     log: list[tuple[int, int, Floats, Floats]] = field(default_factory=list)
     """Replication, path, times and fidelities."""
+    requests: list[Floats] = field(default_factory=list)
+    """For each replication, a row of ``REQUEST_FIELDS`` per request."""
     _rows: list[Floats] = field(default_factory=list)
+    _stints: list[Floats] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def add(self, record: Replication, overlaps: Sequence[Overlap]) -> None:
-        tallies = record.tallies
-        for path, tally in enumerate(tallies):
-            self.log += [(len(self), path, times, fidelity) for times, fidelity in tally.log]
-        rows = [[*_measures(tally), *exact] for tally, exact in zip(tallies, overlaps, strict=True)]
-        self._rows.append(np.array(rows, float))
-        self.all_down.append(record.all_down)
-        self.calibrations = self.calibrations + record.calibrations
+        ledger = record.ledger
+        self.log += [(len(self), *entry) for entry in sorted(ledger.log, key=lambda e: e[0])]
+        self.requests.append(np.array(ledger.requests, float).reshape(-1, len(REQUEST_FIELDS)))
+        self.link_counts = self.link_counts + record.link_counts
         self.state_time = self.state_time + record.state_time
-        self.fidelity_counts = self.fidelity_counts + [t.fidelity_counts for t in tallies]
-        self.gap_counts = self.gap_counts + [t.gap_counts for t in tallies]
+        self.fidelity.merge(ledger.fidelity)
+        self.gaps.merge(ledger.gaps)
         self.timeline = self.timeline or record.timeline
+        self.add_kept(kept(record, overlaps))
 
     def add_kept(self, kept: Kept) -> None:
         self._rows.append(np.array(kept["rows"], float))
+        self._stints.append(np.array(kept["stints"], float).reshape(-1, len(_STINT_COLUMNS)))
         self.all_down.append(kept["all_down"])
-        self.calibrations = self.calibrations + kept["calibrations"]
+        self.calibrations += kept["calibrations"]
 
     def columns(self) -> dict[str, Floats]:
         """Each measure, with a row per replication and a column per path."""
         return dict(zip(_COLUMNS, np.moveaxis(np.array(self._rows), 2, 0), strict=True))
 
-
-def _measures(tally: Tally) -> list[float]:
-    return [getattr(tally, name) for name in _MEASURES]
+    def stints(self) -> dict[str, Floats]:
+        """The same, with a column for each path in each epoch."""
+        return dict(zip(_STINT_COLUMNS, np.moveaxis(np.array(self._stints), 2, 0), strict=True))

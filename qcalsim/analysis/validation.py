@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from qcalsim.analysis.verdicts import Verdict, judge, replications_needed
 from qcalsim.errors import InputError, shown
 from qcalsim.model.arrays import Floats
 from qcalsim.model.plan import PathPlan, Plan
+from qcalsim.model.scenario import Scenario
 from qcalsim.model.ticks import to_ticks
-from qcalsim.simulation.scheduler import Changes
 from qcalsim.theory.phases import availability_spread
+from qcalsim.theory.protocols import finite_run_share
 
 Model = Callable[[PathPlan], float]
 """A throughput model: pairs a second for one path of a plan."""
@@ -37,6 +38,10 @@ class Check:
     given_phases: Interval | None = None
     """The measurement with the luck of the phases taken out: what ``exact`` is judged against."""
     overlap_verdict: Verdict | None = None
+    note: str | None = None
+    """Why the formula was not applied, or in which epoch it failed."""
+    changing: bool = False
+    """Whether the path's circumstances change during the run."""
 
     def row(self) -> dict[str, Any]:
         return {
@@ -53,27 +58,48 @@ class Check:
         }
 
 
-class Validator:
-    """Judges the samples of one plan, as often as more of them arrive."""
+def measure(
+    columns: dict[str, Floats], paths: Sequence[int], duration: float, spreads: Floats
+) -> Interval:
+    """The throughput of the sum of ``paths``. ``spreads`` is what phases add to each path's."""
+    each = columns["pairs"][:, paths] / duration
+    if len(each) == 1:
+        return Interval(float(each.sum()))
+    pairs, attempts = (int(columns[key][:, paths].sum()) for key in ("pairs", "attempts"))
+    spread = combined_spread(each, spreads[paths]) if spreads[paths].any() else 0.0
+    return rate_interval(each.sum(axis=1), duration, pairs, attempts, spread)
 
-    def __init__(self, plan: Plan, changes: Changes = (), model: Model | None = None) -> None:
-        self._scenario = plan.system.scenario
-        duration, self._paths = self._scenario.duration, plan.path_plans
-        plans = [plan, *(later for _, later in changes)]
-        shares = np.diff([0, *(time for time, _ in changes), duration]) / duration
-        self._predicted: list[float | None] = []
-        spreads = []
-        for stages in zip(*(each.path_plans for each in plans), strict=True):
-            rates = [_predict(path, model) for path in stages]
-            self._predicted.append(None if None in rates else float(shares @ np.array(rates)))
-            spreads.append(max(p.rate * availability_spread(p.cycles, duration) for p in stages))
-        self._spreads = np.array(spreads)
+
+def judged(
+    scenario: Scenario, predicted: float | None, measured: Interval, n: int, seconds: float
+) -> Check:
+    """The first check, for ``n`` replications of ``seconds`` each."""
+    if predicted is None:
+        return Check(None, measured)
+    verdict, needed = judge(measured, predicted, scenario.tolerance, n * seconds), None
+    if verdict == "inconclusive":
+        needed = replications_needed(measured, predicted, scenario.tolerance, n, seconds)
+    return Check(predicted, measured, verdict, needed)
+
+
+class Validator:
+    """Judges the samples of one unchanging plan, as often as more of them arrive."""
+
+    def __init__(self, plan: Plan, model: Model | None = None) -> None:
+        self._scenario, self._paths = plan.system.scenario, plan.path_plans
+        duration = self._scenario.duration
+        self._predicted = [predict_with(self._scenario, p, model, duration) for p in self._paths]
+        self._spreads = np.array(
+            [path.rate * availability_spread(path.cycles, duration) for path in self._paths]
+        )
+        self.rows: list[dict[str, Any]] = []
+        """There are no epochs to list."""
 
     def check(self, samples: Samples) -> tuple[list[Check], Check]:
         """A check for each path, and one for the total."""
         columns = samples.columns()
         served = [i for i, path in enumerate(self._paths) if path.served]
-        paths = [self._check(columns, [i] if i in served else []) for i in range(len(self._paths))]
+        paths = [self._check(columns, [i] * path.served) for i, path in enumerate(self._paths)]
         return paths, self._check(columns, served)
 
     def _check(self, columns: dict[str, Floats], paths: Sequence[int]) -> Check:
@@ -82,35 +108,34 @@ class Validator:
         n = len(columns["pairs"])
         if not paths:
             return Check(0.0, Interval(0.0))
-        each = columns["pairs"][:, paths] / duration
-        rates = each.sum(axis=1)
-        pairs, attempts = (int(columns[key][:, paths].sum()) for key in ("pairs", "attempts"))
-        spread = combined_spread(each, self._spreads[paths])
-        measured = rate_interval(rates, duration, pairs, attempts, spread)
-
         parts = [rate for i in paths if (rate := self._predicted[i]) is not None]
-        predicted = verdict = needed = None
-        if len(parts) == len(paths):
-            predicted = math.fsum(parts)
-            verdict = judge(measured, predicted, tolerance, n * duration)
-            if verdict == "inconclusive":
-                needed = replications_needed(measured, predicted, tolerance, n, duration)
+        predicted = math.fsum(parts) if len(parts) == len(paths) else None
+        measured = measure(columns, paths, duration, self._spreads)
+        check = judged(self._scenario, predicted, measured, n, duration)
 
         chance = np.array([self._paths[i].rate for i in paths]) / self._scenario.attempt_rate
         expected = (columns["overlap_attempts"][:, paths] * chance).sum(axis=1) / duration
         if np.isnan(expected).any():
-            return Check(predicted, measured, verdict, needed)
+            return check
         exact = float(expected.mean())
+        rates = (columns["pairs"][:, paths] / duration).sum(axis=1)
+        pairs, attempts = (int(columns[key][:, paths].sum()) for key in ("pairs", "attempts"))
         paired = rate_interval(rates - expected + exact, duration, pairs, attempts)
         uptime = columns["up"][:, paths] / to_ticks(duration)
         same_time = np.allclose(uptime, columns["overlap"][:, paths], rtol=0, atol=1e-9)
         second = judge(paired, exact, tolerance, n * duration) if same_time else "disagrees"
-        return Check(predicted, measured, verdict, needed, exact, paired, second)
+        return replace(check, exact=exact, given_phases=paired, overlap_verdict=second)
 
 
-def _predict(path: PathPlan, model: Model | None) -> float | None:
-    if model is None or not path.served:
+def predict_with(
+    scenario: Scenario, path: PathPlan, model: Model | None, seconds: float
+) -> float | None:
+    """The throughput over ``seconds`` in service, by the user's model or else the plan's."""
+    if not path.served or (model is None and not path.throughput):
         return path.throughput
+    if model is None:
+        share = finite_run_share(scenario, path, seconds)
+        return None if share is None else (path.throughput or 0.0) * share
     answer = model(path)
     try:
         if 0 <= float(answer) < math.inf:

@@ -24,6 +24,8 @@ def run_files(result: Result) -> dict[str, str | bytes]:
         "fidelity": result.fidelity_histogram,
         "gaps": result.gap_histogram,
         "pairs": result.pairs,
+        "requests": result.requests,
+        "epochs": result.epochs,
     }
     summary = {"format_version": FORMAT_VERSION, **result.to_dict()}
     if timeline := result.timeline:

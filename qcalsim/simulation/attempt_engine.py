@@ -38,7 +38,9 @@ class AttemptEngine:
         for attempt in itertools.count():
             yield Late(env, self._clock.tick_of(attempt) - int(env.now), _AFTER_EVERYTHING)
             for flow in self._flows:
-                if all(link.state == ACTIVE for link in flow.links):
+                own = attempt % flow.turns.period in flow.turns.slots
+                wanted = not flow.quota or flow.quota.delivered < flow.quota.pairs
+                if own and wanted and all(link.state == ACTIVE for link in flow.links):
                     self._attempt(flow, attempt / self._clock.rate)
 
     def _attempt(self, flow: Flow, time: float) -> None:
@@ -50,6 +52,8 @@ class AttemptEngine:
             self._pairs[flow].append(
                 (time, to_fidelity(werner * self._swap.quality ** len(swapped)))
             )
+            if flow.quota:
+                flow.quota.count()
 
     def deliver(self, flow: Flow, batch: Batch) -> None:
         flow.tally.attempts += self._attempts.pop(flow, 0)

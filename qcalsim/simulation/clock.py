@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -47,3 +48,37 @@ class Late(simpy.Event):
         super().__init__(env)
         self._ok, self._value = True, None
         env.schedule(self, EventPriority(2 + rank), delay)
+
+
+# The order of work within one instant. Calibrations and probes end first, like ordinary events.
+ENDINGS, WANDER, SCHEDULER, POLICY, LINKS, CREW, SETTLED = range(-1, 6)
+
+
+class Alarm:
+    """Calls ``ring`` at the tick that it was last set for. Putting it off costs no new event."""
+
+    __slots__ = ("_at", "_env", "_pending", "_rank", "_ring")
+
+    def __init__(self, env: simpy.Environment, rank: int, ring: Callable[[], None]) -> None:
+        self._env, self._rank, self._ring = env, rank, ring
+        self._at: int | None = None
+        self._pending: int | None = None
+
+    def set(self, tick: int | None) -> None:
+        """None cancels it, and a tick in the past means now."""
+        if tick is not None:
+            now = int(self._env.now)
+            tick = max(tick, now)
+            if self._pending is None or tick < self._pending:
+                self._pending = tick
+                Late(self._env, tick - now, self._rank).callbacks.append(self._wake)
+        self._at = tick
+
+    def _wake(self, _: simpy.Event) -> None:
+        if self._pending != self._env.now:
+            return
+        at, self._at, self._pending = self._at, None, None
+        if at == self._env.now:
+            self._ring()
+        else:
+            self.set(at)

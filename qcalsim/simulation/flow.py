@@ -4,24 +4,36 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from qcalsim.allocation.sharing import EVERY_TURN, Turns
 from qcalsim.model.arrays import Ints
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.tally import Tally
 from qcalsim.simulation.trace import Windows
 
+if TYPE_CHECKING:
+    from qcalsim.simulation.quota import Quota
+
 
 @dataclass(eq=False)
 class Flow:
+    """A request's stint on one route, in ticks ``[start, end)``. Its stints share a tally."""
+
     index: int
     """Its place in the list of demands."""
     route: tuple[str, ...]
     links: tuple[LinkProcess, ...]
     tally: Tally
     random: np.random.Generator
+    start: int = 0
+    turns: Turns = EVERY_TURN
+    chance: float = 1.0
+    """That every link generates and every node swaps in one attempt."""
+    end: int | None = None
+    quota: Quota | None = None
 
 
 @dataclass(frozen=True)

@@ -23,16 +23,11 @@ class LinkProcess:
     def __init__(self, env: simpy.Environment, cycle: Cycle, streams: Streams) -> None:
         self.env, self.link, self._streams = env, cycle.link, streams
         self.trace = Trace(cycle.link.actual_curve)
-        self.calibrations = 0
+        self.calibrations = self.failed_calibrations = self.probes = 0
         self.state, self.origin = ACTIVE, 0
         self._adopt(cycle)
-        self._process = env.process(self._live(self._start()))
-
-    def follow(self, cycle: Cycle) -> None:
-        """Change to another cycle. The link keeps its age, and finishes any calibration."""
-        self._adopt(cycle)
-        if self.state != CALIBRATING:
-            self._process.interrupt()
+        self._place()
+        self._launch(self._start())
 
     def werner(self, seconds: float) -> float:
         """The Werner parameter of a pair made now, at ``seconds`` on the clock."""
@@ -51,6 +46,10 @@ class LinkProcess:
         self._slot = to_ticks(cycle.calibration_time)
         self._period = (self._activation or 0) + self._slot
         self._on_clock = cycle.clock is not None and cycle.repeats
+
+    def _place(self) -> None:
+        """Set ``offset``, the ticks into its cycle at time 0."""
+        cycle = self.cycle
         self.offset = to_ticks(cycle.offset or 0.0)
         if cycle.repeats:
             if cycle.clock:
@@ -94,31 +93,28 @@ class LinkProcess:
                 end += self._period - phase
         return end
 
+    def _launch(self, left: int) -> None:
+        self.env.process(self._live(left))
+
     def _live(self, left: int) -> Steps:
-        env, timeout, note = self.env, self.env.timeout, self.trace.note
+        timeout, note, activation = self.env.timeout, self.trace.note, self._activation
         now = max(left, 0)
         if now:
             yield timeout(now)
             self.origin = now
+        if not activation:  # endless, or never active
+            self.state = ACTIVE if activation is None else WAITING
+            note(now, self.state, self.origin)
+            return
         while True:
-            activation = self._activation
-            try:
-                if not activation:  # endless, or never active
-                    self.state = ACTIVE if activation is None else WAITING
-                    note(now, self.state, self.origin)
-                    yield env.event()
-                    continue
-                due = self.origin + activation
-                if self._on_clock:
-                    due = min(due, now + activation - (now + self.offset) % self._period)
-                if due > now:
-                    self.state = ACTIVE
-                    note(now, ACTIVE, self.origin)
-                    yield timeout(due - now)
-                    now = due
-            except simpy.Interrupt:
-                now = int(env.now)
-                continue
+            due = self.origin + activation
+            if self._on_clock:
+                due = min(due, now + activation - (now + self.offset) % self._period)
+            if due > now:
+                self.state = ACTIVE
+                note(now, ACTIVE, self.origin)
+                yield timeout(due - now)
+                now = due
             self.state = CALIBRATING
             self.calibrations += 1
             note(now, CALIBRATING, self.origin)

@@ -57,7 +57,12 @@ class Tally:
     """Times and fidelities of every pair, if ``keep``."""
     marks: list[tuple[Floats, Floats, Ints]] | None = None
     """Times, fidelities and counts for the timeline, while one is being recorded."""
-    _up_until: int = 0
+    expected: float = 0.0
+    """Under round-robin, the pairs that its own turns would give on average."""
+    forgone: float = 0.0
+    """The same for the attempts that it was up for, but that were other paths' turns."""
+    up_until: int = 0
+    """When it was last up, or else when it arrived."""
 
     def add_pairs(self, times: Floats, fidelity: Floats) -> None:
         """Deliveries one by one, in order of time."""
@@ -90,10 +95,10 @@ class Tally:
         """The spans, up to tick ``until``, in which every link was active."""
         if len(start):
             self.up += int((end - start).sum())
-            waits = start - np.append(self._up_until, end[:-1])
+            waits = start - np.append(self.up_until, end[:-1])
             self.longest_outage = max(self.longest_outage, int(waits.max()))
-            self._up_until = int(end[-1])
-        self.longest_outage = max(self.longest_outage, until - self._up_until)
+            self.up_until = int(end[-1])
+        self.longest_outage = max(self.longest_outage, until - self.up_until)
 
     def _count_gaps(self, gaps: Floats, weights: Floats | None) -> None:
         bins = np.searchsorted(GAP_EDGES[1:-1], gaps, "right")

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_SEGMENTS = 50_000
+MOST_DELIVERY_ROWS = 500_000
 MOST_MARKS = 2_000  # for one path in one batch; more deliveries are merged into this many
 FIDELITY_COLUMNS = tuple(f"fidelity_{i}" for i in range(9))
 
@@ -30,13 +31,14 @@ class Timeline:
 
     end: float = 0.0
     _segments: int = 0
+    _marks: int = 0
     _links: list[Columns] = field(default_factory=list, repr=False)
     _paths: list[Columns] = field(default_factory=list, repr=False)
     _deliveries: list[Columns] = field(default_factory=list, repr=False)
 
     @property
     def full(self) -> bool:
-        return self._segments >= MOST_SEGMENTS
+        return self._segments >= MOST_SEGMENTS or self._marks >= MOST_DELIVERY_ROWS
 
     @property
     def links(self) -> pd.DataFrame:
@@ -46,7 +48,8 @@ class Timeline:
 
     @property
     def paths(self) -> pd.DataFrame:
-        """A row per span in which a path had all its links active."""
+        """A row per span in which a path had all its links active. The spans of a demand's
+        random requests can overlap."""
         return _joined(self._paths, ("path", "start", "end", "route"))
 
     @property
@@ -78,8 +81,9 @@ class Timeline:
                 }
             )
 
-    def add_flow(self, flow: Flow, batch: Batch) -> None:
-        """Takes the marks that the flow's tally gathered in this batch."""
+    def add_flow(self, flow: Flow, batch: Batch, share: float = 1.0) -> None:
+        """Takes the marks that the flow's tally gathered in its ``share`` of this batch."""
+        most = max(round(MOST_MARKS * share), 20)
         routes = np.empty(len(batch.up_start), object)
         routes.fill(flow.route)
         self._paths.append(
@@ -91,7 +95,8 @@ class Timeline:
             }
         )
         for times, fidelity, count in flow.tally.marks or ():
-            kept = np.unique(np.linspace(len(times) - 1, 0, min(len(times), MOST_MARKS), dtype=int))
+            kept = np.unique(np.linspace(len(times) - 1, 0, min(len(times), most), dtype=int))
+            self._marks += len(kept)
             self._deliveries.append(
                 {
                     "path": np.full(len(kept), flow.index),
@@ -104,4 +109,5 @@ class Timeline:
 
 def _joined(parts: list[Columns], names: Sequence[str]) -> pd.DataFrame:
     columns = {name: np.concatenate([part[name] for part in parts] or [[]]) for name in names}
-    return frame(columns).sort_values(names[0], kind="stable", ignore_index=True)
+    order = [names[0], "time" if "time" in names else "start"]
+    return frame(columns).sort_values(order, kind="stable", ignore_index=True)

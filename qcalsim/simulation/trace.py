@@ -37,6 +37,14 @@ class Windows:
             werner[chosen] *= curve.werner(age[chosen])
         return werner
 
+    def within(self, start: int, end: int) -> Windows:
+        """The parts in ticks ``[start, end)``."""
+        part = slice(self.end.searchsorted(start, "right"), self.start.searchsorted(end))
+        opens, closes = np.maximum(self.start[part], start), np.minimum(self.end[part], end)
+        return Windows(
+            opens, closes, self.origin[part], self.scale[part], self.curve[part], self.curves
+        )
+
 
 @dataclass(frozen=True)
 class Segments:

@@ -21,6 +21,7 @@ from qcalsim.model.werner import ROUNDING
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.profile import Profile
+from qcalsim.simulation.quota import Lookahead
 from qcalsim.simulation.tally import FIDELITY_EDGES, Bursts
 
 FEW = 2_000  # up to about this many pairs in a batch, listing them is as quick as counting
@@ -34,7 +35,10 @@ class WindowEngine:
     def deliver(self, flow: Flow, batch: Batch) -> None:
         first = self._clock.all_before(batch.up_start)
         size = self._clock.all_before(batch.up_end) - first
-        attempts = int(size.sum())
+        turns = flow.turns
+        own_first = turns.all_before(first)
+        own = turns.all_before(first + size) - own_first
+        attempts = int(own.sum())
         flow.tally.attempts += attempts
         if not attempts:
             return
@@ -43,18 +47,22 @@ class WindowEngine:
         profile = Profile(batch, first, self._clock.rate, self._swap.quality)
 
         expected = attempts * math.prod(chances)  # only chooses the quicker of two exact methods
-        if expected > FEW:
+        if expected > FEW and not flow.quota:
             cuts = _Cuts(profile, size, flow.tally.threshold)
             if expected > FEW + 4 * cuts.pieces:
                 self._count(flow, profile, first, chances, *cuts.make())
                 return
-        pairs = int(_survivors(flow.random, attempts, chances))
-        chosen = np.sort(flow.random.choice(attempts, pairs, replace=False, shuffle=False))
-        before = size.cumsum() - size
+        if isinstance(flow.quota, Lookahead):
+            chosen = flow.quota.take(attempts)
+        else:
+            pairs = int(_survivors(flow.random, attempts, chances))
+            chosen = np.sort(flow.random.choice(attempts, pairs, replace=False, shuffle=False))
+        before = own.cumsum() - own
         span = before.searchsorted(chosen, "right") - 1
-        attempt = chosen - before[span]
-        times = (first[span] + attempt) / self._clock.rate
-        flow.tally.add_pairs(times, profile.fidelity(span, attempt))
+        attempt = turns.all_attempts(chosen + (own_first - before)[span])
+        flow.tally.add_pairs(
+            attempt / self._clock.rate, profile.fidelity(span, attempt - first[span])
+        )
 
     def _count(
         self,
@@ -66,7 +74,11 @@ class WindowEngine:
         begin: Ints,
         size: Ints,
     ) -> None:
-        random, rate = flow.random, self._clock.rate
+        random, rate, turns = flow.random, self._clock.rate, flow.turns
+        # From here to the placing of pairs, attempts are numbered among the flow's own.
+        end = turns.all_before(first[span] + begin + size)
+        begin = turns.all_before(first[span] + begin)
+        size = end - begin
         count = _survivors(random, size, chances)
         some = count > 0
         span, begin, size, count = span[some], begin[some], size[some], count[some]
@@ -80,14 +92,18 @@ class WindowEngine:
         repeats = -(-_GAP_SAMPLE // max(len(many), 1))
         sample = np.repeat(many, repeats)
         gaps = 1 + _run_length(random, (between - inner)[sample], count[sample] - 1)
+        if turns.period > 1:
+            gaps = turns.all_attempts(head[sample] + gaps) - turns.all_attempts(head[sample])
         # Taken whether or not pairs are logged, so that logging changes no later draw.
         placing = random.integers(2**63)
 
         if flow.tally.keep:
-            attempt = _place(np.random.default_rng(placing), head, tail, count)
+            attempt = turns.all_attempts(_place(np.random.default_rng(placing), head, tail, count))
             span = np.repeat(span, count)
-            flow.tally.add_pairs((first[span] + attempt) / rate, profile.fidelity(span, attempt))
+            flow.tally.add_pairs(attempt / rate, profile.fidelity(span, attempt - first[span]))
             return
+        head, tail = (turns.all_attempts(own) - first[span] for own in (head, tail))
+        between = np.maximum(tail - head - 1, 0)
         # Pairs between a piece's first and last count at the mean over the attempts there,
         # by a two-point rule that is exact for a cubic.
         middle, reach = (head + tail) / 2, np.sqrt(np.maximum(between**2.0 - 1, 0) / 12)

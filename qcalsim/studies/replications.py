@@ -8,9 +8,11 @@ from functools import partial
 
 from qcalsim.analysis.samples import NO_OVERLAP, Kept, Overlap, Samples, kept
 from qcalsim.errors import InputError
-from qcalsim.model.plan import Plan
-from qcalsim.simulation.replication import Replication, estimated_events, replicate
-from qcalsim.simulation.scheduler import Changes
+from qcalsim.model.plan import PathPlan, Plan
+from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.simulation.epochs import Stint
+from qcalsim.simulation.replication import NO_PLUGINS, Replication, estimated_events, replicate
+from qcalsim.simulation.scheduler import Changes, Plugins
 from qcalsim.studies.workers import Progress, core_count, in_order
 from qcalsim.theory.overlap import exact_overlap
 
@@ -25,11 +27,10 @@ store or afresh."""
 def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
     """Refuse a job that is more than ``slack`` times past a limit."""
     scenario = plan.system.scenario
-    exposure = replications * scenario.duration
-    rate = math.fsum(path.rate * (path.availability or 1.0) for path in plan.path_plans)
+    pairs = math.fsum(_expected_pairs(path, scenario.duration) for path in plan.path_plans)
     sizes = {
         "events": ("events", estimated_events(plan) * replications),
-        "pairs": ("logged pairs", rate * exposure if scenario.record.pairs else 0.0),
+        "pairs": ("logged pairs", pairs * replications if scenario.record.pairs else 0.0),
     }
     for key, (what, size) in sizes.items():
         limit = getattr(scenario.limits, key)
@@ -44,6 +45,13 @@ def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
         )
 
 
+def _expected_pairs(path: PathPlan, duration: float) -> float:
+    demand, rate = path.demand, path.rate * (path.availability or 1.0)
+    span = max(min(demand.stop or duration, duration) - (demand.start or 0.0), 0.0)
+    each = min(rate * min(demand.holding_time or span, span), demand.pairs or math.inf)
+    return each * (demand.arrival_rate * span if demand.arrival_rate else 1)
+
+
 def collect(
     samples: Samples,
     plan: Plan,
@@ -52,34 +60,50 @@ def collect(
     workers: int | None,
     progress: Progress | None,
     keeper: Keeper | None = None,
+    plugins: Plugins = NO_PLUGINS,
 ) -> None:
     """Add replications up to ``target``. With no ``workers``, use all cores if useful."""
     numbers, events = range(len(samples), target), estimated_events(plan)
+    run = partial(_run, plan, changes, plugins)
     if keeper:
-        for each in keeper(numbers, lambda n: kept(*_run(plan, changes, range(n, n + 1))[0])):
+        for each in keeper(numbers, lambda n: kept(*run(range(n, n + 1))[0])):
             samples.add_kept(each)
         return
-    if workers is None:
+    if plugins != NO_PLUGINS:  # the user's code may not be importable in another process
+        workers = 1
+    elif workers is None:
         workers = core_count() if events * len(numbers) > _WORTH_A_POOL else 1
     workers = min(workers, len(numbers))
     size = 1 if workers <= 1 else max(1, min(int(_TASK / events), len(numbers) // workers))
     tasks = (numbers[i : i + size] for i in range(0, len(numbers), size))
-    for records in in_order(partial(_run, plan, changes), tasks, workers):
+    for records in in_order(run, tasks, workers):
         for record, overlaps in records:
             samples.add(record, overlaps)
         if progress:
             progress(len(samples), target)
 
 
-def _run(plan: Plan, changes: Changes, numbers: range) -> list[tuple[Replication, list[Overlap]]]:
-    records = [replicate(plan, number, changes) for number in numbers]
-    if changes or plan.system.scenario.protocol.kind != "coincident":
-        return [(record, [NO_OVERLAP] * len(plan.path_plans)) for record in records]
+def _run(
+    plan: Plan, changes: Changes, plugins: Plugins, numbers: range
+) -> list[tuple[Replication, list[Overlap]]]:
+    records = [replicate(plan, number, changes, plugins) for number in numbers]
     return [(record, _overlaps(plan, record)) for record in records]
+
+
+def _stint_overlap(stint: Stint, attempt_rate: float) -> Overlap:
+    phases = [phase for phase in stint.phases if phase is not None]
+    seconds = (stint.end - stint.start) / TICKS_PER_SECOND
+    if stint.crowded or len(phases) < len(stint.phases):
+        return NO_OVERLAP
+    return exact_overlap(stint.cycles, phases, seconds, attempt_rate)
 
 
 def _overlaps(plan: Plan, record: Replication) -> list[Overlap]:
     scenario = plan.system.scenario
+    if record.stints is not None:
+        return [_stint_overlap(stint, scenario.attempt_rate) for stint in record.stints]
+    if scenario.protocol.stores:
+        return [NO_OVERLAP] * len(plan.path_plans)
     offset = {id(cycle): ticks for cycle, ticks in zip(plan.cycles, record.offsets, strict=True)}
     return [
         exact_overlap(

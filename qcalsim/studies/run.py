@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from qcalsim.allocation.planner import make_plan
+from qcalsim.allocation.operating import (
+    Changes,
+    Stage,
+    has_requests,
+    is_operated,
+    scenario_plan,
+    stages,
+)
 from qcalsim.allocation.problem import Allocator
+from qcalsim.allocation.replanning import bound_refusal
 from qcalsim.allocation.rules import gro
+from qcalsim.analysis.epochs import EpochValidator
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import Check, Model, Validator
 from qcalsim.errors import InputError
 from qcalsim.files.blame import blame
+from qcalsim.files.policies import find_policy
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.model.fields import seconds
 from qcalsim.model.plan import Plan
-from qcalsim.simulation.replication import estimated_events
-from qcalsim.simulation.scheduler import Changes
+from qcalsim.simulation.policies import Policy
+from qcalsim.simulation.replication import NO_PLUGINS, estimated_events
+from qcalsim.simulation.scheduler import Plugins
 from qcalsim.studies.planning import prepare
 from qcalsim.studies.replications import Keeper, check_limits, collect
 from qcalsim.studies.workers import Progress
@@ -30,6 +41,7 @@ def simulate(
     *,
     model: Model | None = None,
     changes: Mapping[float | str, Plan] | None = None,
+    policy: Policy | None = None,
     timeline: bool = False,
     workers: int | None = 1,
     progress: Progress | None = None,
@@ -39,19 +51,25 @@ def simulate(
     """Plan the scenario, simulate the plan, and judge the prediction.
 
     ``model`` replaces the product formula with your own. ``changes`` maps times to plans that the
-    scheduler installs mid-run. ``timeline`` turns on ``record.timeline``. ``workers=None`` uses
-    every core if the job is large enough; the result is the same for any number.
+    scheduler installs mid-run. ``policy`` is your own object that decides when links calibrate.
+    ``timeline`` turns on ``record.timeline``. ``workers=None`` uses every core
+    if the job is large enough; the result is the same for any number.
     """
     scenario = read_scenario(scenario, {"record.timeline": True} if timeline else None)
+    if policy is not None and scenario.policy is None:
+        scenario = read_scenario(scenario, {"policy": {}})
     system, function = prepare(scenario, allocator, allow_plugins)
     with blame(scenario._origin):
         schedule = system.scenario.schedule
         if schedule.mode == "uspc" and schedule.allocator in ("num", "slsqp") and not function:
             # Refuse a hopeless job before a slow optimiser starts on it.
-            check_limits(make_plan(system, gro), scenario.replications, slack=2)
-        plan = make_plan(system, function)
-        result = run_plan(plan, _ordered(plan, changes or {}), model, workers, progress, keeper)
+            check_limits(scenario_plan(system, gro), scenario.replications, slack=2)
+        plan = scenario_plan(system, function)
+        timed = _ordered(plan, changes or {})
+        plugins = Plugins(function, find_policy(system.scenario, policy, allow_plugins))
+        result = run_plan(plan, timed, model, workers, progress, keeper, plugins)
     given = {"allocator": callable(allocator), "model": model, "changes": changes}
+    given["policy"] = policy is not None
     return replace(result, custom=tuple(name for name, value in given.items() if value))
 
 
@@ -60,9 +78,18 @@ def validate(result: Result, model: Model) -> Result:
 
     It is called with each served path of the plan, and returns pairs a second.
     """
-    checks, total = Validator(result.plan, result.changes, model).check(result.samples)
+    validator = _validator(result.plan, result.stages, model)
+    checks, total = validator.check(result.samples)
     custom = tuple(dict.fromkeys((*result.custom, "model")))
-    return replace(result, checks=checks, total_check=total, custom=custom)
+    return replace(
+        result, checks=checks, total_check=total, custom=custom, epoch_rows=validator.rows
+    )
+
+
+def _validator(
+    plan: Plan, epochs: Sequence[Stage] | None, model: Model | None
+) -> Validator | EpochValidator:
+    return Validator(plan, model) if epochs is None else EpochValidator(plan, epochs, model)
 
 
 def run_plan(
@@ -72,24 +99,25 @@ def run_plan(
     workers: int | None = 1,
     progress: Progress | None = None,
     keeper: Keeper | None = None,
+    plugins: Plugins = NO_PLUGINS,
 ) -> Result:
     scenario = plan.system.scenario
+    operated = is_operated(scenario)
+    if operated and not plan.runnable:
+        raise bound_refusal()
     plans = [plan, *(later for _, later in changes)]
     for each in plans:
         check_limits(each, scenario.replications)
     affordable = int(scenario.limits.events / max(map(estimated_events, plans)))
     most = min(scenario.max_replications, affordable)
-    validator, samples = Validator(plan, changes, model), Samples()
+    epochs = stages(plan, changes, plugins.allocator) if operated or changes else None
+    plugins = plugins if operated else NO_PLUGINS
+    validator, samples = _validator(plan, epochs, model), Samples()
     remarks = []
-    if changes:
-        remarks.append(
-            "The plan changes mid-run. The prediction weights each plan by its time, and leaves "
-            "out what happens around a change."
-        )
 
     target = scenario.replications
     while True:
-        collect(samples, plan, changes, target, workers, progress, keeper)
+        collect(samples, plan, changes, target, workers, progress, keeper, plugins)
         checks, total = validator.check(samples)
         widest = max(map(_relative_width, checks))
         if scenario.precision is None or widest <= scenario.precision:
@@ -104,7 +132,7 @@ def run_plan(
         growth = min(max(1.1 * min(widest / scenario.precision, 4) ** 2, 1.2), 4)
         target = min(math.ceil(target * growth), most)
         check_limits(plan, target)
-    return Result(plan, samples, checks, total, changes, tuple(remarks))
+    return Result(plan, samples, checks, total, changes, tuple(remarks), (), epochs, validator.rows)
 
 
 def _relative_width(check: Check) -> float:
@@ -123,6 +151,10 @@ def _ordered(plan: Plan, changes: Mapping[float | str, Plan]) -> Changes:
         timed = sorted(((seconds(time), p) for time, p in changes.items()), key=lambda c: c[0])
     except ValueError as error:
         raise InputError(f"the time of a change: {error}") from None
+    scenario = plan.system.scenario
+    replans = any(getattr(e, "reroute", 0) or getattr(e, "replan", 0) for e in scenario.events)
+    if timed and (replans or has_requests(scenario)):
+        raise InputError("changes cannot be used with requests or events that bring a new plan")
     for time, later in timed:
         if not 0 <= time < plan.system.scenario.duration:
             raise InputError(f"the change at {time:g} s is outside the run")

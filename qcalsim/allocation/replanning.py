@@ -1,0 +1,131 @@
+"""Routing and planning again and again, as requests come and go and links fail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from qcalsim.allocation.choose import choose
+from qcalsim.allocation.planner import make_plan
+from qcalsim.allocation.problem import Allocator, Path, Problem
+from qcalsim.allocation.routing import Router, admit
+from qcalsim.errors import InputError
+from qcalsim.model.demand import Demand
+from qcalsim.model.drift import Drift
+from qcalsim.model.link import Ends, Link
+from qcalsim.model.plan import Cycle, PathPlan, Plan
+from qcalsim.model.schedule import METHOD_KEYS
+from qcalsim.model.system import System
+from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND
+
+_MOST_REMEMBERED = 50_000
+
+
+def bound_refusal() -> InputError:
+    return InputError(
+        "qlo gives paths their own copies of shared links, so it is only a bound, and cannot be "
+        "run with requests, events, policies, random drift or round-robin; use gro, min or num",
+        ("schedule", "allocator"),
+    )
+
+
+class Replanner:
+    """What the scheduler knows of the network: its drift, and the links to route around."""
+
+    def __init__(self, system: System, allocator: Allocator | None = None) -> None:
+        self.system, self._allocator = system, allocator
+        self._home = self._router = Router(system)
+        self._avoided: frozenset[Ends] = frozenset()
+        self._admitted: dict[Any, Path | PathPlan] = {}
+        self._installed: list[Any] = [None] * len(system.links)
+        schedule = system.scenario.schedule
+        self._routes = schedule.routes if schedule.method in METHOD_KEYS["schedule.routes"] else 1
+
+    def avoid(self, links: frozenset[Ends]) -> None:
+        if links != self._avoided:
+            self._avoided = links
+            self._router = Router(self.system, links) if links else self._home
+
+    def learn(self, drifts: Mapping[Ends, Drift]) -> None:
+        """Plan for these links' new drift from now on."""
+        links = list(self.system.links)
+        for ends, drift in drifts.items():
+            i = self.system.index[ends]
+            settings = links[i].settings.model_copy(update={"drift": drift, "actual_drift": None})
+            links[i], self._installed[i] = Link.build(ends, settings), None
+        self.system = replace(self.system, links=tuple(links))
+        self._admitted.clear()
+
+    def route(self, index: int, demand: Demand) -> Path | PathPlan:
+        """The demand's path now, or why it has none even with every link in service.
+
+        With no way round an outage that meets its threshold, it waits on its usual route.
+        """
+        found = self._first_fit(demand, self._home)
+        if isinstance(found, PathPlan):
+            return replace(found, demand=demand)
+        pin = self._routes > 1 or bool(self._avoided)
+        if self._avoided and isinstance(detour := self._first_fit(demand, self._router), Path):
+            found = detour
+        if pin and found.route != self._router.shortest(demand.source, demand.destination):
+            demand = demand.model_copy(update={"route": found.route})
+        return replace(found, index=index, demand=demand)
+
+    def _first_fit(self, demand: Demand, router: Router) -> Path | PathPlan:
+        ends = demand.source, demand.destination
+        first = self._admit(demand, demand.route or router.shortest(*ends))
+        if isinstance(first, PathPlan) and self._routes > 1 and not demand.route:
+            others = (self._admit(demand, r) for r in router.k_shortest(*ends, self._routes))
+            return next((path for path in others if isinstance(path, Path)), first)
+        return first
+
+    def _admit(self, demand: Demand, route: tuple[str, ...] | None) -> Path | PathPlan:
+        key = demand.source, demand.destination, demand.min_fidelity, route
+        if key not in self._admitted:
+            if len(self._admitted) > _MOST_REMEMBERED:
+                self._admitted.clear()
+            self._admitted[key] = admit(self.system, 0, demand, route)
+        return self._admitted[key]
+
+    def plan(self, paths: Sequence[Path]) -> tuple[dict[int, Cycle], Sequence[Path]]:
+        """The cycles that differ from the last call's, by link, and the paths as finally routed.
+
+        It makes no predictions, so it is much quicker than ``full_plan``.
+        """
+        problem = Problem(self.system, tuple(paths), (), self._router)
+        if self.system.scenario.schedule.mode == "recorded":
+            return {}, paths
+        _, allocation = choose(problem, self._allocator)
+        if allocation.private and max(problem.users.values()) > 1:
+            raise bound_refusal()
+        links, slots, clocks = self.system.links, allocation.slots, allocation.clocks
+        wanted: list[Any] = list(allocation.activation)
+        if slots is not None or clocks is not None:
+            blank = [None] * len(links)
+            extras = (blank if x is None else x for x in (slots, clocks, allocation.offsets))
+            wanted = list(zip(wanted, *extras, strict=True))
+        changed = {
+            i: Cycle(
+                links[i],
+                _on_the_clock(float(allocation.activation[i])),
+                links[i].calibration_time if slots is None else float(slots[i]),
+                links[i].settings.offset if allocation.offsets is None else allocation.offsets[i],
+                None if clocks is None else clocks[i],
+            )
+            for i, (old, new) in enumerate(zip(self._installed, wanted, strict=True))
+            if old != new
+        }
+        self._installed = wanted
+        return changed, allocation.paths or paths
+
+    def full_plan(self, paths: Sequence[Path]) -> Plan:
+        """The same plan, with its predictions."""
+        demands = [path.demand for path in paths]
+        return make_plan(self.system, self._allocator, demands, self._router)
+
+
+def _on_the_clock(time: float) -> float:
+    whole = time if math.isinf(time) else min(time, LONGEST_TIME)
+    return whole if whole * TICKS_PER_SECOND >= 1 else 0.0

@@ -1,0 +1,196 @@
+"""Validation of a run in which things happen: epoch by epoch, and only where the formula applies.
+
+An epoch lasts from one scripted change to the next. The product formula assumes that a path's
+links repeat fixed cycles at independent phases. Where that is not so there is no verdict, only
+the reason.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from qcalsim.allocation.operating import MOST_EPOCHS, Stage, is_scripted
+from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
+from qcalsim.analysis.samples import Samples
+from qcalsim.analysis.validation import Check, Model, judged, measure, predict_with
+from qcalsim.analysis.verdicts import judge, worst
+from qcalsim.model.arrays import Floats
+from qcalsim.model.plan import PathPlan, Plan
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.theory.phases import availability_spread
+from qcalsim.theory.product import coincident_rate
+
+_RANDOM_TIMING = "its requests come or go at random times"
+_CROWDED = "requests of random timing change the plan within the epoch"
+_SET_PHASES = "its links' phases were set by a change, and do not average out within the epoch"
+
+
+def _broken_assumption(scenario: Scenario, stages: Sequence[Stage]) -> str | None:
+    """Why the formula applies nowhere in the run, if that is so."""
+    calibration = scenario.calibration
+    reasons = {
+        "a policy decides when links calibrate": scenario.policy,
+        "probes decide when links calibrate": scenario.schedule.mode == "triggered",
+        "links follow a log, not a cycle": scenario.schedule.mode == "recorded",
+        "calibrations can fail, so cycles are not as planned": calibration.failure,
+        "links can wait for each other to calibrate": (
+            (calibration.max_concurrent or math.inf) < len(scenario.links)
+        ),
+        f"the plan changes too often (at most {MOST_EPOCHS} epochs are judged)": not stages,
+    }
+    return next((reason for reason, applies in reasons.items() if applies), None)
+
+
+class EpochValidator:
+    """Judges the samples of one scenario, as often as more of them arrive."""
+
+    def __init__(self, plan: Plan, stages: Sequence[Stage], model: Model | None = None) -> None:
+        self._plan, self._stages, self._model = plan, stages, model
+        self._scenario = plan.system.scenario
+        self._broken = _broken_assumption(self._scenario, stages)
+        self._spreads: dict[tuple[int, int], float] = {}
+        self.rows: list[dict[str, Any]] = []
+        """From the last check: a row for each path in each epoch."""
+
+    def check(self, samples: Samples) -> tuple[list[Check], Check]:
+        """A check for each path, and one for the total."""
+        stints, columns, duration = samples.stints(), samples.columns(), self._scenario.duration
+        self.rows = [
+            self._epoch({name: values[:, i] for name, values in stints.items()})
+            for i in range(stints["path"].shape[1])
+        ]
+        rows: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
+        for row in self.rows:
+            rows[row["path"]].append(row)
+        spreads = np.zeros(len(self._plan.path_plans))
+        for (epoch, path), spread in self._spreads.items():
+            spreads[path] += spread * self._seconds(epoch) / duration
+
+        checks, served = [], []
+        for i, path in enumerate(self._plan.path_plans):
+            if path.served or rows.get(i) or columns["attempts"][:, i].any():
+                served.append(i)
+                measured = measure(columns, [i], duration, spreads)
+                checks.append(self._whole(path, rows.get(i, []), measured, len(samples)))
+            else:
+                checks.append(Check(0.0, Interval(0.0)))
+        if not served:
+            return checks, Check(0.0, Interval(0.0))
+        parts = [rate for i in served if (rate := checks[i].predicted) is not None]
+        predicted = math.fsum(parts) if len(parts) == len(served) else None
+        measured = measure(columns, served, duration, spreads)
+        return checks, judged(self._scenario, predicted, measured, len(samples), duration)
+
+    def _seconds(self, epoch: int) -> float:
+        return (self._stages[epoch].end - self._stages[epoch].start) / TICKS_PER_SECOND
+
+    def _epoch(self, stint: dict[str, Floats]) -> dict[str, Any]:
+        epoch, index = int(stint["epoch"][0]), int(stint["path"][0])
+        stage, seconds, n = self._stages[epoch], self._seconds(epoch), len(stint["pairs"])
+        path, scenario = stage.paths.get(index), self._scenario
+        rates = stint["pairs"] / seconds
+        counts = seconds, int(stint["pairs"].sum()), int(stint["attempts"].sum())
+        down = [c.link.name for c in path.cycles if c.link.ends in stage.down] if path else []
+        reason = self._broken or (_CROWDED if stint["crowded"].any() else None)
+        exact = second = None
+        if down and not rates.any():
+            check, reason = Check(0.0, Interval(0.0)), f"link {down[0]} is down"
+        elif reason or not path:
+            check, reason = Check(None, rate_interval(rates, *counts)), reason or _CROWDED
+        else:
+            if not np.isnan(stint["overlap"]).any() and not scenario.protocol.stores:
+                exact = path.rate * float(stint["overlap"].mean())
+                links = [cycle.link for cycle in path.cycles]
+                expected = stint["attempts"] * coincident_rate(1, links, scenario.swap.success)
+                paired = rate_interval(rates - expected / seconds + exact, *counts)
+                up = stint["up"] / (stage.end - stage.start)
+                same = np.allclose(up, stint["overlap"], rtol=0, atol=1e-9)
+                second = judge(paired, exact, scenario.tolerance, n * seconds)
+                second = second if same else "disagrees"
+            if self._phases_matter(path, stint, seconds):
+                check, reason = Check(None, rate_interval(rates, *counts)), _SET_PHASES
+            else:
+                if (epoch, index) not in self._spreads:
+                    spread = path.rate * availability_spread(path.cycles, seconds)
+                    self._spreads[epoch, index] = spread
+                measured = rate_interval(rates, *counts, self._spreads[epoch, index])
+                predicted = predict_with(scenario, path, self._model, seconds)
+                check = judged(scenario, 0.0 if down else predicted, measured, n, seconds)
+        return {
+            "epoch": epoch,
+            "start": stage.start / TICKS_PER_SECOND,
+            "end": stage.end / TICKS_PER_SECOND,
+            "path": index,
+            "route": path.route if path else (),
+            "predicted": check.predicted,
+            "measured": check.measured.mean,
+            "ci_low": check.measured.low,
+            "ci_high": check.measured.high,
+            "verdict": check.verdict,
+            "exact": exact,
+            "overlap_verdict": second,
+            "reason": reason,
+        }
+
+    def _phases_matter(self, path: PathPlan, stint: dict[str, Floats], seconds: float) -> bool:
+        """Whether phases that are not random keep the path from its average. It is decided from
+        the cycles alone, never from the pairs, so that a wrong model is still caught."""
+        cycles = [cycle for cycle in path.cycles if cycle.repeats]
+        given = sum(c.offset is not None and not (c.clock and c.clock.period) for c in cycles)
+        fixed = int(stint["disturbed"].max()) + (given if len(self._stages) > 1 else 0)
+        if not fixed or path.availability is None:
+            return False
+        allowed = self._scenario.tolerance * path.availability / 2
+        if np.isnan(stint["overlap"]).any():
+            settles = fixed == 1 or all(cycle.clock for cycle in cycles)
+            return not settles or 2 * sum(c.calibration_time for c in cycles) > allowed * seconds
+        exact = mean_interval(stint["overlap"])
+        noise = 0.0 if exact.low is None else exact.half_width
+        return abs(exact.mean - path.availability) > max(allowed, noise)
+
+    def _whole(
+        self, path: PathPlan, rows: list[dict[str, Any]], measured: Interval, n: int
+    ) -> Check:
+        """A path's check over the whole run: as strict as its strictest epoch."""
+        duration = self._scenario.duration
+        declined = [row for row in rows if row["predicted"] is None and row["reason"]]
+        reason = self._broken or (None if is_scripted(path.demand) else _RANDOM_TIMING)
+
+        def mean(key: str) -> float | None:
+            if any(row[key] is None for row in rows):
+                return None
+            return math.fsum(row[key] * self._seconds(row["epoch"]) for row in rows) / duration
+
+        if reason:
+            note = f"The formula does not apply, since {reason}."
+            return Check(None, measured, "inconclusive", note=note, changing=True)
+        if not rows:
+            return Check(0.0, measured, note="It arrives after the end of the run.", changing=True)
+        if declined:
+            others = Counter(row["verdict"] for row in rows if row["verdict"])
+            note = (
+                f"The formula does not apply in {len(declined)} of its {len(rows)} epochs: from "
+                f"{declined[0]['start']:g} s, {declined[0]['reason']}."
+            )
+            if others:
+                note += f" The others: {', '.join(f'{k} {word}' for word, k in others.items())}."
+            check = Check(None, measured, "inconclusive", note=note)
+        else:
+            check = judged(self._scenario, mean("predicted"), measured, n, duration)
+        wrong = [row for row in rows if row["verdict"] == "disagrees"]
+        if wrong and check.verdict != "disagrees":
+            note = f"It disagrees with the prediction in the epoch from {wrong[0]['start']:g} s."
+            check = replace(check, verdict="disagrees", replications_needed=None, note=note)
+        return replace(
+            check,
+            exact=mean("exact"),
+            overlap_verdict=worst(row["overlap_verdict"] for row in rows),
+            changing=len(self._stages) > 1,
+        )

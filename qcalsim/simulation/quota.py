@@ -1,0 +1,94 @@
+"""Requests that end after so many pairs. The scheduler must hear of the last one as it happens."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import simpy
+
+from qcalsim.allocation.sharing import Turns
+from qcalsim.model.arrays import Ints
+from qcalsim.simulation.clock import ENDINGS, Alarm, AttemptClock
+from qcalsim.simulation.managed_link import ManagedLink
+from qcalsim.simulation.trace import ACTIVE
+
+MOST_AHEAD = 100_000
+"""Pairs that are drawn ahead at once. A larger request is served in several stints."""
+
+
+class Quota:
+    """Counts the pairs that an engine reports, and calls ``filled`` in the tick after the last."""
+
+    def __init__(self, env: simpy.Environment, pairs: int, filled: Callable[[], None]) -> None:
+        self._env, self.pairs, self.delivered = env, pairs, 0
+        self._alarm = Alarm(env, ENDINGS, filled)
+
+    def count(self) -> None:
+        self.delivered += 1
+        if self.delivered == self.pairs:
+            self._alarm.set(int(self._env.now) + 1)
+
+    def close(self) -> int:
+        """Stop counting; returns the pairs delivered until now."""
+        self._alarm.set(None)
+        return self.delivered
+
+
+class Lookahead(Quota):
+    """For the window engine, which reports late: it draws which attempts will succeed, then
+    watches the links to see when the last of those is made."""
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        pairs: int,
+        filled: Callable[[], None],
+        links: Sequence[ManagedLink],
+        chance: float,
+        random: np.random.Generator,
+        clock: AttemptClock,
+        turns: Turns,
+    ) -> None:
+        super().__init__(env, min(pairs, MOST_AHEAD), filled)
+        self._links, self._clock, self._turns = links, clock, turns
+        rate = max(-math.log1p(-chance), 1e-200) if chance < 1 else math.inf
+        gaps = np.floor(random.standard_exponential(self.pairs) / rate) + 1
+        self._lucky: Ints = np.minimum(gaps.cumsum() - 1, 2.0**60).astype(np.int64)
+        self._made = self._taken = 0
+        self._since: int | None = None  # the first attempt of the span that is open
+        for link in links:
+            link.watchers.append(self._look)
+        self._look()
+
+    def take(self, attempts: int) -> Ints:
+        """Which of the flow's next ``attempts`` attempts succeed."""
+        first, self._taken = self._taken, self._taken + attempts
+        low, high = self._lucky.searchsorted((first, self._taken))
+        return self._lucky[low:high] - first
+
+    def close(self) -> int:
+        for link in self._links:
+            link.watchers.remove(self._look)
+        self._pause()
+        self.delivered = int(self._lucky.searchsorted(self._made))
+        return super().close()
+
+    def _look(self) -> None:
+        if any(link.state != ACTIVE for link in self._links):
+            self._pause()
+        elif self._since is None:
+            self._since = self._next_attempt()
+            if (left := int(self._lucky[-1]) - self._made) >= 0:
+                self._alarm.set(self._clock.tick_of(self._turns.attempt(self._since + left)) + 1)
+
+    def _pause(self) -> None:
+        if self._since is not None:
+            self._made += self._next_attempt() - self._since
+            self._since = None
+            if self._made <= self._lucky[-1]:
+                self._alarm.set(None)
+
+    def _next_attempt(self) -> int:
+        return self._turns.before(self._clock.before(int(self._env.now)))

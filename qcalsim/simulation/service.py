@@ -1,0 +1,93 @@
+"""The requests in service, and the flows that carry them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import cast
+
+import simpy
+
+from qcalsim.allocation.sharing import Turns
+from qcalsim.model.scenario import Scenario
+from qcalsim.model.streams import Streams
+from qcalsim.simulation.clock import AttemptClock
+from qcalsim.simulation.flow import Flow
+from qcalsim.simulation.link import LinkProcess
+from qcalsim.simulation.managed_link import ManagedLink
+from qcalsim.simulation.quota import Lookahead, Quota
+from qcalsim.simulation.requests import Request
+from qcalsim.simulation.tally import Tally
+
+
+class Service:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        scenario: Scenario,
+        streams: Streams,
+        filled: Callable[[Request], None],
+    ) -> None:
+        """``filled`` is told of a request whose flow has delivered its quota."""
+        self._env, self._scenario, self._streams, self._filled = env, scenario, streams, filled
+        self._clock = AttemptClock(scenario.attempt_rate)
+        self._shows_routes = bool(scenario.triggered and scenario.triggered.early_trigger)
+        self.live: dict[int, Request] = {}
+        """By serial number."""
+        self.flows: list[Flow] = []
+        self.ended_flows: list[Flow] = []
+        """Like ``ended``, these wait for the recorder, which empties the list."""
+        self.ended: list[Request] = []
+
+    def admit(self, request: Request) -> None:
+        demand, keep = request.demand, self._scenario.record.pairs
+        request.tally = Tally(demand.min_fidelity or 0.0, keep, up_until=request.arrival)
+        request.random = self._streams.generator("path", *request.stream)
+        request.left = demand.pairs
+        self.live[request.serial] = request
+
+    def carry(
+        self,
+        request: Request,
+        route: tuple[str, ...],
+        links: tuple[LinkProcess, ...],
+        turns: Turns,
+    ) -> None:
+        """Serve the request on this route from now on."""
+        request.reroutes += request.flow is not None and request.flow.route != route
+        self.pause(request)
+        assert request.tally and request.random
+        swap = self._scenario.swap.success ** (len(links) - 1)
+        chance = math.prod(process.link.success for process in links) * swap
+        now = int(self._env.now)
+        flow = Flow(request.index, route, links, request.tally, request.random, now, turns, chance)
+        managed = cast(tuple[ManagedLink, ...], links)
+        if request.left:
+            basics = self._env, request.left, partial(self._filled, request)
+            if self._scenario.engine == "attempt":
+                flow.quota = Quota(*basics)
+            else:
+                flow.quota = Lookahead(*basics, managed, chance, flow.random, self._clock, turns)
+        for link in managed if self._shows_routes else ():
+            link.routes.append(managed)
+        request.flow = flow
+        self.flows.append(flow)
+
+    def pause(self, request: Request) -> None:
+        """End the request's flow, if it has one."""
+        if flow := request.flow:
+            request.flow, flow.end = None, int(self._env.now)
+            if flow.quota and request.left:
+                request.left -= flow.quota.close()
+            managed = cast(tuple[ManagedLink, ...], flow.links)
+            for link in managed if self._shows_routes else ():
+                link.routes.remove(managed)
+            self.flows.remove(flow)
+            self.ended_flows.append(flow)
+
+    def end(self, request: Request, outcome: int) -> None:
+        self.pause(request)
+        self.live.pop(request.serial, None)
+        request.end, request.outcome = int(self._env.now), outcome
+        self.ended.append(request)
