@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qcalsim.allocation.operating import Changes, Stage, has_requests
+from qcalsim.analysis.distributions import percentiles
 from qcalsim.analysis.explain import effort_note, path_note
 from qcalsim.analysis.requests import request_columns, request_figures, request_summary
 from qcalsim.analysis.samples import Samples
@@ -70,7 +71,8 @@ class Result:
     @property
     def notes(self) -> list[str]:
         effort = effort_note(self.checks, len(self.samples))
-        wanted = [effort] if effort and self.verdict == "inconclusive" else []
+        judged = self.stages is None or any(check.predicted for check in self.checks)
+        wanted = [effort] if effort and judged and self.verdict == "inconclusive" else []
         return [*self.plan.notes, *self.remarks, *wanted]
 
     @property
@@ -117,6 +119,7 @@ class Result:
                         own["longest_outage"] / TICKS_PER_SECOND if path.served else None
                     ),
                     **self._operating_figures(own),
+                    **(percentiles(self.samples, len(rows)) if stores else {}),
                     "note": path_note(self.plan, path, check),
                 }
             )

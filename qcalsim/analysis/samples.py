@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,15 @@ class Samples:
         self._stints.append(np.array(kept["stints"], float).reshape(-1, len(_STINT_COLUMNS)))
         self.all_down.append(kept["all_down"])
         self.calibrations += kept["calibrations"]
+
+    @cached_property
+    def fidelity_counts(self) -> Floats:
+        """The finished histograms in full, with a row per path."""
+        return self.fidelity.dense(len(self._rows[0]))
+
+    @cached_property
+    def gap_counts(self) -> Floats:
+        return self.gaps.dense(len(self._rows[0]))
 
     def columns(self) -> dict[str, Floats]:
         """Each measure, with a row per replication and a column per path."""

@@ -41,13 +41,19 @@ class Histograms:
         self._extend(bins + path * len(self.edges), counts[bins])
 
     def merge(self, other: Histograms) -> None:
-        self._extend(*other._packed())
+        self._extend(np.concatenate(other._keys), np.concatenate(other._counts))
 
     def entries(self) -> tuple[Ints, Ints, Floats]:
         """The path, bin and count of every bin in use, in order."""
         keys, counts = self._packed()
         path, column = np.divmod(keys, len(self.edges))
         return path, column, counts
+
+    def dense(self, paths: int) -> Floats:
+        table = np.zeros((paths, len(self.edges) - 1))
+        path, column, counts = self.entries()
+        table[path, column] = counts
+        return table
 
     def _extend(self, keys: Ints, counts: Floats) -> None:
         self._keys.append(keys)

@@ -15,7 +15,8 @@ GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # a round gap is clear
 
 
 def fidelity_bin(fidelity: Floats) -> Ints:
-    return np.searchsorted(FIDELITY_EDGES[1:-1] - ROUNDING, fidelity, "right")
+    bins = len(FIDELITY_EDGES) - 1
+    return np.minimum(np.maximum((fidelity + ROUNDING) * bins, 0), bins - 1).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -101,5 +102,6 @@ class Tally:
         self.longest_outage = max(self.longest_outage, until - self.up_until)
 
     def _count_gaps(self, gaps: Floats, weights: Floats | None) -> None:
-        bins = np.searchsorted(GAP_EDGES[1:-1], gaps, "right")
+        eighths = 8 * np.log10(np.maximum(gaps / GAP_EDGES[0], 1))
+        bins = np.minimum(eighths, len(self.gap_counts) - 1).astype(np.int64)
         self.gap_counts += np.bincount(bins, weights, len(self.gap_counts))

@@ -11,6 +11,8 @@ from qcalsim.errors import InputError
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 from qcalsim.views import words
 from qcalsim.views.figures import GREY, PALETTE, VERDICT_STYLE, axes, png, text
+from qcalsim.views.memory_plots import plot_distributions
+from qcalsim.views.request_plots import plot_requests
 
 MOST_NAMED_PATHS = 30
 MOST_MARKS = 600
@@ -36,7 +38,10 @@ def plot_validation(result: Result, ax: Any = None) -> Any:
         label = "exact for the run's phases"
         ax.plot(_off(rows, exact, "exact"), exact, "|", color="black", markersize=13, label=label)
     if not rows:
-        ax.text(0, 0, "No path is both served and predicted.", ha="center")
+        why = (
+            "both served and predicted" if result.stages is None else "predicted for the whole run"
+        )
+        ax.text(0, 0, f"No path is {why}.", ha="center")
     if named:
         ax.set_yticks(range(len(rows)), [text(name) for name, _ in rows])
         for i, (_, row) in enumerate(rows):
@@ -61,27 +66,36 @@ def plot_timeline(
 ) -> Any:
     """One path in the first replication: link fidelities, calibrations and deliveries.
 
-    By default it shows the first served path, for a few of its cycles.
+    By default it shows the first served path: for a few of its cycles, or for the whole run if
+    requests or events change things. The links of every route that it took are drawn.
     """
     timeline, plan = result.timeline, result.plan
     if timeline is None:
         raise InputError("this run has no timeline; use simulate(scenario, timeline=True)")
     served = [i for i, each in enumerate(plan.path_plans) if each.served]
     if path is None and served:
-        path = served[0]
+        used = timeline.paths["path"]
+        path = int(used.iloc[0]) if result.stages is not None and len(used) else served[0]
     if path is None or path not in served:
         raise InputError(f"there is no such served path to draw; the served paths are {served}")
     chosen = plan.path_plans[path]
     periods = [cycle.period for cycle in chosen.cycles if cycle.repeats] or [timeline.end]
-    end = min(timeline.end, until or min(3 * max(periods), 12 * min(periods)))
+    few_cycles = min(3 * max(periods), 12 * min(periods))
+    eventful = (result.stages is not None and len(result.stages) != 1) or chosen.demand.is_request
+    end = min(timeline.end, until or (timeline.end if eventful else few_cycles))
+    cycles = list(chosen.cycles)
+    for route in dict.fromkeys(timeline.paths.query("path == @path and start < @end")["route"]):
+        if route != chosen.route:
+            cycles += [plan.cycles[i] for i in plan.system.along(route)]
+    cycles = list({id(cycle): cycle for cycle in cycles}.values())
 
     ax = axes(ax, (10, 4.8))
     place = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
     segments = timeline.links.query("start < @end")
-    for number, cycle in enumerate(chosen.cycles):
+    for number, cycle in enumerate(cycles):
         own = segments[segments["link"] == place[id(cycle)]]
-        up, down = own[own["state"] == "active"], own[own["state"] != "active"]
-        few = len(chosen.cycles) <= len(PALETTE)
+        up, down = own[own["state"] == "active"], own[own["state"].isin(["calibrating", "waiting"])]
+        few = len(cycles) <= len(PALETTE)
         colour = PALETTE[number] if few else PALETTE[0]
         gap = np.full((len(up), 1), np.nan)
         times = np.linspace(up["start"].to_numpy(), up["end"].to_numpy(), len(FIDELITY_COLUMNS))
@@ -96,7 +110,18 @@ def plot_timeline(
             alpha=0.2 if few else 0.08,
             linewidth=0,
         )
-    ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label="a link calibrates")
+    drawn = segments[segments["link"].isin([place[id(cycle)] for cycle in cycles])]
+    label = "a link calibrates" + " or waits" * bool((drawn["state"] == "waiting").any())
+    ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label=label)
+    failed = drawn[drawn["state"] == "failed"]
+    if len(failed):
+        ax.broken_barh(
+            list(zip(failed["start"], failed["end"] - failed["start"], strict=True)),
+            (0, 0.03),
+            transform=ax.get_xaxis_transform(),
+            color="black",
+            label="a link has failed",
+        )
 
     pairs = timeline.deliveries.query("path == @path and time < @end")
     marks = pairs.iloc[:: len(pairs) // MOST_MARKS + 1]
@@ -114,4 +139,8 @@ def run_pictures(result: Result) -> dict[str, bytes]:
     pictures = {"validation.png": png(plot_validation(result))}
     if result.timeline and any(path.served for path in result.plan.path_plans):
         pictures["timeline.png"] = png(plot_timeline(result))
+    if result.scenario.protocol.stores:
+        pictures["distributions.png"] = png(plot_distributions(result))
+    if (requests := result.requests) is not None and len(requests):
+        pictures["requests.png"] = png(plot_requests(result))
     return pictures

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import Any
 
 from qcalsim.analysis.result import Result
 from qcalsim.views import words
+from qcalsim.views.memory_table import show_memory
+from qcalsim.views.operations_table import show_operations
 from qcalsim.views.terminal import COLOURS, console, say, table
 
 MOST_NOTES = 4
+MOST_PATHS, BUSIEST = 60, 15
 
 
 def show_run(result: Result) -> None:
@@ -21,7 +25,10 @@ def show_run(result: Result) -> None:
         f"{words.time(summary['duration'])}; {method}; "
         f"seed {summary['seed']}. Rates are pairs a second.",
     )
-    rows = [_row(name, path) for name, path in zip(names, summary["paths"], strict=True)]
+    paths, shown = summary["paths"], list(range(len(names)))
+    if len(paths) > MOST_PATHS:
+        shown = sorted(sorted(shown, key=lambda i: -paths[i]["pairs"])[:BUSIEST])
+    rows = [_row(names[i], paths[i]) for i in shown]
     table(
         out,
         [
@@ -33,15 +40,12 @@ def show_run(result: Result) -> None:
         left=(0, 8),
         optional=(6, 5, 4, 7),
     )
-    remarks = [
-        f"{name}{text}"
-        for name, path in zip(names, summary["paths"], strict=True)
-        for text in (
-            path["reason"] and f" is {path['status']}: {path['reason']}.",
-            path["note"] and f": {path['note']}",
-        )
-        if text
-    ]
+    if len(shown) < len(names):
+        say(out, f"These are the {len(shown)} busiest of {len(names):,} paths; --out lists all.")
+    if result.scenario.protocol.stores:
+        show_memory(out, result)
+    show_operations(out, summary, names)
+    remarks = _remarks(names, summary["paths"])
     for remark in remarks[:MOST_NOTES]:
         say(out, remark)
     if len(remarks) > MOST_NOTES:
@@ -60,7 +64,28 @@ def show_run(result: Result) -> None:
         say(out, f"Against the exact overlap of each run's cycles: {summary['overlap_verdict']}.")
     for note in summary["notes"]:
         say(out, note)
-    say(out, words.verdict_sentence(summary))
+    if declined := sum(bool(p["verdict"]) and p["predicted"] is None for p in paths):
+        say(
+            out,
+            f"The formula is not judged on {declined:,} of {words.counted(len(paths), 'path')}, "
+            "where its assumptions do not hold. What was measured stands.",
+        )
+    if not declined or summary["verdict"] == "disagrees":
+        say(out, words.verdict_sentence(summary))
+
+
+def _remarks(names: list[str], paths: list[dict[str, Any]]) -> list[str]:
+    """Each remark once, however many paths it is true of."""
+    owners: defaultdict[str, list[str]] = defaultdict(list)
+    for name, path in zip(names, paths, strict=True):
+        if path["reason"]:
+            owners[f" is {path['status']}: {path['reason']}."].append(name)
+        if path["note"]:
+            owners[f": {path['note']}"].append(name)
+    return [
+        own[0] + (f" (like {len(own) - 1:,} more)" if own[1:] else "") + text
+        for text, own in owners.items()
+    ]
 
 
 def show_verdict(verdict: str) -> None:
@@ -71,7 +96,7 @@ def _row(name: str, row: dict[str, Any]) -> list[str]:
     unserved = row.get("status") in ("infeasible", "unreachable")
     return [
         name,
-        words.rate(row["predicted"]),
+        "≈" * bool(row.get("approximate") and row["predicted"]) + words.rate(row["predicted"]),
         words.rate(row["measured"]),
         words.span(row["ci_low"], row["ci_high"]),
         words.rate(row["goodput"]),
