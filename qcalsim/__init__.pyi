@@ -13,6 +13,10 @@ from .model.drift import DoubleExponential as DoubleExponential
 from .model.drift import Exponential as Exponential
 from .model.drift import Stretched as Stretched
 from .model.drift import Table as Table
+from .model.events import DriftChange as DriftChange
+from .model.events import FidelityDrop as FidelityDrop
+from .model.events import ForcedCalibration as ForcedCalibration
+from .model.events import Outage as Outage
 from .model.link import LinkEntry as LinkEntry
 from .model.link import LinkSettings as LinkSettings
 from .model.network import Chain as Chain
@@ -20,6 +24,13 @@ from .model.network import Grid as Grid
 from .model.network import NetworkFile as NetworkFile
 from .model.network import Node as Node
 from .model.network import Topohub as Topohub
+from .model.operations import Calibration as Calibration
+from .model.operations import LogEntry as LogEntry
+from .model.operations import PolicySettings as PolicySettings
+from .model.operations import RandomDrift as RandomDrift
+from .model.operations import Recorded as Recorded
+from .model.operations import Requests as Requests
+from .model.operations import Triggered as Triggered
 from .model.plan import PathPlan as PathPlan
 from .model.plan import Plan as Plan
 from .model.protocol import Protocol as Protocol
@@ -30,6 +41,9 @@ from .model.scenario import Scenario as Scenario
 from .model.schedule import Schedule as Schedule
 from .model.sweep import Sweep as Sweep
 from .model.topology import Topology as Topology
+from .simulation.policies import DemandView as DemandView
+from .simulation.policies import LinkView as LinkView
+from .simulation.policies import Policy as Policy
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.cycle_scan import scan_cycles as scan_cycles
@@ -61,6 +75,7 @@ from .views.paper_plots import plot_paper_clocks as plot_paper_clocks
 from .views.paper_plots import plot_paper_fidelity as plot_paper_fidelity
 from .views.paper_plots import plot_paper_table as plot_paper_table
 from .views.paper_plots import plot_paper_throughput as plot_paper_throughput
+from .views.request_plots import plot_requests as plot_requests
 from .views.run_plots import plot_timeline as plot_timeline
 from .views.run_plots import plot_validation as plot_validation
 from .views.sweep_plot import plot_sweep as plot_sweep

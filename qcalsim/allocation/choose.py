@@ -11,6 +11,7 @@ from typing import Any
 from qcalsim.allocation import rules
 from qcalsim.allocation.aligned import aligned
 from qcalsim.allocation.num.solver import num
+from qcalsim.allocation.policies import recorded, triggered
 from qcalsim.allocation.problem import Allocation, Allocator, Problem
 from qcalsim.allocation.qlo import qlo, qlo_bound
 from qcalsim.allocation.slsqp import slsqp
@@ -25,7 +26,13 @@ def _never(problem: Problem) -> Allocation:
     return Allocation([math.inf] * len(offsets), upper_bound=bound, offsets=offsets)
 
 
-MODES: dict[str, Allocator] = {"none": _never, "spc": spc, "aligned": aligned}
+MODES: dict[str, Allocator] = {
+    "none": _never,
+    "spc": spc,
+    "aligned": aligned,
+    "triggered": triggered,
+    "recorded": recorded,
+}
 """The modes that choose their own periods."""
 
 ALLOCATORS: dict[str, Allocator] = {

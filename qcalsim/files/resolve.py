@@ -10,6 +10,7 @@ from qcalsim.files.demands import resolve_demands
 from qcalsim.files.drift_tables import inline_tables
 from qcalsim.files.names import Names
 from qcalsim.files.networks import build_network, check_size
+from qcalsim.files.operations import resolve_operations
 from qcalsim.files.unused import unused_keys
 from qcalsim.model.link import Ends, Link, LinkEntry, label, natural, ordered
 from qcalsim.model.network import Node
@@ -46,6 +47,7 @@ def resolve(scenario: Scenario) -> System:
                 "demands": resolve_demands(scenario, names, own, warnings),
             }
         )
+        resolved = resolve_operations(resolved, names, links, warnings)
         if scenario.sweep:
             warnings.append("[sweep] is not used: this is the scenario alone. Use `qcalsim sweep`.")
         return System(resolved, links, (*warnings, *unused_keys(resolved)), scenario)

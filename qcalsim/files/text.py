@@ -17,7 +17,7 @@ _MARKS = (
 )
 # Read as Windows-1252, Cyrillic and East Asian code pages give whole words of accented letters,
 # and UTF-8 with a stray byte gives pairs such as "Ã¼".
-_NOT_WESTERN = re.compile(r"(?![äöüßÄÖÜ]{4})[\xa1-\xff\ufffd]{4}|Ã[\xa1-\xbf]")
+_NOT_WESTERN = re.compile(r"(?![äöüßÄÖÜéèàçñ°µ]{4})[\xa1-\xff\ufffd]{4}|Ã[\xa1-\xbf]")
 
 
 def read_text(path: Path) -> str:

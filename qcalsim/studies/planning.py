@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from qcalsim.allocation.planner import make_plan
+from qcalsim.allocation.operating import scenario_plan
 from qcalsim.allocation.problem import Allocator
 from qcalsim.errors import InputError
 from qcalsim.files.blame import blame
@@ -31,7 +31,7 @@ def allocate(
     """The plan and its predictions. ``allocator``, a name or a function, overrides."""
     system, function = prepare(scenario, allocator, allow_plugins)
     with blame(system.scenario._origin):
-        return make_plan(system, function)
+        return scenario_plan(system, function)
 
 
 def prepare(
