@@ -24,7 +24,8 @@ def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:
     count = min(len(before.samples), len(after.samples))
     old, new = _by_path(before, count), _by_path(after, count)
     whole = [(name, old[name].sum(axis=1), new[name].sum(axis=1)) for name in _MEASURES[:2]]
-    whole.append(("all_down", *(np.array(r.samples.all_down[:count]) for r in (before, after))))
+    down = [np.array(each.samples.all_down[:count]) for each in (before, after)]
+    whole.append(("all_down", down[0], down[1]))
     nowhere = dict.fromkeys(("path", "source", "destination"))
     rows = [nowhere | _row(*each) for each in (*whole, *_by_request(before, after))]
     earlier = path_places(before)

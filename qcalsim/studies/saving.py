@@ -57,7 +57,8 @@ def _inputs(outcome: Plan | Result | Comparison) -> dict[str, str | bytes]:
         return replay_files(_written(outcome.system), python=["allocator"] * own)
     if isinstance(outcome, Result):
         return replay_files(_written(outcome.plan.system), python=list(outcome.custom))
-    methods, plugins = {}, {}
+    methods = {}
+    plugins: dict[str, str | bytes] = {}
     for label, result in outcome.results.items():
         schedule = result.scenario.schedule
         methods[label] = schedule.allocator if schedule.mode == "uspc" else schedule.mode

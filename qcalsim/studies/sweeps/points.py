@@ -48,7 +48,8 @@ def lay_out(base: Scenario, sweep: Sweep) -> Layout:
             ("sweep",),
         )
     axes = {**sweep.grid, **{name: span.values() for name, span in sweep.spans.items()}}
-    reader, points = _Reader(base), {}
+    reader = _Reader(base)
+    points: dict[str, Point] = {}
     for listed in sweep.points or ({},):
         own = list(_flat(listed))
         for combination in itertools.product(*axes.values()):
