@@ -84,4 +84,14 @@ def _comparison_files(comparison: Comparison) -> dict[str, str | bytes]:
         "summary.json": json_text({"format_version": FORMAT_VERSION, **comparison.to_dict()}),
         "comparison.csv": csv_text(comparison.table),
         "paths.csv": csv_text(frame(paths)),
+        "links.csv": _by_method(comparison, "links"),
+        "fidelity.csv": _by_method(comparison, "fidelity_histogram"),
+        "gaps.csv": _by_method(comparison, "gap_histogram"),
     }
+
+
+def _by_method(comparison: Comparison, table: str) -> str:
+    import pandas as pd
+
+    parts = {method: getattr(result, table) for method, result in comparison.results.items()}
+    return csv_text(pd.concat(parts, names=["method"]).reset_index(level=0))

@@ -19,7 +19,7 @@ Row = dict[str, Any]
 _MARKERS = "os^Dv"
 _MOST_NAMED = 18  # series in a legend
 _MOST_MARKED = 60  # points on a line
-_SAME_FOR_EVERY_PATH = ("replications", "all_down", "calibrations_per_hour")
+SAME_FOR_EVERY_PATH = ("replications", "all_down", "calibrations_per_hour")
 _RATES = ("predicted", "measured", "goodput", "exact")
 _TIMES = ("mean_gap", "longest_outage", "shortest_activation", "duration", "calibration_spread")
 
@@ -38,7 +38,7 @@ def measures(result: SweepResult) -> list[str]:
         name
         for name in names
         if (name not in result.keys or name == "replications")
-        and any(_is_number(row[name]) for row in result.rows)
+        and any(is_number(row[name]) for row in result.rows)
     ]
 
 
@@ -55,10 +55,10 @@ def plot_sweep(
     By default it shows total throughput against the key with the most values. Measured throughput
     is drawn with its 95% interval, over the prediction.
     """
-    measure, against = _choose(result, measure, against, path)
+    measure, against = choose_axes(result, measure, against, path)
     series = _series(result, measure, against, path)
     values = list({setting(r[against]): r[against] for s in series.values() for r in s}.values())
-    numeric = all(map(_is_number, values))
+    numeric = all(map(is_number, values))
     slots = {setting(value): i for i, value in enumerate(values)}
     judged = measure in ("measured", "total_measured")
     beside = [measure.replace("measured", name) for name in ("predicted", "ci_low", "ci_high")]
@@ -91,12 +91,12 @@ def plot_sweep(
         crowded = sum(map(len, slots)) > 50
         tilt = {"rotation": 30, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(slots)), [text(name, 40) for name in slots], **tilt)
-    elif _logarithmic(values):
+    elif logarithmic(values):
         ax.set_xscale("log")
     elif all(isinstance(value, int) for value in values):
         ax.locator_params(axis="x", integer=True)
-    ax.set_xlabel(text(against) + _unit(against))
-    ax.set_ylabel(text(measure.replace("_", " ")) + _unit(measure))
+    ax.set_xlabel(text(against) + unit_of(against))
+    ax.set_ylabel(text(measure.replace("_", " ")) + unit_of(measure))
     remarks = ["Marks: measured, with 95% intervals. Lines: predicted."] * judged
     remarks += [f"{len(series):,} series."] * (not named)
     remarks += [f"Failed points: {len(result.failures):,}."] * bool(result.failures)
@@ -112,7 +112,7 @@ def sweep_pictures(
     """One plot, under its file name. There is none if nothing was asked for or can be drawn."""
     if measure is None and _default_measure(result, None) not in measures(result):
         return {}
-    measure, against = _choose(result, measure, against, None)
+    measure, against = choose_axes(result, measure, against, None)
     name = re.sub(r"[^\w.-]+", "_", f"{measure}-against-{against}")
     return {f"{name}.png": png(plot_sweep(result, measure, against))}
 
@@ -121,7 +121,7 @@ def _default_measure(result: SweepResult, path: int | None) -> str:
     return "total_" * (path is None) + ("measured" if result.simulated else "predicted")
 
 
-def _choose(
+def choose_axes(
     result: SweepResult, measure: str | None, against: str | None, path: int | None
 ) -> tuple[str, str]:
     measure = (measure or "throughput").strip().lower()
@@ -134,7 +134,7 @@ def _choose(
     def merit(key: str) -> tuple[bool, bool, int]:
         values = [row[key] for row in result.rows]
         count = len(set(map(setting, values)))
-        return count > 1 and key != "seed", all(map(_is_number, values)), count
+        return count > 1 and key != "seed", all(map(is_number, values)), count
 
     if against is None:
         return measure, max(result.keys, key=merit)
@@ -148,7 +148,7 @@ def _choose(
 def _series(
     result: SweepResult, measure: str, against: str, path: int | None
 ) -> dict[str, list[Row]]:
-    if measure.startswith("total_") or measure in _SAME_FOR_EVERY_PATH:
+    if measure.startswith("total_") or measure in SAME_FOR_EVERY_PATH:
         path = 0
     rows = [row for row in result.rows if row["path"] is not None and path in (None, row["path"])]
     if not rows:
@@ -172,7 +172,7 @@ def _series(
     return labelled
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
@@ -180,13 +180,13 @@ def _column(rows: list[Row], name: str) -> Any:
     return np.array([row[name] for row in rows], float)
 
 
-def _logarithmic(values: list[float]) -> bool:
+def logarithmic(values: list[float]) -> bool:
     """Whether the values are spread more evenly on a log scale, and over a wide range."""
     low, middle, high = np.quantile(values, [0, 0.5, 1])
     return bool(low > 0 and high >= 30 * low and middle < 0.25 * high)
 
 
-def _unit(name: str) -> str:
+def unit_of(name: str) -> str:
     last = name.rpartition(".")[2].removeprefix("total_")
     if last in _RATES:
         return " (pairs a second)"
