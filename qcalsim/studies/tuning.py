@@ -117,17 +117,14 @@ def tune(
     rows: dict[Choice, Row] = {}
     queue: list[Choice] = list(product(tried_cutoffs, times))
     for rounds_left in range(_REFINEMENTS, -1, -1):
-        total = len(rows) + len(queue) + 8 * rounds_left + 2
+        total = len(rows) + len(queue) + 12 * rounds_left + 2
         for choice in queue:
             rows[choice] = measure(choice, search)
             if progress:
                 progress(len(rows), total)
-        best = max(rows, key=lambda choice: rank(rows[choice]))
-        near = product(
-            _around(best[0], [c for c, _ in rows], True) if cutoffs is None else best[:1],
-            _around(best[1], [t for _, t in rows], False) if activation_times is None else best[1:],
-        )
-        queue = [choice for choice in near if choice not in rows]
+        ranked = sorted(rows, key=lambda choice: rank(rows[choice]), reverse=True)
+        queue = _closer(ranked, cutoffs is None, activation_times is None)
+    best = ranked[0]
     if not rank(rows[best])[0]:
         kept = "threshold and link floor" if guaranteed else "link floor"
         raise InputError(f"no setting tried is sure to keep every {kept}; try smaller values")
@@ -139,7 +136,7 @@ def tune(
     settings = _settings(scenario, best)
     return Tuning(
         goal,
-        sorted(rows.values(), key=rank, reverse=True),
+        [rows[choice] for choice in ranked],
         confirmed,
         given,
         settings,
@@ -192,6 +189,24 @@ def _activation_times(plan: Plan, goal: str) -> list[float | None]:
         return [None]
     high = min(3 * useless, 0.995 * floor, LONGEST_TIME)  # rounding must not pass the floor
     return [None, *(max(_rounded(x), 1e-9) for x in np.geomspace(high / 50, high, _STEPS))]
+
+
+def _closer(ranked: list[Choice], cutoffs: bool, times: bool) -> list[Choice]:
+    """Untried points next to the best, along the axes that are left to the search.
+
+    No cut-off and the scenario's own schedule have no neighbours on their axis, so a leader among
+    them must not stop the search among numbers: each kind of point has a leader of its own.
+    """
+    leaders = {(isinstance(c, int), time is None): (c, time) for c, time in reversed(ranked)}
+    near = [
+        choice
+        for cutoff, time in leaders.values()
+        for choice in product(
+            _around(cutoff, [c for c, _ in ranked], True) if cutoffs else [cutoff],
+            _around(time, [t for _, t in ranked], False) if times else [time],
+        )
+    ]
+    return [choice for choice in dict.fromkeys(near) if choice not in ranked]
 
 
 def _around(best: Any, tried: Sequence[Any], whole: bool) -> list[Any]:

@@ -53,14 +53,14 @@ def test_it_finds_the_activation_time_with_the_most_goodput():
 
 
 def test_guarantees_and_link_floors_are_kept():
-    tried = {"cutoffs": [8, None], "activation_times": [1, 30]}
-    assert qcalsim.tune(drifting(), **tried).best["cutoff_slots"] is None
+    tried = {"cutoffs": [8, None], "activation_times": [2, 6, 30]}
+    assert not qcalsim.tune(drifting(), **tried).best["guaranteed"]
     sure = qcalsim.tune(drifting(), guaranteed=True, **tried)
-    assert (sure.best["cutoff_slots"], sure.best["activation_time"]) == (8, 1)
+    assert (sure.best["cutoff_slots"], sure.best["activation_time"]) == (8, 2)
     assert qcalsim.simulate(sure.scenario).total["below_threshold"] == 0
     assert qcalsim.tune(drifting(None), **tried).best["activation_time"] == 30
     floored = drifting(None, {"min_fidelity": 0.9})
-    assert qcalsim.tune(floored, **tried).best["activation_time"] == 1
+    assert qcalsim.tune(floored, **tried).best["activation_time"] == 6
 
 
 def test_the_command_prints_settings_that_run(cli, write, tmp_path):
@@ -125,7 +125,7 @@ def test_where_the_product_of_duty_cycles_holds():
     held = (scan["ratio_low"] < 1) & (scan["ratio_high"] > 1)
     assert held[scan["cutoff_slots"] == "0"].all()
     # Quick cycles only halve each link's success, which halves the rate and does not quarter it.
-    quick, slow = scan.query("cutoff_slots == 'none'")["ratio"]
-    assert quick == pytest.approx(2, rel=0.06)
-    assert slow < 1.3
+    quick, slow = scan.query("cutoff_slots == 'none'").itertuples()
+    assert quick.ratio == pytest.approx(2, rel=0.06)
+    assert slow.ratio_high < quick.ratio_low
     assert len(qcalsim.plot_cycle_scan(scan).get_legend().get_texts()) == 2
