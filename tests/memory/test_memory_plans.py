@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import qcalsim
 from qcalsim.model.protocol import Protocol
 from tests.helpers import chain, networks
-from tests.memory.builders import KINDS, deliveries, repeater
+from tests.memory.builders import KINDS, deliveries, mean_and_error, repeater
 
 CYCLE = {"activation_time": 0.03, "calibration_time": 0.01}
 
@@ -93,9 +93,11 @@ def test_links_that_pause_together_keep_the_formula_exact():
 
 
 def test_an_unfinished_delivery_does_not_bias_a_short_run():
-    scenario = repeater("swap-asap", [0.01] * 8, slots=1200, replications=400, tolerance=0.045)
+    scenario = repeater("swap-asap", [0.01] * 8, slots=1200, replications=400)
     result = qcalsim.simulate(scenario)
-    assert result.verdict == "agrees"
+    mean, error = mean_and_error(result.rates[:, 0])
+    assert abs(mean - result.path_rows[0]["predicted"]) < 4 * error < result.plan.throughput - mean
+    assert result.verdict != "disagrees"
     assert any("unfinished" in note for note in result.notes)
     assert qcalsim.validate(result, lambda path: path.throughput).verdict == "disagrees"
 
