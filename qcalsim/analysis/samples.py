@@ -19,23 +19,27 @@ from qcalsim.simulation.timeline import Timeline
 _COLUMNS = (*MEASURES, "overlap", "overlap_attempts")
 _STINT_MEASURES = ("epoch", "path", "pairs", "attempts", "up", "disturbed", "crowded")
 _STINT_COLUMNS = (*_STINT_MEASURES, "overlap")
+LAYOUT = (_COLUMNS, _STINT_COLUMNS)
+"""What the numbers of a kept replication mean, in order."""
 
 Overlap = tuple[float, float]
 """A path's exact share of time up and number of attempts; NaN where cycles are not periodic."""
 NO_OVERLAP: Overlap = (math.nan, math.nan)
 
 Kept = dict[str, Any]
-"""One replication as JSON types: what checks and totals need, with no histogram or log."""
+"""One replication as JSON types: what checks and totals need, with no timeline or log."""
 
 
-def kept(record: Replication, overlaps: Sequence[Overlap]) -> Kept:
+def kept(record: Replication, overlaps: Sequence[Overlap], histograms: bool = False) -> Kept:
     """``overlaps`` has an entry for each stint if the record has stints, and else for each path."""
     rows, stints = record.ledger.rows, []
     if record.stints is not None:
         for stint, (share, _) in zip(record.stints, overlaps, strict=True):
             stints.append([*(getattr(stint, name) for name in _STINT_MEASURES), share])
         overlaps = [NO_OVERLAP] * len(rows)
+    fidelity, gaps = record.ledger.fidelity, record.ledger.gaps
     return {
+        **({"fidelity": fidelity.to_lists(), "gaps": gaps.to_lists()} if histograms else {}),
         "rows": [[*row, *exact] for row, exact in zip(rows, overlaps, strict=True)],
         "stints": stints,
         "all_down": record.all_down,
@@ -80,6 +84,9 @@ class Samples:
         self._stints.append(np.array(kept["stints"], float).reshape(-1, len(_STINT_COLUMNS)))
         self.all_down.append(kept["all_down"])
         self.calibrations += kept["calibrations"]
+        if "fidelity" in kept:
+            self.fidelity.merge_lists(*kept["fidelity"])
+            self.gaps.merge_lists(*kept["gaps"])
 
     @cached_property
     def fidelity_counts(self) -> Floats:

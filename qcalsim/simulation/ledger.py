@@ -43,6 +43,12 @@ class Histograms:
     def merge(self, other: Histograms) -> None:
         self._extend(np.concatenate(other._keys), np.concatenate(other._counts))
 
+    def to_lists(self) -> list[list[float]]:
+        return [np.concatenate(self._keys).tolist(), np.concatenate(self._counts).tolist()]
+
+    def merge_lists(self, keys: list[int], counts: list[float]) -> None:
+        self._extend(np.array(keys, np.int64), np.array(counts, float))
+
     def entries(self) -> tuple[Ints, Ints, Floats]:
         """The path, bin and count of every bin in use, in order."""
         keys, counts = self._packed()

@@ -66,7 +66,8 @@ def collect(
     numbers, events = range(len(samples), target), estimated_events(plan)
     run = partial(_run, plan, changes, plugins)
     if keeper:
-        for each in keeper(numbers, lambda n: kept(*run(range(n, n + 1))[0])):
+        stores = plan.system.scenario.protocol.stores  # its paths report percentiles
+        for each in keeper(numbers, lambda n: kept(*run(range(n, n + 1))[0], stores)):
             samples.add_kept(each)
         return
     if plugins != NO_PLUGINS:  # the user's code may not be importable in another process
