@@ -63,11 +63,12 @@ def stokes_trace(times: Floats, stokes: Floats) -> Trace:
 
 
 def spoiled_start(stokes: Floats) -> bool:
-    """Whether the first unit vector is far from five that follow it and agree with each other."""
+    """Whether the first unit vector is far from where most of the next five agree."""
     if stokes.shape[1] < 6:
         return False
-    steps = np.linalg.norm(np.diff(stokes[:, :6]), axis=0)
-    return bool(steps[0] > max(0.3, 10 * np.median(steps[1:])))
+    centre = np.median(stokes[:, 1:6], axis=1, keepdims=True)
+    distances = np.linalg.norm(stokes[:, :6] - centre, axis=0)
+    return bool(distances[0] > max(0.3, 20 * np.median(distances[1:])))
 
 
 def average(traces: Mapping[str, Trace]) -> Trace:

@@ -57,6 +57,8 @@ class _Reader:
         values = self._stokes() if polarimeter else self._fidelities()
         groups = {name: self._ordered(rows, times) for name, rows in self._groups().items()}
         origin = min(times[rows[0]] for rows in groups.values())
+        if not polarimeter and origin > 0 and times[0] == 0 and not interval:
+            origin = 0.0  # the clock starts at the calibration, though that row's value is junk
         # A float holds a time since 1970 to the microsecond, and no better.
         ages = np.round(times - origin, 6 if abs(origin) > 1e8 else 9) - start
         last = int(np.argmax(np.where(self.good, ages, -np.inf)))
@@ -69,7 +71,7 @@ class _Reader:
             if not len(rows):
                 cause = f"is after the last reading{f' of {name}' if name else ''}"
                 raise InputError(cause, ("start",), self.table.file)
-            if polarimeter and spoiled_start(values[:, rows[:6]]):
+            while polarimeter and spoiled_start(values[:, rows[:6]]):
                 self._reject(rows[:1], "a first reading far from those that follow it")
                 rows = rows[1:]
             make = stokes_trace if polarimeter else Trace
@@ -78,6 +80,11 @@ class _Reader:
             self.warnings.append(
                 f"ages count from the first reading, at {origin:g} s; if the calibration was at "
                 f"0 s, pass --start=-{origin:g}"
+            )
+        if 36526 < origin < 73051 and ages[last] < 30 and not interval and self._bare_times():
+            self.warnings.append(
+                "the times are taken as seconds, but look like a spreadsheet's dates; if they "
+                "are days, name the column 'time [d]', in the file or with --columns"
             )
         found = self.columns
         warnings = (*self._junk_report(), *self.warnings)
@@ -140,6 +147,10 @@ class _Reader:
         if ":" in table.row(good[0])[self.at["time"]] and times[good].max() <= _DAY:
             times[good[1:]] += _DAY * np.cumsum(np.diff(times[good]) < -_DAY / 2)  # midnight
         return times
+
+    def _bare_times(self) -> bool:
+        column, row = self.at["time"], int(self.good.argmax())
+        return not self.table.unit(column) and ":" not in self.table.row(row)[column]
 
     def _numbers(self, role: str) -> Floats:
         return self.table.numbers(self.at[role]).clip(-1e100, 1e100)

@@ -31,6 +31,8 @@ from qcalsim.files.table_layout import (
     find_layout,
     fold,
     is_blank,
+    is_number,
+    is_units,
     readings,
 )
 from qcalsim.files.table_numbers import MISSING, CellError, decimal_mark, to_numbers
@@ -98,6 +100,7 @@ class Table:
         """With ``junk``, the lines of the rows left out for having too many cells."""
         if self.names:
             grid.drop(grid.copies(self.names))
+            self._take_units()
         if not len(grid):
             cause = "there are no rows below the header: the file is empty or cut short"
             raise InputError(cause, file=file, line=self.header_line)
@@ -106,6 +109,17 @@ class Table:
         self._check_rows()
         self.lines = grid.lines
         """Each row's line in the file, from 1."""
+
+    def _take_units(self) -> None:
+        """Move a row of units, if numbers stand below it, into the header."""
+        grid = self._grid
+        if len(grid) > 1 and is_units(units := grid.row(0)):
+            pairs = zip(units, grid.row(1), strict=False)
+            if any(unit and (is_number(cell) or is_stamp(cell)) for unit, cell in pairs):
+                units = [unit.strip("[](){}-") for unit in units] + [""] * len(self.names)
+                named = zip(self.names, units, strict=False)
+                self.names = tuple(f"{name} [{unit}]" if unit else name for name, unit in named)
+                grid.drop([0])
 
     def _check_rows(self) -> None:
         grid, widths = self._grid, self._grid.widths

@@ -17,6 +17,7 @@ _UNIT = r"ns|[uµμ]s|ms|msec|s|sec|secs|seconds?|mins?|minutes?|h|hrs?|hours?|d
 _UNIT += r"|dbm?|hz|deg|percent|pct"
 _SUFFIX = re.compile(rf"(.+?)(?:(?:[_ /]+in)?[_ /]+({_UNIT})|[_ /]*(%))")
 _NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:VALUE|REF|NUM|NULL|DIV/0)!|#{2,}[,;\t])")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
 
@@ -54,7 +55,14 @@ def is_number(cell: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENTS)
+    line = line.lstrip(' \t"')
+    return line.startswith(COMMENTS) and not _SPREADSHEET_ERROR.match(line)
+
+
+def is_units(cells: list[str]) -> bool:
+    """Whether a row holds nothing but units, as some programs write below the header."""
+    bare = r"|-|%|°|a\.u\.|" + _UNIT
+    return all(_BRACKETED.fullmatch(c) or re.fullmatch(bare, c.casefold()) for c in cells)
 
 
 def is_blank(line: str) -> bool:

@@ -146,6 +146,24 @@ def test_a_stray_time_and_an_impossible_fidelity_are_junk(read):
     assert (log.span, sorted(log.junk.values())) == (29, [[7], [11]])
 
 
+@pytest.mark.parametrize(("wild", "junk"), [([0], [2]), ([1], []), ([2], []), ([0, 1], [2, 3])])
+def test_an_early_outlier_never_becomes_the_reference(wild, junk, read):
+    lines = [f"{t},{'0,1,0' if t in wild else '1,0,0'}" for t in range(12)]
+    log = read("\n".join(["time,S1,S2,S3", *lines, ""]))
+    assert [line for lines in log.junk.values() for line in lines] == junk
+    assert log.traces[""].fidelities[-1] == 1
+
+
+def test_a_junk_value_at_time_0_does_not_move_the_ages(read):
+    assert list(read(PLAIN.replace("1.000000", "n/a")).traces[""].times) == list(TIMES[1:])
+
+
+def test_spreadsheet_dates_are_pointed_out(read):
+    text = "time,fidelity\n" + rows(lambda t, s, f: f"{45000 + t / 16},{f:.6f}")
+    assert "time [d]" in read(text).warnings[0]
+    assert read(text, columns=["time [d]", "fidelity"]).span == 22 / 16 * 86400
+
+
 def test_start_moves_the_reference_reading(read):
     trace = read(FORMATS["Novoptel"], start=4).traces[""]
     assert trace.times == pytest.approx(TIMES[:-2])

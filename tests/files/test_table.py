@@ -36,6 +36,7 @@ SAVED = {
     "no last line end": CLEAN.strip(),
     "joined files": CLEAN.replace("007\n", "007\ntime,fidelity,site\n"),
     "milliseconds": "time_ms,fidelity,site\n0,99%,Köln\n1500,87.5%,007\n3000,75 %,Bonn\n",
+    "row of units": "time,fidelity,site\n[ms],-,\n0,0.99,Köln\n1500,0.875,007\n3000,0.75,Bonn\n",
     "units in cells": CLEAN.replace("1.5,", "1500 ms,"),
 }
 
@@ -130,6 +131,7 @@ def test_grouped_thousands(cells, values):
         ("time\tsite\n5\ta\n1,234\tb\n", 3, "decimals or thousands"),
         ("time,fidelity\n0,0,99\n", 2, "decimal commas"),
         ("time,fidelity\n0,1\nsoon,1\n", 3, "'soon' is not a time"),
+        ("time,fidelity\n0,1\n#VALUE!,1\n", 3, "not a time"),
         ("time,fidelity\ninf,1\n", 2, "not a time"),
         ("time [furlong],fidelity\n0,1\n", 1, "not a unit of time"),
         ("time,fidelity,site\n0,1,a\n1,0.", 3, "cut short"),
