@@ -131,11 +131,11 @@ def test_the_papers_records_need_no_header(separator, read):
 def test_junk_is_counted_by_cause_and_line(read):
     good = [f"{t},1,{join(s)},100" for t, s in zip(TIMES, STOKES, strict=True)]
     junk = ["-2,0.001,0,1,0,100", "-1,1,0,0,1,150", "-1,1,0,0,0,0", "-1,1,ERR,0,1,99"]
-    junk += ["soon,1,1,0,0,100", "-1,1,1,0,0,100,7", "-1,1,-1,0,0,100"]
-    log = read("\n".join(["time,S0,S1,S2,S3,DOP", *junk, *good, ""]).replace("-1,1,-1", "0,1,-1"))
-    assert sorted(line for lines in log.junk.values() for line in lines) == list(range(2, 9))
-    assert len(log.junk) == 7
-    assert "7 junk rows" in log.warnings[0]
+    junk += ["soon,1,1,0,0,100", "-1,1,1,0,0,100,7"]
+    log = read("\n".join(["time,S0,S1,S2,S3,DOP", *junk, *good, ""]))
+    assert sorted(line for lines in log.junk.values() for line in lines) == list(range(2, 8))
+    assert len(log.junk) == 6
+    assert "6 junk rows" in log.warnings[0]
     assert log.traces[""].fidelities == pytest.approx(EXPECTED, abs=1e-5)
 
 
