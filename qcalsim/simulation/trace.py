@@ -28,6 +28,8 @@ class Windows:
     scale: Floats
     curve: Ints
     curves: tuple[Curve, ...]
+    calibrations: Ints
+    """The ticks at which it began calibrating, or was doing so as the batch began."""
 
     def werner(self, span: Ints, age: Floats) -> Floats:
         """The Werner parameter in each ``span`` at the matching ``age``, in seconds."""
@@ -41,9 +43,10 @@ class Windows:
         """The parts in ticks ``[start, end)``."""
         part = slice(self.end.searchsorted(start, "right"), self.start.searchsorted(end))
         opens, closes = np.maximum(self.start[part], start), np.minimum(self.end[part], end)
-        return Windows(
-            opens, closes, self.origin[part], self.scale[part], self.curve[part], self.curves
-        )
+        begun = self.calibrations
+        begun = begun[begun.searchsorted(start) : begun.searchsorted(end)]
+        rest = self.origin[part], self.scale[part], self.curve[part]
+        return Windows(opens, closes, *rest, self.curves, begun)
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,7 @@ class Segments:
             scale[which],
             curve[which],
             tuple(number.values()),
+            self.start[self.state == CALIBRATING],
         )
 
 
