@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
+from sys import intern
 from typing import Any
 
 import numpy as np
@@ -20,12 +21,14 @@ LAYOUTS = {
     "uniform": "n pairs of nodes drawn uniformly over the grid",
 }
 TIE_BREAKS = {
-    "row-first": "along the source's row, then along a column",
-    "split": "routes heading down change rows first, and routes heading up change rows last",
+    "breadth-first": "as networkx.shortest_path breaks them",
+    "dijkstra": "as networkx.dijkstra_path breaks them",
+    "bidirectional": "as networkx.bidirectional_dijkstra breaks them",
     "random": "any shortest route, each equally likely",
 }
 
 Place = tuple[int, int]
+"""Row and column. Sources are in column −1, and destinations in the one past the grid."""
 
 
 def grid_instance(
@@ -35,15 +38,15 @@ def grid_instance(
     *,
     draw: int = 0,
     layout: str = "sides",
-    tie_break: str = "row-first",
+    tie_break: str = "breadth-first",
     floors: tuple[float, float] | None = FLOORS,
 ) -> dict[str, Any]:
     """A scenario of the paper's study: ``size`` demands across a ``size`` × ``size`` grid.
 
-    ``layout`` is ``"sides"`` or ``"uniform"``, and ``tie_break`` is ``"row-first"``, ``"split"``
-    or ``"random"``. Thresholds and link floors are uniform in their ranges. Only ``size``,
-    ``seed``, ``draw`` and ``layout`` change the random numbers, so the rest can be compared pair
-    by pair. Only links that a route uses are listed.
+    ``layout`` is ``"sides"`` or ``"uniform"``. ``tie_break`` is ``"breadth-first"``,
+    ``"dijkstra"``, ``"bidirectional"`` or ``"random"``. Thresholds and link floors are uniform in
+    their ranges. Only ``size``, ``seed``, ``draw`` and ``layout`` change the random numbers, so
+    the rest can be compared pair by pair. Only links that a route uses are listed.
     """
     check_choices(layout, tie_break)
     if size < smallest_size(layout):
@@ -54,14 +57,17 @@ def grid_instance(
     needs = random.uniform(*thresholds, size).tolist()
     if sides:
         rows = random.permutation(size).tolist()
-        pairs = [((i, 0), (row, size - 1)) for i, row in enumerate(rows)]
+        pairs = [((i, -1), (row, size)) for i, row in enumerate(rows)]
     else:
         chosen = [random.choice(size * size, 2, replace=False).tolist() for _ in range(size)]
         pairs = [(divmod(one, size), divmod(other, size)) for one, other in chosen]
 
-    routes = [_route(start, end, tie_break, random) for start, end in pairs]
-    if sides:
-        routes = [[f"s{a[0]}", *r, f"d{b[0]}"] for r, (a, b) in zip(routes, pairs, strict=True)]
+    routes = [
+        _random_route(size, *pair, random)
+        if tie_break == "random"
+        else _route(size, sides, *pair, tie_break)
+        for pair in pairs
+    ]
     used = {ordered(*hop) for route in routes for hop in pairwise(route)}
     return {
         "seed": seed + draw,
@@ -75,7 +81,7 @@ def grid_instance(
             if ends in used
         ],
         "demands": [
-            {"source": route[0], "destination": route[-1], "route": route, "min_fidelity": need}
+            {"source": route[0], "destination": route[-1], "route": [*route], "min_fidelity": need}
             for route, need in zip(routes, needs, strict=True)
         ],
     }
@@ -98,18 +104,42 @@ def _links(size: int, terminals: bool) -> list[Ends]:
     return list(grid(size, terminals=terminals).links)
 
 
-def _route(start: Place, end: Place, tie_break: str, random: np.random.Generator) -> list[str]:
-    """A shortest route is any order of the steps across and the steps down."""
-    (row, column), down, across = start, end[0] - start[0], end[1] - start[1]
-    before = 0 if tie_break == "split" and down > 0 else abs(across)
-    vertical = [False] * before + [True] * abs(down) + [False] * (abs(across) - before)
-    if tie_break == "random":
-        random.shuffle(vertical)
-    route = [f"{row}_{column}"]
-    for changes_row in vertical:
-        if changes_row:
-            row += 1 if down > 0 else -1
-        else:
-            column += 1 if across > 0 else -1
-        route.append(f"{row}_{column}")
-    return route
+@cache
+def _graph(size: int, terminals: bool) -> Any:
+    import networkx as nx
+
+    graph = nx.grid_2d_graph(size, size)
+    for row in range(size) if terminals else ():
+        graph.add_edges_from([((row, -1), (row, 0)), ((row, size - 1), (row, size))])
+    return graph
+
+
+@lru_cache(maxsize=1 << 14)
+def _route(size: int, terminals: bool, start: Place, end: Place, tie_break: str) -> tuple[str, ...]:
+    import networkx as nx
+
+    graph = _graph(size, terminals)
+    if tie_break == "bidirectional":
+        return _named(size, nx.bidirectional_dijkstra(graph, start, end)[1])
+    search = nx.dijkstra_path if tie_break == "dijkstra" else nx.shortest_path
+    return _named(size, search(graph, start, end))
+
+
+def _random_route(
+    size: int, start: Place, end: Place, random: np.random.Generator
+) -> tuple[str, ...]:
+    """Within the grid, a shortest route is any order of the steps across and the steps down."""
+    down, across = end[0] - start[0], end[1] - start[1]
+    steps = np.array([(0, np.sign(across))] * abs(across) + [(np.sign(down), 0)] * abs(down))
+    if start[1] < 0:  # a terminal has one link
+        steps = np.vstack([(0, 1), random.permutation(steps[2:]), (0, 1)])
+    else:
+        steps = random.permutation(steps)
+    return _named(size, np.vstack([start, steps]).cumsum(axis=0).tolist())
+
+
+def _named(size: int, places: list[Place]) -> tuple[str, ...]:
+    return tuple(
+        f"s{row}" if column < 0 else f"d{row}" if column == size else intern(f"{row}_{column}")
+        for row, column in places
+    )

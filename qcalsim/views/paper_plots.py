@@ -66,6 +66,7 @@ def plot_paper_table(study: PaperStudy) -> Any:
 def plot_paper_fidelity(study: PaperStudy) -> Any:
     """Every path's worst delivered fidelity, over the band that thresholds are drawn from."""
     figure, grid = _panels(study, len(PAPERS_METHODS), sharey="all", height=1.9)
+    grid[0, 0].set_ylim(0.22, 1)
     paths = study.paths
     alpha = float(np.clip(30 / np.sqrt(len(paths)), 0.08, 0.7))
     for column, (low, high) in enumerate(RANGES):

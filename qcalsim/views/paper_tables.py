@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from qcalsim.studies.paper.design import COMPARED, PUBLISHED
+from qcalsim.studies.paper.instance import DURATION, REPLICATIONS
 from qcalsim.studies.paper.study import PaperStudy, Row
 from qcalsim.views import words
 from qcalsim.views.terminal import console, say, table
@@ -166,8 +167,8 @@ def _simulated(study: PaperStudy) -> _Section:
     agreed = sum(row["overlap_verdict"] == "agrees" for row in rows)
     return _Section(
         "In the time domain",
-        f"Total pairs a second on the first draw, over {study.design.replications} replications. "
-        "The verdict is on the total, to within 2%. Every path agrees with the exact overlap of "
+        f"Total pairs a second on the first draw, over {REPLICATIONS} replications "
+        f"of {DURATION} s. The verdict is on the total, to within 2%. Every path agrees with the exact overlap of "
         f"its cycles in {agreed} of {len(rows)} runs, and {below:,} of {pairs:,} pairs fell below "
         "their threshold.",
         ["thresholds", "n", "method", "predicted", "measured (95%)", "all paths\ndown", "verdict"],

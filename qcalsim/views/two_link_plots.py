@@ -77,7 +77,7 @@ def plot_heat_map(plan: Plan, ax: Any = None, space: str = "F") -> Any:
     """Throughput over the allowed region, in ``"F"``-space or ``"L"``-space."""
     if space not in ("F", "L"):
         raise InputError(f'must be "F" or "L", not {space!r}', ("space",))
-    ax, two = axes(ax, (6.4, 5.2)), TwoLinks(plan)
+    ax, two = axes(ax, (7, 5.2)), TwoLinks(plan)
     place = two.fidelities if space == "F" else lambda *losses: list(losses)
     edge = _boundary(two.budget)
     # A mesh that fans out from the fresh corner fills the region exactly.

@@ -19,8 +19,11 @@ def paper(
     ] = None,
     layout: Annotated[str, typer.Option(help="Where terminals go: sides or uniform.")] = "sides",
     tie_break: Annotated[
-        str, typer.Option(help="Which shortest route: row-first, split or random.")
-    ] = "row-first",
+        str,
+        typer.Option(
+            help="Which shortest route: breadth-first, dijkstra, bidirectional or random."
+        ),
+    ] = "breadth-first",
     optimiser: Annotated[
         str, typer.Option(help="NUM's solver: num, or the paper's slsqp, which takes hours.")
     ] = "num",

@@ -44,7 +44,7 @@ class Assumptions:
     """What the paper leaves open."""
 
     layout: str = "sides"
-    tie_break: str = "row-first"
+    tie_break: str = "breadth-first"
     floors: Range | None = FLOORS
     optimiser: str = "num"
 
@@ -99,7 +99,6 @@ class Design:
     assumptions: Assumptions
     simulated: tuple[tuple[int, Range], ...]
     """The sizes and ranges whose first draw is also run in the time domain."""
-    replications: int
 
     @classmethod
     def build(
@@ -128,7 +127,6 @@ class Design:
             _whole(seed, "seed", 0, 2**53),
             assumptions,
             tuple(simulated),
-            20 if quick else 40,
         )
 
 

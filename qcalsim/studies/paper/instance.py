@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,8 @@ from qcalsim.allocation.problem import Allocation, Path, Problem, availability
 from qcalsim.allocation.routing import admit
 from qcalsim.allocation.spc import ceiling
 from qcalsim.model.arrays import Floats
+from qcalsim.model.demand import Demand
+from qcalsim.model.system import System
 from qcalsim.model.werner import ROUNDING, to_fidelity
 from qcalsim.studies.paper.design import Assumptions, Range
 from qcalsim.studies.planning import prepare
@@ -21,6 +24,8 @@ PAPERS_METHODS = ("ref", "qlo", "num", "gro", "min")
 """In the order of their totals, highest first."""
 METHODS = (*PAPERS_METHODS, "spc", "aligned")
 SIMULATED = ("gro", "num", "spc", "aligned")
+REPLICATIONS, DURATION = 50, 10
+"""Runs, and seconds. Phases lock and every run starts in the steady state, so short runs say most."""
 
 
 @dataclass(frozen=True)
@@ -78,12 +83,19 @@ class Planned:
         return [name for name, is_broken in broken.items() if is_broken]
 
 
-def plan_instance(instance: Instance, methods: tuple[str, ...] = METHODS) -> Planned:
-    """As ``allocate`` with each method, but the instance is read once and no bound is proved."""
-    system, _ = prepare(instance.scenario(), None, allow_plugins=False)
-    demands = system.scenario.demands
+def plan_draw(instances: Sequence[Instance], methods: tuple[str, ...] = METHODS) -> list[Planned]:
+    """As ``allocate`` with each method, for instances that differ only in their thresholds.
+
+    Their links are read once, which would otherwise be half the work, and no bound is proved.
+    """
+    system, _ = prepare(instances[0].scenario(), None, allow_plugins=False)
+    return [_plan(system, instance, methods) for instance in instances]
+
+
+def _plan(system: System, instance: Instance, methods: tuple[str, ...]) -> Planned:
+    demands = [Demand(**demand) for demand in instance.scenario()["demands"]]
     admitted = [admit(system, i, demand, demand.route) for i, demand in enumerate(demands)]
-    problem = Problem(system, tuple(path for path in admitted if isinstance(path, Path)))
+    problem = Problem(system, tuple(path for path in admitted if isinstance(path, Path)), demands)
     throughput, fidelity, calibrations = {}, {}, {}
     for method in methods:
         answer: Any = (MODES.get(method) or ALLOCATORS[instance.assumptions.allocator(method)])(
@@ -112,11 +124,11 @@ def _predict(problem: Problem, path: Path, plan: Allocation) -> tuple[float, flo
     )
 
 
-def simulate_instance(instance: Instance, method: str, replications: int) -> dict[str, Any]:
+def simulate_instance(instance: Instance, method: str) -> dict[str, Any]:
     """The instance's total throughput as measured, with its verdicts."""
     from qcalsim.studies.run import simulate
 
-    scenario = {**instance.scenario(), "replications": replications}
+    scenario = {**instance.scenario(), "duration": DURATION, "replications": REPLICATIONS}
     scenario["schedule"] |= {
         "mode" if method in MODES else "allocator": instance.assumptions.allocator(method)
     }

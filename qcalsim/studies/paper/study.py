@@ -24,12 +24,14 @@ from qcalsim.studies.paper.design import (
     Range,
 )
 from qcalsim.studies.paper.instance import (
+    DURATION,
     METHODS,
     PAPERS_METHODS,
+    REPLICATIONS,
     SIMULATED,
     Instance,
     Planned,
-    plan_instance,
+    plan_draw,
     simulate_instance,
 )
 from qcalsim.studies.workers import Progress, check_workers, core_count, in_order
@@ -137,7 +139,8 @@ class PaperStudy:
                 "table": self.table_rows,
                 "sensitivity": self.sensitivity_rows,
                 "means": self.mean_rows,
-                "replications": design.replications,
+                "replications": REPLICATIONS,
+                "duration": DURATION,
                 "simulated": self.simulated_rows,
             }
         )
@@ -149,7 +152,7 @@ def paper_study(
     sizes: Iterable[int] | None = None,
     draws: int | None = None,
     layout: str = "sides",
-    tie_break: str = "row-first",
+    tie_break: str = "breadth-first",
     optimiser: str = "num",
     seed: int = 1,
     workers: int | None = None,
@@ -178,14 +181,14 @@ def paper_study(
         ]:
             batch = [Instance(each, n, thresholds, design.seed, draw) for thresholds in RANGES]
             tasks.append(
-                (name, partial(_plan, batch, METHODS if each is assumed else PAPERS_METHODS))
+                (name, partial(plan_draw, batch, METHODS if each is assumed else PAPERS_METHODS))
             )
     for n, thresholds in design.simulated:
         instance = Instance(assumed, n, thresholds, design.seed, 0)
-        tasks += [(None, partial(_simulate, instance, m, design.replications)) for m in SIMULATED]
+        tasks += [(None, partial(_simulate, instance, m)) for m in SIMULATED]
 
     if workers > 1:  # compile the optimiser once, here, and not in every worker
-        plan_instance(Instance(assumed, 8, RANGES[0], 0, 0))
+        plan_draw([Instance(assumed, 8, RANGES[0], 0, 0)])
     found: dict[str | None, list[Any]] = defaultdict(list)
     for done, outcome in enumerate(in_order(call, (task for _, task in tasks), workers)):
         found[tasks[done][0]] += outcome
@@ -197,12 +200,8 @@ def paper_study(
     )
 
 
-def _plan(batch: list[Instance], methods: tuple[str, ...]) -> list[Planned]:
-    return [plan_instance(instance, methods) for instance in batch]
-
-
-def _simulate(instance: Instance, method: str, replications: int) -> list[Row]:
-    return [simulate_instance(instance, method, replications)]
+def _simulate(instance: Instance, method: str) -> list[Row]:
+    return [simulate_instance(instance, method)]
 
 
 def _grouped(planned: Iterable[Planned]) -> dict[tuple[Range, int], list[Planned]]:
