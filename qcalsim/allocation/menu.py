@@ -76,8 +76,7 @@ class Menu:
     def has_diminishing_returns(self) -> bool:
         """Whether each further unit of loss gains no more than the one before."""
         steps, gains = np.diff(self.loss), np.diff(self.gain)
-        cost = (steps / gains)[gains > 0]
-        noise = 1e-14 / gains[gains > 0]
+        cost, noise = steps[gains > 0] / gains[gains > 0], 1e-14 / gains[gains > 0]
         return bool((cost + noise >= np.maximum.accumulate(cost - noise) * (1 - 1e-6)).all())
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from qcalsim.allocation.problem import Problem
+from qcalsim.allocation.problem import Path, Problem
 from qcalsim.allocation.qlo import path_optimum
 from qcalsim.errors import InputError
 from qcalsim.model.link import Link
@@ -26,22 +26,27 @@ def minimum(problem: Problem) -> list[float]:
 
 def gro(problem: Problem) -> list[float]:
     """MIN, then each path spends its freed budget on its unshared links, most headroom first."""
-    activation, links = minimum(problem), problem.links
+    activation = minimum(problem)
     for path in problem.paths:
-        spare = path.budget - problem.loss(path, activation)
-        if not spare > 1e-12 * path.budget:  # rounding must not unlock equal periods
-            continue
-        used = {
-            i: links[i].curve.loss(activation[i])
-            for i in path.links
-            if problem.users[i] == 1 and activation[i] < links[i].max_activation
-        }
-        for i in sorted(used, key=lambda i: used[i] - _most_loss(links[i])):
-            activation[i] = min(links[i].max_activation, links[i].curve.age_at(used[i] + spare))
-            if activation[i] < links[i].max_activation:
-                break
-            spare -= links[i].curve.loss(activation[i]) - used[i]
+        spend_spare(problem, path, activation)
     return activation
+
+
+def spend_spare(problem: Problem, path: Path, activation: list[float]) -> None:
+    """GRO's step for one path. It reads that path's links alone, and changes the unshared ones."""
+    links, users = problem.links, problem.users
+    free = [i for i in path.links if users[i] == 1 and activation[i] < links[i].max_activation]
+    if not free:
+        return
+    spare = path.budget - problem.loss(path, activation)
+    if not spare > 1e-12 * path.budget:  # rounding must not unlock equal periods
+        return
+    used = {i: links[i].curve.loss(activation[i]) for i in free}
+    for i in sorted(used, key=lambda i: used[i] - _most_loss(links[i])):
+        activation[i] = min(links[i].max_activation, links[i].curve.age_at(used[i] + spare))
+        if activation[i] < links[i].max_activation:
+            break
+        spare -= links[i].curve.loss(activation[i]) - used[i]
 
 
 def _most_loss(link: Link) -> float:

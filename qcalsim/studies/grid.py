@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from qcalsim.errors import InputError, shown, suggest
-from qcalsim.files.networks import grid
-from qcalsim.model.link import Ends, ordered
+from qcalsim.files.networks import Topology, grid
+from qcalsim.model.link import ordered
 from qcalsim.model.streams import Streams
 
 FLOORS = (0.80, 0.98)  # an assumption: the paper states no link floors
@@ -46,13 +46,14 @@ def grid_instance(
     ``layout`` is ``"sides"`` or ``"uniform"``. ``tie_break`` is ``"breadth-first"``,
     ``"dijkstra"``, ``"bidirectional"`` or ``"random"``. Thresholds and link floors are uniform in
     their ranges. Only ``size``, ``seed``, ``draw`` and ``layout`` change the random numbers, so
-    the rest can be compared pair by pair. Only links that a route uses are listed.
+    the rest can be compared pair by pair. Only what a route uses is listed.
     """
     check_choices(layout, tie_break)
     if size < smallest_size(layout):
         raise InputError(f"must be at least {smallest_size(layout)}, not {size}", ("size",))
     random, sides = Streams(seed).generator("grid", size, draw), layout == "sides"
-    links = _links(size, sides)
+    topology = _topology(size, sides)
+    links = topology.links
     drawn = random.uniform(*(floors or FLOORS), len(links)).tolist()
     needs = random.uniform(*thresholds, size).tolist()
     if sides:
@@ -69,12 +70,18 @@ def grid_instance(
         for pair in pairs
     ]
     used = {ordered(*hop) for route in routes for hop in pairwise(route)}
+    visited = {name for route in routes for name in route}
     return {
         "seed": seed + draw,
         "duration": 100,
         "replications": 20,
         "attempt_rate": 1000,
         "link": {"fidelity": 0.999, "calibration_time": 0.13, "drift": {"rate": 0.001}},
+        "nodes": [
+            {"name": node.name, "position": node.position}
+            for node in topology.nodes
+            if node.name in visited
+        ],
         "links": [
             {"ends": ends, "min_fidelity": floor} if floors else {"ends": ends}
             for ends, floor in zip(links, drawn, strict=True)
@@ -100,8 +107,8 @@ def check_choices(layout: str, tie_break: str) -> None:
 
 
 @cache
-def _links(size: int, terminals: bool) -> list[Ends]:
-    return list(grid(size, terminals=terminals).links)
+def _topology(size: int, terminals: bool) -> Topology:
+    return grid(size, terminals=terminals)
 
 
 @cache

@@ -57,7 +57,8 @@ def fidelity(link, age):
         share = weight * np.exp(-age / drift["time1"]) + (1 - weight) * np.exp(
             -age / drift["time2"]
         )
-    return (drift["floor"] + (best - drift["floor"]) * share).clip(0.25, best)
+    floor = drift.get("floor", 0.25)
+    return (floor + (best - floor) * share).clip(0.25, best)
 
 
 def brute_force(links, threshold):

@@ -122,7 +122,7 @@ def mixed(last=0.93, **keys):
 def test_certain_links_deliver_the_known_fidelities(monkeypatch, engine):
     monkeypatch.setattr(window_engine, "FEW", -(10**9) if engine == "counted" else 10**9)
     scenario = mixed(attempt_rate=500, **({"engine": engine} if engine == "attempt" else {}))
-    ages = (np.arange(2000) + [[0], [100], [200]]) % 1000 / 500
+    ages = np.add.outer([0, 100, 200], np.arange(2000)) % 1000 / 500
     ages = ages[:, (ages < 1.5).all(axis=0)]
     each = [
         fidelity({**x, "fidelity": 0.99}, t) for x, t in zip(scenario["links"], ages, strict=True)

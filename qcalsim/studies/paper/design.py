@@ -67,6 +67,7 @@ class Assumptions:
             tie_break=self.tie_break,
             floors=self.floors,
         )
+        del scenario["nodes"]  # only maps need their positions
         return {**scenario, "schedule": {"effort": 0.05}}  # aligned's search, kept short
 
     def sentences(self) -> list[str]:
