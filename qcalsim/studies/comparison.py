@@ -136,7 +136,7 @@ def compare(
     Each takes those keys of the scenario that it uses; ``notes`` says where they differ.
     """
     scenario = read_scenario(scenario)
-    system, own = resolve(scenario), _own_name(scenario.schedule)
+    system, own = resolve(scenario), method_name(scenario.schedule)
     chosen = (*METHODS, own) if methods is None else methods
     if isinstance(chosen, Mapping):
         labelled = dict(chosen)
@@ -164,7 +164,7 @@ def compare(
     return Comparison(system, results, refused, own if own in results else next(iter(results)))
 
 
-def _own_name(schedule: Schedule) -> str:
+def method_name(schedule: Schedule) -> str:
     """Periods given by hand must not pass for the ones that a mode would choose."""
     by_hand = schedule.allocator == "fixed" and schedule.mode not in ("none", "uspc")
     return schedule.method + "-fixed" * by_hand
