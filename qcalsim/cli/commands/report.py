@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from qcalsim.cli import options
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved with --out.")],
+    json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write DIR/report.html: one offline page for a saved run, comparison, sweep or plan."""
+    from qcalsim.views.report.page import write_report
+    from qcalsim.views.terminal import console, say, warn
+
+    path, page = write_report(folder)
+    size, warnings = path.stat().st_size, [page.cut] if page.cut else []
+    if not quiet:
+        warn(warnings)
+    if json:
+        head = {"report": str(path), "kind": page.subject, "bytes": size}
+        options.print_json({**head, "headline": page.headline, "warnings": warnings})
+    elif not quiet:
+        say(console(), " ".join([page.headline, *page.summary]))
+        say(console(), f"Wrote {path} ({size / 1000:,.0f} kB). Open it in any browser.")

@@ -1,0 +1,162 @@
+"""Reading what a saved folder recorded, in order to show it. Nothing is run again."""
+
+from __future__ import annotations
+
+import io
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from qcalsim.errors import InputError, shown
+from qcalsim.files.documents import parse_json
+from qcalsim.files.folders import read_document, read_manifest
+from qcalsim.files.text import read_text
+from qcalsim.simulation.timeline import FIDELITY_COLUMNS
+from qcalsim.simulation.trace import STATES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_AGAIN = "save the results again"
+_TEXT = (str, str | None)
+_GUARD = r"^'(?= *[-=+@\t\r])"  # what keeps a spreadsheet from taking a cell for a formula
+
+
+class Records:
+    """A saved folder's documents and tables, each checked as it is read."""
+
+    def __init__(self, folder: Path) -> None:
+        manifest = read_manifest(folder)
+        self.folder, self.kind, self._files = folder, manifest["kind"], manifest["files"]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._files
+
+    def damaged(self, name: str, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{cause}; {_AGAIN}", file=str(self.folder / name), line=line)
+
+    def document(self, name: str, shape: Any) -> dict[str, Any]:
+        """A JSON file that has at least what ``shape``, from ``record_shapes``, asks for."""
+        path = self._present(name)
+        if path.name == "scenario.json":  # a scenario has no format_version
+            document = parse_json(read_text(path), str(path))
+        else:
+            document = read_document(path, {})
+        try:
+            TypeAdapter(shape).validate_python(document, strict=True)
+        except ValidationError as error:
+            first = error.errors()[0]
+            fault = "is missing" if first["type"] == "missing" else "is damaged"
+            raise InputError(f"{fault}; {_AGAIN}", first["loc"], str(path)) from None
+        return dict(document)
+
+    def table(self, name: str, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """The given columns of a CSV file. Each is ``str`` or ``float``, perhaps ``| None``, or
+        the range of the row numbers that it may refer to."""
+        import pandas as pd
+
+        text = read_text(self._present(name))
+        separator = max(",;\t", key=text[: text.find("\n")].count)
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                table = pd.read_csv(
+                    io.StringIO(text),
+                    sep=separator,
+                    decimal="," if separator == ";" and "." not in text else ".",
+                    dtype={key: object for key, kind in columns.items() if kind in _TEXT},
+                    keep_default_na=False,
+                    na_values=[""],
+                    float_precision="round_trip",
+                ).dropna(how="all")
+        except ValueError as error:
+            raise self.damaged(name, f"it is not a table ({str(error).strip()})") from None
+        table.columns = table.columns.str.strip().str.lower()
+        for key, kind in columns.items():
+            if list(table).count(key) != 1:
+                raise self.damaged(name, f"it must have one column named {key}", 1)
+            cells = table[key]
+            if kind in _TEXT:
+                self.require(name, cells, cells.notna() | (kind is not str))
+                table[key] = cells.astype(object).replace(_GUARD, "", regex=True)
+                continue
+            numbers = pd.to_numeric(cells, errors="coerce").astype(float)
+            if kind == float | None:
+                numbers = numbers.replace(np.inf, np.nan)  # an endless activation
+                cells = cells.replace(np.inf, np.nan)
+            good = np.isfinite(numbers) & (numbers >= 0)
+            if isinstance(kind, range):
+                good &= (numbers % 1 == 0) & (numbers < len(kind))
+            self.require(name, cells, good | (cells.isna() & (kind == float | None)))
+            table[key] = numbers.astype(int) if isinstance(kind, range) else numbers
+        return table[list(columns)]
+
+    def require(self, name: str, cells: pd.Series, good: Any) -> None:
+        """Refuse the first of a column's cells that is not ``good``."""
+        if len(bad := cells[~good]):
+            what = "empty" if bad.isna().iloc[0] else shown(bad.tolist()[0])
+            line = bad.index[0] + 2 if isinstance(bad.index[0], int | np.integer) else None
+            raise self.damaged(name, f"{cells.name} cannot be {what}", line and int(line))
+
+    def histogram(self, name: str, paths: int, **more: Any) -> pd.DataFrame:
+        table = self.table(
+            name, {"path": range(paths), "low": float, "high": float, "count": float, **more}
+        )
+        self.require(name, table["high"], table["high"] > table["low"])
+        return table
+
+    def link_states(self, links: int, end: float) -> pd.DataFrame:
+        """``timeline_links.csv``, which must give each link one state at every time."""
+        name = "timeline_links.csv"
+        columns = {"link": range(links), "state": str, "start": float, "end": float}
+        table = self.table(name, columns | dict.fromkeys(FIDELITY_COLUMNS, float | None))
+        self.require(name, table["state"], table["state"].isin(STATES))
+        for key in FIDELITY_COLUMNS:
+            self.require(name, table[key], (table[key] <= 1.0001) | (table["state"] != "active"))
+        table = table.sort_values(["link", "start"], kind="stable")
+        by_link = table.groupby("link")["end"]
+        self.require(name, table["start"], np.isclose(table["start"], by_link.shift(fill_value=0)))
+        reached = by_link.last().reindex(range(links), fill_value=0)
+        if len(short := reached[~np.isclose(reached, end)]):
+            cause = f"link {short.index[0]} stops at {short.iloc[0]:g} s, not at {end:g} s"
+            raise self.damaged(name, f"it is incomplete: {cause}")
+        return table
+
+    def path_spans(self, paths: int, hops: set[frozenset[str]]) -> pd.DataFrame:
+        """``timeline_paths.csv``, with each route as a tuple of nodes joined by ``hops``."""
+        name = "timeline_paths.csv"
+        table = self.table(name, {"path": range(paths), "start": float, "end": float, "route": str})
+        routes = {cell: _route(cell, hops) for cell in table["route"].unique()}
+        parsed = table["route"].map(routes.get)
+        self.require(name, table["route"], parsed.notna())
+        return table.assign(route=parsed).sort_values(["path", "start"], kind="stable")
+
+    def deliveries(self, paths: int, whole: bool) -> pd.DataFrame:
+        """``timeline_deliveries.csv``. A ``whole`` timeline must hold every pair of its run."""
+        name, counts = "timeline_deliveries.csv", {"path": range(paths), "pairs": float}
+        table = self.table(name, {**counts, "time": float, "fidelity": float})
+        if whole:
+            each = self.table("replications.csv", {**counts, "replication": float})
+            wanted, found = each.query("replication == 0")["pairs"].sum(), table["pairs"].sum()
+            if not np.isclose(found, wanted, rtol=1e-9):
+                cause = f"it has {found:,.0f} pairs, and replications.csv has {wanted:,.0f}"
+                raise self.damaged(name, cause)
+        return table.sort_values(["path", "time"], kind="stable")
+
+    def _present(self, name: str) -> Path:
+        if not (self.folder / name).exists():
+            raise self.damaged(name, "the saved folder is incomplete: this file is missing")
+        return self.folder / name
+
+
+def _route(cell: str, hops: set[frozenset[str]]) -> tuple[str, ...] | None:
+    try:
+        nodes = tuple(json.loads(cell))
+        known = all(frozenset(nodes[i : i + 2]) in hops for i in range(len(nodes) - 1))
+    except (ValueError, TypeError):
+        return None
+    return nodes if known and len(nodes) > 1 else None

@@ -1,0 +1,115 @@
+// The map. A node is [name, x, y]; a link is [node, node, lane, the path that owns this copy].
+
+class NetworkMap {
+  constructor({ nodes, links }, recording) {
+    Object.assign(this, { nodes, links, recording, picture: byId("map") });
+    this.size = [1, 2].map((axis) => Math.max(extent(nodes.map((node) => node[axis]))[1], 1e-6));
+    this.flat = this.size[1] < 0.3 * this.size[0];
+    byId("player").classList.toggle("flat", this.flat);
+  }
+
+  linkName(number) {
+    const [one, other] = this.links[number];
+    return `${this.nodes[one][0]}–${this.nodes[other][0]}`;
+  }
+
+  /** Draws what does not change with time, with the nodes of `path` marked. */
+  draw(path) {
+    const { picture, recording } = this, unit = rem(), width = clear(picture, 0);
+    const margin = [Math.min(3 * unit, 0.07 * width), 1.8 * unit];
+    const tallest = Math.max(innerHeight - 13 * unit, 18 * unit);
+    const zoom = Math.min((width - 2 * margin[0]) / this.size[0], (tallest - 2 * margin[1]) / this.size[1]);
+    const height = Math.max(zoom * this.size[1] + 2 * margin[1], 5 * unit);
+    picture.setAttribute("height", height);
+    const points = this.nodes.map(([, x, y]) => [
+      tenth(width / 2 + zoom * (x - this.size[0] / 2)),
+      tenth(height / 2 + zoom * (y - this.size[1] / 2)),
+    ]);
+    const apart = ([a, b]) => Math.hypot(points[a][0] - points[b][0], points[a][1] - points[b][1]);
+    const typical = this.links.map(apart).sort((a, b) => a - b)[this.links.length >> 1] ?? width;
+    const thick = clamp(typical / 8, 2.2, 0.42 * unit);
+    const widest = extent(this.links.map((link) => link[2]))[1];
+    const lane = Math.min(2.6 * thick, (0.3 * typical) / widest || 0);
+    picture.style.setProperty("--width", `${thick}px`);
+    this.ends = this.links.map((link) => {
+      const [[x1, y1], [x2, y2]] = [points[link[0]], points[link[1]]];
+      const aside = (link[2] * lane) / (apart(link) || 1), dx = (y1 - y2) * aside, dy = (x2 - x1) * aside;
+      return { x1: tenth(x1 + dx), y1: tenth(y1 + dy), x2: tenth(x2 + dx), y2: tenth(y2 + dy) };
+    });
+
+    const chosenLast = [...(recording?.paths ?? [])].sort((a, b) => (a === path) - (b === path));
+    this.glows = chosenLast.map((each) => {
+      const style = { class: each === path ? "glow chosen" : "glow", "data-path": each.number };
+      return [each, svg(picture, "path", style)];
+    });
+    this.lines = this.links.map((link, i) => {
+      const idle = recording && !recording.used.has(i);
+      const line = svg(picture, "line", { class: idle ? "link idle" : "link", "data-link": i, ...this.ends[i] });
+      svg(line, "title", {}, this.linkName(i) + (link[3] === null ? "" : ` (path ${link[3]})`));
+      return line;
+    });
+    this.crosses = svg(picture, "path", { class: "crosses" });
+
+    const nodesOf = (links) => links.flatMap((i) => this.links[i].slice(0, 2));
+    const tips = (route) => nodesOf(route).filter((n, _, all) => all.indexOf(n) === all.lastIndexOf(n));
+    const on = new Set(nodesOf(path?.links ?? [])), ends = new Set(tips(path?.routes[0] ?? []));
+    const terminals = new Set(recording?.paths.flatMap((each) => tips(each.routes[0])));
+    const dot = Math.min(thick, typical / 7);
+    const radius = (i) => (ends.has(i) ? 1.6 * thick + 1.5 : dot * (on.has(i) ? 1.15 : 0.8));
+    points.forEach(([cx, cy], i) => {
+      const style = ends.has(i) ? "end" : on.has(i) ? "on" : "";
+      svg(svg(picture, "circle", { cx, cy, r: radius(i), class: style }), "title", {}, this.nodes[i][0]);
+    });
+    const crowded = points.length > 120, few = points.length <= 30 || !recording;
+    const rank = (i) => (ends.has(i) ? 0 : on.has(i) && !crowded ? 1 : terminals.has(i) ? 2 : few && !crowded ? 3 : 4);
+    const named = points.map((_, i) => i).filter((i) => rank(i) < 4).sort((a, b) => rank(a) - rank(b));
+    this.label(named, points, (i) => radius(i) + 3, ends, [width, height]);
+  }
+
+  /** Names the nodes in order, each wherever it first covers no other name or named node. */
+  label(named, points, gap, ends, [width, height]) {
+    const tall = 0.95 * rem(), taken = named.map((i) => [points[i][0] - 3, points[i][1] - 3, 6, 6]);
+    const texts = named.map((i) =>
+      svg(this.picture, "text", { class: ends.has(i) ? "halo end" : "halo" }, clipped(this.nodes[i][0], 24)),
+    );
+    const lengths = texts.map((text) => text.getComputedTextLength());
+    named.forEach((i, k) => {
+      const [x, y] = points[i], wide = lengths[k], away = gap(i), centred = clamp(x - wide / 2, 2, width - wide - 2);
+      const beside = [[x + away, y - tall / 2], [x - away - wide, y - tall / 2]];
+      const stacked = [[centred, y - away - tall - 2], [centred, y + away + 2]];
+      if (x < width / 2) beside.reverse();
+      const place = (this.flat ? stacked : [...beside, ...stacked]).find(
+        ([left, top]) =>
+          left >= 0 && top >= 0 && left + wide <= width && top + tall <= height &&
+          !taken.some(([l, t, w, h]) => left < l + w + 1 && l < left + wide + 1 && top < t + h && t < top + tall),
+      );
+      if (!place) return texts[k].remove();
+      taken.push([...place, wide, tall]);
+      texts[k].setAttribute("x", place[0]);
+      texts[k].setAttribute("y", place[1] + 0.8 * tall);
+    });
+  }
+
+  /** Shows one moment, and counts the links in each state and the paths that are delivering. */
+  show(time) {
+    const { recording } = this, counts = { delivering: 0 };
+    let crosses = "";
+    this.lines.forEach((line, i) => {
+      const { state, fidelity } = recording.linkAt(i, time);
+      const colour = fidelity === null ? "" : recording.colour(fidelity);
+      counts[state] = (counts[state] ?? 0) + 1;
+      if (line.dataset.state !== state) line.dataset.state = state;
+      if (line.shade !== colour) line.style.stroke = line.shade = colour;
+      const { x1, y1, x2, y2 } = this.ends[i];
+      if (state === "failed") crosses += `M${(x1 + x2) / 2 - 7},${(y1 + y2) / 2 - 7}l14,14m0,-14l-14,14`;
+    });
+    this.crosses.setAttribute("d", crosses);
+    for (const [path, glow] of this.glows) {
+      const hops = recording.routesAt(path, time).flat().map((i) => this.ends[i]);
+      const d = hops.map(({ x1, y1, x2, y2 }) => `M${x1},${y1}L${x2},${y2}`).join("");
+      if (glow.getAttribute("d") !== d) glow.setAttribute("d", d);
+      counts.delivering += hops.length > 0;
+    }
+    return counts;
+  }
+}

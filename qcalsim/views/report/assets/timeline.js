@@ -1,0 +1,120 @@
+// One path through a window of time: fidelities above, and a lane for each link's state below.
+
+const MOST_DOTS = 500;
+const LANE_FILL = { calibrating: "#0b0f14", waiting: "#8794a1", failed: "url(#hatch)" };
+
+class TimelinePlot {
+  constructor(recording, map) {
+    Object.assign(this, { recording, map, picture: byId("timeline") });
+  }
+
+  draw(path, from, to) {
+    const { picture, recording, map } = this, unit = rem(), links = path.links;
+    const lane = clamp((9 * unit) / links.length, 1, 1.15 * unit), labelled = lane >= 0.8 * unit;
+    const below = lane * links.length + 2.2 * unit, narrow = picture.getBoundingClientRect().width < 30 * unit;
+    const letters = narrow ? 11 : 22, names = links.map((i) => clipped(map.linkName(i), letters));
+    const longest = labelled ? extent(names.map((name) => name.length))[1] : 0;
+    const left = Math.max(0.48 * longest + 1.7, 3.6) * unit;
+    const free = innerHeight - (map.flat ? 23 : 17) * unit - below;
+    const fidelities = [...links.flatMap((i) => recording.links[i].range), ...extent(path.fidelity)];
+    const range = extent([...fidelities.filter(Number.isFinite), path.threshold]);
+    const [size, name] = timeUnit(to - from), count = narrow ? 4 : 7;
+    const frame = axes(
+      picture,
+      clamp(free, 11 * unit, (narrow ? 13 : 24) * unit) + below,
+      {
+        range: [from, to],
+        ticks: ticks([from / size, to / size], count).map((tick) => tick * size),
+        format: (time) => number(time / size),
+        title: `time (${name})`,
+      },
+      { range: range[0] <= range[1] ? padded(range, 0.05) : [0, 1], title: "fidelity of a new pair" },
+      { left, below },
+    );
+    Object.assign(this, { frame, from, to });
+    const hatch = svg(picture, "pattern", { id: "hatch", width: 6, height: 6, patternUnits: "userSpaceOnUse" });
+    svg(hatch, "path", { d: "M0,0l6,6M6,0l-6,6", stroke: LANE_FILL.calibrating });
+
+    const fills = new Map();
+    const box = (fill, start, end, top, height) => {
+      const x = frame.x(Math.max(start, from)), width = Math.max(frame.x(Math.min(end, to)) - x, 0.4) + 0.4;
+      fills.set(fill, `${fills.get(fill) ?? ""}M${x},${tenth(top)}h${tenth(width)}v${tenth(height)}H${x}z`);
+    };
+    const label = (text, top, height, gap) =>
+      svg(picture, "text", { x: left - gap, y: top + height / 2, dy: "0.35em", "text-anchor": "end" }, text);
+    const keyed = links.length <= PALETTE.length, lanesTop = frame.bottom + 0.6 * unit;
+    links.forEach((number, k) => {
+      const top = lanesTop + k * lane, height = lane > 5 ? lane - 2 : lane;
+      const d = this.traceLink(recording.links[number], (fill, start, end) => box(fill, start, end, top, height));
+      const stroke = keyed ? PALETTE[k] : PALETTE[0];
+      svg(picture, "path", { d, stroke, fill: "none", "stroke-width": keyed ? 2.2 : 1.2, opacity: keyed ? 1 : 0.5 });
+      if (labelled) svg(label(names[k], top, height, keyed ? 1.2 * unit : 6), "title", {}, map.linkName(number));
+      if (keyed) svg(picture, "path", { d: `M${left - unit},${top + height / 2}h${0.75 * unit}`, stroke, "stroke-width": 3 });
+    });
+    if (!labelled) label("links", lanesTop, lane * links.length, 6);
+    const pathTop = frame.base - 1.3 * unit;
+    svg(picture, "rect", { x: left, y: pathTop, width: frame.right - left, height: 1.1 * unit, fill: "#39434e" });
+    label("path", pathTop, 1.1 * unit, 6).setAttribute("font-weight", 700);
+    path.start.forEach((start, i) => {
+      if (start < to && path.end[i] > from) box("#ffe01f", start, path.end[i], pathTop, 1.1 * unit);
+    });
+    const darkLast = ([fill]) => Object.values(LANE_FILL).includes(fill);
+    for (const [fill, d] of [...fills].sort((a, b) => darkLast(a) - darkLast(b))) svg(picture, "path", { d, fill });
+
+    const sampled = this.drawPairs(path);
+    for (const [time, text] of recording.events.filter(([time]) => from <= time && time <= to)) {
+      const d = `M${frame.x(time)},${frame.base}V${frame.top}l-5,-8h10l-5,8`;
+      svg(svg(picture, "path", { d, stroke: "#4d5a67", fill: "#4d5a67" }), "title", {}, text);
+    }
+    this.cursor = svg(picture, "line", { class: "cursor", y1: frame.top - 4, y2: frame.base });
+    byId("timeline-caption").textContent =
+      `Lines are the path's links, and dots are ${sampled ? "a sample of its" : "its"} delivered pairs. ` +
+      "The lanes use the map's colours.";
+    picture.setAttribute("aria-label", `Timeline of ${path.name}, from ${duration(from)} to ${duration(to)}`);
+  }
+
+  /** Paints a link's lane, and gives the line of its fidelity. */
+  traceLink(link, paint) {
+    const { recording, from, to, frame: { x, y } } = this;
+    let d = "";
+    for (let i = recording.segment(link, from); i < link.states.length && link.times[i] < to; i++) {
+      const start = Math.max(link.times[i], from), end = Math.min(link.times[i + 1], to);
+      if (link.states[i] !== "active") {
+        paint(LANE_FILL[link.states[i]], start, end);
+        continue;
+      }
+      const pieces = Math.ceil((x(end) - x(start)) / 5) || 1, step = (end - start) / pieces;
+      for (let k = 0; k <= pieces; k++) {
+        const time = start + k * step;
+        d += `${k ? "L" : "M"}${x(time)},${y(recording.fidelity(link, i, time))}`;
+        if (k) paint(recording.colour(recording.fidelity(link, i, time - step / 2)), time - step, time);
+      }
+    }
+    return d;
+  }
+
+  /** Draws deliveries and the threshold, and says whether the dots are only a sample. */
+  drawPairs(path) {
+    const { picture, frame: { x, y, left, right } } = this;
+    const first = lastAtMost(path.time, this.from) + 1, last = lastAtMost(path.time, this.to);
+    const stride = Math.ceil((last - first + 1) / MOST_DOTS);
+    let d = "";
+    for (let i = first; i <= last; i += stride) d += `M${x(path.time[i])},${y(path.fidelity[i])}h0`;
+    svg(picture, "path", { d, class: "pairs", stroke: "#16202a", "stroke-width": 3.5, "stroke-linecap": "round" });
+    if (path.threshold !== null) {
+      const level = y(path.threshold);
+      svg(picture, "line", { class: "limit", x1: left, x2: right, y1: level, y2: level });
+      svg(picture, "text", { class: "halo", x: right, y: level - 5, "text-anchor": "end" }, "threshold");
+    }
+    return stride > 1 || path.pairs.at(-1) > path.pairs.length;
+  }
+
+  show(time) {
+    for (const end of ["x1", "x2"]) this.cursor.setAttribute(end, this.frame.x(time));
+  }
+
+  timeAt(pointer) {
+    const { left, right } = this.frame, x = pointer.clientX - this.picture.getBoundingClientRect().left;
+    return this.from + clamp((x - left) / (right - left), 0, 0.9999) * (this.to - this.from);
+  }
+}

@@ -1,0 +1,181 @@
+"""The report of a comparison."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+
+from qcalsim.files import record_shapes as shapes
+from qcalsim.files.records import Records
+from qcalsim.views import words
+from qcalsim.views.comparison_table import BOUND, marked
+from qcalsim.views.report import spreads
+from qcalsim.views.report.parts import (
+    MOST_ROWS,
+    Bar,
+    Page,
+    Row,
+    Section,
+    Table,
+    check_table,
+    path_name,
+    remarks,
+    signed,
+)
+from qcalsim.views.report.plan import add_map, link_table
+
+_NO_TIMELINE = "A comparison has no timeline. To play one method, use qcalsim run with --out."
+
+
+def comparison_page(saved: Records, room: int) -> Page:
+    scenario = saved.document("scenario.json", shapes.Scenario)
+    summary = saved.document("summary.json", shapes.Comparison)
+    methods, baseline = summary["methods"], summary["baseline"]
+    page = _opening(methods, baseline, scenario["tolerance"])
+    page.description, page.cautions = scenario.get("description", ""), summary["warnings"]
+    page.setting = (
+        f"{words.counted(len(methods), 'method')} on the same random streams; "
+        f"runs of {words.time(summary['duration'])}; seed {summary['seed']}"
+    )
+    page.sections = [_ranking(summary), _checks(methods, scenario["tolerance"])]
+    page.sections.append(_plans(saved, methods, summary["duration"]))
+
+    pairs = sum(path["pairs"] for row in methods for path in row["paths"])
+    tables = spreads.read_histograms(saved, len(methods[0]["paths"]), pairs, method=str)
+    page.data["spreads"] = [
+        spreads.choice(marked(row), spreads.part(tables, "method", row["method"]), row["paths"])
+        for row in methods
+    ]
+    page.sections.append(spreads.spread_section(bool(pairs)))
+    add_map(page, scenario["nodes"], scenario["links"], _NO_TIMELINE)
+    return page
+
+
+def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
+    usable = [row for row in methods if row["runnable"] and row["feasible"]]
+    best = max(usable or methods, key=lambda row: (row["goodput"], row["method"] == baseline))
+    name, rate = best["method"], words.rate(best["goodput"])
+    if not best["goodput"]:
+        headline, summary = "No usable method delivers a pair that meets its threshold.", []
+    elif usable:
+        headline = f"Of the plans that keep every threshold, {name} delivered the most."
+        summary = [f"It measured {rate} usable pairs a second{_lead(best, baseline)}."]
+    else:
+        headline = "No plan here can both be run and keep every threshold."
+        summary = [f"The most usable pairs came from {name}: {rate} a second."]
+    close = [
+        row["method"]
+        for row in usable
+        if row is not best and (row["ci_high"] or 0) >= (best["ci_low"] or math.inf)
+    ]
+    if close and best["goodput"]:
+        summary.append(f"Its 95% interval overlaps that of {', '.join(close)}.")
+    verdicts = [row["verdict"] for row in methods if row["predicted"] is not None]
+    counts = [
+        f"{phrase} for {verdicts.count(verdict)}"
+        for verdict, phrase in (
+            ("agrees", f"agrees with the prediction to {100 * tolerance:g}%"),
+            ("disagrees", "disagrees with the prediction"),
+            ("inconclusive", "is inconclusive"),
+        )
+        if verdict in verdicts
+    ]
+    if counts:
+        of = words.counted(len(methods), "method")
+        summary.append(f"Of {of}, the simulation {' and '.join(counts)}.")
+    return Page("comparison", headline, summary)
+
+
+def _lead(best: Row, baseline: str) -> str:
+    low, high = best["difference_low"], best["difference_high"]
+    if best["method"] == baseline or low is None or high is None:
+        return ""
+    if low <= 0 <= high:
+        return f", which this run cannot tell apart from {baseline}"
+    side = "above" if low > 0 else "below"
+    return f"; its throughput is {words.rate(abs(best['difference']))} {side} that of {baseline}"
+
+
+def _ranking(summary: Row) -> Section:
+    methods, baseline = summary["methods"], summary["baseline"]
+    top = max(row["goodput"] for row in methods) or 1
+    rows = [
+        [
+            marked(row),
+            Bar(row["goodput"] / top, words.rate(row["goodput"]), _style(row)),
+            words.rate(row["measured"]),
+            "" if row["method"] == baseline else _difference(row),
+            words.rate(row["worst_path"]),
+            words.rate(row["calibrations_per_hour"]),
+            words.percent(row["all_down"]),
+        ]
+        for row in sorted(methods, key=lambda row: -row["goodput"])
+    ]
+    headers = ["method", "goodput", "throughput", f"against {baseline} (95%, paired)"]
+    headers += ["worst path", "calibrations an hour", "all paths down"]
+    caption = "Rates are pairs a second. Goodput counts only pairs that meet their threshold."
+    if not all(row["runnable"] for row in methods):
+        caption += f" * {BOUND.capitalize()}: each path has its own copy of shared links."
+    if not all(row["feasible"] for row in methods):
+        caption += " † Breaks a threshold."
+    notes = [f"{name} was left out: {why}." for name, why in summary["refused"].items()]
+    table = Table("Totals over all paths", headers, rows, caption, (0, 1))
+    return Section("methods", "The methods", "", [table], summary["notes"] + notes)
+
+
+def _style(row: Row) -> str:
+    return "bound" if not row["runnable"] else "" if row["feasible"] else "broken"
+
+
+def _difference(row: Row) -> str:
+    high = row["difference_high"]
+    spread = "" if high is None else f" ± {words.rate(high - row['difference'])}"
+    return signed(row["difference"]) + spread
+
+
+def _checks(methods: Sequence[Row], tolerance: float) -> Section:
+    totals = [([marked(row)], row) for row in methods]
+    each = [([marked(row), path_name(path)], path) for row in methods for path in row["paths"]]
+    tables = [check_table("By method", ["method"], totals, tolerance)]
+    if len(each) > len(totals):
+        tables[0].caption += " A method's verdict is the worst of its paths'."
+        tables.append(check_table("By method and path", ["method", "path"], each, tolerance))
+        tables[1].folded = True
+    notes = remarks((", ".join(names), path["note"]) for names, path in each)
+    return Section("checks", "Measured against predicted", "", tables, notes)
+
+
+def _plans(saved: Records, methods: Sequence[Row], duration: float) -> Section:
+    numbers = ("calibration_time", "success", "calibrations")
+    numbers += ("time_active", "time_waiting", "time_failed")
+    links = saved.table(
+        "links.csv",
+        {"method": str, "ends": str, "clock": str | None}
+        | dict.fromkeys(numbers, float)
+        | dict.fromkeys(("activation_time", "offset", "copy_for"), float | None),
+    )
+    ends = links["ends"].map(_ends)
+    saved.require("links.csv", links["ends"], ends.notna())
+    links = links.assign(ends=ends, copy_for=links["copy_for"].round().astype("Int64"))
+    links = links.astype(object).where(links.notna(), None)
+    section = Section("plan", "The plans", "The cycle that each method gave each link.")
+    for row in methods:
+        own = links[links["method"] == row["method"]].to_dict("records")
+        table = link_table(marked(row), own, row["paths"], duration)
+        table.rows, table.folded = table.rows[: 3 * MOST_ROWS // len(methods)], True
+        section.tables.append(table)
+    section.notes = remarks(
+        (f"Under {row['method']}, {path_name(path)} is {path['status']}", path["reason"])
+        for row in methods
+        for path in row["paths"]
+    )
+    return section
+
+
+def _ends(cell: str) -> list[str] | None:
+    try:
+        one, other = json.loads(cell)
+    except (ValueError, TypeError):
+        return None
+    return [str(one), str(other)]

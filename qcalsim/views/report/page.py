@@ -1,0 +1,95 @@
+"""A saved folder as one HTML file that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import os
+import uuid
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from qcalsim.errors import InputError
+from qcalsim.files.records import Records
+from qcalsim.version import __version__
+from qcalsim.views.report.comparison import comparison_page
+from qcalsim.views.report.parts import Page
+from qcalsim.views.report.plan import plan_page
+from qcalsim.views.report.playback import compact
+from qcalsim.views.report.run import run_page
+from qcalsim.views.report.sweep import sweep_page
+from qcalsim.views.words import printable
+
+NAME = "report.html"
+MOST_BYTES = 5_000_000
+_PAGES = {"run": run_page, "comparison": comparison_page, "sweep": sweep_page, "plan": plan_page}
+_SCRIPTS = ("draw", "spreads", "sweep", "record", "map", "timeline", "player", "start")
+_SLACK = 4000  # bytes, for the words that announce a cut
+
+
+def report(folder: str | os.PathLike[str]) -> Path:
+    """Write ``report.html`` in the folder of a saved run, comparison, sweep or plan, and give its
+    path. It shows what was saved, and runs nothing."""
+    return write_report(Path(folder))[0]
+
+
+def write_report(folder: Path) -> tuple[Path, Page]:
+    saved = Records(folder)
+    if saved.kind not in _PAGES:
+        raise InputError(
+            f"a saved {saved.kind} has no report: its tables and plots are in the folder already. "
+            "A report is of a run, a comparison, a sweep or a plan",
+            file=str(folder),
+        )
+    room = MOST_BYTES * 4 // 5
+    page = _PAGES[saved.kind](saved, room)
+    html = _render(page)
+    if len(html) > MOST_BYTES and (large := page.data.get("timeline") or page.data.get("sweep")):
+        room = MOST_BYTES - _SLACK - (len(html) - len(compact(large)))
+        page = _PAGES[saved.kind](saved, room)
+        html = _render(page)
+
+    target, draft = folder / NAME, folder / f".{NAME}.{uuid.uuid4().hex[:8]}.partial"
+    try:
+        draft.write_bytes(html)
+        draft.replace(target)
+    except OSError as error:
+        cause = f"cannot be written: {error.strerror or error}"
+        raise InputError(cause, file=str(target)) from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+    return target, page
+
+
+def _render(page: Page) -> bytes:
+    environment = Environment(
+        loader=PackageLoader(__package__, "assets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    html = environment.get_template("page.html").render(
+        page=page,
+        version=__version__,
+        style=Markup(_asset("report.css")),
+        script=Markup(script),
+        script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
+        data=Markup(compact(page.data)),
+    )
+    return html.encode()
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / "assets" / name).read_text("utf-8")
+
+
+def _shown(value: Any) -> Any:
+    return printable(value) if type(value) is str and not value.isprintable() else value

@@ -1,0 +1,201 @@
+"""The report of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qcalsim.analysis.verdicts import worst
+from qcalsim.files import record_shapes as shapes
+from qcalsim.files.inputs import WRITTEN
+from qcalsim.files.records import Records
+from qcalsim.studies.sweeps.table import SUMMARY, SweepResult, read_sweep
+from qcalsim.views import sweep_plot, words
+from qcalsim.views.report.parts import (
+    MOST_ROWS,
+    Page,
+    Row,
+    Section,
+    Table,
+    check_table,
+    path_name,
+    remarks,
+    seconds,
+)
+from qcalsim.views.report.playback import compact
+from qcalsim.views.report.run import HEADLINES
+from qcalsim.views.sweep_plot import setting
+
+_CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
+_UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
+_FIGURES = {
+    "shortest_activation": ("shortest activation", seconds),
+    "availability": ("up", words.percent),
+    "predicted": ("predicted pairs/s", words.rate),
+    "worst_fidelity": ("worst fidelity", words.fidelity),
+    "mean_fidelity": ("mean fidelity", words.fidelity),
+    "lowest_fidelity": ("lowest fidelity", words.fidelity),
+    "mean_gap": ("mean wait", seconds),
+    "longest_outage": ("longest outage", seconds),
+}
+
+
+def sweep_page(saved: Records, room: int) -> Page:
+    """``room`` is the number of bytes that the chart's values may take."""
+    sweep = read_sweep(saved.folder)
+    saved.document(SUMMARY, shapes.Sweep)
+    scenario = saved.document(WRITTEN, shapes.Swept)
+    rows = [row for row in sweep.rows if row["path"] is not None]
+    needed = ("source", "destination", "status", "total_predicted", *_CHECK * sweep.simulated)
+    if rows and (missing := [key for key in needed if key not in rows[0]]):
+        raise saved.damaged(SUMMARY, f"its rows have no {missing[0]}")
+    page = _opening(sweep, rows, scenario["tolerance"])
+    page.description = scenario.get("description", "")
+    page.setting = f"{words.counted(sweep.points, 'point')} over {', '.join(sweep.keys)}"
+    page.setting += f"; seed {sweep.seed}"
+    page.cautions = [*sweep.warnings]
+    if failures := sweep.failures:
+        page.cautions += remarks(((_where(sweep, r), r["error"]) for r in failures), " failed")
+    if not rows:
+        return page
+
+    measures = [m for m in sweep_plot.measures(sweep) if not m.endswith(_UNPLOTTED)]
+    if measures:
+        page.data["sweep"], page.cut = _chart(sweep, rows, measures, room)
+        page.sections.append(Section("chart", "The trend", widget="sweep"))
+    several = any(row["path"] for row in rows)
+    names = [*sweep.keys, *["path"] * several]
+    named = [
+        ([*(_value(row[key]) for key in sweep.keys), *[path_name(row)] * several], row)
+        for row in rows[:MOST_ROWS]
+    ]
+    if sweep.simulated:
+        tolerances = {row.get("tolerance") or scenario["tolerance"] for row in rows}
+        table = check_table("Throughput", names, named, min(tolerances), len(rows))
+        table.caption += " It is the narrowest of those swept." * (len(tolerances) > 1)
+        page.sections.append(Section("checks", "Measured against predicted", "", [table]))
+    figures = {key: figure for key, figure in _FIGURES.items() if key in measures}
+    lines = [
+        [*cells, row["status"] or "–", *(show(_number(row[k])) for k, (_, show) in figures.items())]
+        for cells, row in named
+    ]
+    headers = [*names, "status", *(header for header, _ in figures.values())]
+    text = (
+        "A sweep keeps these figures for each point, but no distributions or timeline. "
+        "To see those, give one point's values to qcalsim run with --set and --out."
+    )
+    table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
+    page.sections.append(Section("plan", "Plans, fidelity and waiting time", text, [table]))
+    return page
+
+
+def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
+    judged = [r["verdict"] for r in rows if r.get("verdict") and r["predicted"] is not None]
+    verdict, summary = worst(judged), []
+    if verdict:
+        headline = HEADLINES[verdict]
+        if judged.count(verdict) < len(judged):
+            headline = f"{headline[:-1]} in {judged.count(verdict):,} of {len(judged):,} checks."
+        within = "its tolerance" if "tolerance" in sweep.keys else f"{100 * tolerance:g}%"
+        summary.append(
+            f"Each check asks whether one path, at one point, is within {within} of the prediction."
+        )
+    elif not rows:
+        headline = "No point of this sweep gave a result."
+    elif sweep.simulated:
+        headline = "Throughput was measured, but there is no prediction to judge."
+    else:
+        headline = "These are predictions: the sweep simulated nothing."
+    how = "measured" if sweep.simulated else "predicted"
+    key = f"total_{how}"
+    if known := [row for row in rows if row.get(key) is not None]:
+        low, high = (pick(known, key=lambda row: row[key]) for pick in (min, max))
+        summary.append(
+            f"Total {how} throughput runs from {words.rate(low[key])} pairs a second "
+            f"({_where(sweep, low)}) to {words.rate(high[key])} ({_where(sweep, high)})."
+        )
+    figures = [(f"{sweep.points:,}", "points")] + [
+        (f"{judged.count(name):,}", label)
+        for name, label in (
+            ("agrees", "checks agree"),
+            ("inconclusive", "are inconclusive"),
+            ("disagrees", "disagree"),
+        )
+        if judged
+    ]
+    return Page("sweep", headline, summary, verdict, figures=figures)
+
+
+def _chart(
+    sweep: SweepResult, rows: Sequence[Row], measures: list[str], room: int
+) -> tuple[dict[str, Any], str | None]:
+    """The table by columns, with as many whole points as fit."""
+    first = "total_measured" if sweep.simulated else "total_predicted"
+    measure, against = sweep_plot.choose_axes(
+        sweep, first if first in measures else measures[0], None, None
+    )
+    intervals = [f"{total}ci_{end}" for total in ("", "total_") for end in ("low", "high")]
+    columns = [*measures, *(name for name in intervals if name in rows[0])]
+    kept = rows[: max(room, 0) // (2 * len(columns)) + 1]
+    while True:
+        data = {
+            "measure": measure,
+            "against": sweep.keys.index(against),
+            "keys": [_key(key, kept) for key in sweep.keys],
+            "measures": [
+                {
+                    "name": name,
+                    "label": words.printable(name.replace("_", " ") + sweep_plot.unit_of(name)),
+                    "total": name.startswith("total_") or name in sweep_plot.SAME_FOR_EVERY_PATH,
+                }
+                for name in measures
+            ],
+            "columns": {name: [_number(row[name]) for row in kept] for name in columns},
+            "path": [row["path"] for row in kept],
+            "paths": _paths(kept),
+        }
+        if (size := len(compact(data))) <= room or len(kept) == 1:
+            break
+        kept = kept[: max(int(0.95 * len(kept) * room / size), 1)]
+    cut = (
+        f"The chart is cut to the first {len(kept):,} of {len(rows):,} rows, to keep this file "
+        "small; results.csv has them all."
+    )
+    return data, cut if len(kept) < len(rows) else None
+
+
+def _key(key: str, rows: Sequence[Row]) -> dict[str, Any]:
+    """A swept key: its distinct values, and which of them each row has."""
+    values = {repr(row[key]): row[key] for row in rows}
+    number = {spelling: i for i, spelling in enumerate(values)}
+    numeric = all(map(sweep_plot.is_number, values.values()))
+    return {
+        "name": words.printable(key),
+        "label": words.printable(key + sweep_plot.unit_of(key)),
+        "values": [words.printable(_value(value)) for value in values.values()],
+        "numbers": list(values.values()) if numeric else None,
+        "log": numeric and sweep_plot.logarithmic(list(values.values())),
+        "rows": [number[repr(row[key])] for row in rows],
+    }
+
+
+def _paths(rows: Sequence[Row]) -> dict[int, str]:
+    """A path goes by its number if its ends differ from point to point."""
+    names: dict[int, str] = {}
+    for row in rows:
+        name = words.printable(path_name(row))
+        if names.setdefault(row["path"], name) != name:
+            names[row["path"]] = f"path {row['path']}"
+    return names
+
+
+def _number(value: Any) -> float | None:
+    return float(f"{value:.6g}") if sweep_plot.is_number(value) and abs(value) < 1e300 else None
+
+
+def _value(value: Any) -> str:
+    return "–" if value is None else setting(value)[:80]
+
+
+def _where(sweep: SweepResult, row: Row) -> str:
+    return ", ".join(f"{key} = {_value(row[key])}" for key in sweep.keys if row[key] is not None)
