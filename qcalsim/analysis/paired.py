@@ -57,7 +57,7 @@ def _by_path(result: Result, count: int) -> dict[str, Floats]:
 
 def _by_request(before: Result, after: Result) -> Iterator[tuple[str, Floats, Floats]]:
     """Each replication's mean. A time is compared only for requests that have it in both runs."""
-    old, new = (getattr(result, "requests", None) for result in (before, after))
+    old, new = before.requests, after.requests
     if old is None or new is None:
         return
     same = [*_REQUEST, "source", "destination", "arrival"]

@@ -1,6 +1,7 @@
 import json
 import shutil
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -184,6 +185,7 @@ def test_plans_comparisons_and_sweeps_replay_too(cli, tmp_path):
         (qcalsim.simulate, "allocator", lambda problem: gro(problem)),
         (qcalsim.allocate, "allocator", lambda problem: gro(problem)),
         (qcalsim.compare, "methods", {"mine": gro}),
+        (qcalsim.simulate, "policy", SimpleNamespace(decide=lambda time, links, demands: None)),
         (qcalsim.simulate, "model", lambda path: 1.0),
         (qcalsim.simulate, "changes", {5: qcalsim.allocate(chain(2, 0.95))}),
     ],

@@ -26,6 +26,10 @@ from qcalsim.version import __version__
 
 SPELL = 1.0  # seconds of work between saves
 _PLANNING_SHARE = 0.1  # every job plans again, so a slow planner gets longer spells
+_TOTALS = (
+    *("predicted", "measured", "ci_low", "ci_high", "goodput"),
+    *("requests", "completed", "waiting_time", "completion_time", "sharing_cost"),
+)
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,7 @@ def _predicted(plan: Plan) -> dict[str, Any]:
             **{"predicted" if k == "throughput" else k: v for k, v in path.row().items()},
             "shortest_activation": min((c.activation_time for c in path.cycles), default=None),
             "total_predicted": plan.throughput,
+            "notes": " ".join(plan.notes) or None,
         }
         for path in plan.path_plans
     ]
@@ -130,9 +135,9 @@ def _measured(result: Result) -> dict[str, Any]:
     planned = record["rows"] if len(record["rows"]) == len(result.path_rows) else []
     shared = {
         "replications": len(result.samples),
-        **{f"total_{key}": total[key] for key in ("predicted", "measured", "ci_low", "ci_high")},
-        "total_goodput": total["goodput"],
+        **{f"total_{key}": total[key] for key in _TOTALS if key in total},
         **{key: total[key] for key in ("all_down", "calibrations_per_hour")},
+        "notes": " ".join(result.notes) or None,
     }
     rows = []
     for i, row in enumerate(plain(result.path_rows)):

@@ -85,7 +85,11 @@ def tidy(layout: Layout, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
             rows.append({**head, "status": "failed", "error": record["error"]})
         elif not record["rows"]:
             rows.append(head)
-        rows += [{**head, "path": i, **row} for i, row in enumerate(record.get("rows", ()))]
+        # A swept key outranks a measure of the same name, but `precision` may add replications.
+        swept = {key: head[key] for key in layout.keys if key != "replications"}
+        rows += [
+            {**head, "path": i, **row, **swept} for i, row in enumerate(record.get("rows", ()))
+        ]
     shapes = sorted(dict.fromkeys(map(tuple, rows)), key=len, reverse=True)
     columns = [name for shape in shapes for name in shape if name != "error"]
     blank = dict.fromkeys([*columns, "path", "status", "error"])
