@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,12 @@ def setting(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def short_names(keys: Sequence[str]) -> list[str]:
+    """The last part of each key, if that tells them apart."""
+    last = [key.rpartition(".")[2] for key in keys]
+    return last if len(set(last)) == len(last) else list(keys)
 
 
 def measures(result: SweepResult) -> list[str]:
@@ -154,8 +161,7 @@ def _series(
     if not rows:
         raise InputError(f"the sweep has no path {path}; they are counted from 0")
     others = [k for k in result.keys if k != against and len({setting(r[k]) for r in rows}) > 1]
-    last = [key.rpartition(".")[2] for key in others]
-    short = dict(zip(others, last if len(set(last)) == len(last) else others, strict=True))
+    short = dict(zip(others, short_names(others), strict=True))
     ends = defaultdict(set)
     for row in rows:
         ends[row["path"]].add(f"{row['source']} → {row['destination']}")

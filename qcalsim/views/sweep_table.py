@@ -12,7 +12,7 @@ from qcalsim.analysis.verdicts import worst
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.studies.workers import Progress
 from qcalsim.views import words
-from qcalsim.views.sweep_plot import setting
+from qcalsim.views.sweep_plot import setting, short_names
 from qcalsim.views.terminal import console, progress_bar, say, table
 
 _MOST_POINTS = 30
@@ -29,7 +29,7 @@ def show_sweep(result: SweepResult) -> None:
     counted = words.counted(result.points, "point")
     say(out, f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
     measured = ["measured", "95% interval", "verdict"] * result.simulated
-    headers = [*result.keys, "predicted", *measured, "status"]
+    headers = [*short_names(result.keys), "predicted", *measured, "status"]
     lines = [_line(result, rows) for rows in list(points.values())[:_MOST_POINTS]]
     last = len(headers) - 1
     left = (*range(len(result.keys)), last - result.simulated, last)

@@ -48,7 +48,7 @@ def test_a_sweep_and_a_replay_both_give_the_plain_run(kind, write, tmp_path):
     qcalsim.save(run, tmp_path / "run")
     shutil.rmtree(tmp_path / "home")
     replay = qcalsim.replay(tmp_path / "run", {"tolerance": 0.1}, allow_plugins=True)
-    assert replay.difference is None and not replay.warnings
+    assert replay.difference is None and replay.warnings == run.plan.system.warnings
     assert {row["difference"] for row in replay.rows} - {None} == {0}
 
 

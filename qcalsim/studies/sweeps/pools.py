@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
@@ -90,8 +91,9 @@ class _Cluster(Pool):
         try:
             yield
         except Exception as error:
+            cause = str(error) or "its jobs were cancelled"
             raise InputError(
-                f"the Dask cluster failed ({type(error).__name__}: {error}). It must stay up, and "
+                f"the Dask cluster failed: {cause}. It must stay up, and "
                 "have this version of qcalsim throughout. Finished work is kept"
             ) from None
 
@@ -114,8 +116,15 @@ def local_pool(workers: int) -> Iterator[Pool]:
 def cluster_pool(client: Any) -> Iterator[Pool]:
     """``client`` is a Dask ``Client``, which is left open, or a scheduler's address."""
     if isinstance(client, str):
-        with _connect(client) as own, cluster_pool(own) as pool:
-            yield pool
+        own, log = _connect(client), logging.getLogger("distributed.client")
+        try:
+            with cluster_pool(own) as pool:
+                yield pool
+        finally:
+            # If the scheduler is gone, closing logs pages of tracebacks over our one message.
+            was, log.disabled = log.disabled, True
+            own.close()
+            log.disabled = was
         return
     if not hasattr(client, "get_executor"):
         raise InputError(f"client must be a Dask Client or an address, not {type(client).__name__}")
