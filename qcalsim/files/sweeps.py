@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from qcalsim.analysis.samples import LAYOUT
 from qcalsim.errors import InputError, dotted, shown
 from qcalsim.files import folders
 from qcalsim.files.differences import first_difference
@@ -19,6 +21,8 @@ from qcalsim.model.scenario import Scenario
 
 EFFORT = ("replications", "precision", "max_replications", "tolerance", "limits")
 """Keys that say how much to simulate and how to judge it. No replication depends on them."""
+LAYOUT_NAME = digest(json.dumps(LAYOUT))[:6]
+"""Marks a replication's record, so that one with other columns is run again and not misread."""
 _FREE = (*EFFORT, "description", "record", "sweep")
 _STUDY, _POINTS, _REPLICATIONS = "study.json", "points.jsonl", "replications.jsonl"
 _AFRESH = "choose another folder, or pass --force (overwrite=True in Python) to start afresh"
@@ -42,7 +46,7 @@ class SweepFolder:
 
     def find_replications(self, wanted: set[str]) -> None:
         for record, place in self._replications if wanted else ():
-            if record["id"] in wanted:
+            if record["id"] in wanted and record["layout"] == LAYOUT_NAME:
                 self.places[record["id"]][record["number"]] = place
 
     def replications(self, point: str) -> dict[int, bytes]:
@@ -115,6 +119,7 @@ def _study(scenario: Scenario) -> dict[str, Any]:
         "sweep": {"simulate": scenario.sweep.simulate, "same_seed": scenario.sweep.same_seed},
         "files": {n: digest(data) for n, data in input_files(scenario).items()},
         "versions": versions(),
+        "layouts": {LAYOUT_NAME: dict(zip(("rows", "stints"), LAYOUT, strict=True))},
     }
 
 
@@ -130,7 +135,7 @@ def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
         (folder / n).is_file() and (folder / n).stat().st_size for n in (_POINTS, _REPLICATIONS)
     ):
         return study  # nothing was finished, so nothing can be mixed up
-    shape = dict.fromkeys(("scenario", "sweep", "files", "versions"), dict)
+    shape = dict.fromkeys(("scenario", "sweep", "files", "versions", "layouts"), dict)
     saved = folders.read_document(folder / _STUDY, shape)
     if saved["scenario"] != study["scenario"]:  # a later version may have more defaults
         saved["scenario"] = _fixed(read_scenario(saved["scenario"]))
@@ -143,7 +148,7 @@ def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
     elif edited:
         change = f"{edited[0]} has changed"
     else:
-        return {**saved, "files": saved["files"] | study["files"]}
+        return saved | {key: saved[key] | study[key] for key in ("files", "layouts")}
     raise InputError(f"the folder holds a different study: {change}; {_AFRESH}", file=str(folder))
 
 

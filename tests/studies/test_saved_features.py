@@ -12,7 +12,7 @@ FILES = {
     "trace.csv": "source,destination,start,pairs\n0,2,1,100\n0,1,3,50\n0,2,3,9000\n",
     "log.csv": "time,link,state\n2,0-1,calibrating\n3,0-1,up\n",
     "drift.csv": "time,fidelity\n0,0.99\n10,0.9\n20,0.7\n",
-    "saved_policy.py": "class Oldest:\n    def decide(self, time, links, demands):\n        return []\n",
+    "saved_policy.py": "class Never:\n    def decide(self, *state):\n        return []\n",
 }
 OUTAGE = {"time": 5, "kind": "outage", "link": [0, 1], "duration": 2}
 ARRIVALS = {"arrival_rate": 0.5, "pairs": 60, "min_fidelity": 0.9}
@@ -21,7 +21,7 @@ KINDS = {
     "arrivals": {"requests": ARRIVALS, "events": [OUTAGE], "calibration": {"failure": 0.3}},
     "triggered": {"schedule": {"mode": "triggered"}, "random_drift": {"step": 0.5}},
     "recorded": {"schedule": {"mode": "recorded"}, "recorded": {"path": "log.csv"}},
-    "policy": {"policy": {"plugin": "saved_policy:Oldest"}},
+    "policy": {"policy": {"plugin": "saved_policy:Never"}},
     "table": {"link": {"drift": {"model": "table", "path": "drift.csv"}}},
     "memory": {"protocol": {"kind": "swap-asap", "cutoff_slots": 3}},
     "aligned": {"schedule": {"mode": "aligned"}, "record": {"pairs": True}},

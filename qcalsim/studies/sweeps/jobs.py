@@ -16,6 +16,7 @@ from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
 from qcalsim.files.journal import decode, encode
 from qcalsim.files.scenarios import read_scenario
+from qcalsim.files.sweeps import LAYOUT_NAME
 from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import plain
@@ -91,7 +92,12 @@ def _do(study: Study, job: Job) -> Outcome:
                 if count and not job.numbers and (spent := monotonic() - started) > spell:
                     outcome.wanted, outcome.block = numbers.stop, int(2 * spell * count / spent)
                     raise _PausedError
-                record = {"id": job.point.id, "number": number, "data": run(number)}
+                record = {
+                    "id": job.point.id,
+                    "number": number,
+                    "layout": LAYOUT_NAME,
+                    "data": run(number),
+                }
                 line = outcome.fresh[number] = encode(record)
                 count += 1
             if not job.numbers:

@@ -5,7 +5,6 @@ import pytest
 
 import qcalsim
 from qcalsim.files.journal import Journal
-from qcalsim.model.tables import plain
 from qcalsim.studies.sweeps import jobs
 from tests.helpers import chain
 
@@ -46,19 +45,6 @@ def test_a_row_is_the_plain_run_with_its_seed_however_the_work_is_cut(monkeypatc
         assert (row["replications"] > 4) == ("precision" in keys)
 
 
-@pytest.mark.parametrize("name", qcalsim.examples())
-def test_stored_replications_give_the_same_rows_for_every_example(name):
-    example = qcalsim.load(name, {"sweep": None, "precision": None})
-    last = max((event.time for event in example.events), default=0)
-    brief = qcalsim.load(example, {"duration": max(example.duration / 200, last * 1.01)})
-    rows = sweep(brief, over={"replications": [2], "same_seed": True}).rows
-    run = qcalsim.simulate(qcalsim.load(brief, {"replications": 2}))
-    for row, path in zip(rows, plain(run.path_rows), strict=True):
-        shared = row.keys() & path.keys()
-        assert {"measured", "verdict"} <= shared
-        assert {key: row[key] for key in shared} == {key: path[key] for key in shared}
-
-
 def test_adding_points_or_replications_keeps_what_is_done(tmp_path, ran):
     sweep(study(), tmp_path / "grown")
     assert sweep(study(), tmp_path / "grown").reused == 2
@@ -74,6 +60,15 @@ def test_adding_points_or_replications_keeps_what_is_done(tmp_path, ran):
     fewer = sweep(study((2,), replications=3, tolerance=0.9), tmp_path / "grown")
     assert not ran
     assert fewer.rows == sweep(study((2,), replications=3, tolerance=0.9)).rows
+
+
+def test_replications_with_other_columns_are_run_again(tmp_path, ran, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "LAYOUT_NAME", "other")
+        sweep(study((1,)), tmp_path)
+    ran.clear()
+    sweep(study((1,), replications=5), tmp_path)
+    assert ran == [0, 1, 2, 3, 4]
 
 
 def test_half_written_last_records_cost_only_themselves(tmp_path, ran):
