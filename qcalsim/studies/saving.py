@@ -16,7 +16,7 @@ from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.system import System
 from qcalsim.model.tables import frame
-from qcalsim.studies.comparison import Comparison
+from qcalsim.studies.comparison import Comparison, method_name
 from qcalsim.studies.fitting import fit_files
 
 
@@ -60,8 +60,7 @@ def _inputs(outcome: Plan | Result | Comparison) -> dict[str, str | bytes]:
     methods = {}
     plugins: dict[str, str | bytes] = {}
     for label, result in outcome.results.items():
-        schedule = result.scenario.schedule
-        methods[label] = schedule.allocator if schedule.mode == "uspc" else schedule.mode
+        methods[label] = method_name(result.scenario.schedule)
         if ":" in methods[label]:
             plugins |= replay_files(_written(result.plan.system))
     own = any(result.custom for result in outcome.results.values())

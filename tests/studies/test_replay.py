@@ -165,9 +165,10 @@ def test_a_what_if_keeps_the_number_of_replications_or_extends_both_runs(tmp_pat
 
 def test_plans_comparisons_and_sweeps_replay_too(cli, tmp_path):
     scenario = chain(2, 0.9, LOSSY)
+    by_hand = fixed(threshold=0.9, schedule={"mode": "spc", "allocator": "fixed"})
     qcalsim.save(qcalsim.allocate(scenario, "min"), tmp_path / "plan")
     qcalsim.save(qcalsim.compare(scenario, {"a": "none", "b": "min"}), tmp_path / "comparison")
-    qcalsim.save(qcalsim.compare(scenario), tmp_path / "all")
+    qcalsim.save(qcalsim.compare(by_hand), tmp_path / "all")
     qcalsim.sweep(scenario, tmp_path / "sweep", over={"duration": [5, 9]}, workers=1)
     assert qcalsim.replay(tmp_path / "all").identical
     for kind in ("plan", "comparison", "sweep"):
