@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from qcalsim.allocation.num.program import Layout, components
+from qcalsim.allocation.num.program import Layout, Program, components
 from qcalsim.allocation.num.search import climb
 from qcalsim.allocation.problem import Problem
 from qcalsim.allocation.qlo import qlo_bound
@@ -37,11 +37,21 @@ def upper_bound(problem: Problem) -> float:
     return min(math.fsum(parts), qlo_bound(problem))
 
 
+def _inherit_budgets(net: Program) -> Program:
+    """A path that lies within another cannot lose more than the other may."""
+    users = [set(each.tolist()) for each in np.split(net.user, net.first_user[1:-1])]
+    budget = net.budget.copy()
+    for path, members in enumerate(np.split(net.member, net.start[1:-1])):
+        if len(members):
+            budget[path] = net.budget[list(set.intersection(*(users[e] for e in members)))].min()
+    return net._replace(budget=budget)
+
+
 def _tolled(layout: Layout) -> float:
     from qcalsim.allocation.num.kernels import alone
 
     point = climb(layout.program(), thorough=False)
-    net = layout.program(ceiling=True)
+    net = _inherit_budgets(layout.program(ceiling=True))
     unit = float((layout.log_rates + point.gains).max())
     net = net._replace(worth=np.minimum(layout.log_rates - unit, 600))
     known = float(np.exp(net.worth + point.gains).sum())

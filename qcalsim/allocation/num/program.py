@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qcalsim.allocation.menu import SHORTEST_CALIBRATION
 from qcalsim.allocation.num.tables import Span, ceiling_table, response_table
 from qcalsim.allocation.problem import Path
-from qcalsim.allocation.qlo import SHORTEST_CALIBRATION
 from qcalsim.model.arrays import Floats
 from qcalsim.model.link import Link
 

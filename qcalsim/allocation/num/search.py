@@ -29,7 +29,7 @@ def climb(net: Program, fair: Floats | None = None, *, thorough: bool = True) ->
     The fair problem is concave, so its optimum is global. The total has several local optima,
     which differ in the paths that they starve; ``thorough`` searches among them.
     """
-    from qcalsim.allocation.num.kernels import read, relax
+    from qcalsim.allocation.num.kernels import HEAVIEST, read, relax
 
     size = len(net.budget)
     pinned = np.ones(size) if fair is None else fair / fair.max()
@@ -41,7 +41,7 @@ def climb(net: Program, fair: Floats | None = None, *, thorough: bool = True) ->
         net = net._replace(worth=net.worth - (net.worth + gains).max(), faint=gains - 40)
         pinned = np.zeros(size)
         relax(net, state, pinned, np.ones(size, bool), 1e-3, 300)
-        if thorough:
+        if thorough and state[0].max() < HEAVIEST:  # else the minimum rates are out of reach
             state = _choose_served(net, state)
     relax(net, state, pinned, np.ones(size, bool), 1e-9 if thorough else 1e-4, sweeps)
     losses, gains, _ = read(net, state, True)
@@ -66,7 +66,7 @@ def _choose_served(net: Program, state: Floats) -> Floats:
     free, full = np.zeros(size), np.exp(net.worth)
     order = np.argsort(worths / np.maximum(full, 1e-300), kind="stable").tolist()
     work = unchanged = turn = 0
-    while unchanged < size and work < EFFORT:
+    while unchanged < size and turn < 6 * size and work < EFFORT:
         path, turn, unchanged = order[turn % size], turn + 1, unchanged + 1
         weight = state[0, path]
         for push in (1e-6 * weight, 4 * max(worths.max(), weight)):
@@ -77,9 +77,9 @@ def _choose_served(net: Program, state: Floats) -> Floats:
             work += relax(net, trial, pinned, stale, 3e-2, 6)
             stale[path] = True
             work += relax(net, trial, free, stale, 1e-2, 60) + len(net.member)
-            if judge(trial)[0] > best * (1 + 1e-6):
+            if judge(trial)[0] > best + 1e-6 * abs(best):
                 work += relax(net, trial, free, np.ones(size, bool), 1e-4, 300)
-                if (found := judge(trial))[0] > best * (1 + 1e-6):
+                if (found := judge(trial))[0] > best + 1e-6 * abs(best):
                     state, (best, worths), unchanged = trial, found, 0
                     break
     return state

@@ -14,7 +14,6 @@ from qcalsim.allocation.num.branching import best_times
 from qcalsim.allocation.num.goal import Goal, log_rates
 from qcalsim.allocation.num.program import Layout, components
 from qcalsim.allocation.num.routes import owed, reroute
-from qcalsim.allocation.num.tables import is_concave
 from qcalsim.allocation.problem import Allocation, Path, Problem
 from qcalsim.allocation.qlo import path_optimum
 from qcalsim.allocation.routing import candidates
@@ -51,7 +50,7 @@ class _Outcome:
     problem: Problem
     times: list[float]
     log_rates: Floats
-    notes: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def score(self) -> tuple[float, ...]:
@@ -67,7 +66,7 @@ def _bound(problem: Problem, times: Sequence[float]) -> float:
 
 def _plan(problem: Problem) -> _Outcome:
     """The best periods on the problem's own routes."""
-    times, uneven = gro(problem), []
+    times = gro(problem)
     for paths in components(problem.paths):
         if len(paths) == 1 or not (layout := Layout(problem.links, paths)).variables:
             continue  # GRO is optimal
@@ -80,19 +79,7 @@ def _plan(problem: Problem) -> _Outcome:
         if kept and new > (old[0], old[1] + 1e-12 * abs(old[1])):
             for link, time in found.items():
                 times[link] = time
-        uneven += [
-            link.name
-            for e, link in layout.curved.items()
-            if not is_concave(link.curve, link.calibration_time, (0.0, layout.variables[e].high))
-        ]
-    notes = []
-    if uneven:
-        others = f" and {len(uneven) - 1} more" if len(uneven) > 1 else ""
-        notes.append(
-            f"The drift of link {uneven[0]}{others} slows as it ages, so there can be several "
-            "local optima and this plan is not guaranteed to be the best. The upper bound holds."
-        )
-    return _Outcome(problem, times, log_rates(problem, problem.paths, times), tuple(notes))
+    return _Outcome(problem, times, log_rates(problem, problem.paths, times))
 
 
 def _within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, dict[int, float]]:
@@ -144,7 +131,7 @@ def _with_routes(fixed: _Outcome, routes: int) -> _Outcome:
         f"{moved} of {len(best.problem.paths)} demands left the first of their {routes} shortest "
         "routes. The upper bound is for the routes chosen."
     )
-    return replace(best, notes=(*best.notes, note))
+    return replace(best, notes=(note,))
 
 
 def _alone(problem: Problem, paths: Sequence[Path]) -> Floats:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qcalsim.allocation.qlo import SHORTEST_CALIBRATION
+from qcalsim.allocation.menu import SHORTEST_CALIBRATION
 from qcalsim.model.arrays import Floats
 from qcalsim.model.curve import Curve
 from qcalsim.model.ticks import LONGEST_TIME
@@ -40,15 +40,6 @@ def ceiling_table(curve: Curve, pause: float, span: Span) -> Floats:
     gains = -np.log1p(pause / np.append(ages, ages[-1] * (1 + 1e-9)))
     losses, gains, levels = _hull(losses, gains)
     return _table(losses, gains, levels, levels)
-
-
-@lru_cache(maxsize=1024)
-def is_concave(curve: Curve, pause: float, span: Span) -> bool:
-    """Whether each further step of loss buys less gain than the one before, near enough."""
-    ages, table = _ages(curve, span, 200), response_table(curve, pause, span)
-    losses = curve.losses(ages)
-    above = np.interp(losses, table[:, 1], table[:, 2]) + np.log1p(pause / ages)
-    return not (above[losses > 1e-6 * span[1]] > 1e-4).any()
 
 
 def _ages(curve: Curve, span: Span, points: int) -> Floats:
