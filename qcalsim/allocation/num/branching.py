@@ -20,8 +20,8 @@ from qcalsim.model.arrays import Floats
 Spans = dict[int, Span]
 
 
-def best_times(layout: Layout, goal: Goal) -> dict[int, float]:
-    """By link: the best activation times found."""
+def best_times(layout: Layout, goal: Goal, *, any_will_do: bool = False) -> dict[int, float]:
+    """By link: the best activation times found, or the first that meet the minimum rates."""
     net = layout.program()
     if not layout.curved:
         return layout.times(goal.pursue(layout, net).losses)
@@ -46,6 +46,10 @@ def best_times(layout: Layout, goal: Goal) -> dict[int, float]:
             real[list(layout.variables[e].users)] -= dips[e]
         if (score := goal.score(layout.log_rates + real)) > best:
             best, times = score, found
+        if any_will_do and not best[0]:
+            break
+        if hoped[0] < -1e-3:
+            continue
         # A dip matters as much as the paths that cross it; a starved path's hardly does.
         shares = point.state[0] / point.state[0].max()
         costs = {e: dip * shares[list(layout.variables[e].users)].sum() for e, dip in dips.items()}

@@ -23,8 +23,9 @@ class Goal:
     weights: Floats
     minimums: Floats
     """Pairs a second; 0 for a path that has none."""
-    margin: float = 1e-6
-    """How far above its minimum a path is aimed, so that rounding leaves it there."""
+    head_start: float = 1.0
+    """The first weight of a path with a minimum. From high up, it stays above the minimum all
+    the way down, which is slower but surer."""
 
     @classmethod
     def of(cls, problem: Problem, paths: Sequence[Path]) -> Goal:
@@ -44,9 +45,11 @@ class Goal:
         return missed, math.fsum(self.weights * (log_rates if self.fair else np.exp(log_rates)))
 
     def pursue(self, layout: Layout, net: Program, *, thorough: bool = True) -> Point:
-        need = self._log_minimums() + self.margin - layout.log_rates
+        margin = 1e-4 if layout.curved else 1e-6  # so that rounding leaves a path above its minimum
+        need = self._log_minimums() + margin - layout.log_rates
         net = net._replace(worth=net.worth + np.log(self.weights / self.weights.max()), need=need)
-        return climb(net, self.weights if self.fair else None, thorough=thorough)
+        fair = self.weights if self.fair else None
+        return climb(net, fair, thorough=thorough, head_start=self.head_start)
 
     def _log_minimums(self) -> Floats:
         with np.errstate(divide="ignore"):

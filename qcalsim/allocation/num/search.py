@@ -23,7 +23,9 @@ class Point:
     gains: Floats
 
 
-def climb(net: Program, fair: Floats | None = None, *, thorough: bool = True) -> Point:
+def climb(
+    net: Program, fair: Floats | None = None, *, thorough: bool = True, head_start: float = 1.0
+) -> Point:
     """Maximise the total, or with ``fair`` the sum of the gains under those weights.
 
     The fair problem is concave, so its optimum is global. The total has several local optima,
@@ -33,8 +35,8 @@ def climb(net: Program, fair: Floats | None = None, *, thorough: bool = True) ->
 
     size = len(net.budget)
     pinned = np.ones(size) if fair is None else fair / fair.max()
-    state = np.array([pinned, np.zeros(size)])
-    sweeps = int(np.clip(EFFORT // len(net.member), 100, 3000))
+    state = np.array([np.where(np.isfinite(net.need), head_start, pinned), np.zeros(size)])
+    sweeps = int(np.clip(EFFORT // len(net.member), 100, 1000))
     relax(net, state, pinned, np.ones(size, bool), 1e-2, 30)
     if fair is None:
         gains = read(net, state, False)[1]

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from qcalsim.allocation.num.bound import upper_bound
-from qcalsim.allocation.num.branching import best_times
 from qcalsim.allocation.num.goal import Goal, log_rates
+from qcalsim.allocation.num.minimums import within_reach
 from qcalsim.allocation.num.program import Layout, components
 from qcalsim.allocation.num.routes import owed, reroute
 from qcalsim.allocation.problem import Allocation, Path, Problem
@@ -73,46 +73,13 @@ def _plan(problem: Problem) -> _Outcome:
         goal = Goal.of(problem, paths)
         if goal.minimums.any():
             goal = goal.scaled(goal.minimums <= _alone(problem, paths) * (1 + 1e-12))
-        goal, found = _within_reach(problem, layout, goal)
+        goal, found = within_reach(problem, layout, goal)
         new, old = (goal.score(log_rates(problem, paths, each)) for each in (found, times))
         kept = all(problem.loss(path, found) <= path.budget + 1e-14 for path in paths)
         if kept and new > (old[0], old[1] + 1e-12 * abs(old[1])):
             for link, time in found.items():
                 times[link] = time
     return _Outcome(problem, times, log_rates(problem, problem.paths, times))
-
-
-def _within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, dict[int, float]]:
-    """The goal and its times; if minimum rates clash, with the largest common share of them."""
-
-    def attempt(goal: Goal) -> tuple[bool, dict[int, float]]:
-        for margin in (1e-6, 1e-4, 3e-3):
-            times = best_times(layout, replace(goal, margin=margin))
-            missed = goal.minimums.any() and goal.score(log_rates(problem, layout.paths, times))[0]
-            if not -3e-3 < missed < 0:
-                break
-        return not missed, times
-
-    met, times = attempt(goal)
-    if met:
-        return goal, times
-    # With fixed weights the problem is concave, and so the quickest to test for a share.
-    net, probe = layout.program(), replace(goal, fair=True)
-    wanted = goal.minimums > 0
-    reached = log_rates(problem, layout.paths, times)[wanted] - np.log(goal.minimums[wanted])
-    least = low = float(reached.min())
-    high = 0.0
-    while high - low > 2e-4:
-        middle = (low + high) / 2
-        trial = replace(probe.scaled(math.exp(middle)), margin=1e-4)
-        gains = trial.pursue(layout, net, thorough=False).gains
-        low, high = (
-            (middle, high) if trial.score(layout.log_rates + gains)[0] == 0 else (low, middle)
-        )
-    for share in (low - 2e-4, low - 1e-2, (low + least) / 2):
-        if share > least and (lower := attempt(goal.scaled(math.exp(share))))[0]:
-            return goal.scaled(math.exp(share)), lower[1]
-    return goal.scaled(math.exp(least)), times
 
 
 def _with_routes(fixed: _Outcome, routes: int) -> _Outcome:
