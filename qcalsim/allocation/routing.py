@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from functools import cached_property
+from heapq import heappop, heappush
 from itertools import islice
 from typing import Any
 
@@ -62,19 +63,30 @@ class Router:
         found = map(tuple, nx.shortest_simple_paths(self.graph, source, destination, weight))
         return [first, *islice((route for route in found if route != first), k - 1)]
 
-    def _search(self, source: str, destination: str) -> tuple[str, ...] | None:
-        import networkx as nx
+    @cached_property
+    def _neighbours(self) -> dict[str, list[tuple[str, int]]]:
+        return {
+            node: [(other, edges[other]["cost"]) for other in sorted(edges, key=natural)]
+            for node, edges in self.graph.adjacency()
+        }
 
-        if self._by_length:
-            left = nx.single_source_dijkstra_path_length(self.graph, destination, weight="cost")
-        else:
-            left = nx.single_source_shortest_path_length(self.graph, destination)
-        if source not in left:
+    def _search(self, source: str, destination: str) -> tuple[str, ...] | None:
+        # Dijkstra's, stopping at the source: networkx gives all distances only after a full pass.
+        neighbours, left, waiting = self._neighbours, {destination: 0}, [(0, destination)]
+        while waiting and waiting[0][1] != source:
+            cost, node = heappop(waiting)
+            if cost == left[node]:
+                for other, step in neighbours[node]:
+                    if other not in left or cost + step < left[other]:
+                        left[other] = cost + step
+                        heappush(waiting, (cost + step, other))
+        if not waiting:
             return None
         route = [source]
         while (here := route[-1]) != destination:
-            onward = [n for n, e in self.graph[here].items() if left[n] + e["cost"] == left[here]]
-            route.append(min(onward, key=natural))
+            route.append(
+                next(n for n, step in neighbours[here] if left.get(n) == left[here] - step)
+            )
         return tuple(route)
 
 

@@ -138,4 +138,9 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
                     "The largest total can leave a path almost nothing. To serve a starved "
                     'demand, give it a min_rate or a weight, or set objective = "fair".'
                 )
+        if least and problem.system.scenario.protocol.worst_storage(len(path.links)):
+            notes["memory"] = (
+                "With memory, min_rate is planned for with an estimate of the rate. Run the "
+                "scenario to see whether it is met."
+            )
     return reasons, list(notes.values())
