@@ -18,6 +18,9 @@ from qcalsim.model.werner import ROUNDING, allowed_loss, to_fidelity
 from qcalsim.theory.product import longest_run
 from qcalsim.theory.protocols import path_terms, storage_reason
 
+MOST_SEARCHES = 200
+"""Destinations whose distances are kept."""
+
 
 class Router:
     """Shortest paths over a system's links, less any that are out of service."""
@@ -26,6 +29,7 @@ class Router:
         self._system, self._without = system, without
         self._by_length = system.scenario.schedule.routing == "length"
         self._routes: dict[tuple[str, str], tuple[str, ...] | None] = {}
+        self._searches: dict[str, tuple[dict[str, int], list[tuple[int, str]]]] = {}
 
     @cached_property
     def graph(self) -> Any:
@@ -71,16 +75,19 @@ class Router:
         }
 
     def _search(self, source: str, destination: str) -> tuple[str, ...] | None:
-        # Dijkstra's, stopping at the source: networkx gives all distances only after a full pass.
-        neighbours, left, waiting = self._neighbours, {destination: 0}, [(0, destination)]
-        while waiting and waiting[0][1] != source:
+        # Dijkstra's, paused at the source and resumed for the next; networkx can do neither.
+        if len(self._searches) > MOST_SEARCHES:
+            self._searches.clear()
+        left, waiting = self._searches.setdefault(destination, ({destination: 0}, [(0, destination)]))
+        neighbours = self._neighbours
+        while waiting and (source not in left or waiting[0][0] < left[source]):
             cost, node = heappop(waiting)
             if cost == left[node]:
                 for other, step in neighbours[node]:
                     if other not in left or cost + step < left[other]:
                         left[other] = cost + step
                         heappush(waiting, (cost + step, other))
-        if not waiting:
+        if source not in left:
             return None
         route = [source]
         while (here := route[-1]) != destination:

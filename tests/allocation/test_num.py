@@ -28,10 +28,10 @@ def rivals(first=None, second=None, **schedule):
     """Two demands share link 1–2. The long one crosses links that are mostly down."""
     demands = [
         {"source": 0, "destination": 2, "min_fidelity": 0.95, **(first or {})},
-        {"source": 1, "destination": 6, "min_fidelity": 0.92, **(second or {})},
+        {"source": 1, "destination": 6, "min_fidelity": 0.945, **(second or {})},
     ]
     schedule = {"allocator": "num", **schedule}
-    return chain(6, link={"calibration_time": 3}, demands=demands, schedule=schedule)
+    return chain(6, demands=demands, schedule=schedule)
 
 
 @needs_shared
@@ -81,7 +81,8 @@ def test_fair_plans_and_minimum_rates_match_brute_force(seed, curved):
     fair = rates(qcalsim.allocate(scenario))
     assert weight @ np.log(fair) >= (weight @ np.log(every)).max() - 1e-3
 
-    scenario["schedule"]["objective"], least = "throughput", 0.98 * fair
+    scenario["schedule"]["objective"] = "throughput"
+    least = 0.98 * every[:, (weight @ np.log(every)).argmax()]
     for demand, rate in zip(scenario["demands"], least, strict=True):
         demand["min_rate"] = rate
     found, allowed = rates(qcalsim.allocate(scenario)), (least <= every.T).all(axis=1)
@@ -137,17 +138,23 @@ def test_a_starved_path_is_explained_and_can_be_simulated():
 
 
 @pytest.mark.parametrize(
-    "remedy", [{"objective": "fair"}, {"second": {"weight": 1e5}}, {"second": {"min_rate": 0.002}}]
+    "remedy", [{"objective": "fair"}, {"second": {"weight": 1e5}}, {"second": {"min_rate": 0.001}}]
 )
 def test_each_remedy_serves_the_starved_path(remedy):
     plan = qcalsim.allocate(rivals(**remedy))
-    assert plan.path_plans[1].status == "ok" and plan.path_plans[1].throughput >= 0.002
+    assert plan.path_plans[1].status == "ok" and plan.path_plans[1].throughput >= 0.001
     assert plan.throughput < qcalsim.allocate(rivals()).throughput <= plan.upper_bound
 
 
 def test_a_minimum_rate_is_met_and_no_more():
-    plan = qcalsim.allocate(rivals(second={"min_rate": 0.002}))
-    assert 0.002 <= plan.path_plans[1].throughput < 0.002 * 1.0001
+    plan = qcalsim.allocate(rivals(second={"min_rate": 0.001}))
+    assert 0.001 <= plan.path_plans[1].throughput < 0.001 * 1.0001
+
+
+def test_a_minimum_rate_allows_for_taking_turns():
+    plan = qcalsim.allocate(rivals(second={"min_rate": 0.001}, sharing="round-robin"))
+    assert 0.001 <= plan.path_plans[1].throughput < 0.001 * 1.0001
+    assert plan.throughput <= plan.upper_bound < 0.51 * qcalsim.allocate(rivals()).upper_bound
 
 
 def test_a_minimum_beyond_the_route_is_set_aside():

@@ -19,6 +19,9 @@ from qcalsim.model.arrays import Floats
 
 Spans = dict[int, Span]
 
+UNSETTLED = 0.02
+"""Prices settle slowly on a bridge, and a miss this small of a minimum rate proves nothing."""
+
 
 def best_times(layout: Layout, goal: Goal, *, any_will_do: bool = False) -> dict[int, float]:
     """By link: the best activation times found, or the first that meet the minimum rates."""
@@ -36,6 +39,8 @@ def best_times(layout: Layout, goal: Goal, *, any_will_do: bool = False) -> dict
         net = layout.program(spans)
         point = goal.pursue(layout, net)
         hoped = goal.score(layout.log_rates + point.gains)
+        if hoped[0] > -UNSETTLED:
+            hoped = 0.0, hoped[1]
         if hoped <= (best[0], best[1] + 1e-5 * abs(best[1])):
             continue
         found, real, dips = layout.times(point.losses), point.gains.copy(), {}
@@ -48,7 +53,7 @@ def best_times(layout: Layout, goal: Goal, *, any_will_do: bool = False) -> dict
             best, times = score, found
         if any_will_do and not best[0]:
             break
-        if hoped[0] < -1e-3:
+        if hoped[0]:
             continue
         # A dip matters as much as the paths that cross it; a starved path's hardly does.
         shares = point.state[0] / point.state[0].max()

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from qcalsim.allocation.num.bound import upper_bound
-from qcalsim.allocation.num.goal import Goal, log_rates
+from qcalsim.allocation.num.goal import Goal, in_turns, log_rates
 from qcalsim.allocation.num.minimums import within_reach
 from qcalsim.allocation.num.program import Layout, components
 from qcalsim.allocation.num.routes import owed, reroute
@@ -34,12 +34,11 @@ def num(problem: Problem, bound: bool = True) -> Allocation:
     best = _plan(problem)
     if (routes := problem.system.scenario.schedule.routes) > 1:
         best = _with_routes(best, routes)
-    problem = best.problem
     starved, notes = _shortages(best)
     return Allocation(
         best.times,
-        upper_bound=partial(_bound, problem, best.times) if bound else None,
-        paths=problem.paths,
+        upper_bound=partial(_bound, best.solved, best.times) if bound else None,
+        paths=best.problem.paths,
         starved=starved,
         notes=(*best.notes, *notes),
     )
@@ -48,6 +47,8 @@ def num(problem: Problem, bound: bool = True) -> Allocation:
 @dataclass(frozen=True)
 class _Outcome:
     problem: Problem
+    solved: Problem
+    """The same, with the rates that paths have once they share attempts."""
     times: list[float]
     log_rates: Floats
     notes: tuple[str, ...] = ()
@@ -64,8 +65,9 @@ def _bound(problem: Problem, times: Sequence[float]) -> float:
     return reached if bound < reached < bound * (1 + 1e-9) else bound
 
 
-def _plan(problem: Problem) -> _Outcome:
+def _plan(given: Problem) -> _Outcome:
     """The best periods on the problem's own routes."""
+    problem = replace(given, paths=in_turns(given, given.paths))
     times = gro(problem)
     for paths in components(problem.paths):
         if len(paths) == 1 or not (layout := Layout(problem.links, paths)).variables:
@@ -79,7 +81,7 @@ def _plan(problem: Problem) -> _Outcome:
         if kept and new > (old[0], old[1] + 1e-12 * abs(old[1])):
             for link, time in found.items():
                 times[link] = time
-    return _Outcome(problem, times, log_rates(problem, problem.paths, times))
+    return _Outcome(given, problem, times, log_rates(problem, problem.paths, times))
 
 
 def _with_routes(fixed: _Outcome, routes: int) -> _Outcome:
@@ -109,7 +111,7 @@ def _alone(problem: Problem, paths: Sequence[Path]) -> Floats:
 
 def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
     """The reason for each starved path, and notes on what to do about them."""
-    problem, reasons, notes = outcome.problem, {}, {}
+    problem, reasons, notes = outcome.solved, {}, {}
     fair = problem.system.scenario.schedule.objective == "fair"
     rates, limits = np.exp(outcome.log_rates), _alone(problem, problem.paths)
     for path, rate, alone in zip(problem.paths, rates, limits, strict=True):
@@ -117,7 +119,7 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
         if least > alone * (1 + 1e-12):
             reasons[path.index] = (
                 f"its min_rate of {least:g} pairs/s was set aside, since this route gives at most "
-                f"{alone:.4g} even with its links to itself"
+                f"{alone:.4g} whatever the periods"
             )
         elif rate < least * (1 - 1e-9):
             reasons[path.index] = (
@@ -125,7 +127,7 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
                 f"min_rate of {least:g}"
             )
             notes["clash"] = (
-                "The minimum rates cannot all be met. Those that compete were cut by the same "
+                "The minimum rates cannot all be met. Those that clash were cut by the same "
                 "factor, as little as possible; every fidelity threshold is kept."
             )
         elif not least and rate < STARVED * alone:
