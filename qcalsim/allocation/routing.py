@@ -78,7 +78,9 @@ class Router:
         # Dijkstra's, paused at the source and resumed for the next; networkx can do neither.
         if len(self._searches) > MOST_SEARCHES:
             self._searches.clear()
-        left, waiting = self._searches.setdefault(destination, ({destination: 0}, [(0, destination)]))
+        left, waiting = self._searches.setdefault(
+            destination, ({destination: 0}, [(0, destination)])
+        )
         neighbours = self._neighbours
         while waiting and (source not in left or waiting[0][0] < left[source]):
             cost, node = heappop(waiting)
