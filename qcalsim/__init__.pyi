@@ -75,6 +75,7 @@ from .views.paper_plots import plot_paper_clocks as plot_paper_clocks
 from .views.paper_plots import plot_paper_fidelity as plot_paper_fidelity
 from .views.paper_plots import plot_paper_table as plot_paper_table
 from .views.paper_plots import plot_paper_throughput as plot_paper_throughput
+from .views.report.page import report as report
 from .views.request_plots import plot_requests as plot_requests
 from .views.run_plots import plot_timeline as plot_timeline
 from .views.run_plots import plot_validation as plot_validation

@@ -23,6 +23,7 @@ COMMANDS = (
     "replay",
     "sweep",
     "paper",
+    "report",
     "examples",
     "schema",
 )
