@@ -83,7 +83,7 @@ class Protocol(Section):
     coherence_time: Period | None = None
     """Seconds in which a stored pair's Werner parameter falls by e (default: it never does)."""
     drop_on_calibration: Flag = False
-    """Whether a link that calibrates, or fails, loses the pairs in its two memories."""
+    """Whether a link that starts to calibrate loses the pairs in its memories (default: no)."""
 
     @model_validator(mode="after")
     def _suits_kind(self) -> Self:

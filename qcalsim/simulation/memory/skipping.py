@@ -40,21 +40,16 @@ class SkippingEngine:
 class _Slots:
     """One link's windows in one batch, counted in slots."""
 
-    def __init__(self, link: Windows, batch: Batch, clock: AttemptClock, drops: bool) -> None:
+    def __init__(self, link: Windows, clock: AttemptClock, drops: bool) -> None:
         self._link, self._rate = link, clock.rate
         self._open, close = clock.all_before(link.start), clock.all_before(link.end)
         self._age = np.maximum(self._open / clock.rate - link.origin / TICKS_PER_SECOND, 0)
         self.active = int((close - self._open).sum())
-        kept = np.full(len(close) + 1, NEVER)
-        if drops:
-            # Before each window, and after the last: did the link stop, if only for an instant?
-            stopped, resumed = np.append(batch.start, link.end), np.append(link.start, batch.end)
-            paused = (stopped < resumed) | np.append(link.origin == link.start, False)
-            kept[paused] = clock.all_before(stopped[paused]) - 1
-            kept = np.minimum.accumulate(kept[::-1])[::-1]
+        calibrations = link.calibrations if drops else link.calibrations[:0]
+        kept = np.append(clock.all_before(calibrations) - 1, NEVER)
         self.kept = int(kept[0])
         """The last slot for which it keeps a pair from an earlier batch."""
-        self.table = np.column_stack([self._open, close, kept[1:]])
+        self.table = np.column_stack([self._open, close, kept[calibrations.searchsorted(link.end)]])
 
         self.drift = np.tile([1.0, 0.0], (len(close), 1))
         rates = [curve.rate for curve in link.curves if curve.rate is not None]
@@ -91,7 +86,7 @@ class _Chain:
 
     def run(self, flow: Flow, batch: Batch) -> None:
         protocol, clock, drops = self._protocol, self._clock, self._protocol.drop_on_calibration
-        links = [_Slots(link, batch, clock, drops) for link in batch.links]
+        links = [_Slots(link, clock, drops) for link in batch.links]
         self._enter(links)
         # Every delivery takes an attempt from every link, so the least active link bounds them.
         flow.tally.attempts -= int(self._active.min())

@@ -20,7 +20,7 @@ from qcalsim.model.werner import to_fidelity
 from qcalsim.simulation.clock import AttemptClock, Late
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.link import Steps
-from qcalsim.simulation.trace import ACTIVE
+from qcalsim.simulation.trace import ACTIVE, CALIBRATING
 
 _AFTER_EVERYTHING = 9
 _CHUNK = 8_192  # pairs that may wait for the end of a batch
@@ -75,7 +75,7 @@ class _Chain:
     def step(self, time: float) -> None:
         if self.protocol.drop_on_calibration:
             for i, link in enumerate(self._links):
-                if link.state != ACTIVE or link.calibrations != self._calibrations[i]:
+                if link.state == CALIBRATING or link.calibrations != self._calibrations[i]:
                     self.pairs = [p for p in self.pairs if p.low != i and p.high != i + 1]
                 self._calibrations[i] = link.calibrations
         for i, link in enumerate(self._links):
