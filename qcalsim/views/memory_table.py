@@ -14,7 +14,7 @@ MOST_PATHS = 40
 
 def show_memory(out: Console, result: Result) -> None:
     """Waiting times, fidelities and the key rate of each path that delivered."""
-    rows = []
+    rows: list[list[str]] = []
     for i, (path, row) in enumerate(zip(result.plan.path_plans, result.path_rows, strict=False)):
         if row["pairs"] and len(rows) < MOST_PATHS:
             found = percentiles(result.samples, i)

@@ -15,12 +15,9 @@ EVENTS = [
     {"time": 0.35, "kind": "outage", "link": [2, 3], "duration": 0.05, "reroute": True},
 ]
 LOG = [
-    {
-        "time": 0.01 * i,
-        "link": [i % 3, i % 3 + 1],
-        "state": ("calibrating", "up", "down", "up")[i % 4],
-    }
-    for i in range(1, 48)
+    {"time": 0.02 * i + later, "link": [i % 3, i % 3 + 1], "state": state}
+    for i in range(1, 24)
+    for later, state in ((0, ("calibrating", "down")[i % 2]), (0.0065, "up"))
 ]
 CASES = {
     "events": {"events": EVENTS},
