@@ -34,8 +34,10 @@ def by_points() -> Figure:
 
 
 def by_workers() -> Figure:
-    """By the wall clock, so it needs two idle cores. Starting the workers is counted."""
-    jobs = (partial(run, {"replications": 200}, workers) for workers in (1, 2))
+    """By the wall clock, so it needs two idle cores. Starting the workers is counted, so the job
+    is about a minute long.
+    """
+    jobs = (partial(run, {"replications": 400}, workers) for workers in (1, 2))
     one, two = best_times(*jobs, rounds=1, clock=time.perf_counter)
     detail = f"[{two:.1f} s against {one:.1f} s]"
     return Figure("speed of two workers against one", one / two, at_least=1.7, detail=detail)
