@@ -11,7 +11,7 @@ import qcalsim
 from benchmarks.harness import Figure, best_times
 
 SIZE = 25
-SEEDS = range(101, 126)
+SEEDS = range(101, 121)
 RANGES = ((0.90, 0.94), (0.70, 0.94), (0.50, 0.94))
 
 

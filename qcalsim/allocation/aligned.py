@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from qcalsim.allocation import rules
 from qcalsim.allocation.aligned_routes import route_choices, routed_ceiling
-from qcalsim.allocation.aligned_search import LONGEST_SPAN, Member, Timetable, search
+from qcalsim.allocation.aligned_search import Member
+from qcalsim.allocation.aligned_timetable import beats_of, best_timetable
 from qcalsim.allocation.problem import Allocation, Path, Problem
 from qcalsim.allocation.routing import candidates
-from qcalsim.allocation.spc import ceiling, common_cycle, error_note
+from qcalsim.allocation.spc import ceiling, error_note
 from qcalsim.errors import InputError
 from qcalsim.model.curve import common_age
 from qcalsim.model.link import Link
 from qcalsim.model.plan import Clock
-from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.theory.clocked import Beat, clocked_availability, common_period
 
 _MOST_CYCLES = 10_000  # of one link in a common period
-_MOST_THINNED = 64  # how far skipping may stretch the common period, in shortest periods
 
 
 def aligned(problem: Problem) -> Allocation:
@@ -67,8 +67,8 @@ def _plan(problem: Problem, effort: float) -> Allocation:
             placed = {i: given.get(i, 0.0) for i in own}
         else:
             placed = dict.fromkeys(own, _one_offset(links, given))
-            timetable = _best(problem, members, own, effort)
-        beats = _beats(links, timetable, placed)
+            timetable = best_timetable(problem, members, own, effort)
+        beats = beats_of(links, timetable, placed)
         span = _span(links, beats) if by_hand else common_period(set(beats.values()))
         name = "network" if len(groups) == 1 else f"group {number}"
         clock = Clock(name, 0.0 if given else span / TICKS_PER_SECOND, schedule.clock_error)
@@ -152,103 +152,3 @@ def _span(links: Sequence[Link], beats: dict[int, Beat]) -> int:
                 ("schedule", "mode"),
             )
     return span
-
-
-def _beats(
-    links: Sequence[Link], timetable: Timetable, offsets: dict[int, float] | None = None
-) -> dict[int, Beat]:
-    known: dict[tuple[float, ...], Beat] = {}
-    beats = {}
-    for i, cycle in timetable.items():
-        link, offset = links[i], offsets[i] if offsets else 0.0
-        key = (*cycle, offset, link.calibration_time, link.calibration_spread)
-        beats[i] = known.get(key) or known.setdefault(key, Beat.of(link, *cycle, offset))
-    return beats
-
-
-def _best(
-    problem: Problem, members: Sequence[Member], own: Sequence[int], effort: float
-) -> Timetable:
-    """Of the timetables tried, the one with the highest predicted throughput."""
-    links, error = problem.links, problem.system.scenario.schedule.clock_error
-
-    def throughput(timetable: Timetable) -> float:
-        beats = _beats(links, timetable)
-        return math.fsum(
-            m.path.rate * clocked_availability([beats[i] for i in m.links], error) for m in members
-        )
-
-    quickest = min(links[i].calibration_time for i in own)
-    top = math.fsum(m.path.rate / (1 + quickest / m.run) for m in members if m.run)
-    best: Timetable = {}
-    most = -1.0
-    for timetable in _timetables(problem, members, own, effort):
-        if timetable and (value := throughput(timetable)) > most * (1 + 1e-12):
-            best, most = timetable, value
-        if most >= top * (1 - 1e-9):
-            break
-    return _thinned(links, members, best)
-
-
-def _timetables(
-    problem: Problem, members: Sequence[Member], own: Sequence[int], effort: float
-) -> Iterator[Timetable | None]:
-    """The first is one cycle for the whole group, which is never worse than SPC."""
-    links = problem.links
-    run = min(LONGEST_TIME, *(member.run for member in members))
-    varies = any(links[i].calibration_spread for i in own)
-    # A slot with a margin is overrun less often, and its link starts fresher.
-    for margin in (0.0, 1.0, 2.0) if varies else (0.0,):
-        needs = {i: links[i].calibration_time + margin * links[i].calibration_spread for i in own}
-        slowest = max(needs.values())
-        yield dict.fromkeys(own, (run, slowest))
-        by_path: dict[int, float] = {}  # the slowest slot of a link's quickest path
-        for slot, held in sorted((max(needs[i] for i in m.links), m.links) for m in members)[::-1]:
-            by_path |= dict.fromkeys(held, slot)
-        layouts = [dict.fromkeys(own, slowest), by_path, needs]
-        for k, slots in enumerate(layouts):
-            choice = len(members) > 1 or len(set(slots.values())) > 1
-            if effort and choice and slots not in layouts[:k]:
-                yield search(links, members, slots, effort)
-    if varies:
-        yield dict.fromkeys(own, common_cycle(problem))
-
-
-def _thinned(links: Sequence[Link], members: Sequence[Member], timetable: Timetable) -> Timetable:
-    """Spend what is left of the budgets on skipping calibrations, least loss first.
-
-    A period only ever grows to a multiple of itself, so no path is down for longer.
-    """
-    periods = {
-        cycle: ticks_within(cycle[0]) + to_ticks(cycle[1]) for cycle in {*timetable.values()}
-    }
-    loss = {i: links[i].curve.loss(active) for i, (active, _) in timetable.items()}
-    users: dict[int, list[int]] = {i: [] for i in timetable}
-    spare = []
-    for number, member in enumerate(members):
-        spare.append(member.path.budget - math.fsum(loss[i] for i in member.links))
-        for i in member.links:
-            users[i].append(number)
-
-    thinned, span = dict(timetable), math.lcm(*periods.values())
-    while 2 * span <= min(_MOST_THINNED * min(periods.values()), to_ticks(LONGEST_SPAN)):
-        span *= 2
-    waiting = [(loss[i], i, periods[cycle]) for i, cycle in timetable.items()]
-    while waiting:
-        again = []
-        for _, i, period in sorted(waiting):
-            left, slot = span // period, timetable[i][1]
-            if left == 1:
-                continue
-            factor = 2 if left % 2 == 0 else 3 if left % 3 == 0 else left
-            active = (factor * period - to_ticks(slot)) / TICKS_PER_SECOND
-            if active > links[i].max_activation:
-                continue
-            more = links[i].curve.loss(active) - loss[i]
-            if all(spare[user] >= more for user in users[i]):
-                for user in users[i]:
-                    spare[user] -= more
-                thinned[i], loss[i] = (active, slot), loss[i] + more
-                again.append((loss[i], i, factor * period))
-        waiting = again
-    return thinned

@@ -36,7 +36,7 @@ _MENU = np.array([*_COUNTS, *(k << n for n in range(4, 11) for k in (2, 3))])
 _STARTS = (4, 6, 12, 2, 8, 3)
 _ROUNDS = 12
 _MOVES = 800  # for each lane and start
-_MOST_MOVES = 1_500_000  # in all, at an effort of 1
+_MOST_MOVES = 500_000  # in all, at an effort of 1
 _HEATS = (1.0, 2.0, 0.5, 1.4, 0.3)
 
 

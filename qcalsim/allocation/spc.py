@@ -47,7 +47,8 @@ def spc(problem: Problem) -> Allocation:
         if math.isinf(time):
             return {path.index: 1.0 for path in problem.paths}
         if not error and not any(link.calibration_spread for link in links):
-            return {path.index: time / (time + slot) if time else 0.0 for path in problem.paths}
+            share = clocked_availability([Beat.of(links[0], time, slot)])
+            return {path.index: share for path in problem.paths}
         beats = [Beat.of(link, time, slot) for link in links]
         return {
             path.index: clocked_availability([beats[i] for i in path.links], error)

@@ -14,7 +14,7 @@ from qcalsim.model.arrays import Floats, Ints
 from qcalsim.model.link import Link
 from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
 
-_MOST_KNOTS = 20_000  # of one integral, besides the edges of the slots
+_MOST_KNOTS = 1_500  # of one integral, besides the edges of the slots
 _MOST_OVERRUNS = 300  # cycles that one calibration is followed through
 
 
@@ -71,7 +71,8 @@ def clocked_availability(beats: Iterable[Beat], error: float = 0.0) -> float:
 @lru_cache(maxsize=4096)
 def _sharp(beats: tuple[Beat, ...]) -> float:
     starts, stops = pauses(beats)
-    return 1 - int((stops - starts).sum()) / common_period(beats)
+    whole = common_period(beats)
+    return (whole - int((stops - starts).sum())) / whole
 
 
 @lru_cache(maxsize=4096)
@@ -86,7 +87,7 @@ def _blurred(kinds: tuple[tuple[Beat, int], ...], error: float) -> float:
         edges += [begins % whole, (begins + beat.slot) % whole]
         knots.append(np.add.outer(begins, phases).ravel() % whole)
     fine = np.unique(np.concatenate(knots))
-    most = max(_MOST_KNOTS, 40 * max(map(len, edges)))
+    most = max(_MOST_KNOTS, 100 * max(map(len, edges)))
     cuts = np.unique(np.concatenate([*edges, fine[:: len(fine) // most + 1]]))
     half = np.diff(cuts) / 2
     times = cuts[:-1] + half * (1 + np.array([[-1], [1]]) / math.sqrt(3))  # Gauss's two points
@@ -96,7 +97,7 @@ def _blurred(kinds: tuple[tuple[Beat, int], ...], error: float) -> float:
     return float((half * together).sum()) / whole
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
     """The chance that a link is active, against the time since its slot began on the clock."""
     from scipy.special import ndtr
@@ -107,8 +108,10 @@ def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
         return np.append([0, beat.slot], ready), np.append([0, 0], share)
     if error > period:  # the phase is as good as uniform
         return np.array([0, period]), np.full(2, np.trapezoid(share, ready) / period)
-    around = error * np.linspace(-6, 6, 241)
-    phases = np.concatenate([around % period, (beat.slot + around) % period, ready[::4]])
+    if beat.spread:
+        ready, share = ready[::4], share[::4]
+    around = error * np.linspace(-5, 5, 81 if beat.spread else 241)
+    phases = np.concatenate([around % period, (beat.slot + around) % period, ready])
     phases = np.unique(np.append(phases, [0, period]))
     # The link is active from a random moment, `since`, to the end of the period.
     since = np.append(ready[0], (ready[1:] + ready[:-1]) / 2)
@@ -116,7 +119,9 @@ def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
     turns = math.ceil(6 * error / period)
     for turn in range(-turns, turns + 1):
         time = phases + turn * period
-        chance += ndtr((time[:, None] - since) / error) @ weight
+        near = (time > since[0] - 6 * error) & (time < since[-1] + 6 * error)
+        chance[near] += ndtr((time[near, None] - since) / error) @ weight
+        chance[time >= since[-1] + 6 * error] += share[-1]
         chance -= ndtr((time - period) / error) * share[-1]
     return phases, chance.clip(0, 1)
 
@@ -132,7 +137,7 @@ def _ready_by(beat: Beat) -> tuple[Floats, Floats]:
     scale = beat.mean / shape
     tail = beat.mean + 8 * beat.spread + 25 * scale
     last = min(max(tail, beat.slot), beat.period)
-    ready = np.append(beat.slot + (last - beat.slot) * np.linspace(0, 1, 400) ** 2, beat.period)
+    ready = np.append(beat.slot + (last - beat.slot) * np.linspace(0, 1, 200) ** 2, beat.period)
     # A calibration that runs into later cycles takes the place of theirs.
     missed = np.arange(min(tail // beat.period + 1, _MOST_OVERRUNS))[:, None] * beat.period
     ends_by = gammainc(shape, (missed + ready) / scale) - gammainc(shape, missed / scale)

@@ -9,6 +9,8 @@ from qcalsim.model.curve import common_age
 from qcalsim.model.link import Link
 from qcalsim.model.plan import Cycle
 
+_MOST_SIZES = 8  # of calibration time in one ceiling; leaving some out only loosens it
+
 
 def coincident_rate(attempt_rate: float, links: Sequence[Link], swap_success: float) -> float:
     """C = 𝒜 ∏p ∏q."""
@@ -28,9 +30,18 @@ def longest_run(links: Sequence[Link], budget: float) -> float:
 
 
 def ceiling_availability(links: Sequence[Link], budget: float) -> float:
-    """u/(u+c): no schedule that keeps the path within its thresholds is up for longer."""
-    run = longest_run(links, budget)
-    if math.isinf(run):
-        return 1.0
-    pause = min(link.calibration_time for link in links if link.curve.rate != 0)
-    return run / (run + pause) if run else 0.0
+    """u/(u+c): no schedule that keeps the path within its thresholds is up for longer.
+
+    Where calibration times differ, the argument holds for each size x: the path must pause for x
+    or more before the links that take so long have aged u(x) together. So its time down, for each
+    second up, is at least the integral of dx/u(x).
+    """
+    drifting = [link for link in links if link.curve.rate != 0]
+    sizes = sorted({link.calibration_time for link in drifting})
+    down = below = 0.0
+    for size in sizes[:: -(-len(sizes) // _MOST_SIZES) or 1]:
+        run = longest_run([link for link in drifting if link.calibration_time >= size], budget)
+        if not run:
+            return 0.0
+        down, below = down + (size - below) / run, size
+    return 1 / (1 + down)

@@ -87,6 +87,9 @@ def test_a_slow_calibration_is_made_rarer_than_the_quick_ones():
     made = plan(scenario)
     assert periods(made)["0–1"] > 3 * periods(made)["1–2"]
     assert made.throughput > 1.5 * plan(scenario, "spc").throughput
+    budget = math.log((0.74 / 0.75) ** 3 / (0.65 / 0.75))
+    down = 0.1 / (budget / 0.021) + 4.9 / (budget / 0.001)
+    assert made.upper_bound == pytest.approx(100 / (1 + down))
 
 
 def test_links_with_slack_skip_calibrations():
@@ -106,7 +109,7 @@ def test_no_path_is_starved_for_the_others():
 def test_between_spc_and_the_ceiling_and_exact(scenario):
     made = plan(scenario, effort=0.1)
     assert made.feasible
-    assert plan(scenario, "spc").throughput <= made.throughput * (1 + 1e-8)
+    assert plan(scenario, "spc").throughput <= made.throughput
     assert made.throughput <= made.upper_bound * (1 + 1e-8)
     for cycle in made.cycles:
         assert cycle.calibration_time >= cycle.link.calibration_time - 1e-9
