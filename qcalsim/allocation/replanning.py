@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from qcalsim.allocation.choose import choose
+from qcalsim.allocation.incremental import Incremental
 from qcalsim.allocation.planner import make_plan
-from qcalsim.allocation.problem import Allocator, Path, Problem
+from qcalsim.allocation.problem import Allocation, Allocator, Path, Problem
 from qcalsim.allocation.routing import Router, admit
 from qcalsim.errors import InputError
 from qcalsim.model.demand import Demand
@@ -40,7 +41,9 @@ class Replanner:
         self._avoided: frozenset[Ends] = frozenset()
         self._admitted: dict[Any, Path | PathPlan] = {}
         self._installed: list[Any] = [None] * len(system.links)
+        self._incremental: Incremental | None = None
         schedule = system.scenario.schedule
+        self._quick = allocator is None and schedule.method in ("min", "gro")
         self._routes = schedule.routes if schedule.method in METHOD_KEYS["schedule.routes"] else 1
 
     def avoid(self, links: frozenset[Ends]) -> None:
@@ -57,6 +60,7 @@ class Replanner:
             links[i], self._installed[i] = Link.build(ends, settings), None
         self.system = replace(self.system, links=tuple(links))
         self._admitted.clear()
+        self._incremental = None
 
     def route(self, index: int, demand: Demand) -> Path | PathPlan:
         """The demand's path now, or why it has none even with every link in service.
@@ -71,7 +75,7 @@ class Replanner:
             found = detour
         if pin and found.route != self._router.shortest(demand.source, demand.destination):
             demand = demand.model_copy(update={"route": found.route})
-        return replace(found, index=index, demand=demand)
+        return Path(index, demand, found.route, found.links, found.rate, found.werner, found.budget)
 
     def _first_fit(self, demand: Demand, router: Router) -> Path | PathPlan:
         ends = demand.source, demand.destination
@@ -94,30 +98,33 @@ class Replanner:
 
         It makes no predictions, so it is much quicker than ``full_plan``.
         """
-        problem = Problem(self.system, tuple(paths), (), self._router)
-        if self.system.scenario.schedule.mode == "recorded":
+        links, method = self.system.links, self.system.scenario.schedule.method
+        if method == "recorded":
             return {}, paths
-        _, allocation = choose(problem, self._allocator)
-        if allocation.private and max(problem.users.values()) > 1:
-            raise bound_refusal()
-        links, slots, clocks = self.system.links, allocation.slots, allocation.clocks
-        wanted: list[Any] = list(allocation.activation)
-        if slots is not None or clocks is not None:
-            blank = [None] * len(links)
-            extras = (blank if x is None else x for x in (slots, clocks, allocation.offsets))
-            wanted = list(zip(wanted, *extras, strict=True))
-        changed = {
-            i: Cycle(
-                links[i],
-                _on_the_clock(float(allocation.activation[i])),
+        touched: Iterable[int] = range(len(links))
+        if self._quick:
+            known = self._incremental
+            self._incremental = known or Incremental(self.system, spends=method == "gro")
+            moved = self._incremental.update(paths)
+            touched = sorted(moved) if known else touched
+            allocation = Allocation(self._incremental.activation)
+        else:
+            problem = Problem(self.system, tuple(paths), (), self._router)
+            _, allocation = choose(problem, self._allocator)
+            if allocation.private and max(problem.users.values()) > 1:
+                raise bound_refusal()
+        changed = {}
+        slots, offsets, clocks = allocation.slots, allocation.offsets, allocation.clocks
+        for i in touched:
+            wanted = (
+                float(allocation.activation[i]),
                 links[i].calibration_time if slots is None else float(slots[i]),
-                links[i].settings.offset if allocation.offsets is None else allocation.offsets[i],
+                links[i].settings.offset if offsets is None else offsets[i],
                 None if clocks is None else clocks[i],
             )
-            for i, (old, new) in enumerate(zip(self._installed, wanted, strict=True))
-            if old != new
-        }
-        self._installed = wanted
+            if wanted != self._installed[i]:
+                self._installed[i] = wanted
+                changed[i] = Cycle(links[i], _on_the_clock(wanted[0]), *wanted[1:])
         return changed, allocation.paths or paths
 
     def full_plan(self, paths: Sequence[Path]) -> Plan:

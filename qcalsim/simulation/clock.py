@@ -7,7 +7,6 @@ from fractions import Fraction
 
 import numpy as np
 import simpy
-from simpy.events import EventPriority
 
 from qcalsim.model.arrays import Ints
 from qcalsim.model.ticks import TICKS_PER_SECOND
@@ -27,6 +26,8 @@ class AttemptClock:
 
     def all_before(self, ticks: Ints) -> Ints:
         """``before`` for many ticks."""
+        if self._attempts == 1:
+            return (ticks + (self._ticks - 1)) // self._ticks
         if self._attempts * self._ticks >= 2**63:
             return np.array([self.before(tick) for tick in ticks.tolist()], np.int64)
         whole, rest = np.divmod(ticks, self._ticks)
@@ -45,9 +46,9 @@ class Late(simpy.Event):
     """
 
     def __init__(self, env: simpy.Environment, delay: int, rank: int = 0) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, EventPriority(2 + rank), delay)
+        # Like SimPy's own Timeout, it sets the base class's fields itself, for speed.
+        self.env, self.callbacks, self._ok, self._value = env, [], True, None
+        env.schedule(self, 2 + rank, delay)  # type: ignore[arg-type]
 
 
 # The order of work within one instant. Calibrations and probes end first, like ordinary events.
@@ -67,18 +68,20 @@ class Alarm:
     def set(self, tick: int | None) -> None:
         """None cancels it, and a tick in the past means now."""
         if tick is not None:
-            now = int(self._env.now)
-            tick = max(tick, now)
+            now: int = self._env.now  # type: ignore[assignment]
+            if tick < now:
+                tick = now
             if self._pending is None or tick < self._pending:
                 self._pending = tick
                 Late(self._env, tick - now, self._rank).callbacks.append(self._wake)
         self._at = tick
 
     def _wake(self, _: simpy.Event) -> None:
-        if self._pending != self._env.now:
+        now = self._env.now
+        if self._pending != now:
             return
         at, self._at, self._pending = self._at, None, None
-        if at == self._env.now:
+        if at == now:
             self._ring()
         else:
             self.set(at)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
@@ -42,17 +43,31 @@ class Batch:
 
     start: int
     end: int
-    links: Sequence[Windows]
+    whole: Sequence[Windows]
+    """The links' windows, which may reach beyond the batch at either end."""
     up_start: Ints
     up_end: Ints
     """The spans with every link active. No link changes window inside one."""
 
+    @cached_property
+    def links(self) -> Sequence[Windows]:
+        """The links' windows, cut to the batch."""
+        return [link.within(self.start, self.end) for link in self.whole]
+
     @classmethod
     def of(cls, start: int, end: int, links: Sequence[Windows]) -> Batch:
+        starts, ends = [], []
+        for link in links:
+            low, high = link.end.searchsorted(start, "right"), link.start.searchsorted(end)
+            starts.append(link.start[low:high])
+            ends.append(link.end[low:high])
+        opens, closes = np.concatenate(starts), np.concatenate(ends)
+        opens.sort()
+        closes.sort()
         # A link has one window open at a time, so all N are open just when the (i + N)th
         # opening has come and the (i + 1)th closing has not.
-        opens = np.sort(np.concatenate([link.start for link in links]))[len(links) - 1 :]
-        closes = np.sort(np.concatenate([link.end for link in links]))[: len(opens)]
+        opens = np.maximum(opens[len(links) - 1 :], start)
+        closes = np.minimum(closes[: len(opens)], end)
         up = opens < closes
         return cls(start, end, links, opens[up], closes[up])
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from operator import add, attrgetter
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from qcalsim.simulation.requests import COMPLETED, EXPIRED, OUTCOMES, Request
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES, Tally
 
 _SUMS = ("pairs", "below_threshold", "attempts", "up", "fidelity_sum", "expected", "forgone")
+_sums = attrgetter(*_SUMS)
 MEASURES = (
     *(*_SUMS, "requested", "gaps", "gap_time"),
     *(*OUTCOMES, "started", "waiting_sum", "completion_sum"),
@@ -90,9 +92,8 @@ class Ledger:
         end = now if request.end is None else request.end
         row = self.rows[index]
         spanned = (tally.pairs - 1, tally.last_time - tally.first_time) if tally.pairs else (0, 0)
-        values = (*(getattr(tally, name) for name in _SUMS), end - request.arrival, *spanned)
-        for i, value in enumerate(values):
-            row[i] += value
+        values = (*_sums(tally), end - request.arrival, *spanned)
+        row[: len(values)] = map(add, row, values)
         row[-2:] = max(row[-2], tally.longest_outage), min(row[-1], tally.lowest_fidelity)
         if tally.pairs:
             self.fidelity.add(index, tally.fidelity_counts)

@@ -81,7 +81,7 @@ class ManagedLink(LinkProcess):
 
     @property
     def now(self) -> int:
-        return int(self.env.now)
+        return self.env.now  # type: ignore[return-value]
 
     def werner(self, seconds: float) -> float:
         return self.wear.werner(seconds * TICKS_PER_SECOND)
@@ -167,6 +167,7 @@ class ManagedLink(LinkProcess):
 
     def _launch(self, left: int) -> None:
         self.wear = Wear(self.link.actual_curve, self.origin)
+        self._condition = self.wear.condition
         if self._scenario.random_drift and self.origin:
             step = to_ticks(self._scenario.random_drift.step)
             steps = min(math.ceil(-self.origin / step), _MOST_WARM_UP)
@@ -235,7 +236,7 @@ class ManagedLink(LinkProcess):
         self._abandon()
         if not failed:
             self.origin, self._must = self.now, False
-            self.wear.renew(self.now)
+            self.wear.renew(self.origin)
             self._renewed()
         else:
             self.failed_calibrations += 1
@@ -261,6 +262,8 @@ class ManagedLink(LinkProcess):
             watcher()
 
     def _note(self) -> None:
-        if self.wear.condition != self.trace.condition:
-            self.trace.set_condition(*self.wear.condition)
-        self.trace.note(self.now, self.state, self.wear.origin)
+        wear = self.wear
+        if wear.condition != self._condition:
+            self._condition = wear.condition
+            self.trace.set_condition(*wear.condition)
+        self.trace.note(self.now, self.state, wear.origin)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from qcalsim.model.arrays import Floats, Ints
@@ -23,21 +25,21 @@ class Profile:
         start = batch.up_start
         self._step = 1 / attempt_rate
         self._lead = np.maximum(first * self._step - start / TICKS_PER_SECOND, 0)
-        self._level = np.full(len(start), swap_quality ** (len(batch.links) - 1))
+        level: Any = swap_quality ** (len(batch.whole) - 1)
         self._rate = 0.0
         self._curved: list[tuple[Windows, Ints, Floats]] = []
         loss = np.zeros(len(start))
-        for link in batch.links:
-            span = link.start.searchsorted(start, "right") - 1
-            age = (start - link.origin[span]) / TICKS_PER_SECOND
+        for link in batch.whole:
+            span = link.end.searchsorted(start, "right")
+            age = start - link.origin[span]
             curve = link.curves[0]
             if len(link.curves) == 1 and curve.rate is not None:
-                self._level *= curve.fresh * link.scale[span]
+                level *= curve.fresh * link.scale[span] if link.scaled else curve.fresh
                 self._rate += curve.rate
                 loss += curve.rate * age
             else:
-                self._curved.append((link, span, age))
-        self._level *= np.exp(-loss)
+                self._curved.append((link, span, age / TICKS_PER_SECOND))
+        self._level: Floats = level * np.exp(loss / -TICKS_PER_SECOND)
 
     def fidelity(self, span: Ints, attempt: Ints | Floats) -> Floats:
         """At the ``attempt``-th attempt, from 0, of each ``span``."""
@@ -52,7 +54,7 @@ class Profile:
         low, high = np.zeros_like(last), last
         if self._rate and not self._curved:  # a closed form gets within rounding of it
             elapsed = np.log(self._level[span] / to_werner(level)) / self._rate - self._lead[span]
-            guess = (elapsed / self._step).clip(0, last - 1).astype(np.int64)
+            guess = np.minimum(np.maximum(elapsed / self._step, 0), last - 1).astype(np.int64)
             low = np.where(self.fidelity(span, guess) < level, low, guess)
             high = np.where(self.fidelity(span, guess + 1) < level, guess + 1, high)
         for _ in range(int((high - low - 1).max(initial=0)).bit_length()):

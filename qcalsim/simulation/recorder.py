@@ -61,10 +61,7 @@ class Recorder:
             start, end = max(flow.start, self._since), until if flow.end is None else flow.end
             if start >= end:
                 continue
-            windows = [segments[link].windows for link in flow.links]
-            if (start, end) != (self._since, until):
-                windows = [each.within(start, end) for each in windows]
-            batch = Batch.of(start, end, windows)
+            batch = Batch.of(start, end, [segments[link].windows for link in flow.links])
             flow.tally.marks = [] if timeline else None
             flow.tally.add_uptime(batch.up_start, batch.up_end, end)
             self._engine.deliver(flow, batch)

@@ -88,7 +88,7 @@ class Scheduler:
 
     @property
     def _managed(self) -> list[ManagedLink]:
-        return cast(list[ManagedLink], self.links)
+        return cast("list[ManagedLink]", self.links)
 
     def _make_links(self, cycles: Sequence[Cycle], streams: Streams) -> None:
         env, scenario = self._env, self._scenario
@@ -181,13 +181,14 @@ class Scheduler:
 
     def _paths(self) -> list[Path]:
         live = self.service.live
-        return [cast(Path, live[serial].path) for serial in sorted(live)]
+        return cast("list[Path]", [live[serial].path for serial in sorted(live)])
 
     def _serve(self, paths: Sequence[Path]) -> None:
         shared = self._scenario.schedule.sharing == "round-robin"
         turns = take_turns([path.links for path in paths]) if shared else [EVERY_TURN] * len(paths)
+        live = self.service.live
         for path, own in zip(paths, turns, strict=True):
-            request = self.service.live[path.index]
+            request = live[path.index]
             flow = request.flow
             if not flow or flow.route != path.route or (shared and flow.turns != own):
                 links = tuple(self.links[i] for i in path.links)

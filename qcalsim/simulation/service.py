@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
+import numpy as np
 import simpy
+from numpy.random.bit_generator import ISeedSequence
 
 from qcalsim.allocation.sharing import Turns
 from qcalsim.model.scenario import Scenario
@@ -19,6 +21,16 @@ from qcalsim.simulation.managed_link import ManagedLink
 from qcalsim.simulation.quota import Lookahead, Quota
 from qcalsim.simulation.requests import Request
 from qcalsim.simulation.tally import Tally
+
+
+class _Seed(ISeedSequence):
+    """A hash as a generator's seed. It needs no more mixing, which is most of the cost of one."""
+
+    def __init__(self, number: int) -> None:
+        self._bytes = number.to_bytes(16, "little") * 2
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.frombuffer(self._bytes, dtype, n_words).copy()
 
 
 class Service:
@@ -43,7 +55,11 @@ class Service:
     def admit(self, request: Request) -> None:
         demand, keep = request.demand, self._scenario.record.pairs
         request.tally = Tally(demand.min_fidelity or 0.0, keep, up_until=request.arrival)
-        request.random = self._streams.generator("path", *request.stream)
+        if demand.is_request:
+            seed = _Seed(self._streams.number("path", *request.stream))
+            request.random = np.random.Generator(np.random.PCG64(seed))
+        else:
+            request.random = self._streams.generator("path", *request.stream)
         request.left = demand.pairs
         self.live[request.serial] = request
 
@@ -62,7 +78,7 @@ class Service:
         chance = math.prod(process.link.success for process in links) * swap
         now = int(self._env.now)
         flow = Flow(request.index, route, links, request.tally, request.random, now, turns, chance)
-        managed = cast(tuple[ManagedLink, ...], links)
+        managed = cast("tuple[ManagedLink, ...]", links)
         if request.left:
             basics = self._env, request.left, partial(self._filled, request)
             if self._scenario.engine == "attempt":
@@ -80,7 +96,7 @@ class Service:
             request.flow, flow.end = None, int(self._env.now)
             if flow.quota and request.left:
                 request.left -= flow.quota.close()
-            managed = cast(tuple[ManagedLink, ...], flow.links)
+            managed = cast("tuple[ManagedLink, ...]", flow.links)
             for link in managed if self._shows_routes else ():
                 link.routes.remove(managed)
             self.flows.remove(flow)

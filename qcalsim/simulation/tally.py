@@ -77,17 +77,20 @@ class Tally:
         count, lowest = bursts.count, bursts.last_fidelity
         if not len(count):
             return
-        gaps = bursts.first_time - np.append(self.last_time, bursts.last_time[:-1])
+        gaps = bursts.first_time - np.concatenate(([self.last_time], bursts.last_time[:-1]))
         if not self.pairs:
             self.first_time, gaps = float(bursts.first_time[0]), gaps[1:]
-        self._count_gaps(gaps, None)
+        if len(gaps):
+            self._count_gaps(gaps, None)
         if len(bursts.inner_gaps):
             self._count_gaps(bursts.inner_gaps, bursts.inner_weights)
         self.last_time = float(bursts.last_time[-1])
         self.pairs += int(count.sum())
-        self.below_threshold += int(count[lowest < self.threshold - ROUNDING].sum())
+        worst = float(lowest.min())
+        if worst < self.threshold - ROUNDING:
+            self.below_threshold += int(count[lowest < self.threshold - ROUNDING].sum())
         self.fidelity_sum += float(bursts.fidelity_sum.sum())
-        self.lowest_fidelity = min(self.lowest_fidelity, float(lowest.min()))
+        self.lowest_fidelity = min(self.lowest_fidelity, worst)
         self.fidelity_counts += np.bincount(fidelity_bin(lowest), count, len(self.fidelity_counts))
         if self.marks is not None:
             self.marks.append((bursts.last_time, lowest, count))
@@ -96,7 +99,7 @@ class Tally:
         """The spans, up to tick ``until``, in which every link was active."""
         if len(start):
             self.up += int((end - start).sum())
-            waits = start - np.append(self.up_until, end[:-1])
+            waits = start - np.concatenate(([self.up_until], end[:-1]))
             self.longest_outage = max(self.longest_outage, int(waits.max()))
             self.up_until = int(end[-1])
         self.longest_outage = max(self.longest_outage, until - self.up_until)

@@ -39,6 +39,11 @@ class Windows:
             werner[chosen] *= curve.werner(age[chosen])
         return werner
 
+    @cached_property
+    def scaled(self) -> bool:
+        """Whether any span's scale differs from 1."""
+        return bool((self.scale != 1).any())
+
     def within(self, start: int, end: int) -> Windows:
         """The parts in ticks ``[start, end)``."""
         part = slice(self.end.searchsorted(start, "right"), self.start.searchsorted(end))

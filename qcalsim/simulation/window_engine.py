@@ -25,7 +25,8 @@ from qcalsim.simulation.quota import Lookahead
 from qcalsim.simulation.tally import FIDELITY_EDGES, Bursts
 
 FEW = 2_000  # up to about this many pairs in a batch, listing them is as quick as counting
-_GAP_SAMPLE = 500
+_GAP_SAMPLE = 500  # gaps drawn in a batch to stand for all of them
+_REQUEST_GAP_SAMPLE = 100  # the same in the last batch of a flow that ends, as there may be many
 
 
 class WindowEngine:
@@ -43,20 +44,22 @@ class WindowEngine:
         if not attempts:
             return
         chances = [process.link.success for process in flow.links]
-        chances += [self._swap.success] * (len(flow.links) - 1)
-        profile = Profile(batch, first, self._clock.rate, self._swap.quality)
+        chances.append(self._swap.success ** (len(flow.links) - 1))
 
         expected = attempts * math.prod(chances)  # only chooses the quicker of two exact methods
         if expected > FEW and not flow.quota:
+            profile = Profile(batch, first, self._clock.rate, self._swap.quality)
             cuts = _Cuts(profile, size, flow.tally.threshold)
             if expected > FEW + 4 * cuts.pieces:
                 self._count(flow, profile, first, chances, *cuts.make())
                 return
         if isinstance(flow.quota, Lookahead):
             chosen = flow.quota.take(attempts)
-        else:
-            pairs = int(_survivors(flow.random, attempts, chances))
+        elif pairs := int(_survivors(flow.random, attempts, chances)):
             chosen = np.sort(flow.random.choice(attempts, pairs, replace=False, shuffle=False))
+        else:
+            return
+        profile = Profile(batch, first, self._clock.rate, self._swap.quality)
         before = own.cumsum() - own
         span = before.searchsorted(chosen, "right") - 1
         attempt = turns.all_attempts(chosen + (own_first - before)[span])
@@ -88,14 +91,16 @@ class WindowEngine:
         head, tail = begin + lead, begin + size - 1 - trail
         inner, between = np.maximum(count - 2, 0), np.maximum(tail - head - 1, 0)
 
-        many = np.flatnonzero(count > 1)
-        repeats = -(-_GAP_SAMPLE // max(len(many), 1))
-        sample = np.repeat(many, repeats)
+        many = (count > 1).nonzero()[0]
+        repeats = -(
+            -(_GAP_SAMPLE if flow.end is None else _REQUEST_GAP_SAMPLE) // max(len(many), 1)
+        )
+        sample = many.repeat(repeats)
         gaps = 1 + _run_length(random, (between - inner)[sample], count[sample] - 1)
         if turns.period > 1:
             gaps = turns.all_attempts(head[sample] + gaps) - turns.all_attempts(head[sample])
         # Taken whether or not pairs are logged, so that logging changes no later draw.
-        placing = random.integers(2**63)
+        placing = random.bit_generator.random_raw()
 
         if flow.tally.keep:
             attempt = turns.all_attempts(_place(np.random.default_rng(placing), head, tail, count))
@@ -107,9 +112,10 @@ class WindowEngine:
         # Pairs between a piece's first and last count at the mean over the attempts there,
         # by a two-point rule that is exact for a cubic.
         middle, reach = (head + tail) / 2, np.sqrt(np.maximum(between**2.0 - 1, 0) / 12)
-        mean = (profile.fidelity(span, middle - reach) + profile.fidelity(span, middle + reach)) / 2
-        lowest = profile.fidelity(span, tail)
-        total = lowest + (count > 1) * profile.fidelity(span, head) + inner * mean
+        places = np.concatenate((head, middle - reach, middle + reach, tail))
+        spans = np.concatenate((span,) * 4)
+        highest, early, late, lowest = profile.fidelity(spans, places).reshape(4, -1)
+        total = lowest + (count > 1) * highest + inner * (early + late) / 2
         flow.tally.add_bursts(
             Bursts(
                 count,
@@ -127,9 +133,10 @@ class _Cuts:
     """Where spans must be cut so that no piece straddles a histogram edge or the threshold."""
 
     def __init__(self, profile: Profile, size: Ints, threshold: float) -> None:
-        self._profile, self._span = profile, np.flatnonzero(size)
+        self._profile, self._span = profile, size.nonzero()[0]
         self._size = size[self._span]
-        self._levels: Floats = np.sort(np.append(FIDELITY_EDGES[1:-1], threshold)) - ROUNDING
+        self._levels: Floats = np.concatenate((FIDELITY_EDGES[1:-1], [threshold])) - ROUNDING
+        self._levels.sort(kind="stable")
         self._top = self._levels.searchsorted(profile.fidelity(self._span, 0 * self._size), "right")
         bottom = self._levels.searchsorted(profile.fidelity(self._span, self._size - 1), "right")
         self._parts = np.maximum(self._top - bottom, 0) + 1
@@ -137,22 +144,21 @@ class _Cuts:
 
     def make(self) -> tuple[Ints, Ints, Ints]:
         """Each piece's span, first attempt within it, and number of attempts."""
-        owner = np.repeat(np.arange(len(self._span)), self._parts)
+        owner = np.arange(len(self._span)).repeat(self._parts)
         last = self._parts.cumsum() - 1
         rank = np.arange(self.pieces) - (last - self._parts + 1)[owner]
         cut, begin = rank > 0, np.zeros(self.pieces, np.int64)
+        split = owner[cut]
         begin[cut] = self._profile.first_below(
-            self._span[owner[cut]],
-            self._levels[self._top[owner[cut]] - rank[cut]],
-            self._size[owner[cut]] - 1,
+            self._span[split], self._levels[self._top[split] - rank[cut]], self._size[split] - 1
         )
-        end = np.roll(begin, -1)
+        end = np.concatenate((begin[1:], begin[:1]))
         end[last] = self._size
         return self._span[owner], begin, end - begin
 
 
 def _survivors(random: np.random.Generator, attempts: Any, chances: list[float]) -> Any:
-    """How many attempts get through every link's generation and every node's swap."""
+    """How many attempts get through every link's generation and the swaps."""
     for chance in chances:
         if chance < 1:
             attempts = random.binomial(attempts, chance)

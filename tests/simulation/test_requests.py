@@ -11,9 +11,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qcalsim
+from qcalsim.allocation.incremental import Incremental
+from qcalsim.allocation.problem import Path, Problem
+from qcalsim.allocation.replanning import Replanner
+from qcalsim.allocation.rules import gro, minimum
 from qcalsim.allocation.sharing import take_turns
 from qcalsim.simulation import quota, window_engine
-from tests.helpers import chain, fixed
+from tests.helpers import chain, fixed, networks
 from tests.simulation.scripts import both_engines, event, ring, run, states, up
 
 LEVEL = 1e-3
@@ -128,7 +132,7 @@ def test_round_robin_uses_no_pair_twice(engine):
     assert result.total["sharing_cost"] == 600 / 3400
     assert list(result.paths["predicted"]) == [80, 80, 20, 100]
     for sharers in ([0, 2], [1, 2]):
-        assert not result.pairs.query("path in @sharers")["time"].duplicated().any()
+        assert not result.pairs["time"][result.pairs["path"].isin(sharers)].duplicated().any()
 
 
 def test_round_robin_when_pairs_are_counted_in_pieces(monkeypatch):
@@ -178,3 +182,15 @@ def test_workers_change_nothing():
     scenario = chain(requests=keys, random_drift={}, events=[event(3, "outage", duration=2)])
     one, two = (qcalsim.simulate(scenario, workers=workers) for workers in (1, 2))
     assert one.to_dict() == two.to_dict() == qcalsim.simulate(one.scenario.to_dict()).to_dict()
+
+
+@given(networks(), st.lists(st.sets(st.integers(0, 3)), max_size=6), st.booleans())
+def test_incremental_plans_are_the_allocators_own(scenario, steps, spends):
+    system = qcalsim.allocate(scenario).system
+    planner, quick = Replanner(system), Incremental(system, spends)
+    routed = [planner.route(i, each) for i, each in enumerate(system.scenario.demands)]
+    for present in steps:
+        paths = tuple(p for p in routed if isinstance(p, Path) and p.index in present)
+        before, touched = quick.activation.copy(), quick.update(paths)
+        assert quick.activation == (gro if spends else minimum)(Problem(system, paths))
+        assert all(i in touched for i, time in enumerate(before) if time != quick.activation[i])

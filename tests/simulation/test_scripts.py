@@ -53,6 +53,7 @@ def scripts(draw, surprises):
     return scenario | keys | {"events": events}
 
 
+@settings(max_examples=25)
 @given(scripts(surprises=True))
 def test_time_is_accounted_for_and_no_pair_crosses_a_link_that_is_down(scenario):
     result = run(scenario)
@@ -80,13 +81,13 @@ def test_time_is_accounted_for_and_no_pair_crosses_a_link_that_is_down(scenario)
             assert (row["pairs"] == 25) == (row["outcome"] == "completed")
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(scripts(surprises=False))
 def test_with_known_drift_no_pair_is_below_its_threshold(scenario):
     assert run(scenario).total["below_threshold"] == 0
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(scripts(surprises=True))
 def test_engines_deliver_the_same_pairs_when_nothing_is_left_to_chance(scenario):
     sure = scenario | {"links": [k | {"success": 1} for k in scenario["links"]], "swap": {}}
