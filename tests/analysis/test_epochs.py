@@ -1,0 +1,74 @@
+"""Validation when things happen: judged where the formula applies, and declined elsewhere."""
+
+import pytest
+
+import qcalsim
+from qcalsim.simulation.managed_link import ManagedLink
+from tests.helpers import chain, fixed
+from tests.simulation.scripts import event
+
+BOTH = [{"source": 0, "destination": 2}, {"source": 1, "destination": 2, "start": 20, "stop": 60}]
+
+
+def visited(**keys):
+    keys = {"duration": 80, "replications": 60, "tolerance": 0.1, "demands": BOTH, **keys}
+    return fixed(**keys)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return qcalsim.simulate(visited())
+
+
+def test_each_epoch_is_judged_against_its_own_plan(result):
+    epochs = result.epochs
+    assert epochs[["start", "end", "path", "predicted"]].values.tolist() == [
+        [0, 20, 0, 56.25],
+        [20, 60, 0, 56.25],
+        [20, 60, 1, 75],
+        [60, 80, 0, 56.25],
+    ]
+    assert {*epochs["verdict"], *epochs["overlap_verdict"], result.verdict} == {"agrees"}
+    assert list(result.paths["predicted"]) == [56.25, 37.5]
+    assert list(result.paths["availability"])[1] == 0.75
+
+
+def test_twin_a_wrong_model_disagrees_in_every_epoch(result):
+    wrong = qcalsim.validate(result, lambda path: path.rate)
+    assert {*wrong.epochs["verdict"], wrong.verdict} == {"disagrees"}
+
+
+def test_twin_a_wrong_link_is_caught_by_the_exact_overlap(monkeypatch):
+    due = ManagedLink._due
+    monkeypatch.setattr(ManagedLink, "_due", lambda link: due(link) + 10**8)  # 0.1 s late
+    assert qcalsim.simulate(visited(replications=2)).overlap_verdict == "disagrees"
+
+
+def test_links_that_come_back_together_are_not_independent():
+    cut = event(20, "outage", duration=20)
+    result = qcalsim.simulate(visited(demands=BOTH[:1], events=[cut]))
+    before, during, after = result.epoch_rows
+    assert (before["verdict"], during["predicted"], during["measured"]) == ("agrees", 0, 0)
+    assert (after["predicted"], after["verdict"]) == (None, None)
+    assert "phases were set" in after["reason"]
+    assert (after["measured"], after["exact"], after["overlap_verdict"]) == (75, 75, "agrees")
+    assert result.verdict == "inconclusive"
+    assert "1 of its 3 epochs" in result.path_rows[0]["note"]
+    assert qcalsim.validate(result, lambda path: path.rate).verdict == "disagrees"
+
+
+def test_only_epochs_with_a_request_of_random_timing_are_declined():
+    visitor = {"source": 1, "destination": 2, "start": 20, "pairs": 100}
+    later = event(50, "fidelity-drop", drop=0.1)
+    result = qcalsim.simulate(visited(demands=[BOTH[0], visitor], events=[later], replications=3))
+    assert [bool(row["reason"]) for row in result.epoch_rows] == [False, True, False]
+    assert "random times" in result.path_rows[1]["note"]
+
+
+@pytest.mark.parametrize("engine", ["window", "attempt"])
+def test_a_protocol_with_memory_lives_through_events(engine):
+    keys = {"protocol": {"kind": "swap-asap"}, "schedule": {"mode": "none"}, "engine": engine}
+    demands = [{"source": 0, "destination": 2, "start": 1, "stop": 6}]
+    cut = event(2, "outage", link=[0, 1], duration=1)
+    result = qcalsim.simulate(chain(demands=demands, events=[cut], duration=7, **keys))
+    assert list(result.epochs["measured"]) == [100, 0, 100]

@@ -1,0 +1,127 @@
+"""Traces, operations logs, and the keys of requests and events."""
+
+import pytest
+
+import qcalsim
+from qcalsim import InputError
+from tests.helpers import chain
+from tests.simulation.scripts import event
+
+TRACE = "source,destination,start,stop,pairs\n0,2,0,4.5,\n1,2,2,,50\n"
+LOG = "time,link,state,fidelity\n0,0-1,up,0.97\n2,0-1,calibrating,\n3.5,0-1,up,\n5,1-2,down,\n"
+
+
+def resolved(write, kind, text):
+    write(text, "table.csv")
+    table = {"path": "table.csv"}
+    keys = {"recorded": table, "schedule": {"mode": "recorded"}}
+    keys = {"requests": table, "demands": []} if kind == "trace" else keys
+    return qcalsim.allocate(write(chain(**keys))).system
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        TRACE.upper().replace(",", ";").replace(".", ",").encode("utf-16"),
+        "# exported\nfrom\tto\tarrival (ms)\tduration\tpairs\n0\t2\t0\t4.5\t\n1\t2\t2000\t\t50\n",
+        "src,dst,start,end,pairs\n0,2,2025-03-01 23:59:59,2025-03-02 00:00:03.5,\n"
+        "1,2,2025-03-02 00:00:01,,50\n",
+    ],
+)
+def test_a_trace_in_any_dress(write, text):
+    clean = resolved(write, "trace", TRACE).scenario
+    assert [(d.source, d.start, d.stop, d.pairs) for d in clean.demands] == [
+        ("0", 0, 4.5, None),
+        ("1", 2, None, 50),
+    ]
+    assert resolved(write, "trace", text).scenario.demands == clean.demands
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        LOG.upper().replace(",", ";").replace(".", ",").replace("-", " – ").encode("cp1252"),
+        "Date,Time,From,To,Status,Fidelity [%]\n2025-03-01,22:00:05,2,1,failed,\n"
+        "2025-03-01,22:00:00,0,1,ok,97\n2025-03-01,22:00:02,0,1,cal,\n2025-03-01,22:00:03.5,0,1,1,\n",
+    ],
+)
+def test_a_log_in_any_dress(write, text):
+    clean = resolved(write, "log", LOG).scenario.recorded
+    assert [entry.time for entry in clean.entries] == [0, 2, 3.5, 5]
+    assert resolved(write, "log", text).scenario.recorded == clean
+
+
+@pytest.mark.parametrize(("kind", "text"), [("trace", TRACE), ("log", LOG)])
+def test_the_resolved_scenario_needs_no_file(write, tmp_path, kind, text):
+    scenario = resolved(write, kind, text).scenario
+    first = qcalsim.simulate(tmp_path / "scenario.json")
+    (tmp_path / "table.csv").unlink()
+    assert qcalsim.simulate(scenario.to_dict()).to_dict() == first.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "message"),
+    [
+        ("trace", TRACE + "0,7,1,2,\n", "line 4: destination: unknown node '7'"),
+        ("trace", TRACE + "0,1,3,2,\n", "line 4: the request must stop after"),
+        ("trace", TRACE + "0,1,,2,\n", "line 4: column 'start': the time is missing"),
+        ("trace", TRACE + "0,1,1,2,0.5\n", "line 4: pairs: must be a whole number"),
+        ("trace", "source,destination\n0,1\n", "no column 'start'"),
+        ("log", LOG + "6,0-2,up,\n", "line 6: '0-2' is not a link"),
+        ("log", LOG + "6,0-1,asleep,\n", "line 6: 'asleep' is not a state"),
+        ("log", LOG + "6,0-1,up,97\n", "line 6: fidelity: "),
+    ],
+)
+def test_a_bad_row_is_named(write, kind, text, message):
+    with pytest.raises(InputError, match=r"table\.csv") as refusal:
+        resolved(write, kind, text)
+    assert message in str(refusal.value)
+
+
+def wanting(**keys):
+    return {"demands": [{"source": 0, "destination": 2, **keys}]}
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (wanting(start=5, stop=5), "demands[0].stop: must be after"),
+        (wanting(holding_time=5), "needs arrival_rate"),
+        (wanting(arrival_rate=5), "would never leave"),
+        (wanting(arrival_rate=1e9, pairs=1), "past the limit"),
+        ({"requests": {}}, "needs path"),
+        ({"events": [event(1, "outage", link=[0, 2])]}, "events[0].link: no link joins"),
+        ({"events": [event(1, "outage", link=[0, 1], node=0)]}, "not both"),
+        ({"events": [event(1, "flood")]}, "events[0]"),
+        ({"schedule": {"mode": "recorded"}}, "needs a log"),
+        ({"schedule": {"mode": "triggered"}, "triggered": {"trigger": 1}}, "under the best"),
+        ({"policy": {}}, "must name your policy"),
+        ({"random_drift": {"step": "1 ns"}}, "past the limit"),
+        (wanting(pairs=5) | {"protocol": {"kind": "swap-asap"}}, "cannot end a request"),
+        (
+            {"schedule": {"allocator": "qlo"}, "demands": wanting(start=1)["demands"] * 2},
+            "only a bound",
+        ),
+    ],
+)
+def test_refusals(keys, message):
+    with pytest.raises(InputError) as refusal:
+        qcalsim.simulate(chain(**keys))
+    assert message in str(refusal.value)
+
+
+def test_what_has_no_effect_is_warned_of():
+    keys = {"triggered": {}, "events": [event(20, "calibration")], **wanting(start=30)}
+    result = qcalsim.simulate(chain(**keys))
+    assert len(result.to_dict()["warnings"]) == 3
+    assert (result.total["pairs"], len(result.requests)) == (0, 0)
+
+
+def test_a_saved_run_lists_requests_and_epochs(cli, write, tmp_path):
+    keys = wanting(start=2, stop=15, min_fidelity=0.95)
+    scenario = write(chain(events=[event(5, "outage", duration=3)], **keys))
+    shown = cli("run", scenario, "--out", tmp_path / "run").out
+    assert "2 completed" in shown
+    assert "link down" in shown
+    saved = {path.name for path in (tmp_path / "run").iterdir()}
+    assert {"requests.csv", "epochs.csv", "requests.png", "timeline.png"} <= saved
