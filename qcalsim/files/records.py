@@ -126,26 +126,34 @@ class Records:
             raise self.damaged(name, f"it is incomplete: {cause}")
         return table
 
-    def path_spans(self, paths: int, hops: set[frozenset[str]]) -> pd.DataFrame:
-        """``timeline_paths.csv``, with each route as a tuple of nodes joined by ``hops``."""
+    def path_spans(self, paths: int, hops: set[frozenset[str]], up: float | None) -> pd.DataFrame:
+        """``timeline_paths.csv``, with each route as a tuple of nodes joined by ``hops``. ``up`` is
+        the seconds that its spans must add up to, if that is known."""
         name = "timeline_paths.csv"
         table = self.table(name, {"path": range(paths), "start": float, "end": float, "route": str})
         routes = {cell: _route(cell, hops) for cell in table["route"].unique()}
         parsed = table["route"].map(routes.get)
         self.require(name, table["route"], parsed.notna())
+        self._add_up(name, (table["end"] - table["start"]).sum(), up, "seconds of uptime")
         return table.assign(route=parsed).sort_values(["path", "start"], kind="stable")
 
-    def deliveries(self, paths: int, whole: bool) -> pd.DataFrame:
-        """``timeline_deliveries.csv``. A ``whole`` timeline must hold every pair of its run."""
-        name, counts = "timeline_deliveries.csv", {"path": range(paths), "pairs": float}
-        table = self.table(name, {**counts, "time": float, "fidelity": float})
-        if whole:
-            each = self.table("replications.csv", {**counts, "replication": float})
-            wanted, found = each.query("replication == 0")["pairs"].sum(), table["pairs"].sum()
-            if not np.isclose(found, wanted, rtol=1e-9):
-                cause = f"it has {found:,.0f} pairs, and replications.csv has {wanted:,.0f}"
-                raise self.damaged(name, cause)
+    def deliveries(self, paths: int, pairs: float | None) -> pd.DataFrame:
+        """``timeline_deliveries.csv``, which must hold ``pairs``, if that is known."""
+        name = "timeline_deliveries.csv"
+        numbers = dict.fromkeys(("time", "fidelity", "pairs"), float)
+        table = self.table(name, {"path": range(paths), **numbers})
+        self._add_up(name, table["pairs"].sum(), pairs, "pairs")
         return table.sort_values(["path", "time"], kind="stable")
+
+    def first_replication(self) -> pd.Series:
+        """Its ``pairs`` and ``availability``, summed over paths."""
+        columns = dict.fromkeys(("replication", "pairs", "availability"), float)
+        return self.table("replications.csv", columns).query("replication == 0").sum()
+
+    def _add_up(self, name: str, found: float, wanted: float | None, what: str) -> None:
+        if wanted is not None and not np.isclose(found, wanted, rtol=1e-7, atol=1e-6):
+            counts = f"it has {found:,.10g} {what}, and replications.csv has {wanted:,.10g}"
+            raise self.damaged(name, f"it is incomplete or altered: {counts}")
 
     def _present(self, name: str) -> Path:
         if not (self.folder / name).exists():

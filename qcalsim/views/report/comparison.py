@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Sequence
+from statistics import median
 
 from qcalsim.files import record_shapes as shapes
 from qcalsim.files.records import Records
@@ -45,7 +46,7 @@ def comparison_page(saved: Records, room: int) -> Page:
     tables = spreads.read_histograms(saved, len(methods[0]["paths"]), pairs, method=str)
     page.data["spreads"] = [
         spreads.choice(marked(row), spreads.part(tables, "method", row["method"]), row["paths"])
-        for row in methods
+        for row in sorted(methods, key=lambda row: -row["goodput"])
     ]
     page.sections.append(spreads.spread_section(bool(pairs)))
     add_map(page, scenario["nodes"], scenario["links"], _NO_TIMELINE)
@@ -93,8 +94,8 @@ def _lead(best: Row, baseline: str) -> str:
         return ""
     if low <= 0 <= high:
         return f", which this run cannot tell apart from {baseline}"
-    side = "above" if low > 0 else "below"
-    return f"; its throughput is {words.rate(abs(best['difference']))} {side} that of {baseline}"
+    side = "more" if low > 0 else "fewer"
+    return f", {words.rate(abs(best['difference']))} {side} than {baseline} delivered in all"
 
 
 def _ranking(summary: Row) -> Section:
@@ -159,18 +160,33 @@ def _plans(saved: Records, methods: Sequence[Row], duration: float) -> Section:
     saved.require("links.csv", links["ends"], ends.notna())
     links = links.assign(ends=ends, copy_for=links["copy_for"].round().astype("Int64"))
     links = links.astype(object).where(links.notna(), None)
-    section = Section("plan", "The plans", "The cycle that each method gave each link.")
+    section = Section("plan", "The plans", "Open a method to see the cycle that it gave each link.")
+    overview = []
     for row in methods:
         own = links[links["method"] == row["method"]].to_dict("records")
         table = link_table(marked(row), own, row["paths"], duration)
         table.rows, table.folded = table.rows[: 3 * MOST_ROWS // len(methods)], True
         section.tables.append(table)
+        overview.append([marked(row), *_cycles(own)])
+    headers = ["method", "links that calibrate", "on a shared clock"]
+    headers += ["shortest activation", "median", "longest"]
+    section.tables.insert(0, Table("At a glance", headers, overview))
     section.notes = remarks(
         (f"Under {row['method']}, {path_name(path)} is {path['status']}", path["reason"])
         for row in methods
         for path in row["paths"]
     )
     return section
+
+
+def _cycles(links: Sequence[Row]) -> list[str]:
+    repeating = [link for link in links if link["activation_time"]]
+    times = [link["activation_time"] for link in repeating]
+    return [
+        f"{len(repeating):,} of {len(links):,}",
+        f"{sum(bool(link['clock']) for link in repeating):,}",
+        *(words.time(pick(times)) if times else "–" for pick in (min, median, max)),
+    ]
 
 
 def _ends(cell: str) -> list[str] | None:

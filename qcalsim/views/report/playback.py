@@ -27,8 +27,14 @@ class Playback:
         links, paths = summary["links"], len(summary["paths"])
         self._number = {(frozenset(x["ends"]), x["copy_for"]): i for i, x in enumerate(links)}
         self._states = saved.link_states(len(links), self._recorded)
-        self._spans = saved.path_spans(paths, {ends for ends, _ in self._number})
-        self._marks = saved.deliveries(paths, whole=not self._short(self._recorded))
+        pairs = up = None
+        if not self._short(self._recorded):
+            first = saved.first_replication()
+            pairs = first["pairs"]
+            if "requests" not in summary:  # a request's availability is of its own time only
+                up = first["availability"] * summary["duration"]
+        self._spans = saved.path_spans(paths, {ends for ends, _ in self._number}, up)
+        self._marks = saved.deliveries(paths, pairs)
 
     def fitted(self, room: int) -> tuple[dict[str, Any] | None, str | None]:
         """As much as fits in ``room`` bytes, from the start, and what to say if that is not all."""

@@ -11,7 +11,7 @@ from qcalsim.views.words import printable
 
 MOST_PATHS = 100
 _TEXT = (
-    "Every delivered pair of every replication counts. A pair's fidelity depends on how long its "
+    "These cover all the replications. A pair's fidelity depends on how long its "
     "links have drifted; the longest waits are the times when a link on its path is down."
 )
 

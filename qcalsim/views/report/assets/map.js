@@ -1,9 +1,16 @@
 // The map. A node is [name, x, y]; a link is [node, node, lane, the path that owns this copy].
 
+const SIDES = [[0, -1], [1, 0], [-1, 0], [0, 1], [1, -1], [-1, -1], [1, 1], [-1, 1]];
+
 class NetworkMap {
   constructor({ nodes, links }, recording) {
     Object.assign(this, { nodes, links, recording, picture: byId("map") });
     this.size = [1, 2].map((axis) => Math.max(extent(nodes.map((node) => node[axis]))[1], 1e-6));
+    this.neighbours = nodes.map(() => []);
+    for (const [one, other] of links) {
+      this.neighbours[one].push(other);
+      this.neighbours[other].push(one);
+    }
     this.flat = this.size[1] < 0.3 * this.size[0];
     byId("player").classList.toggle("flat", this.flat);
   }
@@ -66,7 +73,7 @@ class NetworkMap {
     this.label(named, points, (i) => radius(i) + 3, ends, [width, height]);
   }
 
-  /** Names the nodes in order, each wherever it first covers no other name or named node. */
+  /** Names the nodes in order, each clear of its links, of other names and of named nodes. */
   label(named, points, gap, ends, [width, height]) {
     const tall = 0.95 * rem(), taken = named.map((i) => [points[i][0] - 3, points[i][1] - 3, 6, 6]);
     const texts = named.map((i) =>
@@ -74,11 +81,14 @@ class NetworkMap {
     );
     const lengths = texts.map((text) => text.getComputedTextLength());
     named.forEach((i, k) => {
-      const [x, y] = points[i], wide = lengths[k], away = gap(i), centred = clamp(x - wide / 2, 2, width - wide - 2);
-      const beside = [[x + away, y - tall / 2], [x - away - wide, y - tall / 2]];
-      const stacked = [[centred, y - away - tall - 2], [centred, y + away + 2]];
-      if (x < width / 2) beside.reverse();
-      const place = (this.flat ? stacked : [...beside, ...stacked]).find(
+      const [x, y] = points[i], wide = lengths[k], away = gap(i);
+      const bearings = this.neighbours[i].map((other) => Math.atan2(points[other][1] - y, points[other][0] - x));
+      const crowding = ([dx, dy]) => Math.max(0.3, ...bearings.map((b) => Math.cos(b - Math.atan2(dy, dx))));
+      const places = [...SIDES].sort((a, b) => tenth(crowding(a)) - tenth(crowding(b))).map(([dx, dy]) => [
+        dx ? x + dx * away * (dy ? 0.8 : 1) - (dx < 0 ? wide : 0) : clamp(x - wide / 2, 2, width - wide - 2),
+        y + dy * (away + tall / 2) - tall / 2,
+      ]);
+      const place = places.find(
         ([left, top]) =>
           left >= 0 && top >= 0 && left + wide <= width && top + tall <= height &&
           !taken.some(([l, t, w, h]) => left < l + w + 1 && l < left + wide + 1 && top < t + h && t < top + tall),

@@ -18,7 +18,6 @@ class Recording {
       path.links = [...new Set(path.routes.flat())];
     }
     this.used = new Set(this.paths.flatMap((path) => path.links));
-    for (const link of this.links) link.range = extent(link.fidelity);
     this.shades = Array.from({ length: SHADES }, (_, i) => {
       const place = (i / (SHADES - 1)) * (RAMP.length - 1), stop = Math.min(Math.floor(place), RAMP.length - 2);
       return `rgb(${RAMP[stop].map((c, k) => Math.round(c + (RAMP[stop + 1][k] - c) * (place - stop)))})`;
@@ -72,10 +71,30 @@ class Recording {
     return [...new Set([0, this.end, ...times, ...own])].filter((t) => t <= this.end).sort((a, b) => a - b);
   }
 
+  /** Each link's range of fidelity while a path uses it. Unused, it may drift much further. */
+  ranges(path) {
+    const seen = new Map(path.links.map((i) => [i, []]));
+    path.start.forEach((start, span) => {
+      for (const i of path.routes[path.route[span]]) {
+        const link = this.links[i], last = this.segment(link, path.end[span] * (1 - 1e-14));
+        for (let k = this.segment(link, start); k <= last; k++) {
+          if (link.first[k] >= 0) seen.get(i).push(link.fidelity[link.first[k]], link.fidelity[link.first[k] + this.samples - 1]);
+        }
+      }
+    });
+    const ranges = [...seen].map(([i, values]) => extent(values.length ? values : this.links[i].fidelity));
+    return (ranges.length ? ranges : this.links.map((link) => extent(link.fidelity))).filter(([low, high]) => low <= high);
+  }
+
+  /** The links of the routes that a path has between two times. */
+  linksBetween(path, from, to) {
+    const routes = new Set(path.route.filter((_, i) => path.start[i] < to && path.end[i] > from));
+    return routes.size ? [...new Set([...routes].flatMap((i) => path.routes[i]))] : this.routeNear(path, from);
+  }
+
   /** Spreads the colours over what most of a path's links do, so that their drift can be seen. */
   colourFor(path) {
-    const links = path.links.length ? path.links.map((i) => this.links[i]) : this.links;
-    const ranges = links.map((link) => link.range).filter(([low, high]) => low <= high);
+    const ranges = (path.ranges ??= this.ranges(path));
     const lows = ranges.map(([low]) => low).sort((a, b) => a - b), high = extent(ranges.flat())[1];
     this.range = lows.length ? [Math.min(lows[Math.floor(lows.length / 5)], high - 0.0005), high] : [0, 1];
   }

@@ -1,12 +1,9 @@
 // The histograms of fidelity and of waiting time. A bin is [low, high, count].
 
+/** The bin in which a share of the total is reached. */
 function quantile(bins, total, share) {
   let reached = 0;
-  for (const [low, high, count] of bins) {
-    if (reached + count >= share * total) return low + ((high - low) * (share * total - reached)) / count;
-    reached += count;
-  }
-  return bins.at(-1)[1];
+  return bins.find((bin) => (reached += bin[2]) >= share * total) ?? bins.at(-1);
 }
 
 function drawHistogram(kind, choice, choices) {
@@ -15,13 +12,15 @@ function drawHistogram(kind, choice, choices) {
   const total = bins.reduce((sum, bin) => sum + bin[2], 0);
   if (!total) {
     clear(picture, 0);
-    caption.textContent = "Too few pairs were delivered to draw this.";
+    caption.textContent = "There is too little to draw.";
     return picture.setAttribute("aria-label", caption.textContent);
   }
   // Waits share one axis across the menu. Fidelities may lie far apart, so each has its own.
   const threshold = timed ? null : choice.threshold;
   const edges = (timed ? choices.flatMap((each) => each[kind]) : bins).flatMap((bin) => bin.slice(0, 2));
-  const range = padded(extent([...edges, threshold]), 0.04, timed);
+  const [first, last] = extent([...edges, threshold]);
+  const wide = timed ? [Math.min(first, last / 4), Math.max(last, first * 4)] : [Math.min(first, last - 0.02), last];
+  const range = padded(wide, 0.04, timed);
   const [least, most] = extent(bins.map((bin) => bin[2] / total));
   const { x, y, top, bottom, right } = axes(
     picture,
@@ -47,8 +46,8 @@ function drawHistogram(kind, choice, choices) {
     const place = { class: "halo", x: at + (flip ? -6 : 6), y: top + 4, "text-anchor": flip ? "end" : "start" };
     svg(picture, "text", place, `threshold ${short(threshold, 4)}`);
   }
-  const [p5, p50, p95] = [0.05, 0.5, 0.95].map((share) => show(quantile(bins, total, share)));
-  caption.textContent = `Median about ${p50}; nine in ten lie between ${p5} and ${p95}.`;
+  const [p5, p50, p95] = [0.05, 0.5, 0.95].map((share) => quantile(bins, total, share).slice(0, 2).map(show));
+  caption.textContent = `The median is in ${p50.join(" to ")}, and nine in ten are in ${p5[0]} to ${p95[1]}.`;
   picture.setAttribute("aria-label", `Histogram for ${choice.name}. ${caption.textContent}`);
 }
 

@@ -9,14 +9,15 @@ class TimelinePlot {
   }
 
   draw(path, from, to) {
-    const { picture, recording, map } = this, unit = rem(), links = path.links;
-    const lane = clamp((9 * unit) / links.length, 1, 1.15 * unit), labelled = lane >= 0.8 * unit;
-    const below = lane * links.length + 2.2 * unit, narrow = picture.getBoundingClientRect().width < 30 * unit;
+    const { picture, recording, map } = this, unit = rem(), links = recording.linksBetween(path, from, to);
+    const lanes = Math.min(1.15 * path.links.length, 9.2) * unit;
+    const lane = Math.min(lanes / links.length, 1.6 * unit), labelled = lane >= 0.8 * unit;
+    const below = lanes + 2.2 * unit, narrow = picture.getBoundingClientRect().width < 30 * unit;
     const letters = narrow ? 11 : 22, names = links.map((i) => clipped(map.linkName(i), letters));
     const longest = labelled ? extent(names.map((name) => name.length))[1] : 0;
     const left = Math.max(0.48 * longest + 1.7, 3.6) * unit;
     const free = innerHeight - (map.flat ? 23 : 17) * unit - below;
-    const fidelities = [...links.flatMap((i) => recording.links[i].range), ...extent(path.fidelity)];
+    const fidelities = [...path.ranges.flat(), ...extent(path.fidelity)];
     const range = extent([...fidelities.filter(Number.isFinite), path.threshold]);
     const [size, name] = timeUnit(to - from), count = narrow ? 4 : 7;
     const frame = axes(
@@ -35,6 +36,9 @@ class TimelinePlot {
     const hatch = svg(picture, "pattern", { id: "hatch", width: 6, height: 6, patternUnits: "userSpaceOnUse" });
     svg(hatch, "path", { d: "M0,0l6,6M6,0l-6,6", stroke: LANE_FILL.calibrating });
 
+    const inside = { x: left, y: frame.top - 2, width: frame.right - left, height: frame.bottom - frame.top + 2 };
+    svg(svg(picture, "clipPath", { id: "inside" }), "rect", inside);
+
     const fills = new Map();
     const box = (fill, start, end, top, height) => {
       const x = frame.x(Math.max(start, from)), width = Math.max(frame.x(Math.min(end, to)) - x, 0.4) + 0.4;
@@ -42,12 +46,12 @@ class TimelinePlot {
     };
     const label = (text, top, height, gap) =>
       svg(picture, "text", { x: left - gap, y: top + height / 2, dy: "0.35em", "text-anchor": "end" }, text);
-    const keyed = links.length <= PALETTE.length, lanesTop = frame.bottom + 0.6 * unit;
+    const keyed = links.length <= PALETTE.length, lanesTop = frame.base - 1.6 * unit - lane * links.length;
     links.forEach((number, k) => {
       const top = lanesTop + k * lane, height = lane > 5 ? lane - 2 : lane;
       const d = this.traceLink(recording.links[number], (fill, start, end) => box(fill, start, end, top, height));
       const stroke = keyed ? PALETTE[k] : PALETTE[0];
-      svg(picture, "path", { d, stroke, fill: "none", "stroke-width": keyed ? 2.2 : 1.2, opacity: keyed ? 1 : 0.5 });
+      svg(picture, "path", { d, stroke, class: keyed ? "drift" : "drift faint" });
       if (labelled) svg(label(names[k], top, height, keyed ? 1.2 * unit : 6), "title", {}, map.linkName(number));
       if (keyed) svg(picture, "path", { d: `M${left - unit},${top + height / 2}h${0.75 * unit}`, stroke, "stroke-width": 3 });
     });
