@@ -6,6 +6,7 @@ import io
 import json
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _AGAIN = "save the results again"
+_checker = cache(TypeAdapter)
 _TEXT = (str, str | None)
 _GUARD = r"^'(?= *[-=+@\t\r])"  # what keeps a spreadsheet from taking a cell for a formula
 
@@ -48,7 +50,7 @@ class Records:
         else:
             document = read_document(path, {})
         try:
-            TypeAdapter(shape).validate_python(document, strict=True)
+            _checker(shape).validate_python(document, strict=True)
         except ValidationError as error:
             first = error.errors()[0]
             fault = "is missing" if first["type"] == "missing" else "is damaged"
@@ -71,7 +73,6 @@ class Records:
                     dtype={key: object for key, kind in columns.items() if kind in _TEXT},
                     keep_default_na=False,
                     na_values=[""],
-                    float_precision="round_trip",
                 ).dropna(how="all")
         except ValueError as error:
             raise self.damaged(name, f"it is not a table ({str(error).strip()})") from None

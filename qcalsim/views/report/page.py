@@ -6,11 +6,12 @@ import base64
 import hashlib
 import os
 import uuid
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from qcalsim.errors import InputError
@@ -66,17 +67,21 @@ def write_report(folder: Path) -> tuple[Path, Page]:
     return target, page
 
 
-def _render(page: Page) -> bytes:
-    environment = Environment(
+@cache
+def _template() -> Template:
+    return Environment(
         loader=PackageLoader(__package__, "assets"),
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_shown,
         trim_blocks=True,
         lstrip_blocks=True,
-    )
+    ).get_template("page.html")
+
+
+def _render(page: Page) -> bytes:
     script = '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
-    html = environment.get_template("page.html").render(
+    html = _template().render(
         page=page,
         version=__version__,
         style=Markup(_asset("report.css")),

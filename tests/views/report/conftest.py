@@ -37,7 +37,7 @@ def browser():
 
 @pytest.fixture
 def visit(browser):
-    """Reports a folder and opens the page. Any console message, dialog or request fails the test."""
+    """Reports a folder and opens the page. A console message, dialog or request fails it."""
     faults = []
 
     def open_report(folder, width=1280, height=720):

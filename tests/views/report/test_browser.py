@@ -58,24 +58,22 @@ NAMED = {
 }
 
 
-def recorded(folder, time):
-    """What the saved tables say of one moment, read without the report's own readers."""
+def recorded(folder, times):
+    """What the saved tables say of each moment, read without the report's own readers."""
     links = json.loads((folder / "summary.json").read_text())["links"]
     states, spans = (
-        pd.read_csv(folder / f"timeline_{name}.csv").query(
-            "start <= @time < end", local_dict={"time": time}
-        )
+        list(pd.read_csv(folder / f"timeline_{name}.csv").itertuples())
         for name in ("links", "paths")
     )
-    lit = {}
-    for span in spans.itertuples():
+
+    def along(span):
         hops = [set(hop) for hop in pairwise(json.loads(span.route))]
-        lit[span.path] = [
-            i
-            for i, link in enumerate(links)
-            if set(link["ends"]) in hops and link["copy_for"] in (None, span.path)
-        ]
-    return list(states.sort_values("link")["state"]), lit
+        own = [set(x["ends"]) in hops and x["copy_for"] in (None, span.path) for x in links]
+        return np.flatnonzero(own).tolist()
+
+    for time in times:
+        lit = {span.path: along(span) for span in spans if span.start <= time < span.end}
+        yield [row.state for row in states if row.start <= time < row.end], lit
 
 
 def now(page):
@@ -84,8 +82,8 @@ def now(page):
 
 def assert_plays_the_record(page, folder, times):
     seen = page.evaluate(SEEK, times)
-    for time, shown in zip(times, seen, strict=True):
-        assert (shown["states"], dict(shown["lit"])) == recorded(folder, time), time
+    for time, shown, wanted in zip(times, seen, recorded(folder, times), strict=True):
+        assert (shown["states"], dict(shown["lit"])) == wanted, time
     return seen
 
 
@@ -214,7 +212,7 @@ def test_a_sweep_draws_every_measure_against_every_key(visit, tmp_path):
     page.select_option("#sweep-measure", label="mean fidelity")
     assert "schedule.allocator = gro, $x^$ → [red]" in page.inner_text("#sweep-legend")
     pictures = page.evaluate("""() => {
-        const [measure, key] = ["measure", "against"].map((n) => document.getElementById("sweep-" + n));
+        const [measure, key] = document.querySelectorAll("#sweep-measure, #sweep-against");
         return [...measure.options].flatMap((m) => [...key.options].map((k) => {
             measure.value = m.value; key.value = k.value; key.dispatchEvent(new Event("change"));
             return document.getElementById("sweep-chart").innerHTML;
