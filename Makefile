@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench docs
+.PHONY: course demo test lint bench docs
 
 demo: .venv/.run
 	$(BIN)/qcalsim run surfnet --out out/surfnet --force --check
+
+course: .venv/.course
+	$(BIN)/jupyter lab --ip=127.0.0.1 notebooks
 
 test: lint
 	$(BIN)/pytest -q -n auto
@@ -30,4 +33,8 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[dev]"
+	touch $@ .venv/.run
+
+.venv/.course: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -e ".[course]"
 	touch $@ .venv/.run

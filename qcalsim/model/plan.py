@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
+from qcalsim.display import Displayed
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Link
 from qcalsim.model.system import System
@@ -121,7 +122,7 @@ class PathPlan:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Plan(Displayed):
     system: System = field(repr=False)
     mode: str
     allocator: str | None
@@ -133,6 +134,10 @@ class Plan:
     feasible: bool
     """Whether every link keeps its floor and every served path its threshold."""
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        total = "no prediction" if self.throughput is None else f"{self.throughput:.4g} pairs/s"
+        return f"<Plan by {self.allocator or self.mode}: {total}>"
 
     @cached_property
     def upper_bound(self) -> float | None:

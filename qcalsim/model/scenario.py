@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PrivateAttr
 
+from qcalsim.display import Displayed
 from qcalsim.model.demand import Demand
 from qcalsim.model.demand_sources import DemandFile, RandomDemands
 from qcalsim.model.events import Event
@@ -64,7 +65,7 @@ class Origin:
     overridden: frozenset[str] = field(default=frozenset(), compare=False)
 
 
-class Scenario(Section):
+class Scenario(Section, Displayed):
     """A network, its demands, and how to schedule and simulate them."""
 
     description: str = ""
@@ -108,6 +109,10 @@ class Scenario(Section):
     limits: Limits = Field(default_factory=Limits)
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    def __repr__(self) -> str:
+        name = self._origin.name or self.description[:60]
+        return f"<Scenario{f' {name!r}' * bool(name)}: mode {self.schedule.mode}, seed {self.seed}>"
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``qcalsim.load`` reads back."""

@@ -6,12 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from qcalsim.display import Displayed
 from qcalsim.model.link import Ends, LinkSettings, natural
 from qcalsim.model.network import Node
 
 
 @dataclass
-class Topology:
+class Topology(Displayed):
     """What a network reads as."""
 
     nodes: list[Node] = field(default_factory=list)
@@ -20,6 +21,9 @@ class Topology:
     warnings: list[str] = field(default_factory=list)
     format: str | None = None
     """The format of the file that it came from."""
+
+    def __repr__(self) -> str:
+        return f"<Topology: {len(self.nodes)} nodes, {len(self.links)} links>"
 
     @property
     def components(self) -> list[list[str]]:

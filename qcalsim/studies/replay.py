@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from qcalsim.analysis.paired import paired_differences, path_places
 from qcalsim.analysis.result import Result
+from qcalsim.display import Displayed
 from qcalsim.errors import InputError
 from qcalsim.files.differences import Difference
 from qcalsim.files.environment import changed_versions
@@ -37,7 +38,7 @@ Outcome = Plan | Result | Comparison | SweepResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replay:
+class Replay(Displayed):
     kind: str
     """What the folder holds: a run, plan, comparison or sweep."""
     outcome: Outcome

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from time import monotonic
 
 from rich import box
@@ -17,9 +18,13 @@ from qcalsim.views.words import printable
 
 COLOURS = {"agrees": "green", "inconclusive": "yellow", "disagrees": "red"}
 _PATIENCE = 0.7  # seconds before work counts as long
+DIVERTED: ContextVar[Console | None] = ContextVar("diverted", default=None)
+"""Where views print while a notebook's summary is being made."""
 
 
 def console(stderr: bool = False) -> Console:
+    if diverted := DIVERTED.get():
+        return diverted
     piped = not (sys.stderr if stderr else sys.stdout).isatty()
     return Console(stderr=stderr, width=200 if piped else None, markup=False, highlight=False)
 

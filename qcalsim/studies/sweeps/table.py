@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from qcalsim.display import Displayed
 from qcalsim.errors import InputError
 from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, read_document, read_manifest
 from qcalsim.model.tables import frame
@@ -21,7 +22,7 @@ SUMMARY = "summary.json"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SweepResult:
+class SweepResult(Displayed):
     keys: tuple[str, ...]
     """The swept keys, which are columns of the table."""
     simulated: bool
