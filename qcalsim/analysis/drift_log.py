@@ -55,7 +55,8 @@ def stokes_trace(times: Floats, stokes: Floats) -> Trace:
     # For pure states |<j₀, j>|² of the Jones vectors is exactly (1 + s₀·s)/2, which is cheaper
     # and, unlike the paper's conversion, has no pole at V.
     reference = stokes[:, 0]
-    fidelities = np.clip((1 + reference @ stokes) / 2, 0, 1)
+    fidelities = (reference / 2) @ stokes + 0.5
+    fidelities.clip(0, 1, out=fidelities)
     kinks = np.linalg.norm(np.diff(stokes[:, :200], 2), axis=0) if len(times) > 2 else [0]
     scatter = np.median(kinks) / np.sqrt(6 * np.log(4))  # by Rayleigh's median
     across = np.linalg.svd(reference[None])[2][1:]  # the two ways in which the reference can err

@@ -75,7 +75,8 @@ class _Reader:
                 self._reject(rows[:1], "a first reading far from those that follow it")
                 rows = rows[1:]
             make = stokes_trace if polarimeter else Trace
-            traces[name] = make(ages[rows], values.take(rows, axis=-1))
+            whole = len(rows) == len(ages) and (rows[1:] > rows[:-1]).all()
+            traces[name] = make(ages, values) if whole else make(ages[rows], values.take(rows, -1))
         if not (polarimeter or start or interval) and 0.01 < origin / max(ages[last], 1e-9) < 1:
             self.warnings.append(
                 f"ages count from the first reading, at {origin:g} s; if the calibration was at "
@@ -153,7 +154,8 @@ class _Reader:
         return not self.table.unit(column) and ":" not in self.table.row(row)[column]
 
     def _numbers(self, role: str) -> Floats:
-        return self.table.numbers(self.at[role]).clip(-1e100, 1e100)
+        values = self.table.numbers(self.at[role])
+        return values.clip(-1e100, 1e100, out=values)
 
     def _usual(self, values: Floats) -> float:
         step = len(values) // 10_000 | 1

@@ -75,7 +75,7 @@ def parse_table(
         cause = f"no header names a column such as {', '.join(list(known)[:6])}"
         raise InputError(f"{cause}; the file begins {shown(top[first])}", (), file, first + 1)
     start = sum(len(line) + 1 for line in top[: layout.start])
-    grid = Grid(text[start:], layout.separator, layout.start + 1, file)
+    grid = Grid(text, start, layout.separator, file)
     return Table(file, layout, grid, top, text.endswith("\n"), junk)
 
 

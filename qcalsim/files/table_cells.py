@@ -17,26 +17,34 @@ from qcalsim.files.table_layout import SPACE, is_blank, is_comment, split
 
 LARGE = 20_000
 """Above this many rows pandas reads the columns; below it, it is not worth importing."""
+_BLOCK = 1 << 18  # bytes that stay in the cache
 _PLAIN = "\x1f"
 
 
 class Grid:
     """Lines cut at one separator. NumPy finds the lines, so that a million cost little."""
 
-    def __init__(self, body: str, separator: str, first_line: int, file: str) -> None:
-        self._data = body.encode() if body.endswith("\n") else (body + "\n").encode()
-        if separator == SPACE or '"' in body or not separator.isascii():
-            quick = _quickly_unquoted(self._data, separator) if separator.isascii() else None
-            self._data = quick or (_unquoted(body, separator, first_line, file) + "\n").encode()
-            separator = _PLAIN
-        self.separator, self.first_line = separator, first_line
+    def __init__(self, text: str, start: int, separator: str, file: str) -> None:
+        """The rows begin at character ``start``. Large copies are avoided: they cost the most."""
+        text = text if text.endswith("\n") else text + "\n"
+        above = text.count("\n", 0, start)
+        if separator == SPACE or text.find('"', start) >= 0 or not separator.isascii():
+            body = text[start:] or "\n"
+            quick = _quickly_unquoted(body.encode(), separator) if separator.isascii() else None
+            rows = quick or (_unquoted(body, separator, above + 1, file) + "\n").encode()
+            self._data, separator = b"\n" * above + rows, _PLAIN
+        else:
+            self._data = text.encode()
+        self.separator = separator
         codes = np.frombuffer(self._data, np.uint8)
-        self._ends = np.flatnonzero(codes == 10)
+        blocks = range(0, len(codes), _BLOCK)
+        self._ends = np.concatenate(
+            [np.flatnonzero(codes[i : i + _BLOCK] == 10) + i for i in blocks]
+        )
         self._starts = np.concatenate([[0], self._ends[:-1] + 1])
-        cuts = np.flatnonzero(codes == ord(separator))
-        self._widths = _counts(cuts, self._starts, self._ends) + 1
+        self._widths = _widths(codes, self._starts, ord(separator))
         first = codes[self._starts]
-        doubtful = np.isin(first, list(b"\n \t,;|#%/\x1f\xc2"))
+        doubtful = np.isin(np.arange(256), list(b"\n \t,;|#%/\x1f\xc2"))[first]
         if np.count_nonzero(doubtful) > LARGE:  # padded: a row ends in a digit, with no # % or /
             marks = np.flatnonzero((codes == 35) | (codes == 37) | (codes == 47))
             suspect = codes[self._ends - 1] - np.uint8(48) > 9
@@ -46,6 +54,7 @@ class Grid:
         for i in np.flatnonzero(doubtful).tolist():
             line = self._line(i).replace(_PLAIN, " ")
             keep[i] = not (is_blank(line) or is_comment(line))
+        keep[:above] = False
         self._kept = np.flatnonzero(keep)
         self._initials = first
 
@@ -54,11 +63,11 @@ class Grid:
 
     @property
     def lines(self) -> NDArray[np.intp]:
-        return self._kept + self.first_line
+        return self._kept + 1
 
     @property
     def widths(self) -> NDArray[np.intp]:
-        return self._widths[self._kept]
+        return self._widths if len(self) == len(self._widths) else self._widths[self._kept]
 
     def _line(self, index: int) -> str:
         return self._data[self._starts[index] : self._ends[index]].decode()
@@ -69,6 +78,8 @@ class Grid:
     def overflowing(self, width: int) -> list[int]:
         """The rows that have something beyond their first ``width`` cells."""
         extra = self.widths - width
+        if extra.max() <= 0:
+            return []
         codes, ends = np.frombuffer(self._data, np.uint8), self._ends[self._kept]
         trailing = (extra == 1) & (codes[ends - 1] == ord(self.separator))
         return [
@@ -108,14 +119,22 @@ class Grid:
         breaks = np.flatnonzero(np.diff(self._kept) > 1)
         firsts = self._starts[self._kept[np.concatenate([[0], breaks + 1])]]
         lasts = self._ends[self._kept[np.concatenate([breaks, [-1]])]] + 1
-        width = max(max(columns) + 1, int(self.widths[0]))
-        header = self.separator.join(map(str, range(width))) + "\n"
-        view = memoryview(self._data)
-        data = b"".join([header.encode(), *(view[a:b] for a, b in zip(firsts, lasts, strict=True))])
+        width, first_width = max(columns) + 1, int(self._widths[self._kept[0]])
+        if len(breaks) or width > first_width:
+            width = max(width, first_width)
+            header = self.separator.join(map(str, range(width))) + "\n"
+            view = memoryview(self._data)
+            runs = (view[a:b] for a, b in zip(firsts, lasts, strict=True))
+            stream = io.BytesIO(b"".join([header.encode(), *runs]))
+        else:  # one unbroken run is read where it lies
+            stream = io.BytesIO(self._data)
+            stream.seek(firsts[0])
+            options |= {"header": None, "names": list(map(str, range(first_width)))}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             frame = pd.read_csv(
-                io.BytesIO(data),
+                stream,
+                nrows=len(self),
                 sep=self.separator,
                 usecols=sorted(set(columns)),
                 index_col=False,
@@ -126,12 +145,17 @@ class Grid:
         return [np.asarray(frame[str(column)].array) for column in columns]
 
 
-def _counts(places: NDArray[np.intp], starts: NDArray[np.intp], ends: NDArray[np.intp]) -> Any:
-    """How many of ``places`` each line holds. Usually all hold as many, which is quick to check."""
-    each, rest = divmod(len(places), len(ends))
-    if each and not rest and ((places[::each] >= starts) & (places[each - 1 :: each] < ends)).all():
-        return np.full(len(ends), each)
-    return np.diff(np.searchsorted(places, ends), prepend=0)
+def _widths(codes: NDArray[np.uint8], starts: NDArray[np.intp], separator: int) -> NDArray[np.intp]:
+    """How many cells each line holds. Usually all hold as many, which is quick to check."""
+    edges, widths = np.append(starts, len(codes)), np.ones(len(starts), np.intp)
+    for first in range(0, len(starts), 4096):
+        bounds = edges[first : first + 4097] - edges[first]
+        cuts = np.flatnonzero(codes[edges[first] :][: bounds[-1]] == separator)
+        each, rest = divmod(len(cuts), len(bounds) - 1)
+        even = each and not rest and (cuts[::each] >= bounds[:-1]).all()
+        even = even and (cuts[each - 1 :: each] < bounds[1:]).all()
+        widths[first : first + 4096] += each if even else np.diff(np.searchsorted(cuts, bounds))
+    return widths
 
 
 def _quickly_unquoted(data: bytes, separator: str) -> bytes | None:

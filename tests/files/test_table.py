@@ -157,6 +157,14 @@ def test_junk_is_left_for_the_caller_to_count():
     assert table.numbers(1) == pytest.approx([1, np.nan, np.nan, 0.5], nan_ok=True)
 
 
+def test_odd_rows_deep_in_a_long_table_keep_their_lines():
+    rows = [f"{i},0.5" for i in range(30_000)]
+    rows[4095], rows[4096], rows[29_000] = "4095", "4096,1,1", "# note"
+    table = parse("\n".join(["time,fidelity", *rows, ""]), junk=True)
+    assert (table.dropped, len(table)) == ([4098], 29_998)
+    assert list(table.numbers(0) + 2) == list(table.lines)
+
+
 @given(st.text('01.,;:\t "#\n-eé', max_size=40), st.sampled_from(["", "time,site\n", "time\n"]))
 def test_any_text_is_read_or_refused(body, header):
     try:
