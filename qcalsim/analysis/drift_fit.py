@@ -10,6 +10,7 @@ import numpy as np
 
 from qcalsim.analysis.decay_fit import ModelFit, correlation_length, fit_models
 from qcalsim.analysis.drift_log import DriftLog, Trace, average, bin_medians, noise
+from qcalsim.display import Displayed
 from qcalsim.errors import InputError, shown
 from qcalsim.model.drift import DoubleExponential, Exponential, Stretched, Table
 from qcalsim.model.tables import frame
@@ -21,7 +22,7 @@ _PAIR_FORMULAS = {"qber": "1 − 3·QBER/2", "visibility": "(1 + 3·visibility)/
 
 
 @dataclass(frozen=True, eq=False)
-class DriftFit:
+class DriftFit(Displayed):
     """What ``qcalsim.fit`` found."""
 
     log: DriftLog
@@ -35,6 +36,9 @@ class DriftFit:
     models: tuple[ModelFit, ...]
     """Lowest AIC first."""
     warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<DriftFit: {self.line}>"
 
     @property
     def best(self) -> str:

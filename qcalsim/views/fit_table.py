@@ -49,4 +49,4 @@ def show_fit(fitted: DriftFit) -> None:
     close = [fit.model for fit in fitted.models[1:] if fit.aic - fitted.models[0].aic < 2]
     tie = f", though {' and '.join(close)} cannot be ruled out" if close else ""
     say(out, f"Best by AIC: {fitted.best}{tie}. Paste this under [link]:", "bold")
-    print(fitted.line)  # never wrapped, so that it can be copied
+    out.print(fitted.line, soft_wrap=True)  # never wrapped, so that it can be copied
