@@ -239,3 +239,27 @@ def test_the_bound_allows_for_instant_calibration():
     scenario = chain(2, 0.9, links=links)
     age = math.log(0.74**2 / 0.75 / 0.65) / 0.01
     assert qcalsim.allocate(scenario).upper_bound == pytest.approx(100 * age / (age + 1), rel=1e-12)
+
+
+@pytest.mark.parametrize("allocator", ["slsqp", "num"])
+def test_a_shared_link_among_mixed_curves_matches_brute_force(allocator):
+    drifts = [
+        {"model": "double-exponential", "time1": 30, "time2": 400, "weight": 0.2},
+        {"model": "stretched", "time": 40, "shape": 2},
+        {"model": "table", "times": [0, 5, 20, 60], "fidelities": [0.99, 0.98, 0.9, 0.4]},
+    ]
+    links = [{"ends": [i, i + 1], "fidelity": 0.99, "drift": drifts[i]} for i in range(3)]
+    needs = {0: 0.95, 2: 0.85}
+    demands = [
+        {"source": i // 2, "destination": i // 2 + 2, "min_fidelity": needs[i]} for i in needs
+    ]
+    # Given the shared link's age, each other link takes the longest that its path allows.
+    ages = np.geomspace(0.1, 100, 200_000)
+    werner, up = [(4 * fidelity(link, ages) - 1) / 3 for link in links], ages / (ages + 1)
+    allowed = [np.searchsorted(-werner[i], (1 - 4 * f) / 3 / werner[1]) for i, f in needs.items()]
+    best = 100 * (up * np.append(0, up)[np.array(allowed)]).sum(axis=0).max()
+    scenario = chain(3, links=links, demands=demands)
+    plan = qcalsim.allocate(scenario, allocator)
+    assert plan.feasible
+    assert plan.throughput == pytest.approx(best, rel=1e-5)
+    assert qcalsim.allocate(scenario, "gro").throughput < 0.9999 * best <= plan.upper_bound

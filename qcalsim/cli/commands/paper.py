@@ -25,7 +25,7 @@ def paper(
         ),
     ] = "breadth-first",
     optimiser: Annotated[
-        str, typer.Option(help="NUM's solver: num, or the paper's slsqp, which takes hours.")
+        str, typer.Option(help="NUM's solver: num, or the paper's slsqp, which is far slower.")
     ] = "num",
     seed: Annotated[int, typer.Option(help="The seed of every draw.")] = 1,
     json: options.Json = False,
