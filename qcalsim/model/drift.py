@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -146,7 +146,7 @@ class Table(_Model):
 
     def function(self, best: float) -> Callable[[Floats], Floats]:
         times, fidelities = _corners(self.times, self.fidelities)
-        return partial(np.interp, xp=times, fp=fidelities)
+        return cast("Callable[[Floats], Floats]", partial(np.interp, xp=times, fp=fidelities))
 
     def landmarks(self) -> Floats:
         return _corners(self.times, self.fidelities)[0]

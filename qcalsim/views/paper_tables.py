@@ -168,9 +168,9 @@ def _simulated(study: PaperStudy) -> _Section:
     return _Section(
         "In the time domain",
         f"Total pairs a second on the first draw, over {REPLICATIONS} replications "
-        f"of {DURATION} s. The verdict is on the total, to within 2%. Every path agrees with the exact overlap of "
-        f"its cycles in {agreed} of {len(rows)} runs, and {below:,} of {pairs:,} pairs fell below "
-        "their threshold.",
+        f"of {DURATION} s. The verdict is on the total, to within 2%. Every path agrees with the "
+        f"exact overlap of its cycles in {agreed} of {len(rows)} runs, and {below:,} of "
+        f"{pairs:,} pairs fell below their threshold.",
         ["thresholds", "n", "method", "predicted", "measured (95%)", "all paths\ndown", "verdict"],
         [
             [

@@ -25,7 +25,7 @@ PAPERS_METHODS = ("ref", "qlo", "num", "gro", "min")
 METHODS = (*PAPERS_METHODS, "spc", "aligned")
 SIMULATED = ("gro", "num", "spc", "aligned")
 REPLICATIONS, DURATION = 50, 10
-"""Runs, and seconds. Phases lock and every run starts in the steady state, so short runs say most."""
+"""Runs, and seconds. Phases lock and a run starts in the steady state, so short runs say most."""
 
 
 @dataclass(frozen=True)
