@@ -159,6 +159,22 @@ def test_memory_does_not_grow_with_duration():
     assert peak(2_000_000) < 1.2 * peak(100_000)
 
 
+def test_the_compiled_loop_lets_go_of_its_arguments(monkeypatch):
+    from qcalsim.simulation.memory import loops
+
+    advance, gained = loops.advance, []
+
+    def watched(random, *arguments):
+        before = sys.getrefcount(random)
+        answer = advance(random, *arguments)
+        gained.append(sys.getrefcount(random) - before)
+        return answer
+
+    monkeypatch.setattr(loops, "advance", watched)
+    qcalsim.simulate(repeater("swap-asap", [0.5, 0.5], replications=3))
+    assert gained[1:] == [0, 0]  # the first call may compile
+
+
 def test_a_hopeless_job_is_refused_but_one_fast_link_does_not_make_it_so():
     keys = {"attempt_rate": 1e9, "duration": 1000}
     with pytest.raises(qcalsim.InputError, match="past the limit"):

@@ -49,9 +49,10 @@ LEVEL, LOSS = range(2)
 _MOST_STEPS = 1 << 20  # Python then gets a turn, to notice an interrupt
 
 
-# Nothing here allocates, so numba's reference counting (_nrt) would only cost time.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-_helper = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Helpers allocate nothing, so numba's reference counting (_nrt) would only cost time. The entry
+# point keeps it, or it would never release the generator that it is passed.
+_helper = numba.njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
 
 
 def _cached(function: Callable[..., Any]) -> Any:
