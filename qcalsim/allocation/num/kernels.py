@@ -65,13 +65,13 @@ def _respond(net: Program, path: int, others: Floats, weight: float, price: floa
                 if 0 < part < 1 and rise:
                     slope = rise / (net.table[row + 1, 0] - net.table[row, 0])
             if net.low[e] < loss < net.high[e]:
-                slope *= net.count[e] / prices
+                slope *= net.copies[e] / prices
                 by_price += slope * level
                 by_weight += slope
                 gain_by_weight += slope / level
             loss = min(max(loss, net.low[e]), net.high[e])
         others[k, 2] = loss
-        load += net.count[e] * loss
+        load += net.copies[e] * loss
     return load, by_price, by_weight, gain_by_weight
 
 
@@ -82,7 +82,7 @@ def _gain(net: Program, path: int, others: Floats) -> float:
     for k in range(net.start[path], net.start[path + 1]):
         e, loss = net.member[k], others[k, 2]
         if net.knee[e]:
-            total -= net.count[e] * math.log(1 + net.knee[e] / loss)
+            total -= net.copies[e] * math.log(1 + net.knee[e] / loss)
         else:
             row, part = _before(net.table, 1, net.rows[e, 0], net.rows[e, 1], loss)
             total += net.table[row, 2] + part * (net.table[row + 1, 2] - net.table[row, 2])
@@ -133,12 +133,12 @@ def relax(
     climbs the total, unless it is ``pinned`` above 0; it is higher if a minimum rate needs that.
     Returns the work done, in link updates.
     """
-    sums = np.empty((len(net.count), 2))
+    sums = np.empty((len(net.copies), 2))
     others = np.empty((len(net.member), 3))
     strides = np.ones(len(stale))
     work = 0
     for _ in range(sweeps):
-        for e in range(len(net.count)):
+        for e in range(len(net.copies)):
             sums[e, 0] = sums[e, 1] = 0.0
             for u in range(net.first_user[e], net.first_user[e + 1]):
                 sums[e, 0] += state[0, net.user[u]]
@@ -194,7 +194,7 @@ def read(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Flo
 
     With ``repair``, losses are pulled inside every budget, and what is then left is spent.
     """
-    paths, links = len(net.budget), len(net.count)
+    paths, links = len(net.budget), len(net.copies)
     others = np.empty((len(net.member), 3))
     losses, gains, spare = np.empty(links), np.empty(paths), np.empty(paths)
     sums = np.zeros((links, 2))
@@ -210,20 +210,20 @@ def read(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Flo
         for k in range(net.start[path], net.start[path + 1]):
             e = net.member[k]
             losses[e] = others[k, 2]
-            gains[path] += net.count[e] * (losses[e] - net.low[e])
+            gains[path] += net.copies[e] * (losses[e] - net.low[e])
     for turn in range(2 if repair else 0):
         for e in range(links):
             change = net.high[e] - losses[e] if turn else 0.0
             for u in range(net.first_user[e], net.first_user[e + 1]):
                 path = net.user[u]
                 if turn:
-                    change = min(change, max(spare[path], 0.0) / net.count[e])
+                    change = min(change, max(spare[path], 0.0) / net.copies[e])
                 elif spare[path] < 0 < gains[path]:
                     share = max(spare[path] / gains[path], -1.0)
                     change = min(change, share * (losses[e] - net.low[e]))
             for u in range(net.first_user[e], net.first_user[e + 1]):
-                spare[net.user[u]] -= net.count[e] * change
-                gains[net.user[u]] -= net.count[e] * (losses[e] - net.low[e])
+                spare[net.user[u]] -= net.copies[e] * change
+                gains[net.user[u]] -= net.copies[e] * (losses[e] - net.low[e])
             losses[e] += change
     for path in range(paths):
         for k in range(net.start[path], net.start[path + 1]):
@@ -263,8 +263,8 @@ def alone(net: Program, tolls: Floats, tolerance: float) -> tuple[float, Floats]
             if pick < 0 or left <= 0:
                 break
             e = net.member[pick]
-            spent = min(net.count[e] * net.high[e], left)
-            chosen[pick] = spent / net.count[e]
+            spent = min(net.copies[e] * net.high[e], left)
+            chosen[pick] = spent / net.copies[e]
             left -= spent
             best -= tolls[pick] * spent
         weights[0], heights[0], place, bound = 0.0, best, 1, math.inf
@@ -274,7 +274,7 @@ def alone(net: Program, tolls: Floats, tolerance: float) -> tuple[float, Floats]
             # Any price gives a height that is at least h(w), so it need not be exact.
             height = weight * _gain(net, path, others) + price * (net.budget[path] - load)
             for k in range(begin, end):
-                height -= net.count[net.member[k]] * tolls[k] * others[k, 2]
+                height -= net.copies[net.member[k]] * tolls[k] * others[k, 2]
             profit = weight * (worth - math.log(weight) + 1) + height
             if profit > best:
                 best = profit

@@ -21,7 +21,7 @@ SLIVER = 1e-6
 
 
 class Program(NamedTuple):
-    """One variable stands for ``count`` links that are alike and carry the same paths."""
+    """One variable stands for ``copies`` links that are alike and carry the same paths."""
 
     start: Any
     """By path: where its variables begin in ``member``."""
@@ -29,7 +29,7 @@ class Program(NamedTuple):
     first_user: Any
     """By variable: where its paths begin in ``user``."""
     user: Any
-    count: Floats
+    copies: Floats
     knee: Floats
     """K = Γc, the loss at which the link is up half the time; 0 if it has a table instead."""
     low: Floats

@@ -74,7 +74,8 @@ def _plan(given: Problem) -> _Outcome:
             continue  # GRO is optimal
         goal = Goal.of(problem, paths)
         if goal.minimums.any():
-            goal = goal.scaled(goal.minimums <= _alone(problem, paths) * (1 + 1e-12))
+            possible = goal.minimums <= _alone(problem, paths) * (1 + 1e-12)
+            goal = goal.scaled(possible.astype(float))
         goal, found = within_reach(problem, layout, goal)
         new, old = (goal.score(log_rates(problem, paths, each)) for each in (found, times))
         kept = all(problem.loss(path, found) <= path.budget + 1e-14 for path in paths)
