@@ -77,6 +77,10 @@ class Replanner:
             demand = demand.model_copy(update={"route": found.route})
         return Path(index, demand, found.route, found.links, found.rate, found.werner, found.budget)
 
+    def is_detour(self, demand: Demand, route: tuple[str, ...]) -> bool:
+        """Whether an outage has put the demand off its usual route."""
+        return bool(self._avoided) and self._first_fit(demand, self._home).route != route
+
     def _first_fit(self, demand: Demand, router: Router) -> Path | PathPlan:
         ends = demand.source, demand.destination
         first = self._admit(demand, demand.route or router.shortest(*ends))

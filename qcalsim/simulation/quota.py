@@ -73,6 +73,7 @@ class Lookahead(Quota):
             link.watchers.remove(self._look)
         self._pause()
         self.delivered = int(self._lucky.searchsorted(self._made))
+        self._lucky = self._lucky[: self.delivered].copy()
         return super().close()
 
     def _look(self) -> None:

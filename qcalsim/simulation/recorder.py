@@ -45,6 +45,7 @@ class Recorder:
         self.work += 10 * len(service.ended_flows)
         service.ended_flows.clear()
         service.ended.clear()
+        service.backlog = 0
         self._since = until
 
     def _deliver(self, flows: Sequence[Flow], until: int) -> None:

@@ -33,6 +33,7 @@ from qcalsim.simulation.service import Service
 __all__ = ["Changes", "Plugins", "Scheduler"]
 
 _DEPARTURE, _REPAIR, _LOG, _EVENT, _CHANGE = range(5)  # their order within an instant
+_MOST_BACKLOG = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -159,25 +160,31 @@ class Scheduler:
         self._replan = self._reroute = False
         if self._asking:
             self._asking.set(0)
+        self._catch_up()
         self._look_ahead()
+
+    def _catch_up(self) -> None:
+        if self.service.backlog > _MOST_BACKLOG:
+            self.flush()
 
     def _arrive(self) -> None:
         while self._coming and self._coming[-1].arrival <= self._env.now:
             request = self._coming.pop()
-            if self._route(request):
+            if path := self._route(request):
                 self.service.admit(request)
+                request.reroutes += self._planner.is_detour(request.demand, path.route)
                 self._replan = True
                 if request.departure is not None:
                     self._add(request.departure, _DEPARTURE, partial(self._leave, request))
 
-    def _route(self, request: Request) -> bool:
+    def _route(self, request: Request) -> Path | None:
         """Find its path. A request that the whole network could not serve is turned away."""
         found = self._planner.route(request.serial, request.demand)
         if not isinstance(found, Path):
             self.service.end(request, OUTCOMES.index(found.status))
-            return False
+            return None
         request.path = found
-        return True
+        return found
 
     def _paths(self) -> list[Path]:
         live = self.service.live
@@ -208,7 +215,7 @@ class Scheduler:
         self.service.pause(request)
         if request.left:
             self.service.carry(request, flow.route, flow.links, flow.turns)
-            self.flush()
+            self._catch_up()
         else:
             self._add(int(self._env.now), _DEPARTURE, partial(self._leave, request))
             self._alarm.set(0)

@@ -51,6 +51,8 @@ class Service:
         self.ended_flows: list[Flow] = []
         """Like ``ended``, these wait for the recorder, which empties the list."""
         self.ended: list[Request] = []
+        self.backlog = 0
+        """Pairs that the ended flows hold for the recorder."""
 
     def admit(self, request: Request) -> None:
         demand, keep = request.demand, self._scenario.record.pairs
@@ -96,6 +98,7 @@ class Service:
             request.flow, flow.end = None, int(self._env.now)
             if flow.quota and request.left:
                 request.left -= flow.quota.close()
+                self.backlog += flow.quota.delivered
             managed = cast("tuple[ManagedLink, ...]", flow.links)
             for link in managed if self._shows_routes else ():
                 link.routes.remove(managed)

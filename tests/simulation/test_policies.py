@@ -130,3 +130,10 @@ def test_the_walk_is_the_same_under_another_schedule():
         for active in (3, 6)
     ]
     assert walks[0].query("time < 3").equals(walks[1].query("time < 3"))
+
+
+def test_the_bundled_trigger_beats_the_periodic_plan_on_goodput():
+    short = qcalsim.load("periodic-or-triggered", {"replications": 3})
+    triggered, periodic = qcalsim.compare(short, ["triggered", "gro"]).rows
+    assert triggered["goodput"] > 0.99 * triggered["measured"] > periodic["goodput"]
+    assert periodic["goodput"] < 0.97 * periodic["measured"]

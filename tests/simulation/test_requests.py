@@ -93,6 +93,27 @@ def test_a_request_takes_its_count_to_another_route(engine, monkeypatch):
     assert list(result.pairs["time"]) == [k / 100 for k in range(500)]
 
 
+@pytest.mark.parametrize(
+    "schedule",
+    [{"allocator": name} for name in ("ref", "min", "num", "slsqp")]
+    + [{"allocator": "num", "routes": 2}, {"mode": "aligned", "routes": 2}],
+)
+def test_every_method_plans_again(schedule):
+    cut = event(2, "outage", link=["a", "b"], duration=3, reroute=True)
+    link = {"drift": {"rate": 0.05}, "calibration_time": 0.2, "min_fidelity": 0.96}
+    wanted = {"start": 3, "stop": 9, "min_fidelity": 0.92}
+    result = run(ring(wanted, link=link, events=[cut], schedule=schedule))
+    assert [len(route) for route in result.epochs["route"]] == [3, 2]
+    assert (result.requests["reroutes"][0], result.total["below_threshold"]) == (2, 0)
+    assert result.overlap_verdict != "disagrees"
+
+
+def test_your_own_allocator_is_asked_at_each_change():
+    scenario = chain(1, link={"offset": 0}, duration=10, demands=[demand(), demand(start=5)])
+    result = run(scenario, allocator=lambda problem: [4 / len(problem.paths)])
+    assert [time for time, _ in states(result)] == [0, 4, 5, 7, 8]
+
+
 @pytest.mark.parametrize(("engine", "replications"), [("window", 300), ("attempt", 150)])
 def test_completion_time_is_negative_binomial(engine, replications):
     keys = {"link": {"success": 0.5}, "swap": {"success": 0.8}, "schedule": {"mode": "none"}}
