@@ -70,8 +70,8 @@ class EpochValidator:
         for row in self.rows:
             rows[row["path"]].append(row)
         spreads = np.zeros(len(self._plan.path_plans))
-        for (epoch, path), spread in self._spreads.items():
-            spreads[path] += spread * self._seconds(epoch) / duration
+        for (epoch, index), spread in self._spreads.items():
+            spreads[index] += spread * self._seconds(epoch) / duration
 
         checks, served = [], []
         for i, path in enumerate(self._plan.path_plans):

@@ -90,7 +90,8 @@ class Result:
         totals["lowest_fidelity"] = columns["lowest_fidelity"].min(axis=0)
         totals["longest_outage"] = columns["longest_outage"].max(axis=0)
         figures = np.array(list(totals.values())).T
-        stores, rows = self.scenario.protocol.stores, []
+        stores = self.scenario.protocol.stores
+        rows: list[dict[str, Any]] = []
         for path, check, values in zip(self.plan.path_plans, self.checks, figures, strict=True):
             own = dict(zip(totals, values.tolist(), strict=True))
             pairs, below = int(own["pairs"]), int(own["below_threshold"])

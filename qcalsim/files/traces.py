@@ -7,6 +7,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -101,7 +102,7 @@ def read_operations_log(
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
     fidelity = _fidelities(table, at["fidelity"]).tolist() if "fidelity" in at else None
-    cells: list[str] | list[Ends]
+    cells: list[Any]  # a link's name, or its two ends
     if "source" in at and "destination" in at:
         cells = list(zip(table.text(at["source"]), table.text(at["destination"]), strict=True))
     elif "link" in at or len(links) > 1:

@@ -75,6 +75,7 @@ class ManagedLink(LinkProcess):
         self.disturbed = False
         """Whether anything has moved it off the cycle and phase that it started with."""
         self._task, self._outages, self._must = IDLE, 0, False
+        self._left = self._end = 0
         self._alarm = Alarm(env, LINKS, self._act)
         self._timer = Alarm(env, ENDINGS, self._finish)
         super().__init__(env, cycle, streams)

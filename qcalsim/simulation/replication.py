@@ -120,7 +120,7 @@ def replicate(
 
     return Replication(
         ledger,
-        epochs and epochs.stints,
+        epochs.stints if epochs else None,
         offsets,
         np.array([[getattr(link, name) for name in LINK_COUNTS] for link in links], float),
         recorder.state_ticks / TICKS_PER_SECOND,

@@ -58,7 +58,7 @@ class Service:
         demand, keep = request.demand, self._scenario.record.pairs
         request.tally = Tally(demand.min_fidelity or 0.0, keep, up_until=request.arrival)
         if demand.is_request:
-            seed = _Seed(self._streams.number("path", *request.stream))
+            seed: Any = _Seed(self._streams.number("path", *request.stream))
             request.random = np.random.Generator(np.random.PCG64(seed))
         else:
             request.random = self._streams.generator("path", *request.stream)
