@@ -17,6 +17,7 @@ from qcalsim.analysis.requests import request_columns, request_figures, request_
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import Check
 from qcalsim.analysis.verdicts import Verdict, worst
+from qcalsim.display import Displayed
 from qcalsim.model.arrays import Floats
 from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """Rates are pairs a second and times are seconds. Paths are in the order of the demands."""
 
     plan: Plan
