@@ -65,7 +65,7 @@ def read_trace(
     if len(table) > scenario.limits.demands:
         raise table.error(f"it has {len(table):,} requests; raise limits.demands to read so many")
     ends = [table.text(table.require(*_TRACE[name])) for name in ("source", "destination")]
-    start, origin = _times(table, table.require(*_TRACE["start"]))
+    start, origin = _times(table, _TRACE["start"], _log_start(scenario))
     blank = np.full(len(table), math.nan)
     stop = (
         np.round(table.seconds(at["stop"]) - origin, 6 if origin else 9) if "stop" in at else blank
@@ -97,7 +97,7 @@ def read_operations_log(
     scenario: Scenario, keys: Recorded, names: Names, links: Collection[Ends], warnings: list[str]
 ) -> list[LogEntry]:
     table, at = _open(scenario, keys.path, _LOG, warnings)
-    times, _ = _times(table, table.require(*_TIME))
+    times, _ = _times(table, _TIME, _trace_start(scenario))
     if "fidelity" not in at:
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
@@ -137,15 +137,27 @@ def _open(
     return table, at
 
 
-def _times(table: Table, column: int) -> tuple[Floats, float]:
-    """Seconds into the run, and what was taken off them: dates count from the earliest."""
-    date = table.find("date")
+def _trace_start(scenario: Scenario) -> float:
+    path = scenario.requests.path if scenario.requests else None
+    return _times(_open(scenario, path, _TRACE, [])[0], _TRACE["start"])[1] if path else 0.0
+
+
+def _log_start(scenario: Scenario) -> float:
+    path = scenario.recorded.path if scenario.recorded else None
+    return _times(_open(scenario, path, _LOG, [])[0], _TIME)[1] if path else 0.0
+
+
+def _times(table: Table, names: tuple[str, ...], other: float = 0.0) -> tuple[Floats, float]:
+    """Seconds into the run, and what was taken off them. Dates count from the earliest, or from
+    ``other``, the first date of the scenario's other file, if that is earlier."""
+    column, date = table.require(*names), table.find("date")
     times = table.seconds(column, None if date == column else date)
     if np.isnan(times).any():
         raise table.error("the time is missing", int(np.isnan(times).argmax()), column)
     if times.min() < 1e8 and not table.is_stamped(column):
         return times, 0.0
-    return np.round(times - times.min(), 6), float(times.min())
+    origin = min(float(times.min()), other or math.inf)
+    return np.round(times - origin, 6), origin
 
 
 def _fidelities(table: Table, column: int) -> Floats:

@@ -125,3 +125,11 @@ def test_a_saved_run_lists_requests_and_epochs(cli, write, tmp_path):
     assert "link down" in shown
     saved = {path.name for path in (tmp_path / "run").iterdir()}
     assert {"requests.csv", "epochs.csv", "requests.png", "timeline.png"} <= saved
+
+
+def test_a_dated_trace_and_log_share_one_clock(write):
+    write("time,link,state\n2025-03-01 22:00:04,0-1,down\n", "log.csv")
+    write("source,destination,start\n0,2,2025-03-01 22:00:01\n", "trace.csv")
+    files = {"recorded": {"path": "log.csv"}, "requests": {"path": "trace.csv"}}
+    scenario = write(chain(demands=[], schedule={"mode": "recorded"}, **files))
+    assert qcalsim.simulate(scenario).path_rows[0]["availability"] == 3 / 20
