@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from qcalsim.analysis.objectives import goodput, key_rate
 from qcalsim.analysis.result import Result
+from qcalsim.display import Displayed
 from qcalsim.errors import InputError, shown
 from qcalsim.files.blame import blame
 from qcalsim.files.scenarios import Source, read_scenario
@@ -35,7 +36,7 @@ Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tuning:
+class Tuning(Displayed):
     objective: str
     trials: list[Row]
     """Every setting tried, all on the same random streams."""

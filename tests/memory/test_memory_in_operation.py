@@ -74,7 +74,7 @@ def test_a_saved_run_replays_and_shows_its_distributions(cli, write, tmp_path):
 def test_a_sweep_over_cut_offs_and_protocols(tmp_path):
     grid = {"protocol.kind": ["coincident", *KINDS], "protocol.cutoff_slots": [0, "none"]}
     scenario = repeater("nested", [0.2] * 3, slots=20_000, replications=2, sweep=grid)
-    qcalsim.sweep(scenario, tmp_path / "sweep")
+    qcalsim.sweep(scenario, tmp_path / "sweep", workers=1)
     table = qcalsim.read_sweep(tmp_path / "sweep").table
     stores = (table["protocol.kind"] != "coincident") & (table["protocol.cutoff_slots"] == "none")
     assert stores.sum() == 2
