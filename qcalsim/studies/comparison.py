@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from qcalsim.allocation.problem import Allocator
 from qcalsim.analysis.intervals import mean_interval
 from qcalsim.analysis.result import Result
+from qcalsim.display import Displayed
 from qcalsim.errors import InputError, suggest
 from qcalsim.files.resolve import resolve
 from qcalsim.files.scenarios import Source, read_scenario
@@ -29,7 +30,7 @@ _BY_HAND = "link.activation_time"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Displayed):
     system: System
     results: dict[str, Result]
     refused: dict[str, str]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 from qcalsim.studies.comparison import Comparison
@@ -11,11 +12,11 @@ from qcalsim.views.terminal import console, say, table
 BOUND = "a bound that no network can run"
 
 
-def marks(row: dict[str, Any]) -> str:
+def marks(row: Mapping[str, Any]) -> str:
     return "*" * (not row["runnable"]) + "†" * (not row["feasible"])
 
 
-def marked(row: dict[str, Any]) -> str:
+def marked(row: Mapping[str, Any]) -> str:
     return str(row["method"]) + marks(row)
 
 
