@@ -140,7 +140,9 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("a cluster needs Dask: pip install 'qcalsim[dask]'") from None
+        raise InputError(
+            "a cluster needs Dask: in qcalsim's folder, pip install '.[dask]'"
+        ) from None
     if not address.strip():
         raise InputError("the Dask scheduler's address is empty")
     try:

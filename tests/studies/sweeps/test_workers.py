@@ -161,4 +161,4 @@ def test_a_dask_cluster_gives_the_same_table_though_a_worker_dies(cli, home, tmp
 def test_a_cluster_without_dask_says_what_to_install(cli, home, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     done = cli("sweep", home / "study.json", "--out", tmp_path, "--scheduler", "unused")
-    assert done.status == 2 and "qcalsim[dask]" in done.err
+    assert done.status == 2 and ".[dask]" in done.err

@@ -1,0 +1,93 @@
+"""The manual's examples run, its links lead somewhere, and its reference is current."""
+
+import json
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import jsonschema
+import matplotlib.pyplot as plt
+import pytest
+
+import qcalsim
+from qcalsim.files.bundled import bundled_paths
+from qcalsim.files.scenarios import read_scenario
+from qcalsim.files.schema import json_schema
+from tests.helpers import ROOT
+from tools.reference import FOLDER, pages
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def run_commands(cli, text):
+    """Each ``qcalsim`` line must succeed, unless its comment says ``exits N``."""
+    for line in text.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:1] == ["qcalsim"]:
+            target = words.pop() if ">" in words else None
+            outcome = cli(*(word for word in words[1:] if word != ">"))
+            status = re.search(r"#.*exits (?:with )?(\d)", line)
+            assert outcome.status == (int(status[1]) if status else 0), f"{line}\n{outcome.err}"
+            if target:
+                Path(target).write_text(outcome.out, "utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples_run(page, cli, tmp_path, monkeypatch):
+    names = {"__name__": "example"}
+    for language in ("python", "sh"):  # each in an empty folder
+        (tmp_path / language).mkdir()
+    for language, text in BLOCK.findall(page.read_text("utf-8")):
+        monkeypatch.chdir(tmp_path / ("python" if language == "python" else "sh"))
+        if language == "python":
+            exec(compile(text, page.name, "exec"), names)
+        elif language == "sh":
+            run_commands(cli, text)
+        else:
+            read_scenario(tomllib.loads(text))
+            if name := re.match(r"# (\S+\.toml)\n", text):
+                Path(name[1]).write_text(text, "utf-8")
+    plt.close("all")
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_reference_is_current():
+    """If this fails, run ``make docs``."""
+    made = pages()
+    assert {name: (FOLDER / name).read_text("utf-8") for name in made} == made
+    assert "|  |" not in made["keys.md"] + made["commands.md"], "a key or option has no description"
+
+
+def test_the_published_schema_knows_every_key_and_checks_scenarios():
+    published = json.loads((FOLDER / "scenario.schema.json").read_text("utf-8"))
+
+    def keys(schema):
+        tables = {"": schema, **schema["$defs"]}
+        return {name: sorted(table.get("properties", ())) for name, table in tables.items()}
+
+    assert keys(published) == keys(json_schema())
+    checker = jsonschema.Draft202012Validator(published)
+    for name, path in bundled_paths().items():
+        checker.validate(tomllib.loads(path.read_text("utf-8")))
+        checker.validate(qcalsim.allocate(name).system.scenario.to_dict())
+    for wrong in ({"sede": 1}, {"link": {"success": 1.5}}, {"link": {"fidelity": 0.2}}):
+        assert not checker.is_valid(wrong)
