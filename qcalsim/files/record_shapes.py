@@ -38,6 +38,7 @@ class Scenario(TypedDict):
     tolerance: Real
     nodes: list[Node]
     links: list[ListedLink]
+    demands: list[dict[str, Any]]
     events: list[Event]
     protocol: Protocol
 

@@ -15,6 +15,7 @@ from qcalsim.views.report import spreads
 from qcalsim.views.report.parts import (
     MOST_ROWS,
     Bar,
+    Cell,
     Page,
     Row,
     Section,
@@ -56,7 +57,7 @@ def comparison_page(saved: Records, room: int) -> Page:
 def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
     usable = [row for row in methods if row["runnable"] and row["feasible"]]
     best = max(usable or methods, key=lambda row: (row["goodput"], row["method"] == baseline))
-    name, rate = best["method"], words.rate(best["goodput"])
+    name, rate = f"“{best['method']}”", words.rate(best["goodput"])
     if not best["goodput"]:
         headline, summary = "No usable method delivers a pair that meets its threshold.", []
     elif usable:
@@ -66,13 +67,13 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
         headline = "No plan here can both be run and keep every threshold."
         summary = [f"The most usable pairs came from {name}: {rate} a second."]
     close = [
-        row["method"]
+        f"“{row['method']}”"
         for row in usable
         if row is not best and (row["ci_high"] or 0) >= (best["ci_low"] or math.inf)
     ]
     if close and best["goodput"]:
         summary.append(f"Its 95% interval overlaps that of {', '.join(close)}.")
-    verdicts = [row["verdict"] for row in methods if row["predicted"] is not None]
+    verdicts = [row["verdict"] for row in methods if row["predicted"]]
     counts = [
         f"{phrase} for {verdicts.count(verdict)}"
         for verdict, phrase in (
@@ -93,15 +94,15 @@ def _lead(best: Row, baseline: str) -> str:
     if best["method"] == baseline or low is None or high is None:
         return ""
     if low <= 0 <= high:
-        return f", which this run cannot tell apart from {baseline}"
+        return f", which this run cannot tell apart from “{baseline}”"
     side = "more" if low > 0 else "fewer"
-    return f", {words.rate(abs(best['difference']))} {side} than {baseline} delivered in all"
+    return f", {words.rate(abs(best['difference']))} {side} than “{baseline}” delivered in all"
 
 
 def _ranking(summary: Row) -> Section:
     methods, baseline = summary["methods"], summary["baseline"]
     top = max(row["goodput"] for row in methods) or 1
-    rows = [
+    rows: list[list[Cell]] = [
         [
             marked(row),
             Bar(row["goodput"] / top, words.rate(row["goodput"]), _style(row)),
@@ -148,8 +149,8 @@ def _checks(methods: Sequence[Row], tolerance: float) -> Section:
 
 
 def _plans(saved: Records, methods: Sequence[Row], duration: float) -> Section:
-    numbers = ("calibration_time", "success", "calibrations")
-    numbers += ("time_active", "time_waiting", "time_failed")
+    numbers = ["calibration_time", "success", "calibrations"]
+    numbers += ["time_active", "time_waiting", "time_failed"]
     links = saved.table(
         "links.csv",
         {"method": str, "ends": str, "clock": str | None}
@@ -172,7 +173,7 @@ def _plans(saved: Records, methods: Sequence[Row], duration: float) -> Section:
     headers += ["shortest activation", "median", "longest"]
     section.tables.insert(0, Table("At a glance", headers, overview))
     section.notes = remarks(
-        (f"Under {row['method']}, {path_name(path)} is {path['status']}", path["reason"])
+        (f"Under “{row['method']}”, {path_name(path)} is {path['status']}", path["reason"])
         for row in methods
         for path in row["paths"]
     )

@@ -89,7 +89,7 @@ def _render(page: Page) -> bytes:
         script_hash=Markup(base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()),
         data=Markup(compact(page.data)),
     )
-    return html.encode()
+    return html.encode(errors="replace")
 
 
 def _asset(name: str) -> str:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from qcalsim.views import words
 
-Row = Mapping[str, Any]
+Row = dict[str, Any]
 
 MOST_ROWS = 1000
 MOST_REMARKS = 8
@@ -46,11 +46,14 @@ class Strip:
     kind = "strip"
 
 
+Cell = str | Badge | Bar | Strip
+
+
 @dataclass
 class Table:
     title: str
     headers: Sequence[str]
-    rows: Sequence[Sequence[str | Badge | Bar | Strip]]
+    rows: Sequence[Sequence[Cell]]
     caption: str = ""
     left: Sequence[int] = (0,)
     """The columns that hold words."""
@@ -140,7 +143,7 @@ def check_table(
         text = f"{off[0]:+z.{2 if abs(off[0]) < 0.1 else 0}%}".replace("-", "−")
         return Strip(mean, low, high, round(50 * tolerance / reach, 1), text, verdict)
 
-    lines: list[list[str | Badge | Bar | Strip]] = [
+    lines: list[list[Cell]] = [
         [
             *cells,
             _badge(check),
@@ -157,7 +160,8 @@ def check_table(
         f"the shaded band is the prediction ± {100 * tolerance:g}%."
     )
     if not any(offs):
-        for line in (headers, *lines):
+        del headers[-2], headers[len(names) + 1]
+        for line in lines:
             del line[-2], line[len(names) + 1]
         caption = "Rates are pairs a second."
     return Table(title, headers, lines, caption, range(len(names) + 1 + any(offs)), total)

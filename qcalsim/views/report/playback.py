@@ -21,8 +21,8 @@ FIDELITY_STEPS = 100_000
 
 
 class Playback:
-    def __init__(self, saved: Records, summary: Row, events: Sequence[Row]) -> None:
-        self._summary, self._events = summary, events
+    def __init__(self, saved: Records, summary: Row, scenario: Row) -> None:
+        self._summary, self._events = summary, scenario["events"]
         self._recorded = summary["timeline_end"]
         links, paths = summary["links"], len(summary["paths"])
         self._number = {(frozenset(x["ends"]), x["copy_for"]): i for i, x in enumerate(links)}
@@ -35,6 +35,13 @@ class Playback:
                 up = first["availability"] * summary["duration"]
         self._spans = saved.path_spans(paths, {ends for ends, _ in self._number}, up)
         self._marks = saved.deliveries(paths, pairs)
+        self._requests = {}
+        if "requests" in summary:
+            columns = {"path": range(paths), "replication": float, "arrival": float}
+            table = saved.table("requests.csv", {**columns, "end": float | None})
+            table = table.fillna({"end": summary["duration"]})  # it was still open
+            random = [i for i, demand in enumerate(scenario["demands"]) if "arrival_rate" in demand]
+            self._requests = dict.fromkeys(random, table[:0]) | dict(list(table.groupby("path")))
 
     def fitted(self, room: int) -> tuple[dict[str, Any] | None, str | None]:
         """As much as fits in ``room`` bytes, from the start, and what to say if that is not all."""
@@ -69,6 +76,10 @@ class Playback:
             path["routes"] = [self._along(i, route) for route in routes]
             path["route"] = [routes.index(route) for route in own["route"]]
             path["start"], path["end"] = own["start"].tolist(), own["end"].tolist()
+        for i, own in self._requests.items():
+            if i in paths:
+                first = own[(own["replication"] == 0) & (own["arrival"] < end)]
+                paths[i]["requests"] = first[["arrival", "end"]].to_numpy().tolist()
         stride = len(marks) // most_marks + 1
         for i, own in marks.groupby("path"):
             kept = np.arange(len(own) - 1, -1, -stride)[::-1]

@@ -15,6 +15,7 @@ from qcalsim.views.report import spreads
 from qcalsim.views.report.parts import (
     MOST_ROWS,
     Bar,
+    Cell,
     Page,
     Row,
     Section,
@@ -63,7 +64,7 @@ def run_page(saved: Records, room: int) -> Page:
 
     recorded = "timeline_end" in run
     if add_map(page, scenario["nodes"], run["links"], _NO_TIMELINE) and recorded:
-        playback = Playback(saved, run, scenario["events"])
+        playback = Playback(saved, run, scenario)
         page.data["timeline"], page.cut = playback.fitted(room)
         page.sections[-1].text = _PLAYS * bool(page.data["timeline"])
     return page
@@ -84,6 +85,10 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     if not any(path["verdict"] == verdict for path in judged):
         verdict = None
         headline = f"The network delivered {words.rate(total['measured'])} pairs a second."
+        if (asked := run.get("requests")) and asked["count"]:
+            summary.insert(0, headline)
+            of = words.counted(asked["count"], "request")
+            headline = f"The network completed {asked['completed']:,} of {of}."
 
     figures = [(words.rate(total["measured"]), "pairs a second measured")]
     if total["predicted"] is not None:
@@ -96,8 +101,7 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
         mean = sum(path["pairs"] * (path["mean_fidelity"] or 0) for path in paths) / total["pairs"]
         figures.append((words.fidelity(mean), "mean fidelity"))
     figures.append((words.rate(total["calibrations_per_hour"]), "calibrations an hour"))
-    down = "the path" if len(paths) == 1 else "all paths"
-    figures.append((words.percent(total["all_down"]), f"of time with {down} down"))
+    figures.append((words.percent(total["all_down"]), "of time with no path up"))
 
     cautions = [BOUND] * (not plan["runnable"])
     if total["below_threshold"] and total["pairs"]:
@@ -162,7 +166,7 @@ def _requests(requests: Row, paths: Sequence[Row]) -> Section:
     outcomes = ("completed", "expired", "unfinished", "infeasible", "unreachable")
     counts = ", ".join(f"{requests[key]:,} {key}" for key in outcomes if requests[key]) or "none"
     moved = f" Rerouted on the way: {requests['rerouted']:,}." * bool(requests["rerouted"])
-    rows = [
+    rows: list[list[Cell]] = [
         [
             path_name(path),
             Bar(share := path.get("completed", 0) / path["requests"], words.percent(share)),

@@ -103,7 +103,7 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
     elif not rows:
         headline = "No point of this sweep gave a result."
     elif sweep.simulated:
-        headline = "Throughput was measured, but there is no prediction to judge."
+        headline = "Throughput was measured, but no prediction is judged."
     else:
         headline = "These are predictions: the sweep simulated nothing."
     how = "measured" if sweep.simulated else "predicted"
@@ -111,7 +111,9 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
     if known := [row for row in rows if row.get(key) is not None]:
         low, high = (pick(known, key=lambda row: row[key]) for pick in (min, max))
         summary.append(
-            f"Total {how} throughput runs from {words.rate(low[key])} pairs a second "
+            f"Total {how} throughput is {words.rate(low[key])} pairs a second throughout."
+            if low is high
+            else f"Total {how} throughput runs from {words.rate(low[key])} pairs a second "
             f"({_where(sweep, low)}) to {words.rate(high[key])} ({_where(sweep, high)})."
         )
     figures = [(f"{sweep.points:,}", "points")] + [

@@ -45,6 +45,7 @@ EVENTFUL = chain(
     ],
     events=[{"time": 8, "kind": "outage", "link": ["0_0", "0_1"], "duration": 8, "reroute": True}],
 )
+CUT_OFF = chain(nodes=[{"name": "x"}], demands=[{"source": "0", "destination": "x"}])
 NAMES = ["<script>alert(1)</script>", "$x^$", "[red]", "</script><img src=x>", "=1+{{7*7}}\"'&lt;"]
 NAMED = {
     **chain(),
@@ -176,6 +177,27 @@ def test_the_keyboard_alone_works_the_player(visit, saved):
     assert page.inner_text("#play") == "Play" and now(page) == 20
 
 
+def test_a_short_request_in_a_corner_of_the_network_is_still_seen(visit, saved):
+    request = {"source": "0", "destination": "1", "start": 0.1, "stop": 0.1001}
+    page = visit(saved(fixed(8, offsets=[0], demands=[request])))
+    assert "idle" in page.inner_text("#readout")
+
+    def length():
+        return page.locator(".link").first.evaluate("(line) => line.getTotalLength()")
+
+    close = length()
+    page.select_option("#view", label="whole network")
+    assert close > 4 * length()
+    page.clock.install()
+    page.evaluate("""() => new MutationObserver(([{ target }]) => {
+        window.lit ||= Boolean(target.getAttribute("d"));
+    }).observe(document.querySelector(".glow"), { attributes: true })""")
+    page.click("#play")
+    for _ in range(15):
+        page.clock.run_for(16)
+    assert page.evaluate("window.lit")
+
+
 def test_names_stay_text_in_a_run(visit, saved):
     page = visit(saved(NAMED))
     assert sorted(page.locator("#map circle title").all_text_contents()) == sorted(NAMES)
@@ -191,7 +213,7 @@ def test_names_stay_text_in_a_run(visit, saved):
 def test_a_comparison_draws_each_method(visit, saved):
     methods = {"=<b>none</b>": "none", "gro": "gro"}
     page = visit(saved(qcalsim.compare(NAMED, methods)))
-    assert "gro delivered the most" in page.inner_text("h1")
+    assert "“gro” delivered the most" in page.inner_text("h1")
     drawn = []
     for label in ("gro", "=<b>none</b>†"):
         page.select_option("#spread-choice", label=label)
@@ -236,7 +258,7 @@ def test_a_cut_timeline_says_so_and_still_plays_the_record(visit, saved, monkeyp
     [
         lambda: qcalsim.simulate(EVENTFUL, timeline=True),
         lambda: qcalsim.simulate({**NAMED, "replications": 1}),
-        lambda: qcalsim.simulate(chain(threshold=0.999), timeline=True),
+        lambda: qcalsim.simulate(CUT_OFF, timeline=True),
         lambda: qcalsim.simulate(chain(1, link={"drift": {"rate": 0}}), timeline=True),
     ],
     ids=["eventful", "no timeline", "nothing served", "no drift"],

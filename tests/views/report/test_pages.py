@@ -92,8 +92,8 @@ def test_names_stay_text_in_the_terminal_and_the_plots(cli, write, tmp_path):
 
     comparison = qcalsim.compare(scenario, {"[red]$x^$\x1b[0m": "gro"})
     qcalsim.save(comparison, tmp_path / "methods")
-    assert r"[red]$x^$\x1b[0m delivered the most" in cli("report", tmp_path / "methods").out
-    assert r"[red]$x^$\x1b[0m delivered the most" in text(tmp_path / "methods")
+    assert r"“[red]$x^$\x1b[0m” delivered the most" in cli("report", tmp_path / "methods").out
+    assert r"“[red]$x^$\x1b[0m” delivered the most" in text(tmp_path / "methods")
 
 
 def test_the_large_grid_fits_in_five_megabytes(cli, saved):
@@ -124,7 +124,7 @@ def test_a_bound_is_marked_and_never_wins(saved):
     assert "a bound that no network can run" in text(saved(scenario))
     comparison = qcalsim.compare(scenario, ["qlo", "min", "none"])
     assert comparison.rows[0]["goodput"] > comparison.rows[1]["goodput"]
-    assert "keep every threshold, min delivered the most" in text(saved(comparison))
+    assert "keep every threshold, “min” delivered the most" in text(saved(comparison))
 
 
 def test_a_what_if_shows_its_change(saved, tmp_path):
@@ -145,6 +145,14 @@ def test_epochs_and_requests_are_shown(saved):
     words = text(saved(scenario))
     assert "8 s to 12 s" in words and "link 0–1 is down" in words
     assert "Over all replications: 2 completed." in words
+
+
+def test_requests_still_open_or_never_made_reach_the_player(saved):
+    ends = {"source": "0", "destination": "2"}
+    asked = [{"start": 5, "pairs": 10**6}, {"arrival_rate": 1e-9, "pairs": 1}, {}]
+    folder = saved(fixed(demands=[ends | keys for keys in asked]))
+    assert [p.get("requests") for p in data(folder)["timeline"]["paths"]] == [[[5, 20]], [], None]
+    assert text(folder).startswith("qcalsim run The network completed 0 of 2 requests.")
 
 
 def test_a_plan_is_reported_without_a_verdict(saved):

@@ -5,13 +5,18 @@ const SIDES = [[0, -1], [1, 0], [-1, 0], [0, 1], [1, -1], [-1, -1], [1, 1], [-1,
 class NetworkMap {
   constructor({ nodes, links }, recording) {
     Object.assign(this, { nodes, links, recording, picture: byId("map") });
-    this.size = [1, 2].map((axis) => Math.max(extent(nodes.map((node) => node[axis]))[1], 1e-6));
+    const bounds = (some) => [1, 2].map((axis) => extent(some.map((node) => node[axis])));
+    const longest = (box) => Math.max(...box.map(([low, high]) => high - low));
+    const busy = [...(recording?.used ?? [])].flatMap((i) => [nodes[links[i][0]], nodes[links[i][1]]]);
+    this.views = [bounds(nodes)]; // and a closer one, if the paths keep to a part of the network
+    if (longest(bounds(busy)) > 0 && longest(bounds(busy)) < 0.6) this.views.unshift(bounds(busy));
+    const [across, down] = this.views.at(-1).map(([low, high]) => high - low);
     this.neighbours = nodes.map(() => []);
     for (const [one, other] of links) {
       this.neighbours[one].push(other);
       this.neighbours[other].push(one);
     }
-    this.flat = this.size[1] < 0.3 * this.size[0];
+    this.flat = down < 0.3 * across;
     byId("player").classList.toggle("flat", this.flat);
   }
 
@@ -21,16 +26,18 @@ class NetworkMap {
   }
 
   /** Draws what does not change with time, with the nodes of `path` marked. */
-  draw(path) {
+  draw(path, view = 0) {
     const { picture, recording } = this, unit = rem(), width = clear(picture, 0);
-    const margin = [Math.min(3 * unit, 0.07 * width), 1.8 * unit];
-    const tallest = Math.max(innerHeight - 13 * unit, 18 * unit);
-    const zoom = Math.min((width - 2 * margin[0]) / this.size[0], (tallest - 2 * margin[1]) / this.size[1]);
-    const height = Math.max(zoom * this.size[1] + 2 * margin[1], 5 * unit);
+    const box = this.views[view], size = box.map(([low, high]) => Math.max(high - low, 1e-6));
+    const close = view < this.views.length - 1;
+    const margin = close ? [0.14 * width, 2.5 * unit] : [Math.min(3 * unit, 0.07 * width), 1.8 * unit];
+    const tallest = Math.max(innerHeight - 14.5 * unit, 18 * unit);
+    const zoom = Math.min((width - 2 * margin[0]) / size[0], (tallest - 2 * margin[1]) / size[1]);
+    const height = Math.max(zoom * size[1] + 2 * margin[1], 5 * unit);
     picture.setAttribute("height", height);
     const points = this.nodes.map(([, x, y]) => [
-      tenth(width / 2 + zoom * (x - this.size[0] / 2)),
-      tenth(height / 2 + zoom * (y - this.size[1] / 2)),
+      tenth(width / 2 + zoom * (x - box[0][0] - size[0] / 2)),
+      tenth(height / 2 + zoom * (y - box[1][0] - size[1] / 2)),
     ]);
     const apart = ([a, b]) => Math.hypot(points[a][0] - points[b][0], points[a][1] - points[b][1]);
     const typical = this.links.map(apart).sort((a, b) => a - b)[this.links.length >> 1] ?? width;
@@ -63,13 +70,14 @@ class NetworkMap {
     const terminals = new Set(recording?.paths.flatMap((each) => tips(each.routes[0])));
     const dot = Math.min(thick, typical / 7);
     const radius = (i) => (ends.has(i) ? 1.6 * thick + 1.5 : dot * (on.has(i) ? 1.15 : 0.8));
-    points.forEach(([cx, cy], i) => {
-      const style = ends.has(i) ? "end" : on.has(i) ? "on" : "";
+    for (const i of [...points.keys()].sort((a, b) => radius(a) - radius(b))) {
+      const [cx, cy] = points[i], style = ends.has(i) ? "end" : on.has(i) ? "on" : "";
       svg(svg(picture, "circle", { cx, cy, r: radius(i), class: style }), "title", {}, this.nodes[i][0]);
-    });
-    const crowded = points.length > 120, few = points.length <= 30 || !recording;
+    }
+    const crowded = points.length > 120, few = points.length <= 30 || !recording || close;
     const rank = (i) => (ends.has(i) ? 0 : on.has(i) && !crowded ? 1 : terminals.has(i) ? 2 : few && !crowded ? 3 : 4);
-    const named = points.map((_, i) => i).filter((i) => rank(i) < 4).sort((a, b) => rank(a) - rank(b));
+    const visible = ([x, y]) => x > 0 && x < width && y > 0 && y < height;
+    const named = [...points.keys()].filter((i) => rank(i) < 4 && visible(points[i])).sort((a, b) => rank(a) - rank(b));
     this.label(named, points, (i) => radius(i) + 3, ends, [width, height]);
   }
 
@@ -85,14 +93,21 @@ class NetworkMap {
       const bearings = this.neighbours[i].map((other) => Math.atan2(points[other][1] - y, points[other][0] - x));
       const crowding = ([dx, dy]) => Math.max(0.3, ...bearings.map((b) => Math.cos(b - Math.atan2(dy, dx))));
       const places = [...SIDES].sort((a, b) => tenth(crowding(a)) - tenth(crowding(b))).map(([dx, dy]) => [
-        dx ? x + dx * away * (dy ? 0.8 : 1) - (dx < 0 ? wide : 0) : clamp(x - wide / 2, 2, width - wide - 2),
-        y + dy * (away + tall / 2) - tall / 2,
+        dx ? x + dx * away * (dy ? 0.7 : 1) - (dx < 0 ? wide : 0) : clamp(x - wide / 2, 2, width - wide - 2),
+        y + dy * (away * (dx ? 0.6 : 1) + tall / 2) - tall / 2,
       ]);
-      const place = places.find(
+      const free = places.filter(
         ([left, top]) =>
           left >= 0 && top >= 0 && left + wide <= width && top + tall <= height &&
           !taken.some(([l, t, w, h]) => left < l + w + 1 && l < left + wide + 1 && top < t + h && t < top + tall),
       );
+      // A name must not seem to be that of a neighbour.
+      const reach = ([left, top], other) => {
+        const [px, py] = points[other];
+        return Math.hypot(px - clamp(px, left, left + wide), py - clamp(py, top, top + tall)) - gap(other);
+      };
+      const nearest = (others) => free.find((at) => others.every((other) => reach(at, other) >= reach(at, i)));
+      const place = nearest([...points.keys()]) ?? nearest(named) ?? (ends.has(i) && free[0]);
       if (!place) return texts[k].remove();
       taken.push([...place, wide, tall]);
       texts[k].setAttribute("x", place[0]);
@@ -101,7 +116,7 @@ class NetworkMap {
   }
 
   /** Shows one moment, and counts the links in each state and the paths that are delivering. */
-  show(time) {
+  show(time, since) {
     const { recording } = this, counts = { delivering: 0 };
     let crosses = "";
     this.lines.forEach((line, i) => {
@@ -115,7 +130,7 @@ class NetworkMap {
     });
     this.crosses.setAttribute("d", crosses);
     for (const [path, glow] of this.glows) {
-      const hops = recording.routesAt(path, time).flat().map((i) => this.ends[i]);
+      const hops = recording.routesAt(path, time, since).flat().map((i) => this.ends[i]);
       const d = hops.map(({ x1, y1, x2, y2 }) => `M${x1},${y1}L${x2},${y2}`).join("");
       if (glow.getAttribute("d") !== d) glow.setAttribute("d", d);
       counts.delivering += hops.length > 0;

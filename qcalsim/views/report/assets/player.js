@@ -8,6 +8,7 @@ class Player {
     Object.assign(this, { recording, map, time: 0, playing: false, slider: byId("time") });
     this.plot = new TimelinePlot(recording, map);
     this.describe();
+    fillMenu(byId("view"), ["the paths", "whole network"].slice(-map.views.length));
     // Begin with a path that has much to show: it delivers, changes route, or has several links.
     const merit = (path) =>
       (path.pairs.length > 0) * 10 + Math.min(path.routes[0].length, PALETTE.length) + (path.routes.length > 1) * 6;
@@ -34,7 +35,7 @@ class Player {
   /** Takes the path from its menu, with a window that shows a few of its calibrations. */
   choose() {
     const { recording } = this, end = recording.end;
-    const nothing = { name: "No path", threshold: null, routes: [[]] };
+    const nothing = { name: "No path", threshold: null, routes: [[]], requests: [] };
     for (const key of ["links", "start", "end", "route", "time", "fidelity", "pairs"]) nothing[key] = [];
     this.path = recording.paths[byId("path").value] ?? nothing;
     this.changes = recording.changes(this.path);
@@ -57,6 +58,7 @@ class Player {
     on("forward", "click", () => this.step(this.changes.find((time) => time > this.time) ?? this.time));
     on("time", "input", () => this.seek(Number(this.slider.value)));
     on("window", "change", () => this.draw());
+    on("view", "change", () => this.draw());
     on("now", "toggle", () => this.seek(this.time));
     on("path", "change", () => {
       this.choose();
@@ -87,7 +89,7 @@ class Player {
   }
 
   draw() {
-    this.map.draw(this.path);
+    this.map.draw(this.path, Number(byId("view").value));
     this.page = null;
     this.seek(this.time);
   }
@@ -97,7 +99,8 @@ class Player {
     this.seek(time);
   }
 
-  seek(time) {
+  /** In play, `since` is the last frame, so that a request shorter than a frame is still seen. */
+  seek(time, since = time) {
     const { recording, path, window: size } = this;
     this.time = time = clamp(time, 0, recording.end);
     const page = Math.floor(recording.inside(time) / size);
@@ -107,13 +110,13 @@ class Player {
       this.page = page;
     }
     this.plot.show(time);
-    const counts = this.map.show(time), [unit, name] = timeUnit(Math.max(size, Math.min(recording.end, 1)));
+    const counts = this.map.show(time, since), [unit, name] = timeUnit(Math.max(size, Math.min(recording.end, 1)));
     const clock = `${(time / unit).toFixed(clamp(Math.ceil(2.5 - Math.log10(size / unit)), 0, 9))} ${name}`;
     const down = ["calibrating", "waiting", "failed"].filter((state, i) => counts[state] || !i);
     byId("clock").textContent = clock;
     byId("census").textContent =
-      `Paths delivering: ${counts.delivering} of ${recording.paths.length}. ` +
-      `Links ${down.map((state) => `${state}: ${counts[state] ?? 0}`).join("; ")}.`;
+      `Paths: ${counts.delivering} of ${recording.paths.length} up. ` +
+      `Links: ${down.map((state) => `${counts[state] ?? 0} ${state}`).join(", ")}.`;
     this.slider.value = time;
     const status = this.readOut();
     if (!this.playing) this.slider.setAttribute("aria-valuetext", `${clock}. ${status}`);
@@ -123,14 +126,16 @@ class Player {
   readOut() {
     const { recording, path, time, map } = this, readout = byId("readout");
     const up = recording.routesAt(path, time).length > 0, state = (i) => recording.linkAt(i, time).state;
-    const stopped = up ? [] : recording.routeNear(path, time).filter((i) => state(i) !== "active");
+    const stopped = up || !recording.wanted(path, time) ? [] : recording.routeNear(path, time).filter((i) => state(i) !== "active");
     const more = stopped.length > 1 ? `, and ${stopped.length - 1} more down` : "";
     const mark = lastAtMost(path.time, time), rough = path.pairs.at(-1) > path.pairs.length && mark >= 0;
+    const pairs = path.pairs[mark] ?? 0;
     const detail = stopped.length
       ? `${clipped(map.linkName(stopped[0]), 40)} ${state(stopped[0])}${more}`
-      : `${rough ? "at least " : ""}${(path.pairs[mark] ?? 0).toLocaleString("en")} pairs so far`;
+      : `${rough ? "at least " : ""}${pairs.toLocaleString("en")} pair${pairs === 1 ? "" : "s"} so far`;
+    const word = up ? "delivering" : recording.wanted(path, time) ? "down" : "idle";
     readout.replaceChildren(`${clipped(path.name, 50)} `);
-    html(readout, "b", { class: up ? "up" : "" }, up ? "delivering" : stopped.length ? "down" : "idle");
+    html(readout, "b", { class: word }, word);
     readout.append(` ${detail}`);
     if (byId("now").open) {
       const body = byId("now").querySelector("tbody");
@@ -155,7 +160,7 @@ class Player {
     const advance = () => {
       const now = performance.now(), elapsed = Math.min(now - before, 250) / 1000; // a hidden tab waits
       before = now;
-      this.seek(this.time + (elapsed * byId("speed").value * this.window) / SECONDS_A_WINDOW);
+      this.seek(this.time + (elapsed * byId("speed").value * this.window) / SECONDS_A_WINDOW, this.time);
       if (this.time >= this.recording.end) this.play(false);
       else this.request = requestAnimationFrame(advance);
     };

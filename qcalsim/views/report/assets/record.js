@@ -46,11 +46,16 @@ class Recording {
     return { state, fidelity: state === "active" ? this.fidelity(link, segment, time) : null };
   }
 
-  /** The routes on which a path is delivering; none if it is down. */
-  routesAt(path, time) {
+  /** Whether a path has a request open, or needs none. */
+  wanted(path, time) {
+    return path.requests?.some(([start, end]) => start <= time && this.inside(time) < end) ?? true;
+  }
+
+  /** The routes on which a path is delivering, or on which a spell of it began `since`. */
+  routesAt(path, time, since = time) {
     const routes = new Set(), now = this.inside(time);
-    for (let i = lastAtMost(path.start, now); i >= 0 && path.reach[i] > now; i--) {
-      if (path.end[i] > now) routes.add(path.routes[path.route[i]]);
+    for (let i = lastAtMost(path.start, now); i >= 0 && path.reach[i] > Math.min(now, since); i--) {
+      if (path.end[i] > now || path.start[i] > since) routes.add(path.routes[path.route[i]]);
     }
     return [...routes];
   }

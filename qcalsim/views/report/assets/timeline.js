@@ -11,12 +11,12 @@ class TimelinePlot {
   draw(path, from, to) {
     const { picture, recording, map } = this, unit = rem(), links = recording.linksBetween(path, from, to);
     const lanes = Math.min(1.15 * path.links.length, 9.2) * unit;
-    const lane = Math.min(lanes / links.length, 1.6 * unit), labelled = lane >= 0.8 * unit;
+    const lane = Math.min(lanes / links.length || Infinity, 1.6 * unit), labelled = lane >= 0.8 * unit;
     const below = lanes + 2.2 * unit, narrow = picture.getBoundingClientRect().width < 30 * unit;
     const letters = narrow ? 11 : 22, names = links.map((i) => clipped(map.linkName(i), letters));
     const longest = labelled ? extent(names.map((name) => name.length))[1] : 0;
     const left = Math.max(0.48 * longest + 1.7, 3.6) * unit;
-    const free = innerHeight - (map.flat ? 23 : 17) * unit - below;
+    const free = innerHeight - (map.flat ? 24.5 : 17) * unit - below;
     const fidelities = [...path.ranges.flat(), ...extent(path.fidelity)];
     const range = extent([...fidelities.filter(Number.isFinite), path.threshold]);
     const [size, name] = timeUnit(to - from), count = narrow ? 4 : 7;
@@ -40,8 +40,8 @@ class TimelinePlot {
     svg(svg(picture, "clipPath", { id: "inside" }), "rect", inside);
 
     const fills = new Map();
-    const box = (fill, start, end, top, height) => {
-      const x = frame.x(Math.max(start, from)), width = Math.max(frame.x(Math.min(end, to)) - x, 0.4) + 0.4;
+    const box = (fill, start, end, top, height, least = 0.4) => {
+      const x = frame.x(Math.max(start, from)), width = Math.max(frame.x(Math.min(end, to)) - x, least) + 0.4;
       fills.set(fill, `${fills.get(fill) ?? ""}M${x},${tenth(top)}h${tenth(width)}v${tenth(height)}H${x}z`);
     };
     const label = (text, top, height, gap) =>
@@ -57,10 +57,13 @@ class TimelinePlot {
     });
     if (!labelled) label("links", lanesTop, lane * links.length, 6);
     const pathTop = frame.base - 1.3 * unit;
-    svg(picture, "rect", { x: left, y: pathTop, width: frame.right - left, height: 1.1 * unit, fill: "#39434e" });
+    svg(picture, "rect", { x: left, y: pathTop, width: frame.right - left, height: 1.1 * unit, fill: "#e6ebf0" });
+    for (const [start, end] of path.requests ?? [[from, to]]) {
+      if (start < to && end > from) box("#39434e", start, end, pathTop, 1.1 * unit, 1.5);
+    }
     label("path", pathTop, 1.1 * unit, 6).setAttribute("font-weight", 700);
     path.start.forEach((start, i) => {
-      if (start < to && path.end[i] > from) box("#ffe01f", start, path.end[i], pathTop, 1.1 * unit);
+      if (start < to && path.end[i] > from) box("#ffe01f", start, path.end[i], pathTop, 1.1 * unit, path.requests ? 1.5 : 0.4);
     });
     const darkLast = ([fill]) => Object.values(LANE_FILL).includes(fill);
     for (const [fill, d] of [...fills].sort((a, b) => darkLast(a) - darkLast(b))) svg(picture, "path", { d, fill });
@@ -73,7 +76,7 @@ class TimelinePlot {
     this.cursor = svg(picture, "line", { class: "cursor", y1: frame.top - 4, y2: frame.base });
     byId("timeline-caption").textContent =
       `Lines are the path's links, and dots are ${sampled ? "a sample of its" : "its"} delivered pairs. ` +
-      "The lanes use the map's colours.";
+      `The lanes use the map's colours${path.requests ? "; pale grey is time with no request" : ""}.`;
     picture.setAttribute("aria-label", `Timeline of ${path.name}, from ${duration(from)} to ${duration(to)}`);
   }
 
