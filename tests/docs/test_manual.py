@@ -23,10 +23,14 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def run_commands(cli, text):
-    """Each ``qcalsim`` line must succeed, unless its comment says ``exits N``."""
+    """Each ``qcalsim`` line must succeed, unless its comment says ``exits N``.
+
+    One that takes minutes or needs a cluster only has its options checked.
+    """
     for line in text.replace("\\\n", " ").splitlines():
         words = shlex.split(line, comments=True)
         if words[:1] == ["qcalsim"]:
+            words += ["--help"] * bool(re.search("#.*minute|--scheduler", line))
             target = words.pop() if ">" in words else None
             outcome = cli(*(word for word in words[1:] if word != ">"))
             status = re.search(r"#.*exits (?:with )?(\d)", line)
