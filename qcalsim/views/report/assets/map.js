@@ -20,9 +20,9 @@ class NetworkMap {
     byId("player").classList.toggle("flat", this.flat);
   }
 
-  linkName(number) {
-    const [one, other] = this.links[number];
-    return `${this.nodes[one][0]}–${this.nodes[other][0]}`;
+  /** Each end is shortened to `letters`, so that links from one node can still be told apart. */
+  linkName(number, letters = Infinity) {
+    return this.links[number].slice(0, 2).map((end) => clipped(this.nodes[end][0], letters)).join("–");
   }
 
   /** Draws what does not change with time, with the nodes of `path` marked. */
@@ -75,7 +75,8 @@ class NetworkMap {
       svg(svg(picture, "circle", { cx, cy, r: radius(i), class: style }), "title", {}, this.nodes[i][0]);
     }
     const crowded = points.length > 120, few = points.length <= 30 || !recording || close;
-    const rank = (i) => (ends.has(i) ? 0 : on.has(i) && !crowded ? 1 : terminals.has(i) ? 2 : few && !crowded ? 3 : 4);
+    const roomy = !crowded || width > 28 * unit;
+    const rank = (i) => [ends.has(i), on.has(i) && !crowded, terminals.has(i) && roomy, few && !crowded, true].indexOf(true);
     const visible = ([x, y]) => x > 0 && x < width && y > 0 && y < height;
     const named = [...points.keys()].filter((i) => rank(i) < 4 && visible(points[i])).sort((a, b) => rank(a) - rank(b));
     this.label(named, points, (i) => radius(i) + 3, ends, [width, height]);

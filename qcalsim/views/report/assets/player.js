@@ -131,7 +131,7 @@ class Player {
     const mark = lastAtMost(path.time, time), rough = path.pairs.at(-1) > path.pairs.length && mark >= 0;
     const pairs = path.pairs[mark] ?? 0;
     const detail = stopped.length
-      ? `${clipped(map.linkName(stopped[0]), 40)} ${state(stopped[0])}${more}`
+      ? `${map.linkName(stopped[0], 20)} ${state(stopped[0])}${more}`
       : `${rough ? "at least " : ""}${pairs.toLocaleString("en")} pair${pairs === 1 ? "" : "s"} so far`;
     const word = up ? "delivering" : recording.wanted(path, time) ? "down" : "idle";
     readout.replaceChildren(`${clipped(path.name, 50)} `);

@@ -13,7 +13,7 @@ class TimelinePlot {
     const lanes = Math.min(1.15 * path.links.length, 9.2) * unit;
     const lane = Math.min(lanes / links.length || Infinity, 1.6 * unit), labelled = lane >= 0.8 * unit;
     const below = lanes + 2.2 * unit, narrow = picture.getBoundingClientRect().width < 30 * unit;
-    const letters = narrow ? 11 : 22, names = links.map((i) => clipped(map.linkName(i), letters));
+    const letters = narrow ? 6 : 11, names = links.map((i) => map.linkName(i, letters));
     const longest = labelled ? extent(names.map((name) => name.length))[1] : 0;
     const left = Math.max(0.48 * longest + 1.7, 3.6) * unit;
     const free = innerHeight - (map.flat ? 24.5 : 17) * unit - below;
