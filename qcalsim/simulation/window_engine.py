@@ -10,7 +10,6 @@ a histogram edge or the threshold, so that the cost does not depend on the attem
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -26,7 +25,7 @@ from qcalsim.simulation.tally import FIDELITY_EDGES, Bursts
 
 FEW = 2_000  # up to about this many pairs in a batch, listing them is as quick as counting
 _GAP_SAMPLE = 500  # gaps drawn in a batch to stand for all of them
-_REQUEST_GAP_SAMPLE = 100  # the same in the last batch of a flow that ends, as there may be many
+_BRIEF_GAP_SAMPLE = 100  # the same in the last batch of a flow that ends, as there may be many
 
 
 class WindowEngine:
@@ -43,10 +42,12 @@ class WindowEngine:
         flow.tally.attempts += attempts
         if not attempts:
             return
-        chances = [process.link.success for process in flow.links]
-        chances.append(self._swap.success ** (len(flow.links) - 1))
+        chances = [flow.chance]  # flows that end may be many, and one draw has the same law
+        if flow.end is None:
+            chances = [process.link.success for process in flow.links]
+            chances.append(self._swap.success ** (len(flow.links) - 1))
 
-        expected = attempts * math.prod(chances)  # only chooses the quicker of two exact methods
+        expected = attempts * flow.chance  # only chooses the quicker of two exact methods
         if expected > FEW and not flow.quota:
             profile = Profile(batch, first, self._clock.rate, self._swap.quality)
             cuts = _Cuts(profile, size, flow.tally.threshold)
@@ -91,11 +92,7 @@ class WindowEngine:
         head, tail = begin + lead, begin + size - 1 - trail
         inner, between = np.maximum(count - 2, 0), np.maximum(tail - head - 1, 0)
 
-        many = (count > 1).nonzero()[0]
-        repeats = -(
-            -(_GAP_SAMPLE if flow.end is None else _REQUEST_GAP_SAMPLE) // max(len(many), 1)
-        )
-        sample = many.repeat(repeats)
+        sample, weights = _gap_sample(count, _GAP_SAMPLE if flow.end is None else _BRIEF_GAP_SAMPLE)
         gaps = 1 + _run_length(random, (between - inner)[sample], count[sample] - 1)
         if turns.period > 1:
             gaps = turns.all_attempts(head[sample] + gaps) - turns.all_attempts(head[sample])
@@ -124,7 +121,7 @@ class WindowEngine:
                 lowest,
                 total,
                 gaps / rate,
-                (count[sample] - 1) / repeats,
+                weights,
             )
         )
 
@@ -155,6 +152,17 @@ class _Cuts:
         end = np.concatenate((begin[1:], begin[:1]))
         end[last] = self._size
         return self._span[owner], begin, end - begin
+
+
+def _gap_sample(count: Ints, size: int) -> tuple[Ints, Floats]:
+    """About ``size`` pieces to draw a gap from, and how many gaps each draw stands for."""
+    (many,) = (count > 1).nonzero()
+    if len(many) > size:
+        picks = np.arange(0, len(many), len(many) // size)
+        return many[picks], np.add.reduceat(count[many] - 1.0, picks)
+    repeats = -(-size // max(len(many), 1))
+    sample = many.repeat(repeats)
+    return sample, (count[sample] - 1) / repeats
 
 
 def _survivors(random: np.random.Generator, attempts: Any, chances: list[float]) -> Any:
