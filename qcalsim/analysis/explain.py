@@ -6,6 +6,8 @@ from qcalsim.analysis.validation import Check
 from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.theory.phases import locked
 
+_LONG_RUN = 10_000  # cycles; links that drift apart sooner are not called locked
+
 
 def path_note(plan: Plan, path: PathPlan, check: Check) -> str | None:
     if check.overlap_verdict == "disagrees":
@@ -30,7 +32,7 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
     cycles = [cycle for cycle in path.cycles if cycle.repeats]
     given = sum(cycle.offset is not None for cycle in cycles)
     longest = max((cycle.period for cycle in cycles), default=0.0)
-    if plan.mode == "uspc" and locked(cycles, scenario.duration):
+    if plan.mode == "uspc" and locked(cycles, max(scenario.duration, _LONG_RUN * longest)):
         why = (
             "Its links' phases are locked: their periods match, so their calibrations keep the "
             "same spacing however long the run. The product formula is an average over all "
@@ -44,6 +46,11 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
         why = (
             f"A run holds only {scenario.duration / longest:.3g} cycles of its slowest link, "
             "so the phase it starts at matters. The prediction is a long-run average."
+        )
+    elif plan.mode == "uspc" and locked(cycles, scenario.duration):
+        why = (
+            "Its links' periods nearly match, so a run of this length is too short for their "
+            "phases to average out. Use a longer run or more replications."
         )
     else:
         why = "The prediction is an average over time, but attempts see only some instants of it."

@@ -52,7 +52,9 @@ class Result(Displayed):
     epoch_rows: Sequence[dict[str, Any]] = ()
 
     def __repr__(self) -> str:
-        return f"<Result: {len(self.checks)} paths, {len(self.samples)} runs, {self.verdict}>"
+        counts = ((len(self.checks), "path"), (len(self.samples), "run"))
+        paths, runs = (f"{n} {noun}{'s' * (n != 1)}" for n, noun in counts)
+        return f"<Result: {paths}, {runs}, {self.verdict}>"
 
     @property
     def scenario(self) -> Scenario:
@@ -91,7 +93,7 @@ class Result(Displayed):
         totals["lowest_fidelity"] = columns["lowest_fidelity"].min(axis=0)
         totals["longest_outage"] = columns["longest_outage"].max(axis=0)
         figures = np.array(list(totals.values())).T
-        stores = self.scenario.protocol.stores
+        stores, built_in = self.scenario.protocol.stores, "model" not in self.custom
         rows: list[dict[str, Any]] = []
         for path, check, values in zip(self.plan.path_plans, self.checks, figures, strict=True):
             own = dict(zip(totals, values.tolist(), strict=True))
@@ -107,7 +109,7 @@ class Result(Displayed):
                     "status": "ok" if fed else path.status,
                     "reason": None if fed else path.reason,
                     **check.row(),
-                    "approximate": path.approximate or (stores and check.changing),
+                    "approximate": built_in and (path.approximate or (stores and check.changing)),
                     "availability": own["up"] / own["requested"] if own["up"] else 0.0,
                     "pairs": pairs,
                     "below_threshold": below,

@@ -72,3 +72,9 @@ def test_a_protocol_with_memory_lives_through_events(engine):
     cut = event(2, "outage", link=[0, 1], duration=1)
     result = qcalsim.simulate(chain(demands=demands, events=[cut], duration=7, **keys))
     assert list(result.epochs["measured"]) == [100, 0, 100]
+
+
+def test_a_short_run_is_not_mistaken_for_locked_phases():
+    links = [{"ends": [0, 1], "activation_time": 15.11}, {"ends": [1, 2], "activation_time": 9.585}]
+    scenario = fixed(links=links, link={"offset": 0}, duration=10, replications=3)
+    assert "A run holds only" in qcalsim.simulate(scenario).path_rows[0]["note"]
