@@ -11,6 +11,7 @@ from qcalsim.allocation import rules
 from qcalsim.allocation.aligned_routes import route_choices, routed_ceiling
 from qcalsim.allocation.aligned_search import Member
 from qcalsim.allocation.aligned_timetable import beats_of, best_timetable
+from qcalsim.allocation.groups import components
 from qcalsim.allocation.problem import Allocation, Path, Problem
 from qcalsim.allocation.routing import candidates
 from qcalsim.allocation.spc import ceiling, error_note
@@ -28,11 +29,8 @@ def aligned(problem: Problem) -> Allocation:
     """The best aligned plan found, on the given routes or on the best choice of others."""
     schedule = problem.system.scenario.schedule
     plan = _plan(problem, schedule.effort)
-    if schedule.routes == 1:
+    if schedule.routes == 1 or schedule.allocator == "fixed":
         return plan
-    if schedule.allocator == "fixed":
-        note = "schedule.routes is not used: with fixed periods each demand keeps its first route."
-        return replace(plan, notes=(*plan.notes, note))
 
     def total(each: Allocation) -> float:
         return math.fsum(p.rate * each.availability[p.index] for p in each.paths or problem.paths)
@@ -58,7 +56,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
     availability = {path.index: 1.0 for path in problem.paths}
     perfect = dict(availability)
 
-    groups = _groups(_members(problem, activation))
+    groups = components(_members(problem, activation))
     for number, members in enumerate(groups, 1):
         own = sorted({i for member in members for i in member.links})
         given = {i: offset for i in own if (offset := offsets[i]) is not None}
@@ -104,26 +102,6 @@ def _members(problem: Problem, longest: Sequence[float]) -> list[Member]:
             free = path if age < math.inf else replace(path, budget=math.inf)
             members.append(Member(free, own, min(age, *(links[i].max_activation for i in own))))
     return members
-
-
-def _groups(members: Sequence[Member]) -> list[list[Member]]:
-    """Paths that are joined by the links they share, in order of their first demand."""
-    leader = list(range(len(members)))
-
-    def find(number: int) -> int:
-        while leader[number] != number:
-            leader[number] = leader[leader[number]]
-            number = leader[number]
-        return number
-
-    first: dict[int, int] = {}
-    for number, member in enumerate(members):
-        for other in {first.setdefault(i, number) for i in member.links}:
-            leader[find(other)] = find(number)
-    groups: dict[int, list[Member]] = {}
-    for number, member in enumerate(members):
-        groups.setdefault(find(number), []).append(member)
-    return list(groups.values())
 
 
 def _one_offset(links: Sequence[Link], given: dict[int, float]) -> float:

@@ -48,11 +48,12 @@ ALLOCATORS: dict[str, Allocator] = {
 
 def choose(problem: Problem, custom: Allocator | None = None) -> tuple[str | None, Allocation]:
     """The name of the allocator that was used, if any, and its allocation."""
-    schedule = problem.system.scenario.schedule
+    scenario = problem.system.scenario
+    schedule = scenario.schedule
     name: str | None = schedule.allocator
     if schedule.mode in MODES:
         answer = MODES[schedule.mode](problem)
-        name = name if name == "fixed" and schedule.mode != "none" else None
+        name = name if scenario.by_hand else None
     elif custom is None:
         answer = ALLOCATORS[schedule.allocator](problem)
     else:

@@ -10,12 +10,12 @@ from typing import cast
 from qcalsim.allocation.choose import choose
 from qcalsim.allocation.problem import Allocation, Allocator, Path, Problem
 from qcalsim.allocation.routing import Router, admit
-from qcalsim.allocation.shapes import shape_notes
+from qcalsim.allocation.shapes import first_of, shape_notes
 from qcalsim.model.demand import Demand
 from qcalsim.model.plan import Cycle, PathPlan, Plan, Status
 from qcalsim.model.system import System
-from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND
-from qcalsim.model.werner import ROUNDING, to_fidelity
+from qcalsim.model.ticks import runnable
+from qcalsim.model.werner import ROUNDING, to_fidelity, to_werner
 from qcalsim.theory.product import product_availability
 from qcalsim.theory.protocols import predict, protocol_notes
 
@@ -56,6 +56,11 @@ def make_plan(
     if worn:
         others = f" and {len(worn) - 1} more fall" if len(worn) > 1 else " falls"
         notes.append(f"Link {worn[0].name}{others} below the link floor before calibrating.")
+    if lucky := [path.name for path in path_plans if _only_for_now(path)]:
+        notes.append(
+            f"Path {first_of(lucky)} keeps its threshold only because the run ends at "
+            f"{scenario.duration:g} s: a link on it drifts on and never calibrates."
+        )
     if any(cycle.copy_for is not None for cycle in cycles.values()):
         notes.append(
             "This is a bound that no network can run: paths share links, and each is given "
@@ -84,30 +89,26 @@ def _cycles(
             if users[i] > 1:
                 copies.setdefault(i, []).append((path.index, time))
     return {
-        (i, owner): Cycle(
-            link,
-            _runnable(float(time)),
-            link.calibration_time if allocation.slots is None else float(allocation.slots[i]),
-            link.settings.offset if allocation.offsets is None else allocation.offsets[i],
-            None if allocation.clocks is None else allocation.clocks[i],
-            owner,
-        )
+        (i, owner): Cycle(link, runnable(float(time)), *allocation.placing(i, link), owner)
         for i, link in enumerate(system.links)
         for owner, time in copies.get(i, [(None, allocation.activation[i])])
     }
-
-
-def _runnable(time: float) -> float:
-    """An activation time that the simulation's clock can hold."""
-    if time * TICKS_PER_SECOND < 1:
-        return 0.0
-    return time if math.isinf(time) else min(time, LONGEST_TIME)
 
 
 def _oldest(system: System, cycle: Cycle) -> float:
     if math.isinf(cycle.activation_time):
         return system.scenario.duration + (cycle.offset or 0.0)
     return cycle.activation_time
+
+
+def _only_for_now(path: PathPlan) -> bool:
+    """Whether it would fall below its threshold in a longer run."""
+    endless = any(math.isinf(c.activation_time) and c.link.curve.rate != 0 for c in path.cycles)
+    if not endless or path.status != "ok" or path.best_fidelity is None:
+        return False
+    loss = math.fsum(cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles)
+    last = to_fidelity(to_werner(path.best_fidelity) * math.exp(-loss))
+    return last < (path.demand.min_fidelity or 0.0) - ROUNDING
 
 
 def _predict(

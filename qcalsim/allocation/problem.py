@@ -104,5 +104,13 @@ class Allocation:
     """By ``Path.index``: why a path gets almost nothing, or less than its ``min_rate``."""
     notes: tuple[str, ...] = ()
 
+    def placing(self, i: int, link: Link) -> tuple[float, float | None, Clock | None]:
+        """The calibration slot, offset and clock of ``link``, which is at position ``i``."""
+        return (
+            link.calibration_time if self.slots is None else float(self.slots[i]),
+            link.settings.offset if self.offsets is None else self.offsets[i],
+            None if self.clocks is None else self.clocks[i],
+        )
+
 
 Allocator = Callable[[Problem], Allocation | Times | Mapping[Ends, float]]

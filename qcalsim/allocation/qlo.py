@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from qcalsim.allocation.curved import Optimum, curved_optimum
-from qcalsim.allocation.menu import SHORTEST_CALIBRATION as SHORTEST_CALIBRATION
+from qcalsim.allocation.menu import SHORTEST_CALIBRATION
 from qcalsim.allocation.problem import Allocation, Path, Problem, availability
 from qcalsim.model.link import Link
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -19,7 +18,7 @@ from qcalsim.model.link import Ends, Link
 from qcalsim.model.plan import Cycle, PathPlan, Plan
 from qcalsim.model.schedule import METHOD_KEYS
 from qcalsim.model.system import System
-from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND
+from qcalsim.model.ticks import runnable
 
 _MOST_REMEMBERED = 50_000
 
@@ -118,25 +117,14 @@ class Replanner:
             if allocation.private and max(problem.users.values()) > 1:
                 raise bound_refusal()
         changed = {}
-        slots, offsets, clocks = allocation.slots, allocation.offsets, allocation.clocks
         for i in touched:
-            wanted = (
-                float(allocation.activation[i]),
-                links[i].calibration_time if slots is None else float(slots[i]),
-                links[i].settings.offset if offsets is None else offsets[i],
-                None if clocks is None else clocks[i],
-            )
+            wanted = (float(allocation.activation[i]), *allocation.placing(i, links[i]))
             if wanted != self._installed[i]:
                 self._installed[i] = wanted
-                changed[i] = Cycle(links[i], _on_the_clock(wanted[0]), *wanted[1:])
+                changed[i] = Cycle(links[i], runnable(wanted[0]), *wanted[1:])
         return changed, allocation.paths or paths
 
     def full_plan(self, paths: Sequence[Path]) -> Plan:
         """The same plan, with its predictions."""
         demands = [path.demand for path in paths]
         return make_plan(self.system, self._allocator, demands, self._router)
-
-
-def _on_the_clock(time: float) -> float:
-    whole = time if math.isinf(time) else min(time, LONGEST_TIME)
-    return whole if whole * TICKS_PER_SECOND >= 1 else 0.0

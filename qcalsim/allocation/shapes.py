@@ -26,7 +26,7 @@ def shape_notes(problem: Problem, allocator: str | None, cycles: Iterable[Cycle]
     return notes
 
 
-def _first_of(names: list[str]) -> str:
+def first_of(names: list[str]) -> str:
     return names[0] + (f" (and {len(names) - 1} more)" if len(names) > 1 else "")
 
 
@@ -45,7 +45,7 @@ def _past_tables(problem: Problem, cycles: Iterable[Cycle]) -> list[str]:
     if not ends:
         return []
     return [
-        f"Link {_first_of(list(ends))} stays active past the end of its drift table, at "
+        f"Link {first_of(list(ends))} stays active past the end of its drift table, at "
         f"{next(iter(ends.values())):g} s. The last fidelity is assumed to hold; if the link "
         "drifts on, thresholds are not guaranteed. Add a later row to the table."
     ]
@@ -58,7 +58,7 @@ def _unproved(problem: Problem) -> list[str]:
         return []
     percent = 100 * math.expm1(max(gaps.values()))
     return [
-        f"The drift curves on path {_first_of(names)} have too many local optima to search them "
+        f"The drift curves on path {first_of(names)} have too many local optima to search them "
         f"all. The best share of its budget may give up to {percent:.2g}% "
         "more than QLO found; the upper bound allows for that."
     ]
@@ -74,7 +74,7 @@ def _increasing_returns(problem: Problem) -> list[str]:
     if not names:
         return []
     return [
-        f"The drift of link {_first_of(names)} levels off, so a much longer activation can pay "
+        f"The drift of link {first_of(names)} levels off, so a much longer activation can pay "
         "where a slightly longer one does not. With shared links the search may miss such a "
         "plan: it keeps every threshold, but only the upper bound limits what it leaves."
     ]

@@ -10,6 +10,7 @@ from itertools import count
 
 import numpy as np
 
+from qcalsim.allocation.groups import joined
 from qcalsim.model.arrays import Ints
 
 
@@ -69,7 +70,9 @@ def take_turns(paths: Sequence[Sequence[Hashable]]) -> list[Turns]:
         return True
 
     turns = [EVERY_TURN] * len(paths)
-    for group in _groups(paths):
+    for group in joined(paths):
+        if len(group) == 1:
+            continue
         period = 1 + max(next(slot for slot in count() if claim(path, slot)) for path in group)
         for slot in range(period):
             for path in sorted(group, key=lambda path: len(slots[path])):
@@ -77,22 +80,3 @@ def take_turns(paths: Sequence[Sequence[Hashable]]) -> list[Turns]:
         for path in group:
             turns[path] = Turns(period, tuple(sorted(slots[path])))
     return turns
-
-
-def _groups(paths: Sequence[Sequence[Hashable]]) -> list[list[int]]:
-    """The sets of two or more paths that shared links join."""
-    users: defaultdict[Hashable, list[int]] = defaultdict(list)
-    for path, links in enumerate(paths):
-        for link in links:
-            users[link].append(path)
-    groups = []
-    for links in paths:
-        found: set[int] = set()
-        frontier = list(links)
-        while frontier:
-            for path in set(users.pop(frontier.pop(), ())) - found:
-                found.add(path)
-                frontier += paths[path]
-        if len(found) > 1:
-            groups.append(sorted(found))
-    return groups

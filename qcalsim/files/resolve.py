@@ -97,8 +97,7 @@ def _link(scenario: Scenario, entry: LinkEntry, place: int | None) -> Link:
     settings = scenario.link.model_copy(update=own)
     try:
         link = Link.build(entry.ends, settings)
-        wears = link.curve.rate != 0 or settings.activation_time is not None
-        if wears and settings.calibration_time is None and scenario.schedule.mode != "none":
+        if settings.calibration_time is None and _may_calibrate(scenario, link):
             raise InputError(
                 f"is required, since link {link.name} calibrates", ("calibration_time",)
             )
@@ -107,3 +106,13 @@ def _link(scenario: Scenario, entry: LinkEntry, place: int | None) -> Link:
         table: Key = ("links", place) if listed and place is not None else ("link",)
         raise InputError(error.cause, table + error.key) from None
     return link
+
+
+def _may_calibrate(scenario: Scenario, link: Link) -> bool:
+    """Whether a plan, a probe or a policy may have it calibrate, for its own calibration time."""
+    mode, drifts = scenario.schedule.mode, link.curve.rate != 0
+    if scenario.policy or mode == "triggered":
+        drifts = drifts or link.actual_curve.rate != 0
+    elif mode in ("none", "recorded"):
+        return False
+    return drifts or link.settings.activation_time is not None

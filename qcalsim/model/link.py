@@ -13,6 +13,7 @@ from qcalsim.errors import InputError
 from qcalsim.model.curve import Curve
 from qcalsim.model.drift import NO_DRIFT, Drift
 from qcalsim.model.fields import Name, NonNegative, Period, Probability, Section, Time
+from qcalsim.model.ticks import to_ticks
 from qcalsim.model.werner import MIXED, allowed_loss
 
 Ends = tuple[str, str]
@@ -123,6 +124,8 @@ class Link:
         calibration, spread = settings.calibration_time or 0.0, settings.calibration_spread or 0.0
         if spread and not calibration:
             raise refuse("calibration_spread", "needs a calibration_time above 0")
+        if not to_ticks(spread):
+            spread = 0.0  # finer than the clock
         return cls(
             ends, settings, success, curve, actual, calibration, spread, max_loss, max_activation
         )

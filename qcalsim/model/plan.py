@@ -141,7 +141,7 @@ class Plan(Displayed):
 
     @cached_property
     def upper_bound(self) -> float | None:
-        """A total throughput that no plan of this mode, within the thresholds, can beat."""
+        """A total that no plan of this mode can beat while it keeps its thresholds for good."""
         return self.bound() if callable(self.bound) else self.bound
 
     @property

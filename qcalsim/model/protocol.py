@@ -87,10 +87,10 @@ class Protocol(Section):
 
     @model_validator(mode="after")
     def _suits_kind(self) -> Self:
-        if self.memory_keys and "kind" not in self.model_fields_set:
+        keys = [key for key, value in self.given().items() if key != "kind" and value is not False]
+        if keys and "kind" not in self.model_fields_set:
             raise InputError(
-                'needs a protocol with memory; set kind = "swap-asap" or "nested"',
-                (self.memory_keys[0],),
+                'needs a protocol with memory; set kind = "swap-asap" or "nested"', (keys[0],)
             )
         if isinstance(self.cutoff_slots, tuple) and self.kind == "swap-asap":
             raise InputError("swap-asap takes one number; a list is for nested", ("cutoff_slots",))
@@ -99,12 +99,6 @@ class Protocol(Section):
     @property
     def stores(self) -> bool:
         return self.kind != "coincident"
-
-    @property
-    def memory_keys(self) -> list[str]:
-        """The keys in use that only a protocol with memory reads."""
-        given = {key: value for key, value in self.given().items() if value is not False}
-        return [key for key in given if key != "kind"]
 
     def decay(self, attempt_rate: float) -> float:
         """How far ``ln(werner)`` falls in one slot of storage."""

@@ -114,6 +114,13 @@ class Scenario(Section, Displayed):
         name = self._origin.name or self.description[:60]
         return f"<Scenario{f' {name!r}' * bool(name)}: mode {self.schedule.mode}, seed {self.seed}>"
 
+    @property
+    def by_hand(self) -> bool:
+        """Whether links follow their own ``activation_time``."""
+        mode, keys = self.schedule.mode, self.triggered
+        own_rule = mode in ("none", "recorded") or (mode == "triggered" and keys and keys.trigger)
+        return self.schedule.allocator == "fixed" and not own_rule
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``qcalsim.load`` reads back."""
         return self.model_dump(mode="json", exclude_none=True)

@@ -110,7 +110,8 @@ def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
         return np.array([0, period]), np.full(2, np.trapezoid(share, ready) / period)
     if beat.spread:
         ready, share = ready[::4], share[::4]
-    around = error * np.linspace(-5, 5, 81 if beat.spread else 241)
+    # The outermost points keep a tail from being drawn out across a long slot.
+    around = error * np.append(np.linspace(-5, 5, 81 if beat.spread else 241), [-9, 9])
     phases = np.concatenate([around % period, (beat.slot + around) % period, ready])
     phases = np.unique(np.append(phases, [0, period]))
     # The link is active from a random moment, `since`, to the end of the period.

@@ -74,7 +74,7 @@ def predict(
 ) -> Prediction:
     """A path's long-run throughput under calibration, from its ``Terms.rate``."""
     if not scenario.protocol.worst_storage(len(cycles)):
-        return Prediction(rate * availability)
+        return Prediction(rate * availability, scenario.schedule.mode == "triggered")
     guaranteed = storage_loss(scenario, len(cycles)) < math.inf
     if not all(cycle.activation_time and cycle.link.success for cycle in cycles):
         return Prediction(0.0, guaranteed=guaranteed)
@@ -102,8 +102,7 @@ def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
     """What a reader of the plan should know about the protocol."""
     protocol, served = scenario.protocol, [path for path in paths if path.served]
     if not protocol.stores:
-        unused = ", ".join(protocol.memory_keys)
-        return [f"The coincident protocol stores nothing, so it ignores {unused}."] * bool(unused)
+        return []
     longest = max((len(path.route) - 1 for path in paths if path.route), default=1)
     notes = []
     if protocol.cutoff_slots is None and longest > 1:
@@ -118,7 +117,7 @@ def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
         notes.append(
             f"No path uses more than the first {levels(longest)} of protocol.cutoff_slots."
         )
-    if any(path.approximate for path in served):
+    if any(path.approximate and protocol.worst_storage(len(path.cycles)) for path in served):
         notes.append(
             "Under calibration, the uncalibrated rate times the share of time with every link "
             "active is only an approximation for repeaters with memory, since stored pairs carry "
@@ -155,6 +154,8 @@ def _waiting(scenario: Scenario, links: Sequence[Link]) -> Waiting:
 
 def _only_paused(scenario: Scenario, cycles: Sequence[Cycle]) -> bool:
     """Whether calibration does no more than stop the whole chain's clock."""
+    if scenario.schedule.mode in ("triggered", "recorded"):  # their cycles are only summaries
+        return False
     if not any(cycle.repeats and cycle.calibration_time for cycle in cycles):
         return not (scenario.protocol.drop_on_calibration and any(c.repeats for c in cycles))
     if scenario.protocol.cutoff_slots is not None or scenario.protocol.drop_on_calibration:

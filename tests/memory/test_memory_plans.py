@@ -128,15 +128,9 @@ def test_bad_keys_are_refused(protocol, message):
         qcalsim.allocate(chain(3, protocol=protocol))
 
 
-@pytest.mark.parametrize(
-    ("protocol", "note"),
-    [
-        ({"kind": "coincident", "cutoff_slots": 0}, "ignores cutoff_slots"),
-        ({"kind": "nested", "cutoff_slots": [1, 2, 3]}, "first 2"),
-    ],
-)
-def test_unused_keys_are_pointed_out(protocol, note):
-    assert any(note in each for each in qcalsim.allocate(chain(3, protocol=protocol)).notes)
+def test_spare_cut_offs_are_pointed_out():
+    protocol = {"kind": "nested", "cutoff_slots": [1, 2, 3]}
+    assert any("first 2" in each for each in qcalsim.allocate(chain(3, protocol=protocol)).notes)
 
 
 @pytest.mark.parametrize("cutoff", ["None", math.inf, 0, [3, 4]])

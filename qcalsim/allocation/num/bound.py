@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from qcalsim.allocation.num.program import Layout, Program, components
+from qcalsim.allocation.groups import components
+from qcalsim.allocation.num.program import Layout, Program
 from qcalsim.allocation.num.search import climb
 from qcalsim.allocation.problem import Problem
 from qcalsim.allocation.qlo import qlo_bound

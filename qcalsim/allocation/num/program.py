@@ -53,16 +53,6 @@ class Variable(NamedTuple):
     high: float
 
 
-def components(paths: Sequence[Path]) -> list[list[Path]]:
-    """The paths in groups that share no link with each other."""
-    import networkx as nx
-
-    groups, first = nx.utils.UnionFind(range(len(paths))), dict[int, int]()
-    for i, path in enumerate(paths):
-        groups.union(i, *{first.setdefault(link, i) for link in path.links})
-    return [[paths[i] for i in group] for group in sorted(map(sorted, groups.to_sets()))]
-
-
 def gain(link: Link, time: float) -> float:
     """ln of the share of time that the link is active."""
     return -math.log1p(link.calibration_time / max(time, 1e-30))

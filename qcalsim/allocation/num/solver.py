@@ -9,10 +9,11 @@ from functools import partial
 
 import numpy as np
 
+from qcalsim.allocation.groups import components
 from qcalsim.allocation.num.bound import upper_bound
 from qcalsim.allocation.num.goal import Goal, in_turns, log_rates
 from qcalsim.allocation.num.minimums import within_reach
-from qcalsim.allocation.num.program import Layout, components
+from qcalsim.allocation.num.program import Layout
 from qcalsim.allocation.num.routes import owed, reroute
 from qcalsim.allocation.problem import Allocation, Path, Problem
 from qcalsim.allocation.qlo import path_optimum
