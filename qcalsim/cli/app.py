@@ -5,9 +5,10 @@ from __future__ import annotations
 import importlib
 import os
 import sys
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
 from qcalsim.errors import InputError
 from qcalsim.version import __version__
@@ -27,9 +28,38 @@ COMMANDS = (
     "examples",
     "schema",
 )
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Left to Typer, a closed pipe would exit with 1, the status of a failed check."""
+        try:
+            try:
+                return super().invoke(ctx)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            _drop_output()
+            sys.exit(PIPE_CLOSED)
+        except InputError as error:
+            _fail(f"error: {error}", BAD_INPUT)
+        except OSError as error:
+            if not error.filename:
+                _drop_output()
+            _fail(f"error: {error.filename or 'output'}: {error.strerror or error}", BAD_INPUT)
+        except KeyboardInterrupt:
+            _fail("interrupted", INTERRUPTED)
+
+
+def _drop_output() -> None:
+    """Python tries once more to write what is left as it exits, and complains if it cannot."""
+    if sys.stdout is sys.__stdout__:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
 
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -67,11 +97,4 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    try:
-        app(arguments, prog_name="qcalsim")
-    except InputError as error:
-        _fail(f"error: {error}", BAD_INPUT)
-    except OSError as error:
-        _fail(f"error: {error.filename or 'output'}: {error.strerror or error}", BAD_INPUT)
-    except KeyboardInterrupt:
-        _fail("interrupted", INTERRUPTED)
+    app(arguments, prog_name="qcalsim")

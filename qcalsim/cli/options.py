@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML or JSON file, or a bundled name.")
 ]
+SavedFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved with --out.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the results in this folder.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results already saved in --out.")]
@@ -25,7 +27,9 @@ Seed = Annotated[int | None, typer.Option(help="Override the scenario's seed.")]
 Workers = Annotated[
     int | None, typer.Option(min=1, help="Processes to use. Default: all cores, for a large job.")
 ]
-Quiet = Annotated[bool, typer.Option("--quiet", help="No tables, progress or warnings.")]
+Quiet = Annotated[
+    bool, typer.Option("--quiet", help="No tables, progress or warnings: only a verdict, if any.")
+]
 AllowPlugins = Annotated[
     bool, typer.Option("--allow-plugins", help="Import and run code that the scenario names.")
 ]
@@ -41,21 +45,57 @@ def open_scenario(
     name: str, settings: list[str] | None, seed: int | None, out: Path | None, force: bool
 ) -> Scenario:
     """The scenario with its overrides, once it is sure that ``out`` can be written."""
-    from qcalsim.files.folders import check_target
     from qcalsim.files.scenarios import read_scenario
 
     scenario = read_scenario(name, overrides(settings, seed))
-    if out:
-        check_target(out, force)
+    check_out(out, force)
     return scenario
+
+
+def check_out(out: Path | None, force: bool) -> None:
+    from qcalsim.files.folders import check_target
+    from qcalsim.files.text import user_path
+
+    if out:
+        check_target(user_path(out), force)
+
+
+def own_model(name: str | None) -> Any:
+    """The function that ``--model`` names. Naming it on the command line allows it."""
+    from qcalsim.files.plugins import import_plugin
+
+    return import_plugin(name, ("--model",), True, Path.cwd()) if name else None
 
 
 def print_json(document: Any) -> None:
     print(json.dumps(document, indent=2, allow_nan=False))
 
 
-def say_saved(out: Path | None) -> None:
-    from qcalsim.views.terminal import console, say
+def deliver(
+    outcome: Any,
+    show: Callable[[Any], None],
+    warnings: Iterable[str],
+    json: bool,
+    quiet: bool,
+    out: Path | None = None,
+    save: Callable[[Path], None] | None = None,
+) -> None:
+    """Print an outcome, then save it: a full disk costs no tables, and a closed pipe no folder."""
+    from qcalsim.views.terminal import console, say, warn
 
-    if out:
+    unprinted = None
+    try:
+        if not quiet:
+            warn(warnings)
+        if json:
+            print_json(outcome.to_dict())
+        elif not quiet:
+            show(outcome)
+    except OSError as error:
+        unprinted = error
+    if out and save:
+        save(out)
+    if unprinted:
+        raise unprinted
+    if out and not (json or quiet):
         say(console(), f"Saved in {out}")

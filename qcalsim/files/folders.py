@@ -27,6 +27,11 @@ def json_text(data: Any) -> str:
     return json.dumps(data, indent=2, allow_nan=False) + "\n"
 
 
+def document_text(data: Mapping[str, Any]) -> str:
+    """A saved JSON file, as ``read_document`` expects it."""
+    return json_text({"format_version": FORMAT_VERSION, **data})
+
+
 def csv_text(table: Any) -> str:
     """A DataFrame as CSV. Lists become JSON, and no text can pass for a spreadsheet formula."""
     text = {name: table[name].map(_cell) for name in table if table[name].dtype.kind in "OUT"}
@@ -36,9 +41,11 @@ def csv_text(table: Any) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, list | tuple | dict):
         return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, str) and value.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value
-    return value
+    if not isinstance(value, str):
+        return value
+    # The writer would leave these unquoted, and a reader would end the row or the cell there.
+    text = value.replace("\r", "\\r").replace("\0", "\\x00")
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
 
 
 def check_target(folder: Path, overwrite: bool) -> None:
@@ -137,8 +144,7 @@ def remove_files(folder: Path, keep: Collection[str] = ()) -> None:
 
 
 def _manifest(kind: str, files: Collection[str]) -> str:
-    head = {"format_version": FORMAT_VERSION, "kind": kind, "qcalsim": __version__}
-    return json_text({**head, "files": sorted(files)})
+    return document_text({"kind": kind, "qcalsim": __version__, "files": sorted(files)})
 
 
 def _write(path: Path, content: str | bytes) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from qcalsim.files.environment import versions
-from qcalsim.files.folders import FORMAT_VERSION, json_text
+from qcalsim.files.folders import document_text, json_text
 from qcalsim.model.scenario import Scenario
 
 INPUTS, REPLAY = "inputs", "replay.json"
@@ -59,14 +59,13 @@ def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
     if scenario._origin.text:
         files[f"{INPUTS}/original.toml"] = scenario._origin.text
     record = {
-        "format_version": FORMAT_VERSION,
         "versions": versions(),
         "inputs": {name: digest(content) for name, content in files.items()},
         "renamed": list(renamed.values()),
         "python": [],
         **facts,
     }
-    return {**files, REPLAY: json_text(record)}
+    return {**files, REPLAY: document_text(record)}
 
 
 def digest(content: str | bytes) -> str:

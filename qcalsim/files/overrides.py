@@ -20,11 +20,19 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not key or not equals:
             raise InputError(f"expected KEY=VALUE, not {shown(setting)}", file="--set")
-        try:
-            overrides[key] = parse_toml(f"value = {text}", "--set")["value"]
-        except InputError:
-            overrides[key] = None if text.lower() == "null" else text
+        overrides.pop(key, None)  # the last one given is applied last
+        overrides[key] = _value(text)
     return overrides
+
+
+def _value(text: str) -> Any:
+    if re.fullmatch(r"\d+_\d\d?", text):  # a node of a grid, though TOML reads 1_2 as twelve
+        return text
+    try:
+        table = parse_toml(f"value = {text}", "--set")
+    except InputError:
+        return None if text.lower() == "null" else text
+    return table["value"] if len(table) == 1 else text
 
 
 def split_key(name: str) -> Key:

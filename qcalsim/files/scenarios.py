@@ -12,9 +12,10 @@ from qcalsim.errors import InputError, dotted, shown, suggest
 from qcalsim.files.blame import blame, checked
 from qcalsim.files.bundled import bundled_paths
 from qcalsim.files.documents import parse_json, parse_toml
+from qcalsim.files.inputs import WRITTEN
 from qcalsim.files.overrides import override, split_key
 from qcalsim.files.resolve import resolve
-from qcalsim.files.text import read_text
+from qcalsim.files.text import read_text, user_path
 from qcalsim.model.scenario import Origin, Scenario
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
@@ -32,6 +33,10 @@ def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario
 
 def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """As ``load``, but it checks only the keys and does not build the network."""
+    if overrides and not (
+        isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)
+    ):
+        raise InputError(f'overrides are a dict such as {{"seed": 2}}, not {shown(overrides)}')
     if isinstance(source, Scenario) and not overrides:
         return source
     data, origin = _document(source)
@@ -53,7 +58,7 @@ def _document(source: Source) -> tuple[Any, Origin]:
         return source, Origin(folder=Path.cwd())
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a scenario is a path, a bundled name or a dict, not {shown(source)}")
-    path = name = Path(source)
+    path = name = user_path(source)
     if not os.path.exists(path) or os.path.isdir(path):
         bundled = bundled_paths()
         if str(name).lower() in bundled:
@@ -61,6 +66,9 @@ def _document(source: Source) -> tuple[Any, Origin]:
         elif not os.path.exists(path):
             hint = suggest(name.stem, bundled) or "; `qcalsim examples` lists the bundled ones"
             raise InputError(f"no such file or bundled scenario{hint}", file=str(name))
+        elif (path / WRITTEN).is_file():
+            cause = f"this is a saved folder; replay it, or name its scenario, {name / WRITTEN}"
+            raise InputError(cause, file=str(name))
     text = read_text(path)
     folder = path.absolute().parent
     if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):

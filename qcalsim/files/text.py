@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import os
 import re
 from pathlib import Path
 
-from qcalsim.errors import InputError
+from qcalsim.errors import InputError, shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +19,15 @@ _MARKS = (
 # Read as Windows-1252, Cyrillic and East Asian code pages give whole words of accented letters,
 # and UTF-8 with a stray byte gives pairs such as "Ã¼".
 _NOT_WESTERN = re.compile(r"(?![äöüßÄÖÜéèàçñ°µ]{4})[\xa1-\xff\ufffd]{4}|Ã[\xa1-\xbf]")
+
+
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """A file or folder as the user named it, with ``~`` for their home."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"expected the path of a file or folder, not a {type(given).__name__}")
+    if "\0" in os.fspath(given):
+        raise InputError(f"{shown(given)} is not a path")
+    return Path(os.path.expanduser(given))
 
 
 def read_text(path: Path) -> str:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from qcalsim.analysis.drift_fit import DriftFit, fit_log
 from qcalsim.errors import InputError, shown
 from qcalsim.files import bundled
-from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text
+from qcalsim.files.folders import csv_text, document_text
 from qcalsim.files.logs import read_log
+from qcalsim.files.text import user_path
 from qcalsim.model import fields
 from qcalsim.model.tables import frame
 from qcalsim.model.ticks import LONGEST_TIME
@@ -42,7 +42,7 @@ def fit(
     since = _checked("start", start, fields.seconds, lambda x: x > -LONGEST_TIME, "nearer to 0")
     floor = _checked("floor", floor, fields.number, lambda x: 0 <= x < 1, "from 0 to below 1")
     names = [name.strip() for name in columns.split(",")] if isinstance(columns, str) else columns
-    path = Path(log)
+    path = user_path(log)
     if not path.is_file() and str(log).lower() in BUNDLED_LOGS:
         path = bundled.FOLDER / BUNDLED_LOGS[str(log).lower()]
     return fit_log(read_log(path, interval, since or 0.0, names), window, convention, floor)
@@ -66,7 +66,7 @@ def fit_files(fitted: DriftFit) -> dict[str, str | bytes]:
     """What a saved fit holds."""
     table = fitted.tabulated()
     return {
-        "summary.json": json_text({"format_version": FORMAT_VERSION, **fitted.to_dict()}),
+        "summary.json": document_text(fitted.to_dict()),
         "drift.toml": f"# Fitted to {fitted.meaning}.\n{fitted.line}\n",
         "points.csv": csv_text(fitted.table),
         "table.csv": csv_text(frame({"time": table.times, "fidelity": table.fidelities})),

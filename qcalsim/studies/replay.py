@@ -6,7 +6,6 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qcalsim.analysis.paired import paired_differences, path_places
@@ -15,11 +14,12 @@ from qcalsim.display import Displayed
 from qcalsim.errors import InputError
 from qcalsim.files.differences import Difference
 from qcalsim.files.environment import changed_versions
-from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text
+from qcalsim.files.folders import csv_text, document_text
 from qcalsim.files.inputs import WRITTEN
 from qcalsim.files.resolve import resolve
 from qcalsim.files.saved import KINDS, SavedFolder
 from qcalsim.files.scenarios import read_scenario
+from qcalsim.files.text import user_path
 from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import frame, plain
@@ -95,7 +95,7 @@ class Replay(Displayed):
         files = dict(extra or {})
         if self.what_if:
             document = {k: v for k, v in self.to_dict().items() if k != "run"}
-            files["what_if.json"] = json_text({"format_version": FORMAT_VERSION, **document})
+            files["what_if.json"] = document_text(document)
             files["differences.csv"] = csv_text(self.differences)
         save(self.what_if or self.outcome, folder, overwrite=overwrite, extra=files)  # type: ignore[arg-type]
 
@@ -115,7 +115,7 @@ def replay(
     the same random streams. ``objects`` are the Python objects that the job was given, such as
     ``allocator=`` or ``model=``; a folder cannot hold them.
     """
-    saved = SavedFolder(Path(folder))
+    saved = SavedFolder(user_path(folder))
     _check(saved, bool(overrides), objects)
     options = {"workers": workers, "progress": progress, "allow_plugins": allow_plugins, **objects}
     changed, warnings = _changed_scenario(saved, overrides) if overrides else (None, [])

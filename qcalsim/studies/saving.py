@@ -1,27 +1,29 @@
-"""Saving a plan, a run, a comparison or a fit."""
+"""Saving a plan, a run, a comparison, a fit or a tuning."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 
 from qcalsim.analysis.drift_fit import DriftFit
 from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
-from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, write_folder
+from qcalsim.files.folders import csv_text, document_text, json_text, write_folder
 from qcalsim.files.inputs import replay_files
+from qcalsim.files.resolve import resolve
 from qcalsim.files.runs import plan_files, run_files
+from qcalsim.files.text import user_path
 from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.system import System
 from qcalsim.model.tables import frame
 from qcalsim.studies.comparison import Comparison, method_name
 from qcalsim.studies.fitting import fit_files
+from qcalsim.studies.tuning import Tuning
 
 
 def save(
-    outcome: Plan | Result | Comparison | DriftFit,
+    outcome: Plan | Result | Comparison | DriftFit | Tuning,
     folder: str | os.PathLike[str],
     *,
     overwrite: bool = False,
@@ -30,10 +32,12 @@ def save(
     """Write the scenario and its input files, a summary and CSV tables, and any ``extra`` files."""
     if isinstance(outcome, DriftFit):
         kind, files = "fit", fit_files(outcome)
+    elif isinstance(outcome, Tuning):
+        kind, files = "tuning", _tuning_files(outcome)
     else:
         kind, files = result_files(outcome)
         files |= _inputs(outcome)
-    write_folder(Path(folder), kind, {**files, **(extra or {})}, overwrite)
+    write_folder(user_path(folder), kind, {**files, **(extra or {})}, overwrite)
 
 
 def result_files(outcome: Plan | Result | Comparison) -> tuple[str, dict[str, str | bytes]]:
@@ -45,8 +49,8 @@ def result_files(outcome: Plan | Result | Comparison) -> tuple[str, dict[str, st
     if isinstance(outcome, Comparison):
         return "comparison", _comparison_files(outcome)
     raise InputError(
-        f"save takes a plan, a run, a comparison or a fit, not a {type(outcome).__name__}; "
-        "a sweep saves itself in the folder that it is given"
+        f"save takes a plan, a run, a comparison, a fit or a tuning, not a {type(outcome).__name__}"
+        ". A sweep saves itself, a replay has its own save(), and the paper has save_paper_study()"
     )
 
 
@@ -72,6 +76,14 @@ def _written(system: System) -> Scenario:
     return system.written or system.scenario
 
 
+def _tuning_files(tuning: Tuning) -> dict[str, str | bytes]:
+    return {
+        "scenario.json": json_text(resolve(tuning.scenario).scenario.to_dict()),
+        "summary.json": document_text(tuning.to_dict()),
+        "trials.csv": csv_text(tuning.table),
+    }
+
+
 def _comparison_files(comparison: Comparison) -> dict[str, str | bytes]:
     paths = [
         {"method": method, **row}
@@ -80,7 +92,7 @@ def _comparison_files(comparison: Comparison) -> dict[str, str | bytes]:
     ]
     return {
         "scenario.json": json_text(comparison.system.scenario.to_dict()),
-        "summary.json": json_text({"format_version": FORMAT_VERSION, **comparison.to_dict()}),
+        "summary.json": document_text(comparison.to_dict()),
         "comparison.csv": csv_text(comparison.table),
         "paths.csv": csv_text(frame(paths)),
         "links.csv": _by_method(comparison, "links"),

@@ -8,9 +8,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from numbers import Integral
 from typing import Any, TypeVar
 
-from qcalsim.errors import InputError
+from qcalsim.errors import InputError, shown
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -26,8 +27,8 @@ def core_count() -> int:
 
 
 def check_workers(workers: int) -> None:
-    if workers < 1:
-        raise InputError(f"workers must be at least 1, not {workers}")
+    if not isinstance(workers, Integral) or workers < 1:
+        raise InputError(f"workers must be at least 1, not {shown(workers)}")
 
 
 def process_pool(workers: int) -> Any:
@@ -36,6 +37,20 @@ def process_pool(workers: int) -> Any:
     from loky import get_reusable_executor
 
     return get_reusable_executor(workers, initializer=_serve, initargs=(os.getpid(),))
+
+
+def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """``pool.submit``. A worker that it starts is deaf to Ctrl-C from its first instant."""
+    if os.name != "posix":
+        return pool.submit(function, *arguments)
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would undo the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        return pool.submit(function, *arguments)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _serve(parent: int) -> None:
@@ -63,7 +78,7 @@ def in_order(
     waiting: deque[Any] = deque()
     try:
         for task in tasks:
-            waiting.append(pool.submit(function, task))
+            waiting.append(submit(pool, function, task))
             if len(waiting) > 2 * workers:
                 yield waiting.popleft().result()
         while waiting:

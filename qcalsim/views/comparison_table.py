@@ -35,7 +35,7 @@ def show_comparison(comparison: Comparison) -> None:
                 marked(row),
                 words.rate(row["predicted"]),
                 words.rate(row["measured"]),
-                "" if row["method"] == comparison.baseline else _difference(row),
+                "" if row["method"] == comparison.baseline else paired(row),
                 words.rate(row["goodput"]),
                 words.rate(row["worst_path"]),
                 words.rate(row["calibrations_per_hour"]),
@@ -45,8 +45,10 @@ def show_comparison(comparison: Comparison) -> None:
             for row in rows
         ],
         left=(0, 8),
-        optional=(3, 1),
+        optional=(1, 8, 3),
     )
+    if wrong := [row["method"] for row in rows if row["verdict"] == "disagrees"]:
+        say(out, f"The measurement disagrees with the prediction for {', '.join(wrong)}.")
     if not all(row["runnable"] for row in rows):
         say(out, f"* {BOUND.capitalize()}: each path has its own copy of shared links.")
     if broken := [row for row in rows if not row["feasible"]]:
@@ -68,8 +70,8 @@ def _on_a_clock(comparison: Comparison, method: str) -> bool:
     return any(cycle.clock and cycle.repeats for cycle in comparison.results[method].plan.cycles)
 
 
-def _difference(row: dict[str, Any]) -> str:
-    text = "+" * (row["difference"] > 0) + words.rate(row["difference"])
-    if row["difference_high"] is None:
-        return text
-    return f"{text} ± {words.rate(row['difference_high'] - row['difference'])}"
+def paired(row: Mapping[str, Any]) -> str:
+    """The difference from the baseline, with its interval."""
+    high = row["difference_high"]
+    spread = "" if high is None else f" ± {words.rate(high - row['difference'])}"
+    return words.signed(row["difference"]) + spread

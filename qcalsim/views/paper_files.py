@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from pathlib import Path
 
 from qcalsim.files.bundled import bundled_paths
-from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, write_folder
+from qcalsim.files.folders import csv_text, document_text, write_folder
+from qcalsim.files.text import user_path
 from qcalsim.model.tables import frame
 from qcalsim.studies.paper.study import PaperStudy
 from qcalsim.studies.planning import allocate
@@ -21,7 +21,7 @@ def save_paper_study(
     """Write the study's tables, as CSV and Markdown, and the paper's figures."""
     two = allocate(bundled_paths()["two-link"])
     files: dict[str, str | bytes] = {
-        "summary.json": json_text({"format_version": FORMAT_VERSION, **study.to_dict()}),
+        "summary.json": document_text(study.to_dict()),
         "comparison.md": study_markdown(study),
         "table.csv": csv_text(study.table),
         "sensitivity.csv": csv_text(frame(study.sensitivity_rows)),
@@ -38,4 +38,4 @@ def save_paper_study(
         "two-link-heat-f.png": png(two_link_plots.plot_heat_map(two, space="F")),
         "two-link-heat-l.png": png(two_link_plots.plot_heat_map(two, space="L")),
     }
-    write_folder(Path(folder), "paper", files, overwrite)
+    write_folder(user_path(folder), "paper", files, overwrite)

@@ -66,7 +66,7 @@ def _line(row: dict[str, Any]) -> list[str]:
         _NAMES.get(row["measure"], row["measure"].replace("_", " ")),
         words.rate(row["before"]),
         words.rate(row["after"]),
-        "+" * ((row["difference"] or 0) > 0) + words.rate(row["difference"]),
+        words.signed(row["difference"]),
         words.span(row["ci_low"], row["ci_high"]),
         "*" * _clear(row),
     ]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
 from qcalsim.analysis.verdicts import worst
+from qcalsim.files.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.studies.workers import Progress
 from qcalsim.views import words
@@ -49,6 +50,17 @@ def failure_lines(result: SweepResult) -> list[str]:
     if (more := len(result.failures) - _MOST_FAILURES) > 0:
         lines.append(f"{more:,} more failed; see the error column of results.csv.")
     return lines
+
+
+def overruled(result: SweepResult, settings: Iterable[str]) -> list[str]:
+    """A warning for each of the keys in ``settings`` that every point sets again."""
+    always = {split_key(k): k for k in result.keys if all(r[k] is not None for r in result.rows)}
+    return [
+        f"the {name} that was given is not used, since every point sets its own. To change "
+        f"their values, use --set 'sweep.{always[key]}=[...]'."
+        for name in settings
+        if (key := split_key(name)) in always
+    ]
 
 
 def _line(result: SweepResult, rows: list[dict[str, Any]]) -> list[str]:

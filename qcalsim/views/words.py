@@ -31,10 +31,22 @@ def percent(value: float | None) -> str:
 def time(value: float | None) -> str:
     if value is None or math.isinf(value):
         return "endless"
-    for unit, size in (("h", 3600), ("min", 60)):
-        if value >= 3 * size:
-            return f"{value / size:.4g} {unit}"
+    if value >= 3 * 3600:
+        return f"{value / 3600:.4g} h"
+    if value >= 1000 or (value >= 180 and value % 60 == 0):
+        return f"{value / 60:.4g} min"
     return f"{value * 1000:.4g} ms" if 0 < value < 1 else f"{value:.4g} s"
+
+
+def measured_time(value: float | None) -> str:
+    """A time that may be missing or tiny, but is never endless."""
+    if value is None:
+        return "–"
+    return f"{value * 1e6:.4g} µs" if 0 < value < 1e-3 else time(value)
+
+
+def signed(value: float | None) -> str:
+    return "+" * ((value or 0) > 0) + rate(value)
 
 
 def span(low: float | None, high: float | None) -> str:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 from qcalsim.cli import options
 
 
@@ -15,16 +17,13 @@ def allocate(
     from qcalsim.studies import planning
     from qcalsim.studies.saving import save
     from qcalsim.views.plan_table import show_plan
-    from qcalsim.views.terminal import warn
+    from qcalsim.views.terminal import progress_bar
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
-    plan = planning.allocate(loaded, allow_plugins=allow_plugins)
-    if out:
-        save(plan, out, overwrite=force)
-    if not quiet:
-        warn(plan.system.warnings)
-    if json:
-        options.print_json(plan.to_dict())
-    elif not quiet:
-        show_plan(plan)
-        options.say_saved(out)
+    with progress_bar("Planning", quiet):
+        plan = planning.allocate(loaded, allow_plugins=allow_plugins)
+
+    def keep(folder: Path) -> None:
+        save(plan, folder, overwrite=force)
+
+    options.deliver(plan, show_plan, plan.system.warnings, json, quiet, out, keep)

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,24 +21,23 @@ def compare(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
-    """Run modes and allocators side by side on the same random streams."""
+    """Run modes and allocators side by side.
+
+    They all meet the same random streams, so their differences are paired.
+    """
     from qcalsim.studies import comparison
     from qcalsim.studies.saving import save
     from qcalsim.views.comparison_plot import comparison_pictures
     from qcalsim.views.comparison_table import show_comparison
-    from qcalsim.views.terminal import progress_bar, warn
+    from qcalsim.views.terminal import progress_bar
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Comparing", quiet) as progress:
         compared = comparison.compare(
             loaded, methods, workers=workers, progress=progress, allow_plugins=allow_plugins
         )
-    if out:
-        save(compared, out, overwrite=force, extra=comparison_pictures(compared))
-    if not quiet:
-        warn(compared.warnings)
-    if json:
-        options.print_json(compared.to_dict())
-    elif not quiet:
-        show_comparison(compared)
-        options.say_saved(out)
+
+    def keep(folder: Path) -> None:
+        save(compared, folder, overwrite=force, extra=comparison_pictures(compared))
+
+    options.deliver(compared, show_comparison, compared.warnings, json, quiet, out, keep)

@@ -1,4 +1,6 @@
+import shutil
 import sys
+import textwrap
 import tomllib
 from typing import Annotated
 
@@ -12,15 +14,18 @@ def examples(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="One to print.")] = None,
     json: options.Json = False,
 ) -> None:
-    """List the bundled scenarios, or print one to start your own from."""
+    """List the bundled scenarios, or print one to edit."""
     from qcalsim.files import bundled
 
     known = bundled.examples()
     if name is None and json:
         options.print_json({"examples": [{"name": n, "description": d} for n, d in known.items()]})
     elif name is None:
+        indent = max(map(len, known)) + 2
+        room = shutil.get_terminal_size().columns - indent if sys.stdout.isatty() else 1000
         for each, description in known.items():
-            print(f"{each:{max(map(len, known))}}  {description}")
+            lines = textwrap.wrap(description, max(room, 20))
+            print(each.ljust(indent) + ("\n" + " " * indent).join(lines))
     elif name.lower() not in known:
         hint = suggest(name, known) or f"; they are {', '.join(known)}"
         raise InputError(f"no bundled scenario is called {name!r}{hint}")

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -48,31 +49,26 @@ def fit(
     quiet: options.Quiet = False,
 ) -> None:
     """Fit a drift model to measurements. --out saves the plot."""
-    from qcalsim.files.folders import check_target
     from qcalsim.studies import fitting
     from qcalsim.studies.saving import save
     from qcalsim.views.figures import png
     from qcalsim.views.fit_plot import plot_fit
     from qcalsim.views.fit_table import show_fit
-    from qcalsim.views.terminal import warn
+    from qcalsim.views.terminal import progress_bar
 
-    if out:
-        check_target(out, force)
-    fitted = fitting.fit(
-        log,
-        window=window,
-        start=start or 0,
-        interval=interval,
-        convention=convention,
-        floor=floor,
-        columns=columns,
-    )
-    if out:
-        save(fitted, out, overwrite=force, extra={"fit.png": png(plot_fit(fitted))})
-    if not quiet:
-        warn(fitted.warnings)
-    if json:
-        options.print_json(fitted.to_dict())
-    elif not quiet:
-        show_fit(fitted)
-        options.say_saved(out)
+    options.check_out(out, force)
+    with progress_bar("Fitting", quiet):
+        fitted = fitting.fit(
+            log,
+            window=window,
+            start=start or 0,
+            interval=interval,
+            convention=convention,
+            floor=floor,
+            columns=columns,
+        )
+
+    def keep(folder: Path) -> None:
+        save(fitted, folder, overwrite=force, extra={"fit.png": png(plot_fit(fitted))})
+
+    options.deliver(fitted, show_fit, fitted.warnings, json, quiet, out, keep)

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -33,18 +34,16 @@ def paper(
     workers: options.Workers = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Rerun the paper's grid study, beside its published table.
+    """Rerun the paper's grid study, beside its table.
 
     The full study takes minutes; --out saves its tables and figures.
     """
-    from qcalsim.files.folders import check_target
     from qcalsim.studies.paper.study import paper_study
     from qcalsim.views.paper_files import save_paper_study
     from qcalsim.views.paper_tables import show_study
     from qcalsim.views.terminal import progress_bar
 
-    if out:
-        check_target(out, force)
+    options.check_out(out, force)
     with progress_bar("Running the study", quiet) as progress:
         study = paper_study(
             quick=quick,
@@ -57,14 +56,11 @@ def paper(
             workers=workers,
             progress=progress,
         )
-    if not json and not quiet:  # before saving, so that a full disk does not lose the tables
-        show_study(study)
-    if out:
-        save_paper_study(study, out, overwrite=force)
-    if json:
-        options.print_json(study.to_dict())
-    elif not quiet:
-        options.say_saved(out)
+
+    def keep(folder: Path) -> None:
+        save_paper_study(study, folder, overwrite=force)
+
+    options.deliver(study, show_study, (), json, quiet, out, keep)
     if not study.holds:
         raise typer.Exit(1)
 

@@ -7,7 +7,7 @@ from qcalsim.cli import options
 
 
 def replay(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved with --out.")],
+    folder: options.SavedFolder,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="What if this were changed? Repeatable."),
@@ -24,23 +24,27 @@ def replay(
         typer.Option(metavar="MODULE:FUNCTION", help="The throughput model that the run judged."),
     ] = None,
 ) -> None:
-    """Run a saved folder again and check that it is identical, or ask what if with --set."""
+    """Run a saved folder again, or ask what if.
+
+    It checks that the results are identical. With --set, it also gives the paired differences
+    that the change makes.
+    """
     from qcalsim.analysis.result import Result
     from qcalsim.errors import InputError
-    from qcalsim.files.folders import check_target, read_manifest
-    from qcalsim.files.plugins import import_plugin
+    from qcalsim.files.folders import read_manifest
+    from qcalsim.files.text import user_path
     from qcalsim.studies import replay as study
     from qcalsim.views.replay_table import show_replay, show_what_if
     from qcalsim.views.run_plots import run_pictures
-    from qcalsim.views.terminal import progress_bar, warn
+    from qcalsim.views.terminal import progress_bar
 
     if out:
-        if out.resolve() == folder.resolve():
+        if user_path(out).resolve() == user_path(folder).resolve():
             raise InputError("this is the folder being replayed; choose another", file=str(out))
-        if read_manifest(folder)["kind"] == "sweep":
+        if read_manifest(user_path(folder))["kind"] == "sweep":
             raise InputError("a replayed sweep is not saved; use qcalsim sweep", file="--out")
-        check_target(out, force)
-    objects = {"model": import_plugin(model, ("--model",), True, Path.cwd())} if model else {}
+    options.check_out(out, force)
+    objects = {"model": options.own_model(model)} if model else {}
     with progress_bar("Replaying", quiet) as progress:
         done = study.replay(
             folder,
@@ -50,19 +54,19 @@ def replay(
             allow_plugins=allow_plugins,
             **objects,
         )
-    if not quiet:
-        warn(done.warnings)
-    if json:
-        options.print_json(done.to_dict())
-    else:
-        if done.what_if and not quiet:
-            show_what_if(done)
-        if not (quiet and done.identical):
-            show_replay(done)
-    if out:
+
+    def show(replayed: study.Replay) -> None:
+        show_replay(replayed)
+        if replayed.what_if:
+            show_what_if(replayed)
+
+    def keep(place: Path) -> None:
         run = done.what_if or done.outcome
-        drawn = isinstance(run, Result) and run.timeline is not None
-        done.save(out, overwrite=force, extra=run_pictures(run) if drawn else None)  # type: ignore[arg-type]
-        options.say_saved(None if json or quiet else out)
+        pictures = run_pictures(run) if isinstance(run, Result) and run.timeline else None
+        done.save(place, overwrite=force, extra=pictures)
+
+    options.deliver(done, show, done.warnings, json, quiet, out, keep)
+    if quiet and not json:
+        show_replay(done)
     if not done.identical:
         raise typer.Exit(1)

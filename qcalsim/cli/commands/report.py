@@ -1,17 +1,15 @@
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
 from qcalsim.cli import options
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved with --out.")],
+    folder: options.SavedFolder,
     json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Write DIR/report.html: one offline page for a saved run, comparison, sweep or plan."""
+    """Write DIR/report.html, one offline page.
+
+    DIR is a saved run, comparison, sweep or plan.
+    """
     from qcalsim.views.report.page import write_report
     from qcalsim.views.terminal import console, say, warn
 

@@ -24,16 +24,15 @@ def run(
         typer.Option(metavar="MODULE:FUNCTION", help="Judge your own throughput model instead."),
     ] = None,
 ) -> None:
-    """Plan calibration, simulate it, and check the predicted throughput."""
-    from qcalsim.files.plugins import import_plugin
+    """Plan calibration, simulate it, and check the prediction."""
     from qcalsim.studies.run import simulate
     from qcalsim.studies.saving import save
     from qcalsim.views.run_plots import run_pictures
     from qcalsim.views.run_table import show_run, show_verdict
-    from qcalsim.views.terminal import progress_bar, warn
+    from qcalsim.views.terminal import progress_bar
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
-    own_model = import_plugin(model, ("--model",), True, Path.cwd()) if model else None
+    own_model = options.own_model(model)
     with progress_bar("Simulating", quiet) as progress:
         result = simulate(
             loaded,
@@ -43,16 +42,12 @@ def run(
             progress=progress,
             allow_plugins=allow_plugins,
         )
-    if not quiet:
-        warn(result.plan.system.warnings)
-    if json:
-        options.print_json(result.to_dict())
-    elif not quiet:
-        show_run(result)
-    if out:
-        save(result, out, overwrite=force, extra=run_pictures(result))
+
+    def keep(folder: Path) -> None:
+        save(result, folder, overwrite=force, extra=run_pictures(result))
+
+    options.deliver(result, show_run, result.plan.system.warnings, json, quiet, out, keep)
     if not json:
-        options.say_saved(None if quiet else out)
         show_verdict(result.verdict)
     if check and result.verdict != "agrees":
         raise typer.Exit(1)

@@ -41,13 +41,14 @@ def sweep(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
-    """Run every point of the scenario's [sweep], into DIR/results.csv."""
+    """Run each point of [sweep], into DIR/results.csv."""
     from qcalsim.errors import InputError
     from qcalsim.files.folders import add_files, locked
+    from qcalsim.files.text import user_path
     from qcalsim.studies.sweeps import study
     from qcalsim.views.sweep_plot import sweep_pictures
-    from qcalsim.views.sweep_table import failure_lines, show_sweep, sweep_progress
-    from qcalsim.views.terminal import console, say, warn
+    from qcalsim.views.sweep_table import failure_lines, overruled, show_sweep, sweep_progress
+    from qcalsim.views.terminal import console, say
 
     loaded = options.open_scenario(scenario, settings, seed, None, force)
     try:
@@ -64,17 +65,15 @@ def sweep(
             )
     except KeyboardInterrupt:
         again = "command, without --force," if force else "command"
-        say(console(stderr=True), f"Interrupted. The same {again} carries on from {out}.")
+        say(console(stderr=True), f"The same {again} carries on from {out}.")
         raise
     if len(result.failures) == result.points:
         raise InputError(f"every point failed; {failure_lines(result)[0]}", file=scenario)
     pictures = sweep_pictures(result, plot, against)
-    with locked(out):
-        add_files(out, "sweep", pictures)
-    if not quiet:
-        warn([*result.warnings[:10], *failure_lines(result)])
-    if json:
-        options.print_json(result.to_dict())
-    elif not quiet:
-        show_sweep(result)
+    with locked(user_path(out)):
+        add_files(user_path(out), "sweep", pictures)
+    unused = overruled(result, options.overrides(settings, seed))
+    warnings = [*unused, *result.warnings[:10], *failure_lines(result)]
+    options.deliver(result, show_sweep, warnings, json, quiet)
+    if not (json or quiet):
         say(console(), f"Saved in {out}: {', '.join(['results.csv', *pictures])}")

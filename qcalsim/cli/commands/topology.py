@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -20,13 +21,8 @@ def topology(
     --set takes the keys of [network], as in --set network.length_unit=m.
     """
     from qcalsim.studies.topology import read_topology
-    from qcalsim.views.terminal import warn
     from qcalsim.views.topology_table import show_topology
 
     network = read_topology(file, options.overrides(settings, None))
-    if not quiet:
-        warn(network.warnings)
-    if json:
-        options.print_json(network.to_dict())
-    elif not quiet:
-        show_topology(network, everything)
+    show = partial(show_topology, everything=everything)
+    options.deliver(network, show, network.warnings, json, quiet)

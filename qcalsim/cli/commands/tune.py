@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -33,12 +34,11 @@ def tune(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
-    """Choose a cut-off and an activation time for repeaters with memory."""
-    from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, write_folder
-    from qcalsim.files.resolve import resolve
+    """Choose a repeater's cut-off and activation time."""
     from qcalsim.studies import tuning
+    from qcalsim.studies.saving import save
     from qcalsim.views.figures import png
-    from qcalsim.views.terminal import progress_bar, warn
+    from qcalsim.views.terminal import progress_bar
     from qcalsim.views.tuning import plot_tuning, show_tuning
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
@@ -54,21 +54,11 @@ def tune(
             progress=progress,
             allow_plugins=allow_plugins,
         )
-    if out:
-        files: dict[str, str | bytes] = {
-            "scenario.json": json_text(resolve(found.scenario).scenario.to_dict()),
-            "summary.json": json_text({"format_version": FORMAT_VERSION, **found.to_dict()}),
-            "trials.csv": csv_text(found.table),
-            "tuning.png": png(plot_tuning(found)),
-        }
-        write_folder(out, "tuning", files, force)
-    if not quiet:
-        warn(found.warnings)
-    if json:
-        options.print_json(found.to_dict())
-    elif not quiet:
-        show_tuning(found)
-        options.say_saved(out)
+
+    def keep(folder: Path) -> None:
+        save(found, folder, overwrite=force, extra={"tuning.png": png(plot_tuning(found))})
+
+    options.deliver(found, show_tuning, found.warnings, json, quiet, out, keep)
 
 
 def _values(text: str | None) -> list[float | str] | None:

@@ -10,7 +10,7 @@ from time import monotonic
 from typing import Any
 
 from qcalsim.errors import InputError
-from qcalsim.studies.workers import process_pool
+from qcalsim.studies.workers import process_pool, submit
 
 _CONNECT_TIMEOUT = 10  # seconds
 
@@ -50,7 +50,7 @@ class _Processes(Pool):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         self.executor = process_pool(self._workers)
         try:
-            future: Future[Any] = self.executor.submit(function, *arguments)
+            future: Future[Any] = submit(self.executor, function, *arguments)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -13,6 +12,7 @@ from qcalsim.errors import InputError
 from qcalsim.files.blame import blame
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.files.sweeps import EFFORT, open_sweep
+from qcalsim.files.text import user_path
 from qcalsim.model.scenario import Record
 from qcalsim.model.streams import Streams
 from qcalsim.model.sweep import Sweep
@@ -58,7 +58,7 @@ def sweep(
 
     with ExitStack() as stack:
         pool = None if client is None else stack.enter_context(cluster_pool(client))
-        place = Path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        place = user_path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         folder = stack.enter_context(open_sweep(place, scenario, overwrite))
         todo = [p for p in layout.points if "rows" not in folder.records.get((p.id, effort), ())]
         if pool is None:

@@ -6,12 +6,12 @@ import os
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qcalsim.display import Displayed
 from qcalsim.errors import InputError
-from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text, read_document, read_manifest
+from qcalsim.files.folders import csv_text, document_text, read_document, read_manifest
+from qcalsim.files.text import user_path
 from qcalsim.model.tables import frame
 from qcalsim.studies.sweeps.points import Layout
 
@@ -72,7 +72,7 @@ class SweepResult(Displayed):
         }
 
     def files(self) -> dict[str, str | bytes]:
-        summary = json_text({"format_version": FORMAT_VERSION, **self.to_dict()})
+        summary = document_text(self.to_dict())
         return {"results.csv": csv_text(self.table), SUMMARY: summary}
 
 
@@ -99,7 +99,7 @@ def tidy(layout: Layout, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 def read_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     """The table that a sweep last finished in ``folder``. It runs nothing."""
-    folder = Path(folder)
+    folder = user_path(folder)
     if (kind := read_manifest(folder)["kind"]) != "sweep":
         raise InputError(f"this is a saved {kind}, not a sweep", file=str(folder))
     if not (folder / SUMMARY).is_file():

@@ -10,7 +10,7 @@ from statistics import median
 from qcalsim.files import record_shapes as shapes
 from qcalsim.files.records import Records
 from qcalsim.views import words
-from qcalsim.views.comparison_table import BOUND, marked
+from qcalsim.views.comparison_table import BOUND, marked, paired
 from qcalsim.views.report import spreads
 from qcalsim.views.report.parts import (
     MOST_ROWS,
@@ -23,7 +23,6 @@ from qcalsim.views.report.parts import (
     check_table,
     path_name,
     remarks,
-    signed,
 )
 from qcalsim.views.report.plan import add_map, link_table
 
@@ -107,7 +106,7 @@ def _ranking(summary: Row) -> Section:
             marked(row),
             Bar(row["goodput"] / top, words.rate(row["goodput"]), _style(row)),
             words.rate(row["measured"]),
-            "" if row["method"] == baseline else _difference(row),
+            "" if row["method"] == baseline else paired(row),
             words.rate(row["worst_path"]),
             words.rate(row["calibrations_per_hour"]),
             words.percent(row["all_down"]),
@@ -128,12 +127,6 @@ def _ranking(summary: Row) -> Section:
 
 def _style(row: Row) -> str:
     return "bound" if not row["runnable"] else "" if row["feasible"] else "broken"
-
-
-def _difference(row: Row) -> str:
-    high = row["difference_high"]
-    spread = "" if high is None else f" ± {words.rate(high - row['difference'])}"
-    return signed(row["difference"]) + spread
 
 
 def _checks(methods: Sequence[Row], tolerance: float) -> Section:

@@ -16,6 +16,7 @@ from markupsafe import Markup
 
 from qcalsim.errors import InputError
 from qcalsim.files.records import Records
+from qcalsim.files.text import user_path
 from qcalsim.version import __version__
 from qcalsim.views.report.comparison import comparison_page
 from qcalsim.views.report.parts import Page
@@ -35,10 +36,11 @@ _SLACK = 4000  # bytes, for the words that announce a cut
 def report(folder: str | os.PathLike[str]) -> Path:
     """Write ``report.html`` in the folder of a saved run, comparison, sweep or plan, and give its
     path. It shows what was saved, and runs nothing."""
-    return write_report(Path(folder))[0]
+    return write_report(folder)[0]
 
 
-def write_report(folder: Path) -> tuple[Path, Page]:
+def write_report(place: str | os.PathLike[str]) -> tuple[Path, Page]:
+    folder = user_path(place)
     saved = Records(folder)
     if saved.kind not in _PAGES:
         raise InputError(

@@ -98,17 +98,6 @@ def path_name(path: Row) -> str:
     return f"{path['source']} → {path['destination']}"
 
 
-def seconds(value: float | None) -> str:
-    """A measured time, which may be missing or tiny."""
-    if value is None:
-        return "–"
-    return f"{value * 1e6:.4g} µs" if 0 < value < 1e-3 else words.time(value)
-
-
-def signed(value: float | None) -> str:
-    return "+" * ((value or 0) > 0) + words.rate(value)
-
-
 def remarks(named: Iterable[tuple[str, str | None]], kind: str = "") -> list[str]:
     """Each remark once, after the name of the first thing that it is true of."""
     owners = defaultdict(list)

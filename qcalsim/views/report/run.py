@@ -23,8 +23,6 @@ from qcalsim.views.report.parts import (
     check_table,
     path_name,
     remarks,
-    seconds,
-    signed,
 )
 from qcalsim.views.report.plan import BOUND, add_map, plan_section
 from qcalsim.views.report.playback import Playback
@@ -171,7 +169,7 @@ def _requests(requests: Row, paths: Sequence[Row]) -> Section:
             path_name(path),
             Bar(share := path.get("completed", 0) / path["requests"], words.percent(share)),
             f"{path['requests']:,}",
-            *(seconds(path.get(key)) for key in ("waiting_time", "completion_time")),
+            *(words.measured_time(path.get(key)) for key in ("waiting_time", "completion_time")),
         ]
         for path in paths
         if path.get("requests")
@@ -189,7 +187,7 @@ def _add_what_if(page: Page, what_if: Row) -> None:
             row["measure"].replace("_", " "),
             words.rate(row["before"]),
             words.rate(row["after"]),
-            signed(row["difference"]),
+            words.signed(row["difference"]),
             words.span(row["ci_low"], row["ci_high"]),
         ]
         for row in what_if["differences"]
@@ -229,7 +227,7 @@ def _add_spreads(page: Page, saved: Records, run: Row) -> None:
                 for k in ("mean_fidelity", "lowest_fidelity", "min_fidelity")
             ),
             words.percent(path["below_threshold"] / path["pairs"]),
-            *(seconds(path[key]) for key in ("mean_gap", "longest_outage")),
+            *(words.measured_time(path[key]) for key in ("mean_gap", "longest_outage")),
             words.rate(path["key_rate"]),
         ]
         for path in (paths[i] for i in sorted(busy[:MOST_ROWS]))

@@ -20,7 +20,6 @@ from qcalsim.views.report.parts import (
     check_table,
     path_name,
     remarks,
-    seconds,
 )
 from qcalsim.views.report.playback import compact
 from qcalsim.views.report.run import HEADLINES
@@ -29,14 +28,14 @@ from qcalsim.views.sweep_plot import setting
 _CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
 _FIGURES = {
-    "shortest_activation": ("shortest activation", seconds),
+    "shortest_activation": ("shortest activation", words.measured_time),
     "availability": ("up", words.percent),
     "predicted": ("predicted pairs/s", words.rate),
     "worst_fidelity": ("worst fidelity", words.fidelity),
     "mean_fidelity": ("mean fidelity", words.fidelity),
     "lowest_fidelity": ("lowest fidelity", words.fidelity),
-    "mean_gap": ("mean wait", seconds),
-    "longest_outage": ("longest outage", seconds),
+    "mean_gap": ("mean wait", words.measured_time),
+    "longest_outage": ("longest outage", words.measured_time),
 }
 
 

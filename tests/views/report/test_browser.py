@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import qcalsim
+from qcalsim.views import words
 from qcalsim.views.report import page as report_page
 from tests.helpers import chain, fixed
 
@@ -249,7 +250,7 @@ def test_a_cut_timeline_says_so_and_still_plays_the_record(visit, saved, monkeyp
     page = visit(folder)
     end = float(page.get_attribute("#time", "max"))
     assert 100 < end < 3000 and 80_000 < (folder / "report.html").stat().st_size <= 100_000
-    assert f"cut to the first {end / 60:.4g} min of 50 min" in page.inner_text("#cut")
+    assert f"cut to the first {words.time(end)} of 50 min" in page.inner_text("#cut")
     assert_plays_the_record(page, folder, np.linspace(0, end - 0.01, 12).round(3).tolist())
 
 
