@@ -93,9 +93,9 @@ def keys() -> Iterator[str]:
 def commands() -> Iterator[str]:
     yield "# Commands\n"
     yield "| Exit status | Meaning |\n|---|---|\n| 0 | Done |"
-    yield "| 1 | A check failed: `run --check` without `agrees`, or a replay that differs |"
+    yield "| 1 | `run --check` without `agrees`, a replay that differs, or a failed check of `paper` |"
     yield "| 2 | Bad input; the message names the file, the place and the cause |"
-    yield "| 130 | Interrupted |\n"
+    yield "| 130 | Interrupted |\n| 141 | The program reading the output closed the pipe |\n"
     group: Any = typer.main.get_command(app)
     for name, command in group.commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]
