@@ -93,7 +93,7 @@ def keys() -> Iterator[str]:
 def commands() -> Iterator[str]:
     yield "# Commands\n"
     yield "| Exit status | Meaning |\n|---|---|\n| 0 | Done |"
-    yield "| 1 | `run --check` without `agrees`, a replay that differs, or a failed check of `paper` |"
+    yield "| 1 | A failed check: `run --check` without `agrees`, `replay` or `paper` |"
     yield "| 2 | Bad input; the message names the file, the place and the cause |"
     yield "| 130 | Interrupted |\n| 141 | The program reading the output closed the pipe |\n"
     group: Any = typer.main.get_command(app)
