@@ -14,9 +14,9 @@ from qcalsim.display import Displayed
 from qcalsim.errors import InputError, suggest
 from qcalsim.files.resolve import resolve
 from qcalsim.files.scenarios import Source, read_scenario
-from qcalsim.files.unused import is_set, unused_keys
+from qcalsim.files.unused import conditional_keys, unused_keys, why_unused
 from qcalsim.model.scenario import Scenario
-from qcalsim.model.schedule import ALLOCATORS, METHOD_KEYS, MODES, Schedule
+from qcalsim.model.schedule import ALLOCATORS, MODES, Schedule
 from qcalsim.model.system import System
 from qcalsim.model.tables import frame, plain
 from qcalsim.studies.run import simulate
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num", "aligned")
-_BY_HAND = "link.activation_time"
+_READ_BY_ALLOCATORS = ("schedule.", "demands.", "link.activation_time")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,11 +48,14 @@ class Comparison(Displayed):
     @property
     def notes(self) -> list[str]:
         """Which methods use each key that is set and that not all of them use."""
-        return [
-            f"{key} applies only to {' and '.join(users)}."
-            for key, users in self._users().items()
-            if 0 < len(users) < len(self.results)
-        ]
+        notes = []
+        for key, users in self._users().items():
+            others = [label for label in self.results if label not in users]
+            if 0 < len(others) < len(users):
+                notes.append(f"{key} does not apply to {' or '.join(others)}.")
+            elif users and others:
+                notes.append(f"{key} applies only to {' and '.join(users)}.")
+        return notes
 
     @property
     def warnings(self) -> list[str]:
@@ -92,8 +95,7 @@ class Comparison(Displayed):
     def _users(self) -> dict[str, list[str]]:
         return {
             key: [label for label, result in self.results.items() if _uses(result, key)]
-            for key in (*METHOD_KEYS, _BY_HAND)
-            if is_set(self.system.scenario, key)
+            for key in conditional_keys(self.system.scenario)
         }
 
     def _row(self, method: str, result: Result) -> dict[str, Any]:
@@ -178,12 +180,8 @@ def _tidy(name: object) -> str:
 
 
 def _uses(result: Result, key: str) -> bool:
-    schedule = result.scenario.schedule
-    if "allocator" in result.custom or ":" in schedule.method:
-        return True  # a user's allocator can read any key
-    if key == _BY_HAND:
-        return schedule.allocator == "fixed" and schedule.mode != "none"
-    return schedule.method in METHOD_KEYS[key]
+    own = "allocator" in result.custom and key.startswith(_READ_BY_ALLOCATORS)
+    return own or not why_unused(result.scenario, key)
 
 
 def _variant(scenario: Scenario, method: Allocator | str, own: str) -> Scenario:

@@ -59,3 +59,10 @@ def test_the_plot_is_saved_even_with_nothing_served(cli, write, tmp_path):
     scenario = write(chain(2, 0.999, replications=1))
     assert cli("compare", scenario, "--methods", "aligned", "--out", tmp_path / "c").status == 0
     assert (tmp_path / "c" / "comparison.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_key_that_most_methods_use_names_the_exceptions():
+    scenario = chain(2, 0.9, calibration={"failure": 0.1}, protocol={"cutoff_slots": 3})
+    compared = qcalsim.compare(scenario, ["none", "min", "gro"])
+    assert compared.notes == ["calibration.failure does not apply to none."]
+    assert compared.warnings == ["protocol.cutoff_slots is not used by any method compared."]
