@@ -62,7 +62,7 @@ def test_the_plot_is_saved_even_with_nothing_served(cli, write, tmp_path):
 
 
 def test_a_key_that_most_methods_use_names_the_exceptions():
-    scenario = chain(2, 0.9, calibration={"failure": 0.1}, protocol={"cutoff_slots": 3})
+    scenario = chain(2, 0.9, calibration={"failure": 0.1}, max_replications=9)
     compared = qcalsim.compare(scenario, ["none", "min", "gro"])
     assert compared.notes == ["calibration.failure does not apply to none."]
-    assert compared.warnings == ["protocol.cutoff_slots is not used by any method compared."]
+    assert compared.warnings == ["max_replications is not used by any method compared."]
