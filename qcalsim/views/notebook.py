@@ -70,7 +70,7 @@ def html(subject: object) -> str:
 
 def _element(tag: str, content: Any, style: str) -> str:
     marks = str(content.style).split() if isinstance(content, Text) else []
-    # JupyterLab looks for mathematics whatever the class, but never across an element's edge.
+    # A viewer may ignore the classes, but no formula reaches across an element's edge.
     inner = escape(str(content)).replace("\n", "<br>")
     inner = inner.replace("\\", "<span>\\</span>").replace("$", "<span>$</span>")
     if "bold" in marks:
@@ -132,7 +132,8 @@ def _sweep(result: SweepResult) -> None:
 
 def _tuning(tuning: Tuning) -> None:
     best, given = (words.rate(row[tuning.objective]) for row in (tuning.best, tuning.given))
-    say(console(), f"Best {tuning.objective.replace('_', ' ')}: {best}, from {given}", "bold")
+    goal = tuning.objective.replace("_", " ")
+    say(console(), f"Tuned {goal}: {best}, against {given} as given", "bold")
     show_tuning(tuning)
     warn(tuning.warnings)
 

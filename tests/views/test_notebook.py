@@ -48,7 +48,7 @@ def tuning(_):
 
 
 def sweep(_):
-    return qcalsim.sweep({**SCENARIO, "sweep": {"description": [NAME, "plain"]}})
+    return qcalsim.sweep({**SCENARIO, "sweep": {"description": [NAME, "plain"]}}, workers=1)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def sweep(_):
         (lambda _: qcalsim.compare(SCENARIO, {NAME: "gro"}), "Highest measured goodput", True),
         (lambda _: qcalsim.fit("innsbruck"), "Best fit: stretched", False),
         (sweep, "Verdict: ", True),
-        (tuning, "Best goodput: ", False),
+        (tuning, "Tuned goodput: ", False),
         (what_if, "identical: ", True),
         (topology, "2 nodes, 1 link", True),
     ],
