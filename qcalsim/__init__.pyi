@@ -1,5 +1,6 @@
 from .allocation.problem import Allocation as Allocation
 from .allocation.problem import Problem as Problem
+from .analysis.decay_fit import ModelFit as ModelFit
 from .analysis.drift_fit import DriftFit as DriftFit
 from .analysis.result import Result as Result
 from .errors import InputError as InputError
@@ -31,6 +32,7 @@ from .model.operations import RandomDrift as RandomDrift
 from .model.operations import Recorded as Recorded
 from .model.operations import Requests as Requests
 from .model.operations import Triggered as Triggered
+from .model.plan import Cycle as Cycle
 from .model.plan import PathPlan as PathPlan
 from .model.plan import Plan as Plan
 from .model.protocol import Protocol as Protocol
@@ -44,6 +46,7 @@ from .model.topology import Topology as Topology
 from .simulation.policies import DemandView as DemandView
 from .simulation.policies import LinkView as LinkView
 from .simulation.policies import Policy as Policy
+from .simulation.timeline import Timeline as Timeline
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.cycle_scan import scan_cycles as scan_cycles
