@@ -116,15 +116,20 @@ def check_fidelity(result):
 def check_predictions(result):
     """A 95% interval misses now and then, so only a miss by three times its width is a fault."""
     tolerance = result.scenario.tolerance
-    for row in result.path_rows:
+    for path, row in zip(result.plan.path_plans, result.path_rows, strict=True):
         if row["predicted"] is None or row["ci_low"] is None:
             continue
         if row["exact"] is not None and row["overlap_ci_low"] is not None:
             width = row["overlap_ci_high"] - row["overlap_ci_low"]
             middle = (row["overlap_ci_high"] + row["overlap_ci_low"]) / 2
             assert abs(middle - row["exact"]) <= 2 * width + tolerance * row["exact"]
-        if not row["approximate"] and row["verdict"] == "disagrees" and not row["note"]:
+        if not row["approximate"] and row["verdict"] == "disagrees" and not _starts_as_given(path):
             width = row["ci_high"] - row["ci_low"]
             assert (
                 abs(row["measured"] - row["predicted"]) <= 2 * width + tolerance * row["predicted"]
             )
+
+
+def _starts_as_given(path):
+    """The prediction is a mean over phases, which a short run from given offsets does not take."""
+    return any(cycle.repeats and cycle.starts_as_given for cycle in path.cycles)

@@ -5,6 +5,8 @@ import pytest
 
 import qcalsim
 from tests.helpers import chain, fixed
+from tests.invariants import check_run
+from tests.random_scenarios import random_scenario
 
 
 def test_a_spread_finer_than_the_clock_is_no_spread():
@@ -31,3 +33,36 @@ def test_numbers_of_any_type_are_read():
     for value in (10**400, np.float32("inf"), float("nan")):
         with pytest.raises(qcalsim.InputError, match="finite"):
             qcalsim.load(chain(attempt_rate=value))
+
+
+def test_the_default_trigger_keeps_the_threshold_on_a_flat_shoulder():
+    cliff = {"model": "table", "times": [0, 5, 5.1], "fidelities": [0.99, 0.99, 0.5]}
+    result = qcalsim.simulate(chain(1, 0.985, {"drift": cliff}, schedule={"mode": "triggered"}))
+    assert result.total["below_threshold"] == 0
+    assert result.total["measured"] == pytest.approx(result.plan.throughput, rel=0.05)
+
+
+def test_the_bound_of_qlo_allows_for_taking_turns():
+    alone = qcalsim.allocate(chain(2, 0.9), "qlo")
+    scenario = chain(2, 0.9, schedule={"sharing": "round-robin"})
+    twice = qcalsim.allocate(scenario | {"demands": scenario["demands"] * 2}, "qlo")
+    assert twice.throughput == pytest.approx(alone.throughput)
+
+
+def test_a_plan_names_what_it_leaves_out():
+    plan = qcalsim.allocate(chain(2, 0.9, calibration={"failure": 0.5}, random_drift={"step": 1}))
+    assert "leaves out failed calibrations and the scatter of random drift" in plan.notes[0]
+
+
+@pytest.mark.parametrize("first", range(0, 120, 20))
+def test_a_random_scenario_runs_or_is_refused(first):
+    refused = 0
+    for seed in range(first, first + 20):
+        try:
+            check_run(random_scenario(seed))
+        except qcalsim.InputError:
+            refused += 1
+        except Exception as error:
+            error.add_note(f"in random_scenario({seed})")
+            raise
+    assert refused < 8

@@ -55,7 +55,7 @@ def is_operated(scenario: Scenario) -> bool:
 def scenario_plan(system: System, allocator: Allocator | None = None) -> Plan:
     """``make_plan``, with what requests and sharing mean for it."""
     scenario = system.scenario
-    notes = []
+    notes = _left_out(scenario)
     if not has_requests(scenario):
         plan = make_plan(system, allocator)
     elif len(scenario.demands) <= MOST_AT_ONCE:
@@ -65,7 +65,8 @@ def scenario_plan(system: System, allocator: Allocator | None = None) -> Plan:
             "again whenever a request comes or goes."
         )
     else:
-        return _opening_plan(system, allocator)
+        plan = _opening_plan(system, allocator)
+        return replace(plan, notes=(*plan.notes, *notes))
     shared = _shared(plan)
     if plan.throughput and shared.throughput is not None and shared is not plan:
         cost = 1 - shared.throughput / plan.throughput
@@ -73,11 +74,28 @@ def scenario_plan(system: System, allocator: Allocator | None = None) -> Plan:
     return replace(shared, notes=(*plan.notes, *notes)) if notes else shared
 
 
+def _left_out(scenario: Scenario) -> list[str]:
+    """A note on what only a run can take into account."""
+    calibration = scenario.calibration
+    features = {
+        "events": scenario.events,
+        "failed calibrations": calibration.failure,
+        "the limit on calibrations at once": calibration.max_concurrent,
+        "the scatter of random drift": scenario.random_drift,
+        "your policy": scenario.policy,
+    }
+    found = [name for name, present in features.items() if present]
+    if not found:
+        return []
+    listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
+    return [f"The plan leaves out {listed}; only a run shows the effect."]
+
+
 def _shared(plan: Plan) -> Plan:
     """Under round-robin, each path's rate falls to its share of the attempts."""
     if plan.system.scenario.schedule.sharing != "round-robin":
         return plan
-    turns = take_turns([[id(cycle) for cycle in path.cycles] for path in plan.path_plans])
+    turns = take_turns([[cycle.link for cycle in path.cycles] for path in plan.path_plans])
     paths = tuple(
         replace(p, rate=p.rate * t.share, throughput=p.throughput and p.throughput * t.share)
         for p, t in zip(plan.path_plans, turns, strict=True)

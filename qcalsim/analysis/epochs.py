@@ -18,7 +18,7 @@ import numpy as np
 from qcalsim.allocation.operating import MOST_EPOCHS, Stage, is_scripted
 from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
 from qcalsim.analysis.samples import Samples
-from qcalsim.analysis.validation import Check, Model, judged, measure, predict_with
+from qcalsim.analysis.validation import Check, Model, judged, measure, predict_with, rounding
 from qcalsim.analysis.verdicts import judge, worst
 from qcalsim.model.arrays import Floats
 from qcalsim.model.plan import PathPlan, Plan
@@ -29,6 +29,7 @@ from qcalsim.theory.product import coincident_rate
 
 _RANDOM_TIMING = "its requests come or go at random times"
 _CROWDED = "requests of random timing change the plan within the epoch"
+_FEW_ATTEMPTS = "the epoch holds too few attempts to judge a rate"
 _SET_PHASES = "its links' phases were set by a change, and do not average out within the epoch"
 
 
@@ -56,6 +57,7 @@ class EpochValidator:
         self._scenario = plan.system.scenario
         self._broken = _broken_assumption(self._scenario, stages)
         self._spreads: dict[tuple[int, int], float] = {}
+        self._slack: defaultdict[int, dict[int, float]] = defaultdict(dict)  # by path and epoch
         self.rows: list[dict[str, Any]] = []
         """From the last check: a row for each path in each epoch."""
 
@@ -86,7 +88,8 @@ class EpochValidator:
         parts = [rate for i in served if (rate := checks[i].predicted) is not None]
         predicted = math.fsum(parts) if len(parts) == len(served) else None
         measured = measure(columns, served, duration, spreads)
-        return checks, judged(self._scenario, predicted, measured, len(samples), duration)
+        slack = sum(sum(each.values()) for each in self._slack.values())
+        return checks, judged(self._scenario, predicted, measured, len(samples), duration, slack)
 
     def _seconds(self, epoch: int) -> float:
         return (self._stages[epoch].end - self._stages[epoch].start) / TICKS_PER_SECOND
@@ -102,6 +105,10 @@ class EpochValidator:
         exact = second = None
         if down and not rates.any():
             check, reason = Check(0.0, Interval(0.0)), f"link {down[0]} is down"
+        elif down and scenario.protocol.stores and rates.max() * seconds < 1.5:
+            check = Check(0.0, rate_interval(rates, *counts))
+            reason = f"link {down[0]} is down, but a pair that it made before can be delivered"
+            self._slack[index][epoch] = 1.0
         elif reason or not path:
             check, reason = Check(None, rate_interval(rates, *counts)), reason or _CROWDED
         else:
@@ -122,7 +129,9 @@ class EpochValidator:
                     self._spreads[epoch, index] = spread
                 measured = rate_interval(rates, *counts, self._spreads[epoch, index])
                 predicted = predict_with(scenario, path, self._model, seconds)
-                check = judged(scenario, 0.0 if down else predicted, measured, n, seconds)
+                slack = self._slack[index][epoch] = rounding(scenario, path, stage.start, stage.end)
+                check = judged(scenario, 0.0 if down else predicted, measured, n, seconds, slack)
+                reason = _FEW_ATTEMPTS if check.note else None
         return {
             "epoch": epoch,
             "start": stage.start / TICKS_PER_SECOND,
@@ -143,14 +152,15 @@ class EpochValidator:
         """Whether phases that are not random keep the path from its average. It is decided from
         the cycles alone, never from the pairs, so that a wrong model is still caught."""
         cycles = [cycle for cycle in path.cycles if cycle.repeats]
-        given = sum(c.offset is not None and not (c.clock and c.clock.period) for c in cycles)
+        given = sum(cycle.starts_as_given for cycle in cycles)
         fixed = int(stint["disturbed"].max()) + (given if len(self._stages) > 1 else 0)
         if not fixed or path.availability is None:
             return False
         allowed = self._scenario.tolerance * path.availability / 2
         if np.isnan(stint["overlap"]).any():
             settles = fixed == 1 or all(cycle.clock for cycle in cycles)
-            return not settles or 2 * sum(c.calibration_time for c in cycles) > allowed * seconds
+            pauses = sum(cycle.calibration_time for cycle in path.cycles)
+            return not settles or 2 * pauses > allowed * seconds
         exact = mean_interval(stint["overlap"])
         noise = 0.0 if exact.low is None else exact.half_width
         return abs(exact.mean - path.availability) > max(allowed, noise)
@@ -183,7 +193,8 @@ class EpochValidator:
                 note += f" The others: {', '.join(f'{k} {word}' for word, k in others.items())}."
             check = Check(None, measured, "inconclusive", note=note)
         else:
-            check = judged(self._scenario, mean("predicted"), measured, n, duration)
+            slack = sum(self._slack[rows[0]["path"]].values())
+            check = judged(self._scenario, mean("predicted"), measured, n, duration, slack)
         wrong = [row for row in rows if row["verdict"] == "disagrees"]
         if wrong and check.verdict != "disagrees":
             note = f"It disagrees with the prediction in the epoch from {wrong[0]['start']:g} s."

@@ -25,13 +25,18 @@ def path_note(plan: Plan, path: PathPlan, check: Check) -> str | None:
 
 def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
     scenario, formula = plan.system.scenario, path.throughput
-    if check.exact is None or check.changing or not formula or check.verdict == "agrees":
-        return None
-    if abs(check.exact - formula) <= scenario.tolerance * formula:
+    if check.changing or not formula or check.verdict == "agrees":
         return None
     cycles = [cycle for cycle in path.cycles if cycle.repeats]
     given = sum(cycle.offset is not None for cycle in cycles)
     longest = max((cycle.period for cycle in cycles), default=0.0)
+    if check.exact is None:
+        set_start = any(cycle.starts_as_given for cycle in cycles)
+        if check.verdict != "disagrees" or not set_start or scenario.duration >= 100 * longest:
+            return None
+        return f"{_few_cycles(scenario.duration / longest)} The scenario fixes the offsets."
+    if abs(check.exact - formula) <= scenario.tolerance * formula:
+        return None
     if plan.mode == "uspc" and locked(cycles, max(scenario.duration, _LONG_RUN * longest)):
         why = (
             "Its links' phases are locked: their periods match, so their calibrations keep the "
@@ -43,10 +48,7 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
             else "so it takes more replications to reach it, not a longer run."
         )
     elif scenario.duration < 100 * longest:
-        why = (
-            f"A run holds only {scenario.duration / longest:.3g} cycles of its slowest link, "
-            "so the phase it starts at matters. The prediction is a long-run average."
-        )
+        why = _few_cycles(scenario.duration / longest)
     elif plan.mode == "uspc" and locked(cycles, scenario.duration):
         why = (
             "Its links' periods nearly match, so a run of this length is too short for their "
@@ -57,6 +59,13 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
     return (
         f"{why} For the phases of this run the exact value is {check.exact:.6g} pairs/s, "
         f"against {formula:.6g} predicted; {check.measured.mean:.6g} was measured."
+    )
+
+
+def _few_cycles(count: float) -> str:
+    return (
+        f"A run holds only {count:.3g} cycles of its slowest link, so the phase it starts at "
+        "matters. The prediction is a long-run average."
     )
 
 

@@ -16,12 +16,19 @@ from qcalsim.errors import InputError, shown
 from qcalsim.model.arrays import Floats
 from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.model.scenario import Scenario
-from qcalsim.model.ticks import to_ticks
+from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.simulation.clock import AttemptClock
 from qcalsim.theory.phases import availability_spread
+from qcalsim.theory.product import coincident_rate
 from qcalsim.theory.protocols import finite_run_share
 
 Model = Callable[[PathPlan], float]
 """A throughput model: pairs a second for one path of a plan."""
+
+_FEW_ATTEMPTS = (
+    "There are too few attempts to judge a rate: one more or less explains the difference. "
+    "Raise duration or attempt_rate."
+)
 
 
 @dataclass(frozen=True)
@@ -70,15 +77,38 @@ def measure(
     return rate_interval(each.sum(axis=1), duration, pairs, attempts, spread)
 
 
+def rounding(scenario: Scenario, path: PathPlan, start: int, end: int) -> float:
+    """The pairs that a path can gain or lose in ticks ``[start, end)`` because they hold a whole
+    number of attempts, or of its turns, where a rate assumes a fraction."""
+    clock = AttemptClock(scenario.attempt_rate)
+    nominal = (end - start) * scenario.attempt_rate / TICKS_PER_SECOND
+    attempts = abs(clock.before(end) - clock.before(start) - nominal)
+    each = path.rate / scenario.attempt_rate
+    if scenario.schedule.sharing == "round-robin" and path.served:
+        whole = coincident_rate(1, [cycle.link for cycle in path.cycles], scenario.swap.success)
+        if each < whole * (1 - 1e-9):
+            attempts, each = attempts + 1, whole
+    return attempts * each * (path.availability or 0.0)
+
+
 def judged(
-    scenario: Scenario, predicted: float | None, measured: Interval, n: int, seconds: float
+    scenario: Scenario,
+    predicted: float | None,
+    measured: Interval,
+    n: int,
+    seconds: float,
+    slack: float,
 ) -> Check:
-    """The first check, for ``n`` replications of ``seconds`` each."""
+    """The first check, for ``n`` replications of ``seconds`` each. ``slack`` is ``rounding``."""
     if predicted is None:
         return Check(None, measured)
     verdict, needed = judge(measured, predicted, scenario.tolerance, n * seconds), None
     if verdict == "inconclusive":
         needed = replications_needed(measured, predicted, scenario.tolerance, n, seconds)
+    elif verdict == "disagrees" and predicted:
+        wider = scenario.tolerance + slack / (predicted * seconds)
+        if judge(measured, predicted, wider, n * seconds) != "disagrees":
+            return Check(predicted, measured, "inconclusive", note=_FEW_ATTEMPTS)
     return Check(predicted, measured, verdict, needed)
 
 
@@ -111,7 +141,8 @@ class Validator:
         parts = [rate for i in paths if (rate := self._predicted[i]) is not None]
         predicted = math.fsum(parts) if len(parts) == len(paths) else None
         measured = measure(columns, paths, duration, self._spreads)
-        check = judged(self._scenario, predicted, measured, n, duration)
+        slack = sum(rounding(self._scenario, self._paths[i], 0, to_ticks(duration)) for i in paths)
+        check = judged(self._scenario, predicted, measured, n, duration, slack)
 
         chance = np.array([self._paths[i].rate for i in paths]) / self._scenario.attempt_rate
         expected = (columns["overlap_attempts"][:, paths] * chance).sum(axis=1) / duration

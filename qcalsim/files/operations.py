@@ -37,7 +37,7 @@ def resolve_operations(
         update={"requests": None, "demands": demands, "events": events, "recorded": recorded}
     )
     _refuse_clashes(resolved, links)
-    warnings += _idle_keys(resolved)
+    warnings += _gaps(resolved)
     return resolved
 
 
@@ -99,7 +99,9 @@ def _event(
         event = event.model_copy(update={"node": names.require(event.node, (*key, "node"))})
     calibrates = isinstance(event, ForcedCalibration) or getattr(event, "recalibrate", False)
     if isinstance(event, DriftChange):
-        calibrates = (event.replan and scenario.schedule.mode != "none") or bool(scenario.triggered)
+        mode = scenario.schedule.mode
+        noticed = mode == "triggered" or scenario.policy is not None
+        calibrates = noticed or (event.replan and mode not in ("none", "recorded"))
     for link in (link for ends, link in links.items() if event.hits(ends)):
         if isinstance(event, DriftChange):
             try:
@@ -162,13 +164,10 @@ def _refuse_clashes(scenario: Scenario, links: Sequence[Link]) -> None:
             )
 
 
-def _idle_keys(scenario: Scenario) -> list[str]:
+def _gaps(scenario: Scenario) -> list[str]:
+    """Warnings of what comes after the end of the run, and of links that a log leaves out."""
     mode, end = scenario.schedule.mode, scenario.duration
-    warnings = [
-        f'[{table}] is not used: it needs mode = "{table}".'
-        for table in ("triggered", "recorded")
-        if getattr(scenario, table) and mode != table
-    ]
+    warnings = []
     entries = scenario.recorded.entries if scenario.recorded and mode == "recorded" else ()
     times = {
         "requests": [demand.start or 0.0 for demand in scenario.demands],

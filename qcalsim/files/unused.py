@@ -32,7 +32,7 @@ def why_unused(scenario: Scenario, key: str) -> str | None:
 
 def is_set(scenario: Scenario, key: str) -> bool:
     """Whether a key differs from its default, in any item if its table is a list."""
-    name, _, field = key.rpartition(".")
+    name, _, field = key.strip("[]").rpartition(".")
     found = getattr(scenario, name) if name else scenario
     tables = found if isinstance(found, tuple) else (found,) if found else ()
     tables += scenario.links if name == "link" else ()
@@ -103,8 +103,14 @@ def _dropping(scenario: Scenario) -> str | None:
     return _memory(scenario) or never or None
 
 
+def _mode(mode: str, scenario: Scenario) -> str | None:
+    return None if scenario.schedule.mode == mode else f'it needs mode = "{mode}"'
+
+
 def _early_trigger(scenario: Scenario) -> str | None:
     keys = scenario.triggered
+    if reason := _mode("triggered", scenario):
+        return reason
     if keys and keys.trigger and (keys.early_trigger or 0.0) <= keys.trigger:
         return "it must be above triggered.trigger to come earlier"
     return None
@@ -133,6 +139,8 @@ _RULES: dict[str, Rule] = {
     "protocol.coherence_time": _memory,
     "protocol.drop_on_calibration": _dropping,
     "triggered.early_trigger": _early_trigger,
-    "random_drift": _drifting,
+    "[triggered]": partial(_mode, "triggered"),
+    "[recorded]": partial(_mode, "recorded"),
+    "[random_drift]": _drifting,
     "max_replications": lambda scenario: None if scenario.precision else "it needs precision",
 }

@@ -37,7 +37,7 @@ _TIME = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*([^\W\d]*)")
 def number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"must be a number, not {shown(value)}")
-    size = abs(value if isinstance(value, numbers.Rational) else float(value))
+    size: Any = abs(value if isinstance(value, numbers.Rational) else float(value))
     if not size < 1e300:  # a whole number may be too large to become a float
         raise ValueError(f"must be a finite number, not {shown(value)}")
     return float(value)

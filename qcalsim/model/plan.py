@@ -55,6 +55,11 @@ class Cycle:
         return 0 < self.activation_time < math.inf
 
     @property
+    def starts_as_given(self) -> bool:
+        """Whether it starts at its offset in every replication, and not at a random phase."""
+        return self.offset is not None and not (self.clock and self.clock.period)
+
+    @property
     def duty(self) -> float:
         """The share of time that the link is active."""
         if self.repeats:

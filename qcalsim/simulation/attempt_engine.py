@@ -16,12 +16,10 @@ import simpy
 
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.werner import to_fidelity
-from qcalsim.simulation.clock import AttemptClock, Late
+from qcalsim.simulation.clock import ATTEMPT, AttemptClock, Late
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.link import Steps
 from qcalsim.simulation.trace import ACTIVE
-
-_AFTER_EVERYTHING = 9
 
 
 class AttemptEngine:
@@ -36,7 +34,7 @@ class AttemptEngine:
 
     def _live(self, env: simpy.Environment) -> Steps:
         for attempt in itertools.count():
-            yield Late(env, self._clock.tick_of(attempt) - int(env.now), _AFTER_EVERYTHING)
+            yield Late(env, self._clock.tick_of(attempt) - int(env.now), ATTEMPT)
             for flow in self._flows:
                 own = attempt % flow.turns.period in flow.turns.slots
                 wanted = not flow.quota or flow.quota.delivered < flow.quota.pairs

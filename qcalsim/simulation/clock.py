@@ -52,7 +52,7 @@ class Late(simpy.Event):
 
 
 # The order of work within one instant. Calibrations and probes end first, like ordinary events.
-ENDINGS, WANDER, SCHEDULER, POLICY, LINKS, CREW, SETTLED = range(-1, 6)
+ENDINGS, WANDER, SCHEDULER, POLICY, LINKS, CREW, SETTLED, ATTEMPT = range(-1, 7)
 
 
 class Alarm:

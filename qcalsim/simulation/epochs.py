@@ -17,6 +17,7 @@ from qcalsim.simulation.managed_link import ManagedLink
 from qcalsim.simulation.recorder import Recorder
 from qcalsim.simulation.scheduler import Scheduler
 from qcalsim.simulation.tally import Tally
+from qcalsim.simulation.trace import ACTIVE
 
 
 @dataclass
@@ -30,12 +31,17 @@ class Stint:
     cycles: list[Cycle]
     phases: list[int | None]
     disturbed: int
-    """How many of its cycling links have been moved off the phase that they started with."""
+    """How many of its links have been moved off the phase that they started with."""
     pairs: int
     attempts: int
     up: int
     crowded: bool = False
     """Whether a request of random timing was in the network at any time in the epoch."""
+
+
+def _is_off_phase(link: ManagedLink) -> bool:
+    """A link with no cycle has no phase, but it can be in a calibration that was forced on it."""
+    return link.disturbed and (link.cycle.repeats or link.state != ACTIVE)
 
 
 class Epochs:
@@ -61,7 +67,7 @@ class Epochs:
                         *(epoch, request.index, start, end),
                         [link.cycle for link in links],
                         [link.phase() for link in links],
-                        sum(link.disturbed and link.cycle.repeats for link in links),
+                        sum(map(_is_off_phase, links)),
                         *(tally.pairs, tally.attempts, tally.up),
                     )
                     self._open.append((stint, tally))

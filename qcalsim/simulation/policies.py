@@ -13,7 +13,7 @@ from qcalsim.model.demand import Demand
 from qcalsim.model.link import Ends
 from qcalsim.model.operations import LogEntry, Triggered
 from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
-from qcalsim.model.werner import to_fidelity, to_werner
+from qcalsim.model.werner import ROUNDING, to_fidelity, to_werner
 from qcalsim.simulation.managed_link import IDLE, PROBING, ManagedLink
 from qcalsim.simulation.trace import ACTIVE, CALIBRATING, FAILED, STATES, WAITING
 
@@ -54,13 +54,21 @@ class TriggeredLink(ManagedLink):
     def _is_low(self) -> bool:
         if self._reading is None:
             return False
-        if self._reading < self._trigger:
+        trigger = self._trigger
+        if self._reading < trigger or (self._reading <= trigger + ROUNDING and self._is_last()):
             return True
         return (
             self._reading < (self._keys.early_trigger or 0.0)
             and bool(self.routes)
             and all(any(_is_out(other) for other in route) for route in self.routes)
         )
+
+    def _is_last(self) -> bool:
+        """Whether the next probe would come after the planned activation. Where the curve is flat,
+        a reading at the default trigger cannot tell that."""
+        if self._keys.trigger or not self._activation:
+            return False
+        return self._checked + (self._interval or 0) > self.origin + self._activation
 
     def _due(self) -> int | None:
         if self._is_low():

@@ -42,21 +42,18 @@ class WindowEngine:
         flow.tally.attempts += attempts
         if not attempts:
             return
-        chances = [flow.chance]  # flows that end may be many, and one draw has the same law
-        if flow.end is None:
-            chances = [process.link.success for process in flow.links]
-            chances.append(self._swap.success ** (len(flow.links) - 1))
-
         expected = attempts * flow.chance  # only chooses the quicker of two exact methods
         if expected > FEW and not flow.quota:
             profile = Profile(batch, first, self._clock.rate, self._swap.quality)
             cuts = _Cuts(profile, size, flow.tally.threshold)
             if expected > FEW + 4 * cuts.pieces:
+                # Flows that end may be many, and one draw for the whole path has the same law.
+                chances = self._chances(flow) if flow.end is None else [flow.chance]
                 self._count(flow, profile, first, chances, *cuts.make())
                 return
         if isinstance(flow.quota, Lookahead):
             chosen = flow.quota.take(attempts)
-        elif pairs := int(_survivors(flow.random, attempts, chances)):
+        elif pairs := int(_survivors(flow.random, attempts, self._chances(flow))):
             chosen = np.sort(flow.random.choice(attempts, pairs, replace=False, shuffle=False))
         else:
             return
@@ -67,6 +64,11 @@ class WindowEngine:
         flow.tally.add_pairs(
             attempt / self._clock.rate, profile.fidelity(span, attempt - first[span])
         )
+
+    def _chances(self, flow: Flow) -> list[float]:
+        """Of each link's generation, then of each node's swap."""
+        swaps = [self._swap.success] * (len(flow.links) - 1)
+        return [process.link.success for process in flow.links] + swaps
 
     def _count(
         self,
@@ -166,7 +168,7 @@ def _gap_sample(count: Ints, size: int) -> tuple[Ints, Floats]:
 
 
 def _survivors(random: np.random.Generator, attempts: Any, chances: list[float]) -> Any:
-    """How many attempts get through every link's generation and the swaps."""
+    """How many attempts get through every link's generation and every node's swap."""
     for chance in chances:
         if chance < 1:
             attempts = random.binomial(attempts, chance)

@@ -78,3 +78,48 @@ def test_a_short_run_is_not_mistaken_for_locked_phases():
     links = [{"ends": [0, 1], "activation_time": 15.11}, {"ends": [1, 2], "activation_time": 9.585}]
     scenario = fixed(links=links, link={"offset": 0}, duration=10, replications=3)
     assert "A run holds only" in qcalsim.simulate(scenario).path_rows[0]["note"]
+
+
+def test_a_calibration_forced_on_a_link_with_no_cycle_is_no_disagreement():
+    keys = {"schedule": {"mode": "none"}, "events": [event(5, "calibration")], "replications": 10}
+    result = qcalsim.simulate(chain(1, **keys))
+    before, after = result.epoch_rows
+    assert (before["verdict"], after["verdict"], result.verdict) == ("agrees", None, "inconclusive")
+    assert result.total["measured"] == 95
+    assert qcalsim.simulate(chain(1, duration=1000, **keys)).verdict == "agrees"
+
+
+@pytest.mark.parametrize(("sharing", "gap"), [("independent", 0.013), ("round-robin", 0.03)])
+def test_an_epoch_of_a_few_attempts_is_no_disagreement(sharing, gap):
+    drops = [event(time, "fidelity-drop", drop=0.01) for time in (5, 5 + gap)]
+    scenario = chain(1, schedule={"mode": "none", "sharing": sharing}, events=drops)
+    result = qcalsim.simulate(scenario | {"replications": 30, "demands": scenario["demands"] * 2})
+    brief = result.epoch_rows[2]
+    assert (brief["verdict"], result.verdict) == ("inconclusive", "agrees")
+    assert "too few attempts" in brief["reason"]
+    wrong = qcalsim.validate(result, lambda path: 5 * path.rate)
+    assert wrong.epoch_rows[2]["verdict"] == "disagrees"
+
+
+def test_a_run_of_a_few_attempts_is_no_disagreement():
+    result = qcalsim.simulate(chain(1, duration=0.013, replications=50))
+    assert (result.total["verdict"], result.verdict) == ("inconclusive", "inconclusive")
+    assert "too few attempts" in result.path_rows[0]["note"]
+    assert qcalsim.validate(result, lambda path: 5 * path.rate).verdict == "disagrees"
+
+
+def test_a_stored_pair_that_arrives_in_an_outage_is_no_disagreement():
+    cut = event(10, "outage", link=[0, 1])
+    keys = {"protocol": {"kind": "swap-asap"}, "schedule": {"mode": "none"}, "events": [cut]}
+    result = qcalsim.simulate(chain(link={"success": 0.3}, replications=40, **keys))
+    during = result.epoch_rows[1]
+    assert during["ci_low"] > 0 == during["predicted"]
+    assert during["verdict"] is None and "made before" in during["reason"]
+    assert result.verdict != "disagrees"
+
+
+def test_a_fixed_start_is_explained_where_no_exact_value_is_known():
+    jittery = fixed(1, active=30, offsets=[0], link={"calibration_spread": 0.1})
+    result = qcalsim.simulate(jittery)
+    assert result.verdict == "disagrees"
+    assert "0.645 cycles" in result.path_rows[0]["note"]

@@ -100,7 +100,7 @@ def test_a_key_either_changes_the_run_or_is_named_in_a_warning_or_a_refusal(cont
         ),
         (
             {"link.drift": None, "random_drift.step": 1},
-            "random_drift is not used: no link has a drift for the walk to follow.",
+            "[random_drift] is not used: no link has a drift for the walk to follow.",
         ),
     ],
 )

@@ -17,12 +17,11 @@ import simpy
 
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.werner import to_fidelity
-from qcalsim.simulation.clock import AttemptClock, Late
+from qcalsim.simulation.clock import ATTEMPT, AttemptClock, Late
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.link import Steps
 from qcalsim.simulation.trace import ACTIVE, CALIBRATING
 
-_AFTER_EVERYTHING = 9
 _CHUNK = 8_192  # pairs that may wait for the end of a batch
 
 
@@ -48,7 +47,7 @@ class SteppingEngine:
     def _live(self, env: simpy.Environment) -> Steps:
         kind = _Nested if self._scenario.protocol.kind == "nested" else _SwapAsap
         for slot in itertools.count():
-            yield Late(env, self._clock.tick_of(slot) - int(env.now), _AFTER_EVERYTHING)
+            yield Late(env, self._clock.tick_of(slot) - int(env.now), ATTEMPT)
             for flow in self._flows:
                 if flow not in self._chains:
                     self._chains[flow] = kind(self._scenario, flow)
