@@ -55,7 +55,7 @@ class _Commands(TyperGroup):
 def _drop_output() -> None:
     """Python tries once more to write what is left as it exits, and complains if it cannot."""
     if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 app = typer.Typer(

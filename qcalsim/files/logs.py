@@ -82,7 +82,7 @@ class _Reader:
                 f"ages count from the first reading, at {origin:g} s; if the calibration was at "
                 f"0 s, pass --start=-{origin:g}"
             )
-        if 36526 < origin < 73051 and ages[last] < 30 and not interval and self._bare_times():
+        if not interval and self.table.may_be_serial_dates(self.at["time"], origin, ages[last]):
             self.warnings.append(
                 "the times are taken as seconds, but look like a spreadsheet's dates; if they "
                 "are days, name the column 'time [d]', in the file or with --columns"
@@ -148,10 +148,6 @@ class _Reader:
         if ":" in table.row(good[0])[self.at["time"]] and times[good].max() <= _DAY:
             times[good[1:]] += _DAY * np.cumsum(np.diff(times[good]) < -_DAY / 2)  # midnight
         return times
-
-    def _bare_times(self) -> bool:
-        column, row = self.at["time"], int(self.good.argmax())
-        return not self.table.unit(column) and ":" not in self.table.row(row)[column]
 
     def _numbers(self, role: str) -> Floats:
         values = self.table.numbers(self.at[role])

@@ -15,7 +15,7 @@ from qcalsim.model.sweep import Span, Sweep, arranged
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     """``KEY=VALUE`` texts. A value is read as TOML, or else taken as plain text."""
-    overrides = {}
+    overrides: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not key or not equals:

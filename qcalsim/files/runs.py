@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from qcalsim.analysis.result import Result
-from qcalsim.files.folders import FORMAT_VERSION, csv_text, json_text
+from qcalsim.files.folders import csv_text, document_text, json_text
 from qcalsim.model.plan import Plan
 
 
 def plan_files(plan: Plan) -> dict[str, str | bytes]:
     return {
         "scenario.json": json_text(plan.system.scenario.to_dict()),
-        "plan.json": json_text({"format_version": FORMAT_VERSION, **plan.to_dict()}),
+        "plan.json": document_text(plan.to_dict()),
         "paths.csv": csv_text(plan.paths),
         "links.csv": csv_text(plan.links),
     }
@@ -27,7 +27,7 @@ def run_files(result: Result) -> dict[str, str | bytes]:
         "requests": result.requests,
         "epochs": result.epochs,
     }
-    summary = {"format_version": FORMAT_VERSION, **result.to_dict()}
+    summary = result.to_dict()
     if timeline := result.timeline:
         summary["timeline_end"] = timeline.end
         tables["timeline_links"] = timeline.links
@@ -35,6 +35,6 @@ def run_files(result: Result) -> dict[str, str | bytes]:
         tables["timeline_deliveries"] = timeline.deliveries
     return {
         **plan_files(result.plan),
-        "summary.json": json_text(summary),
+        "summary.json": document_text(summary),
         **{f"{name}.csv": csv_text(table) for name, table in tables.items() if table is not None},
     }

@@ -208,6 +208,11 @@ class Table:
         sample = self._sample(column)
         return sum(map(is_stamp, sample)) * 2 > len(sample)
 
+    def may_be_serial_dates(self, column: int, first: float, span: float) -> bool:
+        """Whether times read as seconds could be a spreadsheet's dates: days since 1900."""
+        bare = not self.unit(column) and not any(":" in cell for cell in self._sample(column))
+        return bare and 36_526 < first < 73_051 and span < 30
+
     def seconds(self, column: int, date: int | None = None) -> Floats:
         """The cells as seconds, with NaN for an empty one.
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from qcalsim.errors import InputError, Key, dotted, shown
 from qcalsim.files.blame import checked
+from qcalsim.files.columns import SOURCES, TARGETS
 from qcalsim.files.names import Names
 from qcalsim.files.table import Table, read_table
 from qcalsim.model.arrays import Floats
@@ -22,12 +23,10 @@ from qcalsim.model.operations import LogEntry, Recorded, Requests
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.ticks import to_ticks
 
-_SOURCE = ("source", "src", "from", "node a", "node 1")
-_DESTINATION = ("destination", "dest", "dst", "target", "to", "node b", "node 2")
 _TIME = ("time", "timestamp", "datetime", "t", "date")
 _TRACE = {
-    "source": _SOURCE,
-    "destination": _DESTINATION,
+    "source": SOURCES,
+    "destination": TARGETS,
     "start": ("start", "start time", "arrival", "arrival time", *_TIME),
     "stop": ("stop", "stop time", "end", "end time", "departure", "deadline"),
     "duration": ("duration", "holding time"),
@@ -37,8 +36,8 @@ _TRACE = {
 _LOG = {
     "time": _TIME,
     "link": ("link", "ends", "edge", "fibre", "fiber"),
-    "source": _SOURCE,
-    "destination": _DESTINATION,
+    "source": SOURCES,
+    "destination": TARGETS,
     "state": ("state", "status", "event"),
     "fidelity": ("fidelity",),
 }
@@ -63,7 +62,10 @@ def read_trace(
 ) -> tuple[Demand, ...]:
     table, at = _open(scenario, keys.path, _TRACE, warnings)
     if len(table) > scenario.limits.demands:
-        raise table.error(f"it has {len(table):,} requests; raise limits.demands to read so many")
+        raise table.error(
+            f"there are {len(table):,} requests, past the limit of {scenario.limits.demands:,}; "
+            f"to raise it, use --set limits.demands={len(table)}"
+        )
     ends = [table.text(table.require(*_TRACE[name])) for name in ("source", "destination")]
     start, origin = _times(table, _TRACE["start"], _log_start(scenario))
     blank = np.full(len(table), math.nan)
@@ -155,6 +157,12 @@ def _times(table: Table, names: tuple[str, ...], other: float = 0.0) -> tuple[Fl
     if np.isnan(times).any():
         raise table.error("the time is missing", int(np.isnan(times).argmax()), column)
     if times.min() < 1e8 and not table.is_stamped(column):
+        if (times % 1).any() and table.may_be_serial_dates(column, times.min(), np.ptp(times)):
+            raise table.error(
+                "these may be seconds, or a spreadsheet's dates, which count days. Say which in "
+                "the header, as 'time [s]' or 'time [d]'",
+                column=column,
+            )
         return times, 0.0
     origin = min(float(times.min()), other or math.inf)
     return np.round(times - origin, 6), origin

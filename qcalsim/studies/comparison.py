@@ -129,6 +129,7 @@ def compare(
     scenario: Source,
     methods: Sequence[str] | Mapping[str, Allocator | str] | None = None,
     *,
+    baseline: str | None = None,
     workers: int | None = 1,
     progress: Progress | None = None,
     allow_plugins: bool = False,
@@ -137,6 +138,7 @@ def compare(
 
     By default: none, spc, the paper's five allocators, aligned, and the scenario's own method.
     Each takes those keys of the scenario that it uses; ``notes`` says where they differ.
+    Differences are from ``baseline``: by default the scenario's own method, or else the first.
     """
     scenario = read_scenario(scenario)
     system, own = resolve(scenario), method_name(scenario.schedule)
@@ -148,6 +150,12 @@ def compare(
         labelled = {_tidy(name): name for name in names}
     if not labelled:
         raise InputError("there is no method to compare")
+    if baseline is not None and baseline not in labelled:
+        baseline = _tidy(baseline)
+        if baseline not in labelled:
+            raise InputError(
+                f"must be one of {', '.join(labelled)}, not {baseline!r}", ("baseline",)
+            )
     variants = {label: _variant(scenario, method, own) for label, method in labelled.items()}
 
     results, refused = {}, {}
@@ -161,10 +169,11 @@ def compare(
                 allow_plugins=allow_plugins,
             )
         except InputError as error:
-            if methods is not None or label == own:
+            if methods is not None or label in (own, baseline):
                 raise
             refused[label] = error.cause
-    return Comparison(system, results, refused, own if own in results else next(iter(results)))
+    baseline = baseline or (own if own in results else next(iter(results)))
+    return Comparison(system, results, refused, baseline)
 
 
 def method_name(schedule: Schedule) -> str:

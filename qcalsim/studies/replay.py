@@ -172,7 +172,9 @@ def _again(saved: SavedFolder, options: dict[str, Any]) -> Outcome:
         return allocate(saved.resolved(), own, allow_plugins=options["allow_plugins"])
     if saved.kind == "comparison":
         methods = {label: str(method) for label, method in saved.record["methods"].items()}
-        return compare(saved.resolved(), **{"methods": methods, **options})
+        baseline = saved.record.get("baseline")
+        named = {"methods": methods, "baseline": baseline and str(baseline)}
+        return compare(saved.resolved(), **named | options)
     scenario = saved.written()
     swept = json.dumps(scenario.to_dict().get("sweep"))
     if any(json.dumps(name) in swept for name in saved.record["renamed"]):
@@ -229,7 +231,7 @@ def _cautions(before: Result, after: Result) -> list[str]:
     if before.scenario.seed != after.scenario.seed:
         cautions.append("The seed is changed, so the two runs share no arrivals, outages or drift.")
     if before.scenario.to_dict() == after.scenario.to_dict():
-        cautions.append("These settings change nothing: the saved run has them already.")
+        cautions.append("These settings change nothing that is simulated.")
     if alone := path_places(before).keys() ^ path_places(after).keys():
         cautions.append(f"Paths in only one of the runs count in the totals alone: {len(alone):,}.")
     return cautions

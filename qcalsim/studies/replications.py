@@ -13,11 +13,12 @@ from qcalsim.model.ticks import TICKS_PER_SECOND
 from qcalsim.simulation.epochs import Stint
 from qcalsim.simulation.replication import NO_PLUGINS, Replication, estimated_events, replicate
 from qcalsim.simulation.scheduler import Changes, Plugins
-from qcalsim.studies.workers import Progress, core_count, in_order
+from qcalsim.studies.workers import Progress, check_workers, core_count, in_order
 from qcalsim.theory.overlap import exact_overlap
 
 _WORTH_A_POOL = 2e6  # events; less is over before the workers have started
 _TASK = 3e5  # events in one task
+_MOST_IN_A_TASK = 100  # replications; progress moves only as a task ends
 
 Keeper = Callable[[range, Callable[[int], Kept]], Iterable[Kept]]
 """Given replication numbers and a function that runs one, gives their records in order, from a
@@ -70,12 +71,18 @@ def collect(
         for each in keeper(numbers, lambda n: kept(*run(range(n, n + 1))[0], stores)):
             samples.add_kept(each)
         return
+    if workers is not None:
+        check_workers(workers)
     if plugins != NO_PLUGINS:  # the user's code may not be importable in another process
         workers = 1
     elif workers is None:
         workers = core_count() if events * len(numbers) > _WORTH_A_POOL else 1
     workers = min(workers, len(numbers))
-    size = 1 if workers <= 1 else max(1, min(int(_TASK / events), len(numbers) // workers))
+    size = (
+        1
+        if workers <= 1
+        else max(1, min(int(_TASK / events), _MOST_IN_A_TASK, len(numbers) // workers))
+    )
     tasks = (numbers[i : i + size] for i in range(0, len(numbers), size))
     for records in in_order(run, tasks, workers):
         for record, overlaps in records:

@@ -69,7 +69,9 @@ def _inputs(outcome: Plan | Result | Comparison) -> dict[str, str | bytes]:
             plugins |= replay_files(_written(result.plan.system))
     own = any(result.custom for result in outcome.results.values())
     scenario = _written(outcome.system)
-    return plugins | replay_files(scenario, python=["methods"] * own, methods=methods)
+    return plugins | replay_files(
+        scenario, python=["methods"] * own, methods=methods, baseline=outcome.baseline
+    )
 
 
 def _written(system: System) -> Scenario:

@@ -23,6 +23,8 @@ def marked(row: Mapping[str, Any]) -> str:
 def show_comparison(comparison: Comparison) -> None:
     out, rows = console(), comparison.rows
     say(out, "Totals over all paths, in pairs a second, on the same random streams.")
+    if len(rows) > 1:
+        say(out, f"Differences are from {comparison.baseline}; --baseline chooses another.")
     table(
         out,
         [

@@ -37,6 +37,24 @@ def axes(ax: Any = None, size: tuple[float, float] = (8, 4.5)) -> Any:
     return ax
 
 
+def time_axis(ax: Any, label: str, end: float) -> None:
+    """Mark the x axis, whose data are seconds up to ``end``, in a unit that suits it."""
+    from matplotlib.ticker import MaxNLocator
+
+    unit, size = time_unit(end)
+    if size != 1:
+        ticks = MaxNLocator(steps=[1, 2, 5, 10]).tick_values(0, end / size)
+        ax.set_xticks([t * size for t in ticks if t * size <= end])
+        ax.xaxis.set_major_formatter(lambda seconds, _: f"{seconds / size:g}")
+    ax.set_xlabel(f"{label} ({unit})")
+
+
+def time_unit(span: float) -> tuple[str, float]:
+    """The unit in which to draw ``span`` seconds, and its size."""
+    units = (("h", 3600, 7200), ("min", 60, 1200), ("s", 1, 2))
+    return next(((name, size) for name, size, least in units if span >= least), ("ms", 1e-3))
+
+
 def png(ax: Any) -> bytes:
     """The figure of ``ax`` (axes or a figure) as a PNG. The figure is closed."""
     import matplotlib.pyplot as plt

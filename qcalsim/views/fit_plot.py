@@ -8,16 +8,11 @@ from typing import Any
 import numpy as np
 
 from qcalsim.analysis.drift_fit import DriftFit
-from qcalsim.views.figures import BLUE, GREEN, GREY, PALETTE, VERMILION, axes, text
+from qcalsim.views.figures import BLUE, GREEN, GREY, PALETTE, VERMILION, axes, text, time_unit
 
 MOST_MARKS = 3000
 _STYLES = {"stretched": VERMILION, "exponential": BLUE, "double-exponential": GREEN}
 _DASHES = ("-", "--", ":")
-
-
-def _time_unit(span: float) -> tuple[str, float]:
-    units = (("h", 3600), ("min", 60), ("s", 1))
-    return next(((name, size) for name, size in units if span >= 2 * size), ("ms", 1e-3))
 
 
 def _thinned(values: Any) -> Any:
@@ -26,7 +21,7 @@ def _thinned(values: Any) -> Any:
 
 def plot_fit(fitted: DriftFit, ax: Any = None) -> Any:
     """The readings and every model. Without ``ax``, also the residuals and each polarisation."""
-    unit, size = _time_unit(fitted.curve.times[-1])
+    unit, size = time_unit(fitted.curve.times[-1])
     panels = [ax] if ax is not None else _panels(fitted, size)
     ax = axes(panels[0])
     times, values = (_thinned(x) for x in (fitted.curve.times, fitted.curve.fidelities))

@@ -72,7 +72,10 @@ def _requests(
                 [
                     name,
                     *(f"{path[key]:,}" for key in ("requests", "completed")),
-                    *(_time(path[key]) for key in ("waiting_time", "completion_time")),
+                    *(
+                        words.measured_time(path[key])
+                        for key in ("waiting_time", "completion_time")
+                    ),
                     path["outcome"],
                 ]
                 for name, path in rows
@@ -87,9 +90,7 @@ def _requests(
         ("completion_time", "Completion"),
     ):
         if summary[key]["mean"] is not None:
-            mean, median, most = (_time(summary[key][k]) for k in ("mean", "median", "p95"))
+            mean, median, most = (
+                words.measured_time(summary[key][k]) for k in ("mean", "median", "p95")
+            )
             say(out, f"{label}: mean {mean}, median {median}, 95% within {most}.")
-
-
-def _time(seconds: float | None) -> str:
-    return "–" if seconds is None else words.time(seconds)

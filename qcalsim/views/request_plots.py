@@ -8,7 +8,7 @@ from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
 from qcalsim.model.events import Outage
 from qcalsim.simulation.requests import OUTCOMES
-from qcalsim.views.figures import GREY, PALETTE, axes
+from qcalsim.views.figures import GREY, PALETTE, axes, time_unit
 
 
 def plot_requests(result: Result, replication: int = 0, ax: Any = None) -> Any:
@@ -18,7 +18,7 @@ def plot_requests(result: Result, replication: int = 0, ax: Any = None) -> Any:
         raise InputError("this run has no requests; give a demand start, stop or pairs")
     requests = requests[requests["replication"] == replication]
     ax = axes(ax, (10, 4.8))
-    unit, size = ("h", 3600) if duration >= 3 * 3600 else ("s", 1)
+    unit, size = time_unit(duration)
     stay = requests["end"].fillna(duration) - requests["arrival"]
     many = len(requests) > 200
     for outcome, colour, marker in zip(OUTCOMES, PALETTE, "ox>v^", strict=False):
@@ -36,8 +36,11 @@ def plot_requests(result: Result, replication: int = 0, ax: Any = None) -> Any:
         span = outage.time / size, (outage.time + (outage.duration or duration)) / size
         ax.axvspan(*span, color=GREY, alpha=0.2, linewidth=0, label=None if i else "outage")
     ax.set_xlim(-0.01 * duration / size, duration / size)
+    ax.set_ylim(0, 1.05 * max(stay, default=0) or 1)
     ax.set(xlabel=f"arrival ({unit})", ylabel="time in the network (s)")
-    ax.set_title(f"Requests of replication {replication}")
+    ax.set_title(
+        f"Requests, replication {replication}" if replication else "Requests, first replication"
+    )
     if len(requests):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return ax

@@ -10,7 +10,7 @@ from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 from qcalsim.views import words
-from qcalsim.views.figures import GREY, PALETTE, VERDICT_STYLE, axes, png, text
+from qcalsim.views.figures import GREY, PALETTE, VERDICT_STYLE, axes, png, text, time_axis
 from qcalsim.views.memory_plots import plot_distributions
 from qcalsim.views.request_plots import plot_requests
 
@@ -50,7 +50,10 @@ def plot_validation(result: Result, ax: Any = None) -> Any:
     else:
         ax.set_ylabel("path")
     ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
-    ax.set_xlabel("measured − predicted, % of predicted (95% interval)")
+    label = "measured − predicted, % of predicted (95% interval)"
+    if rows and (absent := len(result.path_rows) - len(rows)):
+        label += f"\nNot shown: {words.counted(absent, 'path')} with no prediction to judge"
+    ax.set_xlabel(label)
     ax.set_title(f"Measured against predicted throughput: {result.verdict}", pad=28)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize=9)
     return ax
@@ -112,7 +115,8 @@ def plot_timeline(
         )
     drawn = segments[segments["link"].isin([place[id(cycle)] for cycle in cycles])]
     label = "a link calibrates" + " or waits" * bool((drawn["state"] == "waiting").any())
-    ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label=label)
+    if drawn["state"].isin(["calibrating", "waiting"]).any():
+        ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label=label)
     failed = drawn[drawn["state"] == "failed"]
     if len(failed):
         ax.broken_barh(
@@ -129,7 +133,8 @@ def plot_timeline(
     ax.plot(marks["time"], marks["fidelity"], ".", color="black", markersize=3.5, label=label)
     if chosen.demand.min_fidelity:
         ax.axhline(chosen.demand.min_fidelity, color=GREY, linestyle="--", label="threshold")
-    ax.set(xlim=(0, end), xlabel="time (s)", ylabel="fidelity of a new pair")
+    ax.set(xlim=(0, end), ylabel="fidelity of a new pair")
+    time_axis(ax, "time", end)
     ax.set_title(f"{text(chosen.name)}, first replication")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return ax

@@ -133,3 +133,12 @@ def test_a_dated_trace_and_log_share_one_clock(write):
     files = {"recorded": {"path": "log.csv"}, "requests": {"path": "trace.csv"}}
     scenario = write(chain(demands=[], schedule={"mode": "recorded"}, **files))
     assert qcalsim.simulate(scenario).path_rows[0]["availability"] == 3 / 20
+
+
+def test_a_spreadsheets_day_numbers_never_pass_for_seconds(write):
+    rows = ",link,state\n45717.5,0-1,down\n45717.75,0-1,up\n"
+    with pytest.raises(InputError, match=r"spreadsheet's dates.*'time \[d\]'"):
+        resolved(write, "log", "time" + rows)
+    for header, times in [("time [d]", [0, 6 * 3600]), ("time [s]", [45717.5, 45717.75])]:
+        entries = resolved(write, "log", header + rows).scenario.recorded.entries
+        assert [entry.time for entry in entries] == times

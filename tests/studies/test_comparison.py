@@ -66,3 +66,13 @@ def test_a_key_that_most_methods_use_names_the_exceptions():
     compared = qcalsim.compare(scenario, ["none", "min", "gro"])
     assert compared.notes == ["calibration.failure does not apply to none."]
     assert compared.warnings == ["max_replications is not used by any method compared."]
+
+
+def test_the_baseline_can_be_chosen_and_is_replayed(cli, write, tmp_path):
+    command = ["compare", write(chain(2, 0.9)), "--methods", "spc,gro", "--baseline"]
+    rows = cli(*command, "SPC", "--json").json["methods"]
+    assert rows[0]["difference"] == 0
+    assert rows[1]["difference"] == pytest.approx(rows[1]["measured"] - rows[0]["measured"])
+    assert "baseline: must be one of spc, gro" in cli(*command, "num").err
+    qcalsim.save(qcalsim.compare(chain(2, 0.9), "spc,gro", baseline="spc"), tmp_path / "c")
+    assert qcalsim.replay(tmp_path / "c").identical

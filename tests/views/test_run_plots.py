@@ -2,7 +2,7 @@ import pytest
 
 import qcalsim
 from qcalsim.views.figures import png
-from tests.helpers import fixed
+from tests.helpers import chain, fixed
 
 
 def test_timeline_draws_the_recorded_deliveries():
@@ -23,3 +23,20 @@ def test_validation_draws_the_departure():
 def test_a_missing_timeline_says_how_to_get_one():
     with pytest.raises(qcalsim.InputError, match="timeline=True"):
         qcalsim.plot_timeline(qcalsim.simulate(fixed()))
+
+
+def test_validation_counts_the_paths_that_it_leaves_out():
+    demands = [{"source": 0, "destination": 2}, {"source": 0, "destination": "a"}]
+    ax = qcalsim.plot_validation(
+        qcalsim.simulate(fixed(demands=demands, links=[{"ends": ["a", "b"]}]))
+    )
+    assert "Not shown: 1 path" in ax.get_xlabel()
+    png(ax)
+
+
+def test_a_night_is_drawn_in_hours_and_the_legend_lists_only_what_is_drawn():
+    night = chain(duration="12 h", attempt_rate=0.01, schedule={"mode": "none"})
+    ax = qcalsim.plot_timeline(qcalsim.simulate(night, timeline=True))
+    assert (ax.get_xlabel(), ax.get_xticklabels()[-1].get_text()) == ("time (h)", "12")
+    assert "a link calibrates" not in ax.get_legend_handles_labels()[1]
+    png(ax)

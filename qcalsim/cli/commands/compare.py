@@ -12,6 +12,13 @@ def compare(
         str | None,
         typer.Option(metavar="A,B,...", help="The modes and allocators to run. Default: all."),
     ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(
+            metavar="METHOD",
+            help="Measure differences from this. Default: the scenario's own, or else the first.",
+        ),
+    ] = None,
     json: options.Json = False,
     out: options.Out = None,
     force: options.Force = False,
@@ -34,7 +41,12 @@ def compare(
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Comparing", quiet) as progress:
         compared = comparison.compare(
-            loaded, methods, workers=workers, progress=progress, allow_plugins=allow_plugins
+            loaded,
+            methods,
+            baseline=baseline,
+            workers=workers,
+            progress=progress,
+            allow_plugins=allow_plugins,
         )
 
     def keep(folder: Path) -> None:

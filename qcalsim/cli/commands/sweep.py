@@ -26,9 +26,7 @@ def sweep(
     against: Annotated[
         str | None, typer.Option(metavar="KEY", help="The swept key to plot it against.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes to use. Default: all cores.")
-    ] = None,
+    workers: options.Workers = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,

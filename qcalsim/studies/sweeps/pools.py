@@ -13,6 +13,8 @@ from qcalsim.errors import InputError
 from qcalsim.studies.workers import process_pool, submit
 
 _CONNECT_TIMEOUT = 10  # seconds
+PATIENCE = 2.0
+"""Seconds of work after which a sweep is worth starting workers for."""
 
 
 class Pool:
@@ -37,17 +39,21 @@ class Pool:
 
 
 class _Processes(Pool):
-    def __init__(self, workers: int) -> None:
-        self._workers = workers
+    """For its first ``patience`` seconds it works in this process, which may well be enough."""
+
+    def __init__(self, workers: int, patience: float) -> None:
+        self._workers, self._start = workers, monotonic() + patience
         self.executor: Any = None
 
     def size(self) -> int:
         return self._workers
 
     def room(self) -> int:
-        return 2 * self._workers
+        return 1 if monotonic() < self._start else 2 * self._workers
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        if monotonic() < self._start:
+            return super().submit(function, *arguments)
         self.executor = process_pool(self._workers)
         try:
             future: Future[Any] = submit(self.executor, function, *arguments)
@@ -99,11 +105,11 @@ class _Cluster(Pool):
 
 
 @contextmanager
-def local_pool(workers: int) -> Iterator[Pool]:
+def local_pool(workers: int, patience: float) -> Iterator[Pool]:
     if workers == 1:
         yield Pool()
         return
-    pool = _Processes(workers)
+    pool = _Processes(workers, patience)
     try:
         yield pool
     except BaseException:

@@ -10,16 +10,16 @@ from typing import Any
 
 from qcalsim.errors import InputError
 from qcalsim.files.blame import blame
+from qcalsim.files.folders import MANIFEST
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.files.sweeps import EFFORT, open_sweep
 from qcalsim.files.text import user_path
 from qcalsim.model.scenario import Record
 from qcalsim.model.streams import Streams
 from qcalsim.model.sweep import Sweep
-from qcalsim.studies.sweeps import jobs
+from qcalsim.studies.sweeps import jobs, pools
 from qcalsim.studies.sweeps.dispatch import Dispatcher
 from qcalsim.studies.sweeps.points import lay_out
-from qcalsim.studies.sweeps.pools import cluster_pool, local_pool
 from qcalsim.studies.sweeps.table import SweepResult, tidy
 from qcalsim.studies.workers import Progress, check_workers, core_count
 
@@ -40,7 +40,8 @@ def sweep(
 
     Work is saved in ``out`` as it arrives, and the same call carries on from there.
     ``simulate=False`` gives predictions only. It uses ``workers`` processes (by default one a
-    core) or else ``client``: a Dask ``Client``, or a scheduler's address.
+    core, once the work proves long) or else ``client``: a Dask ``Client``, or a scheduler's
+    address.
     """
     if over is not None:
         scenario = read_scenario(scenario, {"sweep": over})
@@ -57,13 +58,18 @@ def sweep(
     effort = _effort(study)
 
     with ExitStack() as stack:
-        pool = None if client is None else stack.enter_context(cluster_pool(client))
+        pool = None if client is None else stack.enter_context(pools.cluster_pool(client))
         place = user_path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        # What stopped an earlier try may have been a point that kills its process.
+        resumed = not overwrite and (place / MANIFEST).is_file()
         folder = stack.enter_context(open_sweep(place, scenario, overwrite))
         todo = [p for p in layout.points if "rows" not in folder.records.get((p.id, effort), ())]
         if pool is None:
             useful = max(len(todo) * (base.replications if table.simulate else 1), 2)
-            pool = stack.enter_context(local_pool(min(workers or core_count(), useful)))
+            patience = 0 if workers or resumed else pools.PATIENCE
+            pool = stack.enter_context(
+                pools.local_pool(min(workers or core_count(), useful), patience)
+            )
         Dispatcher(study, todo, len(layout.points), effort, folder).run(pool, progress)
 
         records = [folder.records[point.id, effort] for point in layout.points]

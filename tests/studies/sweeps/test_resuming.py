@@ -33,7 +33,7 @@ def ran(monkeypatch):
     return numbers
 
 
-@pytest.mark.parametrize("keys", [{}, {"precision": 0.02}, {"replications": 1}])
+@pytest.mark.parametrize("keys", [{}, {"precision": 0.05}, {"replications": 1}])
 @pytest.mark.parametrize("spell", [1e-9, 100])
 def test_a_row_is_the_plain_run_with_its_seed_however_the_work_is_cut(monkeypatch, keys, spell):
     monkeypatch.setattr(jobs, "SPELL", spell)

@@ -10,7 +10,7 @@ import time
 import pytest
 
 import qcalsim
-from qcalsim.studies.sweeps import jobs
+from qcalsim.studies.sweeps import jobs, pools
 from tests.helpers import ROOT, chain
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
@@ -78,6 +78,15 @@ def test_two_workers_give_the_same_table(home, tmp_path, monkeypatch):
     assert int((home / "reached").read_text()) != os.getpid()
     check_finished(home, tmp_path)
     assert told == sorted(told) and (told[0], told[-1]) == ((0, 30), (30, 30))
+
+
+@pytest.mark.parametrize("patience", [1000, 0])
+def test_workers_are_started_only_for_long_work(home, tmp_path, monkeypatch, patience):
+    monkeypatch.setattr(pools, "PATIENCE", patience)
+    monkeypatch.setattr("qcalsim.studies.sweeps.study.core_count", lambda: 2)
+    sweep(home, tmp_path)
+    assert (int((home / "reached").read_text()) == os.getpid()) == bool(patience)
+    check_finished(home, tmp_path)
 
 
 def test_only_the_point_that_always_kills_its_worker_fails(home, tmp_path):
