@@ -48,8 +48,10 @@ class Comparison(Displayed):
     @property
     def notes(self) -> list[str]:
         """Which methods use each key that is set and that not all of them use."""
-        notes = []
-        for key, users in self._users().items():
+        notes, every = [], self._users()
+        for key, users in every.items():
+            if every.get(f"[{key.partition('.')[0]}]") == users:
+                continue  # the note on its table says it
             others = [label for label in self.results if label not in users]
             if 0 < len(others) < len(users):
                 notes.append(f"{key} does not apply to {' or '.join(others)}.")

@@ -222,5 +222,7 @@ def _notes(plan: Plan, goal: str, best: Row, given: Row) -> Iterable[str]:
     if not best["guaranteed"]:
         yield "Some pairs may fall below threshold. --guaranteed keeps to plans where none can."
     low, high = best[f"{goal}_low"], given[f"{goal}_high"]
-    if best is not given and (low is None or low <= high):
+    if low is not None and best[f"{goal}_high"] < given[f"{goal}_low"]:
+        yield "It is worse than the scenario as given, so keep that, or try other values."
+    elif best is not given and (low is None or low <= high):
         yield "It is not clearly better than the scenario as given. More replications may tell."

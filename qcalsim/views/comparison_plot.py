@@ -21,7 +21,7 @@ PANELS = {
     "all_down": "every path down\n(% of time)",
 }
 _STYLES: dict[str, dict[str, Any]] = {
-    "keeps every threshold": {"color": BLUE},
+    "planned to keep every threshold": {"color": BLUE},
     "† breaks a threshold": {"color": ORANGE},
     f"* {BOUND}": {"facecolor": "white", "edgecolor": BLUE, "hatch": "////"},
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from qcalsim.studies.comparison import Comparison
@@ -18,6 +18,16 @@ def marks(row: Mapping[str, Any]) -> str:
 
 def marked(row: Mapping[str, Any]) -> str:
     return str(row["method"]) + marks(row)
+
+
+def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
+    """A sentence on plans that keep every threshold on paper, but did not in the run."""
+    shares = [
+        f"{row['method']} {100 * (1 - row['goodput'] / row['measured']):.3g}%"
+        for row in rows
+        if row["feasible"] and row["goodput"] < row["measured"] * (1 - 1e-9)
+    ]
+    return [f"Pairs below threshold, against the plan: {', '.join(shares)}."] * bool(shares)
 
 
 def show_comparison(comparison: Comparison) -> None:
@@ -56,6 +66,8 @@ def show_comparison(comparison: Comparison) -> None:
     if broken := [row for row in rows if not row["feasible"]]:
         scores = ", ".join(f"{row['method']} {words.rate(row['score'])}" for row in broken)
         say(out, f"† Breaks a threshold. Counting only paths that always keep theirs: {scores}.")
+    for sentence in slips(rows):
+        say(out, sentence)
     if clocked := [row["method"] for row in rows if _on_a_clock(comparison, row["method"])]:
         say(
             out,

@@ -129,3 +129,9 @@ def test_where_the_product_of_duty_cycles_holds():
     assert quick.ratio == pytest.approx(2, rel=0.06)
     assert slow.ratio_high < quick.ratio_low
     assert len(qcalsim.plot_cycle_scan(scan).get_legend().get_texts()) == 2
+
+
+def test_it_says_when_every_setting_tried_is_worse():
+    found = qcalsim.tune(drifting(replications=4), cutoffs=[0], activation_times=[0.2])
+    assert found.best["goodput"] < found.given["goodput"] / 2
+    assert any("worse than the scenario as given" in note for note in found.notes)

@@ -76,3 +76,10 @@ def test_the_baseline_can_be_chosen_and_is_replayed(cli, write, tmp_path):
     assert "baseline: must be one of spc, gro" in cli(*command, "num").err
     qcalsim.save(qcalsim.compare(chain(2, 0.9), "spc,gro", baseline="spc"), tmp_path / "c")
     assert qcalsim.replay(tmp_path / "c").identical
+
+
+def test_a_feasible_plan_that_delivers_poor_pairs_is_pointed_out(cli, write):
+    command = ["--methods", "gro", "--set", "duration=100"]
+    assert "against the plan" not in cli("compare", write(chain(2, 0.9)), *command).out
+    path = write(chain(2, 0.9, {"actual_drift": {"rate": 10}}))
+    assert "below threshold, against the plan: gro 100%" in cli("compare", path, *command).out

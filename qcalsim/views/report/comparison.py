@@ -10,7 +10,7 @@ from statistics import median
 from qcalsim.files import record_shapes as shapes
 from qcalsim.files.records import Records
 from qcalsim.views import words
-from qcalsim.views.comparison_table import BOUND, marked, paired
+from qcalsim.views.comparison_table import BOUND, marked, paired, slips
 from qcalsim.views.report import spreads
 from qcalsim.views.report.parts import (
     MOST_ROWS,
@@ -60,7 +60,7 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
     if not best["goodput"]:
         headline, summary = "No usable method delivers a pair that meets its threshold.", []
     elif usable:
-        headline = f"Of the plans that keep every threshold, {name} delivered the most."
+        headline = f"Of the plans made to keep every threshold, {name} delivered the most."
         summary = [f"It measured {rate} usable pairs a second{_lead(best, baseline)}."]
     else:
         headline = "No plan here can both be run and keep every threshold."
@@ -85,7 +85,7 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
     if counts:
         of = words.counted(len(methods), "method")
         summary.append(f"Of {of}, the simulation {' and '.join(counts)}.")
-    return Page("comparison", headline, summary)
+    return Page("comparison", headline, [*summary, *slips(methods)])
 
 
 def _lead(best: Row, baseline: str) -> str:
