@@ -75,6 +75,7 @@ class Cycle:
             "ends": self.link.ends,
             "activation_time": self.activation_time,
             "calibration_time": self.calibration_time,
+            "duty": self.duty,
             "offset": self.offset,
             "clock": self.clock and self.clock.name,
             "success": self.link.success,

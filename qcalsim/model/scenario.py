@@ -114,6 +114,8 @@ class Scenario(Section, Displayed):
         name = self._origin.name or self.description[:60]
         return f"<Scenario{f' {name!r}' * bool(name)}: mode {self.schedule.mode}, seed {self.seed}>"
 
+    __str__ = __repr__
+
     @property
     def by_hand(self) -> bool:
         """Whether links follow their own ``activation_time``."""
