@@ -94,6 +94,7 @@ def keeps_its_promise(plan):
     keys = scenario.triggered if plan.mode == "triggered" else None
     blind = plan.mode == "none" or plan.allocator in ("ref", "fixed")
     blind |= bool(keys and (keys.trigger or keys.interval))
+    for_ever = protocol.stores and protocol.cutoff_slots is None
     return plan.feasible and not (
         plan.mode == "recorded"
         or (blind and (changing or rerouted))
@@ -101,8 +102,7 @@ def keeps_its_promise(plan):
         or any(link.settings.actual_drift for link in plan.system.links)
         or any(event.kind == "fidelity-drop" for event in scenario.events)
         or any(not event.replan for event in drifts)
-        or (protocol.stores and protocol.coherence_time and protocol.cutoff_slots is None)
-        or (protocol.stores and drifts)  # a stored pair may have been made under the old plan
+        or (for_ever and (protocol.coherence_time or changing or rerouted))
     )
 
 

@@ -111,6 +111,13 @@ class ManagedLink(LinkProcess):
         if self._task == IDLE:
             self._resume()
 
+    def made_worse(self, cycle: Cycle, seconds: float) -> bool:
+        """Whether in the last ``seconds`` it may have made a pair worse than any of ``cycle``."""
+        old, new = (c.link.curve.fidelity_at(c.activation_time) for c in (self.cycle, cycle))
+        age = (self.now - self.origin) / TICKS_PER_SECOND
+        only_aged = self.state == ACTIVE and age >= seconds
+        return old < new - ROUNDING and not (only_aged and age <= cycle.activation_time)
+
     def fail(self) -> None:
         self._outages += 1
         self.disturbed = True

@@ -7,7 +7,7 @@ import heapq
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import cast
@@ -154,8 +154,7 @@ class Scheduler:
         self._arrive()
         if self._replan or self._reroute:
             changed, paths = self._planner.plan(self._paths())
-            for i, cycle in changed.items():
-                self._managed[i].follow(cycle)
+            self._follow(changed)
             self._serve(paths)
         self._replan = self._reroute = False
         if self._asking:
@@ -257,8 +256,29 @@ class Scheduler:
             self._reroute = True
 
     def _install(self, plan: Plan) -> None:
-        for link, cycle in zip(self._managed, plan.cycles, strict=True):
-            link.follow(cycle)
+        self._follow(dict(enumerate(plan.cycles)))
+
+    def _follow(self, cycles: Mapping[int, Cycle]) -> None:
+        links = self._managed
+        if self._scenario.protocol.stores:
+            self._drop_stale(cycles)
+        for i, cycle in cycles.items():
+            links[i].follow(cycle)
+
+    def _drop_stale(self, cycles: Mapping[int, Cycle]) -> None:
+        """Empty each chain that may hold a pair worse than the new cycles budget for. That keeps
+        the guarantee of a cut-off across a new plan."""
+        scenario = self._scenario
+        for request in list(self.service.live.values()):
+            if not (flow := request.flow) or not request.demand.min_fidelity:
+                continue
+            slots = scenario.protocol.worst_storage(len(flow.links))
+            if 0 < slots < math.inf and any(
+                link.made_worse(cycles[link.number], (slots + 1) / scenario.attempt_rate)
+                for link in cast("Sequence[ManagedLink]", flow.links)
+                if link.number in cycles
+            ):
+                self.service.carry(request, flow.route, flow.links, flow.turns)
 
     def _wander(self, step: int) -> Steps:
         while True:

@@ -51,16 +51,18 @@ class Wear:
         self._anchor(werner, self._walked)
 
     def change_curve(self, now: int, curve: Curve) -> None:
-        """Go on from the age at which ``curve`` has lost as much as the link has."""
+        """Go on from the age at which ``curve`` has fallen as low as the link's own curve has."""
         werner, age = self.werner(now), self._age(now)
         before = self._curve.loss(age)
-        lost = before + self.unexplained
+        higher = curve.fresh / self._curve.fresh
+        lost = max(before + self.unexplained + math.log(higher), 0.0)
         same = curve.age_at(lost)
         if same < LONGEST_TIME and (lost or same < age):
             self.origin = now - math.ceil(same * TICKS_PER_SECOND)
         after = curve.loss(self._age(now))
         self._curve, self.unexplained = curve, lost - after if lost > after else 0.0
         self._walked += after - before
+        self._base /= higher
         self._anchor(werner, after)
 
     def wander(self, now: int, axis: Axis) -> None:

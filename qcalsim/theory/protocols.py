@@ -110,8 +110,8 @@ def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
             "With no cut-off a pair can decay in memory for any time, so there is no guarantee "
             "that pairs meet a threshold. Set protocol.cutoff_slots for one."
             if protocol.coherence_time
-            else "Memories are perfect here. Once protocol.coherence_time is set, there is no "
-            "guarantee of fidelity without a cut-off."
+            else "Memories are perfect here. Once protocol.coherence_time is set, or if the plan "
+            "changes during a run, there is no guarantee of fidelity without a cut-off."
         )
     if isinstance(protocol.cutoff_slots, tuple) and len(protocol.cutoff_slots) > levels(longest):
         notes.append(

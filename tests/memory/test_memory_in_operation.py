@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import qcalsim
+from qcalsim.simulation.managed_link import ManagedLink
+from tests.helpers import chain
 from tests.memory.builders import KINDS, deliveries, repeater
 
 LINK = {"fidelity": 0.99, "drift": {"rate": 1}, "calibration_time": 0.004}
@@ -79,3 +81,16 @@ def test_a_sweep_over_cut_offs_and_protocols(tmp_path):
     stores = (table["protocol.kind"] != "coincident") & (table["protocol.cutoff_slots"] == "none")
     assert stores.sum() == 2
     assert table["measured"][stores].min() > 10 * table["measured"][~stores].max()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_cut_off_keeps_the_threshold_across_new_plans(kind, monkeypatch):
+    """A strict visitor on link 1–2 leaves most of the budget to link 0–1, which stores an old
+    pair. The visitor goes, and link 1–2 comes back from an outage older than it could be before."""
+    cut = {"time": 9.5, "kind": "outage", "link": [1, 2], "duration": 4}
+    protocol = {"kind": kind, "cutoff_slots": 500}
+    scenario = chain(2, 0.9, {"offset": 0}, protocol=protocol, events=[cut], replications=1)
+    scenario["demands"].append({"source": 1, "destination": 2, "min_fidelity": 0.98, "stop": 10})
+    assert qcalsim.simulate(scenario).total["below_threshold"] == 0
+    monkeypatch.setattr(ManagedLink, "made_worse", lambda *_: False)
+    assert qcalsim.simulate(scenario).total["below_threshold"] == 1
