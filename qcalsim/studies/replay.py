@@ -173,7 +173,7 @@ def _again(saved: SavedFolder, options: dict[str, Any]) -> Outcome:
     if saved.kind == "comparison":
         methods = {label: str(method) for label, method in saved.record["methods"].items()}
         baseline = saved.record.get("baseline")
-        named = {"methods": methods, "baseline": baseline and str(baseline)}
+        named: dict[str, Any] = {"methods": methods, "baseline": baseline and str(baseline)}
         return compare(saved.resolved(), **named | options)
     scenario = saved.written()
     swept = json.dumps(scenario.to_dict().get("sweep"))
