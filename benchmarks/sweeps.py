@@ -38,7 +38,7 @@ def by_workers() -> Figure:
     is about a minute long.
     """
     jobs = (partial(run, {"replications": 400}, workers) for workers in (1, 2))
-    one, two = best_times(*jobs, rounds=1, clock=time.perf_counter)
+    one, two = best_times(*jobs, rounds=3, clock=time.perf_counter)
     detail = f"[{two:.1f} s against {one:.1f} s]"
     return Figure("speed of two workers against one", one / two, at_least=1.7, detail=detail)
 

@@ -155,7 +155,7 @@ def _attributes(kind: type) -> Iterator[str]:
             member = getattr(kind, node.name)
             call = _signature(member) if inspect.isfunction(member) else ""
             rows.append((node.name + call, (ast.get_docstring(node) or "").split("\n\n")[0]))
-    rows = [(name, text) for name, text in rows if not name.startswith("_")]
+    rows = [(name, text) for name, text in rows if not name.startswith(("_", "add_"))]  # internal
     if described := [(name, text) for name, text in rows if text]:
         yield "| Member | Meaning |\n|---|---|"
         yield from (f"| `{name}` | {_cell(text)} |" for name, text in described)

@@ -129,6 +129,8 @@ class PathPlan:
 
 @dataclass(frozen=True, eq=False)
 class Plan(Displayed):
+    """Each link's cycle, and each demand's route and prediction."""
+
     system: System = field(repr=False)
     mode: str
     allocator: str | None

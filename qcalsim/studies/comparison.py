@@ -31,6 +31,8 @@ _READ_BY_ALLOCATORS = ("schedule.", "demands.", "link.activation_time")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Displayed):
+    """A run of each method, on the same random streams."""
+
     system: System
     results: dict[str, Result]
     refused: dict[str, str]

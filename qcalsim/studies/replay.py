@@ -39,6 +39,8 @@ Outcome = Plan | Result | Comparison | SweepResult
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Replay(Displayed):
+    """A saved job done again, and any what-if on it."""
+
     kind: str
     """What the folder holds: a run, plan, comparison or sweep."""
     outcome: Outcome

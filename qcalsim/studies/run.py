@@ -27,6 +27,7 @@ from qcalsim.files.policies import find_policy
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.model.fields import seconds
 from qcalsim.model.plan import Plan
+from qcalsim.model.scenario import Scenario
 from qcalsim.simulation.policies import Policy
 from qcalsim.simulation.replication import NO_PLUGINS, estimated_events
 from qcalsim.simulation.scheduler import Plugins
@@ -46,31 +47,42 @@ def simulate(
     workers: int | None = 1,
     progress: Progress | None = None,
     allow_plugins: bool = False,
-    keeper: Keeper | None = None,
 ) -> Result:
     """Plan the scenario, simulate the plan, and judge the prediction.
 
     ``model`` replaces the product formula with your own. ``changes`` maps times to plans that the
     scheduler installs mid-run. ``policy`` is your own object that decides when links calibrate.
-    ``timeline`` turns on ``record.timeline``. ``workers=None`` uses every core
-    if the job is large enough; the result is the same for any number.
+    ``timeline`` turns on ``record.timeline``. ``workers=None`` uses every core if the job is large
+    enough; the result is the same for any number. ``progress`` is called with the replications
+    done and their total. ``allow_plugins`` lets the scenario import code that it names.
     """
     scenario = read_scenario(scenario, {"record.timeline": True} if timeline else None)
     if policy is not None and scenario.policy is None:
         scenario = read_scenario(scenario, {"policy": {}})
-    system, function = prepare(scenario, allocator, allow_plugins)
+    plan, plugins = plan_to_run(scenario, allocator, policy, allow_plugins)
     with blame(scenario._origin):
-        schedule = system.scenario.schedule
+        timed = _ordered(plan, changes or {})
+        result = run_plan(plan, timed, model, workers, progress, plugins=plugins)
+    given = {"allocator": callable(allocator), "model": model, "changes": changes}
+    given["policy"] = policy is not None
+    return replace(result, custom=tuple(name for name, value in given.items() if value))
+
+
+def plan_to_run(
+    scenario: Scenario,
+    allocator: Allocator | str | None,
+    policy: Policy | None,
+    allow_plugins: bool,
+) -> tuple[Plan, Plugins]:
+    """The first plan, and the user's code that the run will call."""
+    system, function = prepare(scenario, allocator, allow_plugins)
+    schedule = system.scenario.schedule
+    with blame(scenario._origin):
         if schedule.mode == "uspc" and schedule.allocator in ("num", "slsqp") and not function:
             # Refuse a hopeless job before a slow optimiser starts on it.
             check_limits(scenario_plan(system, gro), scenario.replications, slack=2)
         plan = scenario_plan(system, function)
-        timed = _ordered(plan, changes or {})
-        plugins = Plugins(function, find_policy(system.scenario, policy, allow_plugins))
-        result = run_plan(plan, timed, model, workers, progress, keeper, plugins)
-    given = {"allocator": callable(allocator), "model": model, "changes": changes}
-    given["policy"] = policy is not None
-    return replace(result, custom=tuple(name for name, value in given.items() if value))
+        return plan, Plugins(function, find_policy(system.scenario, policy, allow_plugins))
 
 
 def validate(result: Result, model: Model) -> Result:

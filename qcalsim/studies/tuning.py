@@ -37,6 +37,8 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning(Displayed):
+    """What ``tune`` tried, and the best setting that it found."""
+
     objective: str
     trials: list[Row]
     """Every setting tried, all on the same random streams."""

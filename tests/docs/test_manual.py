@@ -79,6 +79,7 @@ def test_the_reference_is_current():
     made = pages()
     assert {name: (FOLDER / name).read_text("utf-8") for name in made} == made
     assert "|  |" not in made["keys.md"] + made["commands.md"], "a key or option has no description"
+    assert not re.search(r"^\w+\(\w+: '", made["api.md"], re.MULTILINE), "a class has no docstring"
 
 
 def test_the_published_schema_knows_every_key_and_checks_scenarios():

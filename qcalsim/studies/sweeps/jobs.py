@@ -14,6 +14,7 @@ from typing import Any
 
 from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
+from qcalsim.files.blame import blame
 from qcalsim.files.journal import decode, encode
 from qcalsim.files.scenarios import read_scenario
 from qcalsim.files.sweeps import LAYOUT_NAME
@@ -21,7 +22,7 @@ from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import plain
 from qcalsim.studies.planning import allocate
-from qcalsim.studies.run import simulate
+from qcalsim.studies.run import plan_to_run, run_plan
 from qcalsim.studies.sweeps.points import Point
 from qcalsim.version import __version__
 
@@ -108,8 +109,9 @@ def _do(study: Study, job: Job) -> Outcome:
     try:
         scenario = read_scenario(study.base, {**job.point.values, "seed": job.point.seed})
         if study.simulate:
-            result = simulate(scenario, keeper=keeper, allow_plugins=study.allow_plugins)
-            outcome.record = _measured(result)
+            plan, plugins = plan_to_run(scenario, None, None, study.allow_plugins)
+            with blame(scenario._origin):
+                outcome.record = _measured(run_plan(plan, keeper=keeper, plugins=plugins))
         else:
             outcome.record = _predicted(allocate(scenario, allow_plugins=study.allow_plugins))
     except _PausedError:

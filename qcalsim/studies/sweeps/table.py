@@ -23,6 +23,8 @@ SUMMARY = "summary.json"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SweepResult(Displayed):
+    """A finished sweep's table."""
+
     keys: tuple[str, ...]
     """The swept keys, which are columns of the table."""
     simulated: bool
