@@ -170,6 +170,7 @@ class Method(Check):
     difference_low: Real | None
     difference_high: Real | None
     paths: list[MeasuredPath]
+    timeline_end: NotRequired[Positive]
 
 
 class Comparison(Remarks):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import io
 import json
 import warnings
@@ -35,6 +36,14 @@ class Records:
     def __init__(self, folder: Path) -> None:
         manifest = read_manifest(folder)
         self.folder, self.kind, self._files = folder, manifest["kind"], manifest["files"]
+        self._read: dict[tuple[str, ...], pd.DataFrame] = {}
+        self._method: str | None = None
+
+    def of_method(self, method: str) -> Records:
+        """A comparison's records, with tables that hold only this method's rows."""
+        part = copy.copy(self)
+        part._method = method
+        return part
 
     def __contains__(self, name: str) -> bool:
         return name in self._files
@@ -62,24 +71,16 @@ class Records:
         the range of the row numbers that it may refer to."""
         import pandas as pd
 
-        text = read_text(self._present(name))
-        separator = max(",;\t", key=text[: text.find("\n")].count)
-        try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-                table = pd.read_csv(
-                    io.StringIO(text),
-                    sep=separator,
-                    decimal="," if separator == ";" and "." not in text else ".",
-                    dtype={key: object for key, kind in columns.items() if kind in _TEXT},
-                    keep_default_na=False,
-                    na_values=[""],
-                ).dropna(how="all")
-        except ValueError as error:
-            raise self.damaged(name, f"it is not a table ({str(error).strip()})") from None
-        table.columns = table.columns.str.strip().str.lower()
-        for key, kind in columns.items():
+        if self._method is not None:
+            columns = {"method": str, **columns}
+        table = self._cells(name, *(key for key, kind in columns.items() if kind in _TEXT))
+        for key in columns:
             if list(table).count(key) != 1:
                 raise self.damaged(name, f"it must have one column named {key}", 1)
+        if self._method is not None:
+            table = table[table["method"].isin([self._method, f"'{self._method}"])]
+        table = table[list(columns)].copy()
+        for key, kind in columns.items():
             cells = table[key]
             if kind in _TEXT:
                 self.require(name, cells, cells.notna() | (kind is not str))
@@ -94,7 +95,31 @@ class Records:
                 good &= (numbers % 1 == 0) & (numbers < len(kind))
             self.require(name, cells, good | (cells.isna() & (kind == float | None)))
             table[key] = numbers.astype(int) if isinstance(kind, range) else numbers
-        return table[list(columns)]
+        return table
+
+    def _cells(self, name: str, *words: str) -> pd.DataFrame:
+        """A CSV file, read once. The columns in ``words`` stay text."""
+        import pandas as pd
+
+        if (name, *words) in self._read:
+            return self._read[name, *words]
+        text = read_text(self._present(name))
+        separator = max(",;\t", key=text[: text.find("\n")].count)
+        try:
+            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+                table = pd.read_csv(
+                    io.StringIO(text),
+                    sep=separator,
+                    decimal="," if separator == ";" and "." not in text else ".",
+                    dtype=dict.fromkeys(words, object),
+                    keep_default_na=False,
+                    na_values=[""],
+                ).dropna(how="all")
+        except ValueError as error:
+            raise self.damaged(name, f"it is not a table ({str(error).strip()})") from None
+        table.columns = table.columns.str.strip().str.lower()
+        self._read[name, *words] = table
+        return table
 
     def require(self, name: str, cells: pd.Series, good: Any) -> None:
         """Refuse the first of a column's cells that is not ``good``."""
@@ -103,11 +128,12 @@ class Records:
             line = bad.index[0] + 2 if isinstance(bad.index[0], int | np.integer) else None
             raise self.damaged(name, f"{cells.name} cannot be {what}", line and int(line))
 
-    def histogram(self, name: str, paths: int, **more: Any) -> pd.DataFrame:
-        table = self.table(
-            name, {"path": range(paths), "low": float, "high": float, "count": float, **more}
-        )
+    def histogram(self, name: str, **owners: Any) -> pd.DataFrame:
+        """``owners`` are the columns that say whose each bin is."""
+        table = self.table(name, {**owners, "low": float, "high": float, "count": float})
         self.require(name, table["high"], table["high"] > table["low"])
+        if name == "gaps.csv":  # drawn on a logarithmic axis
+            self.require(name, table["low"], table["low"] > 0)
         return table
 
     def link_states(self, links: int, end: float) -> pd.DataFrame:

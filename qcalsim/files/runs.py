@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from qcalsim.analysis.result import Result
 from qcalsim.files.folders import csv_text, document_text, json_text
 from qcalsim.model.plan import Plan
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def plan_files(plan: Plan) -> dict[str, str | bytes]:
@@ -16,7 +21,8 @@ def plan_files(plan: Plan) -> dict[str, str | bytes]:
     }
 
 
-def run_files(result: Result) -> dict[str, str | bytes]:
+def run_tables(result: Result) -> dict[str, pd.DataFrame]:
+    """Each table that the run has, by the name of its file."""
     tables = {
         "paths": result.paths,
         "links": result.links,
@@ -27,14 +33,21 @@ def run_files(result: Result) -> dict[str, str | bytes]:
         "requests": result.requests,
         "epochs": result.epochs,
     }
-    summary = result.to_dict()
     if timeline := result.timeline:
-        summary["timeline_end"] = timeline.end
         tables["timeline_links"] = timeline.links
         tables["timeline_paths"] = timeline.paths
         tables["timeline_deliveries"] = timeline.deliveries
+    return {f"{name}.csv": table for name, table in tables.items() if table is not None}
+
+
+def timeline_end(result: Result) -> dict[str, float]:
+    """What a saved summary says of the timeline beside it, if there is one."""
+    return {"timeline_end": result.timeline.end} if result.timeline else {}
+
+
+def run_files(result: Result) -> dict[str, str | bytes]:
     return {
         **plan_files(result.plan),
-        "summary.json": document_text(summary),
-        **{f"{name}.csv": csv_text(table) for name, table in tables.items() if table is not None},
+        "summary.json": document_text(result.to_dict() | timeline_end(result)),
+        **{name: csv_text(table) for name, table in run_tables(result).items()},
     }

@@ -57,6 +57,12 @@ class Histograms:
         path, column = np.divmod(keys, len(self.edges))
         return path, column, counts
 
+    def pooled(self) -> tuple[list[int], list[float]]:
+        """The bins in use and their counts, over all paths together."""
+        _, column, counts = self.entries()
+        sums = np.bincount(column, counts)
+        return sums.nonzero()[0].tolist(), sums[sums > 0].tolist()
+
     def dense(self, paths: int) -> Floats:
         table = np.zeros((paths, len(self.edges) - 1))
         path, column, counts = self.entries()

@@ -134,6 +134,7 @@ def compare(
     methods: Sequence[str] | Mapping[str, Allocator | str] | None = None,
     *,
     baseline: str | None = None,
+    timeline: bool = False,
     workers: int | None = 1,
     progress: Progress | None = None,
     allow_plugins: bool = False,
@@ -143,8 +144,9 @@ def compare(
     By default: none, spc, the paper's five allocators, aligned, and the scenario's own method.
     Each takes those keys of the scenario that it uses; ``notes`` says where they differ.
     Differences are from ``baseline``: by default the scenario's own method, or else the first.
+    ``timeline`` turns on ``record.timeline``.
     """
-    scenario = read_scenario(scenario)
+    scenario = read_scenario(scenario, {"record.timeline": True} if timeline else None)
     system, own = resolve(scenario), method_name(scenario.schedule)
     chosen = (*METHODS, own) if methods is None else methods
     if isinstance(chosen, Mapping):

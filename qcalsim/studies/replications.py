@@ -19,6 +19,8 @@ from qcalsim.theory.overlap import exact_overlap
 _WORTH_A_POOL = 2e6  # events; less is over before the workers have started
 _TASK = 3e5  # events in one task
 _MOST_IN_A_TASK = 100  # replications; progress moves only as a task ends
+KEPT_HISTOGRAMS = 10
+"""How many of a point's replications a sweep keeps histograms of; they outweigh all the rest."""
 
 Keeper = Callable[[range, Callable[[int], Kept]], Iterable[Kept]]
 """Given replication numbers and a function that runs one, gives their records in order, from a
@@ -68,7 +70,11 @@ def collect(
     run = partial(_run, plan, changes, plugins)
     if keeper:
         stores = plan.system.scenario.protocol.stores  # its paths report percentiles
-        for each in keeper(numbers, lambda n: kept(*run(range(n, n + 1))[0], stores)):
+
+        def keep(n: int) -> Kept:
+            return kept(*run(range(n, n + 1))[0], stores or n < KEPT_HISTOGRAMS)
+
+        for each in keeper(numbers, keep):
             samples.add_kept(each)
         return
     if workers is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import defaultdict
 from collections.abc import Mapping
 
 from qcalsim.analysis.drift_fit import DriftFit
@@ -11,12 +12,11 @@ from qcalsim.errors import InputError
 from qcalsim.files.folders import csv_text, document_text, json_text, write_folder
 from qcalsim.files.inputs import replay_files
 from qcalsim.files.resolve import resolve
-from qcalsim.files.runs import plan_files, run_files
+from qcalsim.files.runs import plan_files, run_files, run_tables, timeline_end
 from qcalsim.files.text import user_path
 from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.system import System
-from qcalsim.model.tables import frame
 from qcalsim.studies.comparison import Comparison, method_name
 from qcalsim.studies.fitting import fit_files
 from qcalsim.studies.tuning import Tuning
@@ -87,24 +87,21 @@ def _tuning_files(tuning: Tuning) -> dict[str, str | bytes]:
 
 
 def _comparison_files(comparison: Comparison) -> dict[str, str | bytes]:
-    paths = [
-        {"method": method, **row}
-        for method, result in comparison.results.items()
-        for row in result.path_rows
-    ]
-    return {
-        "scenario.json": json_text(comparison.system.scenario.to_dict()),
-        "summary.json": document_text(comparison.to_dict()),
-        "comparison.csv": csv_text(comparison.table),
-        "paths.csv": csv_text(frame(paths)),
-        "links.csv": _by_method(comparison, "links"),
-        "fidelity.csv": _by_method(comparison, "fidelity_histogram"),
-        "gaps.csv": _by_method(comparison, "gap_histogram"),
-    }
-
-
-def _by_method(comparison: Comparison, table: str) -> str:
+    """Every table of a run, with a column that names the method."""
     import pandas as pd
 
-    parts = {method: getattr(result, table) for method, result in comparison.results.items()}
-    return csv_text(pd.concat(parts, names=["method"]).reset_index(level=0))
+    summary = comparison.to_dict()
+    parts: defaultdict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+    for row, (method, result) in zip(summary["methods"], comparison.results.items(), strict=True):
+        row |= timeline_end(result)
+        for name, table in run_tables(result).items():
+            parts[name][method] = table
+    return {
+        "scenario.json": json_text(comparison.system.scenario.to_dict()),
+        "summary.json": document_text(summary),
+        "comparison.csv": csv_text(comparison.table),
+        **{
+            name: csv_text(pd.concat(tables, names=["method"]).reset_index(level=0))
+            for name, tables in parts.items()
+        },
+    }

@@ -19,11 +19,15 @@ MOST_MARKS = 600
 
 
 def plot_validation(result: Result, ax: Any = None) -> Any:
-    """Each path's measured throughput and 95% interval, relative to its prediction."""
+    """Each path's measured throughput and 95% interval, relative to its prediction.
+
+    If no path has a prediction to judge, it shows the measurements alone.
+    """
     paths = zip(result.plan.path_plans, result.path_rows, strict=True)
     rows = [(path.name, row) for path, row in paths if row["predicted"] and row["verdict"]]
-    named = len(rows) <= MOST_NAMED_PATHS
-    ax = axes(ax, (9, 2.2 + 0.3 * min(len(rows), MOST_NAMED_PATHS)))
+    if not rows:
+        return _plot_measured(result, ax)
+    ax = _by_path(ax, [name for name, _ in rows])
     tolerance = 100 * result.scenario.tolerance
     ax.axvspan(-tolerance, tolerance, color="0.92", label=f"tolerance, ±{tolerance:g}%")
     ax.axvline(0, color=GREY, linewidth=1)
@@ -37,25 +41,43 @@ def plot_validation(result: Result, ax: Any = None) -> Any:
     if exact:
         label = "exact for the run's phases"
         ax.plot(_off(rows, exact, "exact"), exact, "|", color="black", markersize=13, label=label)
-    if not rows:
-        why = (
-            "both served and predicted" if result.stages is None else "predicted for the whole run"
-        )
-        ax.text(0, 0, f"No path is {why}.", ha="center")
-    if named:
-        ax.set_yticks(range(len(rows)), [text(name) for name, _ in rows])
-        for i, (_, row) in enumerate(rows):
-            values = f"{words.rate(row['measured'])} / {words.rate(row['predicted'])} per s"
-            ax.annotate(values, (1.02, i), xycoords=("axes fraction", "data"), va="center")
-    else:
-        ax.set_ylabel("path")
-    ax.set_ylim(max(len(rows), 1) - 0.4, -0.6)
+    for i, (_, row) in enumerate(rows if len(rows) <= MOST_NAMED_PATHS else ()):
+        values = f"{words.rate(row['measured'])} / {words.rate(row['predicted'])} per s"
+        ax.annotate(values, (1.02, i), xycoords=("axes fraction", "data"), va="center")
     label = "measured − predicted, % of predicted (95% interval)"
-    if rows and (absent := len(result.path_rows) - len(rows)):
+    if absent := len(result.path_rows) - len(rows):
         label += f"\nNot shown: {words.counted(absent, 'path')} with no prediction to judge"
     ax.set_xlabel(label)
     ax.set_title(f"Measured against predicted throughput: {result.verdict}", pad=28)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize=9)
+    return ax
+
+
+def _plot_measured(result: Result, ax: Any) -> Any:
+    ax = _by_path(ax, [path.name for path in result.plan.path_plans])
+    mean, low, high = (
+        np.array([row[key] for row in result.path_rows], float)
+        for key in ("measured", "ci_low", "ci_high")
+    )
+    ax.hlines(range(len(mean)), low, high, color=GREY)
+    ax.plot(mean, range(len(mean)), "o", color=GREY)
+    if len(mean) and 0 < 30 * mean.min() < mean.max():
+        ax.set_xscale("log")
+    else:
+        ax.set_xlim(left=0)
+    ax.set_xlabel("pairs a second (95% interval)")
+    ax.set_title("Measured throughput: no path has a prediction to judge")
+    return ax
+
+
+def _by_path(ax: Any, names: list[str]) -> Any:
+    """Axes with a row for each path, the first at the top."""
+    ax = axes(ax, (9, 2.2 + 0.3 * min(len(names), MOST_NAMED_PATHS)))
+    if len(names) <= MOST_NAMED_PATHS:
+        ax.set_yticks(range(len(names)), [text(name) for name in names])
+    else:
+        ax.set_ylabel("path")
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
     return ax
 
 

@@ -58,7 +58,8 @@ def show_run(result: Result) -> None:
     say(
         out,
         f"Calibrations: {words.rate(total['calibrations_per_hour'])} an hour. "
-        f"Every path is down {words.percent(total['all_down'])} of the time.",
+        f"Every path is {'idle or down' if 'requests' in summary else 'down'} "
+        f"{words.percent(total['all_down'])} of the time.",
     )
     if summary["overlap_verdict"]:
         say(out, f"Against the exact overlap of each run's cycles: {summary['overlap_verdict']}.")

@@ -40,3 +40,11 @@ def test_a_night_is_drawn_in_hours_and_the_legend_lists_only_what_is_drawn():
     assert (ax.get_xlabel(), ax.get_xticklabels()[-1].get_text()) == ("time (h)", "12")
     assert "a link calibrates" not in ax.get_legend_handles_labels()[1]
     png(ax)
+
+
+def test_validation_with_nothing_predicted_draws_what_was_measured():
+    result = qcalsim.simulate(fixed(calibration={"failure": 0.2}))
+    ax = qcalsim.plot_validation(result)
+    assert "no path has a prediction" in ax.get_title()
+    assert list(ax.lines[0].get_xdata()) == [result.path_rows[0]["measured"]]
+    png(ax)

@@ -44,6 +44,7 @@ def compare(
             loaded,
             methods,
             baseline=baseline,
+            timeline=out is not None,
             workers=workers,
             progress=progress,
             allow_plugins=allow_plugins,

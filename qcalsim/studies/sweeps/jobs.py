@@ -24,6 +24,7 @@ from qcalsim.model.tables import plain
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.run import plan_to_run, run_plan
 from qcalsim.studies.sweeps.points import Point
+from qcalsim.studies.sweeps.table import HISTOGRAMS
 from qcalsim.version import __version__
 
 SPELL = 1.0  # seconds of work between saves
@@ -152,4 +153,5 @@ def _measured(result: Result) -> dict[str, Any]:
         flat = {k: v for k, v in row.items() if k == "route" or not isinstance(v, list | dict)}
         extra = ("worst_fidelity", "shortest_activation")
         rows.append({**flat, **{key: planned[i][key] for key in extra if planned}, **shared})
-    return {**record, "rows": plain(rows)}
+    histograms = {name: getattr(result.samples, name).pooled() for name in HISTOGRAMS}
+    return {**record, **plain({"rows": rows, **histograms})}

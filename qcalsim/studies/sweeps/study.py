@@ -20,7 +20,7 @@ from qcalsim.model.sweep import Sweep
 from qcalsim.studies.sweeps import jobs, pools
 from qcalsim.studies.sweeps.dispatch import Dispatcher
 from qcalsim.studies.sweeps.points import lay_out
-from qcalsim.studies.sweeps.table import SweepResult, tidy
+from qcalsim.studies.sweeps.table import SweepResult, histogram_tables, tidy
 from qcalsim.studies.workers import Progress, check_workers, core_count
 
 
@@ -87,6 +87,7 @@ def sweep(
             tidy(layout, records),
             tuple(dict.fromkeys(warnings)),
             len(layout.points) - len(todo),
+            histogram_tables(records) if table.simulate else {},
         )
         if out is not None:
             folder.finish(result.files())

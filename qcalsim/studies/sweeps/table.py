@@ -4,21 +4,27 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from qcalsim.display import Displayed
 from qcalsim.errors import InputError
-from qcalsim.files.folders import csv_text, document_text, read_document, read_manifest
+from qcalsim.files.folders import csv_text, document_text, read_document
+from qcalsim.files.records import Records
 from qcalsim.files.text import user_path
 from qcalsim.model.tables import frame
+from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.studies.sweeps.points import Layout
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SUMMARY = "summary.json"
+HISTOGRAMS = {"fidelity": FIDELITY_EDGES.round(12), "gaps": GAP_EDGES}
+"""The edges of each histogram that a point's record holds."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +40,8 @@ class SweepResult(Displayed):
     warnings: tuple[str, ...] = ()
     reused: int = 0
     """Points that were already finished in the folder."""
+    histograms: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """With simulation, ``"fidelity"`` and ``"gaps"``: each point's bins, over all its paths."""
 
     def __repr__(self) -> str:
         return f"<SweepResult: {self.points} points over {', '.join(self.keys)}>"
@@ -74,8 +82,11 @@ class SweepResult(Displayed):
         }
 
     def files(self) -> dict[str, str | bytes]:
-        summary = document_text(self.to_dict())
-        return {"results.csv": csv_text(self.table), SUMMARY: summary}
+        return {
+            "results.csv": csv_text(self.table),
+            **{f"{name}.csv": csv_text(table) for name, table in self.histograms.items()},
+            SUMMARY: document_text(self.to_dict()),  # last, since it marks the sweep as finished
+        }
 
 
 def tidy(layout: Layout, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -99,11 +110,24 @@ def tidy(layout: Layout, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
     return [blank | row for row in rows]
 
 
+def histogram_tables(records: list[dict[str, Any]]) -> dict[str, pd.DataFrame]:
+    """A row per point and bin in use."""
+    tables = {}
+    for name, edges in HISTOGRAMS.items():
+        bins, counts = zip(*(record.get(name, ([], [])) for record in records), strict=True)
+        place = np.concatenate(bins).astype(int)
+        point = np.repeat(range(len(records)), list(map(len, bins)))
+        columns = {"low": edges[place], "high": edges[place + 1], "count": np.concatenate(counts)}
+        tables[name] = frame({"point": point, **columns})
+    return tables
+
+
 def read_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     """The table that a sweep last finished in ``folder``. It runs nothing."""
     folder = user_path(folder)
-    if (kind := read_manifest(folder)["kind"]) != "sweep":
-        raise InputError(f"this is a saved {kind}, not a sweep", file=str(folder))
+    records = Records(folder)
+    if records.kind != "sweep":
+        raise InputError(f"this is a saved {records.kind}, not a sweep", file=str(folder))
     if not (folder / SUMMARY).is_file():
         raise InputError("the sweep has not finished; run it again to carry on", file=str(folder))
     shape = {"keys": list, "simulated": bool, "seed": int, "rows": list, "warnings": list}
@@ -113,4 +137,10 @@ def read_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     for i, row in enumerate(rows):
         if not isinstance(row, dict) or not needed <= row.keys() or row.keys() != rows[0].keys():
             raise InputError("is damaged", ("rows", i), str(folder / SUMMARY))
-    return SweepResult(keys, saved["simulated"], saved["seed"], rows, tuple(saved["warnings"]))
+    histograms = {
+        name: records.histogram(f"{name}.csv", point=range(len(rows)))
+        for name in HISTOGRAMS
+        if f"{name}.csv" in records
+    }
+    head = keys, saved["simulated"], saved["seed"], rows, tuple(saved["warnings"])
+    return SweepResult(*head, histograms=histograms)

@@ -11,7 +11,7 @@ from qcalsim.files import record_shapes as shapes
 from qcalsim.files.records import Records
 from qcalsim.views import words
 from qcalsim.views.comparison_table import BOUND, marked, paired, slips
-from qcalsim.views.report import spreads
+from qcalsim.views.report import layout, spreads
 from qcalsim.views.report.parts import (
     MOST_ROWS,
     Bar,
@@ -25,11 +25,17 @@ from qcalsim.views.report.parts import (
     remarks,
 )
 from qcalsim.views.report.plan import add_map, link_table
+from qcalsim.views.report.playback import Playback
 
-_NO_TIMELINE = "A comparison has no timeline. To play one method, use qcalsim run with --out."
+_NO_TIMELINE = (
+    "This comparison has no timeline to play. To record one, use qcalsim compare with --out, or "
+    "compare(scenario, timeline=True)."
+)
+_PLAYS = "This plays each method's first replication, as it was recorded."
 
 
 def comparison_page(saved: Records, room: int) -> Page:
+    """``room`` is the number of bytes that the timelines may take."""
     scenario = saved.document("scenario.json", shapes.Scenario)
     summary = saved.document("summary.json", shapes.Comparison)
     methods, baseline = summary["methods"], summary["baseline"]
@@ -40,7 +46,9 @@ def comparison_page(saved: Records, room: int) -> Page:
         f"runs of {words.time(summary['duration'])}; seed {summary['seed']}"
     )
     page.sections = [_ranking(summary), _checks(methods, scenario["tolerance"])]
-    page.sections.append(_plans(saved, methods, summary["duration"]))
+    nodes = [node["name"] for node in scenario["nodes"]]
+    links = _links(saved, methods, set(nodes))
+    page.sections.append(_plans(methods, links, summary["duration"]))
 
     pairs = sum(path["pairs"] for row in methods for path in row["paths"])
     tables = spreads.read_histograms(saved, len(methods[0]["paths"]), pairs, method=str)
@@ -49,13 +57,48 @@ def comparison_page(saved: Records, room: int) -> Page:
         for row in sorted(methods, key=lambda row: -row["goodput"])
     ]
     page.sections.append(spreads.spread_section(bool(pairs)))
-    add_map(page, scenario["nodes"], scenario["links"], _NO_TIMELINE)
+    drawn = add_map(page, scenario["nodes"], scenario["links"], _NO_TIMELINE)
+    if drawn and all("timeline_end" in row for row in methods):
+        best, takes = _best(methods, baseline), []
+        for row in sorted(methods, key=lambda row: (row is not best, -row["goodput"])):
+            own = links[row["method"]]
+            run = {**row, "links": own, "duration": summary["duration"]}
+            playback = Playback(saved.of_method(row["method"]), run, scenario)
+            timeline, _ = playback.fitted(room // len(methods))
+            name = words.printable(marked(row))
+            takes.append(
+                {"name": name, "links": layout.link_data(nodes, own), "timeline": timeline}
+            )
+        _add_player(page, takes, summary["duration"])
     return page
 
 
+def _add_player(page: Page, takes: Sequence[Row], duration: float) -> None:
+    if not all(take["timeline"] for take in takes):
+        page.cut = "The timelines are left out: they do not fit in a file of this size."
+        page.sections[-1].text = ""
+        return
+    page.data["takes"], page.sections[-1].text = takes, _PLAYS
+    ends = {take["name"]: take["timeline"]["end"] for take in takes}
+    if cut := [f"{name} {words.time(end)}" for name, end in ends.items() if end < duration - 1e-9]:
+        page.cut = (
+            f"Timelines are cut to fit. Of {words.time(duration)}, these play only the start: "
+            f"{', '.join(cut)}. Every other figure covers the whole run."
+        )
+
+
+def _usable(methods: Sequence[Row]) -> list[Row]:
+    return [row for row in methods if row["runnable"] and row["feasible"]]
+
+
+def _best(methods: Sequence[Row], baseline: str) -> Row:
+    return max(
+        _usable(methods) or methods, key=lambda row: (row["goodput"], row["method"] == baseline)
+    )
+
+
 def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
-    usable = [row for row in methods if row["runnable"] and row["feasible"]]
-    best = max(usable or methods, key=lambda row: (row["goodput"], row["method"] == baseline))
+    usable, best = _usable(methods), _best(methods, baseline)
     name, rate = f"“{best['method']}”", words.rate(best["goodput"])
     if not best["goodput"]:
         headline, summary = "No usable method delivers a pair that meets its threshold.", []
@@ -82,7 +125,9 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
         )
         if verdict in verdicts
     ]
-    if counts:
+    if verdicts.count("agrees") == len(methods):
+        summary.append(f"Every method is within {100 * tolerance:g}% of its prediction.")
+    elif counts:
         of = words.counted(len(methods), "method")
         summary.append(f"Of {of}, the simulation {' and '.join(counts)}.")
     return Page("comparison", headline, [*summary, *slips(methods)])
@@ -141,7 +186,8 @@ def _checks(methods: Sequence[Row], tolerance: float) -> Section:
     return Section("checks", "Measured against predicted", "", tables, notes)
 
 
-def _plans(saved: Records, methods: Sequence[Row], duration: float) -> Section:
+def _links(saved: Records, methods: Sequence[Row], nodes: set[str]) -> dict[str, list[Row]]:
+    """Each method's rows of ``links.csv``."""
     numbers = ["calibration_time", "success", "calibrations"]
     numbers += ["time_active", "time_waiting", "time_failed"]
     links = saved.table(
@@ -150,14 +196,19 @@ def _plans(saved: Records, methods: Sequence[Row], duration: float) -> Section:
         | dict.fromkeys(numbers, float)
         | dict.fromkeys(("activation_time", "offset", "copy_for"), float | None),
     )
-    ends = links["ends"].map(_ends)
+    ends = links["ends"].map(lambda cell: _ends(cell, nodes))
     saved.require("links.csv", links["ends"], ends.notna())
     links = links.assign(ends=ends, copy_for=links["copy_for"].round().astype("Int64"))
     links = links.astype(object).where(links.notna(), None)
+    names = [row["method"] for row in methods]
+    return {name: links[links["method"] == name].to_dict("records") for name in names}
+
+
+def _plans(methods: Sequence[Row], links: dict[str, list[Row]], duration: float) -> Section:
     section = Section("plan", "The plans", "Open a method to see the cycle that it gave each link.")
     overview = []
     for row in methods:
-        own = links[links["method"] == row["method"]].to_dict("records")
+        own = links[row["method"]]
         table = link_table(marked(row), own, row["paths"], duration)
         table.rows, table.folded = table.rows[: 3 * MOST_ROWS // len(methods)], True
         section.tables.append(table)
@@ -183,9 +234,10 @@ def _cycles(links: Sequence[Row]) -> list[str]:
     ]
 
 
-def _ends(cell: str) -> list[str] | None:
+def _ends(cell: str, nodes: set[str]) -> list[str] | None:
     try:
         one, other = json.loads(cell)
     except (ValueError, TypeError):
         return None
-    return [str(one), str(other)]
+    ends = [str(one), str(other)]
+    return ends if nodes.issuperset(ends) else None

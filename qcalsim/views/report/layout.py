@@ -22,8 +22,7 @@ _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 def map_data(nodes: Sequence[Row], links: Sequence[Row]) -> dict[str, Any]:
-    """Nodes as ``[name, x, y]``, fitted to a unit square with y downwards, and links as
-    ``[node, node, lane, copy_for]``. Private copies of one link lie side by side, in lanes."""
+    """Nodes as ``[name, x, y]``, fitted to a unit square with y downwards, and the links."""
     graph = nx.Graph()
     graph.add_nodes_from(node["name"] for node in nodes)
     graph.add_edges_from(link["ends"] for link in links)
@@ -32,18 +31,23 @@ def map_data(nodes: Sequence[Row], links: Sequence[Row]) -> dict[str, Any]:
     points = np.array([placed[name] for name in graph]).reshape(-1, 2) * (1, -1)
     if len(points):
         points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
-    number = {name: i for i, name in enumerate(graph)}
+    return {
+        "nodes": [[printable(n), *p] for n, p in zip(graph, points.round(5).tolist(), strict=True)],
+        "links": link_data(list(graph), links),
+    }
+
+
+def link_data(nodes: Sequence[str], links: Sequence[Row]) -> list[list[Any]]:
+    """Links as ``[node, node, lane, copy_for]``. Private copies of one lie side by side."""
+    number = {name: i for i, name in enumerate(nodes)}
     copies = defaultdict(list)
     for i, link in enumerate(links):
         copies[frozenset(link["ends"])].append(i)
     lanes = {i: k - (len(same) - 1) / 2 for same in copies.values() for k, i in enumerate(same)}
-    return {
-        "nodes": [[printable(n), *p] for n, p in zip(graph, points.round(5).tolist(), strict=True)],
-        "links": [
-            [*(number[end] for end in link["ends"]), lanes[i], link.get("copy_for")]
-            for i, link in enumerate(links)
-        ],
-    }
+    return [
+        [*(number[end] for end in link["ends"]), lanes[i], link.get("copy_for")]
+        for i, link in enumerate(links)
+    ]
 
 
 def positions(graph: nx.Graph, given: dict[str, Sequence[float]]) -> dict[str, Floats]:

@@ -30,6 +30,7 @@ NAME = "report.html"
 MOST_BYTES = 5_000_000
 _PAGES = {"run": run_page, "comparison": comparison_page, "sweep": sweep_page, "plan": plan_page}
 _SCRIPTS = ("draw", "spreads", "sweep", "record", "map", "timeline", "player", "start")
+_ELASTIC = ("timeline", "takes", "sweep")  # the part of a page's data that can be cut to fit
 _SLACK = 4000  # bytes, for the words that announce a cut
 
 
@@ -51,7 +52,8 @@ def write_report(place: str | os.PathLike[str]) -> tuple[Path, Page]:
     room = MOST_BYTES * 4 // 5
     page = _PAGES[saved.kind](saved, room)
     html = _render(page)
-    if len(html) > MOST_BYTES and (large := page.data.get("timeline") or page.data.get("sweep")):
+    large = next(filter(None, map(page.data.get, _ELASTIC)), None)
+    if len(html) > MOST_BYTES and large:
         room = MOST_BYTES - _SLACK - (len(html) - len(compact(large)))
         page = _PAGES[saved.kind](saved, room)
         html = _render(page)

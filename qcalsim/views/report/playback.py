@@ -27,16 +27,17 @@ class Playback:
         links, paths = summary["links"], len(summary["paths"])
         self._number = {(frozenset(x["ends"]), x["copy_for"]): i for i, x in enumerate(links)}
         self._states = saved.link_states(len(links), self._recorded)
+        requested = any("requests" in path for path in summary["paths"])
         pairs = up = None
         if not self._short(self._recorded):
             first = saved.first_replication()
             pairs = first["pairs"]
-            if "requests" not in summary:  # a request's availability is of its own time only
+            if not requested:  # a request's availability is of its own time only
                 up = first["availability"] * summary["duration"]
         self._spans = saved.path_spans(paths, {ends for ends, _ in self._number}, up)
         self._marks = saved.deliveries(paths, pairs)
         self._requests = {}
-        if "requests" in summary:
+        if requested:
             columns = {"path": range(paths), "replication": float, "arrival": float}
             table = saved.table("requests.csv", {**columns, "end": float | None})
             table = table.fillna({"end": summary["duration"]})  # it was still open

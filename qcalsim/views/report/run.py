@@ -214,11 +214,11 @@ def _add_spreads(page: Page, saved: Records, run: Row) -> None:
     busy = sorted((i for i, p in enumerate(paths) if p["pairs"]), key=lambda i: -paths[i]["pairs"])
     page.data["spreads"] = [spreads.choice("all paths", tables, paths)] * (len(busy) > 1) + [
         spreads.choice(path_name(paths[i]), spreads.part(tables, "path", i), [paths[i]])
-        for i in sorted(busy[: spreads.MOST_PATHS])
+        for i in sorted(busy[: spreads.MOST_CHOICES])
     ]
     section = spreads.spread_section(bool(busy))
-    if len(busy) > spreads.MOST_PATHS:
-        section.notes.append(f"The menu lists the {spreads.MOST_PATHS} busiest paths.")
+    if len(busy) > spreads.MOST_CHOICES:
+        section.notes.append(f"The menu lists the {spreads.MOST_CHOICES} busiest paths.")
     rows = [
         [
             path_name(path),

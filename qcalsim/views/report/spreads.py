@@ -9,26 +9,26 @@ from qcalsim.files.records import Records
 from qcalsim.views.report.parts import Row, Section
 from qcalsim.views.words import printable
 
-MOST_PATHS = 100
+MOST_CHOICES = 100
 _TEXT = (
-    "These cover all the replications. A pair's fidelity depends on how long its "
-    "links have drifted; the longest waits are the times when a link on its path is down."
+    "A pair's fidelity depends on how long its links have drifted; the longest waits are the "
+    "times when a link on its path is down."
 )
 
 
 def read_histograms(saved: Records, paths: int, pairs: int, **more: Any) -> dict[str, Any]:
     """The two saved tables. They must account for all the ``pairs``."""
-    tables = {name: saved.histogram(f"{name}.csv", paths, **more) for name in ("fidelity", "gaps")}
+    owners = {"path": range(paths), **more}
+    tables = {name: saved.histogram(f"{name}.csv", **owners) for name in ("fidelity", "gaps")}
     if abs((found := tables["fidelity"]["count"].sum()) - pairs) > 1e-9 * pairs:
         cause = f"it counts {found:,.0f} pairs, and summary.json counts {pairs:,}"
         raise saved.damaged("fidelity.csv", cause)
-    saved.require("gaps.csv", tables["gaps"]["low"], tables["gaps"]["low"] > 0)
     return tables
 
 
 def choice(name: str, tables: dict[str, Any], paths: Sequence[Row]) -> dict[str, Any]:
     """One entry of the charts' menu: ``tables`` summed, as ``[low, high, count]`` for each bin."""
-    thresholds = {path["min_fidelity"] for path in paths}
+    thresholds = {path.get("min_fidelity") for path in paths}
     return {
         "name": printable(name),
         "threshold": thresholds.pop() if len(thresholds) == 1 else None,
@@ -40,11 +40,11 @@ def part(tables: dict[str, Any], column: str, value: object) -> dict[str, Any]:
     return {key: table[table[column] == value] for key, table in tables.items()}
 
 
-def spread_section(delivered: bool) -> Section:
+def spread_section(delivered: bool, covered: str = "all the replications") -> Section:
     title = "Fidelity and waiting time"
     if not delivered:
         return Section("spreads", title, "No pair was delivered, so there is nothing to draw.")
-    return Section("spreads", title, _TEXT, widget="spreads")
+    return Section("spreads", title, f"These cover {covered}. {_TEXT}", widget="spreads")
 
 
 def _bins(table: Any) -> list[list[float]]:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 from qcalsim.analysis.verdicts import worst
 from qcalsim.files import record_shapes as shapes
 from qcalsim.files.inputs import WRITTEN
 from qcalsim.files.records import Records
-from qcalsim.studies.sweeps.table import SUMMARY, SweepResult, read_sweep
+from qcalsim.studies.replications import KEPT_HISTOGRAMS
+from qcalsim.studies.sweeps.table import HISTOGRAMS, SUMMARY, SweepResult, read_sweep
 from qcalsim.views import sweep_plot, words
+from qcalsim.views.report import spreads
 from qcalsim.views.report.parts import (
     MOST_ROWS,
     Page,
@@ -79,13 +82,36 @@ def sweep_page(saved: Records, room: int) -> Page:
         for cells, row in named
     ]
     headers = [*names, "status", *(header for header, _ in figures.values())]
-    text = (
-        "A sweep keeps these figures for each point, but no distributions or timeline. "
-        "To see those, give one point's values to qcalsim run with --set and --out."
-    )
+    text = "To play one point, give its values to qcalsim run with --set and --out."
     table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
-    page.sections.append(Section("plan", "Plans, fidelity and waiting time", text, [table]))
+    page.sections.append(Section("plan", "The plans", text, [table]))
+    if len(sweep.histograms) == len(HISTOGRAMS):
+        _add_spreads(page, sweep, rows)
     return page
+
+
+def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row]) -> None:
+    points = sweep.histograms["fidelity"]["point"].unique().tolist()
+    paths = {point: list(own) for point, own in groupby(rows, lambda row: row["point"])}
+    page.data["spreads"] = [
+        spreads.choice(
+            "; ".join(_value(paths[point][0][key]) for key in sweep.keys),
+            spreads.part(sweep.histograms, "point", point),
+            paths[point],
+        )
+        for point in points[: spreads.MOST_CHOICES]
+        if point in paths
+    ]
+    covered = (
+        f"each point's paths together, in its first {KEPT_HISTOGRAMS} replications (with memory, "
+        "in all of them)"
+    )
+    section = spreads.spread_section(bool(page.data["spreads"]), covered)
+    if page.data["spreads"]:
+        section.text += f" The menu names each point by its {'; '.join(sweep.keys)}."
+    if len(points) > spreads.MOST_CHOICES:
+        section.notes.append(f"The menu lists the first {spreads.MOST_CHOICES} points.")
+    page.sections.append(section)
 
 
 def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:

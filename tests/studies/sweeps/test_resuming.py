@@ -45,6 +45,20 @@ def test_a_row_is_the_plain_run_with_its_seed_however_the_work_is_cut(monkeypatc
         assert (row["replications"] > 4) == ("precision" in keys)
 
 
+def test_histograms_are_those_of_a_plain_run_of_the_first_ten_replications(tmp_path):
+    demands = [{"source": 0, "destination": end, "min_fidelity": 0.9} for end in (1, 2)]
+    result = sweep(study(replications=12, demands=demands), tmp_path)
+    row = result.rows[-1]
+    settings = {"sweep": None, TIME: row[TIME], "seed": row["point_seed"]}
+    run = qcalsim.simulate(qcalsim.load(study(replications=10, demands=demands), settings))
+    for name, table in (("fidelity", run.fidelity_histogram), ("gaps", run.gap_histogram)):
+        wanted = table.groupby(["low", "high"], as_index=False)["count"].sum()
+        for each in (result, qcalsim.read_sweep(tmp_path)):
+            own = each.histograms[name].query("point == 1")
+            assert own[["low", "high", "count"]].to_numpy() == pytest.approx(wanted.to_numpy())
+    assert sweep(study(), simulate=False).histograms == {}
+
+
 def test_adding_points_or_replications_keeps_what_is_done(tmp_path, ran):
     sweep(study(), tmp_path / "grown")
     assert sweep(study(), tmp_path / "grown").reused == 2
@@ -54,7 +68,7 @@ def test_adding_points_or_replications_keeps_what_is_done(tmp_path, ran):
     sweep(study((1, 0.5, 2), replications=6), tmp_path / "grown")
     assert ran == [4, 5] * 3
     sweep(study((1, 0.5, 2), replications=6), tmp_path / "fresh")
-    for name in ("results.csv", "summary.json"):
+    for name in ("results.csv", "summary.json", "fidelity.csv", "gaps.csv"):
         assert (tmp_path / "grown" / name).read_bytes() == (tmp_path / "fresh" / name).read_bytes()
     ran.clear()
     fewer = sweep(study((2,), replications=3, tolerance=0.9), tmp_path / "grown")

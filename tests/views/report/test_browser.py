@@ -60,17 +60,22 @@ NAMED = {
 }
 
 
-def recorded(folder, times):
+def recorded(folder, times, method=None):
     """What the saved tables say of each moment, read without the report's own readers."""
-    links = json.loads((folder / "summary.json").read_text())["links"]
-    states, spans = (
-        list(pd.read_csv(folder / f"timeline_{name}.csv").itertuples())
-        for name in ("links", "paths")
+    tables = (
+        pd.read_csv(folder / f"{n}.csv") for n in ("links", "timeline_links", "timeline_paths")
+    )
+    links, states, spans = (
+        list((table[table["method"] == method] if method else table).itertuples())
+        for table in tables
     )
 
     def along(span):
         hops = [set(hop) for hop in pairwise(json.loads(span.route))]
-        own = [set(x["ends"]) in hops and x["copy_for"] in (None, span.path) for x in links]
+        own = [
+            set(json.loads(x.ends)) in hops and (pd.isna(x.copy_for) or x.copy_for == span.path)
+            for x in links
+        ]
         return np.flatnonzero(own).tolist()
 
     for time in times:
@@ -82,9 +87,9 @@ def now(page):
     return float(page.input_value("#time"))
 
 
-def assert_plays_the_record(page, folder, times):
+def assert_plays_the_record(page, folder, times, method=None):
     seen = page.evaluate(SEEK, times)
-    for time, shown, wanted in zip(times, seen, recorded(folder, times), strict=True):
+    for time, shown, wanted in zip(times, seen, recorded(folder, times, method), strict=True):
         assert (shown["states"], dict(shown["lit"])) == wanted, time
     return seen
 
@@ -223,6 +228,25 @@ def test_a_comparison_draws_each_method(visit, saved):
     assert sorted(page.locator("#map circle title").all_text_contents()) == sorted(NAMES)
 
 
+@pytest.mark.parametrize(
+    ("scenario", "labels"),
+    [(SHARED, ["gro", "qlo*", "spc", "gro"]), (EVENTFUL, ["none†", "gro"])],
+    ids=["private copies", "outage and requests"],
+)
+def test_a_comparison_plays_each_methods_own_record(visit, saved, scenario, labels):
+    methods = [label.rstrip("*†") for label in labels]
+    folder = saved(qcalsim.compare(scenario, methods, timeline=True))
+    page, times, seen = visit(folder), np.linspace(0, 19.9, 60).round(3).tolist(), set()
+    assert f"“{page.inner_text('#method option:checked')}” delivered" in page.inner_text("h1")
+    page.select_option("#path", index=1)
+    page.evaluate(SEEK, times[-1:])
+    for label, method in zip(labels, methods, strict=True):
+        page.select_option("#method", label=label)
+        assert (now(page), page.input_value("#path")) == (times[-1], "1")
+        seen.add(str([s["states"] for s in assert_plays_the_record(page, folder, times, method)]))
+    assert len(seen) == len(set(labels))
+
+
 def test_a_sweep_draws_every_measure_against_every_key(visit, tmp_path):
     keys = {"link.calibration_time": [0.1, 1, 10], "schedule.allocator": ["min", "gro"]}
     qcalsim.sweep({**NAMED, "sweep": keys}, out=tmp_path, workers=1)
@@ -242,6 +266,10 @@ def test_a_sweep_draws_every_measure_against_every_key(visit, tmp_path):
         }));
     }""")
     assert len(pictures) > 20 and not any("NaN" in picture for picture in pictures)
+    bins = pd.read_csv(tmp_path / "fidelity.csv").groupby("point").size()
+    for point in (0, 5):
+        page.select_option("#spread-choice", index=point)
+        assert page.locator("#spread-fidelity rect").count() == bins[point]
 
 
 def test_a_cut_timeline_says_so_and_still_plays_the_record(visit, saved, monkeypatch):

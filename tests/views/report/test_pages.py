@@ -115,6 +115,18 @@ def test_it_says_when_there_is_no_timeline_or_no_room_for_one(saved, monkeypatch
     assert "none of it fits" in text(saved(fixed()))
 
 
+def test_a_comparisons_timelines_share_the_room(saved, monkeypatch):
+    scenario = chain(2, 0.9, duration=3000, attempt_rate=1, replications=2)
+    assert "has no timeline to play" in text(saved(qcalsim.compare(scenario, ["gro"])))
+    folder = saved(qcalsim.compare(scenario, {"=a": "gro", "1": "none"}, timeline=True))
+    monkeypatch.setattr(report_page, "MOST_BYTES", 100_000)
+    assert "Of 50 min, these play only the start: =a " in text(folder)
+    assert [take["timeline"]["end"] < 3000 for take in data(folder)["takes"]] == [True, False]
+    assert (folder / "report.html").stat().st_size <= 100_000
+    monkeypatch.setattr(report_page, "MOST_BYTES", 1000)
+    assert "The timelines are left out" in text(folder)
+
+
 def test_a_bound_is_marked_and_never_wins(saved):
     demands = [
         {"source": "0", "destination": end, "min_fidelity": need}

@@ -6,6 +6,7 @@ const CHANGES_A_WINDOW = 24;
 class Player {
   constructor(recording, map) {
     Object.assign(this, { recording, map, time: 0, playing: false, slider: byId("time") });
+    this.slider.max = recording.end;
     this.plot = new TimelinePlot(recording, map);
     this.describe();
     fillMenu(byId("view"), ["the paths", "whole network"].slice(-map.views.length));
@@ -49,6 +50,22 @@ class Player {
     this.windows = [...sizes.filter((size) => size < end && size > Math.min(wanted, end) / 200), end];
     const labels = this.windows.map((size) => (size === end ? `all ${duration(end)}` : duration(size)));
     fillMenu(byId("window"), labels, this.windows.findIndex((size) => size >= Math.min(0.8 * wanted, end)));
+  }
+
+  /** What another recording of the same demands needs, to carry on from the same place. */
+  get place() {
+    const { time, playing, window: size } = this;
+    return { time, playing, size, path: this.path.number, speed: byId("speed").value };
+  }
+
+  resume({ time, playing, size, path, speed }) {
+    byId("path").value = Math.max(this.recording.paths.findIndex(({ number }) => number === path), 0);
+    this.choose();
+    if (this.windows.includes(size)) byId("window").value = this.windows.indexOf(size);
+    byId("speed").value = speed;
+    this.time = time;
+    this.draw();
+    this.play(playing);
   }
 
   listen() {
@@ -166,4 +183,26 @@ class Player {
     };
     this.request = requestAnimationFrame(advance);
   }
+}
+
+/** The map, with a player if there is a timeline. A comparison has a take for each method. */
+function startNetwork({ map, timeline, takes = [{ links: map.links, timeline }] }) {
+  const blank = byId("player").cloneNode(true), menu = byId("method");
+  const open = (take) => {
+    take.recording ??= take.timeline && new Recording(take.timeline);
+    const network = new NetworkMap({ nodes: map.nodes, links: take.links }, take.recording);
+    return take.recording ? new Player(take.recording, network) : network;
+  };
+  let shown = open(takes[0]);
+  if (menu) {
+    fillMenu(menu, takes.map((take) => take.name));
+    menu.addEventListener("change", () => {
+      const { place } = shown;
+      shown.play(false);
+      byId("player").replaceWith(blank.cloneNode(true)); // with none of the old player's listeners
+      shown = open(takes[menu.value]);
+      shown.resume(place);
+    });
+  }
+  return () => shown.draw();
 }

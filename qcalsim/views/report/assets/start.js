@@ -4,12 +4,7 @@ const data = JSON.parse(byId("data").textContent);
 const painters = [];
 if (byId("spread-choice")) painters.push(startSpreads(data.spreads));
 if (data.sweep) painters.push(startSweep(data.sweep));
-if (data.map) {
-  const recording = data.timeline ? new Recording(data.timeline) : null;
-  const map = new NetworkMap(data.map, recording);
-  const drawn = recording ? new Player(recording, map) : map;
-  painters.push(() => drawn.draw());
-}
+if (data.map) painters.push(startNetwork(data));
 
 let paintedWidth = null;
 function paint() {
