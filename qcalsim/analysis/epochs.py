@@ -11,15 +11,24 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from qcalsim.allocation.operating import MOST_EPOCHS, Stage, is_scripted
+from qcalsim.allocation.operating import MOST_EPOCH_ROWS, MOST_EPOCHS, Stage, is_scripted
 from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
 from qcalsim.analysis.samples import Samples
-from qcalsim.analysis.validation import Check, Model, judged, measure, predict_with, rounding
-from qcalsim.analysis.verdicts import judge, worst
+from qcalsim.analysis.validation import (
+    Check,
+    Model,
+    judged,
+    judged_given_phases,
+    measure,
+    predict_with,
+    rounding,
+)
+from qcalsim.analysis.verdicts import worst
 from qcalsim.model.arrays import Floats
 from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.model.scenario import Scenario
@@ -30,6 +39,12 @@ from qcalsim.theory.product import coincident_rate
 _RANDOM_TIMING = "its requests come or go at random times"
 _CROWDED = "requests of random timing change the plan within the epoch"
 _FEW_ATTEMPTS = "the epoch holds too few attempts to judge a rate"
+_TOO_MANY = (
+    f"the plan changes too often (at most {MOST_EPOCHS} epochs are judged, and "
+    f"{MOST_EPOCH_ROWS:,} epochs times demands)"
+)
+_ONE_OF_MANY = "among this many epochs, chance alone can put one so far out"
+_ANY_FALSE_ALARM = 0.01  # the chance that some epoch of a right model disagrees (Bonferroni)
 _SET_PHASES = "its links' phases were set by a change, and do not average out within the epoch"
 
 
@@ -44,7 +59,7 @@ def _broken_assumption(scenario: Scenario, stages: Sequence[Stage]) -> str | Non
         "links can wait for each other to calibrate": (
             (calibration.max_concurrent or math.inf) < len(scenario.links)
         ),
-        f"the plan changes too often (at most {MOST_EPOCHS} epochs are judged)": not stages,
+        _TOO_MANY: not stages,
     }
     return next((reason for reason, applies in reasons.items() if applies), None)
 
@@ -64,9 +79,10 @@ class EpochValidator:
     def check(self, samples: Samples) -> tuple[list[Check], Check]:
         """A check for each path, and one for the total."""
         stints, columns, duration = samples.stints(), samples.columns(), self._scenario.duration
+        count = stints["path"].shape[1]
         self.rows = [
-            self._epoch({name: values[:, i] for name, values in stints.items()})
-            for i in range(stints["path"].shape[1])
+            self._epoch({name: values[:, i] for name, values in stints.items()}, count)
+            for i in range(count)
         ]
         rows: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
         for row in self.rows:
@@ -94,7 +110,8 @@ class EpochValidator:
     def _seconds(self, epoch: int) -> float:
         return (self._stages[epoch].end - self._stages[epoch].start) / TICKS_PER_SECOND
 
-    def _epoch(self, stint: dict[str, Floats]) -> dict[str, Any]:
+    def _epoch(self, stint: dict[str, Floats], checks: int) -> dict[str, Any]:
+        """One path in one epoch, of ``checks`` in all."""
         epoch, index = int(stint["epoch"][0]), int(stint["path"][0])
         stage, seconds, n = self._stages[epoch], self._seconds(epoch), len(stint["pairs"])
         path, scenario = stage.paths.get(index), self._scenario
@@ -119,7 +136,7 @@ class EpochValidator:
                 paired = rate_interval(rates - expected / seconds + exact, *counts)
                 up = stint["up"] / (stage.end - stage.start)
                 same = np.allclose(up, stint["overlap"], rtol=0, atol=1e-9)
-                second = judge(paired, exact, scenario.tolerance, n * seconds)
+                second = judged_given_phases(scenario, paired, exact, (n * seconds, *counts[1:]))
                 second = second if same else "disagrees"
             if self._phases_matter(path, stint, seconds):
                 check, reason = Check(None, rate_interval(rates, *counts)), _SET_PHASES
@@ -127,11 +144,16 @@ class EpochValidator:
                 if (epoch, index) not in self._spreads:
                     spread = path.rate * availability_spread(path.cycles, seconds)
                     self._spreads[epoch, index] = spread
-                measured = rate_interval(rates, *counts, self._spreads[epoch, index])
+                interval = partial(rate_interval, rates, *counts, self._spreads[epoch, index])
                 predicted = predict_with(scenario, path, self._model, seconds)
                 slack = self._slack[index][epoch] = rounding(scenario, path, stage.start, stage.end)
-                check = judged(scenario, 0.0 if down else predicted, measured, n, seconds, slack)
+                judge = partial(judged, scenario, 0.0 if down else predicted)
+                check = judge(interval(), n, seconds, slack)
                 reason = _FEW_ATTEMPTS if check.note else None
+                if check.verdict == "disagrees" and len(self._stages) > 1:
+                    wide = judge(interval(_ANY_FALSE_ALARM / (2 * checks)), n, seconds, slack)
+                    if wide.verdict != "disagrees":
+                        check, reason = replace(check, verdict="inconclusive"), _ONE_OF_MANY
         return {
             "epoch": epoch,
             "start": stage.start / TICKS_PER_SECOND,

@@ -10,7 +10,6 @@ import numpy as np
 from qcalsim.model.arrays import Floats
 
 _TAIL = 0.025
-_NORMAL = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -27,19 +26,24 @@ class Interval:
         return max(self.mean - self.low, self.high - self.mean)
 
 
-def mean_interval(values: Floats) -> Interval:
+def mean_interval(values: Floats, tail: float = _TAIL) -> Interval:
     """Student's t interval."""
     from scipy.special import stdtrit
 
     mean, n = float(np.mean(values)), len(values)
     if n < 2:
         return Interval(mean)
-    half = float(stdtrit(n - 1, 1 - _TAIL) * np.std(values, ddof=1)) / math.sqrt(n)
+    half = float(stdtrit(n - 1, 1 - tail) * np.std(values, ddof=1)) / math.sqrt(n)
     return Interval(mean, mean - half, mean + half)
 
 
 def rate_interval(
-    rates: Floats, duration: float, pairs: int, attempts: int, phase_spread: float = 0.0
+    rates: Floats,
+    duration: float,
+    pairs: int,
+    attempts: int,
+    phase_spread: float = 0.0,
+    tail: float = _TAIL,
 ) -> Interval:
     """The t interval, widened to the noise that is known to be there.
 
@@ -47,18 +51,19 @@ def rate_interval(
     their t interval is then far too narrow. So it is never narrower than ``phase_spread``, the
     standard deviation that random phases give one replication's rate, combined with the
     Clopper-Pearson interval for ``pairs`` out of ``attempts``. The centre is never moved.
+    ``tail`` is the chance of missing on each side.
     """
-    from scipy.special import betaincinv
+    from scipy.special import betaincinv, ndtri
 
-    student, n = mean_interval(rates), len(rates)
+    student, n = mean_interval(rates, tail), len(rates)
     if student.low is None:
         return student
     fewer = more = 0.0
     if pairs:
-        fewer = pairs - attempts * float(betaincinv(pairs, attempts - pairs + 1.0, _TAIL))
+        fewer = pairs - attempts * float(betaincinv(pairs, attempts - pairs + 1.0, tail))
     if pairs < attempts:
-        more = attempts * float(betaincinv(pairs + 1.0, attempts - pairs, 1 - _TAIL)) - pairs
-    phases = _NORMAL * phase_spread / math.sqrt(n)
+        more = attempts * float(betaincinv(pairs + 1.0, attempts - pairs, 1 - tail)) - pairs
+    phases = float(ndtri(1 - tail)) * phase_spread / math.sqrt(n)
     below, above = (
         max(student.half_width, math.hypot(phases, count / (n * duration)))
         for count in (fewer, more)

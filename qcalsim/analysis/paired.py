@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict, deque
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from qcalsim.analysis.result import Result
 from qcalsim.model.arrays import Floats
 
 _MEASURES = ("throughput", "goodput", "availability", "mean_fidelity")
-_REQUEST = ["replication", "path", "number"]
+_REQUEST = ["replication", "path", "number", "arrival"]
 
 
 def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:
@@ -26,25 +27,32 @@ def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:
     whole = [(name, old[name].sum(axis=1), new[name].sum(axis=1)) for name in _MEASURES[:2]]
     down = [np.array(each.samples.all_down[:count]) for each in (before, after)]
     whole.append(("all_down", down[0], down[1]))
-    nowhere = dict.fromkeys(("path", "source", "destination"))
-    rows = [nowhere | _row(*each) for each in (*whole, *_by_request(before, after))]
-    earlier = path_places(before)
-    for (source, destination, repeat), i in path_places(after).items():
-        if (j := earlier.get((source, destination, repeat))) is not None:
-            where = {"path": i, "source": source, "destination": destination}
-            rows += [where | _row(name, old[name][:, j], new[name][:, i]) for name in _MEASURES]
+    nowhere, same = (
+        dict.fromkeys(("path", "source", "destination", "start")),
+        same_paths(before, after),
+    )
+    rows = [nowhere | _row(*each) for each in (*whole, *_by_request(before, after, same))]
+    for i, j in sorted(same.items()):
+        demand = after.scenario.demands[i]
+        where = {"path": i, **{key: getattr(demand, key) for key in list(nowhere)[1:]}}
+        rows += [where | _row(name, old[name][:, j], new[name][:, i]) for name in _MEASURES]
     return rows
 
 
-def path_places(result: Result) -> dict[tuple[str, str, int], int]:
-    """Each path's place, under its ends and the number of earlier paths with the same ends."""
-    seen: Counter[tuple[str, str]] = Counter()
-    places = {}
-    for i, row in enumerate(result.path_rows):
-        ends = row["source"], row["destination"]
-        places[*ends, seen[ends]] = i
-        seen[ends] += 1
-    return places
+def same_paths(before: Result, after: Result) -> dict[int, int]:
+    """For each path of ``after``, its place in ``before``: that of a demand with the same ends
+    and start, or else the next that is left with the same ends."""
+    old, new = dict(enumerate(before.scenario.demands)), dict(enumerate(after.scenario.demands))
+    same = {}
+    for key in (attrgetter("source", "destination", "start"), attrgetter("source", "destination")):
+        waiting: defaultdict[Any, deque[int]] = defaultdict(deque)
+        for j, demand in old.items():
+            waiting[key(demand)].append(j)
+        for i, demand in list(new.items()):
+            if twins := waiting[key(demand)]:
+                same[i] = twins.popleft()
+                del new[i], old[same[i]]
+    return same
 
 
 def _by_path(result: Result, count: int) -> dict[str, Floats]:
@@ -55,13 +63,15 @@ def _by_path(result: Result, count: int) -> dict[str, Floats]:
     return {name: table[name].to_numpy(float).reshape(shape)[:count] for name in _MEASURES}
 
 
-def _by_request(before: Result, after: Result) -> Iterator[tuple[str, Floats, Floats]]:
+def _by_request(
+    before: Result, after: Result, same: dict[int, int]
+) -> Iterator[tuple[str, Floats, Floats]]:
     """Each replication's mean. A time is compared only for requests that have it in both runs."""
     old, new = before.requests, after.requests
     if old is None or new is None:
         return
-    same = [*_REQUEST, "source", "destination", "arrival"]
-    both = old.merge(new, on=same, suffixes=("_old", "_new"))
+    new = new.assign(path=new["path"].map(same).fillna(-1).astype(int))
+    both = old.merge(new, on=_REQUEST, suffixes=("_old", "_new"))
     for side in ("old", "new"):
         both[f"completed_{side}"] = both[f"outcome_{side}"] == "completed"
     for name in ("completed", "waiting_time", "completion_time"):

@@ -25,6 +25,7 @@ from qcalsim.theory.protocols import finite_run_share
 Model = Callable[[PathPlan], float]
 """A throughput model: pairs a second for one path of a plan."""
 
+_FAULT_TAIL = 1e-7
 _FEW_ATTEMPTS = (
     "There are too few attempts to judge a rate: one more or less explains the difference. "
     "Raise duration or attempt_rate."
@@ -112,6 +113,23 @@ def judged(
     return Check(predicted, measured, verdict, needed)
 
 
+def judged_given_phases(
+    scenario: Scenario, paired: Interval, exact: float, counts: tuple[float, int, int]
+) -> Verdict:
+    """The second check. ``counts`` are the seconds, pairs and attempts of all replications.
+
+    To disagree here is to blame the simulator, which a 95% interval would do by chance in one
+    check of twenty. Given the attempts, pairs are binomial, so far stronger evidence is cheap.
+    """
+    seconds, pairs, attempts = counts
+    verdict = judge(paired, exact, scenario.tolerance, seconds)
+    if verdict != "disagrees":
+        return verdict
+    sure = rate_interval(np.full(2, paired.mean), seconds / 2, pairs, attempts, tail=_FAULT_TAIL)
+    beyond = judge(sure, exact, scenario.tolerance, seconds) == "disagrees"
+    return "disagrees" if beyond else "inconclusive"
+
+
 class Validator:
     """Judges the samples of one unchanging plan, as often as more of them arrive."""
 
@@ -134,8 +152,7 @@ class Validator:
 
     def _check(self, columns: dict[str, Floats], paths: Sequence[int]) -> Check:
         """The check of the sum of ``paths``."""
-        duration, tolerance = self._scenario.duration, self._scenario.tolerance
-        n = len(columns["pairs"])
+        duration, n = self._scenario.duration, len(columns["pairs"])
         if not paths:
             return Check(0.0, Interval(0.0))
         parts = [rate for i in paths if (rate := self._predicted[i]) is not None]
@@ -154,7 +171,8 @@ class Validator:
         paired = rate_interval(rates - expected + exact, duration, pairs, attempts)
         uptime = columns["up"][:, paths] / to_ticks(duration)
         same_time = np.allclose(uptime, columns["overlap"][:, paths], rtol=0, atol=1e-9)
-        second = judge(paired, exact, tolerance, n * duration) if same_time else "disagrees"
+        second = judged_given_phases(self._scenario, paired, exact, (n * duration, pairs, attempts))
+        second = second if same_time else "disagrees"
         return replace(check, exact=exact, given_phases=paired, overlap_verdict=second)
 
 

@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, get_args
@@ -15,8 +16,20 @@ from qcalsim.files.documents import parse_json, parse_toml
 from qcalsim.files.table import Table
 from qcalsim.model.fields import Section, seconds
 
-SOURCES = ("source", "src", "from", "origin", "node1", "node_1", "node_a")
-TARGETS = ("destination", "target", "dst", "dest", "to", "node2", "node_2", "node_b", "node_z")
+SOURCES: tuple[str, ...] = ("source", "src", "from", "origin", "node1", "node_1", "node_a")
+SOURCES += ("site_a", "site_1", "a_end", "end_a", "a_site")
+TARGETS: tuple[str, ...] = (
+    "destination",
+    "target",
+    "dst",
+    "dest",
+    "to",
+    "node2",
+    "node_2",
+    "node_b",
+    "node_z",
+)
+TARGETS += ("site_b", "site_z", "site_2", "z_end", "b_end", "end_b", "end_z", "z_site", "b_site")
 
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "–"}
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?", re.IGNORECASE)
@@ -26,8 +39,11 @@ _SPELLINGS = {
     **dict.fromkeys(["percent", "pct"], "%"),
     "miles": "mi",
 }
-_SUFFIXES = "|".join([*_SPELLINGS, "k?m|mi|[nuμm]?s|sec|seconds|min|h|%|db(?:_per_|[_/])k?m"])
-_UNIT = re.compile(rf"[(\[]([^()\[\]]*+)[)\]]$|(?:_in_|[_/])({_SUFFIXES})$")
+_SUFFIXES = "|".join(
+    [*_SPELLINGS, "k?m|mi|[nuμm]?s|sec|seconds?|min|minutes?|h|hours?|days?|%|db(?:_per_|[_/])k?m"]
+)
+_UNIT = re.compile(rf"[(\[]([^()\[\]]*+)[)\]]$|(?:_in_|_per_|[_/])({_SUFFIXES})$")
+_TIMES = ("time", "time1", "time2", "spread", "offset", "start", "stop")  # the ends of keys
 _DECIMAL_COMMA = re.compile(r"\d+,(?!\d{3}\D)\d+ ?[^\W\d]+")
 
 
@@ -36,6 +52,25 @@ class Column:
     key: tuple[str, ...]
     """The scenario key that it sets, such as ``("drift", "rate")``."""
     unit: str = ""
+
+    @property
+    def is_time(self) -> bool:
+        return self.key[-1].endswith(_TIMES)
+
+    def value(self, cell: Any) -> Any:
+        """The cell, in the key's own unit. ``x/h`` is hours of a time, and per hour of a rate."""
+        value, unit = typed(cell), self.unit
+        if not isinstance(value, float) or not unit or str(cell).strip().endswith("%"):
+            return value
+        with suppress(ValueError):
+            if self.key[-1].endswith("rate"):
+                per = re.sub(r"^(?:1|pairs|requests)?/|^per/?", "", unit.replace("hz", "s"))
+                return value / seconds(f"1 {per}")
+            if self.is_time:
+                return seconds(f"{value!r} {unit}")
+            if unit == "%":
+                return typed(f"{value!r}%")
+        raise InputError(f"{'.'.join(self.key)} cannot be in the unit {shown(unit)}")
 
 
 @lru_cache(maxsize=1024)
@@ -98,7 +133,7 @@ def as_number(value: Any) -> float | None:
     return float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
 
 
-def typed(value: Any, unit: str = "") -> Any:
+def typed(value: Any) -> Any:
     """A cell as the value that a scenario would hold: a number, a table, a list or text."""
     if isinstance(value, Mapping):
         return {key: typed(item) for key, item in value.items()}
@@ -106,19 +141,9 @@ def typed(value: Any, unit: str = "") -> Any:
         value = value.strip()
         if value.startswith(("{", "[")):
             return _structure(value)
-        if value.endswith("%") and as_number(value[:-1]) is not None:
-            value, unit = value[:-1], "%"
-    number = as_number(value)
-    if number is None:
-        return value
-    if unit in ("", "1/s", "/s", "hz", "pairs/s"):
-        return number
-    if unit == "%":
-        return float(f"{number / 100:.15g}")
-    try:
-        return seconds(f"{number!r} {unit}")
-    except ValueError:
-        raise InputError(f"cannot be read as {number:g} in the unit {shown(unit)}") from None
+        if value.endswith("%") and (share := as_number(value[:-1])) is not None:
+            return float(f"{share / 100:.15g}")
+    return value if (number := as_number(value)) is None else number
 
 
 def _structure(text: str) -> Any:

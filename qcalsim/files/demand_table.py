@@ -35,6 +35,8 @@ def read_demands(
         i: table.text(i) if sets.key == ("route",) else columns.cells(table, i)
         for i, sets in keyed.items()
     }
+    for i in [i for i, sets in keyed.items() if sets.is_time and table.is_clock(i)]:
+        values[i], keyed[i] = table.seconds(i).tolist(), columns.Column(keyed[i].key)
     for row, pair in enumerate(ends):
         line = int(table.lines[row])
         given: dict[str, Any] = dict(zip(("source", "destination"), pair, strict=True))
@@ -42,7 +44,7 @@ def read_demands(
             if not columns.is_blank(cell := values[i][row]):
                 try:
                     value = _route(cell) if sets.key == ("route",) else cell
-                    columns.put(given, sets.key, columns.typed(value, sets.unit))
+                    columns.put(given, sets.key, sets.value(value))
                 except InputError as error:
                     raise table.error(error.cause, row, i) from None
         try:
@@ -66,7 +68,8 @@ def _layout(table: Table, warnings: list[str]) -> tuple[int, int, dict[int, colu
     others = {i: name for i, name in enumerate(table.names) if i not in ends and name}
     found = {i: columns.column(name, Demand, _ALIASES) for i, name in others.items()}
     if unused := [others[i] for i, sets in found.items() if sets is None]:
-        warnings.append(f"demand columns {columns.unused_warning(unused, Demand.model_fields)}")
+        keys = [key for key in Demand.model_fields if key not in ("source", "destination")]
+        warnings.append(f"demand columns {columns.unused_warning(unused, keys)}")
     return *ends, {i: sets for i, sets in found.items() if sets}
 
 

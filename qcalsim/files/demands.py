@@ -12,6 +12,7 @@ from qcalsim.files.random_demands import draw_demands
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Ends, ordered
 from qcalsim.model.scenario import Scenario
+from qcalsim.model.ticks import to_ticks
 
 
 def resolve_demands(
@@ -45,6 +46,7 @@ def resolve_demand(demand: Demand, names: Names, links: Collection[Ends], key: K
     destination = names.require(demand.destination, (*key, "destination"))
     if source == destination:
         raise InputError(f"is the same node as the source, {source!r}", (*key, "destination"))
+    check_request(demand, key)
     route, key = demand.route, (*key, "route")
     if route is not None:
         route = tuple(names.require(node, key) for node in route)
@@ -56,3 +58,14 @@ def resolve_demand(demand: Demand, names: Names, links: Collection[Ends], key: K
             if ordered(one, other) not in links:
                 raise InputError(f"no link joins {one!r} and {other!r}", key)
     return demand.model_copy(update={"source": source, "destination": destination, "route": route})
+
+
+def check_request(demand: Demand, key: Key) -> None:
+    if demand.stop is not None and to_ticks(demand.stop) <= to_ticks(demand.start or 0.0):
+        raise InputError(f"must be after the start, {demand.start or 0:g} s", (*key, "stop"))
+    if demand.holding_time and not demand.arrival_rate:
+        raise InputError("needs arrival_rate; a single request takes stop", (*key, "holding_time"))
+    if demand.arrival_rate and not (demand.holding_time or demand.pairs):
+        raise InputError(
+            "needs holding_time or pairs, or its requests would never leave", (*key, "arrival_rate")
+        )

@@ -16,7 +16,7 @@ from qcalsim.model.ticks import LONGEST_TIME
 
 Holder = TypeVar("Holder", bound=Section)
 
-_TIME = ("time", "times", "age", "t", "elapsed", "timestamp", "seconds")
+_TIME = ("time", "times", "age", "t", "elapsed", "timestamp", "seconds", "date")
 _FIDELITY = ("fidelity", "fidelities", "f")
 
 
@@ -60,12 +60,17 @@ def _rises(table: Table, key: Key) -> list[str]:
 
 def _read(path: Path, warnings: list[str]) -> Table:
     from qcalsim.files.table import read_table
+    from qcalsim.files.table_times import DATED, past_midnight
 
     table = read_table(path, _TIME + _FIDELITY, headerless=True)
     if not table.names and table.width != 2:
         raise table.error("needs columns named time and fidelity, or just two columns")
     time, fidelity = (table.require(*_TIME), table.require(*_FIDELITY)) if table.names else (0, 1)
-    times, values = table.seconds(time), table.numbers(fidelity)
+    clock = table.is_clock(time)
+    date = table.find("date") if clock else None
+    if spare := table.spare((time, fidelity, date)):
+        warnings.append(f"{path.name}: these columns are not used: {spare}.")
+    times, values = table.seconds(time, date), table.shares(fidelity)
     rows = np.flatnonzero(~np.isnan(times + values))
     if len(rows) < 2:
         raise InputError("a drift table needs at least 2 rows", file=table.file)
@@ -76,8 +81,16 @@ def _read(path: Path, warnings: list[str]) -> Table:
             f"a time or a fidelity, the first on line {line}."
         )
     times, values = times[rows], values[rows]
-    if table.is_stamped(time):
-        times = np.round(times - times[0], 6)
+    table.refuse_serial_dates(time, times)
+    if clock or table.is_stamped(time) or times[0] >= DATED:
+        if clock and date is None and times[0]:
+            warnings.append(f"{path.name}: ages count from the first row's clock reading.")
+        times = np.round((past_midnight(times) if clock else times) - times[0], 6)
+    elif times[0] > times[-1] - times[0] > 0:
+        warnings.append(
+            f"{path.name}: its times are taken as ages, so the link is as in its first row until "
+            f"{times[0]:g} s. If it was calibrated then, make the times start at 0."
+        )
     for wrong, column, cause in (
         ((values < 0) | (values > 1), fidelity, "must be from 0 to 1"),
         (np.diff(times, prepend=-np.inf) <= 0, time, "must be later than the row before"),

@@ -76,20 +76,25 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
     used = ("time", "projection", *((*STOKES, "power", "dop") if stokes else (quantity,)))
     at = {role: column for role, column in at.items() if role in used}
     date = table.find("date")
-    if date is not None and at["time"] != date and _is_clock(table, at["time"]):
+    if date is not None and table.is_clock(at["time"]):
         at["date"] = date
-    unused = given if stokes else given[1:]
-    remark = (
-        f"the {unused[0]} column is not used; to fit it, name it alone with --columns"
-        if unused
-        else None
-    )
+    if (link := table.find("link", "fibre", "fiber", "edge")) is not None:
+        _refuse_several_links(table, link)
+    remark = None
+    if unused := given if stokes else given[1:]:
+        remark = f"the {unused[0]} column is not used; to fit it, name it alone with --columns"
+    elif not stokes and (spare := table.spare({*at.values(), link, date})):
+        remark = f"these columns are not used: {spare}; --columns can choose another"
     return Columns(_format(preamble, at, quantity), quantity, at, interval, remark=remark)
 
 
-def _is_clock(table: Table, column: int) -> bool:
-    cell = "".join(table.row(len(table) // 2)[column : column + 1])
-    return re.fullmatch(r"\d\d?:\d\d.*", cell) is not None
+def _refuse_several_links(table: Table, column: int) -> None:
+    codes, labels = table.labels(column)
+    counts = np.bincount(codes)
+    links = [code for code, label in enumerate(labels) if label and counts[code] > 2]  # not junk
+    if len(links) > 1:
+        cause = "a second link begins here, and each drifts in its own way; split the file by link"
+        raise table.error(cause, int(np.argmax(codes == links[1])), column)
 
 
 def _format(preamble: str, at: dict[str, int], quantity: str) -> str:

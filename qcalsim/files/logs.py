@@ -13,6 +13,7 @@ from qcalsim.analysis.drift_log import DriftLog, Trace, spoiled_start, stokes_tr
 from qcalsim.errors import InputError
 from qcalsim.files.log_columns import KNOWN, STOKES, Columns, find_columns
 from qcalsim.files.table import Table, read_table
+from qcalsim.files.table_times import DAY, past_midnight
 from qcalsim.model.arrays import Floats
 from qcalsim.model.ticks import LONGEST_TIME
 
@@ -21,7 +22,6 @@ DARK = 0.02
 HIGHEST_DOP = 1.2
 """Noise takes a polarimeter a few per cent above 100%, but not this far."""
 _RANGES = {"fidelity": (-0.1, 1.1), "qber": (-0.1, 1.0), "visibility": (-1.1, 1.1)}
-_DAY = 86400
 
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -145,8 +145,8 @@ class _Reader:
         times = table.seconds(self.at["time"], self.at.get("date"))
         self._reject(np.isnan(times), "a time that cannot be read")
         good = np.flatnonzero(self.good)
-        if ":" in table.row(good[0])[self.at["time"]] and times[good].max() <= _DAY:
-            times[good[1:]] += _DAY * np.cumsum(np.diff(times[good]) < -_DAY / 2)  # midnight
+        if table.is_clock(self.at["time"]) and times[good].max() <= DAY:
+            times[good] = past_midnight(times[good])
         return times
 
     def _numbers(self, role: str) -> Floats:
@@ -183,7 +183,7 @@ class _Reader:
         values = self._numbers(quantity)
         self._reject(np.isnan(values), "a value that is missing or not a number")
         low, high = _RANGES[quantity]
-        marked = self.table.unit(self.at[quantity]) in ("%", "percent", "pct")
+        marked = self.table.is_percent(self.at[quantity])
         if marked or np.mean(values[self.good] > (0.75 if quantity == "qber" else 2)) > 0.25:
             values = values / 100
             if not marked:

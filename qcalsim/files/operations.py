@@ -6,14 +6,15 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 from qcalsim.errors import InputError, Key
+from qcalsim.files.columns import some
+from qcalsim.files.demands import check_request
 from qcalsim.files.names import Names
-from qcalsim.files.traces import find_link, read_operations_log, read_trace
+from qcalsim.files.traces import Sources, find_link, read_operations_log, read_trace
 from qcalsim.model.demand import Demand
-from qcalsim.model.events import AnyEvent, DriftChange, ForcedCalibration
+from qcalsim.model.events import AnyEvent, DriftChange, FidelityDrop, ForcedCalibration, Outage
 from qcalsim.model.link import Ends, Link
-from qcalsim.model.operations import Recorded, Requests
+from qcalsim.model.operations import Recorded, Requests, Triggered
 from qcalsim.model.scenario import Scenario
-from qcalsim.model.ticks import to_ticks
 
 _MOST_NODE_PAIRS = 20_000
 
@@ -23,40 +24,28 @@ def resolve_operations(
 ) -> Scenario:
     """``scenario``, whose own demands are resolved, with no `[requests]` and no file left."""
     by_ends = {link.ends: link for link in links}
-    for i, demand in enumerate(scenario.demands):
-        _check_request(demand, ("demands", i))
-    demands = scenario.demands
+    demands, sources = scenario.demands, Sources(scenario, warnings)
     if scenario.requests:
-        demands += _more_requests(scenario, scenario.requests, names, warnings)
+        demands += _more_requests(scenario, scenario.requests, sources, names)
     events = tuple(
         _event(scenario, event, names, by_ends, ("events", i))
         for i, event in enumerate(scenario.events)
     )
-    recorded = scenario.recorded and _log(scenario, scenario.recorded, names, by_ends, warnings)
-    resolved = scenario.model_copy(
-        update={"requests": None, "demands": demands, "events": events, "recorded": recorded}
-    )
+    changes = {"requests": None, "demands": demands, "events": events}
+    resolved = scenario.model_copy(update={**changes, "start_date": sources.clock.start_date})
+    if scenario.recorded:
+        recorded = _log(scenario.recorded, sources, names, by_ends, warnings)
+        resolved = _with_log(resolved, recorded, warnings)
     _refuse_clashes(resolved, links)
-    warnings += _gaps(resolved)
+    warnings += _gaps(resolved) + _blind_triggers(resolved, links)
     return resolved
 
 
-def _check_request(demand: Demand, key: Key) -> None:
-    if demand.stop is not None and to_ticks(demand.stop) <= to_ticks(demand.start or 0.0):
-        raise InputError(f"must be after the start, {demand.start or 0:g} s", (*key, "stop"))
-    if demand.holding_time and not demand.arrival_rate:
-        raise InputError("needs arrival_rate; a single request takes stop", (*key, "holding_time"))
-    if demand.arrival_rate and not (demand.holding_time or demand.pairs):
-        raise InputError(
-            "needs holding_time or pairs, or its requests would never leave", (*key, "arrival_rate")
-        )
-
-
 def _more_requests(
-    scenario: Scenario, keys: Requests, names: Names, warnings: list[str]
+    scenario: Scenario, keys: Requests, sources: Sources, names: Names
 ) -> tuple[Demand, ...]:
     """Random requests become a stream for each pair of nodes, which is the same process."""
-    demands = read_trace(scenario, keys, names, warnings) if keys.path else ()
+    demands = read_trace(scenario, keys, sources, names)
     if not keys.arrival_rate:
         for key in ("nodes", "holding_time"):
             if getattr(keys, key) is not None:
@@ -79,7 +68,7 @@ def _more_requests(
         arrival_rate=keys.arrival_rate / count,
         holding_time=keys.holding_time,
     )
-    _check_request(stream, ("requests",))
+    check_request(stream, ("requests",))
     return demands + tuple(
         stream.model_copy(update={"source": source, "destination": destination})
         for source, destination in combinations(nodes, 2)
@@ -114,8 +103,8 @@ def _event(
 
 
 def _log(
-    scenario: Scenario,
     keys: Recorded,
+    sources: Sources,
     names: Names,
     links: Mapping[Ends, Link],
     warnings: list[str],
@@ -126,9 +115,26 @@ def _log(
         )
         for i, entry in enumerate(keys.entries)
     ]
-    if keys.path:
-        entries += read_operations_log(scenario, keys, names, links, warnings)
-    return Recorded(entries=tuple(sorted(entries, key=lambda entry: entry.time)))
+    entries += read_operations_log(sources, names, links, warnings)
+    entries.sort(key=lambda entry: entry.time)
+    return keys.model_copy(update={"path": None, "entries": tuple(entries)})
+
+
+def _with_log(scenario: Scenario, log: Recorded, warnings: list[str]) -> Scenario:
+    """A fibre cut happens whatever the schedule, so other modes meet the log's outages as events.
+
+    Those of an earlier resolving are taken out first, so the mode can change again.
+    """
+    logged = log.down_spells()
+    kept = logged if log.outages and scenario.schedule.mode != "recorded" else ()
+    if kept:
+        warnings.append(
+            f"Of the log, this mode keeps only the spells that are down ({len(kept):,}), as "
+            "outages. If they were calibrations, set recorded.outages = false."
+        )
+    earlier = set(logged)
+    events = [e for e in scenario.events if not (isinstance(e, Outage) and e in earlier)]
+    return scenario.model_copy(update={"recorded": log, "events": (*events, *kept)})
 
 
 def _refuse_clashes(scenario: Scenario, links: Sequence[Link]) -> None:
@@ -185,3 +191,22 @@ def _gaps(scenario: Scenario) -> list[str]:
             "and never calibrate."
         )
     return warnings
+
+
+def _blind_triggers(scenario: Scenario, links: Sequence[Link]) -> list[str]:
+    """The defaults of `[triggered]` come from a link's planned drift, so it may have none."""
+    if scenario.schedule.mode != "triggered":
+        return []
+    keys = scenario.triggered or Triggered()
+    losses = [event for event in scenario.events if isinstance(event, DriftChange | FidelityDrop)]
+    blind = [
+        link.name
+        for link in links
+        if link.curve.rate == 0
+        and (link.actual_curve.rate != 0 or any(event.hits(link.ends) for event in losses))
+        and not (keys.interval and (keys.trigger or link.settings.min_fidelity))
+    ]
+    return [
+        f"With no planned drift, these links do not notice that they lose fidelity: {some(blind)}. "
+        "Set triggered.interval and triggered.trigger."
+    ] * bool(blind)

@@ -46,7 +46,8 @@ def split_key(name: str) -> Key:
 
 
 def override(data: Any, key: Key, value: Any, done: Key = ()) -> Any:
-    """A copy of ``data`` with ``key`` set. None removes a key; ``*`` is every item of a list."""
+    """A copy of ``data`` with ``key`` set. None removes a key or an item. In a list, ``*`` is every
+    item, and the number after the last adds one."""
     if not key:
         return value
     part, rest, here = key[0], key[1:], (*done, key[0])
@@ -54,9 +55,15 @@ def override(data: Any, key: Key, value: Any, done: Key = ()) -> Any:
         data = data.model_dump(exclude_none=True)
     if done == ("sweep",) and part not in Sweep.model_fields and isinstance(data, Mapping | None):
         return _override_axis(arranged(data or {}), key, value)
+    if data is None and part == 0 and not rest:
+        data = []
     if isinstance(data, list | tuple):
+        if part == len(data) and not rest and value is not None:
+            return [*data, value]
         if part != "*" and not (isinstance(part, int) and part < len(data)):
             raise InputError(f"no such item: the list has {len(data)}, counted from 0", here)
+        if value is None and not rest:
+            return [item for i, item in enumerate(data) if part not in ("*", i)]
         return [
             override(item, rest, value, here) if part in ("*", i) else item
             for i, item in enumerate(data)

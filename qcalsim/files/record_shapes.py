@@ -210,6 +210,7 @@ class Change(TypedDict):
     path: Index | None
     source: str | None
     destination: str | None
+    start: NotRequired[Real | None]
     measure: str
     before: Real | None
     after: Real | None

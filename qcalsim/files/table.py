@@ -36,7 +36,7 @@ from qcalsim.files.table_layout import (
     readings,
 )
 from qcalsim.files.table_numbers import MISSING, CellError, decimal_mark, to_numbers
-from qcalsim.files.table_times import is_stamp, to_seconds
+from qcalsim.files.table_times import is_stamp, order_in, to_seconds
 from qcalsim.files.text import read_text
 from qcalsim.model import fields
 from qcalsim.model.arrays import Floats
@@ -46,6 +46,8 @@ _OTHER_KINDS = {
     "JSON": r'\{\s*["}]|\[\s*[\[{"\]]',
     "a PDF document": r"%PDF-",
 }
+_UNIX = ("", "unix", "epoch", "utc", "posix")  # seconds, by custom alone
+_LATEST = 1e11  # seconds since 1970, in the year 5138
 _SPELLINGS = {"secs": "s", "msec": "ms", "mins": "min", "hr": "h", "hrs": "h"}
 
 
@@ -96,6 +98,8 @@ class Table:
         """The lines above the table: titles, comments and settings."""
         self.ended = ended
         """Whether the last line has its line end."""
+        self.day_first: bool | None = None
+        """The order of day and month, if it is known from beyond the column that is read."""
         self.dropped: list[int] = []
         """With ``junk``, the lines of the rows left out for having too many cells."""
         if self.names:
@@ -203,6 +207,22 @@ class Table:
         self._refuse_unread(column, values, "a number")
         return values
 
+    def shares(self, column: int) -> Floats:
+        """As ``numbers``, and a column headed ``[%]`` is in hundredths too."""
+        return self.numbers(column) / (100 if self.is_percent(column) else 1)
+
+    def is_percent(self, column: int) -> bool:
+        return self.unit(column) in ("%", "percent", "pct")
+
+    def spare(self, used: Collection[int | None]) -> str:
+        """The names of the other columns, for a warning."""
+        return ", ".join(shown(n) for i, n in enumerate(self.names) if n and i not in used)
+
+    def is_clock(self, column: int) -> bool:
+        """Whether the column holds clock readings with no date."""
+        sample = self._sample(column)
+        return sum(":" in cell and not is_stamp(cell) for cell in sample) * 2 > len(sample)
+
     def is_stamped(self, column: int) -> bool:
         """Whether the column holds calendar dates."""
         sample = self._sample(column)
@@ -212,6 +232,14 @@ class Table:
         """Whether times read as seconds could be a spreadsheet's dates: days since 1900."""
         bare = not self.unit(column) and not any(":" in cell for cell in self._sample(column))
         return bare and 36_526 < first < 73_051 and span < 30
+
+    def refuse_serial_dates(self, column: int, times: Floats) -> None:
+        if (times % 1).any() and self.may_be_serial_dates(column, times.min(), np.ptp(times)):
+            raise self.error(
+                "these may be seconds, or a spreadsheet's dates, which count days. Say which in "
+                "the header, as 'time [s]' or 'time [d]'",
+                column=column,
+            )
 
     def seconds(self, column: int, date: int | None = None) -> Floats:
         """The cells as seconds, with NaN for an empty one.
@@ -225,13 +253,19 @@ class Table:
         if sum(":" in cell or is_stamp(cell) for cell in sample) * 2 > len(sample):
             cells = self._strings(column)
             if date is not None:
-                cells = [f"{d} {c}" for d, c in zip(self._strings(date), cells, strict=True)]
+                cells = [c and f"{d} {c}" for d, c in zip(self._strings(date), cells, strict=True)]
                 unit = self.unit(date)
-            order = re.match(r"(dd?|tt|jj)\W?m|mm?\W?d", unit)
+            order = order_in(unit)
             with self._blaming(column):
-                values = to_seconds(cells, unit, bool(order[1]) if order else None)
+                values = to_seconds(cells, unit, self.day_first if order is None else order)
         else:
             values = self._numbers(column) * self._scale(column)
+            if unit in _UNIX and np.count_nonzero(values > _LATEST) * 2 > len(values):
+                raise self.error(
+                    "these are too large to be seconds. Name their unit, as in 'time [ms]', or "
+                    "write dates as YYYY-MM-DD hh:mm:ss",
+                    column=column,
+                )
         unread = np.flatnonzero(np.isnan(values)).tolist()
         if unread and not self.is_stamped(column):
             for row, cell in self._cells(column, unread):
@@ -244,7 +278,7 @@ class Table:
 
     def _scale(self, column: int) -> float:
         unit = self.unit(column)
-        if unit in ("unix", "epoch", "utc", "posix"):
+        if unit in _UNIX:
             return 1.0
         try:
             return fields.seconds(f"1 {_SPELLINGS.get(unit, unit)}")
@@ -279,11 +313,13 @@ class Table:
 
     def _numbers(self, column: int) -> Floats:
         self.load([column])
-        percent = 1.0 if self.unit(column) in ("%", "percent", "pct") else 0.01
+        percent = 1.0 if self.is_percent(column) else 0.01
         guessed = self._guessed.get(column)
         if guessed is None or guessed.dtype == bool:
             with self._blaming(column):
-                return to_numbers(self.text(column), self._decimal, percent)
+                # Where commas cannot separate cells, a lone 12.000 is as likely twelve thousand.
+                usual = self._decimal or ("" if self._separator == ";" else None)
+                return to_numbers(self.text(column), usual, percent)
         if guessed.dtype == object:  # pandas gives up on a whole block for one odd cell
             read = np.fromiter(map(isinstance, guessed, repeat(float)), bool, len(guessed))
             rows, values = np.flatnonzero(~read), np.empty(len(guessed))

@@ -55,7 +55,7 @@ def _fill_plain(values: Floats, cells: Sequence[str], mark: str | None) -> Itera
     for start in range(0, len(cells), _BLOCK):
         block = cells[start : start + _BLOCK]
         joined = "\n".join(block)
-        if "_" not in joined and (mark != "," or "." not in joined):
+        if "_" not in joined and (mark in (".", None) or "." not in joined):
             with suppress(ValueError):
                 plain = joined.replace(",", ".").split("\n") if mark == "," else block
                 values[start : start + _BLOCK] = list(map(float, plain))
@@ -64,7 +64,8 @@ def _fill_plain(values: Floats, cells: Sequence[str], mark: str | None) -> Itera
 
 
 def to_numbers(cells: Sequence[str], usual: str | None, percent: float = 0.01) -> Floats:
-    """NaN where a cell is no finite number. ``usual`` is the rest of the table's decimal mark."""
+    """NaN where a cell is no finite number. ``usual`` is the rest of the table's decimal mark:
+    None if a point is to be assumed, and empty if nothing is."""
     own = decimal_mark(cells[:5000])
     mark = own or usual
     values = np.full(len(cells), math.nan)
@@ -72,7 +73,7 @@ def to_numbers(cells: Sequence[str], usual: str | None, percent: float = 0.01) -
         cell = cells[row]
         text = _tidy(cell)
         if either := _EITHER.fullmatch(text):
-            if not own and either[1] != (usual or "."):
+            if not own and either[1] != ("." if usual is None else usual):
                 raise CellError(
                     f"{text!r} is ambiguous: {either[1]!r} may mark decimals or thousands; write "
                     f"{text.replace(either[1], '')} or {text}0",

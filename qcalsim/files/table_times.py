@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,12 +36,54 @@ _PATTERNS = [
 ]
 _FIELDS = ("year", "month", "day", "one", "two")
 _WIDEST = 48
+_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
+
+DAY = 86400
+DATED = 1e8
+"""Seconds. A time past this is a date, and no age or part of a run."""
+DAY_OR_MONTH = (
+    "is ambiguous: the day or the month may come first; write dates as YYYY-MM-DD, or add "
+    "[dd/mm/yyyy] or [mm/dd/yyyy] to the column's name"
+)
 
 
 def is_stamp(cell: str) -> bool:
     """Whether the cell holds a calendar date."""
     pattern = re.sub(r"\d", "0", cell.strip().lower()[:_WIDEST])
     return any(date.fullmatch(pattern) for date in _PATTERNS[1:])
+
+
+def order_in(unit: str) -> bool | None:
+    """Whether a header's ``[dd/mm/yyyy]`` or the like puts the day first."""
+    order = re.match(r"(dd?|tt|jj)\W?m|mm?\W?d", unit)
+    return bool(order[1]) if order else None
+
+
+def distinct_dates(cells: Sequence[str]) -> dict[str, int]:
+    """Each date as it is written, without its clock reading, and the first row that has it."""
+    rows: dict[str, int] = {}
+    for row, cell in enumerate(cells):
+        rows.setdefault(re.sub(r"[T_, ]*\d+:.*", "", cell), row)
+    return {date: row for date, row in rows.items() if is_stamp(date)}
+
+
+def date_order(dates: Iterable[str]) -> bool | None:
+    """Whether these dates put the day before the month, if they show it."""
+    found = [match for date in dates if (match := _NUMERIC_DATE.match(date))]
+    days = sum(int(match[1]) > 12 or match[2] == "." for match in found)
+    months = sum(int(match[3]) > 12 for match in found)
+    return None if days == months else days > months
+
+
+def is_either_way(date: str) -> bool:
+    """Whether it is one day if the day comes first, and another if the month does."""
+    match = _NUMERIC_DATE.match(date)
+    return match is not None and int(match[1]) != int(match[3]) and date_order([date]) is None
+
+
+def past_midnight(times: Floats) -> Floats:
+    """Clock readings, taken in order, with a day added each time that they pass midnight."""
+    return times + DAY * np.cumsum(np.diff(times, prepend=times[:1]) < -DAY / 2)
 
 
 def _groups(cells: Sequence[str]) -> Iterator[tuple[str, NDArray[np.intp], NDArray[np.uint8]]]:
@@ -81,7 +123,7 @@ def _clock(match: re.Match[str], digits: NDArray[np.uint8], minutes_first: bool)
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     fraction = _field(match, "fraction", digits) / 10 ** len(match["fraction"] or "")
-    time = _field(match, "days", digits) * 86400 + hour * 3600 + minute * 60 + second + fraction
+    time = _field(match, "days", digits) * DAY + hour * 3600 + minute * 60 + second + fraction
     if sign := match.groupdict().get("sign"):
         offset = _field(match, "zone_hour", digits) * 60 + _field(match, "zone_minute", digits)
         time = time + (60 if sign == "-" else -60) * offset
@@ -118,7 +160,7 @@ def to_seconds(cells: Sequence[str], unit: str = "", day_first: bool | None = No
             if found.get("mark") == "." and day_first is None:
                 day_first = True  # nobody writes month.day.year
     if dates:
-        seconds += _days(dates, cells, day_first) * 86400
+        seconds += _days(dates, cells, day_first) * DAY
     return seconds
 
 
@@ -130,12 +172,7 @@ def _days(dates: dict[str, NDArray[np.int32]], cells: Sequence[str], first: bool
         moved = (one[unsure] != one[unsure[0]]) | (two[unsure] != two[unsure[0]])
         if days == months and (one != two).any() and (moved.any() or dates["day"].any()):
             row = int(unsure[np.argmax(moved)])
-            raise CellError(
-                f"the date in {cells[row].strip()!r} is ambiguous: the day or the month may come "
-                "first; write dates as YYYY-MM-DD, or add [dd/mm/yyyy] or [mm/dd/yyyy] to the "
-                "column's name",
-                row,
-            )
+            raise CellError(f"the date in {cells[row].strip()!r} {DAY_OR_MONTH}", row)
         first = bool(days >= months)
     day = dates["day"] + (one if first else two)
     month = dates["month"] + (two if first else one)

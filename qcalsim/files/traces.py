@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from qcalsim.errors import InputError, Key, dotted, shown
 from qcalsim.files.blame import checked
 from qcalsim.files.columns import SOURCES, TARGETS
 from qcalsim.files.names import Names
+from qcalsim.files.run_clock import RunClock, Timed
 from qcalsim.files.table import Table, read_table
-from qcalsim.model.arrays import Floats
+from qcalsim.files.table_numbers import MISSING
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Ends, ordered
 from qcalsim.model.operations import LogEntry, Recorded, Requests
@@ -45,7 +47,7 @@ _STATES = {
     **dict.fromkeys(["up", "active", "ok", "on", "online", "1", "true"], "up"),
     **dict.fromkeys(["calibrating", "calibration", "calibrate", "cal"], "calibrating"),
     **dict.fromkeys(["down", "failed", "outage", "off", "offline", "0", "false"], "down"),
-    "": None,
+    **dict.fromkeys(MISSING),
 }
 _JOINS = re.compile(r"\s*(?:<->|->|--|[-–—↔→/|:,;_ ])\s*")
 
@@ -57,25 +59,41 @@ def find_link(ends: Ends, names: Names, links: Collection[Ends], key: Key) -> En
     return ordered(one, other)
 
 
+class Sources:
+    """A scenario's trace and operations log, opened together since they share a clock."""
+
+    def __init__(self, scenario: Scenario, warnings: list[str]) -> None:
+        self.trace = _open(scenario, scenario.requests, _TRACE, "start", warnings)
+        self.log = _open(scenario, scenario.recorded, _LOG, "time", warnings)
+        files = [source.timed for source in (self.trace, self.log) if source]
+        self.clock = RunClock(files, scenario.start_date)
+
+
+class _Source(NamedTuple):
+    table: Table
+    at: dict[str, int]
+    """Where each column that it has is."""
+    timed: Timed
+
+
 def read_trace(
-    scenario: Scenario, keys: Requests, names: Names, warnings: list[str]
+    scenario: Scenario, keys: Requests, sources: Sources, names: Names
 ) -> tuple[Demand, ...]:
-    table, at = _open(scenario, keys.path, _TRACE, warnings)
+    if not sources.trace:
+        return ()
+    table, at, timed = sources.trace
     if len(table) > scenario.limits.demands:
         raise table.error(
             f"there are {len(table):,} requests, past the limit of {scenario.limits.demands:,}; "
             f"to raise it, use --set limits.demands={len(table)}"
         )
     ends = [table.text(table.require(*_TRACE[name])) for name in ("source", "destination")]
-    start, origin = _times(table, _TRACE["start"], _log_start(scenario))
+    start, stop = sources.clock.starts(timed), sources.clock.stops(timed)
     blank = np.full(len(table), math.nan)
-    stop = (
-        np.round(table.seconds(at["stop"]) - origin, 6 if origin else 9) if "stop" in at else blank
-    )
     if "duration" in at:
         stop = np.where(np.isnan(stop), np.round(start + table.seconds(at["duration"]), 9), stop)
     pairs = table.numbers(at["pairs"]) if "pairs" in at else blank
-    floor = _fidelities(table, at["min_fidelity"]) if "min_fidelity" in at else blank
+    floor = table.shares(at["min_fidelity"]) if "min_fidelity" in at else blank
 
     demands = []
     for row, (source, destination) in enumerate(zip(*ends, strict=True)):
@@ -96,14 +114,16 @@ def read_trace(
 
 
 def read_operations_log(
-    scenario: Scenario, keys: Recorded, names: Names, links: Collection[Ends], warnings: list[str]
+    sources: Sources, names: Names, links: Collection[Ends], warnings: list[str]
 ) -> list[LogEntry]:
-    table, at = _open(scenario, keys.path, _LOG, warnings)
-    times, _ = _times(table, _TIME, _trace_start(scenario))
+    if not sources.log:
+        return []
+    table, at, timed = sources.log
+    times = sources.clock.starts(timed)
     if "fidelity" not in at:
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
-    fidelity = _fidelities(table, at["fidelity"]).tolist() if "fidelity" in at else None
+    fidelity = table.shares(at["fidelity"]).tolist() if "fidelity" in at else None
     cells: list[Any]  # a link's name, or its two ends
     if "source" in at and "destination" in at:
         cells = list(zip(table.text(at["source"]), table.text(at["destination"]), strict=True))
@@ -123,54 +143,38 @@ def read_operations_log(
             if fidelity and not math.isnan(fidelity[row]):
                 entry["fidelity"] = fidelity[row]
             entries.append(checked(LogEntry, entry))
+    if (np.diff(times) > 0).any() and (back := _first_step_back(entries)) is not None:
+        warnings.append(
+            f"{Path(table.file).name}: a link's time goes back on line {table.lines[back]}, so "
+            "the rows were sorted. If the clocks changed that night, give each time its zone."
+        )
     return entries
 
 
+def _first_step_back(entries: Sequence[LogEntry]) -> int | None:
+    last: dict[Ends, float] = {}
+    for row, entry in enumerate(entries):
+        if entry.time < last.get(entry.link, 0.0):
+            return row
+        last[entry.link] = entry.time
+    return None
+
+
 def _open(
-    scenario: Scenario, path: str | None, columns: dict[str, tuple[str, ...]], warnings: list[str]
-) -> tuple[Table, dict[str, int]]:
-    """The table, and where each of ``columns`` is, if it is there."""
+    scenario: Scenario,
+    keys: Requests | Recorded | None,
+    columns: dict[str, tuple[str, ...]],
+    time: str,
+    warnings: list[str],
+) -> _Source | None:
+    if not keys or not keys.path:
+        return None
     known = list(chain([names[0] for names in columns.values()], *columns.values()))
-    table = read_table(scenario._origin.folder / (path or ""), known)
+    table = read_table(scenario._origin.folder / keys.path, known)
     at = {key: i for key, names in columns.items() if (i := table.find(*names)) is not None}
-    used = {*at.values(), table.find("date")}
-    if spare := [shown(name) for i, name in enumerate(table.names) if name and i not in used]:
-        warnings.append(f"{path}: these columns are not used: {', '.join(spare)}.")
-    return table, at
-
-
-def _trace_start(scenario: Scenario) -> float:
-    path = scenario.requests.path if scenario.requests else None
-    return _times(_open(scenario, path, _TRACE, [])[0], _TRACE["start"])[1] if path else 0.0
-
-
-def _log_start(scenario: Scenario) -> float:
-    path = scenario.recorded.path if scenario.recorded else None
-    return _times(_open(scenario, path, _LOG, [])[0], _TIME)[1] if path else 0.0
-
-
-def _times(table: Table, names: tuple[str, ...], other: float = 0.0) -> tuple[Floats, float]:
-    """Seconds into the run, and what was taken off them. Dates count from the earliest, or from
-    ``other``, the first date of the scenario's other file, if that is earlier."""
-    column, date = table.require(*names), table.find("date")
-    times = table.seconds(column, None if date == column else date)
-    if np.isnan(times).any():
-        raise table.error("the time is missing", int(np.isnan(times).argmax()), column)
-    if times.min() < 1e8 and not table.is_stamped(column):
-        if (times % 1).any() and table.may_be_serial_dates(column, times.min(), np.ptp(times)):
-            raise table.error(
-                "these may be seconds, or a spreadsheet's dates, which count days. Say which in "
-                "the header, as 'time [s]' or 'time [d]'",
-                column=column,
-            )
-        return times, 0.0
-    origin = min(float(times.min()), other or math.inf)
-    return np.round(times - origin, 6), origin
-
-
-def _fidelities(table: Table, column: int) -> Floats:
-    percent = table.unit(column) in ("%", "percent", "pct")
-    return table.numbers(column) / (100 if percent else 1)
+    if spare := table.spare({*at.values(), table.find("date")}):
+        warnings.append(f"{keys.path}: these columns are not used: {spare}.")
+    return _Source(table, at, Timed(table, table.require(*columns[time]), at.get("stop")))
 
 
 def _named_link(cell: str | Ends, names: Names, links: Collection[Ends]) -> Ends:

@@ -107,6 +107,11 @@ def _mode(mode: str, scenario: Scenario) -> str | None:
     return None if scenario.schedule.mode == mode else f'it needs mode = "{mode}"'
 
 
+def _log(scenario: Scenario) -> str | None:
+    log = scenario.recorded
+    return None if log and log.outages and log.down_spells() else _mode("recorded", scenario)
+
+
 def _early_trigger(scenario: Scenario) -> str | None:
     keys = scenario.triggered
     if reason := _mode("triggered", scenario):
@@ -140,7 +145,7 @@ _RULES: dict[str, Rule] = {
     "protocol.drop_on_calibration": _dropping,
     "triggered.early_trigger": _early_trigger,
     "[triggered]": partial(_mode, "triggered"),
-    "[recorded]": partial(_mode, "recorded"),
+    "[recorded]": _log,
     "[random_drift]": _drifting,
     "max_replications": lambda scenario: None if scenario.precision else "it needs precision",
 }

@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
+from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Any
 
@@ -70,6 +71,13 @@ def _name(value: Any) -> str:
     return str(value)
 
 
+def _date(value: Any) -> str:
+    try:
+        return str(datetime.fromisoformat(str(value).strip() if not isinstance(value, int) else ""))
+    except ValueError:
+        raise ValueError(f'must be a date such as "2025-03-01 22:00", not {shown(value)}') from None
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -85,6 +93,7 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
 Time = Annotated[float, Field(ge=0), BeforeValidator(seconds), _TIME_SCHEMA]
 Period = Annotated[float, Field(ge=1e-9), BeforeValidator(seconds), _TIME_SCHEMA]
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "integer"]})]
+Date = Annotated[str, BeforeValidator(_date)]
 Flag = StrictBool
 AnyCase = BeforeValidator(_lower)
 """Annotates a ``Literal`` so that its words are accepted in any letter case."""

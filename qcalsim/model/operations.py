@@ -6,7 +6,18 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from qcalsim.model.fields import AnyCase, Count, Name, Period, Positive, Probability, Section, Time
+from qcalsim.model.events import Outage
+from qcalsim.model.fields import (
+    AnyCase,
+    Count,
+    Flag,
+    Name,
+    Period,
+    Positive,
+    Probability,
+    Section,
+    Time,
+)
 
 Sharing = Annotated[Literal["independent", "round-robin"], AnyCase]
 
@@ -88,6 +99,22 @@ class Recorded(Section):
     """The log: a CSV file with the columns time, link, state and optionally fidelity."""
     entries: tuple[LogEntry, ...] = ()
     """Rows written in the scenario itself."""
+    outages: Flag = True
+    """Under any other mode, as in a what-if, keep the spells that are `down` as outages."""
+
+    def down_spells(self) -> tuple[Outage, ...]:
+        """Each spell that a link is down. The entries must be resolved."""
+        since: dict[tuple[str, str], float] = {}
+        spells = []
+        for entry in self.entries:
+            if entry.state == "down":
+                since.setdefault(entry.link, entry.time)
+            elif entry.state and entry.link in since:
+                start = since.pop(entry.link)
+                if (duration := round(entry.time - start, 9)) > 0:
+                    spells.append(Outage(time=start, link=entry.link, duration=duration))
+        spells += [Outage(time=start, link=link) for link, start in since.items()]
+        return tuple(sorted(spells, key=lambda spell: spell.time))
 
 
 class PolicySettings(Section):

@@ -12,7 +12,7 @@ from qcalsim.display import Displayed
 from qcalsim.model.demand import Demand
 from qcalsim.model.demand_sources import DemandFile, RandomDemands
 from qcalsim.model.events import Event
-from qcalsim.model.fields import AnyCase, Count, Flag, Period, Positive, Section, Whole
+from qcalsim.model.fields import AnyCase, Count, Date, Flag, Period, Positive, Section, Whole
 from qcalsim.model.link import LinkEntry, LinkSettings
 from qcalsim.model.network import Network, Node
 from qcalsim.model.operations import (
@@ -74,6 +74,8 @@ class Scenario(Section, Displayed):
     """The root of every random stream."""
     duration: Period = 60.0
     """Simulated seconds in one replication."""
+    start_date: Date | None = None
+    """The date and time of time 0, for a trace or log with dates (default: their earliest)."""
     replications: Count = 100
     """Independent repeats; with `precision`, the number to start with."""
     attempt_rate: Annotated[Positive, Field(ge=1e-6, le=1e12)] = 1000.0

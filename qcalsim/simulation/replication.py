@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from qcalsim.allocation.operating import Changes, epoch_edges
+from qcalsim.allocation.operating import Changes, epoch_edges, has_requests
 from qcalsim.model.arrays import Floats
 from qcalsim.model.operations import Triggered
 from qcalsim.model.plan import Plan
@@ -45,7 +45,7 @@ class Replication:
     state_time: Floats
     """Seconds that each link (row) spent in each state (column)."""
     all_down: float
-    """The share of time with no path up."""
+    """The share of time with no path up, of the time that some demand was present."""
     timeline: Timeline | None
 
 
@@ -117,6 +117,7 @@ def replicate(
             recorder.collect(until)
     for request in service.live.values():
         ledger.close(request, end)
+    wanted = service.wanted(end)
 
     return Replication(
         ledger,
@@ -124,7 +125,7 @@ def replicate(
         offsets,
         np.array([[getattr(link, name) for name in LINK_COUNTS] for link in links], float),
         recorder.state_ticks / TICKS_PER_SECOND,
-        1 - recorder.any_path_up / end,
+        1 - recorder.any_path_up / wanted if wanted else float(not has_requests(scenario)),
         timeline,
     )
 

@@ -49,12 +49,14 @@ class Request:
 def arrivals(scenario: Scenario, streams: Streams) -> list[Request]:
     """Every request that arrives within the run, the last first."""
     requests, end = [], to_ticks(scenario.duration)
-    seen: Counter[tuple[str, str]] = Counter()
+    seen: Counter[tuple[object, ...]] = Counter()
     serial = len(scenario.demands)
     for index, demand in enumerate(scenario.demands):
-        ends = demand.source, demand.destination
-        seen[ends] += 1
-        name, start = (*ends, seen[ends]), to_ticks(demand.start or 0.0)
+        start = to_ticks(demand.start or 0.0)
+        # A listed request goes by its start too, so that it keeps its draws when another is cut.
+        listed = ("at", start) if start and not demand.arrival_rate else ()
+        seen[kind := (demand.source, demand.destination, *listed)] += 1
+        name = (*kind, seen[kind])
         stop = None if demand.stop is None else to_ticks(demand.stop)
         if demand.arrival_rate:
             random = streams.generator("arrivals", *name)

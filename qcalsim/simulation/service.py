@@ -53,6 +53,11 @@ class Service:
         self.ended: list[Request] = []
         self.backlog = 0
         """Pairs that the ended flows hold for the recorder."""
+        self._idle = self._idle_since = 0
+
+    def wanted(self, now: int) -> int:
+        """The ticks until ``now`` in which some request was present."""
+        return (now if self.live else self._idle_since) - self._idle
 
     def admit(self, request: Request) -> None:
         demand, keep = request.demand, self._scenario.record.pairs
@@ -63,6 +68,8 @@ class Service:
         else:
             request.random = self._streams.generator("path", *request.stream)
         request.left = demand.pairs
+        if not self.live:
+            self._idle += int(self._env.now) - self._idle_since
         self.live[request.serial] = request
 
     def carry(
@@ -107,6 +114,7 @@ class Service:
 
     def end(self, request: Request, outcome: int) -> None:
         self.pause(request)
-        self.live.pop(request.serial, None)
+        if self.live.pop(request.serial, None) and not self.live:
+            self._idle_since = int(self._env.now)
         request.end, request.outcome = int(self._env.now), outcome
         self.ended.append(request)

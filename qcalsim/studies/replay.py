@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from qcalsim.analysis.paired import paired_differences, path_places
+from qcalsim.analysis.paired import paired_differences, same_paths
 from qcalsim.analysis.result import Result
 from qcalsim.display import Displayed
 from qcalsim.errors import InputError
@@ -215,7 +215,9 @@ def _changed_scenario(
             "The saved inputs no longer read as they did for the run, so the changes are made to "
             "scenario.json, in which the network and demands are already spelled out."
         )
-    scenario = read_scenario(written if same else resolved, _from_here(overrides))
+    # Time 0 stays where it was, whichever dated files the what-if has.
+    base = read_scenario(written, {"start_date": resolved.start_date}) if same else resolved
+    scenario = read_scenario(base, _from_here(overrides))
     resolve(scenario)
     return scenario, warnings
 
@@ -234,6 +236,6 @@ def _cautions(before: Result, after: Result) -> list[str]:
         cautions.append("The seed is changed, so the two runs share no arrivals, outages or drift.")
     if before.scenario.to_dict() == after.scenario.to_dict():
         cautions.append("These settings change nothing that is simulated.")
-    if alone := path_places(before).keys() ^ path_places(after).keys():
-        cautions.append(f"Paths in only one of the runs count in the totals alone: {len(alone):,}.")
+    if alone := len(before.checks) + len(after.checks) - 2 * len(same_paths(before, after)):
+        cautions.append(f"Paths in only one of the runs count in the totals alone: {alone:,}.")
     return cautions

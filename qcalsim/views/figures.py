@@ -37,14 +37,14 @@ def axes(ax: Any = None, size: tuple[float, float] = (8, 4.5)) -> Any:
     return ax
 
 
-def time_axis(ax: Any, label: str, end: float) -> None:
-    """Mark the x axis, whose data are seconds up to ``end``, in a unit that suits it."""
+def time_axis(ax: Any, label: str, end: float, begin: float = 0.0) -> None:
+    """Mark the x axis, whose data are seconds, in a unit that suits it."""
     from matplotlib.ticker import MaxNLocator
 
     unit, size = time_unit(end)
     if size != 1:
-        ticks = MaxNLocator(steps=[1, 2, 5, 10]).tick_values(0, end / size)
-        ax.set_xticks([t * size for t in ticks if t * size <= end])
+        ticks = MaxNLocator(steps=[1, 2, 5, 10]).tick_values(begin / size, end / size)
+        ax.set_xticks([t * size for t in ticks if begin <= t * size <= end])
         ax.xaxis.set_major_formatter(lambda seconds, _: f"{seconds / size:g}")
     ax.set_xlabel(f"{label} ({unit})")
 

@@ -62,7 +62,7 @@ def _clear(row: dict[str, Any]) -> bool:
 
 def _line(row: dict[str, Any]) -> list[str]:
     return [
-        "all" if row["path"] is None else f"{row['source']} → {row['destination']}",
+        "all" if row["path"] is None else words.request(row),
         _NAMES.get(row["measure"], row["measure"].replace("_", " ")),
         words.rate(row["before"]),
         words.rate(row["after"]),

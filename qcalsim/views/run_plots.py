@@ -16,6 +16,7 @@ from qcalsim.views.request_plots import plot_requests
 
 MOST_NAMED_PATHS = 30
 MOST_MARKS = 600
+MOST_CALIBRATIONS = 60
 
 
 def plot_validation(result: Result, ax: Any = None) -> Any:
@@ -87,12 +88,18 @@ def _off(rows: list[tuple[str, dict[str, Any]]], places: list[int], key: str) ->
 
 
 def plot_timeline(
-    result: Result, path: int | None = None, ax: Any = None, *, until: float | None = None
+    result: Result,
+    path: int | None = None,
+    ax: Any = None,
+    *,
+    since: float | None = None,
+    until: float | None = None,
 ) -> Any:
     """One path in the first replication: link fidelities, calibrations and deliveries.
 
-    By default it shows the first served path: for a few of its cycles, or for the whole run if
-    requests or events change things. The links of every route that it took are drawn.
+    By default it shows the first served path for a few of its cycles. If requests or events change
+    things, it shows the whole run, or as much as can be read, around the first failure if there is
+    one. ``since`` and ``until`` choose the seconds. The links of every route taken are drawn.
     """
     timeline, plan = result.timeline, result.plan
     if timeline is None:
@@ -107,7 +114,10 @@ def plot_timeline(
     periods = [cycle.period for cycle in chosen.cycles if cycle.repeats] or [timeline.end]
     few_cycles = min(3 * max(periods), 12 * min(periods))
     eventful = (result.stages is not None and len(result.stages) != 1) or chosen.demand.is_request
-    end = min(timeline.end, until or (timeline.end if eventful else few_cycles))
+    begin = since or 0.0
+    end = min(timeline.end, until or (timeline.end if eventful else begin + few_cycles))
+    if not 0 <= begin < end:
+        raise InputError(f"there is nothing to draw from {begin:g} s to {end:g} s")
     cycles = list(chosen.cycles)
     for route in dict.fromkeys(timeline.paths.query("path == @path and start < @end")["route"]):
         if route != chosen.route:
@@ -116,7 +126,11 @@ def plot_timeline(
 
     ax = axes(ax, (10, 4.8))
     place = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
-    segments = timeline.links.query("start < @end")
+    segments = timeline.links
+    segments = segments[segments["link"].isin([place[id(cycle)] for cycle in cycles])]
+    if eventful and since is None and until is None:
+        begin, end = _legible(segments, timeline.paths.query("path == @path")["start"], end)
+    segments = segments.query("start < @end and end > @begin")
     for number, cycle in enumerate(cycles):
         own = segments[segments["link"] == place[id(cycle)]]
         up, down = own[own["state"] == "active"], own[own["state"].isin(["calibrating", "waiting"])]
@@ -135,11 +149,10 @@ def plot_timeline(
             alpha=0.2 if few else 0.08,
             linewidth=0,
         )
-    drawn = segments[segments["link"].isin([place[id(cycle)] for cycle in cycles])]
-    label = "a link calibrates" + " or waits" * bool((drawn["state"] == "waiting").any())
-    if drawn["state"].isin(["calibrating", "waiting"]).any():
+    label = "a link calibrates" + " or waits" * bool((segments["state"] == "waiting").any())
+    if segments["state"].isin(["calibrating", "waiting"]).any():
         ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label=label)
-    failed = drawn[drawn["state"] == "failed"]
+    failed = segments[segments["state"] == "failed"]
     if len(failed):
         ax.broken_barh(
             list(zip(failed["start"], failed["end"] - failed["start"], strict=True)),
@@ -149,17 +162,30 @@ def plot_timeline(
             label="a link has failed",
         )
 
-    pairs = timeline.deliveries.query("path == @path and time < @end")
+    pairs = timeline.deliveries.query("path == @path and @begin <= time < @end")
     marks = pairs.iloc[:: len(pairs) // MOST_MARKS + 1]
     label = "delivered pairs" + " (a sample)" * int(pairs["pairs"].sum() > len(marks))
     ax.plot(marks["time"], marks["fidelity"], ".", color="black", markersize=3.5, label=label)
     if chosen.demand.min_fidelity:
         ax.axhline(chosen.demand.min_fidelity, color=GREY, linestyle="--", label="threshold")
-    ax.set(xlim=(0, end), ylabel="fidelity of a new pair")
-    time_axis(ax, "time", end)
+    ax.set(xlim=(begin, end), ylabel="fidelity of a new pair")
+    time_axis(ax, "time", end, begin)
     ax.set_title(f"{text(chosen.name)}, first replication")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return ax
+
+
+def _legible(segments: Any, served: Any, end: float) -> tuple[float, float]:
+    """A stretch with few enough calibrations to tell apart."""
+    pauses = np.unique(segments.query("state == 'calibrating'")["start"])
+    if len(pauses) <= MOST_CALIBRATIONS:
+        return 0.0, end
+    failures = segments.query("state == 'failed'")["start"]
+    focus = failures.min() if len(failures) else served.min() if len(served) else 0.0
+    before = MOST_CALIBRATIONS // 2 if len(failures) else 1
+    first = int(np.clip(pauses.searchsorted(focus) - before, 0, len(pauses) - MOST_CALIBRATIONS))
+    edges = [0.0, *pauses.tolist(), end]
+    return edges[first], edges[first + MOST_CALIBRATIONS + 1]
 
 
 def run_pictures(result: Result) -> dict[str, bytes]:

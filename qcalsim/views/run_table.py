@@ -25,6 +25,8 @@ def show_run(result: Result) -> None:
         f"{words.time(summary['duration'])}; {method}; "
         f"seed {summary['seed']}. Rates are pairs a second.",
     )
+    if result.scenario.start_date:
+        say(out, f"Time 0 is {result.scenario.start_date}.")
     paths, shown = summary["paths"], list(range(len(names)))
     if len(paths) > MOST_PATHS:
         shown = sorted(sorted(shown, key=lambda i: -paths[i]["pairs"])[:BUSIEST])
@@ -58,8 +60,8 @@ def show_run(result: Result) -> None:
     say(
         out,
         f"Calibrations: {words.rate(total['calibrations_per_hour'])} an hour. "
-        f"Every path is {'idle or down' if 'requests' in summary else 'down'} "
-        f"{words.percent(total['all_down'])} of the time.",
+        f"Every path is down {words.percent(total['all_down'])} of the time"
+        f"{' with a request present' * ('requests' in summary)}.",
     )
     if summary["overlap_verdict"]:
         say(out, f"Against the exact overlap of each run's cycles: {summary['overlap_verdict']}.")

@@ -75,3 +75,9 @@ def verdict_sentence(summary: dict[str, Any]) -> str:
     if summary["verdict"] == "disagrees":
         return f"On {some}, measured throughput is more than {within} from {what}."
     return f"On {some}, the evidence cannot yet tell whether {what} holds to {within}."
+
+
+def request(row: dict[str, Any]) -> str:
+    """A path, with its start if it has one, since a trace may have many between two nodes."""
+    start = f" at {time(row['start'])}" if row.get("start") else ""
+    return f"{row['source']} → {row['destination']}{start}"

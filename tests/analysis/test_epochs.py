@@ -123,3 +123,17 @@ def test_a_fixed_start_is_explained_where_no_exact_value_is_known():
     result = qcalsim.simulate(jittery)
     assert result.verdict == "disagrees"
     assert "0.645 cycles" in result.path_rows[0]["note"]
+
+
+def test_many_epochs_give_a_right_model_no_more_false_alarms_than_one():
+    """The 41 epochs have few pairs each, so in most runs one misses its 95% interval."""
+    cuts = [event(10 * i + 5, "outage", link=[1, 2], duration=2) for i in range(20)]
+    keys = {"link": {"success": 0.005}, "schedule": {"mode": "none"}, "events": cuts}
+    keys |= {"demands": [{"source": 0, "destination": 1}], "duration": 200, "replications": 8}
+    results = [qcalsim.simulate(chain(seed=seed, **keys)) for seed in range(20)]
+    assert sum(result.verdict == "disagrees" for result in results) <= 3
+    assert "disagrees" not in [result.overlap_verdict for result in results]
+    excused = [r for r in results if any("chance" in (e["reason"] or "") for e in r.epoch_rows)]
+    assert len(excused) >= 5  # the twin: judged at 95% each, these runs would have disagreed
+    wrong = qcalsim.validate(results[0], lambda path: 4 * path.rate)
+    assert set(wrong.epochs.query("end - start == 8")["verdict"]) == {"disagrees"}

@@ -6,6 +6,7 @@ import qcalsim
 from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
 from qcalsim.analysis.verdicts import judge
 from qcalsim.simulation import link
+from qcalsim.simulation.window_engine import WindowEngine
 from tests.helpers import chain, fixed
 
 # Each with the truth worked out by hand.
@@ -110,3 +111,12 @@ def test_a_run_goes_on_until_it_is_precise_enough():
     assert path["ci_high"] - path["ci_low"] <= 0.04 * path["measured"]
     capped = qcalsim.simulate(chain(2, 0.9, precision=1e-4, max_replications=9))
     assert "Stopped at 9 replications by max_replications" in capped.notes[0]
+
+
+def test_chance_never_blames_the_simulator_but_a_wrong_chance_does(monkeypatch):
+    rare = fixed(1, offsets=[0], link={"success": 0.01}, replications=4)
+    results = [qcalsim.simulate({**rare, "seed": seed}) for seed in range(200)]
+    missed = [r for r in results if r.verdict == "disagrees"]  # at 95%, by chance
+    assert missed and "disagrees" not in [result.overlap_verdict for result in results]
+    monkeypatch.setattr(WindowEngine, "_chances", lambda engine, flow: [0.011])
+    assert qcalsim.simulate({**rare, "duration": 10_000}).overlap_verdict == "disagrees"

@@ -142,3 +142,74 @@ def test_a_spreadsheets_day_numbers_never_pass_for_seconds(write):
     for header, times in [("time [d]", [0, 6 * 3600]), ("time [s]", [45717.5, 45717.75])]:
         entries = resolved(write, "log", header + rows).scenario.recorded.entries
         assert [entry.time for entry in entries] == times
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "source,destination,start,stop\n0,2,03/12/2025 22:00:00,03/13/2025 01:30:00\n",
+        "source,destination,start [mm/dd/yyyy],stop\n0,2,03/01/2025 22:00,03/02/2025 01:30\n",
+        "source,destination,date,start,stop\n0,2,2025-03-01,22:00:00,01:30:00\n",
+        "source,destination,start [ms],stop [ms]\n0,2,1740866400000,1740879000000\n",
+    ],
+)
+def test_an_overnight_request(write, text):
+    (demand,) = resolved(write, "trace", text).scenario.demands
+    assert (demand.start, demand.stop) == (0, 12_600)
+
+
+@pytest.mark.parametrize(
+    ("kind", "rows", "message"),
+    [
+        ("trace", "0,2,03/01/2025 22:00:00,03/02/2025 01:30:00,", "line 2.*day or the month"),
+        ("trace", "0,2,2025-03-01 22:00:00,60,", "line 2.*both have a date"),
+        ("trace", "0,2,1740866400000,,", r"too large to be seconds.*\[ms\]"),
+        ("log", "20250301220000,0-1,down,", "too large to be seconds"),
+        ("log", "23:50:00,0-1,down,\n00:10:00,0-1,up,", "line 3.*add a date column"),
+    ],
+)
+def test_a_time_that_could_be_two_is_refused(write, kind, rows, message):
+    header = {"trace": TRACE, "log": LOG}[kind].split("\n")[0]
+    with pytest.raises(InputError, match=message):
+        resolved(write, kind, f"{header}\n{rows}\n")
+
+
+def test_a_lone_point_between_semicolons_is_not_guessed_at(write):
+    with pytest.raises(InputError, match=r"line 2.*decimals or thousands; write 12000"):
+        resolved(write, "trace", "source;destination;start;pairs\n0;2;5;12.000\n")
+
+
+def test_a_log_that_goes_back_in_time_is_warned_of_and_n_a_is_no_state(write):
+    system = resolved(write, "log", LOG + "1,0-1,N/A,0.9\n")
+    assert "goes back on line 6" in system.warnings[0]
+    assert system.scenario.recorded.entries[1].state is None
+
+
+def dated(write, log, trace, **keys):
+    write(f"time,link,state\n{log},0-1,down\n", "log.csv")
+    write(f"source,destination,start\n0,2,{trace}\n", "trace.csv")
+    files = {"recorded": {"path": "log.csv"}, "requests": {"path": "trace.csv"}}
+    scenario = write(chain(demands=[], schedule={"mode": "recorded"}, **files, **keys))
+    found = qcalsim.allocate(scenario).system.scenario
+    return found.start_date, found.recorded.entries[0].time, found.demands[0].start
+
+
+def test_one_file_settles_the_others_dates_and_start_date_sets_time_0(write):
+    late, early = "03/12/2025 23:59:00", "03/13/2025 00:01:00"
+    assert dated(write, late, early) == ("2025-03-12 23:59:00", 0, 120)
+    assert dated(write, late, early, start_date="2025-03-13T00:00+01:00")[1:] == (3540, 3660)
+    with pytest.raises(InputError, match="day or the month"):
+        dated(write, "03/01/2025 23:59:00", "03/02/2025 00:01:00")
+    with pytest.raises(InputError, match=r"log\.csv, line 2.*before start_date"):
+        dated(write, late, early, start_date="2025-03-13")
+    with pytest.raises(InputError, match="start_date: must be a date"):
+        dated(write, late, early, start_date="Tuesday")
+
+
+def test_a_trigger_that_cannot_fire_is_warned_of():
+    drop = event(5, "fidelity-drop", link=[0, 1], drop=0.2)
+    blind = chain(link={"drift": {"rate": 0}}, schedule={"mode": "triggered"}, events=[drop])
+    assert "lose fidelity: 0–1. Set" in qcalsim.allocate(blind).system.warnings[0]
+    seeing = qcalsim.simulate({**blind, "triggered": {"interval": 3, "trigger": 0.95}})
+    assert not seeing.plan.system.warnings
+    assert list(seeing.links["calibrations"]) == [1, 0]

@@ -48,3 +48,11 @@ def test_validation_with_nothing_predicted_draws_what_was_measured():
     assert "no path has a prediction" in ax.get_title()
     assert list(ax.lines[0].get_xdata()) == [result.path_rows[0]["measured"]]
     png(ax)
+
+
+def test_a_long_eventful_run_is_drawn_around_its_failure():
+    cut = {"time": 600, "kind": "outage", "duration": 10}
+    result = qcalsim.simulate(fixed(1, offsets=[0], duration=2000, events=[cut]), timeline=True)
+    begin, end = qcalsim.plot_timeline(result).get_xlim()
+    assert 450 < begin < 550 and 650 < end < 750
+    assert qcalsim.plot_timeline(result, since=20, until=900).get_xlim() == (20, 900)

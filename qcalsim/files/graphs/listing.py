@@ -13,7 +13,7 @@ from typing import Any
 
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.files.blame import checked
-from qcalsim.files.columns import Column, as_number, column, heading, is_blank, put, typed
+from qcalsim.files.columns import Column, as_number, column, heading, is_blank, put
 from qcalsim.model.link import LinkSettings
 
 Place = int | Key
@@ -161,7 +161,7 @@ class Listing:
                 value, unit = own.groups() if as_number(own[1]) is not None else (value, unit)
             self.used_length_unit |= not unit
             return _scaled(value, unit or self.length_unit or "km", KM)
-        return _scaled(value, unit, _LOSS_UNITS) if sets.key == ("loss",) else typed(value, unit)
+        return _scaled(value, unit, _LOSS_UNITS) if sets.key == ("loss",) else sets.value(value)
 
 
 def _bare(name: str) -> tuple[str, str]:

@@ -99,7 +99,8 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
         mean = sum(path["pairs"] * (path["mean_fidelity"] or 0) for path in paths) / total["pairs"]
         figures.append((words.fidelity(mean), "mean fidelity"))
     figures.append((words.rate(total["calibrations_per_hour"]), "calibrations an hour"))
-    figures.append((words.percent(total["all_down"]), "of time with no path up"))
+    time = "requested time" if requests else "time"
+    figures.append((words.percent(total["all_down"]), f"of {time} with no path up"))
 
     cautions = [BOUND] * (not plan["runnable"])
     if total["below_threshold"] and total["pairs"]:
@@ -183,7 +184,7 @@ def _add_what_if(page: Page, what_if: Row) -> None:
     changes = ", ".join(f"{key} = {setting(value)}" for key, value in what_if["overrides"].items())
     rows = [
         [
-            "all paths" if row["path"] is None else path_name(row),
+            "all paths" if row["path"] is None else words.request(row),
             row["measure"].replace("_", " "),
             words.rate(row["before"]),
             words.rate(row["after"]),
