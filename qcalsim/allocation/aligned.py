@@ -33,7 +33,8 @@ def aligned(problem: Problem) -> Allocation:
         return plan
 
     def total(each: Allocation) -> float:
-        return math.fsum(p.rate * each.availability[p.index] for p in each.paths or problem.paths)
+        paths = problem.in_turns(each.paths or problem.paths)
+        return math.fsum(path.rate * each.availability[path.index] for path in paths)
 
     def on(paths: tuple[Path, ...], effort: float) -> Allocation:
         return replace(_plan(replace(problem, paths=paths), effort), paths=paths)
@@ -49,6 +50,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
     """A clock for each group of paths that share links, and each link's cycle on it."""
     schedule, links = problem.system.scenario.schedule, problem.links
     by_hand = schedule.allocator == "fixed"
+    apart = rules.gro(problem) if not by_hand else []
     activation = rules.fixed(problem) if by_hand else rules.ref(problem)
     slots = [link.calibration_time for link in links]
     offsets = [link.settings.offset for link in links]
@@ -65,7 +67,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
             placed = {i: given.get(i, 0.0) for i in own}
         else:
             placed = dict.fromkeys(own, _one_offset(links, given))
-            timetable = best_timetable(problem, members, own, effort)
+            timetable = best_timetable(problem, members, own, effort, apart)
         beats = beats_of(links, timetable, placed)
         span = _span(links, beats) if by_hand else common_period(set(beats.values()))
         name = "network" if len(groups) == 1 else f"group {number}"
@@ -77,6 +79,13 @@ def _plan(problem: Problem, effort: float) -> Allocation:
             availability[index] = clocked_availability(on_path, clock.error)
             if clock.error:
                 perfect[index] = clocked_availability(on_path)
+    notes = error_note(problem, availability, perfect)
+    total = math.fsum(path.rate * availability[path.index] for path in problem.paths)
+    if apart and (gain := problem.throughput(apart) / (total or math.inf) - 1) > 0.005:
+        notes += (
+            f"Links want such unlike cycles here that gro, with no shared clock, gives {gain:.1%} "
+            'more than this plan. Try mode = "uspc".',
+        )
     return Allocation(
         activation,
         upper_bound=partial(ceiling, problem),
@@ -84,7 +93,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
         offsets=offsets,
         clocks=clocks,
         availability=availability,
-        notes=error_note(problem, availability, perfect),
+        notes=notes,
     )
 
 

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
 
 from qcalsim.allocation.aligned_search import LONGEST_SPAN, Member, Timetable, search
 from qcalsim.allocation.problem import Problem
@@ -12,15 +15,22 @@ from qcalsim.model.link import Link
 from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND, ticks_within, to_ticks
 from qcalsim.theory.clocked import Beat, clocked_availability
 
+_COUNTS = [count for count in range(1, 2521) if 720_720 % count == 0]  # so that ticks stay whole
+_RIVAL = 0.9  # a plan with no clock is worth lining up if it gives this share of the best so far
 _MOST_THINNED = 64  # how far skipping may stretch the common period, in shortest periods
 
 
 def best_timetable(
-    problem: Problem, members: Sequence[Member], own: Sequence[int], effort: float
+    problem: Problem,
+    members: Sequence[Member],
+    own: Sequence[int],
+    effort: float,
+    apart: Sequence[float],
 ) -> Timetable:
     """Of the timetables tried for the links ``own``, the one that is predicted to deliver most.
 
-    One cycle for them all is among those tried, so the answer is never worse than SPC.
+    One cycle for them all is among those tried, so the answer is never worse than SPC. So are
+    the activation times ``apart``, of a plan with no clock, shortened to share a period.
     """
     links, error = problem.links, problem.system.scenario.schedule.clock_error
 
@@ -50,7 +60,25 @@ def best_timetable(
             found = search(links, members, slots, effort / len(layouts))
             if found and (value := throughput(found)) > most * (1 + 1e-12):
                 best, most = found, value
+    paths = replace(problem, paths=tuple(member.path for member in members))
+    if effort and not alike and paths.throughput(apart) > _RIVAL * throughput(best):
+        best = max([best, *_shortened({i: (apart[i], needs[i]) for i in own})], key=throughput)
     return _thinned(links, members, best)
+
+
+def _shortened(cycles: Timetable) -> Iterator[Timetable]:
+    """The cycles, each cut to fit a whole number of times into a few of the slowest ones."""
+    slots = {i: to_ticks(slot) for i, (_, slot) in cycles.items()}
+    periods = {i: ticks_within(min(a, LONGEST_SPAN)) + slots[i] for i, (a, _) in cycles.items()}
+    anchors = sorted({p for i, p in periods.items() if cycles[i][0] < LONGEST_SPAN})[-3:]
+    for anchor, repeats in product(anchors, (1, 2, 3, 4, 6, 12)):
+        span = min(anchor * repeats, to_ticks(LONGEST_SPAN))
+        places = {i: bisect_left(_COUNTS, span / max(period, 1)) for i, period in periods.items()}
+        if max(places.values()) < len(_COUNTS):
+            span -= span % math.lcm(*(_COUNTS[place] for place in places.values()))
+            active = {i: span // _COUNTS[place] - slots[i] for i, place in places.items()}
+            if min(active.values()) > 0:
+                yield {i: (active[i] / TICKS_PER_SECOND, cycles[i][1]) for i in cycles}
 
 
 def _layouts(members: Sequence[Member], needs: dict[int, float]) -> list[dict[int, float]]:

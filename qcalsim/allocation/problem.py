@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from qcalsim.allocation.sharing import take_turns
 from qcalsim.model.arrays import Floats
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Ends, Link
@@ -61,6 +62,13 @@ class Problem:
 
     def links_of(self, path: Path) -> list[Link]:
         return [self.links[i] for i in path.links]
+
+    def in_turns(self, paths: Sequence[Path]) -> tuple[Path, ...]:
+        """Under round-robin sharing, the paths with their rates cut to their share of attempts."""
+        if self.system.scenario.schedule.sharing != "round-robin":
+            return tuple(paths)
+        turns = take_turns([path.links for path in paths])
+        return tuple(replace(p, rate=p.rate * t.share) for p, t in zip(paths, turns, strict=True))
 
     def loss(self, path: Path, activation: Times | Mapping[int, float]) -> float:
         """The path's loss with all its links at the end of their activation."""

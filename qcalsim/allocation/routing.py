@@ -111,6 +111,11 @@ def admit(
     links = [system.links[i] for i in positions]
     terms = path_terms(system.scenario, links)
     best, budget = to_fidelity(terms.werner), allowed_loss(terms.werner, demand.min_fidelity)
+    dead = [f"link {link.name} never generates a pair" for link in links if not link.success]
+    if len(links) > 1 and not system.scenario.swap.success:
+        dead.append("no swap ever succeeds")
+    if dead:
+        return PathPlan(demand, "infeasible", dead[0], route, best_fidelity=best)
     if budget < -ROUNDING or (budget < 1e-6 and longest_run(links, max(budget, 0)) < 1e-9):
         reason = storage_reason(system.scenario, links, demand.min_fidelity or 0.0) or (
             f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "

@@ -33,7 +33,7 @@ from qcalsim.model.arrays import Floats
 from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.ticks import TICKS_PER_SECOND
-from qcalsim.theory.phases import availability_spread
+from qcalsim.theory.phases import rate_spread
 from qcalsim.theory.product import coincident_rate
 
 _RANDOM_TIMING = "its requests come or go at random times"
@@ -142,7 +142,7 @@ class EpochValidator:
                 check, reason = Check(None, rate_interval(rates, *counts)), _SET_PHASES
             else:
                 if (epoch, index) not in self._spreads:
-                    spread = path.rate * availability_spread(path.cycles, seconds)
+                    spread = rate_spread(path, seconds, scenario.attempt_rate)
                     self._spreads[epoch, index] = spread
                 interval = partial(rate_interval, rates, *counts, self._spreads[epoch, index])
                 predicted = predict_with(scenario, path, self._model, seconds)

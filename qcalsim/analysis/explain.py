@@ -37,7 +37,12 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
         return f"{_few_cycles(scenario.duration / longest)} The scenario fixes the offsets."
     if abs(check.exact - formula) <= scenario.tolerance * formula:
         return None
-    if plan.mode == "uspc" and locked(cycles, max(scenario.duration, _LONG_RUN * longest)):
+    if any(cycle.clock and cycle.clock.error for cycle in cycles):
+        why = (
+            "Each replication draws its links' clock errors once. The prediction is an average "
+            "over those, so it takes more replications to reach it, not a longer run."
+        )
+    elif plan.mode == "uspc" and locked(cycles, max(scenario.duration, _LONG_RUN * longest)):
         why = (
             "Its links' phases are locked: their periods match, so their calibrations keep the "
             "same spacing however long the run. The product formula is an average over all "

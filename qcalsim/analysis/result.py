@@ -54,7 +54,12 @@ class Result(Displayed):
     def __repr__(self) -> str:
         counts = ((len(self.checks), "path"), (len(self.samples), "run"))
         paths, runs = (f"{n} {noun}{'s' * (n != 1)}" for n, noun in counts)
-        return f"<Result: {paths}, {runs}, {self.verdict}>"
+        return f"<Result: {paths}, {runs}, {self.verdict}{'; see .warnings' * bool(self.warnings)}>"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The plan's."""
+        return self.plan.warnings
 
     @property
     def scenario(self) -> Scenario:
@@ -123,7 +128,11 @@ class Result(Displayed):
                         own["longest_outage"] / TICKS_PER_SECOND if path.served else None
                     ),
                     **self._operating_figures(own),
-                    **(percentiles(self.samples, len(rows)) if stores else {}),
+                    **(
+                        percentiles(self.samples, len(rows), own["lowest_fidelity"], fidelity)
+                        if stores
+                        else {}
+                    ),
                     "note": path_note(self.plan, path, check),
                 }
             )
@@ -269,7 +278,7 @@ class Result(Displayed):
                 "links": self.link_rows,
                 **operating,
                 "notes": self.notes,
-                "warnings": self.plan.system.warnings,
+                "warnings": self.warnings,
             }
         )
 

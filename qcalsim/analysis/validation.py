@@ -18,7 +18,7 @@ from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.simulation.clock import AttemptClock
-from qcalsim.theory.phases import availability_spread
+from qcalsim.theory.phases import rate_spread
 from qcalsim.theory.product import coincident_rate
 from qcalsim.theory.protocols import finite_run_share
 
@@ -138,7 +138,7 @@ class Validator:
         duration = self._scenario.duration
         self._predicted = [predict_with(self._scenario, p, model, duration) for p in self._paths]
         self._spreads = np.array(
-            [path.rate * availability_spread(path.cycles, duration) for path in self._paths]
+            [rate_spread(path, duration, self._scenario.attempt_rate) for path in self._paths]
         )
         self.rows: list[dict[str, Any]] = []
         """There are no epochs to list."""

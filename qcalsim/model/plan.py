@@ -145,7 +145,13 @@ class Plan(Displayed):
 
     def __repr__(self) -> str:
         total = "no prediction" if self.throughput is None else f"{self.throughput:.4g} pairs/s"
-        return f"<Plan by {self.allocator or self.mode}: {total}>"
+        warned = "; see .warnings" * bool(self.warnings)
+        return f"<Plan by {self.allocator or self.mode}: {total}{warned}>"
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About the scenario: keys that have no effect, and rules applied to its files."""
+        return self.system.warnings
 
     @cached_property
     def upper_bound(self) -> float | None:
@@ -191,6 +197,6 @@ class Plan(Displayed):
                 "links": [cycle.row() for cycle in self.cycles],
                 "paths": [path.row() for path in self.path_plans],
                 "notes": self.notes,
-                "warnings": self.system.warnings,
+                "warnings": self.warnings,
             }
         )

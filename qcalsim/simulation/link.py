@@ -16,6 +16,8 @@ from qcalsim.simulation.trace import ACTIVE, CALIBRATING, WAITING, Trace
 
 Steps = Generator[simpy.Event, object, None]
 
+_MOST_OVERRUNS = 300  # cycles
+
 
 class LinkProcess:
     """Times are in ticks. ``origin`` is when the last calibration ended."""
@@ -70,7 +72,7 @@ class LinkProcess:
             calibrating = self.offset >= self._activation
             left = (self._period if calibrating else 0) - self.offset
             if self._on_clock:
-                left = self._calibration_end(left - self._slot)
+                left = self._last_calibration_end(left - self._slot)
             elif calibrating and self.link.calibration_spread and self.cycle.offset is None:
                 # A random moment falls more often in a long calibration than in a short one.
                 left = round(self._draw(extra_shape=1) * left / self._slot)
@@ -78,6 +80,18 @@ class LinkProcess:
         self.state = CALIBRATING if left > 0 else ACTIVE
         self.trace.note(0, self.state, self.origin)
         return left
+
+    def _last_calibration_end(self, begin: int) -> int:
+        """On a clock, whose last slot before time 0 began at ``begin``. A calibration can overrun
+        whole cycles, so the link is followed from as far back as one could last."""
+        mean, spread = self.link.calibration_time, self.link.calibration_spread
+        longest = mean + 8 * spread + 25 * spread**2 / mean if spread else 0.0
+        back = min(int(longest * TICKS_PER_SECOND / self._period), _MOST_OVERRUNS)
+        end = begin - back * self._period
+        for slot in range(end, begin + 1, self._period):
+            if slot >= end:
+                end = self._calibration_end(slot)
+        return end
 
     def _draw(self, extra_shape: int = 0) -> int:
         mean, spread = self.link.calibration_time, self.link.calibration_spread

@@ -141,7 +141,7 @@ def replay(
         overrides=dict(overrides or {}),
         what_if=after,
         rows=paired_differences(before, after),
-        warnings=(*warnings, *_cautions(outcome, after), *after.plan.system.warnings),
+        warnings=(*warnings, *_cautions(outcome, after), *after.warnings),
     )
 
 

@@ -39,13 +39,22 @@ def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
         limit = getattr(scenario.limits, key)
         if size > limit * slack:
             raise InputError(
-                f"the job is about {size:.2g} {what}, past the limit of {limit:.2g}. Lower "
-                f"duration or replications, or raise the limit: --set limits.{key}={2 * size:.1e}"
+                f"the job is about {size:.2g} {what}, past the limit of {limit:.2g}"
+                f"{_restless(plan) if key == 'events' else ''}. Lower duration or replications, "
+                f"or raise the limit: --set limits.{key}={2 * size:.1e}"
             )
     if scenario.attempt_rate * scenario.duration >= 2**53:
         raise InputError(
             "with this duration it gives more attempts than can be counted", ("attempt_rate",)
         )
+
+
+def _restless(plan: Plan) -> str:
+    """Names a link that makes most of the events by itself."""
+    busiest = min((c for c in plan.cycles if c.repeats), key=lambda c: c.period, default=None)
+    if not busiest or 4 / busiest.period * plan.system.scenario.duration < estimated_events(plan):
+        return ""
+    return f", mostly because link {busiest.name} calibrates every {busiest.period:.2g} s"
 
 
 def _expected_pairs(path: PathPlan, duration: float) -> float:

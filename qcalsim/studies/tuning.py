@@ -140,7 +140,7 @@ def tune(
         settings,
         read_scenario(scenario, settings),
         tuple(_notes(plan, goal, confirmed, given)),
-        plan.system.warnings,
+        plan.warnings,
     )
 
 

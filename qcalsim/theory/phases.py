@@ -5,46 +5,75 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
 
-from qcalsim.model.plan import Cycle
-from qcalsim.model.ticks import to_ticks
+from qcalsim.model.plan import Cycle, PathPlan
+from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.theory.clocked import Beat, common_period, pauses
 
 _MOST_CYCLES = 1_000  # a longer run is treated as this long, which overstates its spread
+_FEW_SLOTS = 500  # attempts in a cycle; with more, one attempt more or less is of no account
+
+
+def rate_spread(path: PathPlan, duration: float, attempt_rate: float) -> float:
+    """The standard deviation that random phases give a path's throughput in one run."""
+    cycles = [cycle for cycle in path.cycles if cycle.calibration_time or not cycle.repeats]
+    in_time = availability_spread(cycles, duration)
+    return path.rate * math.hypot(in_time, _between_attempts(cycles, duration, attempt_rate))
 
 
 def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
-    """The standard deviation, over random phases, of a path's availability in one run.
-
-    With independent phases the path's autocorrelation is the product of its links', so the
-    variance of the time average is one integral: (2/T²) ∫ (T − τ) (∏ R(τ) − mean²) dτ.
-    """
+    """The standard deviation, over random phases, of a path's availability in one run."""
     repeating = [cycle for cycle in cycles if cycle.repeats]
-    clocks = {cycle.clock for cycle in repeating}
-    if len(clocks) == 1 and (clock := clocks.pop()) and all(c.activation_time for c in cycles):
-        return _on_one_clock(repeating, duration) if clock.period else 0.0
-    free, given = [], 1.0
-    on_clock: dict[str, Cycle] = {}
-    for cycle in sorted(cycles, key=lambda cycle: cycle.period):
-        if cycle.repeats and cycle.clock and cycle.clock.period:
-            on_clock.setdefault(cycle.clock.name, cycle)  # its shortest cycle stands for a clock
-        elif cycle.repeats and cycle.offset is None:
-            free.append(cycle)
-        elif not cycle.clock:
-            given *= cycle.duty
-    kinds = Counter(
-        [(c.activation_time, c.calibration_time, c.link.calibration_spread) for c in free]
-        + [(c.activation_time, c.calibration_time, 0.0) for c in on_clock.values()]
-    )
-    if not kinds:
+    if not all(cycle.activation_time for cycle in cycles):
         return 0.0
-    span = min(duration, _MOST_CYCLES * min(a + c for a, c, _ in kinds))
+    clocks = {cycle.clock for cycle in repeating}
+    if len(clocks) == 1 and (clock := clocks.pop()):
+        beats = [
+            Beat.of(c.link, c.activation_time, c.calibration_time, c.offset or 0) for c in repeating
+        ]
+        joining = _on_one_clock(set(beats), duration) if clock.period else 0.0
+        erring = _by_clock_error(tuple(sorted(beats)), clock.error) if clock.error else 0.0
+        if clock.error > min(cycle.calibration_time for cycle in repeating):
+            erring = max(erring, _independent(repeating, [], duration))  # slots seldom meet
+        return math.hypot(joining, erring, max(_by_overruns(c, duration) for c in repeating))
+    free, given = [], []
+    on_clock: dict[str, Cycle] = {}
+    for cycle in sorted(repeating, key=lambda cycle: cycle.period):
+        if cycle.clock and cycle.clock.period:
+            on_clock.setdefault(cycle.clock.name, cycle)  # its shortest cycle stands for a clock
+        elif cycle.offset is None:
+            free.append(cycle)
+        else:
+            given.append(cycle)
+    return _independent([*free, *on_clock.values()], given, duration)
+
+
+def _independent(free: Sequence[Cycle], given: Sequence[Cycle], duration: float) -> float:
+    """With independent phases the autocorrelation is the product of the links', so the variance
+    of the time average is one integral: (2/T²) ∫ (T − τ) ∏ R_given(τ) (∏ R_free(τ) − mean²) dτ.
+
+    A link whose offset is given adds no spread alone, but a free one can be locked to it.
+    """
+    if not free:
+        return 0.0
+    kinds = Counter(
+        (
+            c.activation_time,
+            c.calibration_time,
+            0.0 if c.clock else c.link.calibration_spread,
+            drawn,
+        )
+        for drawn, cycles in ((True, free), (False, given))
+        for c in cycles
+    )
+    span = min(duration, _MOST_CYCLES * min(a + c for a, c, _, _ in kinds))
     corners = [
         np.add.outer(np.arange(0, span, a + c), [0, min(a, c), max(a, c)]).ravel()
-        for a, c, _ in kinds
+        for a, c, _, _ in kinds
     ]
     edges = np.unique(np.append(np.concatenate(corners).clip(max=span), span))
     nodes, weights = np.polynomial.legendre.leggauss(min(8, kinds.total() // 2 + 2))
@@ -52,7 +81,8 @@ def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
     lag = edges[:-1, None] + half * (nodes + 1)
 
     together, mean = np.ones_like(lag), 1.0
-    for (a, c, spread), count in kinds.items():
+    weights = half * weights * (span - lag)
+    for (a, c, spread, drawn), count in kinds.items():
         period, duty = a + c, a / (a + c)
         phase = lag % period
         both = (np.maximum(a - phase, 0) + np.maximum(phase - c, 0)) / period
@@ -60,19 +90,74 @@ def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
             both = duty**2 + (both - duty**2) * np.exp(
                 -2 * (math.pi * spread) ** 2 * lag / period**3
             )
-        together *= both**count
-        mean *= duty**count
-    variance = 2 * float((half * weights * (span - lag) * (together - mean**2)).sum()) / span**2
-    return given * math.sqrt(max(variance, 0.0))
+        if drawn:
+            together *= both**count
+            mean *= duty**count
+        else:
+            weights *= both**count
+    return math.sqrt(max(2 * float((weights * (together - mean**2)).sum()), 0.0)) / span
 
 
-def _on_one_clock(cycles: Sequence[Cycle], duration: float) -> float:
+def _between_attempts(cycles: Sequence[Cycle], duration: float, attempt_rate: float) -> float:
+    """The spread that comes of where calibrations fall between attempts.
+
+    One of 2.3 slots costs two attempts or three. If the period is a whole number of slots, it
+    costs the same in every cycle of a run.
+    """
+    variance, seen = 0.0, set()
+    for cycle in cycles:
+        slots = cycle.period * attempt_rate
+        if slots > _FEW_SLOTS or not cycle.repeats or cycle.link.calibration_spread:
+            continue
+        if cycle.starts_as_given or (cycle.clock and cycle.period in seen):
+            continue
+        seen.add(cycle.period)
+        count = min(math.ceil(duration / cycle.period), _MOST_CYCLES)
+        lag, part = np.arange(count), cycle.calibration_time * attempt_rate % 1
+        shift = lag * slots % 1
+        both = np.maximum(part - shift, 0) + np.maximum(part + shift - 1, 0) - part**2
+        extra = (2 * float((count - lag) @ both) - count * both[0]) / count**2
+        variance += max(extra, 0.0) / slots**2
+    return math.sqrt(variance)
+
+
+@lru_cache(maxsize=4096)
+def _by_clock_error(beats: tuple[Beat, ...], error: float) -> float:
+    """The spread of the long-run overlap, over a fixed sample of the links' errors."""
+    errors = np.random.default_rng(0).normal(0, error, (max(800 // len(beats), 40), len(beats)))
+    down = []
+    for row in np.rint(errors * TICKS_PER_SECOND).tolist():
+        moved = [b._replace(offset=b.offset + int(e)) for b, e in zip(beats, row, strict=True)]
+        starts, stops = pauses(moved)
+        down.append((stops - starts).sum())
+    return float(np.std(down)) / common_period(beats)
+
+
+def _by_overruns(cycle: Cycle, duration: float) -> float:
+    """The spread that comes of one link's gamma-distributed calibrations overrunning their slot."""
+    from scipy.special import gammaincc
+
+    mean, spread, slot = (
+        cycle.link.calibration_time,
+        cycle.link.calibration_spread,
+        cycle.calibration_time,
+    )
+    if not spread:
+        return 0.0
+    shape = (mean / spread) ** 2
+    tails = gammaincc(shape + np.arange(3), slot * shape / mean)
+    first = mean * tails[1] - slot * tails[0]
+    second = (mean**2 + spread**2) * tails[2] - 2 * slot * mean * tails[1] + slot**2 * tails[0]
+    variance = min(max(second - first**2, 0.0), cycle.activation_time**2 / 4)
+    return math.sqrt(variance / (cycle.period * max(duration, cycle.period)))
+
+
+def _on_one_clock(beats: set[Beat], duration: float) -> float:
     """The spread that comes of joining a clock at a random moment.
 
     A run's time down is linear in that moment, except where either end of the run meets the edge
-    of a pause. Overruns and clock error are left out: replications show those plainly.
+    of a pause.
     """
-    beats = {Beat.of(c.link, c.activation_time, c.calibration_time, c.offset or 0) for c in cycles}
     whole, (starts, stops) = common_period(beats), pauses(beats)
     edges = np.concatenate([[0], np.column_stack([starts, stops]).ravel(), [whole]])
     down = np.append(0, np.cumsum(np.diff(edges) * (np.arange(len(edges) - 1) % 2)))

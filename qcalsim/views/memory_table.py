@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from rich.console import Console
 
-from qcalsim.analysis.distributions import PERCENTS, percentiles
+from qcalsim.analysis.distributions import PERCENTS
 from qcalsim.analysis.result import Result
 from qcalsim.views import words
 from qcalsim.views.terminal import table
@@ -15,11 +15,10 @@ MOST_PATHS = 40
 def show_memory(out: Console, result: Result) -> None:
     """Waiting times, fidelities and the key rate of each path that delivered."""
     rows: list[list[str]] = []
-    for i, (path, row) in enumerate(zip(result.plan.path_plans, result.path_rows, strict=False)):
+    for path, row in zip(result.plan.path_plans, result.path_rows, strict=True):
         if row["pairs"] and len(rows) < MOST_PATHS:
-            found = percentiles(result.samples, i)
-            gaps = [found[f"gap_p{percent}"] for percent in PERCENTS]
-            fidelities = [found[f"fidelity_p{percent}"] for percent in PERCENTS]
+            gaps = [row[f"gap_p{percent}"] for percent in PERCENTS]
+            fidelities = [row[f"fidelity_p{percent}"] for percent in PERCENTS]
             rows.append(
                 [
                     path.name,

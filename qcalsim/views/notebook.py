@@ -95,13 +95,13 @@ def _table(grid: Table) -> str:
 
 def _plan(plan: Plan) -> None:
     show_plan(plan)
-    warn(plan.system.warnings)
+    warn(plan.warnings)
 
 
 def _result(result: Result) -> None:
     show_verdict(result.verdict)
     show_run(result)
-    warn(result.plan.system.warnings)
+    warn(result.warnings)
 
 
 def _comparison(comparison: Comparison) -> None:

@@ -90,6 +90,8 @@ def _bound(plan: Plan) -> str:
     bound, total = plan.upper_bound, plan.throughput
     if bound is None:
         return ""
+    if total is not None and total > bound * (1 + 1e-6):
+        return f" (keeping every threshold for good allows at most {words.rate(bound)})"
     short = total is not None and plan.feasible and total < bound * (1 - 5e-4)
     gap = f"; gap {words.percent(1 - (total or 0) / bound)}" if short else ""
     return f" (upper bound {words.rate(bound)}{gap})"

@@ -227,3 +227,29 @@ def test_the_reference_cases():
         assert made.upper_bound == pytest.approx(float(row["ceiling"]), rel=1e-6)
         gaps += [1 - made.throughput / made.upper_bound] * row["scenario"].startswith("grid25")
     assert sum(gaps) / len(gaps) <= 0.05
+
+
+def test_routes_are_chosen_for_what_paths_get_in_turns():
+    demands = [{"source": a, "destination": b, "min_fidelity": 0.9} for a, b in ("01", "12", "02")]
+    scenario = chain(demands=demands, links=[{"ends": [0, 2], "success": 0.8}])
+    schedule = {"mode": "aligned", "sharing": "round-robin"}
+    one, two = (qcalsim.allocate(scenario | {"schedule": schedule | {"routes": k}}) for k in (1, 2))
+    assert two.throughput >= one.throughput
+
+
+@pytest.mark.parametrize(
+    ("quick", "slow", "alone"), [((0.1, 1), (0.01, 10), 0.95), ((0.1, 0.1), (0.002, 10), None)]
+)
+def test_a_quick_link_is_not_held_to_a_slow_ones_slot(quick, slow, alone):
+    scenario = {
+        "links": [
+            {"ends": [i, i + 1], "drift": {"rate": rate}, "calibration_time": pause}
+            for i, (rate, pause) in enumerate((quick, slow))
+        ],
+        "demands": [{"source": 0, "destination": 2, "min_fidelity": 0.9}]
+        + [{"source": 0, "destination": 1, "min_fidelity": alone}] * bool(alone),
+    }
+    plan = qcalsim.allocate(scenario | {"schedule": {"mode": "aligned"}})
+    spc, gro = (qcalsim.allocate(scenario | {"schedule": {"mode": m}}) for m in ("spc", "uspc"))
+    assert plan.feasible and plan.throughput > 0.95 * gro.throughput > 3 * spc.throughput
+    assert any("Try mode" in note for note in plan.notes) == bool(alone)

@@ -163,3 +163,26 @@ def test_routes_by_hops_or_length_with_fixed_ties():
         for routing, route in (("hops", "ad"), ("length", "abd")):
             plan = qcalsim.allocate({**scenario, "schedule": {"routing": routing}})
             assert plan.path_plans[0].route == tuple(route)
+
+
+def test_a_demand_over_a_dead_link_harms_no_other():
+    useful = {"source": 1, "destination": 2, "min_fidelity": 0.8}
+    scenario = chain(links=[{"ends": [0, 1], "success": 0}], demands=[useful])
+    hopeless = {"source": 0, "destination": 2, "min_fidelity": 0.97}
+    plan = qcalsim.allocate(scenario | {"demands": [hopeless, useful]})
+    assert plan.path_plans[0].status == "infeasible"
+    assert plan.path_plans[0].reason == "link 0–1 never generates a pair"
+    assert plan.throughput == qcalsim.allocate(scenario).throughput
+
+
+def test_python_is_pointed_to_the_warnings():
+    result = qcalsim.simulate(chain(schedule={"clock_error": 1}))
+    assert "clock_error is not used" in result.warnings[0]
+    assert "see .warnings" in repr(result) and "see .warnings" in repr(result.plan)
+
+
+def test_a_job_that_one_link_makes_too_large_names_it():
+    with pytest.raises(qcalsim.InputError, match="because link 0–1 calibrates every"):
+        qcalsim.simulate(
+            chain(2, 0.9, links=[{"ends": [0, 1], "calibration_time": 0}], duration=1e6)
+        )

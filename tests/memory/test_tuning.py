@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import qcalsim
-from qcalsim.analysis.distributions import percentiles
 from qcalsim.analysis.objectives import key_rate
 from qcalsim.model.werner import secret_fraction
 from qcalsim.theory.waiting import two_links
@@ -107,7 +106,7 @@ def test_the_key_rate_interval_covers_the_exact_value():
 def test_percentiles_follow_the_pairs():
     scenario = repeater("nested", [0.01] * 2, slots=10**6, protocol={"coherence_time": 1})
     result = qcalsim.simulate({**scenario, "record": {"pairs": True}})
-    found, pairs = percentiles(result.samples, 0), result.pairs
+    found, pairs = result.path_rows[0], result.pairs
     for percent in (5, 50, 95):
         gap = np.percentile(np.diff(pairs["time"]), percent)
         assert found[f"gap_p{percent}"] == pytest.approx(gap, rel=0.05)

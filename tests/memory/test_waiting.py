@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import qcalsim
 from qcalsim.theory.waiting import slowest_link, two_links
+from tests.helpers import chain
 
 chances = st.floats(0.05, 1)
 
@@ -45,3 +47,10 @@ def test_the_slowest_link_against_inclusion_and_exclusion(ps):
 def test_the_two_formulas_meet(ps):
     one, other = slowest_link(ps), two_links(*ps, 1, None)
     assert (one.rate, one.lag) == pytest.approx((other.rate, other.lag), rel=1e-6, abs=1e-9)
+
+
+def test_percentiles_of_a_constant_fidelity_are_that_fidelity():
+    link = {"success": 0.5, "drift": {"rate": 0}}
+    path = qcalsim.simulate(chain(link=link, protocol={"kind": "nested"})).path_rows[0]
+    for percent in (5, 50, 95):
+        assert path[f"fidelity_p{percent}"] == pytest.approx(path["lowest_fidelity"], abs=1e-9)

@@ -11,7 +11,6 @@ import numpy as np
 from qcalsim.allocation.num.program import Layout, Program, gain
 from qcalsim.allocation.num.search import Point, climb
 from qcalsim.allocation.problem import Path, Problem, Times
-from qcalsim.allocation.sharing import take_turns
 from qcalsim.model.arrays import Floats
 
 Score = tuple[float, float]
@@ -55,14 +54,6 @@ class Goal:
     def _log_minimums(self) -> Floats:
         with np.errstate(divide="ignore"):
             return np.log(self.minimums)
-
-
-def in_turns(problem: Problem, paths: Sequence[Path]) -> tuple[Path, ...]:
-    """Under round-robin sharing, the paths with their rates cut to their share of the attempts."""
-    if problem.system.scenario.schedule.sharing != "round-robin":
-        return tuple(paths)
-    turns = take_turns([path.links for path in paths])
-    return tuple(replace(p, rate=p.rate * t.share) for p, t in zip(paths, turns, strict=True))
 
 
 def log_rates(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from qcalsim.allocation.num.goal import Goal, in_turns
+from qcalsim.allocation.num.goal import Goal
 from qcalsim.allocation.num.program import Layout
 from qcalsim.allocation.problem import Path, Problem
 
@@ -60,7 +60,7 @@ def owed(problem: Problem, paths: Sequence[Path]) -> int:
 def _estimate(problem: Problem, paths: Sequence[Path]) -> tuple[int, float, float]:
     if not paths:
         return 0, 0.0, 0.0
-    paths = in_turns(problem, sorted(paths, key=lambda path: path.index))
+    paths = problem.in_turns(sorted(paths, key=lambda path: path.index))
     layout, goal = Layout(problem.links, paths), Goal.of(problem, paths)
     rates = layout.log_rates
     if layout.variables:

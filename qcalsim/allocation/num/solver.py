@@ -11,7 +11,7 @@ import numpy as np
 
 from qcalsim.allocation.groups import components
 from qcalsim.allocation.num.bound import upper_bound
-from qcalsim.allocation.num.goal import Goal, in_turns, log_rates
+from qcalsim.allocation.num.goal import Goal, log_rates
 from qcalsim.allocation.num.minimums import within_reach
 from qcalsim.allocation.num.program import Layout
 from qcalsim.allocation.num.routes import owed, reroute
@@ -68,7 +68,7 @@ def _bound(problem: Problem, times: Sequence[float]) -> float:
 
 def _plan(given: Problem) -> _Outcome:
     """The best periods on the problem's own routes."""
-    problem = replace(given, paths=in_turns(given, given.paths))
+    problem = replace(given, paths=given.in_turns(given.paths))
     times = gro(problem)
     for paths in components(problem.paths):
         if len(paths) == 1 or not (layout := Layout(problem.links, paths)).variables:
@@ -118,7 +118,13 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
     rates, limits = np.exp(outcome.log_rates), _alone(problem, problem.paths)
     for path, rate, alone in zip(problem.paths, rates, limits, strict=True):
         least = path.demand.min_rate or 0.0
-        if least > alone * (1 + 1e-12):
+        estimated = problem.system.scenario.protocol.worst_storage(len(path.links))
+        if least > alone * (1 + 1e-12) and estimated:
+            notes[f"beyond {path.index}"] = (
+                f"The min_rate of {path.demand.source} → {path.demand.destination} was set aside: "
+                f"its route is estimated to give only {alone:.4g} pairs/s."
+            )
+        elif least > alone * (1 + 1e-12):
             reasons[path.index] = (
                 f"its min_rate of {least:g} pairs/s was set aside, since this route gives at most "
                 f"{alone:.4g} whatever the periods"
@@ -142,7 +148,7 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
                     "The largest total can leave a path almost nothing. To serve a starved "
                     'demand, give it a min_rate or a weight, or set objective = "fair".'
                 )
-        if least and problem.system.scenario.protocol.worst_storage(len(path.links)):
+        if least and estimated:
             notes["memory"] = (
                 "With memory, min_rate is planned for with an estimate of the rate. Run the "
                 "scenario to see whether it is met."

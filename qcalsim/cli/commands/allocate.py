@@ -26,4 +26,4 @@ def allocate(
     def keep(folder: Path) -> None:
         save(plan, folder, overwrite=force)
 
-    options.deliver(plan, show_plan, plan.system.warnings, json, quiet, out, keep)
+    options.deliver(plan, show_plan, plan.warnings, json, quiet, out, keep)

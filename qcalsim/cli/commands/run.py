@@ -46,7 +46,7 @@ def run(
     def keep(folder: Path) -> None:
         save(result, folder, overwrite=force, extra=run_pictures(result))
 
-    options.deliver(result, show_run, result.plan.system.warnings, json, quiet, out, keep)
+    options.deliver(result, show_run, result.warnings, json, quiet, out, keep)
     if not json:
         show_verdict(result.verdict)
     if check and result.verdict != "agrees":

@@ -136,7 +136,7 @@ def _predicted(plan: Plan) -> dict[str, Any]:
         }
         for path in plan.path_plans
     ]
-    return plain({"rows": rows, "warnings": plan.system.warnings})
+    return plain({"rows": rows, "warnings": plan.warnings})
 
 
 def _measured(result: Result) -> dict[str, Any]:
