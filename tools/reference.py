@@ -130,7 +130,8 @@ def api() -> Iterator[str]:
     tables = [name for name, thing in classes.items() if issubclass(thing, BaseModel)]
     yield "# Python API\n"
     yield "Every name here is imported from `qcalsim`. A `scenario` argument is a path, a bundled"
-    yield "name, a dict or a `Scenario`. Bad input raises `InputError`.\n\n## Functions\n"
+    yield "name, a dict or a `Scenario`. A fault in a scenario or file raises `InputError`.\n"
+    yield "## Functions\n"
     for name, thing in things.items():
         if inspect.isfunction(thing):
             yield f"### `{name}`\n\n`{name}{_signature(thing)}`\n"

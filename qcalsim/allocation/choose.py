@@ -18,6 +18,7 @@ from qcalsim.allocation.slsqp import slsqp
 from qcalsim.allocation.spc import spc
 from qcalsim.errors import InputError, shown
 from qcalsim.model.link import ordered
+from qcalsim.model.ticks import LONGEST_TIME
 
 
 def _never(problem: Problem) -> Allocation:
@@ -86,6 +87,23 @@ def _checked(problem: Problem, answer: Any) -> Allocation:
     for link, time in zip(problem.links, times, strict=True):
         if not time >= 0:
             raise refuse(f"gave link {link.name} an activation time of {time}")
-    return (
-        replace(answer, activation=times) if isinstance(answer, Allocation) else Allocation(times)
-    )
+    if not isinstance(answer, Allocation):
+        return Allocation(times)
+    if fault := _fault(problem, answer):
+        raise refuse(f"gave {fault}")
+    return replace(answer, activation=times)
+
+
+def _fault(problem: Problem, answer: Allocation) -> str | None:
+    links = problem.links
+    for name in ("slots", "offsets", "clocks"):
+        if (values := getattr(answer, name)) is not None and len(values) != len(links):
+            return f"{len(values)} {name} for {len(links)} links"
+    for i, link in enumerate(links):
+        slot, offset, _ = answer.placing(i, link)
+        if not link.calibration_time <= slot <= LONGEST_TIME:
+            return f"link {link.name} a slot of {slot}, but it needs {link.calibration_time:g} s"
+        if offset is not None and not 0 <= offset <= LONGEST_TIME:
+            return f"link {link.name} an offset of {offset}"
+    wrong = [share for share in answer.availability.values() if not 0 <= share <= 1]
+    return f"a path an availability of {wrong[0]}" if wrong else None

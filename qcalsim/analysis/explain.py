@@ -86,3 +86,25 @@ def effort_note(checks: list[Check], replications: int) -> str | None:
             "length. Raise attempt_rate or duration, or the tolerance."
         )
     return f"About {needed:,} replications should settle it (--set replications={needed})."
+
+
+def chance_note(checks: list[Check], tolerance: float) -> str | None:
+    """Each path has its own 95% interval, so among many a right model misses some."""
+    from scipy.special import ndtri
+
+    judged = [check for check in checks if check.verdict and check.predicted]
+    wrong = [check for check in checks if check.verdict == "disagrees"]
+    if len(judged) < 2 or not wrong or any(check.note or not check.predicted for check in wrong):
+        return None
+    wider = float(ndtri(0.005 / len(judged)) / ndtri(0.025))  # Bonferroni, at 1% in all
+    for check in wrong:
+        predicted = check.predicted or 0.0
+        if (
+            abs(check.measured.mean - predicted) - tolerance * predicted
+            > wider * check.measured.half_width
+        ):
+            return None
+    return (
+        f"Chance alone can put {len(wrong):,} of {len(judged):,} paths this far out, as each has "
+        "its own 95% interval. More replications would tell."
+    )

@@ -12,6 +12,7 @@ import numpy as np
 from qcalsim.analysis.intervals import mean_interval
 from qcalsim.analysis.result import Result
 from qcalsim.model.arrays import Floats
+from qcalsim.model.demand import Demand
 
 _MEASURES = ("throughput", "goodput", "availability", "mean_fidelity")
 _REQUEST = ["replication", "path", "number", "arrival"]
@@ -25,7 +26,7 @@ def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:
     count = min(len(before.samples), len(after.samples))
     old, new = _by_path(before, count), _by_path(after, count)
     whole = [(name, old[name].sum(axis=1), new[name].sum(axis=1)) for name in _MEASURES[:2]]
-    down = [np.array(each.samples.all_down[:count]) for each in (before, after)]
+    down = [np.where(s.wanted, s.all_down, np.nan)[:count] for s in (before.samples, after.samples)]
     whole.append(("all_down", down[0], down[1]))
     nowhere, same = (
         dict.fromkeys(("path", "source", "destination", "start")),
@@ -40,11 +41,12 @@ def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:
 
 
 def same_paths(before: Result, after: Result) -> dict[int, int]:
-    """For each path of ``after``, its place in ``before``: that of a demand with the same ends
-    and start, or else the next that is left with the same ends."""
+    """For each path of ``after``, its place in ``before``: that of the same demand, or else of one
+    with the same ends and start, or else the next that is left with the same ends."""
     old, new = dict(enumerate(before.scenario.demands)), dict(enumerate(after.scenario.demands))
     same = {}
-    for key in (attrgetter("source", "destination", "start"), attrgetter("source", "destination")):
+    ends = "source", "destination"
+    for key in (attrgetter(*Demand.model_fields), attrgetter(*ends, "start"), attrgetter(*ends)):
         waiting: defaultdict[Any, deque[int]] = defaultdict(deque)
         for j, demand in old.items():
             waiting[key(demand)].append(j)

@@ -12,7 +12,7 @@ import numpy as np
 
 from qcalsim.allocation.operating import Changes, Stage, has_requests
 from qcalsim.analysis.distributions import percentiles
-from qcalsim.analysis.explain import effort_note, path_note
+from qcalsim.analysis.explain import chance_note, effort_note, path_note
 from qcalsim.analysis.requests import request_columns, request_figures, request_summary
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import Check
@@ -81,7 +81,8 @@ class Result(Displayed):
         effort = effort_note(self.checks, len(self.samples))
         judged = self.stages is None or any(check.predicted for check in self.checks)
         wanted = [effort] if effort and judged and self.verdict == "inconclusive" else []
-        return [*self.plan.notes, *self.remarks, *wanted]
+        chance = chance_note(self.checks, self.scenario.tolerance)
+        return [*self.plan.notes, *self.remarks, *wanted, *filter(None, [chance])]
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -180,12 +181,15 @@ class Result(Displayed):
         sums = {name: float(values.sum()) for name, values in self._columns.items()}
         operating = self._operating_figures(sums)
         operating.pop("outcome", None)
+        wanted = self.samples.wanted
         return {
             **self.total_check.row(),
             "pairs": sum(row["pairs"] for row in self.path_rows),
             "below_threshold": sum(row["below_threshold"] for row in self.path_rows),
             "goodput": math.fsum(row["goodput"] for row in self.path_rows),
-            "all_down": float(np.mean(self.samples.all_down)),
+            "all_down": float(
+                np.average(self.samples.all_down, weights=wanted if any(wanted) else None)
+            ),
             "calibrations_per_hour": self.samples.calibrations / hours,
             **operating,
         }

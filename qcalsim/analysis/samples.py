@@ -43,6 +43,7 @@ def kept(record: Replication, overlaps: Sequence[Overlap], histograms: bool = Fa
         "rows": [[*row, *exact] for row, exact in zip(rows, overlaps, strict=True)],
         "stints": stints,
         "all_down": record.all_down,
+        "wanted": record.wanted,
         "calibrations": float(record.link_counts[:, LINK_COUNTS.index("calibrations")].sum()),
     }
 
@@ -52,6 +53,7 @@ class Samples:
     """Sums run in replication order, so they do not depend on who computed what."""
 
     all_down: list[float] = field(default_factory=list)
+    wanted: list[float] = field(default_factory=list)
     calibrations: float = 0.0
     link_counts: Floats = field(default_factory=lambda: np.zeros(()))
     state_time: Floats = field(default_factory=lambda: np.zeros(()))
@@ -83,6 +85,7 @@ class Samples:
         self._rows.append(np.array(kept["rows"], float))
         self._stints.append(np.array(kept["stints"], float).reshape(-1, len(_STINT_COLUMNS)))
         self.all_down.append(kept["all_down"])
+        self.wanted.append(kept["wanted"])
         self.calibrations += kept["calibrations"]
         if "fidelity" in kept:
             self.fidelity.merge_lists(*kept["fidelity"])

@@ -3,20 +3,38 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Callable, Iterable
+from contextlib import redirect_stdout
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
 if TYPE_CHECKING:
     from qcalsim.model.scenario import Scenario
 
+_json_out: ContextVar[TextIO | None] = ContextVar("json_out", default=None)
+
+
+def _keep_stdout(context: typer.Context, wanted: bool) -> bool:
+    """Keep standard output for the JSON document: what a plug-in prints goes to standard error."""
+    if wanted:
+        context.call_on_close(partial(_json_out.reset, _json_out.set(sys.stdout)))
+        context.with_resource(redirect_stdout(sys.stderr))
+    return wanted
+
+
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML or JSON file, or a bundled name.")
 ]
 SavedFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A folder saved with --out.")]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+Json = Annotated[
+    bool,
+    typer.Option("--json", callback=_keep_stdout, help="Print one JSON document and nothing else."),
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the results in this folder.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace results already saved in --out.")]
 Settings = Annotated[
@@ -68,7 +86,7 @@ def own_model(name: str | None) -> Any:
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+    print(json.dumps(document, indent=2, allow_nan=False), file=_json_out.get())
 
 
 def deliver(

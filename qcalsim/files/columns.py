@@ -43,6 +43,7 @@ _SUFFIXES = "|".join(
     [*_SPELLINGS, "k?m|mi|[nuμm]?s|sec|seconds?|min|minutes?|h|hours?|days?|%|db(?:_per_|[_/])k?m"]
 )
 _UNIT = re.compile(rf"[(\[]([^()\[\]]*+)[)\]]$|(?:_in_|_per_|[_/])({_SUFFIXES})$")
+_HERTZ = {"hz": "s", "khz": "ms"}
 _TIMES = ("time", "time1", "time2", "spread", "offset", "start", "stop")  # the ends of keys
 _DECIMAL_COMMA = re.compile(r"\d+,(?!\d{3}\D)\d+ ?[^\W\d]+")
 
@@ -64,7 +65,8 @@ class Column:
             return value
         with suppress(ValueError):
             if self.key[-1].endswith("rate"):
-                per = re.sub(r"^(?:1|pairs|requests)?/|^per/?", "", unit.replace("hz", "s"))
+                # Not mHz or MHz, which headers read in any letter case cannot tell apart.
+                per = re.sub(r"^(?:1|pairs|requests)?/|^per/?", "", _HERTZ.get(unit, unit))
                 return value / seconds(f"1 {per}")
             if self.is_time:
                 return seconds(f"{value!r} {unit}")
@@ -130,7 +132,7 @@ def as_number(value: Any) -> float | None:
         return float(value) if _NUMBER.fullmatch(value.strip()) else None
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         return None
-    return float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
+    return math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
 
 
 def typed(value: Any) -> Any:

@@ -125,15 +125,13 @@ def _with_log(scenario: Scenario, log: Recorded, warnings: list[str]) -> Scenari
 
     Those of an earlier resolving are taken out first, so the mode can change again.
     """
-    logged = log.down_spells()
-    kept = logged if log.outages and scenario.schedule.mode != "recorded" else ()
+    kept = log.down_spells() if log.outages and scenario.schedule.mode != "recorded" else ()
     if kept:
         warnings.append(
-            f"Of the log, this mode keeps only the spells that are down ({len(kept):,}), as "
-            "outages. If they were calibrations, set recorded.outages = false."
+            f"Other modes than recorded keep only the spells that are down ({len(kept):,}) of the "
+            "log, as outages. If they were calibrations, set recorded.outages = false."
         )
-    earlier = set(logged)
-    events = [e for e in scenario.events if not (isinstance(e, Outage) and e in earlier)]
+    events = [e for e in scenario.events if not (isinstance(e, Outage) and e.from_log)]
     return scenario.model_copy(update={"recorded": log, "events": (*events, *kept)})
 
 

@@ -55,7 +55,7 @@ def override(data: Any, key: Key, value: Any, done: Key = ()) -> Any:
         data = data.model_dump(exclude_none=True)
     if done == ("sweep",) and part not in Sweep.model_fields and isinstance(data, Mapping | None):
         return _override_axis(arranged(data or {}), key, value)
-    if data is None and part == 0 and not rest:
+    if data is None and part in (0, "*") and not rest:
         data = []
     if isinstance(data, list | tuple):
         if part == len(data) and not rest and value is not None:

@@ -27,8 +27,9 @@ def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[
     try:
         importlib.invalidate_caches()
         function = getattr(importlib.import_module(module), attribute)
-    except Exception as error:
-        raise InputError(f"cannot import {name!r}: {error}", key) from None
+    except (Exception, SystemExit) as error:
+        cause = "it exits when imported" if isinstance(error, SystemExit) else error
+        raise InputError(f"cannot import {name!r}: {cause}", key) from None
     finally:
         del sys.path[-len(search) :]
     if not callable(function):
@@ -38,13 +39,13 @@ def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[
     def guarded(*arguments: Any) -> Any:
         try:
             return function(*arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise plugin_failure(name, key, error) from None
 
     return guarded
 
 
-def plugin_failure(name: str, key: Key, error: Exception) -> InputError:
+def plugin_failure(name: str, key: Key, error: BaseException) -> InputError:
     place = traceback.extract_tb(error.__traceback__)[-1]
     where = f"{Path(place.filename).name}, line {place.lineno}"
     return InputError(f"{name!r} raised {type(error).__name__}: {error} ({where})", key)

@@ -26,7 +26,7 @@ class _Guarded:
         try:
             answer = self.policy.decide(time, links, demands)
             return list(answer) if isinstance(answer, Iterable) else answer
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise plugin_failure(self.name, _KEY, error) from None
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from qcalsim.files.table_times import (
     distinct_dates,
     is_either_way,
     order_in,
+    to_seconds,
 )
 from qcalsim.model.arrays import Floats
 
@@ -37,7 +39,7 @@ class Timed:
     def date(self) -> int | None:
         """A column of dates that goes with clock readings."""
         date = self.table.find("date")
-        return None if date == self.start else date
+        return date if self.table.is_clock(self.start) else None
 
     @property
     def columns(self) -> list[int]:
@@ -48,7 +50,7 @@ class RunClock:
     """Dates count from ``start_date``, or else from the earliest in any of the ``files``."""
 
     def __init__(self, files: Sequence[Timed], start_date: str | None) -> None:
-        _settle_date_order(files, alone=start_date is None)
+        _settle_date_order(files, start_date)
         self._starts = {id(file): _read_starts(file) for file in files}
         dated = [first for times in self._starts.values() if (first := times.min()) >= DATED]
         self.start_date, self._origin = start_date, float(min(dated, default=0))
@@ -57,6 +59,12 @@ class RunClock:
             self._origin = (given.replace(tzinfo=given.tzinfo or UTC) - _EPOCH).total_seconds()
         elif dated:
             self.start_date = str((_EPOCH + timedelta(seconds=self._origin)).replace(tzinfo=None))
+        self.warnings = [
+            f"{Path(file.table.file).name}: its clock readings have no date, so they are taken as "
+            f"time since {self.start_date}, and not as the time of day."
+            for file in files
+            if self.start_date and file.table.is_clock(file.start) and not self._is_dated(file)
+        ]
 
     def starts(self, file: Timed) -> Floats:
         """Seconds into the run."""
@@ -90,7 +98,7 @@ class RunClock:
 
 def _read_starts(file: Timed) -> Floats:
     table, column = file.table, file.start
-    times = table.seconds(column, file.date if table.is_clock(column) else None)
+    times = table.seconds(column, file.date)
     if np.isnan(times).any():
         raise table.error("the time is missing", int(np.isnan(times).argmax()), column)
     if times.max() > _LAST_DATE:
@@ -112,17 +120,21 @@ def _as_dates(table: Table, column: int, times: Floats) -> Floats:
     return times - 25_569 * DAY if serial else times
 
 
-def _settle_date_order(files: Sequence[Timed], alone: bool) -> None:
+def _settle_date_order(files: Sequence[Timed], start_date: str | None) -> None:
     """Tell each table whether the day or the month comes first: by its own header and dates, or
-    else the other file's. With one date and no ``start_date`` it makes no difference."""
+    else the other file's, or ``start_date``. With one date alone it makes no difference."""
     dates = [[distinct_dates(file.table.text(c)) for c in file.columns] for file in files]
     orders = []
     for file, own in zip(files, dates, strict=True):
         named = (order_in(file.table.unit(column)) for column in file.columns)
         found = [*named, date_order([date for column in own for date in column])]
         orders.append(next((order for order in found if order is not None), None))
-    several = not alone or len({date for own in dates for column in own for date in column}) > 1
-    for file, own, order in zip(files, dates, orders, strict=True):
+    distinct = {date for own in dates for column in own for date in column}
+    several = len(distinct) + bool(start_date) > 1
+    if start_date and len(distinct) == 1:
+        day = to_seconds([start_date[:10]])
+        orders += [o for o in (True, False) if to_seconds([*distinct], day_first=o) == day]
+    for file, own, order in zip(files, dates, orders, strict=False):
         file.table.day_first = next((o for o in (order, *orders) if o is not None), None)
         if file.table.day_first is not None or not several:
             continue

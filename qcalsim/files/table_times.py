@@ -120,6 +120,8 @@ def _clock(match: re.Match[str], digits: NDArray[np.uint8], minutes_first: bool)
     hour, minute, second = (_field(match, name, digits) for name in ("hour", "minute", "second"))
     if minutes_first:
         hour, minute, second = 0, hour, minute
+    latest = 12 if match["half"] else 24 if "year" in match.groupdict() else math.inf
+    real = (hour <= latest) & ((minute < 60) | minutes_first) & (second < 61)
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     fraction = _field(match, "fraction", digits) / 10 ** len(match["fraction"] or "")
@@ -127,7 +129,7 @@ def _clock(match: re.Match[str], digits: NDArray[np.uint8], minutes_first: bool)
     if sign := match.groupdict().get("sign"):
         offset = _field(match, "zone_hour", digits) * 60 + _field(match, "zone_minute", digits)
         time = time + (60 if sign == "-" else -60) * offset
-    return np.where(((minute < 60) | minutes_first) & (second < 61), time, math.nan)
+    return np.where(real, time, math.nan)
 
 
 def to_seconds(cells: Sequence[str], unit: str = "", day_first: bool | None = None) -> Floats:

@@ -67,6 +67,7 @@ class Sources:
         self.log = _open(scenario, scenario.recorded, _LOG, "time", warnings)
         files = [source.timed for source in (self.trace, self.log) if source]
         self.clock = RunClock(files, scenario.start_date)
+        warnings += self.clock.warnings
 
 
 class _Source(NamedTuple):
@@ -172,9 +173,10 @@ def _open(
     known = list(chain([names[0] for names in columns.values()], *columns.values()))
     table = read_table(scenario._origin.folder / keys.path, known)
     at = {key: i for key, names in columns.items() if (i := table.find(*names)) is not None}
-    if spare := table.spare({*at.values(), table.find("date")}):
+    timed = Timed(table, table.require(*columns[time]), at.get("stop"))
+    if spare := table.spare({*at.values(), timed.date}):
         warnings.append(f"{keys.path}: these columns are not used: {spare}.")
-    return _Source(table, at, Timed(table, table.require(*columns[time]), at.get("stop")))
+    return _Source(table, at, timed)
 
 
 def _named_link(cell: str | Ends, names: Names, links: Collection[Ends]) -> Ends:

@@ -33,6 +33,8 @@ class Outage(_Event):
     """Move requests to the shortest route that is left, until the repair."""
     recalibrate: Flag = False
     """Calibrate after the repair, whatever the link's age."""
+    from_log: Flag | None = None
+    """Marks, in a resolved scenario, an outage that is made afresh from `[recorded]`."""
 
 
 class DriftChange(_Event):

@@ -66,6 +66,8 @@ def seconds(value: Any) -> float:
 
 
 def _name(value: Any) -> str:
+    if isinstance(value, tuple) and value:  # a node of one of networkx's grids
+        return "_".join(map(_name, value))
     if isinstance(value, bool) or not isinstance(value, str | numbers.Integral) or value == "":
         raise ValueError(f"must be a node's name, not {shown(value)}")
     return str(value)

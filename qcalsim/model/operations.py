@@ -112,8 +112,10 @@ class Recorded(Section):
             elif entry.state and entry.link in since:
                 start = since.pop(entry.link)
                 if (duration := round(entry.time - start, 9)) > 0:
-                    spells.append(Outage(time=start, link=entry.link, duration=duration))
-        spells += [Outage(time=start, link=link) for link, start in since.items()]
+                    spells.append(
+                        Outage(time=start, link=entry.link, duration=duration, from_log=True)
+                    )
+        spells += [Outage(time=start, link=link, from_log=True) for link, start in since.items()]
         return tuple(sorted(spells, key=lambda spell: spell.time))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -175,6 +176,14 @@ class Policy(Protocol):
         self, time: float, links: Sequence[LinkView], demands: Sequence[DemandView]
     ) -> Iterable[LinkView] | None:
         """The links that should calibrate now."""
+
+
+def fresh_copy(policy: Policy) -> Policy:
+    try:
+        return copy.deepcopy(policy)
+    except TypeError as error:
+        cause = f"each replication needs its own copy of it, but it cannot be copied: {error}"
+        raise InputError(cause, ("policy",)) from None
 
 
 def consult(

@@ -46,6 +46,8 @@ class Replication:
     """Seconds that each link (row) spent in each state (column)."""
     all_down: float
     """The share of time with no path up, of the time that some demand was present."""
+    wanted: float
+    """The share of the run that some demand was present."""
     timeline: Timeline | None
 
 
@@ -126,6 +128,7 @@ def replicate(
         np.array([[getattr(link, name) for name in LINK_COUNTS] for link in links], float),
         recorder.state_ticks / TICKS_PER_SECOND,
         1 - recorder.any_path_up / wanted if wanted else float(not has_requests(scenario)),
+        wanted / end,
         timeline,
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,17 +46,24 @@ class Request:
     outcome: int = UNFINISHED
 
 
+def stream_names(demands: Sequence[Demand]) -> list[tuple[object, ...]]:
+    """A demand's draws go by its ends and its place among those with the same ends. A listed
+    request goes by its start too, so that it keeps them when another is cut from its trace."""
+    seen: Counter[tuple[object, ...]] = Counter()
+    names = []
+    for demand in demands:
+        listed = ("at", to_ticks(demand.start)) if demand.start and not demand.arrival_rate else ()
+        seen[kind := (demand.source, demand.destination, *listed)] += 1
+        names.append((*kind, seen[kind]))
+    return names
+
+
 def arrivals(scenario: Scenario, streams: Streams) -> list[Request]:
     """Every request that arrives within the run, the last first."""
     requests, end = [], to_ticks(scenario.duration)
-    seen: Counter[tuple[object, ...]] = Counter()
-    serial = len(scenario.demands)
-    for index, demand in enumerate(scenario.demands):
+    serial, names = len(scenario.demands), stream_names(scenario.demands)
+    for index, (demand, name) in enumerate(zip(scenario.demands, names, strict=True)):
         start = to_ticks(demand.start or 0.0)
-        # A listed request goes by its start too, so that it keeps its draws when another is cut.
-        listed = ("at", start) if start and not demand.arrival_rate else ()
-        seen[kind := (demand.source, demand.destination, *listed)] += 1
-        name = (*kind, seen[kind])
         stop = None if demand.stop is None else to_ticks(demand.stop)
         if demand.arrival_rate:
             random = streams.generator("arrivals", *name)

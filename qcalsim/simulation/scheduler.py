@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import heapq
 import itertools
 import math
@@ -26,7 +25,14 @@ from qcalsim.model.ticks import to_ticks
 from qcalsim.simulation.clock import POLICY, SCHEDULER, WANDER, Alarm, Late
 from qcalsim.simulation.link import LinkProcess, Steps
 from qcalsim.simulation.managed_link import Crew, ManagedLink
-from qcalsim.simulation.policies import ObedientLink, Policy, RecordedLink, TriggeredLink, consult
+from qcalsim.simulation.policies import (
+    ObedientLink,
+    Policy,
+    RecordedLink,
+    TriggeredLink,
+    consult,
+    fresh_copy,
+)
 from qcalsim.simulation.requests import COMPLETED, EXPIRED, OUTCOMES, Request, arrivals
 from qcalsim.simulation.service import Service
 
@@ -132,7 +138,7 @@ class Scheduler:
         if scenario.random_drift:
             self._env.process(self._wander(to_ticks(scenario.random_drift.step)))
         if self._plugins.policy:
-            ask = partial(self._ask, copy.deepcopy(self._plugins.policy))
+            ask = partial(self._ask, fresh_copy(self._plugins.policy))
             self._asking = Alarm(self._env, POLICY, ask)
             self._asking.set(0)
         self._look_ahead()

@@ -65,8 +65,12 @@ class Comparison(Displayed):
     def warnings(self) -> list[str]:
         """The scenario's, but a key counts as unused only if no method here uses it."""
         about_own_method = unused_keys(self.system.scenario)
+        found = [warning for warning in self.system.warnings if warning not in about_own_method]
+        for result in self.results.values():
+            unused = unused_keys(result.scenario)
+            found += [warning for warning in result.warnings if warning not in unused]
         return [
-            *(warning for warning in self.system.warnings if warning not in about_own_method),
+            *dict.fromkeys(found),
             *(
                 f"{key} is not used by any method compared."
                 for key, users in self._users().items()

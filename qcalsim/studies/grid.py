@@ -15,6 +15,7 @@ from qcalsim.model.link import ordered
 from qcalsim.model.streams import Streams
 
 FLOORS = (0.80, 0.98)  # an assumption: the paper states no link floors
+LARGEST = 200  # a side; the whole grid is built, though only routes are listed
 
 LAYOUTS = {
     "sides": "n sources left of the grid, paired at random with n destinations on its right",
@@ -51,6 +52,11 @@ def grid_instance(
     check_choices(layout, tie_break)
     if size < smallest_size(layout):
         raise InputError(f"must be at least {smallest_size(layout)}, not {size}", ("size",))
+    if size > LARGEST:
+        raise InputError(f"must be at most {LARGEST}, not {size}", ("size",))
+    for key, ends in (("thresholds", thresholds), ("floors", floors or FLOORS)):
+        if np.shape(ends) != (2,) or not 0 <= ends[0] <= ends[1] <= 1:
+            raise InputError(f"must be a range such as (0.9, 0.94), not {shown(ends)}", (key,))
     random, sides = Streams(seed).generator("grid", size, draw), layout == "sides"
     topology = _topology(size, sides)
     links = topology.links

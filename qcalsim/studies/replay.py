@@ -23,6 +23,7 @@ from qcalsim.files.text import user_path
 from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import frame, plain
+from qcalsim.simulation.requests import stream_names
 from qcalsim.studies.comparison import Comparison, compare
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.run import simulate
@@ -236,6 +237,13 @@ def _cautions(before: Result, after: Result) -> list[str]:
         cautions.append("The seed is changed, so the two runs share no arrivals, outages or drift.")
     if before.scenario.to_dict() == after.scenario.to_dict():
         cautions.append("These settings change nothing that is simulated.")
-    if alone := len(before.checks) + len(after.checks) - 2 * len(same_paths(before, after)):
+    same = same_paths(before, after)
+    old, new = (stream_names(each.scenario.demands) for each in (before, after))
+    if any(new[i] != old[j] and after.scenario.demands[i].arrival_rate for i, j in same.items()):
+        cautions.append(
+            "A stream of requests has other arrivals, since its place has changed among the "
+            "demands between the same nodes."
+        )
+    if alone := len(before.checks) + len(after.checks) - 2 * len(same):
         cautions.append(f"Paths in only one of the runs count in the totals alone: {alone:,}.")
     return cautions

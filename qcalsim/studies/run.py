@@ -159,6 +159,19 @@ def _ordered(plan: Plan, changes: Mapping[float | str, Plan]) -> Changes:
         links = [(cycle.link.ends, cycle.copy_for) for cycle in each.cycles]
         return links, [path.route for path in each.path_plans if path.served], len(each.path_plans)
 
+    def hardware(each: Plan) -> dict[str, object]:
+        scenario, links = each.system.scenario, each.system.links
+        mode = scenario.schedule.mode
+        return {
+            **{key: getattr(scenario, key) for key in ("attempt_rate", "swap", "protocol")},
+            "schedule.sharing": scenario.schedule.sharing,
+            "schedule.mode": mode in ("triggered", "recorded") and mode,
+            "link.success": [link.success for link in links],
+            "link.calibration_time": [(x.calibration_time, x.calibration_spread) for x in links],
+        }
+
+    if not isinstance(changes, Mapping) or not all(isinstance(p, Plan) for p in changes.values()):
+        raise InputError("changes must map times to plans, as in {60: qcalsim.allocate(other)}")
     try:
         timed = sorted(((seconds(time), p) for time, p in changes.items()), key=lambda c: c[0])
     except ValueError as error:
@@ -172,4 +185,8 @@ def _ordered(plan: Plan, changes: Mapping[float | str, Plan]) -> Changes:
             raise InputError(f"the change at {time:g} s is outside the run")
         if shape(later) != shape(plan):
             raise InputError(f"the plan for {time:g} s has other links or routes than the first")
+        if other := [key for key, own in hardware(later).items() if own != hardware(plan)[key]]:
+            raise InputError(
+                f"the plan for {time:g} s has another {other[0]}, which no plan can change"
+            )
     return timed

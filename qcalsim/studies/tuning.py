@@ -110,7 +110,9 @@ def tune(
 
     search = {
         "precision": None,
-        "replications": replications or min(scenario.replications, SEARCH_REPLICATIONS),
+        "replications": min(scenario.replications, SEARCH_REPLICATIONS)
+        if replications is None
+        else replications,
     }
     rows: dict[Choice, Row] = {}
     queue: list[Choice] = list(product(tried_cutoffs, times))

@@ -15,14 +15,15 @@ from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.theory.clocked import Beat, common_period, pauses
 
 _MOST_CYCLES = 1_000  # a longer run is treated as this long, which overstates its spread
-_FEW_SLOTS = 500  # attempts in a cycle; with more, one attempt more or less is of no account
+_FEW_SLOTS = 200  # attempts in an activation; with more, one attempt more or less is of no account
 
 
 def rate_spread(path: PathPlan, duration: float, attempt_rate: float) -> float:
     """The standard deviation that random phases give a path's throughput in one run."""
     cycles = [cycle for cycle in path.cycles if cycle.calibration_time or not cycle.repeats]
-    in_time = availability_spread(cycles, duration)
-    return path.rate * math.hypot(in_time, _between_attempts(cycles, duration, attempt_rate))
+    relative = _between_attempts(cycles, duration, attempt_rate) + _by_jitter(cycles, duration)
+    more = (path.availability or 0.0) * math.sqrt(relative)
+    return path.rate * math.hypot(availability_spread(cycles, duration), more)
 
 
 def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
@@ -99,15 +100,15 @@ def _independent(free: Sequence[Cycle], given: Sequence[Cycle], duration: float)
 
 
 def _between_attempts(cycles: Sequence[Cycle], duration: float, attempt_rate: float) -> float:
-    """The spread that comes of where calibrations fall between attempts.
+    """The relative variance that comes of where calibrations fall between attempts.
 
     One of 2.3 slots costs two attempts or three. If the period is a whole number of slots, it
     costs the same in every cycle of a run.
     """
     variance, seen = 0.0, set()
     for cycle in cycles:
-        slots = cycle.period * attempt_rate
-        if slots > _FEW_SLOTS or not cycle.repeats or cycle.link.calibration_spread:
+        slots, active = cycle.period * attempt_rate, cycle.activation_time * attempt_rate
+        if active > _FEW_SLOTS or not cycle.repeats or cycle.link.calibration_spread:
             continue
         if cycle.starts_as_given or (cycle.clock and cycle.period in seen):
             continue
@@ -117,8 +118,18 @@ def _between_attempts(cycles: Sequence[Cycle], duration: float, attempt_rate: fl
         shift = lag * slots % 1
         both = np.maximum(part - shift, 0) + np.maximum(part + shift - 1, 0) - part**2
         extra = (2 * float((count - lag) @ both) - count * both[0]) / count**2
-        variance += max(extra, 0.0) / slots**2
-    return math.sqrt(variance)
+        variance += max(extra, 0.0) / active**2
+    return variance
+
+
+def _by_jitter(cycles: Sequence[Cycle], duration: float) -> float:
+    """The relative variance that random calibration times give links that keep to no clock, by
+    the renewal theorem. ``_independent`` counts the wandering of their phases."""
+    return math.fsum(
+        min(c.link.calibration_spread**2 / (c.period * max(duration, c.period)), 1 / c.duty - 1)
+        for c in cycles
+        if c.repeats and not c.clock
+    )
 
 
 @lru_cache(maxsize=4096)

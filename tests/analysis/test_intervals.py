@@ -14,6 +14,8 @@ ONCE = {
         active=9, schedule={"mode": "spc", "clock_error": 0.1}, duration=100
     ),
     "overruns": fixed(1, 9, schedule={"mode": "spc"}, link={"calibration_spread": 1}, duration=100),
+    "jitter": fixed(1, 9, link={"calibration_spread": 2}, duration=300),
+    "a short activation": fixed(1, 0.014, 9.986, duration=100),
     "whole slots": fixed(1, 0.9, 0.1, attempt_rate=1, duration=30),
     "a link that takes no time": chain(
         links=[{"ends": [0, 1], "calibration_time": 0, "activation_time": 0.01}],

@@ -120,3 +120,15 @@ def test_chance_never_blames_the_simulator_but_a_wrong_chance_does(monkeypatch):
     assert missed and "disagrees" not in [result.overlap_verdict for result in results]
     monkeypatch.setattr(WindowEngine, "_chances", lambda engine, flow: [0.011])
     assert qcalsim.simulate({**rare, "duration": 10_000}).overlap_verdict == "disagrees"
+
+
+def test_a_path_that_disagrees_by_chance_among_many_is_said_to():
+    demands = [{"source": 2 * i, "destination": 2 * i + 2} for i in range(30)]
+    runs = [
+        qcalsim.simulate(fixed(60, 3, 3, demands=demands, duration=12, replications=10, seed=seed))
+        for seed in range(8)
+    ]
+    unlucky = [run for run in runs if run.verdict == "disagrees"]
+    assert unlucky and all("Chance alone" in run.notes[-1] for run in unlucky)
+    wrong = qcalsim.validate(runs[0], lambda path: path.rate)
+    assert wrong.verdict == "disagrees" and "Chance alone" not in " ".join(wrong.notes)

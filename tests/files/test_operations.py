@@ -213,3 +213,18 @@ def test_a_trigger_that_cannot_fire_is_warned_of():
     seeing = qcalsim.simulate({**blind, "triggered": {"interval": 3, "trigger": 0.95}})
     assert not seeing.plan.system.warnings
     assert list(seeing.links["calibrations"]) == [1, 0]
+
+
+def test_start_date_settles_a_lone_date(write):
+    day = "01/03/2025 22:00:20"
+    for start in ("2025-01-03 22:00", "2025-03-01 22:00"):
+        assert dated(write, day, day, start_date=start)[1:] == (20, 20)
+
+
+def test_times_that_leave_a_date_out_are_warned_of(write, tmp_path):
+    system = resolved(write, "trace", "source,destination,date,start\n0,2,2025-03-01,10\n")
+    assert "not used: 'date'" in system.warnings[0]
+    dated(write, "2025-03-01 22:00:00", "0:00:10")
+    assert "have no date" in qcalsim.allocate(tmp_path / "scenario.json").warnings[0]
+    with pytest.raises(InputError, match="is not a time"):
+        dated(write, "2025-03-01 99:00:00", "0:00:10")

@@ -151,3 +151,9 @@ def test_the_command(cli, write):
     assert shown.err.startswith("warning: the network has 2 separate components")
     assert cli("topology", path, "--json").json == qcalsim.read_topology(path).to_dict()
     assert cli("topology", path, "--set", "seed=2").status == 2
+
+
+def test_a_demand_may_name_a_grids_nodes_as_networkx_does():
+    demands = [{"source": (0, 0), "destination": (1, 1)}]
+    plan = qcalsim.allocate(qcalsim.from_networkx(nx.grid_2d_graph(2, 2), demands=demands))
+    assert plan.path_plans[0].route == ("0_0", "0_1", "1_1")

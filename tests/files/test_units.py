@@ -83,3 +83,9 @@ def test_a_fit_refuses_milliseconds_with_no_unit_and_two_links_in_one_column(wri
 def test_a_fit_says_which_column_it_left_out(write):
     log = write(readings("time,fidelity (A-B),fidelity (B-C)\n", "{t},{f},1\n"), "log.csv")
     assert "not used: 'fidelity (B-C)'" in " ".join(qcalsim.fit(log).warnings)
+
+
+def test_hertz(write):
+    assert demand(write, "min_rate [kHz]", "2").min_rate == pytest.approx(2000)
+    with pytest.raises(qcalsim.InputError, match="cannot be in the unit 'mhz'"):
+        demand(write, "min_rate [mHz]", "2")

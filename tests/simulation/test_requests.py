@@ -215,3 +215,12 @@ def test_incremental_plans_are_the_allocators_own(scenario, steps, spends):
         before, touched = quick.activation.copy(), quick.update(paths)
         assert quick.activation == (gro if spends else minimum)(Problem(system, paths))
         assert all(i in touched for i, time in enumerate(before) if time != quick.activation[i])
+
+
+def test_time_with_no_request_is_not_time_with_every_path_down():
+    rare = {"source": 0, "destination": 1, "arrival_rate": 0.005, "holding_time": 20}
+    result = qcalsim.simulate(fixed(1, 1, 1, demands=[rare], duration=100, replications=40))
+    assert 0 in result.samples.wanted
+    assert result.total["all_down"] == pytest.approx(
+        1 - result.path_rows[0]["availability"], abs=0.01
+    )

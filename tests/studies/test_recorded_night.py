@@ -64,3 +64,23 @@ def test_a_what_if_can_add_and_remove_an_event(night, tmp_path):
     assert added.what_if.path_rows[0]["availability"] == 0.5
     added.save(tmp_path / "cut")
     assert qcalsim.replay(tmp_path / "cut", {"events.0": None}).what_if.scenario.events == ()
+
+
+def test_an_outage_of_ones_own_stays_and_the_logs_are_made_afresh(night):
+    own = {"time": 600, "kind": "outage", "link": [0, 1], "duration": 600}
+    keys = {"schedule.mode": "uspc", "recorded.outages": False, "events": [own]}
+    assert qcalsim.replay(night, keys).what_if.path_rows[1]["availability"] == 0.5
+    resolved = qcalsim.replay(night, {"schedule.mode": "uspc"}).what_if.scenario
+    shorter = qcalsim.allocate(qcalsim.load(resolved, {"recorded.entries.2.time": 700}))
+    assert [event.duration for event in shorter.system.scenario.events] == [100]
+
+
+def test_a_demand_is_paired_with_itself_when_its_twin_is_removed(tmp_path):
+    ends = {"source": 0, "destination": 2}
+    stream = {**ends, "arrival_rate": 0.2, "holding_time": 5}
+    qcalsim.save(
+        qcalsim.simulate(chain(demands=[{**ends, "stop": 2}, ends, stream])), tmp_path / "a"
+    )
+    replay = qcalsim.replay(tmp_path / "a", {"demands.0": None})
+    assert not replay.differences.query("path == 0 and measure == 'throughput'")["difference"].any()
+    assert "has other arrivals" in replay.warnings[0]
