@@ -83,6 +83,7 @@ def _left_out(scenario: Scenario) -> list[str]:
         "the limit on calibrations at once": calibration.max_concurrent,
         "the scatter of random drift": scenario.random_drift,
         "your policy": scenario.policy,
+        "actual_drift": any(link.actual_drift for link in (scenario.link, *scenario.links)),
     }
     found = [name for name, present in features.items() if present]
     if not found:

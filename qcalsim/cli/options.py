@@ -46,7 +46,7 @@ Workers = Annotated[
     int | None, typer.Option(min=1, help="Processes to use. Default: all cores, for a large job.")
 ]
 Quiet = Annotated[
-    bool, typer.Option("--quiet", help="No tables, progress or warnings: only a verdict, if any.")
+    bool, typer.Option("--quiet", help="No tables, progress or warnings. A check's outcome stays.")
 ]
 AllowPlugins = Annotated[
     bool, typer.Option("--allow-plugins", help="Import and run code that the scenario names.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qcalsim.errors import InputError, Key
@@ -36,6 +37,7 @@ def resolve(scenario: Scenario) -> System:
         order = sorted(own, key=lambda ends: (natural(ends[0]), natural(ends[1])))
         entries = tuple(checked(LinkEntry, {**own[ends], "ends": ends}) for ends in order)
         links = tuple(_link(scenario, entry, places.get(entry.ends)) for entry in entries)
+        warnings += _shadowed(scenario, entries)
         resolved = scenario.model_copy(
             update={
                 "network": None,
@@ -51,6 +53,16 @@ def resolve(scenario: Scenario) -> System:
         if scenario.sweep:
             warnings.append("[sweep] is not used: this is the scenario alone. Use `qcalsim sweep`.")
         return System(resolved, links, (*warnings, *unused_keys(resolved)), scenario)
+
+
+def _shadowed(scenario: Scenario, entries: Sequence[LinkEntry]) -> list[str]:
+    """Warnings of defaults that were overridden or swept, though no link takes them."""
+    changed = {key.split(".")[1] for key in scenario._origin.overridden if key.startswith("link.")}
+    return [
+        f"link.{key} is not used: every link has its own."
+        for key in scenario.link.given()
+        if key in changed and all(getattr(entry, key) is not None for entry in entries)
+    ]
 
 
 def _declare_nodes(scenario: Scenario, names: Names) -> None:

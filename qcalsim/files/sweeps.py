@@ -25,6 +25,8 @@ LAYOUT_NAME = digest(json.dumps(LAYOUT))[:6]
 """Marks a replication's record, so that one with other columns is run again and not misread."""
 _FREE = (*EFFORT, "description", "record", "sweep")
 _STUDY, _POINTS, _REPLICATIONS = "study.json", "points.jsonl", "replications.jsonl"
+BUSY = ".unfinished"
+"""Present while the folder has work that its table lacks."""
 _AFRESH = "choose another folder, or pass --force (overwrite=True in Python) to start afresh"
 
 
@@ -44,7 +46,11 @@ class SweepFolder:
         """Where each point's replications are, by number."""
         self.warnings: list[str] = []
 
-    def find_replications(self, wanted: set[str]) -> None:
+    def begin(self, wanted: set[str]) -> None:
+        """Take up the points ``wanted``, and find the replications that they have already."""
+        if wanted:
+            with _writing(self._folder):
+                (self._folder / BUSY).touch()
         for record, place in self._replications if wanted else ():
             if record["id"] in wanted and record["layout"] == LAYOUT_NAME:
                 self.places[record["id"]][record["number"]] = place
@@ -79,6 +85,7 @@ class SweepFolder:
             if not same:
                 folders.remove_files(self._folder, keep={_STUDY, _POINTS, _REPLICATIONS, *files})
             folders.add_files(self._folder, "sweep", files)
+            (self._folder / BUSY).unlink(missing_ok=True)
 
 
 @contextmanager

@@ -52,7 +52,7 @@ def show_comparison(comparison: Comparison) -> None:
                 words.rate(row["worst_path"]),
                 words.rate(row["calibrations_per_hour"]),
                 words.percent(row["all_down"]),
-                row["verdict"],
+                words.verdict(row) if row["verdict"] == "inconclusive" else row["verdict"],
             ]
             for row in rows
         ],

@@ -6,7 +6,7 @@ from typing import Any
 
 from qcalsim.studies.replay import Replay
 from qcalsim.views import words
-from qcalsim.views.sweep_plot import setting
+from qcalsim.views.sweep_words import setting
 from qcalsim.views.terminal import console, say, table
 
 _MOST_PATHS = 20

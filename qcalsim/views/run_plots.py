@@ -163,7 +163,7 @@ def plot_timeline(
         )
 
     pairs = timeline.deliveries.query("path == @path and @begin <= time < @end")
-    marks = pairs.iloc[:: len(pairs) // MOST_MARKS + 1]
+    marks = _evenly(pairs)
     label = "delivered pairs" + " (a sample)" * int(pairs["pairs"].sum() > len(marks))
     ax.plot(marks["time"], marks["fidelity"], ".", color="black", markersize=3.5, label=label)
     if chosen.demand.min_fidelity:
@@ -173,6 +173,16 @@ def plot_timeline(
     ax.set_title(f"{text(chosen.name)}, first replication")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return ax
+
+
+def _evenly(pairs: Any) -> Any:
+    """Rows that each stand for about as many pairs, so that their density is the rate."""
+    sizes = np.sort(pairs["pairs"].to_numpy())
+    if not len(sizes):
+        return pairs
+    usual = sizes[sizes.cumsum().searchsorted(sizes.sum() / 2)]
+    steps = pairs["pairs"].cumsum().to_numpy() // max(sizes.sum() / MOST_MARKS, usual)
+    return pairs[np.diff(steps, prepend=0) > 0]
 
 
 def _legible(segments: Any, served: Any, end: float) -> tuple[float, float]:

@@ -25,6 +25,8 @@ def show_run(result: Result) -> None:
         f"{words.time(summary['duration'])}; {method}; "
         f"seed {summary['seed']}. Rates are pairs a second.",
     )
+    if "model" in result.custom:
+        say(out, "The predictions are your own model's.")
     if result.scenario.start_date:
         say(out, f"Time 0 is {result.scenario.start_date}.")
     paths, shown = summary["paths"], list(range(len(names)))
@@ -105,5 +107,5 @@ def _row(name: str, row: dict[str, Any]) -> list[str]:
         words.rate(row["goodput"]),
         words.percent(row["availability"]) if "availability" in row else "",
         *(words.fidelity(row[k]) if k in row else "" for k in ("mean_fidelity", "lowest_fidelity")),
-        row["status"] if unserved else row["verdict"] or "–",
+        row["status"] if unserved else words.verdict(row),
     ]

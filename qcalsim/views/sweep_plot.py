@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections import defaultdict
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +12,7 @@ from qcalsim.errors import InputError, suggest
 from qcalsim.files.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.views.figures import GREY, PALETTE, axes, png, text
+from qcalsim.views.sweep_words import apart_from, labeller, loses_pairs, short_names
 
 Row = dict[str, Any]
 
@@ -23,19 +22,6 @@ _MOST_MARKED = 60  # points on a line
 SAME_FOR_EVERY_PATH = ("replications", "all_down", "calibrations_per_hour")
 _RATES = ("predicted", "measured", "goodput", "exact")
 _TIMES = ("mean_gap", "longest_outage", "shortest_activation", "duration", "calibration_spread")
-
-
-def setting(value: Any) -> str:
-    """A swept value, as people read it."""
-    if isinstance(value, float):
-        return f"{value:.6g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
-
-
-def short_names(keys: Sequence[str]) -> list[str]:
-    """The last part of each key, if that tells them apart."""
-    last = [key.rpartition(".")[2] for key in keys]
-    return last if len(set(last)) == len(last) else list(keys)
 
 
 def measures(result: SweepResult) -> list[str]:
@@ -64,9 +50,10 @@ def plot_sweep(
     """
     measure, against = choose_axes(result, measure, against, path)
     series = _series(result, measure, against, path)
-    values = list({setting(r[against]): r[against] for s in series.values() for r in s}.values())
+    name_of = labeller(result)
+    found = {name_of(row, against): row[against] for own in series.values() for row in own}
+    values, slots = list(found.values()), {name: i for i, name in enumerate(found)}
     numeric = all(map(is_number, values))
-    slots = {setting(value): i for i, value in enumerate(values)}
     judged = measure in ("measured", "total_measured")
     beside = [measure.replace("measured", name) for name in ("predicted", "ci_low", "ci_high")]
     named = len(series) <= _MOST_NAMED
@@ -77,7 +64,7 @@ def plot_sweep(
             x = _column(rows, against)
         else:
             shift = 0.5 * ((i + 0.5) / len(series) - 0.5)
-            x = np.array([slots[setting(row[against])] + shift for row in rows])
+            x = np.array([slots[name_of(row, against)] + shift for row in rows])
         colour = PALETTE[i % len(PALETTE)] if named else PALETTE[0]
         marked = judged or not numeric or len(rows) <= _MOST_MARKED
         style = {"color": colour, "alpha": 1 if named else 0.4}
@@ -107,6 +94,7 @@ def plot_sweep(
     remarks = ["Marks: measured, with 95% intervals. Lines: predicted."] * judged
     remarks += [f"{len(series):,} series."] * (not named)
     remarks += [f"Failed points: {len(result.failures):,}."] * bool(result.failures)
+    remarks += ["Some pairs are below threshold."] * (judged and loses_pairs(result))
     ax.set_title(" ".join(remarks), loc="left", fontsize=10, color=GREY)
     if named and any(series):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
@@ -140,12 +128,13 @@ def choose_axes(
 
     def merit(key: str) -> tuple[bool, bool, int]:
         values = [row[key] for row in result.rows]
-        count = len(set(map(setting, values)))
+        count = len(set(map(repr, values)))
         return count > 1 and key != "seed", all(map(is_number, values)), count
 
     if against is None:
         return measure, max(result.keys, key=merit)
-    keys = {split_key(key): key for key in result.keys}
+    names = zip((*short_names(result.keys), *result.keys), result.keys * 2, strict=True)
+    keys = {split_key(name): key for name, key in names}
     if split_key(against) not in keys:
         hint = suggest(against, result.keys) or f"; the swept keys are {', '.join(result.keys)}"
         raise InputError(f"{against!r} was not swept{hint}")
@@ -160,7 +149,7 @@ def _series(
     rows = [row for row in result.rows if row["path"] is not None and path in (None, row["path"])]
     if not rows:
         raise InputError(f"the sweep has no path {path}; they are counted from 0")
-    others = [k for k in result.keys if k != against and len({setting(r[k]) for r in rows}) > 1]
+    others, name_of = apart_from(rows, result.keys, against), labeller(result)
     short = dict(zip(others, short_names(others), strict=True))
     ends = defaultdict(set)
     for row in rows:
@@ -168,7 +157,7 @@ def _series(
     names = {i: f"path {i}" + f": {min(seen)}" * (len(seen) == 1) for i, seen in ends.items()}
     series = defaultdict(list)
     for row in rows:
-        parts = [f"{short[key]} = {setting(row[key])}" for key in others]
+        parts = [_equation(short[key], name_of(row, key)) for key in others]
         series[*parts, *[names[row["path"]]] * (len(names) > 1)].append(row)
     labelled: dict[str, list[Row]] = {}
     for key, members in series.items():
@@ -176,6 +165,10 @@ def _series(
         label = label.replace("\n", ", ") if len(label) <= 48 else label
         labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = members
     return labelled
+
+
+def _equation(key: str, label: str) -> str:
+    return label if " = " in label else f"{key} = {label}"
 
 
 def is_number(value: Any) -> bool:
@@ -196,4 +189,6 @@ def unit_of(name: str) -> str:
     last = name.rpartition(".")[2].removeprefix("total_")
     if last in _RATES:
         return " (pairs a second)"
+    if last == "key_rate":
+        return " (bits a second)"
     return " (s)" if last in _TIMES or last.endswith("time") else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from time import monotonic
@@ -13,7 +13,7 @@ from qcalsim.files.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.studies.workers import Progress
 from qcalsim.views import words
-from qcalsim.views.sweep_plot import setting, short_names
+from qcalsim.views.sweep_words import labeller, loses_pairs, setting, short_names, sweep_remarks
 from qcalsim.views.terminal import console, progress_bar, say, table
 
 _MOST_POINTS = 30
@@ -29,16 +29,22 @@ def show_sweep(result: SweepResult) -> None:
     reused = f" ({result.reused:,} already done)" * bool(result.reused)
     counted = words.counted(result.points, "point")
     say(out, f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
-    measured = ["measured", "95% interval", "verdict"] * result.simulated
-    headers = [*short_names(result.keys), "predicted", *measured, "status"]
-    lines = [_line(result, rows) for rows in list(points.values())[:_MOST_POINTS]]
+    measured = ["measured", "95% interval", *["goodput"] * loses_pairs(result), "verdict"]
+    headers = [*short_names(result.keys), "predicted", *measured * result.simulated, "status"]
+    name_of, keys = labeller(result), len(result.keys)
+    lines = [
+        [*(_clipped(name_of(rows[0], key)) for key in result.keys), *_cells(rows, headers[keys:])]
+        for rows in list(points.values())[:_MOST_POINTS]
+    ]
     last = len(headers) - 1
-    left = (*range(len(result.keys)), last - result.simulated, last)
-    table(out, headers, lines, left, optional=(last - 2,) * result.simulated)
+    left = (*range(keys), last - result.simulated, last)
+    table(out, headers, lines, left, optional=(keys + 2,) * result.simulated)
     if len(points) > _MOST_POINTS:
         say(out, f"The first {_MOST_POINTS} are shown.")
-    if result.verdicts:
-        counts = ", ".join(f"{name} {count:,}" for name, count in sorted(result.verdicts.items()))
+    for remark in sweep_remarks(result):
+        say(out, remark)
+    if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):
+        counts = ", ".join(f"{name} {count:,}" for name, count in sorted(verdicts.items()))
         say(out, f"Verdicts, one for each point and path: {counts}.")
 
 
@@ -63,15 +69,22 @@ def overruled(result: SweepResult, settings: Iterable[str]) -> list[str]:
     ]
 
 
-def _line(result: SweepResult, rows: list[dict[str, Any]]) -> list[str]:
+def _clipped(label: str) -> str:
+    return label if len(label) <= 60 else label[:59] + "…"
+
+
+def _cells(rows: list[dict[str, Any]], headers: list[str]) -> list[str]:
     row = rows[0]
-    cells = ["–" if row[key] is None else setting(row[key])[:40] for key in result.keys]
-    cells.append(words.rate(row.get("total_predicted")))
-    if result.simulated:
-        cells.append(words.rate(row.get("total_measured")))
-        cells.append(words.span(row.get("total_ci_low"), row.get("total_ci_high")))
-        cells.append(worst(each.get("verdict") for each in rows) or "–")
-    return [*cells, ", ".join(sorted({each["status"] or "–" for each in rows}))]
+    judged = worst(each.get("verdict") for each in rows if each.get("predicted") is not None)
+    cells = {
+        **{
+            key: words.rate(row.get(f"total_{key}")) for key in ("predicted", "measured", "goodput")
+        },
+        "95% interval": words.span(row.get("total_ci_low"), row.get("total_ci_high")),
+        "verdict": judged or min(map(words.verdict, rows)),
+        "status": ", ".join(sorted({each["status"] or "–" for each in rows})),
+    }
+    return [cells[header] for header in headers]
 
 
 @contextmanager

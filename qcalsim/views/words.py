@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+NOT_JUDGED = "not judged"
+
 
 def printable(text: object) -> str:
     """Control characters spelled out, so that a name cannot move the cursor or set a colour."""
@@ -59,6 +61,13 @@ def counted(number: int, noun: str) -> str:
 
 def method(mode: str, allocator: str | None) -> str:
     return f"mode {mode}" + (f", allocator {allocator}" if allocator else "")
+
+
+def verdict(row: dict[str, Any]) -> str:
+    """A path with no prediction is `inconclusive` in the data, but more work would not help."""
+    if row.get("verdict") and row.get("predicted") is None:
+        return NOT_JUDGED
+    return row.get("verdict") or "–"
 
 
 def verdict_sentence(summary: dict[str, Any]) -> str:

@@ -56,3 +56,13 @@ def test_a_long_eventful_run_is_drawn_around_its_failure():
     begin, end = qcalsim.plot_timeline(result).get_xlim()
     assert 450 < begin < 550 and 650 < end < 750
     assert qcalsim.plot_timeline(result, since=20, until=900).get_xlim() == (20, 900)
+
+
+def test_dots_are_as_dense_after_an_event_as_before():
+    drop = {"time": 1, "kind": "fidelity-drop", "drop": 0.001}
+    keys = {"schedule": {"mode": "none"}, "attempt_rate": 1000, "link": {"drift": {"rate": 0.002}}}
+    ax = qcalsim.plot_timeline(
+        qcalsim.simulate(chain(1, events=[drop], duration=100, **keys), timeline=True)
+    )
+    (times,) = [line.get_xdata() for line in ax.lines if "pairs" in line.get_label()]
+    assert len(times) > 30 and (times < 1).mean() < 0.05

@@ -67,11 +67,11 @@ def sweep(
         raise
     if len(result.failures) == result.points:
         raise InputError(f"every point failed; {failure_lines(result)[0]}", file=scenario)
-    pictures = sweep_pictures(result, plot, against)
-    with locked(user_path(out)):
-        add_files(user_path(out), "sweep", pictures)
     unused = overruled(result, options.overrides(settings, seed))
     warnings = [*unused, *result.warnings[:10], *failure_lines(result)]
     options.deliver(result, show_sweep, warnings, json, quiet)
+    pictures = sweep_pictures(result, plot, against)
+    with locked(user_path(out)):
+        add_files(user_path(out), "sweep", pictures)
     if not (json or quiet):
         say(console(), f"Saved in {out}: {', '.join(['results.csv', *pictures])}")

@@ -39,7 +39,7 @@ class Dispatcher:
         # Progress is counted in replications, so that it moves within a costly point too.
         self._weight = study.base.replications if study.simulate else 1
         self._total = total * self._weight
-        folder.find_replications(self._open)
+        folder.begin(self._open)
         self._done = self._total - sum(self._weight - self._credit(each) for each in self._open)
 
     def run(self, pool: Pool, progress: Progress | None) -> None:

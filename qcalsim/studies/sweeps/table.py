@@ -14,6 +14,7 @@ from qcalsim.display import Displayed
 from qcalsim.errors import InputError
 from qcalsim.files.folders import csv_text, document_text, read_document
 from qcalsim.files.records import Records
+from qcalsim.files.sweeps import BUSY
 from qcalsim.files.text import user_path
 from qcalsim.model.tables import frame
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
@@ -142,5 +143,7 @@ def read_sweep(folder: str | os.PathLike[str]) -> SweepResult:
         for name in HISTOGRAMS
         if f"{name}.csv" in records
     }
-    head = keys, saved["simulated"], saved["seed"], rows, tuple(saved["warnings"])
+    stale = "This is the last finished table. A later sweep in this folder has not finished."
+    warnings = (*[stale] * (folder / BUSY).exists(), *saved["warnings"])
+    head = keys, saved["simulated"], saved["seed"], rows, warnings
     return SweepResult(*head, histograms=histograms)

@@ -104,14 +104,16 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
         headline, summary = "No usable method delivers a pair that meets its threshold.", []
     elif usable:
         headline = f"Of the plans made to keep every threshold, {name} delivered the most."
-        summary = [f"It measured {rate} usable pairs a second{_lead(best, baseline)}."]
+        summary = [f"It measured {rate} usable pairs a second{_lead(best, methods, baseline)}."]
     else:
         headline = "No plan here can both be run and keep every threshold."
         summary = [f"The most usable pairs came from {name}: {rate} a second."]
     close = [
         f"“{row['method']}”"
         for row in usable
-        if row is not best and (row["ci_high"] or 0) >= (best["ci_low"] or math.inf)
+        if row is not best
+        and _all_usable(row, best)
+        and (row["ci_high"] or 0) >= (best["ci_low"] or math.inf)
     ]
     if close and best["goodput"]:
         summary.append(f"Its 95% interval overlaps that of {', '.join(close)}.")
@@ -133,14 +135,22 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
     return Page("comparison", headline, [*summary, *slips(methods)])
 
 
-def _lead(best: Row, baseline: str) -> str:
+def _all_usable(*rows: Row) -> bool:
+    """Intervals are of throughput, so they speak of goodput only where the two are the same."""
+    return all(row["goodput"] >= row["measured"] * (1 - 1e-9) for row in rows)
+
+
+def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
     low, high = best["difference_low"], best["difference_high"]
-    if best["method"] == baseline or low is None or high is None:
+    base = next((row for row in methods if row["method"] == baseline), best)
+    if base is best:
         return ""
+    if low is None or high is None or not _all_usable(best, base):
+        return f", against {words.rate(base['goodput'])} for “{baseline}”"
     if low <= 0 <= high:
         return f", which this run cannot tell apart from “{baseline}”"
     side = "more" if low > 0 else "fewer"
-    return f", {words.rate(abs(best['difference']))} {side} than “{baseline}” delivered in all"
+    return f", {words.rate(abs(best['difference']))} {side} than “{baseline}”"
 
 
 def _ranking(summary: Row) -> Section:

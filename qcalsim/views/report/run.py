@@ -26,7 +26,7 @@ from qcalsim.views.report.parts import (
 )
 from qcalsim.views.report.plan import BOUND, add_map, plan_section
 from qcalsim.views.report.playback import Playback
-from qcalsim.views.sweep_plot import setting
+from qcalsim.views.sweep_words import setting
 
 HEADLINES = {
     "agrees": "The simulation agrees with the prediction.",

@@ -26,7 +26,7 @@ from qcalsim.views.report.parts import (
 )
 from qcalsim.views.report.playback import compact
 from qcalsim.views.report.run import HEADLINES
-from qcalsim.views.sweep_plot import setting
+from qcalsim.views.sweep_words import apart_from, labeller, setting, sweep_remarks
 
 _CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
@@ -34,7 +34,8 @@ _FIGURES = {
     "shortest_activation": ("shortest activation", words.measured_time),
     "availability": ("up", words.percent),
     "predicted": ("predicted pairs/s", words.rate),
-    "worst_fidelity": ("worst fidelity", words.fidelity),
+    "goodput": ("goodput", words.rate),
+    "worst_fidelity": ("planned worst fidelity", words.fidelity),
     "mean_fidelity": ("mean fidelity", words.fidelity),
     "lowest_fidelity": ("lowest fidelity", words.fidelity),
     "mean_gap": ("mean wait", words.measured_time),
@@ -55,7 +56,8 @@ def sweep_page(saved: Records, room: int) -> Page:
     page.description = scenario.get("description", "")
     page.setting = f"{words.counted(sweep.points, 'point')} over {', '.join(sweep.keys)}"
     page.setting += f"; seed {sweep.seed}"
-    page.cautions = [*sweep.warnings]
+    page.cautions = [*sweep.warnings, *sweep_remarks(sweep)]
+    name_of = labeller(sweep)
     if failures := sweep.failures:
         page.cautions += remarks(((_where(sweep, r), r["error"]) for r in failures), " failed")
     if not rows:
@@ -68,7 +70,7 @@ def sweep_page(saved: Records, room: int) -> Page:
     several = any(row["path"] for row in rows)
     names = [*sweep.keys, *["path"] * several]
     named = [
-        ([*(_value(row[key]) for key in sweep.keys), *[path_name(row)] * several], row)
+        ([*(name_of(row, key)[:80] for key in sweep.keys), *[path_name(row)] * several], row)
         for row in rows[:MOST_ROWS]
     ]
     if sweep.simulated:
@@ -78,11 +80,16 @@ def sweep_page(saved: Records, room: int) -> Page:
         page.sections.append(Section("checks", "Measured against predicted", "", [table]))
     figures = {key: figure for key, figure in _FIGURES.items() if key in measures}
     lines = [
-        [*cells, row["status"] or "–", *(show(_number(row[k])) for k, (_, show) in figures.items())]
+        [
+            *cells,
+            row["status"] or "–",
+            *(show(_number(row[k])) for k, (_, show) in figures.items()),
+            str(row.get("point_seed")),
+        ]
         for cells, row in named
     ]
-    headers = [*names, "status", *(header for header, _ in figures.values())]
-    text = "To play one point, give its values to qcalsim run with --set and --out."
+    headers = [*names, "status", *(header for header, _ in figures.values()), "seed"]
+    text = "To play one point, give qcalsim run its values with --set, its --seed, and --out."
     table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
     page.sections.append(Section("plan", "The plans", text, [table]))
     if len(sweep.histograms) == len(HISTOGRAMS):
@@ -93,9 +100,10 @@ def sweep_page(saved: Records, room: int) -> Page:
 def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row]) -> None:
     points = sweep.histograms["fidelity"]["point"].unique().tolist()
     paths = {point: list(own) for point, own in groupby(rows, lambda row: row["point"])}
+    name_of = labeller(sweep)
     page.data["spreads"] = [
         spreads.choice(
-            "; ".join(_value(paths[point][0][key]) for key in sweep.keys),
+            "; ".join(name_of(paths[point][0], key) for key in sweep.keys),
             spreads.part(sweep.histograms, "point", point),
             paths[point],
         )
@@ -168,7 +176,7 @@ def _chart(
         data = {
             "measure": measure,
             "against": sweep.keys.index(against),
-            "keys": [_key(key, kept) for key in sweep.keys],
+            "keys": [_key(sweep, key, kept) for key in sweep.keys],
             "measures": [
                 {
                     "name": name,
@@ -191,15 +199,19 @@ def _chart(
     return data, cut if len(kept) < len(rows) else None
 
 
-def _key(key: str, rows: Sequence[Row]) -> dict[str, Any]:
-    """A swept key: its distinct values, and which of them each row has."""
+def _key(sweep: SweepResult, key: str, rows: Sequence[Row]) -> dict[str, Any]:
+    """A swept key: its distinct values, which of them each row has, and the keys that part its
+    series."""
+    name_of = labeller(sweep)
+    labels = {repr(row[key]): name_of(row, key) for row in rows}
     values = {repr(row[key]): row[key] for row in rows}
     number = {spelling: i for i, spelling in enumerate(values)}
     numeric = all(map(sweep_plot.is_number, values.values()))
     return {
         "name": words.printable(key),
         "label": words.printable(key + sweep_plot.unit_of(key)),
-        "values": [words.printable(_value(value)) for value in values.values()],
+        "values": [words.printable(label[:80]) for label in labels.values()],
+        "others": [sweep.keys.index(other) for other in apart_from(rows, sweep.keys, key)],
         "numbers": list(values.values()) if numeric else None,
         "log": numeric and sweep_plot.logarithmic(list(values.values())),
         "rows": [number[repr(row[key])] for row in rows],
@@ -220,9 +232,5 @@ def _number(value: Any) -> float | None:
     return float(f"{value:.6g}") if sweep_plot.is_number(value) and abs(value) < 1e300 else None
 
 
-def _value(value: Any) -> str:
-    return "–" if value is None else setting(value)[:80]
-
-
 def _where(sweep: SweepResult, row: Row) -> str:
-    return ", ".join(f"{key} = {_value(row[key])}" for key in sweep.keys if row[key] is not None)
+    return ", ".join(f"{k} = {setting(row[k])[:80]}" for k in sweep.keys if row[k] is not None)

@@ -17,6 +17,7 @@ from qcalsim.simulation import timeline
 from qcalsim.views.report import page as report_page
 from qcalsim.views.report.layout import map_data, positions
 from qcalsim.views.report.parts import check_table
+from qcalsim.views.words import rate
 from tests.helpers import chain, fixed
 
 
@@ -137,6 +138,12 @@ def test_a_bound_is_marked_and_never_wins(saved):
     comparison = qcalsim.compare(scenario, ["qlo", "min", "none"])
     assert comparison.rows[0]["goodput"] > comparison.rows[1]["goodput"]
     assert "keep every threshold, “min” delivered the most" in text(saved(comparison))
+
+
+def test_a_lead_in_goodput_is_not_given_in_throughput(saved):
+    scenario = chain(2, 0.9, link={"actual_drift": {"rate": 0.02}})
+    comparison = qcalsim.compare(scenario, ["none", "spc"], baseline="none")
+    assert f"against {rate(comparison.rows[0]['goodput'])} for “none”" in text(saved(comparison))
 
 
 def test_a_what_if_shows_its_change(saved, tmp_path):

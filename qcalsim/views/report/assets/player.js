@@ -55,17 +55,22 @@ class Player {
   /** What another recording of the same demands needs, to carry on from the same place. */
   get place() {
     const { time, playing, window: size } = this;
-    return { time, playing, size, path: this.path.number, speed: byId("speed").value };
+    const view = byId("view").selectedOptions[0].textContent, speed = byId("speed").value;
+    // A recording that is cut short must not pull the time back for the next one.
+    const later = time === this.recording.end && this.resumedAt > time ? this.resumedAt : time;
+    return { time: later, playing, size, speed, view, path: this.path.number, open: byId("now").open };
   }
 
-  resume({ time, playing, size, path, speed }) {
+  resume({ time, playing, size, speed, view, path, open }) {
     byId("path").value = Math.max(this.recording.paths.findIndex(({ number }) => number === path), 0);
     this.choose();
     if (this.windows.includes(size)) byId("window").value = this.windows.indexOf(size);
     byId("speed").value = speed;
-    this.time = time;
+    byId("view").selectedIndex = Math.max([...byId("view").options].findIndex((o) => o.textContent === view), 0);
+    byId("now").open = open;
+    this.time = this.resumedAt = time;
     this.draw();
-    this.play(playing);
+    this.play(playing && time < this.recording.end);
   }
 
   listen() {

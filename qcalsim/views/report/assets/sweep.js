@@ -10,7 +10,7 @@ const MARKS = [
 ];
 
 function sweepSeries(sweep, against, path) {
-  const others = sweep.keys.filter((key) => key !== against && key.values.length > 1);
+  const others = against.others.map((i) => sweep.keys[i]);
   const named = path === null && Object.keys(sweep.paths).length > 1;
   const series = new Map();
   sweep.path.forEach((own, row) => {

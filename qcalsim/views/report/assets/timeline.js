@@ -104,9 +104,17 @@ class TimelinePlot {
   drawPairs(path) {
     const { picture, frame: { x, y, left, right } } = this;
     const first = lastAtMost(path.time, this.from) + 1, last = lastAtMost(path.time, this.to);
-    const stride = Math.ceil((last - first + 1) / MOST_DOTS);
+    // A recorded mark may stand for many pairs. Every dot stands for about as many as the next, so
+    // that their density is the rate.
+    const before = (i) => path.pairs[i - 1] ?? 0, total = before(last + 1) - before(first);
+    const sizes = path.pairs.slice(first, last + 1).map((pairs, k) => pairs - before(first + k));
+    let covered = 0;
+    const usual = sizes.sort((a, b) => a - b).find((size) => (covered += size) >= total / 2) ?? 1;
+    const stride = Math.max(total / MOST_DOTS, usual);
     let d = "";
-    for (let i = first; i <= last; i += stride) d += `M${x(path.time[i])},${y(path.fidelity[i])}h0`;
+    for (let i = first; i <= last; i++) {
+      if (Math.floor(path.pairs[i] / stride) > Math.floor(before(i) / stride)) d += `M${x(path.time[i])},${y(path.fidelity[i])}h0`;
+    }
     svg(picture, "path", { d, class: "pairs", stroke: "#16202a", "stroke-width": 3.5, "stroke-linecap": "round" });
     if (path.threshold !== null) {
       const level = y(path.threshold);
