@@ -12,7 +12,7 @@ from qcalsim.errors import InputError, suggest
 from qcalsim.files.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.views.figures import GREY, PALETTE, axes, png, text
-from qcalsim.views.sweep_words import apart_from, labeller, loses_pairs, short_names
+from qcalsim.views.sweep_words import apart_from, equation, labeller, loses_pairs, short_names
 
 Row = dict[str, Any]
 
@@ -157,7 +157,7 @@ def _series(
     names = {i: f"path {i}" + f": {min(seen)}" * (len(seen) == 1) for i, seen in ends.items()}
     series = defaultdict(list)
     for row in rows:
-        parts = [_equation(short[key], name_of(row, key)) for key in others]
+        parts = [equation(short[key], name_of(row, key)) for key in others]
         series[*parts, *[names[row["path"]]] * (len(names) > 1)].append(row)
     labelled: dict[str, list[Row]] = {}
     for key, members in series.items():
@@ -165,10 +165,6 @@ def _series(
         label = label.replace("\n", ", ") if len(label) <= 48 else label
         labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = members
     return labelled
-
-
-def _equation(key: str, label: str) -> str:
-    return label if " = " in label else f"{key} = {label}"
 
 
 def is_number(value: Any) -> bool:

@@ -36,6 +36,11 @@ def labeller(result: SweepResult) -> Callable[[Row, str], str]:
     return lambda row, key: names[key][repr(row[key])]
 
 
+def equation(key: str, label: str) -> str:
+    """The label of a table already names its parts."""
+    return label if " = " in label else f"{key} = {label}"
+
+
 def _labels(values: dict[str, Any]) -> dict[str, str]:
     """Tables and lists go by the parts in which they differ."""
     parts = {name: dict(_leaves(value)) for name, value in values.items() if _is_table(value)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -26,7 +26,7 @@ from qcalsim.views.report.parts import (
 )
 from qcalsim.views.report.playback import compact
 from qcalsim.views.report.run import HEADLINES
-from qcalsim.views.sweep_words import apart_from, labeller, setting, sweep_remarks
+from qcalsim.views.sweep_words import apart_from, equation, labeller, sweep_remarks
 
 _CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
@@ -59,7 +59,9 @@ def sweep_page(saved: Records, room: int) -> Page:
     page.cautions = [*sweep.warnings, *sweep_remarks(sweep)]
     name_of = labeller(sweep)
     if failures := sweep.failures:
-        page.cautions += remarks(((_where(sweep, r), r["error"]) for r in failures), " failed")
+        page.cautions += remarks(
+            ((_where(sweep, r, name_of), r["error"]) for r in failures), " failed"
+        )
     if not rows:
         return page
 
@@ -142,12 +144,14 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
     how = "measured" if sweep.simulated else "predicted"
     key = f"total_{how}"
     if known := [row for row in rows if row.get(key) is not None]:
+        name_of = labeller(sweep)
         low, high = (pick(known, key=lambda row: row[key]) for pick in (min, max))
         summary.append(
             f"Total {how} throughput is {words.rate(low[key])} pairs a second throughout."
             if low is high
             else f"Total {how} throughput runs from {words.rate(low[key])} pairs a second "
-            f"({_where(sweep, low)}) to {words.rate(high[key])} ({_where(sweep, high)})."
+            f"({_where(sweep, low, name_of)}) to {words.rate(high[key])} "
+            f"({_where(sweep, high, name_of)})."
         )
     figures = [(f"{sweep.points:,}", "points")] + [
         (f"{judged.count(name):,}", label)
@@ -232,5 +236,6 @@ def _number(value: Any) -> float | None:
     return float(f"{value:.6g}") if sweep_plot.is_number(value) and abs(value) < 1e300 else None
 
 
-def _where(sweep: SweepResult, row: Row) -> str:
-    return ", ".join(f"{k} = {setting(row[k])[:80]}" for k in sweep.keys if row[k] is not None)
+def _where(sweep: SweepResult, row: Row, name_of: Callable[[Row, str], str]) -> str:
+    given = (key for key in sweep.keys if row[key] is not None)
+    return ", ".join(equation(key, name_of(row, key)[:80]) for key in given)
