@@ -7,7 +7,7 @@ demo: .venv/.run
 	$(BIN)/qcalsim run surfnet --out out/surfnet --force --check
 
 course: .venv/.course
-	$(BIN)/jupyter lab --ip=127.0.0.1 notebooks
+	$(BIN)/jupyter lab --ip=127.0.0.1 $(JUPYTER_FLAGS) notebooks
 
 test: lint
 	$(BIN)/pytest -q -n auto
