@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -125,7 +125,7 @@ def read_operations_log(
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
     fidelity = table.shares(at["fidelity"]).tolist() if "fidelity" in at else None
-    cells: list[Any]  # a link's name, or its two ends
+    cells: Sequence[str | Ends]  # a link's name, or its two ends
     if "source" in at and "destination" in at:
         cells = list(zip(table.text(at["source"]), table.text(at["destination"]), strict=True))
     elif "link" in at or len(links) > 1:
@@ -133,8 +133,10 @@ def read_operations_log(
     else:
         cells = list(links) * len(table)
 
-    entries, found = [], {}
-    for row, (time, cell, word) in enumerate(zip(times.tolist(), cells, states, strict=True)):
+    entries = []
+    found: dict[str | Ends, Ends] = {}
+    for row, time in enumerate(times.tolist()):
+        cell, word = cells[row], states[row]
         with _blaming(table, row):
             if cell not in found:
                 found[cell] = _named_link(cell, names, links)
