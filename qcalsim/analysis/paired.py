@@ -15,6 +15,7 @@ from qcalsim.model.arrays import Floats
 from qcalsim.model.demand import Demand
 
 _MEASURES = ("throughput", "goodput", "availability", "mean_fidelity")
+_NAMES = ("source", "destination", "start")
 _REQUEST = ["replication", "path", "number", "arrival"]
 
 
@@ -28,14 +29,11 @@ def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:
     whole = [(name, old[name].sum(axis=1), new[name].sum(axis=1)) for name in _MEASURES[:2]]
     down = [np.where(s.wanted, s.all_down, np.nan)[:count] for s in (before.samples, after.samples)]
     whole.append(("all_down", down[0], down[1]))
-    nowhere, same = (
-        dict.fromkeys(("path", "source", "destination", "start")),
-        same_paths(before, after),
-    )
+    nowhere, same = dict.fromkeys(("path", *_NAMES)), same_paths(before, after)
     rows = [nowhere | _row(*each) for each in (*whole, *_by_request(before, after, same))]
     for i, j in sorted(same.items()):
         demand = after.scenario.demands[i]
-        where = {"path": i, **{key: getattr(demand, key) for key in list(nowhere)[1:]}}
+        where = {"path": i, **{key: getattr(demand, key) for key in _NAMES}}
         rows += [where | _row(name, old[name][:, j], new[name][:, i]) for name in _MEASURES]
     return rows
 

@@ -16,20 +16,14 @@ from qcalsim.files.documents import parse_json, parse_toml
 from qcalsim.files.table import Table
 from qcalsim.model.fields import Section, seconds
 
-SOURCES: tuple[str, ...] = ("source", "src", "from", "origin", "node1", "node_1", "node_a")
-SOURCES += ("site_a", "site_1", "a_end", "end_a", "a_site")
-TARGETS: tuple[str, ...] = (
-    "destination",
-    "target",
-    "dst",
-    "dest",
-    "to",
-    "node2",
-    "node_2",
-    "node_b",
-    "node_z",
+SOURCES = (
+    *("source", "src", "from", "origin", "node1", "node_1", "node_a"),
+    *("site_a", "site_1", "a_end", "end_a", "a_site"),
 )
-TARGETS += ("site_b", "site_z", "site_2", "z_end", "b_end", "end_b", "end_z", "z_site", "b_site")
+TARGETS = (
+    *("destination", "target", "dst", "dest", "to", "node2", "node_2", "node_b", "node_z"),
+    *("site_b", "site_z", "site_2", "z_end", "b_end", "end_b", "end_z", "z_site", "b_site"),
+)
 
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "–"}
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?", re.IGNORECASE)

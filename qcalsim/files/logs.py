@@ -13,7 +13,7 @@ from qcalsim.analysis.drift_log import DriftLog, Trace, spoiled_start, stokes_tr
 from qcalsim.errors import InputError
 from qcalsim.files.log_columns import KNOWN, STOKES, Columns, find_columns
 from qcalsim.files.table import Table, read_table
-from qcalsim.files.table_times import DAY, past_midnight
+from qcalsim.files.table_times import DATED, DAY, past_midnight
 from qcalsim.model.arrays import Floats
 from qcalsim.model.ticks import LONGEST_TIME
 
@@ -60,7 +60,7 @@ class _Reader:
         if not polarimeter and origin > 0 and times[0] == 0 and not interval:
             origin = 0.0  # the clock starts at the calibration, though that row's value is junk
         # A float holds a time since 1970 to the microsecond, and no better.
-        ages = np.round(times - origin, 6 if abs(origin) > 1e8 else 9) - start
+        ages = np.round(times - origin, 6 if abs(origin) > DATED else 9) - start
         last = int(np.argmax(np.where(self.good, ages, -np.inf)))
         if ages[last] > LONGEST_TIME:
             cause = f"the log spans {ages[last]:.3g} s; name the unit, as in 'time [ns]'"

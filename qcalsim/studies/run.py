@@ -180,12 +180,13 @@ def _ordered(plan: Plan, changes: Mapping[float | str, Plan]) -> Changes:
     replans = any(getattr(e, "reroute", 0) or getattr(e, "replan", 0) for e in scenario.events)
     if timed and (replans or has_requests(scenario)):
         raise InputError("changes cannot be used with requests or events that bring a new plan")
+    first = hardware(plan)
     for time, later in timed:
         if not 0 <= time < plan.system.scenario.duration:
             raise InputError(f"the change at {time:g} s is outside the run")
         if shape(later) != shape(plan):
             raise InputError(f"the plan for {time:g} s has other links or routes than the first")
-        if other := [key for key, own in hardware(later).items() if own != hardware(plan)[key]]:
+        if other := [key for key, own in hardware(later).items() if own != first[key]]:
             raise InputError(
                 f"the plan for {time:g} s has another {other[0]}, which no plan can change"
             )

@@ -76,7 +76,7 @@ def predict(
     if not scenario.protocol.worst_storage(len(cycles)):
         return Prediction(rate * availability, scenario.schedule.mode == "triggered")
     guaranteed = storage_loss(scenario, len(cycles)) < math.inf
-    if not all(cycle.activation_time and cycle.link.success for cycle in cycles):
+    if not all(cycle.activation_time for cycle in cycles):
         return Prediction(0.0, guaranteed=guaranteed)
     if not _waiting(scenario, [cycle.link for cycle in cycles]).exact:
         return Prediction(None, guaranteed=guaranteed)

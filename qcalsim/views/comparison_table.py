@@ -20,12 +20,17 @@ def marked(row: Mapping[str, Any]) -> str:
     return str(row["method"]) + marks(row)
 
 
+def loses_pairs(row: Mapping[str, Any]) -> bool:
+    """Whether some of a method's pairs fell below their threshold."""
+    return bool(row["goodput"] < row["measured"] * (1 - 1e-9))
+
+
 def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     """A sentence on plans that keep every threshold on paper, but did not in the run."""
     shares = [
         f"{row['method']} {100 * (1 - row['goodput'] / row['measured']):.3g}%"
         for row in rows
-        if row["feasible"] and row["goodput"] < row["measured"] * (1 - 1e-9)
+        if row["feasible"] and loses_pairs(row)
     ]
     return [f"Pairs below threshold, against the plan: {', '.join(shares)}."] * bool(shares)
 

@@ -38,7 +38,7 @@ def show_operations(out: Console, summary: dict[str, Any], names: list[str]) -> 
 
 def _epochs(out: Console, rows: list[dict[str, Any]], names: list[str]) -> None:
     if len(rows) > MOST_ROWS:
-        verdicts = Counter(row["verdict"] or "not judged" for row in rows)
+        verdicts = Counter(row["verdict"] or words.NOT_JUDGED for row in rows)
         counts = ", ".join(f"{count:,} {word}" for word, count in verdicts.most_common())
         say(out, f"Paths epoch by epoch: {counts}. --json and --out list them.")
         return
@@ -51,7 +51,7 @@ def _epochs(out: Console, rows: list[dict[str, Any]], names: list[str]) -> None:
                 *(words.time(row[key]) for key in ("start", "end")),
                 *(words.rate(row[key]) for key in ("predicted", "measured")),
                 words.span(row["ci_low"], row["ci_high"]),
-                row["verdict"] or ("link down" if row["predicted"] == 0 else "not judged"),
+                row["verdict"] or ("link down" if row["predicted"] == 0 else words.NOT_JUDGED),
             ]
             for row in rows
         ],

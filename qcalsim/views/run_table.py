@@ -70,11 +70,7 @@ def show_run(result: Result) -> None:
     for note in summary["notes"]:
         say(out, note)
     if declined := sum(bool(p["verdict"]) and p["predicted"] is None for p in paths):
-        say(
-            out,
-            f"The formula is not judged on {declined:,} of {words.counted(len(paths), 'path')}, "
-            "where its assumptions do not hold. What was measured stands.",
-        )
+        say(out, words.unjudged_sentence(declined, len(paths)))
     if not declined or summary["verdict"] == "disagrees":
         say(out, words.verdict_sentence(summary))
 

@@ -13,6 +13,7 @@ from qcalsim.files.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.views.figures import GREY, PALETTE, axes, png, text
 from qcalsim.views.sweep_words import apart_from, equation, labeller, loses_pairs, short_names
+from qcalsim.views.words import path_name
 
 Row = dict[str, Any]
 
@@ -153,7 +154,7 @@ def _series(
     short = dict(zip(others, short_names(others), strict=True))
     ends = defaultdict(set)
     for row in rows:
-        ends[row["path"]].add(f"{row['source']} → {row['destination']}")
+        ends[row["path"]].add(path_name(row))
     names = {i: f"path {i}" + f": {min(seen)}" * (len(seen) == 1) for i, seen in ends.items()}
     series = defaultdict(list)
     for row in rows:

@@ -12,6 +12,7 @@ from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.views import words
 
 Row = dict[str, Any]
+Labeller = Callable[[Row, str], str]
 
 _MOST_REMARKS = 8
 _ABOUT_EFFORT = re.compile(r"replications should settle|More replications would tell")
@@ -30,7 +31,7 @@ def short_names(keys: Sequence[str]) -> list[str]:
     return last if len(set(last)) == len(last) else list(keys)
 
 
-def labeller(result: SweepResult) -> Callable[[Row, str], str]:
+def labeller(result: SweepResult) -> Labeller:
     """Gives a row's value of a swept key a name that no other value of that key has."""
     names = {key: _labels({repr(row[key]): row[key] for row in result.rows}) for key in result.keys}
     return lambda row, key: names[key][repr(row[key])]

@@ -86,7 +86,18 @@ def verdict_sentence(summary: dict[str, Any]) -> str:
     return f"On {some}, the evidence cannot yet tell whether {what} holds to {within}."
 
 
+def unjudged_sentence(count: int, paths: int) -> str:
+    return (
+        f"The formula is not judged on {count:,} of {counted(paths, 'path')}, "
+        "where its assumptions do not hold. What was measured stands."
+    )
+
+
+def path_name(row: dict[str, Any]) -> str:
+    return f"{row['source']} → {row['destination']}"
+
+
 def request(row: dict[str, Any]) -> str:
     """A path, with its start if it has one, since a trace may have many between two nodes."""
     start = f" at {time(row['start'])}" if row.get("start") else ""
-    return f"{row['source']} → {row['destination']}{start}"
+    return path_name(row) + start

@@ -10,7 +10,7 @@ from statistics import median
 from qcalsim.files import record_shapes as shapes
 from qcalsim.files.records import Records
 from qcalsim.views import words
-from qcalsim.views.comparison_table import BOUND, marked, paired, slips
+from qcalsim.views.comparison_table import BOUND, loses_pairs, marked, paired, slips
 from qcalsim.views.report import layout, spreads
 from qcalsim.views.report.parts import (
     MOST_ROWS,
@@ -21,11 +21,11 @@ from qcalsim.views.report.parts import (
     Section,
     Table,
     check_table,
-    path_name,
     remarks,
 )
 from qcalsim.views.report.plan import add_map, link_table
 from qcalsim.views.report.playback import Playback
+from qcalsim.views.words import path_name
 
 _NO_TIMELINE = (
     "This comparison has no timeline to play. To record one, use qcalsim compare with --out, or "
@@ -137,7 +137,7 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
 
 def _all_usable(*rows: Row) -> bool:
     """Intervals are of throughput, so they speak of goodput only where the two are the same."""
-    return all(row["goodput"] >= row["measured"] * (1 - 1e-9) for row in rows)
+    return not any(map(loses_pairs, rows))
 
 
 def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:

@@ -21,7 +21,7 @@ class Badge:
     """A verdict, or the lack of one."""
 
     verdict: str | None
-    instead: str = "not judged"
+    instead: str = words.NOT_JUDGED
     kind = "badge"
 
 
@@ -92,10 +92,6 @@ class Page:
     data: dict[str, Any] = field(default_factory=dict)
     cut: str | None = None
     """What was left out to keep the file small."""
-
-
-def path_name(path: Row) -> str:
-    return f"{path['source']} → {path['destination']}"
 
 
 def remarks(named: Iterable[tuple[str, str | None]], kind: str = "") -> list[str]:

@@ -9,7 +9,8 @@ from qcalsim.files import record_shapes as shapes
 from qcalsim.files.records import Records
 from qcalsim.views import words
 from qcalsim.views.report import layout
-from qcalsim.views.report.parts import Bar, Page, Row, Section, Table, path_name, remarks
+from qcalsim.views.report.parts import Bar, Page, Row, Section, Table, remarks
+from qcalsim.views.words import path_name
 
 BOUND = (
     "This is a bound that no network can run: each path has its own copy of the links it shares."

@@ -13,7 +13,8 @@ from qcalsim.files.records import Records
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 from qcalsim.simulation.trace import STATES
 from qcalsim.views import words
-from qcalsim.views.report.parts import MOST_ROWS, Row, path_name
+from qcalsim.views.report.parts import MOST_ROWS, Row
+from qcalsim.views.words import path_name
 
 MOST_MARKS = 30_000
 FIDELITY_STEPS = 100_000

@@ -21,12 +21,12 @@ from qcalsim.views.report.parts import (
     Section,
     Table,
     check_table,
-    path_name,
     remarks,
 )
 from qcalsim.views.report.plan import BOUND, add_map, plan_section
 from qcalsim.views.report.playback import Playback
 from qcalsim.views.sweep_words import setting
+from qcalsim.views.words import path_name
 
 HEADLINES = {
     "agrees": "The simulation agrees with the prediction.",
@@ -75,10 +75,7 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     verdict, headline = run["verdict"], HEADLINES[run["verdict"]]
     summary = [words.verdict_sentence({**run, "paths": judged})]
     if declined:
-        why = (
-            f"The formula is not judged on {declined:,} of {words.counted(len(paths), 'path')}, "
-            "where its assumptions do not hold. What was measured stands."
-        )
+        why = words.unjudged_sentence(declined, len(paths))
         summary = [*summary * any(path["verdict"] == verdict for path in judged), why]
     if not any(path["verdict"] == verdict for path in judged):
         verdict = None

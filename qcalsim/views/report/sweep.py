@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
@@ -21,12 +21,12 @@ from qcalsim.views.report.parts import (
     Section,
     Table,
     check_table,
-    path_name,
     remarks,
 )
 from qcalsim.views.report.playback import compact
 from qcalsim.views.report.run import HEADLINES
-from qcalsim.views.sweep_words import apart_from, equation, labeller, sweep_remarks
+from qcalsim.views.sweep_words import Labeller, apart_from, equation, labeller, sweep_remarks
+from qcalsim.views.words import path_name
 
 _CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
@@ -52,12 +52,12 @@ def sweep_page(saved: Records, room: int) -> Page:
     needed = ("source", "destination", "status", "total_predicted", *_CHECK * sweep.simulated)
     if rows and (missing := [key for key in needed if key not in rows[0]]):
         raise saved.damaged(SUMMARY, f"its rows have no {missing[0]}")
-    page = _opening(sweep, rows, scenario["tolerance"])
+    name_of = labeller(sweep)
+    page = _opening(sweep, rows, scenario["tolerance"], name_of)
     page.description = scenario.get("description", "")
     page.setting = f"{words.counted(sweep.points, 'point')} over {', '.join(sweep.keys)}"
     page.setting += f"; seed {sweep.seed}"
     page.cautions = [*sweep.warnings, *sweep_remarks(sweep)]
-    name_of = labeller(sweep)
     if failures := sweep.failures:
         page.cautions += remarks(
             ((_where(sweep, r, name_of), r["error"]) for r in failures), " failed"
@@ -67,7 +67,7 @@ def sweep_page(saved: Records, room: int) -> Page:
 
     measures = [m for m in sweep_plot.measures(sweep) if not m.endswith(_UNPLOTTED)]
     if measures:
-        page.data["sweep"], page.cut = _chart(sweep, rows, measures, room)
+        page.data["sweep"], page.cut = _chart(sweep, rows, measures, room, name_of)
         page.sections.append(Section("chart", "The trend", widget="sweep"))
     several = any(row["path"] for row in rows)
     names = [*sweep.keys, *["path"] * several]
@@ -95,14 +95,13 @@ def sweep_page(saved: Records, room: int) -> Page:
     table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
     page.sections.append(Section("plan", "The plans", text, [table]))
     if len(sweep.histograms) == len(HISTOGRAMS):
-        _add_spreads(page, sweep, rows)
+        _add_spreads(page, sweep, rows, name_of)
     return page
 
 
-def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row]) -> None:
+def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row], name_of: Labeller) -> None:
     points = sweep.histograms["fidelity"]["point"].unique().tolist()
     paths = {point: list(own) for point, own in groupby(rows, lambda row: row["point"])}
-    name_of = labeller(sweep)
     page.data["spreads"] = [
         spreads.choice(
             "; ".join(name_of(paths[point][0], key) for key in sweep.keys),
@@ -124,7 +123,7 @@ def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row]) -> None:
     page.sections.append(section)
 
 
-def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
+def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float, name_of: Labeller) -> Page:
     judged = [r["verdict"] for r in rows if r.get("verdict") and r["predicted"] is not None]
     verdict, summary = worst(judged), []
     if verdict:
@@ -144,7 +143,6 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
     how = "measured" if sweep.simulated else "predicted"
     key = f"total_{how}"
     if known := [row for row in rows if row.get(key) is not None]:
-        name_of = labeller(sweep)
         low, high = (pick(known, key=lambda row: row[key]) for pick in (min, max))
         summary.append(
             f"Total {how} throughput is {words.rate(low[key])} pairs a second throughout."
@@ -166,7 +164,7 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
 
 
 def _chart(
-    sweep: SweepResult, rows: Sequence[Row], measures: list[str], room: int
+    sweep: SweepResult, rows: Sequence[Row], measures: list[str], room: int, name_of: Labeller
 ) -> tuple[dict[str, Any], str | None]:
     """The table by columns, with as many whole points as fit."""
     first = "total_measured" if sweep.simulated else "total_predicted"
@@ -180,7 +178,7 @@ def _chart(
         data = {
             "measure": measure,
             "against": sweep.keys.index(against),
-            "keys": [_key(sweep, key, kept) for key in sweep.keys],
+            "keys": [_key(sweep, key, kept, name_of) for key in sweep.keys],
             "measures": [
                 {
                     "name": name,
@@ -203,10 +201,9 @@ def _chart(
     return data, cut if len(kept) < len(rows) else None
 
 
-def _key(sweep: SweepResult, key: str, rows: Sequence[Row]) -> dict[str, Any]:
+def _key(sweep: SweepResult, key: str, rows: Sequence[Row], name_of: Labeller) -> dict[str, Any]:
     """A swept key: its distinct values, which of them each row has, and the keys that part its
     series."""
-    name_of = labeller(sweep)
     labels = {repr(row[key]): name_of(row, key) for row in rows}
     values = {repr(row[key]): row[key] for row in rows}
     number = {spelling: i for i, spelling in enumerate(values)}
@@ -236,6 +233,6 @@ def _number(value: Any) -> float | None:
     return float(f"{value:.6g}") if sweep_plot.is_number(value) and abs(value) < 1e300 else None
 
 
-def _where(sweep: SweepResult, row: Row, name_of: Callable[[Row, str], str]) -> str:
+def _where(sweep: SweepResult, row: Row, name_of: Labeller) -> str:
     given = (key for key in sweep.keys if row[key] is not None)
     return ", ".join(equation(key, name_of(row, key)[:80]) for key in given)
