@@ -37,7 +37,7 @@ from qcalsim.files.table_layout import (
 )
 from qcalsim.files.table_numbers import MISSING, CellError, decimal_mark, to_numbers
 from qcalsim.files.table_times import is_stamp, order_in, to_seconds
-from qcalsim.files.text import read_text
+from qcalsim.files.text import read_table_text
 from qcalsim.model import fields
 from qcalsim.model.arrays import Floats
 
@@ -60,7 +60,10 @@ def read_table(
     rows with too many cells and cells that cannot be read are the caller's to count: see
     ``Table.dropped``.
     """
-    return parse_table(read_text(path), str(path), known, headerless=headerless, junk=junk)
+    text, warnings = read_table_text(path, known)
+    table = parse_table(text, str(path), known, headerless=headerless, junk=junk)
+    table.warnings += warnings
+    return table
 
 
 def parse_table(
@@ -102,6 +105,8 @@ class Table:
         """The order of day and month, if it is known from beyond the column that is read."""
         self.dropped: list[int] = []
         """With ``junk``, the lines of the rows left out for having too many cells."""
+        self.warnings: list[str] = []
+        """What the file holds beside this table, for the caller to pass on."""
         if self.names:
             grid.drop(grid.copies(self.names))
             self._take_units()
@@ -113,6 +118,20 @@ class Table:
         self._check_rows()
         self.lines = grid.lines
         """Each row's line in the file, from 1."""
+        self._unname_empty_repeats()
+
+    def _unname_empty_repeats(self) -> None:
+        """Where columns share a name, as on a form, the name goes to those that are filled in."""
+        columns: dict[str, list[int]] = {}
+        for column, name in enumerate(self.names):
+            columns.setdefault(name.casefold(), []).append(column)
+        names = list(self.names)
+        for name, repeats in columns.items():
+            if name and len(repeats) > 1:
+                kept = [column for column in repeats if self.has_values(column)] or repeats[:1]
+                for column in set(repeats) - set(kept):
+                    names[column] = ""
+        self.names = tuple(names)
 
     def _take_units(self) -> None:
         """Move a row of units, if numbers stand below it, into the header."""
@@ -185,6 +204,9 @@ class Table:
     def text(self, column: int) -> list[str]:
         """The cells, trimmed. One that is missing is empty."""
         return self._grid.text(column)
+
+    def has_values(self, column: int) -> bool:
+        return any(cell.casefold() not in MISSING for cell in self.text(column))
 
     def labels(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
         """A column of a few repeated words: the words in capitals, and each row's index in them."""

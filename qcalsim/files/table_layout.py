@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 SPACE = " "
@@ -48,6 +48,11 @@ def readings(name: str) -> Iterator[tuple[str, str]]:
         yield fold(suffix[1]), suffix[2] or suffix[3]
     else:
         yield fold(name), ""
+
+
+def count_known(names: Iterable[str], words: Collection[str]) -> int:
+    """How many of a line's cells name a column. ``words`` are the columns' folded names."""
+    return sum(any(word in words for word, _ in readings(name)) for name in names)
 
 
 def is_number(cell: str) -> bool:
@@ -115,7 +120,7 @@ def find_layout(lines: list[str], known: Collection[str], headerless: bool) -> L
             continue
         for separator in (*separators, "--"):
             names = _header_cells(lines[i], separator)
-            hits = sum(any(word in words for word, _ in readings(name)) for name in names)
+            hits = count_known(names, words)
             if not hits:
                 continue
             below = [lines[j] for j in rows if j > i][:8]

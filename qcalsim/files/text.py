@@ -5,9 +5,12 @@ from __future__ import annotations
 import codecs
 import os
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 from qcalsim.errors import InputError, shown
+from qcalsim.files.packing import GZIP, gunzip
+from qcalsim.files.workbooks import is_workbook, workbook_text
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,6 +19,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SAVE_AGAIN = "save the table as .xlsx or CSV"
+_UNPACK = "unpack it first, since only gzip of a single file is read"
+_NOT_TEXT = {
+    rb"\xd0\xcf\x11\xe0": ("an .xls workbook, or an Office file with a password", _SAVE_AGAIN),
+    rb"PK\x03\x04.{26}mimetype.{0,40}opendocument\.spreadsheet": ("an .ods workbook", _SAVE_AGAIN),
+    rb"PK\x03\x04.*xl/workbook\.bin": ("an .xlsb workbook", _SAVE_AGAIN),
+    rb"PK\x03\x04": ("a zip archive or a damaged workbook", _UNPACK),
+    rb".{257}ustar(?:\x00|  \x00)": ("a tar archive", _UNPACK),
+    rb"\x1f\x8b": ("a gzip file inside another", _UNPACK),
+    rb"BZh\d1AY&SY": ("a bzip2 file", _UNPACK),
+    rb"\xfd7zXZ\x00": ("an xz file", _UNPACK),
+    rb"\x28\xb5\x2f\xfd": ("a Zstandard file", _UNPACK),
+}
 # Read as Windows-1252, Cyrillic and East Asian code pages give whole words of accented letters,
 # and UTF-8 with a stray byte gives pairs such as "Ã¼".
 _NOT_WESTERN = re.compile(r"(?![äöüßÄÖÜéèàçñ°µ]{4})[\xa1-\xff\ufffd]{4}|Ã[\xa1-\xbf]")
@@ -30,8 +46,13 @@ def user_path(given: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(given))
 
 
-def read_text(path: Path) -> str:
-    """The file's text with ``\\n`` line ends. It may be UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def format_suffix(path: Path) -> str:
+    """The suffix that tells a file's format, in lower case: ``.gml`` for ``net.GML.gz``."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's bytes, unpacked if it is a gzip file, whatever its name."""
     try:
         data = path.read_bytes()
     except FileNotFoundError:
@@ -40,10 +61,32 @@ def read_text(path: Path) -> str:
         raise InputError("this is a folder, not a file", file=str(path)) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", file=str(path)) from None
-    text = decode(data, str(path))
+    return gunzip(data, str(path)) if data.startswith(GZIP) else data
+
+
+def read_text(path: Path) -> str:
+    """The file's text with ``\\n`` line ends. It may be UTF-8, UTF-16, UTF-32 or Windows-1252.
+
+    A gzip file is unpacked, and an Excel workbook gives its table as tab-separated text.
+    """
+    return read_table_text(path, ())[0]
+
+
+def read_table_text(path: Path, known: Collection[str]) -> tuple[str, list[str]]:
+    """As ``read_text``, with warnings of the sheets that are not read.
+
+    ``known`` holds the names that the table's columns may have, which tell its sheet from others.
+    """
+    data, name = read_bytes(path), str(path)
+    if is_workbook(data):
+        return workbook_text(data, name, known)
+    for signature, (kind, advice) in _NOT_TEXT.items():
+        if re.match(signature, data, re.DOTALL):
+            raise InputError(f"this is {kind}, not a text file; {advice}", file=name, line=1)
+    text = decode(data, name)
     if not text or text.isspace():
-        raise InputError("the file is empty", file=str(path))
-    return text
+        raise InputError("the file is empty", file=name)
+    return text, []
 
 
 def decode(data: bytes, name: str) -> str:
