@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from qcalsim.errors import InputError
 from qcalsim.files import columns
 from qcalsim.files.blame import checked
@@ -37,6 +39,10 @@ def read_demands(
     }
     for i in [i for i, sets in keyed.items() if sets.is_time and table.is_clock(i)]:
         values[i], keyed[i] = table.seconds(i).tolist(), columns.Column(keyed[i].key)
+    for i in [i for i, sets in keyed.items() if sets.key == ("start",)]:
+        starts = np.array([columns.as_number(cell) for cell in values[i]], float)
+        table.check_day_numbers(i, starts)
+    warnings += table.file_warnings()
     for row, pair in enumerate(ends):
         line = int(table.lines[row])
         given: dict[str, Any] = dict(zip(("source", "destination"), pair, strict=True))
@@ -70,6 +76,8 @@ def _layout(table: Table, warnings: list[str]) -> tuple[int, int, dict[int, colu
     if unused := [others[i] for i, sets in found.items() if sets is None]:
         keys = [key for key in Demand.model_fields if key not in ("source", "destination")]
         warnings.append(f"demand columns {columns.unused_warning(unused, keys)}")
+    if nameless := table.spare(range(table.width)):
+        table.warnings.append(f"these columns are not used: {nameless}")
     return *ends, {i: sets for i, sets in found.items() if sets}
 
 

@@ -81,7 +81,8 @@ def _read(path: Path, warnings: list[str]) -> Table:
             f"a time or a fidelity, the first on line {line}."
         )
     times, values = times[rows], values[rows]
-    table.refuse_serial_dates(time, times)
+    table.check_day_numbers(time, times)
+    warnings += table.file_warnings()
     if clock or table.is_stamped(time) or times[0] >= DATED:
         if clock and date is None and times[0]:
             warnings.append(f"{path.name}: ages count from the first row's clock reading.")

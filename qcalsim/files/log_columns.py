@@ -13,6 +13,7 @@ from qcalsim.errors import InputError, shown
 from qcalsim.files.table import Table
 from qcalsim.files.table_layout import is_number
 from qcalsim.model import fields
+from qcalsim.model.arrays import Floats
 
 _STAMPS = ("timestamp", "t stamp", "datetime", "date")
 _ALIASES = {
@@ -31,6 +32,12 @@ _ALIASES = {
 }
 KNOWN = [*_ALIASES, *(alias for aliases in _ALIASES.values() for alias in aliases)]
 STOKES = ("s1", "s2", "s3")
+_NOVOPTEL = "Novoptel PM1000"
+_TAKEN_AS_NOVOPTEL = (
+    "there is no header, so the rows are taken to be Novoptel's: 16-bit Stokes components, with "
+    "nanoseconds in the first of five columns"
+)
+_MIDDLE = 2.0**15
 _NAME_THEM = "name the columns in order with --columns, such as --columns time,fidelity"
 _INTERVAL = re.compile(
     r"(?:time ?interval|sample ?period)[ _(\[]*([nuµm]?s)[)\]]?\s*[:=]\s*(\d+(?:[.,]\d+)?)", re.I
@@ -47,7 +54,7 @@ class Columns:
     """The seconds between rows, if the preamble says."""
     zero: float = 0.0
     """The reading that stands for a Stokes component of 0."""
-    remark: str | None = None
+    remarks: tuple[str, ...] = ()
 
 
 def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
@@ -61,8 +68,9 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
             cause = f"names {len(names)} columns, but the table has {table.width}"
             raise InputError(cause, ("columns",), table.file)
         table.names = (*names, *[""] * (table.width - len(names)))
+    novoptel = "sampleperiod_ns" in preamble.lower()
     if not table.names:
-        return _by_position(table, interval, "sampleperiod_ns" in preamble.lower())
+        return _by_position(table, interval, novoptel)
     found = {role: table.find(*aliases) for role, aliases in _ALIASES.items()}
     at = {role: column for role, column in found.items() if column is not None}
     stokes = all(role in at for role in STOKES)
@@ -80,12 +88,42 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
         at["date"] = date
     if (link := table.find("link", "fibre", "fiber", "edge")) is not None:
         _refuse_several_links(table, link)
-    remark = None
-    if unused := given if stokes else given[1:]:
-        remark = f"the {unused[0]} column is not used; to fit it, name it alone with --columns"
-    elif not stokes and (spare := table.spare({*at.values(), link, date})):
-        remark = f"these columns are not used: {spare}; --columns can choose another"
-    return Columns(_format(preamble, at, quantity), quantity, at, interval, remark=remark)
+    zero = _stokes_zero(table, at, novoptel) if stokes else 0.0
+    if novoptel and zero and at.get("time") == 0:
+        _count_nanoseconds(table)
+    name = _NOVOPTEL if novoptel and zero else _format(preamble, at, quantity)
+    unused = given if stokes else given[1:]
+    remarks = [
+        f"the {role} column is not used; to fit it, name it alone with --columns" for role in unused
+    ]
+    # An instrument's other columns restate its readings, and --columns skips others on purpose.
+    if names is None and name.endswith(" table"):
+        told = [found[role] for role in unused]
+        if spare := table.spare({*at.values(), *told, link, at.get("date")}):
+            remarks.append(f"these columns are not used: {spare}; --columns can choose another")
+    return Columns(name, quantity, at, interval, zero, tuple(remarks))
+
+
+def _sampled_stokes(table: Table, at: dict[str, int]) -> Floats:
+    """A sample of the vectors that can be read, with components along axis 0."""
+    stokes = np.array([table.sampled_numbers(at[role]) for role in STOKES])
+    return stokes[:, np.isfinite(stokes).all(axis=0)].clip(-1e9, 1e9)
+
+
+def _stokes_zero(table: Table, at: dict[str, int], novoptel: bool) -> float:
+    """2¹⁵ if the components are unsigned 16-bit numbers, as Novoptel's are, and otherwise 0."""
+    stokes = _sampled_stokes(table, at)
+    unsigned = ((stokes % 1 == 0) & (stokes >= 0) & (stokes < 2 * _MIDDLE)).all(axis=0)
+    if not unsigned.size or unsigned.mean() < 0.9 or stokes.max() <= 1:
+        return 0.0
+    lengths = np.linalg.norm(stokes / _MIDDLE - 1, axis=0)
+    return _MIDDLE if novoptel or np.mean(np.abs(lengths - 1) < 0.05) > 0.9 else 0.0
+
+
+def _count_nanoseconds(table: Table) -> None:
+    """Novoptel's first column of five is a time in nanoseconds, unless its name says otherwise."""
+    if table.width == 5 and not table.unit(0):
+        table.names = ("time [ns]", *(table.names[1:] or ("power", *STOKES)))
 
 
 def _refuse_several_links(table: Table, column: int) -> None:
@@ -118,24 +156,30 @@ def _by_position(table: Table, interval: float | None, novoptel: bool) -> Column
     numeric = is_number(middle[-1]) and any(cell[:1].isdigit() or is_number(cell) for cell in first)
     if numeric and 3 <= width <= 5:
         table.load(range(width))
-        zero = 2.0**15 if novoptel else 0.0
         at = {role: width - 3 + i for i, role in enumerate(STOKES)}
+        if zero := _stokes_zero(table, at, novoptel):
+            if width > 3:
+                at["power"] = width - 4
+            if width == 5 and np.ptp(np.nan_to_num(table.numbers(0))) > 0:
+                at["time"] = 0
+                _count_nanoseconds(table)
+            remarks = () if novoptel else (_TAKEN_AS_NOVOPTEL,)
+            return Columns(_NOVOPTEL, "stokes", at, interval, zero, remarks)
         stokes = np.array([table.numbers(column)[:1000] for column in at.values()])
-        lengths = np.linalg.norm(stokes.clip(-1e9, 1e9) - zero, axis=0)
-        if novoptel or np.mean(np.abs(lengths - 0.85) < 0.3) > 0.5:
+        lengths = np.linalg.norm(stokes.clip(-1e9, 1e9), axis=0)
+        if np.mean(np.abs(lengths - 0.85) < 0.3) > 0.5:
             if width == 5:
                 at |= {"time": 0, "power": 1}
             elif width == 4:
                 steps = np.diff(table.seconds(0)[:1000])
                 at["time" if np.sum(steps > 0) > 9 * np.sum(steps < 0) else "power"] = 0
-            name = "Novoptel PM1000" if novoptel else "Stokes table"
-            if novoptel:
-                at.pop("time", None)
-            return Columns(name, "stokes", at, interval, zero)
+            if novoptel and width == 5:
+                _count_nanoseconds(table)
+            return Columns("Stokes table", "stokes", at, interval)
     elif numeric and width <= 2 and np.mean(np.abs(table.numbers(width - 1)[:5] - 0.8) < 0.3) > 0.5:
         at = {"time": 0, "fidelity": 1} if width == 2 else {"fidelity": 0}
         remark = f"there is no header, so the columns are taken to be {' and '.join(at)}"
-        return Columns("fidelity table", "fidelity", at, interval, remark=remark)
+        return Columns("fidelity table", "fidelity", at, interval, remarks=(remark,))
     raise table.error(
         "this does not look like a drift log: no header names S1, S2 and S3, fidelity, QBER or "
         f"visibility, and the first row is {shown(' '.join(first))}; if it is one, {_NAME_THEM}",

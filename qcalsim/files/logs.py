@@ -43,7 +43,7 @@ class _Reader:
         self.table, self.columns, self.at = table, columns, columns.at
         self.good = np.ones(len(table), bool)
         self.junk = {"too many cells": table.dropped} if table.dropped else {}
-        self.warnings = [columns.remark] if columns.remark else []
+        self.warnings = list(columns.remarks)
 
     def read(self, interval: float | None, start: float) -> DriftLog:
         self._trim_ends()
@@ -82,13 +82,8 @@ class _Reader:
                 f"ages count from the first reading, at {origin:g} s; if the calibration was at "
                 f"0 s, pass --start=-{origin:g}"
             )
-        if not interval and self.table.may_be_serial_dates(self.at["time"], origin, ages[last]):
-            self.warnings.append(
-                "the times are taken as seconds, but look like a spreadsheet's dates; if they "
-                "are days, name the column 'time [d]', in the file or with --columns"
-            )
         found = self.columns
-        warnings = (*self._junk_report(), *self.warnings)
+        warnings = (*self._junk_report(), *self.table.warnings, *self.warnings)
         return DriftLog(self.table.file, found.format, found.quantity, traces, self.junk, warnings)
 
     def _reject(self, which: Mask | Rows, cause: str) -> None:
@@ -144,6 +139,7 @@ class _Reader:
             )
         times = table.seconds(self.at["time"], self.at.get("date"))
         self._reject(np.isnan(times), "a time that cannot be read")
+        table.check_day_numbers(self.at["time"], times)
         good = np.flatnonzero(self.good)
         if table.is_clock(self.at["time"]) and times[good].max() <= DAY:
             times[good] = past_midnight(times[good])

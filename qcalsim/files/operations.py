@@ -26,7 +26,7 @@ def resolve_operations(
     by_ends = {link.ends: link for link in links}
     demands, sources = scenario.demands, Sources(scenario, warnings)
     if scenario.requests:
-        demands += _more_requests(scenario, scenario.requests, sources, names)
+        demands += _more_requests(scenario, scenario.requests, sources, names, warnings)
     events = tuple(
         _event(scenario, event, names, by_ends, ("events", i))
         for i, event in enumerate(scenario.events)
@@ -42,10 +42,10 @@ def resolve_operations(
 
 
 def _more_requests(
-    scenario: Scenario, keys: Requests, sources: Sources, names: Names
+    scenario: Scenario, keys: Requests, sources: Sources, names: Names, warnings: list[str]
 ) -> tuple[Demand, ...]:
     """Random requests become a stream for each pair of nodes, which is the same process."""
-    demands = read_trace(scenario, keys, sources, names)
+    demands = read_trace(scenario, keys, sources, names, warnings)
     if not keys.arrival_rate:
         for key in ("nodes", "holding_time"):
             if getattr(keys, key) is not None:

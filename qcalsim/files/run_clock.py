@@ -103,7 +103,7 @@ def _read_starts(file: Timed) -> Floats:
         raise table.error("the time is missing", int(np.isnan(times).argmax()), column)
     if times.max() > _LAST_DATE:
         raise table.error("this is too late to be a time or a date", int(times.argmax()), column)
-    table.refuse_serial_dates(column, times)
+    table.check_day_numbers(column, times)
     if table.is_clock(column) and file.date is None and (back := np.diff(times) < -DAY / 2).any():
         raise table.error(
             "the clock goes back by over 12 hours. If this is the next day, add a date column or "

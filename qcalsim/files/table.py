@@ -48,6 +48,7 @@ _OTHER_KINDS = {
 }
 _UNIX = ("", "unix", "epoch", "utc", "posix")  # seconds, by custom alone
 _LATEST = 1e11  # seconds since 1970, in the year 5138
+_DAY_NUMBERS = (36_526, 73_051)  # the years 2000 to 2099, in a spreadsheet
 _SPELLINGS = {"secs": "s", "msec": "ms", "mins": "min", "hr": "h", "hrs": "h"}
 
 
@@ -106,7 +107,7 @@ class Table:
         self.dropped: list[int] = []
         """With ``junk``, the lines of the rows left out for having too many cells."""
         self.warnings: list[str] = []
-        """What the file holds beside this table, for the caller to pass on."""
+        """What was left unread or in doubt, for the caller to pass on."""
         if self.names:
             grid.drop(grid.copies(self.names))
             self._take_units()
@@ -229,6 +230,14 @@ class Table:
         self._refuse_unread(column, values, "a number")
         return values
 
+    def sampled_numbers(self, column: int) -> Floats:
+        """Up to 200 of ``numbers`` from all along the column, which are quick to read."""
+        cells = [row[column] if column < len(row) else "" for row in self._sampled]
+        try:
+            return to_numbers(cells, self._decimal)
+        except CellError:
+            return self._numbers(column)[:: len(self) // 200 + 1]  # which blames the right line
+
     def shares(self, column: int) -> Floats:
         """As ``numbers``, and a column headed ``[%]`` is in hundredths too."""
         return self.numbers(column) / (100 if self.is_percent(column) else 1)
@@ -237,8 +246,18 @@ class Table:
         return self.unit(column) in ("%", "percent", "pct")
 
     def spare(self, used: Collection[int | None]) -> str:
-        """The names of the other columns, for a warning."""
-        return ", ".join(shown(n) for i, n in enumerate(self.names) if n and i not in used)
+        """The other columns, for a warning: those with a name, and those with values alone."""
+        named = [shown(name) for i, name in enumerate(self.names) if name and i not in used]
+        return ", ".join(named + [f"column {i + 1} (no name)" for i in self.nameless()])
+
+    def nameless(self) -> list[int]:
+        """The columns with values under an empty heading, but for one that numbers the rows."""
+        columns = [i for i, name in enumerate(self.names) if not name and self.has_values(i)]
+        if 0 in columns:
+            counting = [str(number) for number in range(len(self) + 1)]
+            if self.text(0) in (counting[:-1], counting[1:]):
+                columns.remove(0)
+        return columns
 
     def is_clock(self, column: int) -> bool:
         """Whether the column holds clock readings with no date."""
@@ -250,18 +269,29 @@ class Table:
         sample = self._sample(column)
         return sum(map(is_stamp, sample)) * 2 > len(sample)
 
-    def may_be_serial_dates(self, column: int, first: float, span: float) -> bool:
-        """Whether times read as seconds could be a spreadsheet's dates: days since 1900."""
-        bare = not self.unit(column) and not any(":" in cell for cell in self._sample(column))
-        return bare and 36_526 < first < 73_051 and span < 30
+    def check_day_numbers(self, column: int, times: Floats) -> None:
+        """Times read as seconds may be a spreadsheet's dates, which count days since 1900.
 
-    def refuse_serial_dates(self, column: int, times: Floats) -> None:
-        if (times % 1).any() and self.may_be_serial_dates(column, times.min(), np.ptp(times)):
-            raise self.error(
-                "these may be seconds, or a spreadsheet's dates, which count days. Say which in "
-                "the header, as 'time [s]' or 'time [d]'",
-                column=column,
-            )
+        Those that are likely to be are refused, and those that just could be get a warning.
+        """
+        times = times[~np.isnan(times)]
+        if self.unit(column) or not len(times) or any(":" in c for c in self._sample(column)):
+            return
+        first, last = np.quantile(times, [0.05, 0.95], method="nearest")  # a log may hold junk
+        if not _DAY_NUMBERS[0] < first <= last < _DAY_NUMBERS[1]:
+            return
+        advice = "Say which in the header, as 'time [s]' or 'time [d]'"
+        if self._junk:
+            advice += ", or with --columns"
+        doubt = f"may be seconds, or a spreadsheet's dates, which count days. {advice}"
+        dated = bool(self.names) and "date" in fold(self.names[column])
+        if dated or ((times % 1).any() and last - first < 366):
+            raise self.error(f"these {doubt}", column=column)
+        self.warnings.append(f"the times are taken as seconds, but they {doubt}")
+
+    def file_warnings(self) -> list[str]:
+        """``warnings`` as sentences that name the file."""
+        return [f"{Path(self.file).name}: {warning}." for warning in self.warnings]
 
     def seconds(self, column: int, date: int | None = None) -> Floats:
         """The cells as seconds, with NaN for an empty one.

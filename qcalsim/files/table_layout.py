@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import dropwhile
 
 SPACE = " "
 COMMENTS = ("#", "%", "//")
@@ -124,6 +125,7 @@ def find_layout(lines: list[str], known: Collection[str], headerless: bool) -> L
             if not hits:
                 continue
             below = [lines[j] for j in rows if j > i][:8]
+            names = _without_indent(names, below, separator)
             fitting = [s for s in (separator, *separators) if _fits(below, s, len(names))]
             chosen = fitting[0] if fitting else separator
             if chosen == "--" or (headerless and hits < 2 and not _heads(names, below, chosen)):
@@ -134,6 +136,16 @@ def find_layout(lines: list[str], known: Collection[str], headerless: bool) -> L
     if best:
         return best[1]
     return _without_header(lines, rows, separators) if headerless and rows else None
+
+
+def _without_indent(names: list[str], rows: list[str], separator: str) -> list[str]:
+    """The header without its leading empty cells, if the rows have no cells to go under them."""
+    named = list(dropwhile(lambda name: not name, names))
+    if len(named) == len(names) or not rows:
+        return names
+    cells = [split(row, separator) for row in rows]
+    narrower = sum(len(row) == len(named) and bool(row[0]) for row in cells) * 2 > len(rows)
+    return named if narrower and all(len(row) < len(names) for row in cells) else names
 
 
 def _fits(rows: list[str], separator: str, width: int) -> bool:

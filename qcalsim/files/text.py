@@ -6,9 +6,11 @@ import codecs
 import os
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 
 from qcalsim.errors import InputError, shown
+from qcalsim.files.code_pages import decode_western
 from qcalsim.files.packing import GZIP, gunzip
 from qcalsim.files.workbooks import is_workbook, workbook_text
 
@@ -32,9 +34,8 @@ _NOT_TEXT = {
     rb"\xfd7zXZ\x00": ("an xz file", _UNPACK),
     rb"\x28\xb5\x2f\xfd": ("a Zstandard file", _UNPACK),
 }
-# Read as Windows-1252, Cyrillic and East Asian code pages give whole words of accented letters,
-# and UTF-8 with a stray byte gives pairs such as "Ã¼".
-_NOT_WESTERN = re.compile(r"(?![äöüßÄÖÜéèàçñ°µ]{4})[\xa1-\xff\ufffd]{4}|Ã[\xa1-\xbf]")
+_XML_ENCODING = re.compile(rb"""<\?xml[^>]{0,100}?encoding=["']((?!utf)[\w-]+)""", re.IGNORECASE)
+_JAPANESE_ESCAPE = b"\x1b$B"  # ISO-2022-JP, whose bytes would all pass for ASCII
 
 
 def user_path(given: str | os.PathLike[str]) -> Path:
@@ -99,7 +100,7 @@ def decode(data: bytes, name: str) -> str:
             raise InputError(
                 f"the text is damaged or cut short: it is not valid {encoding}", (), name, line
             ) from None
-        text = _western(data, name)
+        text = _as_declared(data) or decode_western(data, name)
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError("this is not a text file", (), name, line)
@@ -108,17 +109,12 @@ def decode(data: bytes, name: str) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
-def _western(data: bytes, name: str) -> str:
-    """Unmarked text that is not UTF-8, unless it shows that it is not Windows-1252 either."""
-    text = data.decode("cp1252", "replace")
-    if "\0" not in text and (odd := _NOT_WESTERN.search(text)):
-        raise InputError(
-            "the text is neither UTF-8 nor Windows-1252, and its code page cannot be told; "
-            "save the file as UTF-8",
-            file=name,
-            line=text.count("\n", 0, odd.start()) + 1,
-        )
-    return text
+def _as_declared(data: bytes) -> str | None:
+    """The text of an XML file, in the code page that it names."""
+    if declared := _XML_ENCODING.match(data):
+        with suppress(LookupError, ValueError):
+            return data.decode(declared[1].decode())
+    return None
 
 
 def _marked(data: bytes) -> str | None:
@@ -128,4 +124,4 @@ def _marked(data: bytes) -> str | None:
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > 0.4 * len(data[:400]) and min(even, odd) < 4:  # UTF-16 with no mark
         return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+    return "iso-2022-jp" if _JAPANESE_ESCAPE in data[:100_000] and data.isascii() else None

@@ -49,6 +49,7 @@ _STATES = {
     **dict.fromkeys(["down", "failed", "outage", "off", "offline", "0", "false"], "down"),
     **dict.fromkeys(MISSING),
 }
+_SAME_TIME = 2e-6  # seconds; a date is held to the microsecond
 _JOINS = re.compile(r"\s*(?:<->|->|--|[-–—↔→/|:,;_ ])\s*")
 
 
@@ -68,6 +69,8 @@ class Sources:
         files = [source.timed for source in (self.trace, self.log) if source]
         self.clock = RunClock(files, scenario.start_date)
         warnings += self.clock.warnings
+        for file in files:
+            warnings += file.table.file_warnings()
 
 
 class _Source(NamedTuple):
@@ -78,7 +81,7 @@ class _Source(NamedTuple):
 
 
 def read_trace(
-    scenario: Scenario, keys: Requests, sources: Sources, names: Names
+    scenario: Scenario, keys: Requests, sources: Sources, names: Names, warnings: list[str]
 ) -> tuple[Demand, ...]:
     if not sources.trace:
         return ()
@@ -92,7 +95,14 @@ def read_trace(
     start, stop = sources.clock.starts(timed), sources.clock.stops(timed)
     blank = np.full(len(table), math.nan)
     if "duration" in at:
-        stop = np.where(np.isnan(stop), np.round(start + table.seconds(at["duration"]), 9), stop)
+        after_duration = np.round(start + table.seconds(at["duration"]), 9)
+        if (differs := np.abs(after_duration - stop) > _SAME_TIME).any():
+            warnings.append(
+                f"{Path(table.file).name}: the duration is not used where there is a stop, and "
+                f"they disagree in {differs.sum():,} of {len(table):,} rows, the first on line "
+                f"{table.lines[differs.argmax()]}."
+            )
+        stop = np.where(np.isnan(stop), after_duration, stop)
     pairs = table.numbers(at["pairs"]) if "pairs" in at else blank
     floor = table.shares(at["min_fidelity"]) if "min_fidelity" in at else blank
 
@@ -175,6 +185,10 @@ def _open(
     known = list(chain([names[0] for names in columns.values()], *columns.values()))
     table = read_table(scenario._origin.folder / keys.path, known)
     at = {key: i for key, names in columns.items() if (i := table.find(*names)) is not None}
+    if "link" in columns and not ("source" in at and "destination" in at):
+        at = {key: i for key, i in at.items() if key not in ("source", "destination")}
+    elif "link" in at:  # the two ends name the link already
+        del at["link"]
     timed = Timed(table, table.require(*columns[time]), at.get("stop"))
     if spare := table.spare({*at.values(), timed.date}):
         warnings.append(f"{keys.path}: these columns are not used: {spare}.")

@@ -40,14 +40,18 @@ PSY = (
     + rows(lambda t, s, f: f"{t % 5}.5\t0.2\t{join(s, chr(9))}\t100.1\t100.1")
     + "STOP Date: 1/2/2024\nSTOP Time: 10:00:22\n"
 )
+SIXTEEN_BITS = rows(lambda t, s, f: f"{t * 10**9},50000,{join(32768 + 32767 * s, digits=0)}")
 FORMATS = {
+    "an indented header": "\tTime(s)\tS1\tS2\tS3\tDOP(%)\tMean DOP(%)\n"
+    + rows(lambda t, s, f: f"{t}\t{join(s, chr(9))}\t100\t100"),
+    "Novoptel's integers with no time": "# SamplePeriod_ns=2000000000;\n"
+    + rows(lambda t, s, f: f"50000,{join(32768 + 32767 * s, digits=0)}"),
     "plain": PLAIN,
     "Thorlabs": PAX,
     "Thorlabs, decimal commas": PAX.replace(".", ",").replace(";0,00:", ";0.00:"),
     "General Photonics": PSY,
     "Novoptel": "Time_s,S0,S1,S2,S3\n" + rows(lambda t, s, f: f"{t},0.04,{join(s)}"),
-    "Novoptel's integers": "# ATE=16;\n# SamplePeriod_ns=2000000000;\n"
-    + rows(lambda t, s, f: f"{t * 10**9},50000,{join(32768 + 32767 * s, digits=0)}"),
+    "Novoptel's integers": "# ATE=16;\n# SamplePeriod_ns=2000000000;\n" + SIXTEEN_BITS,
     "bare time and Stokes": rows(lambda t, s, f: f"{t} {join(s, ' ')}"),
     "bare time and fidelity": rows(lambda t, s, f: f"{t},{f:.6f}"),
     "QBER": "t [ms];QBER (%)\n" + rows(lambda t, s, f: f"{1000 * t};{200 * (1 - f) / 3:.4f}"),
@@ -158,10 +162,46 @@ def test_a_junk_value_at_time_0_does_not_move_the_ages(read):
     assert list(read(PLAIN.replace("1.000000", "n/a")).traces[""].times) == list(TIMES[1:])
 
 
-def test_spreadsheet_dates_are_pointed_out(read):
-    text = "time,fidelity\n" + rows(lambda t, s, f: f"{45000 + t / 16},{f:.6f}")
-    assert "time [d]" in read(text).warnings[0]
-    assert read(text, columns=["time [d]", "fidelity"]).span == 22 / 16 * 86400
+@pytest.mark.parametrize(("header", "days"), [("time", 1 / 16), ("time", 3.25), ("Date", 1)])
+def test_a_spreadsheets_day_numbers_never_pass_for_seconds(header, days, read):
+    text = f"{header},fidelity\n" + rows(lambda t, s, f: f"{45000 + t * days},{f:.6f}")
+    with pytest.raises(InputError, match=r"spreadsheet's dates.*'time \[d\]'"):
+        read(text)
+    assert read(text, columns=["time [d]", "fidelity"]).span == 22 * days * 86400
+    assert read(text, columns=["time [s]", "fidelity"]).span == 22 * days
+
+
+def test_whole_numbers_that_could_be_days_are_pointed_out(read):
+    log = read("time,fidelity\n" + rows(lambda t, s, f: f"{45000 + t},{f:.6f}"))
+    assert log.span == 22
+    assert "time [d]" in log.warnings[0]
+
+
+@pytest.mark.parametrize("names", [None, "time,power,s1,s2,s3", "t [ns],,s1,s2,s3"])
+def test_novoptels_time_column_counts_and_not_its_sample_period(names, read):
+    log = read("# SamplePeriod_ns=640;\n" + SIXTEEN_BITS, columns=names and names.split(","))
+    assert_known_curve(log)
+    assert (log.format, log.warnings) == ("Novoptel PM1000", ())
+
+
+def test_sixteen_bit_components_are_known_without_the_preamble(read):
+    assert_known_curve(read("time [ns],S0,S1,S2,S3\n" + SIXTEEN_BITS))
+    assert_known_curve(bare := read(SIXTEEN_BITS))
+    assert "Novoptel" in bare.warnings[0]
+
+
+def test_positive_counts_are_not_taken_for_sixteen_bit_components(read):
+    log = read("time,S1,S2,S3\n0,900,0,0\n1,0,900,0\n")
+    assert log.traces[""].fidelities == pytest.approx([1, 0.5])
+
+
+def test_every_column_that_is_not_fitted_is_named(read):
+    text = "time,fidelity,qber,vis,,room\n" + rows(lambda t, s, f: f"{t},{f:.6f},0,1,20,7")
+    qber, visibility, others = read(text).warnings
+    assert "qber" in qber and "visibility" in visibility
+    assert "'room', column 5 (no name)" in others
+    stokes = "time,S1,S2,S3,room\n" + rows(lambda t, s, f: f"{t},{join(s)},20")
+    assert "'room'" in read(stokes).warnings[0]
 
 
 def test_start_moves_the_reference_reading(read):
