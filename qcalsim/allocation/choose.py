@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from qcalsim.allocation import rules
 from qcalsim.allocation.aligned import aligned
 from qcalsim.allocation.num.solver import num
 from qcalsim.allocation.policies import recorded, triggered
-from qcalsim.allocation.problem import Allocation, Allocator, Problem
+from qcalsim.allocation.problem import Allocation, Allocator, Path, Problem, availability
 from qcalsim.allocation.qlo import qlo, qlo_bound
+from qcalsim.allocation.routing import admit
 from qcalsim.allocation.slsqp import slsqp
 from qcalsim.allocation.spc import spc
 from qcalsim.errors import InputError, shown
@@ -91,7 +93,59 @@ def _checked(problem: Problem, answer: Any) -> Allocation:
         return Allocation(times)
     if fault := _fault(problem, answer):
         raise refuse(f"gave {fault}")
-    return replace(answer, activation=times)
+    answer = replace(answer, activation=times, paths=_rerouted(problem, answer, refuse))
+    return _with_claims_marked(problem, answer)
+
+
+def _rerouted(
+    problem: Problem, answer: Allocation, refuse: Callable[[str], InputError]
+) -> tuple[Path, ...] | None:
+    """The paths on the allocator's own routes, with rates and fidelities worked out afresh."""
+    if answer.paths is None:
+        return None
+    paths = []
+    for given in answer.paths:
+        ends = given.demand.source, given.demand.destination
+        joined = all(ordered(*hop) in problem.system.index for hop in pairwise(given.route))
+        if not joined or (*given.route[:1], *given.route[-1:]) != ends:
+            raise refuse(f"gave a route that does not join {' and '.join(ends)}: {given.route}")
+        path = admit(problem.system, given.index, given.demand, given.route)
+        if not isinstance(path, Path):
+            raise refuse(f"gave {path.name} a route that cannot serve it: {path.reason}")
+        paths.append(path)
+    if {path.index for path in problem.paths} - {path.index for path in paths}:
+        raise refuse("left a path out of `paths`; give all of them, or none")
+    return tuple(paths)
+
+
+def _with_claims_marked(problem: Problem, answer: Allocation) -> Allocation:
+    """A path cannot be up for longer than its least active link, so a claim that it is gives way
+    to the product formula. Other claims stand, and the notes say whose they are."""
+    paths = {path.index: path for path in answer.paths or problem.paths}
+    possible = {}
+    for index, claimed in answer.availability.items():
+        if index in paths:
+            path = paths[index]
+            times = answer.private.get(index, [answer.activation[i] for i in path.links])
+            duties = [
+                availability([link], [time])
+                for link, time in zip(problem.links_of(path), times, strict=False)
+            ]
+            if claimed <= min(duties) * (1 + 1e-9):
+                possible[index] = claimed
+    notes = list(answer.notes)
+    if len(possible) < len(answer.availability):
+        notes.append(
+            "The allocator claimed more availability than a path's links have, so the plan uses "
+            "the product formula for that path."
+        )
+    if possible:
+        notes.append(
+            "The predicted availability is the allocator's own claim; only a run can check it."
+        )
+    if answer.upper_bound is not None:
+        notes.append("The upper bound is the allocator's own claim, and is not checked.")
+    return replace(answer, availability=possible, notes=tuple(notes))
 
 
 def _fault(problem: Problem, answer: Allocation) -> str | None:

@@ -17,7 +17,7 @@ from qcalsim.model.system import System
 from qcalsim.model.ticks import runnable
 from qcalsim.model.werner import ROUNDING, to_fidelity, to_werner
 from qcalsim.theory.product import product_availability
-from qcalsim.theory.protocols import predict, protocol_notes
+from qcalsim.theory.protocols import predict, protocol_notes, storage_reason
 
 
 def make_plan(
@@ -126,6 +126,9 @@ def _predict(
     if availability and worst < (path.demand.min_fidelity or 0.0) - ROUNDING:
         status = "below-threshold"
         reason = f"its pairs fall to fidelity {worst:.6g}, under its {path.demand.min_fidelity:g}"
+        if not path.guaranteed:
+            links = [cycle.link for cycle in own]
+            reason = storage_reason(system.scenario, links, path.demand.min_fidelity or 0.0)
     elif path.index in allocation.starved or not availability:
         status, reason = "starved", "the plan leaves it almost no time with all its links active"
         reason = allocation.starved.get(path.index, reason)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import partial
 
 from qcalsim.allocation import rules
 from qcalsim.allocation.problem import Allocation, Problem
@@ -29,7 +30,7 @@ def triggered(problem: Problem) -> Allocation:
     duty = {i: _duty(problem.links[i], activation[i], keys) for i in problem.users}
     return Allocation(
         activation,
-        upper_bound=lambda: ceiling(problem),
+        upper_bound=partial(ceiling, problem),
         availability={p.index: math.prod(duty[i] for i in p.links) for p in problem.paths},
         notes=(
             "Links calibrate when a probe says so. The plan shows the oldest that each can get on "

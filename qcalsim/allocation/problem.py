@@ -38,6 +38,9 @@ class Path:
     """The Werner parameter delivered by fresh links."""
     budget: float
     """The most that its links' losses may add up to; infinite without a threshold."""
+    guaranteed: bool = True
+    """False if storage up to the cut-off can take a pair below the threshold by itself. The
+    budget is then for drift alone."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -70,11 +70,12 @@ class Replanner:
         if isinstance(found, PathPlan):
             return replace(found, demand=demand)
         pin = self._routes > 1 or bool(self._avoided)
-        if self._avoided and isinstance(detour := self._first_fit(demand, self._router), Path):
+        detour = self._first_fit(demand, self._router) if self._avoided else None
+        if isinstance(detour, Path) and (detour.guaranteed or not found.guaranteed):
             found = detour
         if pin and found.route != self._router.shortest(demand.source, demand.destination):
             demand = demand.model_copy(update={"route": found.route})
-        return Path(index, demand, found.route, found.links, found.rate, found.werner, found.budget)
+        return replace(found, index=index, demand=demand)
 
     def is_detour(self, demand: Demand, route: tuple[str, ...]) -> bool:
         """Whether an outage has put the demand off its usual route."""
@@ -83,10 +84,11 @@ class Replanner:
     def _first_fit(self, demand: Demand, router: Router) -> Path | PathPlan:
         ends = demand.source, demand.destination
         first = self._admit(demand, demand.route or router.shortest(*ends))
-        if isinstance(first, PathPlan) and self._routes > 1 and not demand.route:
-            others = (self._admit(demand, r) for r in router.k_shortest(*ends, self._routes))
-            return next((path for path in others if isinstance(path, Path)), first)
-        return first
+        if (isinstance(first, Path) and first.guaranteed) or self._routes == 1 or demand.route:
+            return first
+        others = (self._admit(demand, r) for r in router.k_shortest(*ends, self._routes))
+        usable = [path for path in others if isinstance(path, Path)]
+        return max(usable, key=lambda path: path.guaranteed, default=first)
 
     def _admit(self, demand: Demand, route: tuple[str, ...] | None) -> Path | PathPlan:
         key = demand.source, demand.destination, demand.min_fidelity, route

@@ -11,12 +11,12 @@ from typing import Any
 from qcalsim.allocation.problem import Path, Problem
 from qcalsim.errors import InputError
 from qcalsim.model.demand import Demand
-from qcalsim.model.link import Ends, natural
+from qcalsim.model.link import Ends, Link, natural
 from qcalsim.model.plan import PathPlan
 from qcalsim.model.system import System
 from qcalsim.model.werner import ROUNDING, allowed_loss, to_fidelity
 from qcalsim.theory.product import longest_run
-from qcalsim.theory.protocols import path_terms, storage_reason
+from qcalsim.theory.protocols import fresh_werner, path_terms
 
 MOST_SEARCHES = 200
 """Destinations whose distances are kept."""
@@ -116,20 +116,34 @@ def admit(
         dead.append("no swap ever succeeds")
     if dead:
         return PathPlan(demand, "infeasible", dead[0], route, best_fidelity=best)
-    if budget < -ROUNDING or (budget < 1e-6 and longest_run(links, max(budget, 0)) < 1e-9):
-        reason = storage_reason(system.scenario, links, demand.min_fidelity or 0.0) or (
-            f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "
-            f"{best:.6g}, with every link just calibrated"
+    if _leaves_time(links, budget):
+        return Path(index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0))
+    fresh = fresh_werner(system.scenario, links)
+    budget = allowed_loss(fresh, demand.min_fidelity)
+    if _leaves_time(links, budget):  # pairs that are not stored for long are still good
+        return Path(
+            index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0), False
         )
-        return PathPlan(demand, "infeasible", reason, route, best_fidelity=best)
-    return Path(index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0))
+    reason = (
+        f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "
+        f"{to_fidelity(fresh):.6g}, with every link just calibrated"
+    )
+    return PathPlan(demand, "infeasible", reason, route, best_fidelity=best)
+
+
+def _leaves_time(links: Sequence[Link], budget: float) -> bool:
+    """Whether the links can be active at all within this budget of loss."""
+    if budget < -ROUNDING:
+        return False
+    return budget >= 1e-6 or longest_run(links, max(budget, 0)) >= 1e-9
 
 
 def candidates(problem: Problem, k: int) -> dict[int, list[Path]]:
     """By ``Path.index``: those of a demand's ``k`` shortest routes that can meet its threshold.
 
     A demand that names its route has that one alone. A demand that is missing from
-    ``problem.paths`` is here if one of its longer routes would do.
+    ``problem.paths`` is here if one of its longer routes would do. Routes with no guarantee count
+    only if the demand has no other.
     """
     found = {path.index: [path] for path in problem.paths}
     router = problem.router or Router(problem.system)
@@ -139,4 +153,7 @@ def candidates(problem: Problem, k: int) -> dict[int, list[Path]]:
             for route in router.k_shortest(demand.source, demand.destination, k)[1:]:
                 if isinstance(path := admit(problem.system, index, demand, route), Path):
                     found.setdefault(index, []).append(path)
-    return dict(sorted(found.items()))
+    return {
+        index: [path for path in paths if path.guaranteed] or paths
+        for index, paths in sorted(found.items())
+    }

@@ -26,6 +26,7 @@ from qcalsim.analysis.validation import (
     judged_given_phases,
     measure,
     predict_with,
+    prediction_error,
     rounding,
 )
 from qcalsim.analysis.verdicts import worst
@@ -73,6 +74,7 @@ class EpochValidator:
         self._broken = _broken_assumption(self._scenario, stages)
         self._spreads: dict[tuple[int, int], float] = {}
         self._slack: defaultdict[int, dict[int, float]] = defaultdict(dict)  # by path and epoch
+        self._errors: defaultdict[int, dict[int, float]] = defaultdict(dict)
         self.rows: list[dict[str, Any]] = []
         """From the last check: a row for each path in each epoch."""
 
@@ -105,7 +107,9 @@ class EpochValidator:
         predicted = math.fsum(parts) if len(parts) == len(served) else None
         measured = measure(columns, served, duration, spreads)
         slack = sum(sum(each.values()) for each in self._slack.values())
-        return checks, judged(self._scenario, predicted, measured, len(samples), duration, slack)
+        error = math.fsum(checks[i].error for i in served)
+        total = judged(self._scenario, predicted, measured, len(samples), duration, slack, error)
+        return checks, total
 
     def _seconds(self, epoch: int) -> float:
         return (self._stages[epoch].end - self._stages[epoch].start) / TICKS_PER_SECOND
@@ -147,7 +151,9 @@ class EpochValidator:
                 interval = partial(rate_interval, rates, *counts, self._spreads[epoch, index])
                 predicted = predict_with(scenario, path, self._model, seconds)
                 slack = self._slack[index][epoch] = rounding(scenario, path, stage.start, stage.end)
-                judge = partial(judged, scenario, 0.0 if down else predicted)
+                error = 0.0 if down else prediction_error(scenario, path, self._model, seconds)
+                self._errors[index][epoch] = error * seconds / scenario.duration
+                judge = partial(judged, scenario, 0.0 if down else predicted, error=error)
                 check = judge(interval(), n, seconds, slack)
                 reason = _FEW_ATTEMPTS if check.note else None
                 if check.verdict == "disagrees" and len(self._stages) > 1:
@@ -216,7 +222,8 @@ class EpochValidator:
             check = Check(None, measured, "inconclusive", note=note)
         else:
             slack = sum(self._slack[rows[0]["path"]].values())
-            check = judged(self._scenario, mean("predicted"), measured, n, duration, slack)
+            error = sum(self._errors[rows[0]["path"]].values())
+            check = judged(self._scenario, mean("predicted"), measured, n, duration, slack, error)
         wrong = [row for row in rows if row["verdict"] == "disagrees"]
         if wrong and check.verdict != "disagrees":
             note = f"It disagrees with the prediction in the epoch from {wrong[0]['start']:g} s."

@@ -82,8 +82,8 @@ def effort_note(checks: list[Check], replications: int) -> str | None:
         return None
     if needed > 10**7:
         return (
-            f"Pairs are too rare to judge: it would take some {needed:.0e} replications of this "
-            "length. Raise attempt_rate or duration, or the tolerance."
+            f"Pairs are too rare to judge: it would take {needed:.0e} replications of this "
+            "length, or more. Raise attempt_rate or duration, or the tolerance."
         )
     return f"About {needed:,} replications should settle it (--set replications={needed})."
 

@@ -25,6 +25,13 @@ class Interval:
             return math.inf
         return max(self.mean - self.low, self.high - self.mean)
 
+    def widened(self, error: float) -> Interval:
+        """With an independent error of this half-width added."""
+        if not error or self.low is None or self.high is None:
+            return self
+        below, above = (math.hypot(end - self.mean, error) for end in (self.low, self.high))
+        return Interval(self.mean, self.mean - below, self.mean + above)
+
 
 def mean_interval(values: Floats, tail: float = _TAIL) -> Interval:
     """Student's t interval."""

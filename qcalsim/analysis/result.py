@@ -16,10 +16,10 @@ from qcalsim.analysis.explain import chance_note, effort_note, path_note
 from qcalsim.analysis.requests import request_columns, request_figures, request_summary
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import Check
-from qcalsim.analysis.verdicts import Verdict, worst
+from qcalsim.analysis.verdicts import Verdict, judgement, worst
 from qcalsim.display import Displayed
 from qcalsim.model.arrays import Floats
-from qcalsim.model.plan import Plan
+from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import frame, plain
 from qcalsim.model.ticks import TICKS_PER_SECOND
@@ -54,7 +54,8 @@ class Result(Displayed):
     def __repr__(self) -> str:
         counts = ((len(self.checks), "path"), (len(self.samples), "run"))
         paths, runs = (f"{n} {noun}{'s' * (n != 1)}" for n, noun in counts)
-        return f"<Result: {paths}, {runs}, {self.verdict}{'; see .warnings' * bool(self.warnings)}>"
+        warned = "; see .warnings" if self.warnings else ""
+        return f"<Result: {paths}, {runs}, {self.judgement}{warned}>"
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -68,8 +69,15 @@ class Result(Displayed):
 
     @property
     def verdict(self) -> Verdict:
-        """The worst of the paths' verdicts."""
-        return worst(check.verdict for check in self.checks) or "inconclusive"
+        """The worst of the paths' verdicts. It is `inconclusive` too if a path is not judged."""
+        verdicts = (c.verdict if c.predicted is not None else "inconclusive" for c in self.checks)
+        return worst(verdicts) or "inconclusive"
+
+    @property
+    def judgement(self) -> str:
+        """The verdict as it is shown: "not judged" or "partly judged" where more replications
+        would not settle it."""
+        return judgement((check.verdict, check.predicted) for check in self.checks)
 
     @property
     def overlap_verdict(self) -> Verdict | None:
@@ -100,6 +108,7 @@ class Result(Displayed):
         totals["longest_outage"] = columns["longest_outage"].max(axis=0)
         figures = np.array(list(totals.values())).T
         stores, built_in = self.scenario.protocol.stores, "model" not in self.custom
+        slot = 1 / self.scenario.attempt_rate
         rows: list[dict[str, Any]] = []
         for path, check, values in zip(self.plan.path_plans, self.checks, figures, strict=True):
             own = dict(zip(totals, values.tolist(), strict=True))
@@ -130,7 +139,8 @@ class Result(Displayed):
                     ),
                     **self._operating_figures(own),
                     **(
-                        percentiles(self.samples, len(rows), own["lowest_fidelity"], fidelity)
+                        percentiles(self.samples, len(rows), own["lowest_fidelity"], fidelity, slot)
+                        | self._uncalibrated_rate(path)
                         if stores
                         else {}
                     ),
@@ -138,6 +148,17 @@ class Result(Displayed):
                 }
             )
         return rows
+
+    def _uncalibrated_rate(self, path: PathPlan) -> dict[str, Any]:
+        """It has an interval only if it was measured."""
+        low = high = None
+        if path.measured_rate:
+            low, high = (end * self.scenario.attempt_rate for end in path.measured_rate.interval)
+        return {
+            "uncalibrated_rate": None if path.throughput is None else path.rate,
+            "uncalibrated_rate_ci_low": low,
+            "uncalibrated_rate_ci_high": high,
+        }
 
     @cached_property
     def _has_requests(self) -> bool:
@@ -276,6 +297,7 @@ class Result(Displayed):
                 "allocator": self.plan.allocator,
                 "runnable": self.plan.runnable,
                 "verdict": self.verdict,
+                "judgement": self.judgement,
                 "overlap_verdict": self.overlap_verdict,
                 "total": self.total,
                 "paths": self.path_rows,

@@ -42,6 +42,7 @@ def kept(record: Replication, overlaps: Sequence[Overlap], histograms: bool = Fa
         **({"fidelity": fidelity.to_lists(), "gaps": gaps.to_lists()} if histograms else {}),
         "rows": [[*row, *exact] for row, exact in zip(rows, overlaps, strict=True)],
         "stints": stints,
+        "highest_fidelity": record.ledger.highest_fidelity,
         "all_down": record.all_down,
         "wanted": record.wanted,
         "calibrations": float(record.link_counts[:, LINK_COUNTS.index("calibrations")].sum()),
@@ -59,6 +60,7 @@ class Samples:
     state_time: Floats = field(default_factory=lambda: np.zeros(()))
     fidelity: Histograms = field(default_factory=lambda: Histograms(FIDELITY_EDGES))
     gaps: Histograms = field(default_factory=lambda: Histograms(GAP_EDGES))
+    highest_fidelity: Floats = field(default_factory=lambda: np.zeros(()))
     timeline: Timeline | None = None
     log: list[tuple[int, int, Floats, Floats]] = field(default_factory=list)
     """Replication, path, times and fidelities."""
@@ -87,6 +89,8 @@ class Samples:
         self.all_down.append(kept["all_down"])
         self.wanted.append(kept["wanted"])
         self.calibrations += kept["calibrations"]
+        highest = kept.get("highest_fidelity", [1.0] * len(kept["rows"]))  # older sweeps lack it
+        self.highest_fidelity = np.maximum(self.highest_fidelity, highest)
         if "fidelity" in kept:
             self.fidelity.merge_lists(*kept["fidelity"])
             self.gaps.merge_lists(*kept["gaps"])

@@ -50,6 +50,8 @@ class Check:
     """Why the formula was not applied, or in which epoch it failed."""
     changing: bool = False
     """Whether the path's circumstances change during the run."""
+    error: float = 0.0
+    """The half-width of the prediction's 95% interval, if it rests on a measured rate."""
 
     def row(self) -> dict[str, Any]:
         return {
@@ -99,18 +101,21 @@ def judged(
     n: int,
     seconds: float,
     slack: float,
+    error: float = 0.0,
 ) -> Check:
-    """The first check, for ``n`` replications of ``seconds`` each. ``slack`` is ``rounding``."""
+    """The first check, for ``n`` replications of ``seconds`` each. ``slack`` is ``rounding``, and
+    ``error`` the half-width of the prediction's own 95% interval."""
     if predicted is None:
         return Check(None, measured)
-    verdict, needed = judge(measured, predicted, scenario.tolerance, n * seconds), None
+    both = measured.widened(error)
+    verdict, needed = judge(both, predicted, scenario.tolerance, n * seconds), None
     if verdict == "inconclusive":
-        needed = replications_needed(measured, predicted, scenario.tolerance, n, seconds)
+        needed = replications_needed(both, predicted, scenario.tolerance, n, seconds)
     elif verdict == "disagrees" and predicted:
         wider = scenario.tolerance + slack / (predicted * seconds)
-        if judge(measured, predicted, wider, n * seconds) != "disagrees":
-            return Check(predicted, measured, "inconclusive", note=_FEW_ATTEMPTS)
-    return Check(predicted, measured, verdict, needed)
+        if judge(both, predicted, wider, n * seconds) != "disagrees":
+            return Check(predicted, measured, "inconclusive", note=_FEW_ATTEMPTS, error=error)
+    return Check(predicted, measured, verdict, needed, error=error)
 
 
 def judged_given_phases(
@@ -137,6 +142,7 @@ class Validator:
         self._scenario, self._paths = plan.system.scenario, plan.path_plans
         duration = self._scenario.duration
         self._predicted = [predict_with(self._scenario, p, model, duration) for p in self._paths]
+        self._errors = [prediction_error(self._scenario, p, model, duration) for p in self._paths]
         self._spreads = np.array(
             [rate_spread(path, duration, self._scenario.attempt_rate) for path in self._paths]
         )
@@ -159,7 +165,8 @@ class Validator:
         predicted = math.fsum(parts) if len(parts) == len(paths) else None
         measured = measure(columns, paths, duration, self._spreads)
         slack = sum(rounding(self._scenario, self._paths[i], 0, to_ticks(duration)) for i in paths)
-        check = judged(self._scenario, predicted, measured, n, duration, slack)
+        error = math.fsum(self._errors[i] for i in paths)  # paths may share a measured rate
+        check = judged(self._scenario, predicted, measured, n, duration, slack, error)
 
         chance = np.array([self._paths[i].rate for i in paths]) / self._scenario.attempt_rate
         expected = (columns["overlap_attempts"][:, paths] * chance).sum(axis=1) / duration
@@ -195,3 +202,21 @@ def predict_with(
         f"the throughput model gave {shown(answer)} for {path.name}; "
         "it must return pairs a second, as a finite number that is not negative"
     )
+
+
+def prediction_error(
+    scenario: Scenario, path: PathPlan, model: Model | None, seconds: float
+) -> float:
+    """How far the prediction moves as a measured rate runs over its 95% interval."""
+    if not (measured := path.measured_rate):
+        return 0.0
+    predicted = predict_with(scenario, path, model, seconds) or 0.0
+    error = 0.0
+    for per_slot in measured.interval:
+        rate = per_slot * scenario.attempt_rate
+        bound = replace(path, rate=rate, throughput=rate * (path.availability or 0.0))
+        error = max(error, abs((predict_with(scenario, bound, model, seconds) or 0.0) - predicted))
+    # In a short run only the waits that fit in it count, so they are a smaller sample.
+    fitting = min((path.throughput or 0.0) * seconds, 1.0)
+    short = model is None and finite_run_share(scenario, path, seconds) != 1 and fitting
+    return error / math.sqrt(min(predicted * seconds, 1.0) or fitting) if short else error

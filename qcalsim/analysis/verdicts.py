@@ -10,6 +10,7 @@ from qcalsim.analysis.intervals import Interval
 
 Verdict = Literal["agrees", "inconclusive", "disagrees"]
 _ORDER: tuple[Verdict, ...] = ("agrees", "inconclusive", "disagrees")
+NOT_JUDGED, PARTLY_JUDGED = "not judged", "partly judged"
 _SURPRISE = 3.69  # this many expected pairs give none at all 2.5% of the time
 
 
@@ -27,6 +28,20 @@ def judge(measured: Interval, predicted: float, tolerance: float, exposure: floa
 
 def worst(verdicts: Iterable[Verdict | None]) -> Verdict | None:
     return max(filter(None, verdicts), key=_ORDER.index, default=None)
+
+
+def judgement(paths: Iterable[tuple[Verdict | None, float | None]]) -> str:
+    """The verdict to show for several paths, from each one's verdict and prediction.
+
+    In the data a path with no prediction is `inconclusive`, which reads as "run longer". No run is
+    long enough to judge it, so people are told that it is not judged.
+    """
+    paths = list(paths)
+    judged = worst(v for v, predicted in paths if predicted is not None or v == "disagrees")
+    if judged is None:
+        return NOT_JUDGED
+    some_left_out = any(predicted is None for _, predicted in paths)
+    return PARTLY_JUDGED if judged == "agrees" and some_left_out else judged
 
 
 def replications_needed(

@@ -81,9 +81,16 @@ def _explain(fault: dict[str, Any], data: Any) -> InputError:
 def _real_key(location: Key, data: Any, missing: bool) -> Key:
     """pydantic's location without the names that it gives to the members of a union."""
     key: list[str | int] = []
+    skipped_tag = False
     for depth, part in enumerate(location, 1):
         if isinstance(data, Mapping):
             data = {str(name).strip().lower(): value for name, value in data.items()}
+            tags = [str(data[tag]).strip().lower() for tag in ("kind", "model") if tag in data]
+            # A member's name can also be one of its keys, as with `kind = "drift"`.
+            if not skipped_tag and part in tags:
+                skipped_tag = True
+                continue
+        skipped_tag = False
         there = part in data if isinstance(data, dict) else isinstance(part, int)
         if there or (missing and depth == len(location)):
             key.append(part)

@@ -7,13 +7,14 @@ from typing import Any
 
 from qcalsim.errors import InputError, Key
 from qcalsim.files.blame import blame, checked
+from qcalsim.files.columns import some
 from qcalsim.files.demands import resolve_demands
 from qcalsim.files.drift_tables import inline_tables
 from qcalsim.files.names import Names
 from qcalsim.files.networks import build_network, check_size
 from qcalsim.files.operations import resolve_operations
 from qcalsim.files.unused import unused_keys
-from qcalsim.model.link import Ends, Link, LinkEntry, label, natural, ordered
+from qcalsim.model.link import LIGHT_IN_FIBRE, Ends, Link, LinkEntry, label, natural, ordered
 from qcalsim.model.network import Node
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.system import System
@@ -37,7 +38,7 @@ def resolve(scenario: Scenario) -> System:
         order = sorted(own, key=lambda ends: (natural(ends[0]), natural(ends[1])))
         entries = tuple(checked(LinkEntry, {**own[ends], "ends": ends}) for ends in order)
         links = tuple(_link(scenario, entry, places.get(entry.ends)) for entry in entries)
-        warnings += _shadowed(scenario, entries)
+        warnings += _shadowed(scenario, entries, warnings) + _unphysical(scenario, links)
         resolved = scenario.model_copy(
             update={
                 "network": None,
@@ -55,14 +56,37 @@ def resolve(scenario: Scenario) -> System:
         return System(resolved, links, (*warnings, *unused_keys(resolved)), scenario)
 
 
-def _shadowed(scenario: Scenario, entries: Sequence[LinkEntry]) -> list[str]:
-    """Warnings of defaults that were overridden or swept, though no link takes them."""
-    changed = {key.split(".")[1] for key in scenario._origin.overridden if key.startswith("link.")}
+def _shadowed(scenario: Scenario, entries: Sequence[LinkEntry], warned: list[str]) -> list[str]:
+    """Warnings of defaults under `[link]` that no link takes."""
     return [
         f"link.{key} is not used: every link has its own."
         for key in scenario.link.given()
-        if key in changed and all(getattr(entry, key) is not None for entry in entries)
+        if all(getattr(entry, key) is not None for entry in entries)
+        and not any(warning.startswith(f"link.{key} is not used") for warning in warned)
     ]
+
+
+def _unphysical(scenario: Scenario, links: Sequence[Link]) -> list[str]:
+    """Warnings of links that the scenario makes better than fibre of their length can be."""
+    warnings = []
+    fibres = [link for link in links if link.settings.length]
+    lossless = [link.name for link in fibres if link.settings.loss is None]
+    if lossless and any(link.settings.loss is not None for link in links):
+        warnings.append(
+            f"These links have a length but no loss, so their length costs them no pairs: "
+            f"{some(lossless)}."
+        )
+    longest = max(fibres, key=lambda link: link.settings.length or 0.0, default=None)
+    if longest and scenario.protocol.stores:
+        length = longest.settings.length or 0.0
+        if scenario.attempt_rate > (most := LIGHT_IN_FIBRE / length) * (1 + 1e-9):
+            warnings.append(
+                f"attempt_rate is {scenario.attempt_rate:,.10g}, but a memory must wait to hear "
+                f"whether its attempt succeeded. On link {longest.name} ({length:.4g} km), "
+                f"heralding allows about {float(f'{most:.2g}'):,.10g} attempts a second, so rates "
+                "are overstated."
+            )
+    return warnings
 
 
 def _declare_nodes(scenario: Scenario, names: Names) -> None:

@@ -17,6 +17,9 @@ from qcalsim.files.overrides import override, split_key
 from qcalsim.files.resolve import resolve
 from qcalsim.files.text import read_text, user_path
 from qcalsim.model.scenario import Origin, Scenario
+from qcalsim.model.schedule import Schedule
+
+_ALLOCATOR = ("schedule", "allocator")
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -47,6 +50,12 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         for key, value in keys.items():
             data = override(data, key, value)
         scenario = checked(Scenario, data)
+    if _ALLOCATOR in keys:
+        origin = replace(origin, names_allocator=keys[_ALLOCATOR] is not None)
+    elif not isinstance(source, Scenario):
+        given = scenario.schedule.model_fields_set
+        saved = given == set(Schedule.model_fields)  # a saved scenario spells out every default
+        origin = replace(origin, names_allocator="allocator" in given and not saved)
     scenario._origin = origin
     return scenario
 

@@ -5,7 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from qcalsim.model.events import DriftChange, ForcedCalibration
+from qcalsim.allocation.warm_up import can_warm_up, has_queue
+from qcalsim.errors import Key
+from qcalsim.model.events import DriftChange, ForcedCalibration, Outage
+from qcalsim.model.link import ordered
+from qcalsim.model.protocol import Swap
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.schedule import METHOD_KEYS
 
@@ -30,19 +34,35 @@ def why_unused(scenario: Scenario, key: str) -> str | None:
     return _RULES[key](scenario)
 
 
+def why_ignored(scenario: Scenario, key: Key) -> str | None:
+    """Why no value of any key, such as ``("links", 2, "offset")``, would have an effect."""
+    names = [part for part in key if isinstance(part, str) and part != "*"]
+    table = "link" if names[0] == "links" else names[0]
+    if names == ["schedule", "allocator"]:
+        return _allocator(scenario)
+    rules = (_RULES.get(name) for name in (f"[{table}]", ".".join([table, *names[1:2]])))
+    return next(filter(None, (rule(scenario) for rule in rules if rule)), None)
+
+
 def is_set(scenario: Scenario, key: str) -> bool:
     """Whether a key differs from its default, in any item if its table is a list."""
     name, _, field = key.strip("[]").rpartition(".")
     found = getattr(scenario, name) if name else scenario
     tables = found if isinstance(found, tuple) else (found,) if found else ()
     tables += scenario.links if name == "link" else ()
-    return any(getattr(t, field) != type(t).model_fields[field].default for t in tables)
+    having = [table for table in tables if field in type(table).model_fields]
+    return any(getattr(t, field) != type(t).model_fields[field].default for t in having)
 
 
 def _allocator(scenario: Scenario) -> str | None:
     schedule = scenario.schedule
-    if schedule.mode == "uspc" or not is_set(scenario, "schedule.allocator"):
+    if schedule.mode == "uspc":
         return None
+    if not is_set(scenario, "schedule.allocator"):
+        own_trigger = scenario.triggered and scenario.triggered.trigger
+        plans_with_gro = schedule.mode == "triggered" and not own_trigger
+        if plans_with_gro or not scenario._origin.names_allocator:
+            return None
     if schedule.allocator == "fixed":
         return _no_periods(scenario)
     return f'{schedule.allocator} needs mode = "uspc", not "{schedule.mode}"'
@@ -89,18 +109,84 @@ def _calibrating(scenario: Scenario) -> str | None:
         isinstance(event, ForcedCalibration) or getattr(event, "recalibrate", False)
         for event in scenario.events
     )
-    if forced or scenario.policy or mode not in ("none", "recorded"):
+    if forced or scenario.policy:
         return None
-    return "no link calibrates" if mode == "none" else "the log fixes every calibration"
+    if mode in ("none", "recorded"):
+        return "no link calibrates" if mode == "none" else "the log fixes every calibration"
+    if scenario.by_hand or _is_custom(scenario) or mode == "triggered" or not _drifting(scenario):
+        return None
+    return "no link drifts, so none calibrates"
+
+
+def _crews(scenario: Scenario) -> str | None:
+    enough = None if has_queue(scenario) else "it lets every link calibrate at once"
+    return _calibrating(scenario) or enough
+
+
+def _warm_up(scenario: Scenario) -> str | None:
+    if can_warm_up(scenario) or not scenario.warm_up:
+        return None
+    if scenario.schedule.mode in ("none", "recorded"):
+        return f'under mode = "{scenario.schedule.mode}" a run starts as written'
+    return "links keep fixed cycles, and a random point of those is the steady state already"
+
+
+def _length(scenario: Scenario) -> str | None:
+    routed = scenario.schedule.routing == "length" and not _routing(scenario)
+    if routed or is_set(scenario, "link.loss") or _is_custom(scenario):
+        return None
+    return "with no link.loss (in dB/km), a long link succeeds as often as a short one"
+
+
+def _swapping(scenario: Scenario) -> str | None:
+    """Why no pair is ever swapped or stored, if that can be told without routing."""
+    schedule, links = scenario.schedule, {link.ends for link in scenario.links}
+    rerouted = any(getattr(event, "reroute", False) for event in scenario.events)
+    direct = schedule.routing == "hops" and schedule.routes == 1 and not rerouted
+    for demand in scenario.demands:
+        if demand.route:
+            one_link = len(demand.route) == 2
+        else:
+            one_link = ordered(demand.source, demand.destination) in links
+            one_link = one_link and (len(links) == 1 or (direct and not _is_custom(scenario)))
+        if not one_link:
+            return None
+    return "every path is a single link"
 
 
 def _memory(scenario: Scenario) -> str | None:
-    return None if scenario.protocol.stores else "the coincident protocol stores nothing"
+    if not scenario.protocol.stores:
+        return "the coincident protocol stores nothing"
+    return _swapping(scenario)
+
+
+def _coherence(scenario: Scenario) -> str | None:
+    unstored = "a cut-off of 0 stores nothing" if scenario.protocol.cutoff_slots == 0 else None
+    return _memory(scenario) or unstored
 
 
 def _dropping(scenario: Scenario) -> str | None:
-    never = scenario.schedule.mode == "none" and _calibrating(scenario)
-    return _memory(scenario) or never or None
+    never = _calibrating(scenario) if scenario.schedule.mode != "recorded" else None
+    return _coherence(scenario) or never
+
+
+def _recalibrate(scenario: Scenario) -> str | None:
+    outages = [e for e in scenario.events if isinstance(e, Outage) and e.recalibrate]
+    if outages and not any(outage.duration for outage in outages):
+        return "an outage with no duration is never repaired"
+    return None
+
+
+def _replan(scenario: Scenario) -> str | None:
+    mode = scenario.schedule.mode
+    admits_later = any(demand.is_request for demand in scenario.demands)
+    if mode in ("none", "recorded") and not (scenario.policy or admits_later):
+        return f'mode = "{mode}" has no periods to plan again'
+    return None
+
+
+def _logged_outages(scenario: Scenario) -> str | None:
+    return "it is for other modes than recorded" if scenario.schedule.mode == "recorded" else None
 
 
 def _mode(mode: str, scenario: Scenario) -> str | None:
@@ -118,12 +204,13 @@ def _early_trigger(scenario: Scenario) -> str | None:
         return reason
     if keys and keys.trigger and (keys.early_trigger or 0.0) <= keys.trigger:
         return "it must be above triggered.trigger to come earlier"
-    return None
+    return _swapping(scenario)
 
 
 def _offset(scenario: Scenario) -> str | None:
-    logged = scenario.schedule.mode == "recorded"
-    return "under a log, every link starts fresh" if logged else None
+    if scenario.schedule.mode == "recorded":
+        return "under a log, every link starts fresh"
+    return _calibrating(scenario) if _drifting(scenario) else None
 
 
 def _drifting(scenario: Scenario) -> str | None:
@@ -139,9 +226,16 @@ _RULES: dict[str, Rule] = {
     "link.offset": _offset,
     "link.calibration_spread": _calibrating,
     "calibration.failure": _calibrating,
-    "calibration.max_concurrent": _calibrating,
+    "calibration.max_concurrent": _crews,
+    "link.calibration_time": _calibrating,
+    "link.length": _length,
+    "warm_up": _warm_up,
+    **{f"swap.{key}": _swapping for key in Swap.model_fields},
+    "events.recalibrate": _recalibrate,
+    "events.replan": _replan,
+    "recorded.outages": _logged_outages,
     "protocol.cutoff_slots": _memory,
-    "protocol.coherence_time": _memory,
+    "protocol.coherence_time": _coherence,
     "protocol.drop_on_calibration": _dropping,
     "triggered.early_trigger": _early_trigger,
     "[triggered]": partial(_mode, "triggered"),

@@ -18,6 +18,8 @@ from qcalsim.model.werner import MIXED, allowed_loss
 
 Ends = tuple[str, str]
 
+LIGHT_IN_FIBRE = 200_000.0  # km a second
+
 
 class LinkSettings(Section):
     """`[link]`: defaults for every link."""

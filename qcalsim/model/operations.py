@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -18,6 +19,7 @@ from qcalsim.model.fields import (
     Section,
     Time,
 )
+from qcalsim.model.link import Link
 
 Sharing = Annotated[Literal["independent", "round-robin"], AnyCase]
 
@@ -74,6 +76,12 @@ class Triggered(Section):
 
     def interval_for(self, activation_time: float) -> float:
         return self.interval or activation_time / 10
+
+    def trigger_for(self, link: Link, activation_time: float) -> float:
+        if self.trigger or math.isinf(activation_time):
+            return self.trigger or link.settings.min_fidelity or 0.0
+        age = max(activation_time - self.interval_for(activation_time), 0.0)
+        return link.curve.fidelity_at(age)
 
     def probe_time_for(self, calibration_time: float) -> float:
         return calibration_time / 10 if self.probe_time is None else self.probe_time

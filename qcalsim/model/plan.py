@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from qcalsim.display import Displayed
 from qcalsim.model.demand import Demand
 from qcalsim.model.link import Link
+from qcalsim.model.measured_rate import MeasuredRate
 from qcalsim.model.system import System
 from qcalsim.model.tables import frame, plain
 
@@ -94,7 +95,8 @@ class PathPlan:
     cycles: tuple[Cycle, ...] = ()
     """The cycles of the route's links, in order; empty if the demand is not served."""
     rate: float = 0.0
-    """C: pairs a second if no link ever calibrated."""
+    """C: pairs a second if no link ever calibrated. Where no formula gives it, a run measures it;
+    until then it is a rough estimate, and ``throughput`` is None."""
     availability: float | None = 0.0
     throughput: float | None = 0.0
     """None where no theory predicts it."""
@@ -102,6 +104,8 @@ class PathPlan:
     best_fidelity: float | None = None
     approximate: bool = False
     """Whether ``throughput`` is an approximation rather than exact theory."""
+    measured_rate: MeasuredRate | None = None
+    """The separate run that ``rate`` comes from, if no formula gives it."""
 
     @property
     def served(self) -> bool:

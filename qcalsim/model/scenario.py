@@ -12,7 +12,7 @@ from qcalsim.display import Displayed
 from qcalsim.model.demand import Demand
 from qcalsim.model.demand_sources import DemandFile, RandomDemands
 from qcalsim.model.events import Event
-from qcalsim.model.fields import AnyCase, Count, Date, Flag, Period, Positive, Section, Whole
+from qcalsim.model.fields import AnyCase, Count, Date, Flag, Period, Positive, Section, Time, Whole
 from qcalsim.model.link import LinkEntry, LinkSettings
 from qcalsim.model.network import Network, Node
 from qcalsim.model.operations import (
@@ -63,6 +63,8 @@ class Origin:
     folder: Path = field(default=Path(), compare=False)
     """What the scenario's file paths are relative to."""
     overridden: frozenset[str] = field(default=frozenset(), compare=False)
+    names_allocator: bool = field(default=False, compare=False)
+    """Whether the user asked for an allocator by name, even if for the default one."""
 
 
 class Scenario(Section, Displayed):
@@ -74,6 +76,9 @@ class Scenario(Section, Displayed):
     """The root of every random stream."""
     duration: Period = 60.0
     """Simulated seconds in one replication."""
+    warm_up: Time | None = None
+    """Seconds that links run before time 0, unrecorded. By default, as long as each needs to reach
+    its steady state; 0 turns it off."""
     start_date: Date | None = None
     """The date and time of time 0, for a trace or log with dates (default: their earliest)."""
     replications: Count = 100

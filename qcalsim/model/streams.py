@@ -12,6 +12,10 @@ class Streams:
     def __init__(self, *root: object) -> None:
         self._root = json.dumps(root)
 
+    def child(self, name: str) -> Streams:
+        """Another set of streams, independent of these."""
+        return Streams(self._root, name)
+
     def number(self, *name: object) -> int:
         """128 random bits that depend only on the root and ``name``."""
         text = self._root + json.dumps(name)

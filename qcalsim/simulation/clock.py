@@ -76,6 +76,9 @@ class Alarm:
                 Late(self._env, tick - now, self._rank).callbacks.append(self._wake)
         self._at = tick
 
+    def set_now(self) -> None:
+        self.set(self._env.now)  # type: ignore[arg-type]
+
     def _wake(self, _: simpy.Event) -> None:
         now = self._env.now
         if self._pending != now:

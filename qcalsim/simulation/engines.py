@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import simpy
 
-from qcalsim.model.plan import PathPlan, Plan
+from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.simulation.attempt_engine import AttemptEngine
 from qcalsim.simulation.clock import AttemptClock
@@ -37,14 +37,16 @@ def engine_events(plan: Plan) -> float:
     if scenario.engine == "attempt":
         return scenario.attempt_rate * (1 + sum(len(path.cycles) for path in plan.path_plans))
     if scenario.protocol.stores:
-        served = (path for path in plan.path_plans if path.served)
-        return scenario.attempt_rate * sum(_skipping_events(scenario, path) for path in served)
+        return scenario.attempt_rate * sum(
+            skipping_events(scenario, [cycle.link.success * cycle.duty for cycle in path.cycles])
+            for path in plan.path_plans
+            if path.served
+        )
     return 0.0
 
 
-def _skipping_events(scenario: Scenario, path: PathPlan) -> float:
+def skipping_events(scenario: Scenario, chances: Sequence[float]) -> float:
     """Roughly, for one slot. A link makes a pair no more often than its last one is used up."""
-    chances = [cycle.link.success * cycle.duty for cycle in path.cycles]
     cutoffs = [j.cutoff for j in scenario.protocol.joins(len(chances)) if j.cutoff is not None]
     freed = min(chances) + (1 / (min(cutoffs) + 1) if cutoffs else 0.0)
     beside = [0.0, *chances, 0.0]

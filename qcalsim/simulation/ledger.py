@@ -89,6 +89,7 @@ class Ledger:
         self.requests: list[tuple[float, ...]] = []
         """``REQUEST_FIELDS`` for each request, in seconds."""
         self.fidelity, self.gaps = Histograms(FIDELITY_EDGES), Histograms(GAP_EDGES)
+        self.highest_fidelity = [0.0] * demands
         self.log: list[tuple[int, Floats, Floats]] = []
 
     def close(self, request: Request, now: int) -> None:
@@ -102,6 +103,7 @@ class Ledger:
         row[: len(values)] = map(add, row, values)
         row[-2:] = max(row[-2], tally.longest_outage), min(row[-1], tally.lowest_fidelity)
         if tally.pairs:
+            self.highest_fidelity[index] = max(self.highest_fidelity[index], tally.highest_fidelity)
             self.fidelity.add(index, tally.fidelity_counts)
             self.gaps.add(index, tally.gap_counts)
         self.log += [(index, times, fidelity) for times, fidelity in tally.log]

@@ -29,7 +29,12 @@ class LinkProcess:
         self.state, self.origin = ACTIVE, 0
         self._adopt(cycle)
         self._place()
-        self._launch(self._start())
+
+    def launch(self) -> None:
+        """Put the link at its place in its cycle, and set it going."""
+        left = self._start()
+        self.trace.note(0, self.state, self.origin)
+        self.env.process(self._live(left))
 
     def werner(self, seconds: float) -> float:
         """The Werner parameter of a pair made now, at ``seconds`` on the clock."""
@@ -65,24 +70,25 @@ class LinkProcess:
             self.offset %= self._period
 
     def _start(self) -> int:
-        """Put the link ``offset`` into its cycle; returns the calibration time still to go."""
+        """Put the link at its place in its cycle; returns the calibration time still to go."""
+        now = int(self.env.now)
         if not self._activation:
             left = -self.offset
         else:
-            calibrating = self.offset >= self._activation
-            left = (self._period if calibrating else 0) - self.offset
+            phase = (now + self.offset) % self._period
+            calibrating = phase >= self._activation
+            left = (self._period if calibrating else 0) - phase
             if self._on_clock:
-                left = self._last_calibration_end(left - self._slot)
+                left = self._last_calibration_end(now + left - self._slot) - now
             elif calibrating and self.link.calibration_spread and self.cycle.offset is None:
                 # A random moment falls more often in a long calibration than in a short one.
                 left = round(self._draw(extra_shape=1) * left / self._slot)
-        self.origin = min(left, 0)
+        self.origin = now + min(left, 0)
         self.state = CALIBRATING if left > 0 else ACTIVE
-        self.trace.note(0, self.state, self.origin)
         return left
 
     def _last_calibration_end(self, begin: int) -> int:
-        """On a clock, whose last slot before time 0 began at ``begin``. A calibration can overrun
+        """On a clock, whose last slot began at ``begin``. A calibration can overrun
         whole cycles, so the link is followed from as far back as one could last."""
         mean, spread = self.link.calibration_time, self.link.calibration_spread
         longest = mean + 8 * spread + 25 * spread**2 / mean if spread else 0.0
@@ -106,9 +112,6 @@ class LinkProcess:
             if phase >= self._period - self._slot:
                 end += self._period - phase
         return end
-
-    def _launch(self, left: int) -> None:
-        self.env.process(self._live(left))
 
     def _live(self, left: int) -> Steps:
         timeout, note, activation = self.env.timeout, self.trace.note, self._activation

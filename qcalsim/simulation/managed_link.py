@@ -17,13 +17,13 @@ from qcalsim.model.scenario import Scenario
 from qcalsim.model.streams import Streams
 from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.model.werner import ROUNDING, to_fidelity, to_werner
-from qcalsim.simulation.clock import CREW, ENDINGS, LINKS, Alarm
-from qcalsim.simulation.link import LinkProcess
+from qcalsim.simulation.clock import CREW, ENDINGS, LINKS, WANDER, Alarm, Late
+from qcalsim.simulation.link import LinkProcess, Steps
 from qcalsim.simulation.trace import ACTIVE, CALIBRATING, FAILED, WAITING
 from qcalsim.simulation.wear import Axis, Wear, random_axes
 
-IDLE, QUEUED, WORKING, RESTING, PROBING = range(5)
-_MOST_WARM_UP = 200  # steps that stand for a link's walk before time 0
+IDLE, QUEUED, WORKING, RESTING, PROBING, UNSTARTED = range(6)
+_MOST_EARLIER_STEPS = 200  # that stand for a link's walk before it is launched
 
 
 class Crew:
@@ -36,14 +36,14 @@ class Crew:
 
     def ask(self, link: ManagedLink) -> None:
         heapq.heappush(self._queue, (self._env.now, link.number, link))
-        self._alarm.set(0)
+        self._alarm.set_now()
 
     def withdraw(self, link: ManagedLink) -> None:
         self._queue = sorted(entry for entry in self._queue if entry[2] is not link)
 
     def release(self) -> None:
         self._free += 1
-        self._alarm.set(0)
+        self._alarm.set_now()
 
     def _serve(self) -> None:
         while self._free and self._queue:
@@ -74,7 +74,7 @@ class ManagedLink(LinkProcess):
         """The links of each path in service over it."""
         self.disturbed = False
         """Whether anything has moved it off the cycle and phase that it started with."""
-        self._task, self._outages, self._must = IDLE, 0, False
+        self._task, self._outages, self._must = UNSTARTED, 0, False
         self._left = self._end = 0
         self._alarm = Alarm(env, LINKS, self._act)
         self._timer = Alarm(env, ENDINGS, self._finish)
@@ -173,22 +173,42 @@ class ManagedLink(LinkProcess):
     def _luck(self) -> np.random.Generator:
         return self._streams.generator("calibration failure", *self.link.ends)
 
-    def _launch(self, left: int) -> None:
+    def launch(self) -> None:
+        left = self._start()
+        self._task = IDLE
         self.wear = Wear(self.link.actual_curve, self.origin)
         self._condition = self.wear.condition
-        if self._scenario.random_drift and self.origin:
+        if self._scenario.random_drift and (age := self.now - self.origin):
             step = to_ticks(self._scenario.random_drift.step)
-            steps = min(math.ceil(-self.origin / step), _MOST_WARM_UP)
+            steps = min(math.ceil(age / step), _MOST_EARLIER_STEPS)
             axes = random_axes(self._streams.generator("earlier drift", *self.link.ends))
             for back in reversed(range(steps)):
-                self.wear.wander(self.origin * back // steps, next(axes))
-        self._left = max(left, 0)  # of the calibration that time 0 falls in
+                self.wear.wander(self.now + -age * back // steps, next(axes))
+        self._left = max(left, 0)  # of the calibration that it starts in
         self._renewed()
         self._note()
         if self._left:
             self._calibrate()
         else:
             self._resume()
+
+    def warm_up(self, ticks: int, walk_step: int | None) -> Steps:
+        """Run from ``ticks`` before time 0. The warm-up has random streams of its own, so that
+        the run proper meets the same draws however long the warm-up was."""
+        self._recorded_streams, self._streams = self._streams, self._streams.child("warm-up")
+        yield self.env.timeout(-ticks - self.now)
+        self.launch()
+        while walk_step and self.now + (wait := -self.now % walk_step or walk_step) <= 0:
+            yield Late(self.env, wait, WANDER)
+            self.wander()
+
+    def start_recording(self) -> None:
+        """Time 0 has come for a link that has been warming up."""
+        self._streams = self._recorded_streams
+        for generator in ("_random", "_axes", "_luck"):
+            self.__dict__.pop(generator, None)
+        self.calibrations = self.failed_calibrations = self.probes = 0
+        self._note()
 
     def _renewed(self) -> None:
         """The link has just been calibrated, or put in place."""
@@ -220,7 +240,7 @@ class ManagedLink(LinkProcess):
         if state in (FAILED, CALIBRATING):
             self._alarm.set(None)
         else:
-            self._alarm.set(0 if self._must else self._due())
+            self._alarm.set(self.now if self._must else self._due())
 
     def _act(self) -> None:
         self._calibrate()
@@ -271,6 +291,8 @@ class ManagedLink(LinkProcess):
 
     def _note(self) -> None:
         wear = self.wear
+        if self.now < 0:
+            return
         if wear.condition != self._condition:
             self._condition = wear.condition
             self.trace.set_condition(*wear.condition)

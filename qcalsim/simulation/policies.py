@@ -33,16 +33,14 @@ class TriggeredLink(ManagedLink):
 
     @property
     def _trigger(self) -> float:
-        activation = self.cycle.activation_time
-        if self._keys.trigger or math.isinf(activation):
-            return self._keys.trigger or self.link.settings.min_fidelity or 0.0
-        age = max(activation - self._keys.interval_for(activation), 0.0)
-        return self.cycle.link.curve.fidelity_at(age)
+        return self._keys.trigger_for(self.cycle.link, self.cycle.activation_time)
 
     def _renewed(self) -> None:
         age, interval = self.now - self.origin, self._interval
         self._checked = self.now - (age % interval if interval else age)
         self._reading: float | None = None
+        self._above_curve = 1.0
+        """The factor by which its Werner parameter is known to stand above its drift curve."""
         if self._checked > self.origin:
             self._reading = self.link.curve.fidelity_at(
                 (self._checked - self.origin) / TICKS_PER_SECOND
@@ -50,13 +48,18 @@ class TriggeredLink(ManagedLink):
 
     def _learn(self) -> None:
         super()._learn()
+        if not self._scenario.random_drift:
+            self._above_curve = max(self.wear.condition[1], 1.0)
         self._checked = -(2**62)  # its last reading says nothing of the new drift: probe now
 
     def _is_low(self) -> bool:
         if self._reading is None:
             return False
         trigger = self._trigger
-        if self._reading < trigger or (self._reading <= trigger + ROUNDING and self._is_last()):
+        if self._reading < trigger:
+            return True
+        as_planned = to_fidelity(to_werner(trigger) * self._above_curve) + ROUNDING
+        if self._reading <= as_planned and self._is_last():
             return True
         return (
             self._reading < (self._keys.early_trigger or 0.0)

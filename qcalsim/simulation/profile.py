@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.arrays import Flags, Floats, Ints
 from qcalsim.model.ticks import TICKS_PER_SECOND
 from qcalsim.model.werner import to_fidelity, to_werner
 from qcalsim.simulation.flow import Batch
@@ -14,7 +14,8 @@ from qcalsim.simulation.trace import Windows
 
 
 class Profile:
-    """Fidelity within each of a batch's up spans, where it can only fall.
+    """Fidelity within each of a batch's up spans. There it can only move towards 1/4: it falls
+    from above, and rises from below.
 
     Exponential links fold into one level and one rate, so a long path costs no more to
     evaluate than a short one.
@@ -49,16 +50,20 @@ class Profile:
             werner *= link.werner(window[span], age[span] + elapsed)
         return to_fidelity(werner)
 
-    def first_below(self, span: Ints, level: Floats, last: Ints) -> Ints:
-        """The first attempt under ``level``, given that attempt 0 is not and ``last`` is."""
+    def first_past(self, span: Ints, level: Floats, last: Ints, rising: Flags) -> Ints:
+        """The first attempt on the other side of ``level`` from attempt 0; ``last`` is there."""
+
+        def is_past(attempt: Ints) -> Flags:
+            return (self.fidelity(span, attempt) < level) != rising
+
         low, high = np.zeros_like(last), last
         if self._rate and not self._curved:  # a closed form gets within rounding of it
             elapsed = np.log(self._level[span] / to_werner(level)) / self._rate - self._lead[span]
             guess = np.minimum(np.maximum(elapsed / self._step, 0), last - 1).astype(np.int64)
-            low = np.where(self.fidelity(span, guess) < level, low, guess)
-            high = np.where(self.fidelity(span, guess + 1) < level, guess + 1, high)
+            low = np.where(is_past(guess), low, guess)
+            high = np.where(is_past(guess + 1), guess + 1, high)
         for _ in range(int((high - low - 1).max(initial=0)).bit_length()):
             middle = (low + high) >> 1
-            under = self.fidelity(span, middle) < level
-            low, high = np.where(under, low, middle), np.where(under, middle, high)
+            past = is_past(middle)
+            low, high = np.where(past, low, middle), np.where(past, middle, high)
         return high

@@ -9,11 +9,12 @@ import numpy as np
 import simpy
 
 from qcalsim.allocation.operating import Changes, epoch_edges, has_requests
+from qcalsim.allocation.warm_up import WALK_STEPS, can_warm_up, warm_ups
 from qcalsim.model.arrays import Floats
 from qcalsim.model.operations import Triggered
 from qcalsim.model.plan import Plan
 from qcalsim.model.streams import Streams
-from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.model.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.engines import engine_events, make_engine
 from qcalsim.simulation.epochs import Epochs, Stint
@@ -78,10 +79,26 @@ def _request_events(plan: Plan) -> float:
     return events
 
 
+def _warm_up_events(plan: Plan) -> float:
+    scenario, events = plan.system.scenario, 0.0
+    if scenario.warm_up:
+        return link_events(plan) * scenario.warm_up * can_warm_up(scenario)
+    keys = scenario.triggered or Triggered()
+    for cycle, warm_up in zip(plan.cycles, warm_ups(scenario, plan.cycles), strict=True):
+        if warm_up.mean:
+            per_second = 2 / (1 - scenario.calibration.failure) / warm_up.cycle
+            if scenario.schedule.mode == "triggered":
+                per_second += 2 / keys.interval_for(cycle.activation_time)
+            if scenario.random_drift:
+                per_second += 1 / max(scenario.random_drift.step, warm_up.cycle / WALK_STEPS)
+            events += per_second * warm_up.mean
+    return events
+
+
 def estimated_events(plan: Plan) -> float:
     """The work of one replication, as a number of events; setting up counts too."""
     per_second = link_events(plan) + engine_events(plan)
-    setting_up = 20 * len(plan.cycles) + 100 * len(plan.path_plans)
+    setting_up = 20 * len(plan.cycles) + 100 * len(plan.path_plans) + _warm_up_events(plan)
     return per_second * plan.system.scenario.duration + setting_up + _request_events(plan)
 
 
@@ -89,7 +106,7 @@ def replicate(
     plan: Plan, number: int, changes: Changes = (), plugins: Plugins = NO_PLUGINS
 ) -> Replication:
     scenario = plan.system.scenario
-    env = simpy.Environment()
+    env = simpy.Environment(-to_ticks(LONGEST_TIME) - 1)  # before any link's warm-up
     scheduler = Scheduler(env, plan, changes, Streams(scenario.seed, number), plugins)
     links, service = scheduler.links, scheduler.service
     offsets = [link.offset for link in links]

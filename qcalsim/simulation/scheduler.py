@@ -17,9 +17,12 @@ from qcalsim.allocation.operating import Changes, has_requests, is_operated, is_
 from qcalsim.allocation.problem import Allocator, Path
 from qcalsim.allocation.replanning import Replanner
 from qcalsim.allocation.sharing import EVERY_TURN, take_turns
+from qcalsim.allocation.warm_up import WALK_STEPS, WarmUp, warm_ups
+from qcalsim.model.demand import Demand
 from qcalsim.model.events import AnyEvent, DriftChange, FidelityDrop, Outage
 from qcalsim.model.link import Ends
 from qcalsim.model.plan import Cycle, Plan
+from qcalsim.model.scenario import Scenario
 from qcalsim.model.streams import Streams
 from qcalsim.model.ticks import to_ticks
 from qcalsim.simulation.clock import POLICY, SCHEDULER, WANDER, Alarm, Late
@@ -75,16 +78,22 @@ class Scheduler:
         self._replan = self._reroute = False
         self._alarm = Alarm(env, SCHEDULER, self._work)
         self._asking: Alarm | None = None
+        self._policy = None if plugins.policy is None else fresh_copy(plugins.policy)
         self.managed = bool(changes) or is_operated(scenario)
 
         if has_requests(scenario):
-            self._arrive()
-            changed, paths = self._planner.plan(self._paths())
+            opening = [request for request in reversed(self._coming) if not request.arrival]
+            routed = [self._planner.route(request.serial, request.demand) for request in opening]
+            changed, paths = self._planner.plan([p for p in routed if isinstance(p, Path)])
             self._make_links(list(changed.values()) or plan.cycles, streams)
+            self._start_links([(path.demand, path.links) for path in paths], streams)
+            self._arrive()
             self._serve(paths)
             self._replan = False
         else:
             self._make_links(plan.cycles, streams)
+            served = [path for path in plan.path_plans if path.served and self.managed]
+            self._start_links([(p.demand, plan.system.along(p.route)) for p in served], streams)
             self._serve_as_planned()
         if self.managed:
             self._write_agenda(changes)
@@ -113,6 +122,40 @@ class Scheduler:
         crew = Crew(env, size) if size else None
         self.links = [kind(env, c, streams, scenario, crew, i) for i, c in enumerate(cycles)]
 
+    def _start_links(
+        self, served: Sequence[tuple[Demand, Sequence[int]]], streams: Streams
+    ) -> None:
+        """Bring the clock to time 0, with every link going. ``served`` are the demands present
+        then, each with its links' places: links warm up as if those had always been there."""
+        env, scenario = self._env, self._scenario
+        lengths = warm_ups(scenario, [link.cycle for link in self.links])
+        warming = {}
+        for link, length in zip(self._managed, lengths, strict=True):
+            if ticks := _drawn(length, streams, link.link.ends):
+                warming[link] = env.process(link.warm_up(ticks, _walk_step(scenario, length)))
+        routes = [tuple(self._managed[i] for i in places) for _, places in served if warming]
+        for route in routes:
+            for link in route:
+                link.routes.append(route)
+        if warming and self._policy:
+            env.process(self._ask_before_time_0(served))
+        env.run(until=0)
+        for route in routes:
+            for link in route:
+                link.routes.remove(route)
+        for link in self._managed:
+            if link in warming:
+                link.start_recording()
+            else:
+                link.launch()
+
+    def _ask_before_time_0(self, served: Sequence[tuple[Demand, Sequence[int]]]) -> Steps:
+        assert self._policy and self._scenario.policy
+        interval = to_ticks(self._scenario.policy.interval)
+        for tick in reversed(range(interval, to_ticks(self._scenario.warm_up or 0) + 1, interval)):
+            yield Late(self._env, -tick - int(self._env.now), POLICY)
+            consult(self._policy, self._managed, served)
+
     def _serve_as_planned(self) -> None:
         process = dict(zip(map(id, self._plan.cycles), self.links, strict=True))
         paths = self._plan.path_plans
@@ -137,10 +180,10 @@ class Scheduler:
                 self._add(to_ticks(entry.time), _LOG, partial(link.apply, entry))
         if scenario.random_drift:
             self._env.process(self._wander(to_ticks(scenario.random_drift.step)))
-        if self._plugins.policy:
-            ask = partial(self._ask, fresh_copy(self._plugins.policy))
+        if self._policy:
+            ask = partial(self._ask, self._policy)
             self._asking = Alarm(self._env, POLICY, ask)
-            self._asking.set(0)
+            self._asking.set_now()
         self._look_ahead()
 
     def _add(self, tick: int, order: int, action: Callable[[], None]) -> None:
@@ -164,7 +207,7 @@ class Scheduler:
             self._serve(paths)
         self._replan = self._reroute = False
         if self._asking:
-            self._asking.set(0)
+            self._asking.set_now()
         self._catch_up()
         self._look_ahead()
 
@@ -223,7 +266,7 @@ class Scheduler:
             self._catch_up()
         else:
             self._add(int(self._env.now), _DEPARTURE, partial(self._leave, request))
-            self._alarm.set(0)
+            self._alarm.set_now()
 
     def close(self) -> None:
         """The run is over. A request whose time is up, or that has its pairs, is not unfinished."""
@@ -302,3 +345,19 @@ class Scheduler:
         consult(policy, self._managed, served)
         interval = to_ticks(self._scenario.policy.interval)
         self._asking.set((int(self._env.now) // interval + 1) * interval)
+
+
+def _drawn(warm_up: WarmUp, streams: Streams, ends: Ends) -> int:
+    """A link's ticks of warm-up. The mean of two draws has no sharp edge for its cycle to fit."""
+    if warm_up.shortest == warm_up.longest:
+        return to_ticks(warm_up.shortest)
+    share = sum(streams.uniform("warm-up", draw, *ends) for draw in range(2)) / 2
+    return to_ticks(warm_up.shortest + share * (warm_up.longest - warm_up.shortest))
+
+
+def _walk_step(scenario: Scenario, warm_up: WarmUp) -> int | None:
+    """Ticks between steps of random drift in a warm-up. A slow link takes longer steps."""
+    if not scenario.random_drift:
+        return None
+    step = scenario.random_drift.step
+    return to_ticks(step if scenario.warm_up else max(step, warm_up.cycle / WALK_STEPS))

@@ -44,7 +44,8 @@ class Service:
         """``filled`` is told of a request whose flow has delivered its quota."""
         self._env, self._scenario, self._streams, self._filled = env, scenario, streams, filled
         self._clock = AttemptClock(scenario.attempt_rate)
-        self._shows_routes = bool(scenario.triggered and scenario.triggered.early_trigger)
+        probing = scenario.triggered if scenario.schedule.mode == "triggered" else None
+        self._shows_routes = bool(probing and probing.early_trigger)
         self.live: dict[int, Request] = {}
         """By serial number."""
         self.flows: list[Flow] = []

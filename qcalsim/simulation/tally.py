@@ -27,8 +27,7 @@ class Bursts:
     count: Ints
     first_time: Floats
     last_time: Floats
-    last_fidelity: Floats
-    """The group's lowest."""
+    lowest_fidelity: Floats
     fidelity_sum: Floats
     inner_gaps: Floats
     """A sample of the gaps inside groups."""
@@ -50,6 +49,8 @@ class Tally:
     longest_outage: int = 0
     fidelity_sum: float = 0.0
     lowest_fidelity: float = math.inf
+    highest_fidelity: float = 0.0
+    """Of the pairs that were reported one by one, as all are under protocols with memory."""
     first_time: float = math.nan
     last_time: float = math.nan
     fidelity_counts: Floats = field(default_factory=lambda: np.zeros(len(FIDELITY_EDGES) - 1))
@@ -69,12 +70,13 @@ class Tally:
         """Deliveries one by one, in order of time."""
         if self.keep:
             self.log.append((times, fidelity))
+        self.highest_fidelity = float(fidelity.max(initial=self.highest_fidelity))
         none = np.empty(0)
         ones = np.ones(len(times), np.int64)
         self.add_bursts(Bursts(ones, times, times, fidelity, fidelity, none, none))
 
     def add_bursts(self, bursts: Bursts) -> None:
-        count, lowest = bursts.count, bursts.last_fidelity
+        count, lowest = bursts.count, bursts.lowest_fidelity
         if not len(count):
             return
         gaps = bursts.first_time - np.concatenate(([self.last_time], bursts.last_time[:-1]))

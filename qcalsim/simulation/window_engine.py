@@ -113,14 +113,14 @@ class WindowEngine:
         middle, reach = (head + tail) / 2, np.sqrt(np.maximum(between**2.0 - 1, 0) / 12)
         places = np.concatenate((head, middle - reach, middle + reach, tail))
         spans = np.concatenate((span,) * 4)
-        highest, early, late, lowest = profile.fidelity(spans, places).reshape(4, -1)
-        total = lowest + (count > 1) * highest + inner * (early + late) / 2
+        at_head, early, late, at_tail = profile.fidelity(spans, places).reshape(4, -1)
+        total = at_tail + (count > 1) * at_head + inner * (early + late) / 2
         flow.tally.add_bursts(
             Bursts(
                 count,
                 (first[span] + head) / rate,
                 (first[span] + tail) / rate,
-                lowest,
+                np.minimum(at_head, at_tail),
                 total,
                 gaps / rate,
                 weights,
@@ -136,9 +136,12 @@ class _Cuts:
         self._size = size[self._span]
         self._levels: Floats = np.concatenate((FIDELITY_EDGES[1:-1], [threshold])) - ROUNDING
         self._levels.sort(kind="stable")
-        self._top = self._levels.searchsorted(profile.fidelity(self._span, 0 * self._size), "right")
-        bottom = self._levels.searchsorted(profile.fidelity(self._span, self._size - 1), "right")
-        self._parts = np.maximum(self._top - bottom, 0) + 1
+        first, last = (
+            self._levels.searchsorted(profile.fidelity(self._span, attempt), "right")
+            for attempt in (0 * self._size, self._size - 1)
+        )
+        self._first_bin, self._rising = first, last > first
+        self._parts = np.abs(first - last) + 1
         self.pieces = int(self._parts.sum())
 
     def make(self) -> tuple[Ints, Ints, Ints]:
@@ -148,8 +151,10 @@ class _Cuts:
         rank = np.arange(self.pieces) - (last - self._parts + 1)[owner]
         cut, begin = rank > 0, np.zeros(self.pieces, np.int64)
         split = owner[cut]
-        begin[cut] = self._profile.first_below(
-            self._span[split], self._levels[self._top[split] - rank[cut]], self._size[split] - 1
+        rising = self._rising[split]
+        crossed = self._first_bin[split] + np.where(rising, rank[cut] - 1, -rank[cut])
+        begin[cut] = self._profile.first_past(
+            self._span[split], self._levels[crossed], self._size[split] - 1, rising
         )
         end = np.concatenate((begin[1:], begin[:1]))
         end[last] = self._size

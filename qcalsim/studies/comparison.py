@@ -55,6 +55,8 @@ class Comparison(Displayed):
             if every.get(f"[{key.partition('.')[0]}]") == users:
                 continue  # the note on its table says it
             others = [label for label in self.results if label not in users]
+            if key == "link.calibration_time" and others == ["none"]:
+                continue  # that goes without saying
             if 0 < len(others) < len(users):
                 notes.append(f"{key} does not apply to {' or '.join(others)}.")
             elif users and others:
@@ -121,6 +123,7 @@ class Comparison(Displayed):
             "replications": len(own),
             **{key: total[key] for key in ("predicted", "measured", "ci_low", "ci_high")},
             "verdict": result.verdict,
+            "judgement": result.judgement,
             "goodput": total["goodput"],
             "score": plan.score,
             "upper_bound": plan.upper_bound,

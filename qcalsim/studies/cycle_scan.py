@@ -12,7 +12,7 @@ from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.tables import frame
 from qcalsim.studies.planning import allocate
-from qcalsim.studies.run import simulate
+from qcalsim.studies.run import measure_only
 from qcalsim.theory.product import product_availability
 
 if TYPE_CHECKING:
@@ -46,13 +46,13 @@ def scan_cycles(
     for cutoff in (
         dict.fromkeys([scenario.protocol.cutoff_slots, None]) if cutoffs is None else cutoffs
     ):
-        still = simulate(_paced(plan, None, cutoff), workers=workers)
+        still = measure_only(_paced(plan, None, cutoff), workers)
         formula = math.fsum(c.measured.mean * d for c, d in zip(still.checks, duties, strict=True))
         if not formula:
             raise InputError(f"nothing is delivered with the cut-off {cutoff}; use a longer run")
         doubt = still.total_check.measured.half_width / still.total_check.measured.mean
         for scale in scales:
-            measured = simulate(_paced(plan, scale, cutoff), workers=workers).total_check.measured
+            measured = measure_only(_paced(plan, scale, cutoff), workers).total_check.measured
             half = math.hypot(measured.half_width, measured.mean * doubt)
             rows.append(
                 {

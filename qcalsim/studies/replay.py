@@ -15,7 +15,7 @@ from qcalsim.errors import InputError
 from qcalsim.files.differences import Difference
 from qcalsim.files.environment import changed_versions
 from qcalsim.files.folders import csv_text, document_text
-from qcalsim.files.inputs import WRITTEN
+from qcalsim.files.inputs import INPUTS, WRITTEN
 from qcalsim.files.resolve import resolve
 from qcalsim.files.saved import KINDS, SavedFolder
 from qcalsim.files.scenarios import read_scenario
@@ -68,6 +68,20 @@ class Replay(Displayed):
         return self.difference is None
 
     @property
+    def cause(self) -> str | None:
+        """Why the results differ, if qcalsim's own version explains it."""
+        changed_input = self.difference and self.difference.file.startswith(f"{INPUTS}/")
+        if self.identical or changed_input or "qcalsim" not in self.versions:
+            return None
+        saved, now = self.versions["qcalsim"]
+        others = len(self.versions) > 1
+        return (
+            f"qcalsim's version is {'probably ' if others else ''}the cause: this {self.kind} was "
+            f"saved by {saved}, and this is {now}. A later version corrects results that an "
+            "earlier one got wrong; the manual's page on replay lists them."
+        )
+
+    @property
     def differences(self) -> pd.DataFrame:
         """A what-if's rows: one per measure, for the whole network and then for each path."""
         return frame(self.rows).astype({"path": "Int64"} if self.rows else {})
@@ -80,6 +94,7 @@ class Replay(Displayed):
             "compared": self.compared,
             "difference": self.difference and asdict(self.difference),
             "versions": {k: {"saved": old, "now": new} for k, (old, new) in self.versions.items()},
+            "cause": self.cause,
             "warnings": self.warnings,
         }
         if self.what_if:

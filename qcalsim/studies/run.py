@@ -17,6 +17,7 @@ from qcalsim.allocation.operating import (
 from qcalsim.allocation.problem import Allocator
 from qcalsim.allocation.replanning import bound_refusal
 from qcalsim.allocation.rules import gro
+from qcalsim.allocation.warm_up import warm_up_notes
 from qcalsim.analysis.epochs import EpochValidator
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.samples import Samples
@@ -26,14 +27,17 @@ from qcalsim.files.blame import blame
 from qcalsim.files.policies import find_policy
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.model.fields import seconds
-from qcalsim.model.plan import Plan
+from qcalsim.model.plan import PathPlan, Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.simulation.policies import Policy
 from qcalsim.simulation.replication import NO_PLUGINS, estimated_events
 from qcalsim.simulation.scheduler import Plugins
+from qcalsim.studies.measured_rates import MeasuredRates
 from qcalsim.studies.planning import prepare
 from qcalsim.studies.replications import Keeper, check_limits, collect
 from qcalsim.studies.workers import Progress
+
+_PATIENCE = 100_000  # replications; a precision that needs ten times as many is not attempted
 
 
 def simulate(
@@ -66,6 +70,13 @@ def simulate(
     given = {"allocator": callable(allocator), "model": model, "changes": changes}
     given["policy"] = policy is not None
     return replace(result, custom=tuple(name for name, value in given.items() if value))
+
+
+def measure_only(scenario: Scenario, workers: int | None, allow_plugins: bool = False) -> Result:
+    """``simulate``, for a search that reads only the measurements and no verdict."""
+    plan, plugins = plan_to_run(scenario, None, None, allow_plugins)
+    with blame(scenario._origin):
+        return run_plan(plan, workers=workers, plugins=plugins, judge=False)
 
 
 def plan_to_run(
@@ -112,7 +123,9 @@ def run_plan(
     progress: Progress | None = None,
     keeper: Keeper | None = None,
     plugins: Plugins = NO_PLUGINS,
+    judge: bool = True,
 ) -> Result:
+    """With ``judge`` off, no rate is measured for the sake of a prediction."""
     scenario = plan.system.scenario
     operated = is_operated(scenario)
     if operated and not plan.runnable:
@@ -124,27 +137,59 @@ def run_plan(
     most = min(scenario.max_replications, affordable)
     epochs = stages(plan, changes, plugins.allocator) if operated or changes else None
     plugins = plugins if operated else NO_PLUGINS
-    validator, samples = _validator(plan, epochs, model), Samples()
-    remarks = []
+    rates, samples, remarks = MeasuredRates(scenario), Samples(), []
+    remarks += warm_up_notes(scenario, plan.cycles)
 
-    target = scenario.replications
+    target, validator = scenario.replications, None
     while True:
         collect(samples, plan, changes, target, workers, progress, keeper, plugins)
+        if validator is None or scenario.protocol.stores:
+            predicted, staged = plan, epochs
+            if judge:
+                predicted = rates.in_plan(plan, target)
+                staged = epochs and rates.in_stages(epochs, target)
+            validator = _validator(predicted, staged, model)
         checks, total = validator.check(samples)
-        widest = max(map(_relative_width, checks))
-        if scenario.precision is None or widest <= scenario.precision:
+        if scenario.precision is None:
             break
-        if target >= most:
-            key = "max_replications" if most == scenario.max_replications else "limits.events"
-            remarks.append(
-                f"Stopped at {target:,} replications by {key}, short of the precision asked for."
-            )
+        needs = [_replications_for_precision(scenario, path) for path in predicted.path_plans]
+        hopeless = [need > 10 * max(most, _PATIENCE) for need in needs]
+        widths = [_relative_width(c) for c, lost in zip(checks, hopeless, strict=True) if not lost]
+        widest = max(widths, default=0.0)
+        if widest <= scenario.precision or target >= most:
+            if any(hopeless):
+                rarest = predicted.path_plans[needs.index(max(needs))]
+                remarks.append(
+                    f"Stopped at {target:,} replications, short of the precision asked for: "
+                    f"{rarest.name} delivers so few pairs that it would take some "
+                    f"{max(needs):.0e}. Raise attempt_rate or duration, or ask for less precision."
+                )
+            if widest > scenario.precision:
+                key = "max_replications" if most == scenario.max_replications else "limits.events"
+                remarks.append(
+                    f"Stopped at {target:,} replications by {key}, short of the precision asked "
+                    "for."
+                )
             break
         # Aim a little past the estimate, but do not trust one from a small sample too far.
         growth = min(max(1.1 * min(widest / scenario.precision, 4) ** 2, 1.2), 4)
         target = min(math.ceil(target * growth), most)
         check_limits(plan, target)
-    return Result(plan, samples, checks, total, changes, tuple(remarks), (), epochs, validator.rows)
+    return Result(
+        predicted, samples, checks, total, changes, tuple(remarks), (), staged, validator.rows
+    )
+
+
+def _replications_for_precision(scenario: Scenario, path: PathPlan) -> float:
+    """The fewest that the scatter of a path's pair counts allows, whatever its phases add."""
+    if not path.served or path.availability == 0 or not scenario.precision:
+        return 0.0
+    rate = path.rate
+    if path.measured_rate:
+        rate = path.measured_rate.interval[1] * scenario.attempt_rate
+    pairs = rate * (path.availability or 1.0) * scenario.duration
+    scatter = max(1 - rate / scenario.attempt_rate, 0.0)
+    return (1.96 / scenario.precision) ** 2 * scatter / max(pairs, 1e-280)
 
 
 def _relative_width(check: Check) -> float:

@@ -13,6 +13,7 @@ from qcalsim.analysis.result import Result
 from qcalsim.display import Displayed
 from qcalsim.errors import InputError, shown
 from qcalsim.files.blame import blame
+from qcalsim.files.resolve import resolve
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.model.fields import seconds
 from qcalsim.model.plan import Plan
@@ -21,7 +22,7 @@ from qcalsim.model.scenario import Scenario
 from qcalsim.model.streams import Streams
 from qcalsim.model.tables import frame, plain
 from qcalsim.studies.planning import allocate
-from qcalsim.studies.run import simulate
+from qcalsim.studies.run import measure_only
 from qcalsim.studies.tuning_grid import Choice, closer, first_activation_times, first_cutoffs
 from qcalsim.studies.workers import Progress
 
@@ -103,7 +104,7 @@ def tune(
 
     def measure(choice: Choice, keys: dict[str, Any]) -> Row:
         variant = read_scenario(scenario, {**_settings(scenario, choice), "record": None, **keys})
-        return _row(choice, simulate(variant, workers=workers, allow_plugins=allow_plugins))
+        return _row(choice, measure_only(variant, workers, allow_plugins))
 
     def rank(row: Row) -> tuple[bool, float]:
         return row["keeps_floors"] and (row["guaranteed"] or not guaranteed), row[goal]
@@ -142,7 +143,7 @@ def tune(
         settings,
         read_scenario(scenario, settings),
         tuple(_notes(plan, goal, confirmed, given)),
-        plan.warnings,
+        resolve(scenario).warnings,
     )
 
 
@@ -218,11 +219,6 @@ def _notes(plan: Plan, goal: str, best: Row, given: Row) -> Iterable[str]:
         return
     if goal == "goodput" and not any(path.demand.min_fidelity for path in servable):
         yield "No demand has a min_fidelity, so every pair counts as good, however poor."
-    if best["served"] < len(servable):
-        yield (
-            f"This cut-off makes {len(servable) - best['served']} of {len(servable)} demands "
-            "infeasible, for the sake of the total."
-        )
     if not best["guaranteed"]:
         yield "Some pairs may fall below threshold. --guaranteed keeps to plans where none can."
     low, high = best[f"{goal}_low"], given[f"{goal}_high"]

@@ -30,7 +30,7 @@ class Terms:
 
 
 def path_terms(scenario: Scenario, links: Sequence[Link]) -> Terms:
-    werner = _fresh(scenario, links)
+    werner = fresh_werner(scenario, links)
     if not scenario.protocol.stores:
         return Terms(coincident_rate(scenario.attempt_rate, links, scenario.swap.success), werner)
     loss = storage_loss(scenario, len(links))
@@ -45,18 +45,16 @@ def storage_loss(scenario: Scenario, links: int) -> float:
     return decay * scenario.protocol.worst_storage(links) if decay else 0.0
 
 
-def storage_reason(scenario: Scenario, links: Sequence[Link], threshold: float) -> str | None:
-    """Why a demand is infeasible, if it would not be without the allowance for storage."""
-    fresh, loss = _fresh(scenario, links), storage_loss(scenario, len(links))
-    room = allowed_loss(fresh, threshold)
-    if not 0 < room <= loss * (1 + 1e-9) < math.inf:
-        return None
+def storage_reason(scenario: Scenario, links: Sequence[Link], threshold: float) -> str:
+    """Why a path that delivers good pairs has no guarantee, and the cut-off that would give one."""
+    fresh, loss = fresh_werner(scenario, links), storage_loss(scenario, len(links))
     protocol = scenario.protocol.model_copy(update={"cutoff_slots": 1})
     each = protocol.decay(scenario.attempt_rate) * protocol.worst_storage(len(links))
+    longest = max(math.ceil(allowed_loss(fresh, threshold) / each) - 1, 0)
     return (
         f"fresh links give fidelity {to_fidelity(fresh):.6g}, but storage up to the cut-off can "
-        f"lower that to {to_fidelity(fresh * math.exp(-loss)):.6g}, which leaves no room above its "
-        f"{threshold:g}; set protocol.cutoff_slots to {math.ceil(room / each) - 1} or less"
+        f"lower that to {to_fidelity(fresh * math.exp(-loss)):.6g}, so some pairs may miss its "
+        f"{threshold:g}; for a guarantee, set protocol.cutoff_slots to {longest} or less"
     )
 
 
@@ -70,32 +68,44 @@ class Prediction:
 
 
 def predict(
-    scenario: Scenario, cycles: Sequence[Cycle], rate: float, availability: float
+    scenario: Scenario,
+    cycles: Sequence[Cycle],
+    rate: float,
+    availability: float,
+    measured: bool = False,
 ) -> Prediction:
-    """A path's long-run throughput under calibration, from its ``Terms.rate``."""
+    """A path's long-run throughput under calibration, from its ``Terms.rate`` or a ``measured``
+    one."""
     if not scenario.protocol.worst_storage(len(cycles)):
         return Prediction(rate * availability, scenario.schedule.mode == "triggered")
     guaranteed = storage_loss(scenario, len(cycles)) < math.inf
     if not all(cycle.activation_time for cycle in cycles):
         return Prediction(0.0, guaranteed=guaranteed)
-    if not _waiting(scenario, [cycle.link for cycle in cycles]).exact:
-        return Prediction(None, guaranteed=guaranteed)
+    if not measured and not has_rate_formula(scenario, [cycle.link for cycle in cycles]):
+        return Prediction(None, True, guaranteed)
     return Prediction(rate * availability, not _only_paused(scenario, cycles), guaranteed)
+
+
+def has_rate_formula(scenario: Scenario, links: Sequence[Link]) -> bool:
+    """Whether ``Terms.rate`` is exact for these links, and not a rough estimate."""
+    return not scenario.protocol.stores or _waiting(scenario, links).exact
 
 
 def finite_run_share(scenario: Scenario, path: PathPlan, seconds: float) -> float | None:
     """The share of its long-run throughput that a path delivers in ``seconds`` from empty.
 
     A run ends on an unfinished delivery, which counts for nothing. The share is 1 where that is
-    far inside the tolerance, and None where the time is too short for the correction to hold.
+    far inside the tolerance. Where the time is too short for the renewal theorem, it comes from
+    the path's measured waits, and is None if there are none.
     """
     if not (scenario.protocol.stores and path.throughput and seconds > 0):
         return 1.0
-    lag = _waiting(scenario, [cycle.link for cycle in path.cycles]).lag
-    shortfall = lag / (seconds * scenario.attempt_rate * (path.availability or 1.0))
-    if shortfall > _LARGEST_SHORTFALL:
-        return None
-    return 1 - shortfall if shortfall > _NEGLIGIBLE * scenario.tolerance else 1.0
+    slots = seconds * scenario.attempt_rate * (path.availability or 1.0)
+    links, measured = [cycle.link for cycle in path.cycles], path.measured_rate
+    lag = measured.lag if measured else _waiting(scenario, links).lag
+    if lag / slots > _LARGEST_SHORTFALL:
+        return measured.share_within(slots) if measured else None
+    return 1 - lag / slots if lag / slots > _NEGLIGIBLE * scenario.tolerance else 1.0
 
 
 def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
@@ -127,12 +137,21 @@ def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
     if any(path.throughput is None for path in served):
         notes.append(
             "No formula gives the rate of more than two links with a cut-off or with swaps that "
-            "fail, so such a path has no prediction and no verdict. Run it to measure the rate."
+            "fail, so the plan has no prediction for such a path. A run measures that rate "
+            "without calibration first, and predicts from it."
+        )
+    if measured := [path for path in served if path.measured_rate]:
+        errors = [path.measured_rate.relative_error() for path in measured if path.measured_rate]
+        found = f"to within {max(errors):.1%}" if max(errors) < 1 else "but gave too few pairs"
+        which = measured[0].name + (f" and {len(measured) - 1:,} more" if measured[1:] else "")
+        notes.append(
+            f"For {which}, the rate without calibration comes from no formula. It was measured in "
+            f"a separate run with other random streams, {found}, and the verdict allows for that."
         )
     shares = [finite_run_share(scenario, path, scenario.duration) for path in served]
     if None in shares:
         notes.append(
-            "A replication is too short for some chains to fill, so a run cannot test their "
+            "A replication is too short for some chains to fill, so it delivers less than their "
             "long-run rate. Use a duration of many waiting times."
         )
     elif (lowest := min(filter(None, shares), default=1.0)) < 1:
@@ -144,7 +163,8 @@ def protocol_notes(scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
     return notes
 
 
-def _fresh(scenario: Scenario, links: Sequence[Link]) -> float:
+def fresh_werner(scenario: Scenario, links: Sequence[Link]) -> float:
+    """The Werner parameter that just-calibrated links deliver, with no time in memory."""
     return math.prod(link.curve.fresh for link in links) * scenario.swap.quality ** (len(links) - 1)
 
 

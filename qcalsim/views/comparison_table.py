@@ -57,7 +57,7 @@ def show_comparison(comparison: Comparison) -> None:
                 words.rate(row["worst_path"]),
                 words.rate(row["calibrations_per_hour"]),
                 words.percent(row["all_down"]),
-                words.verdict(row) if row["verdict"] == "inconclusive" else row["verdict"],
+                row["judgement"],
             ]
             for row in rows
         ],

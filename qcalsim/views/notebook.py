@@ -13,7 +13,7 @@ from rich.text import Text
 
 from qcalsim.analysis.drift_fit import DriftFit
 from qcalsim.analysis.result import Result
-from qcalsim.analysis.verdicts import worst
+from qcalsim.analysis.verdicts import judgement
 from qcalsim.model.plan import Plan
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.topology import Topology
@@ -99,7 +99,7 @@ def _plan(plan: Plan) -> None:
 
 
 def _result(result: Result) -> None:
-    show_verdict(result.verdict)
+    show_verdict(result.judgement)
     show_run(result)
     warn(result.warnings)
 
@@ -124,8 +124,8 @@ def _fit(fitted: DriftFit) -> None:
 
 
 def _sweep(result: SweepResult) -> None:
-    if verdict := worst(row.get("verdict") for row in result.rows):
-        show_verdict(verdict)
+    if rows := [row for row in result.rows if row.get("measured") is not None]:
+        show_verdict(judgement((row["verdict"], row["predicted"]) for row in rows))
     show_sweep(result)
     warn([*failure_lines(result), *result.warnings])
 

@@ -30,6 +30,8 @@ def show_replay(replay: Replay) -> None:
         say(out, f"differs: {replay.difference}", "red")
     for name, (saved, now) in replay.versions.items():
         say(out, f"{name} was {saved} when it was saved, and is {now or 'not installed'} here.")
+    if replay.cause:
+        say(out, replay.cause)
     if not replay.identical and not replay.versions:
         say(out, "No library version differs.")
 

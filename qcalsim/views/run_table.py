@@ -69,7 +69,7 @@ def show_run(result: Result) -> None:
         say(out, f"Against the exact overlap of each run's cycles: {summary['overlap_verdict']}.")
     for note in summary["notes"]:
         say(out, note)
-    if declined := sum(bool(p["verdict"]) and p["predicted"] is None for p in paths):
+    if declined := sum(path["predicted"] is None for path in paths):
         say(out, words.unjudged_sentence(declined, len(paths)))
     if not declined or summary["verdict"] == "disagrees":
         say(out, words.verdict_sentence(summary))
@@ -90,7 +90,7 @@ def _remarks(names: list[str], paths: list[dict[str, Any]]) -> list[str]:
 
 
 def show_verdict(verdict: str) -> None:
-    say(console(), f"Verdict: {verdict}", f"bold {COLOURS[verdict]}")
+    say(console(), f"Verdict: {verdict}", f"bold {COLOURS.get(verdict, '')}")
 
 
 def _row(name: str, row: dict[str, Any]) -> list[str]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
-from qcalsim.analysis.verdicts import worst
+from qcalsim.analysis.verdicts import judgement
 from qcalsim.files.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.studies.workers import Progress
@@ -75,13 +75,13 @@ def _clipped(label: str) -> str:
 
 def _cells(rows: list[dict[str, Any]], headers: list[str]) -> list[str]:
     row = rows[0]
-    judged = worst(each.get("verdict") for each in rows if each.get("predicted") is not None)
+    checks = [(each.get("verdict"), each.get("predicted")) for each in rows]
     cells = {
         **{
             key: words.rate(row.get(f"total_{key}")) for key in ("predicted", "measured", "goodput")
         },
         "95% interval": words.span(row.get("total_ci_low"), row.get("total_ci_high")),
-        "verdict": judged or min(map(words.verdict, rows)),
+        "verdict": "–" if row["path"] is None else judgement(checks),
         "status": ", ".join(sorted({each["status"] or "–" for each in rows})),
     }
     return [cells[header] for header in headers]

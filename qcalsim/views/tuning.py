@@ -10,7 +10,7 @@ import numpy as np
 
 from qcalsim.studies.tuning import Row, Tuning
 from qcalsim.views import words
-from qcalsim.views.figures import GREY, SKY, VERMILION, axes
+from qcalsim.views.figures import GREY, VERMILION, axes
 from qcalsim.views.terminal import console, say, table
 
 MOST_TRIALS = 8
@@ -71,8 +71,6 @@ def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
     dots = ax.scatter(x, y, c=colours, s=170, marker="s", cmap="viridis", vmin=0)
     sure = np.array([row["guaranteed"] for row in rows])
     ax.plot(x[sure], y[sure], "o", color="white", mec=GREY, ms=5, label="no pair below threshold")
-    if (none := np.array([not row["served"] for row in rows])).any():
-        ax.plot(x[none], y[none], "x", color=SKY, label="infeasible")
     ax.plot(x[0], y[0], "o", mfc="none", mec=VERMILION, mew=2, ms=22, label="best")
     ax.figure.colorbar(dots, ax=ax, label=_LABELS[tuning.objective])
     ax.tick_params(axis="x", rotation=45)

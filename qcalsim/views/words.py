@@ -65,8 +65,8 @@ def method(mode: str, allocator: str | None) -> str:
 
 def verdict(row: dict[str, Any]) -> str:
     """A path with no prediction is `inconclusive` in the data, but more work would not help."""
-    if row.get("verdict") and row.get("predicted") is None:
-        return NOT_JUDGED
+    if row.get("predicted") is None and row.get("measured") is not None:
+        return "disagrees" if row.get("verdict") == "disagrees" else NOT_JUDGED
     return row.get("verdict") or "–"
 
 

@@ -17,7 +17,7 @@ def run(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
     check: Annotated[
-        bool, typer.Option("--check", help="Exit with status 1 unless the verdict is agrees.")
+        bool, typer.Option("--check", help="Exit with status 1 unless every path agrees.")
     ] = False,
     model: Annotated[
         str | None,
@@ -48,6 +48,6 @@ def run(
 
     options.deliver(result, show_run, result.warnings, json, quiet, out, keep)
     if not json:
-        show_verdict(result.verdict)
+        show_verdict(result.judgement)
     if check and result.verdict != "agrees":
         raise typer.Exit(1)

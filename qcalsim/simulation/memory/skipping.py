@@ -28,12 +28,12 @@ CHUNK = 8_192
 class SkippingEngine:
     def __init__(self, scenario: Scenario, clock: AttemptClock) -> None:
         self._scenario, self._clock = scenario, clock
-        self._chains: WeakKeyDictionary[Flow, _Chain] = WeakKeyDictionary()
+        self._chains: WeakKeyDictionary[Flow, Chain] = WeakKeyDictionary()
 
     def deliver(self, flow: Flow, batch: Batch) -> None:
         if flow not in self._chains:
             chances = [process.link.success for process in flow.links]
-            self._chains[flow] = _Chain(self._scenario, self._clock, chances)
+            self._chains[flow] = Chain(self._scenario, self._clock, chances)
         self._chains[flow].run(flow, batch)
 
 
@@ -66,7 +66,7 @@ class _Slots:
         return self._link.werner(span, self._age[span] + (slots - self._open[span]) / self._rate)
 
 
-class _Chain:
+class Chain:
     """The memories along one flow's route, which last from batch to batch."""
 
     def __init__(self, scenario: Scenario, clock: AttemptClock, chances: list[float]) -> None:

@@ -12,6 +12,9 @@ from typing import Any
 from qcalsim.errors import InputError, Key, dotted, shown
 from qcalsim.files.blame import checked
 from qcalsim.files.overrides import override, split_key
+from qcalsim.files.resolve import resolve
+from qcalsim.files.scenarios import read_scenario
+from qcalsim.files.unused import why_ignored
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.streams import Streams
 from qcalsim.model.sweep import Sweep
@@ -58,6 +61,27 @@ def lay_out(base: Scenario, sweep: Sweep) -> Layout:
             points.setdefault(point.id, point)
     reader.check()
     return Layout(tuple(reader.names.values()), list(points.values()), total - len(points))
+
+
+def refuse_ignored_keys(base: Scenario, layout: Layout) -> None:
+    """Each point has its own seed, so a key with no effect would give a trend of pure noise."""
+    reasons: dict[str, str | None] = dict.fromkeys(layout.keys)
+    for point in layout.points:
+        if not (keys := [key for key in reasons if key in point.values]):
+            continue
+        try:
+            system = resolve(read_scenario(base, point.values))
+        except InputError:
+            continue  # the point fails by itself
+        for key in keys:
+            reasons[key] = why_ignored(system.scenario, split_key(key))
+            if any(text.startswith(f"{key} is not used") for text in system.warnings):
+                reasons[key] = reasons[key] or "every link has its own"
+            if not reasons[key]:
+                del reasons[key]
+    for key, reason in reasons.items():
+        if reason:
+            raise InputError(f"has no effect at any point: {reason}", ("sweep", key))
 
 
 def _point(values: dict[Key, Any], names: dict[Key, str], root: int, same_seed: bool) -> Point:

@@ -71,7 +71,7 @@ def run_page(saved: Records, room: int) -> Page:
 def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     total, paths = run["total"], run["paths"]
     judged = [path for path in paths if path["verdict"] and path["predicted"] is not None]
-    declined = sum(bool(path["verdict"]) for path in paths) - len(judged)
+    declined = sum(path["predicted"] is None for path in paths)
     verdict, headline = run["verdict"], HEADLINES[run["verdict"]]
     summary = [words.verdict_sentence({**run, "paths": judged})]
     if declined:

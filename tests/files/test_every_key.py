@@ -1,0 +1,244 @@
+"""Every scenario key, changed in turn, changes the result or gives a warning or a refusal."""
+
+import typing
+
+import pytest
+from pydantic import BaseModel
+
+import qcalsim
+
+LOG = [
+    {"time": time, "link": [0, 1], "state": state}
+    for time, state in ((3, "calibrating"), (4, "up"), (6, "down"), (7, "up"))
+]
+# Two ways from 0 to 2, of which the one with fewer links is the longer and the poorer.
+BASE = {
+    "duration": 12,
+    "replications": 2,
+    "attempt_rate": 60,
+    "link": {"fidelity": 0.99, "calibration_time": 1, "drift": {"rate": 0.02}, "loss": 0.1},
+    "links": [
+        {"ends": [0, 1], "length": 30},
+        {"ends": [1, 2], "length": 30},
+        *({"ends": ends, "length": 1} for ends in ([0, 3], [3, 4], [2, 4])),
+    ],
+    "demands": [
+        {"source": 0, "destination": 2, "min_fidelity": 0.9},
+        {"source": 1, "destination": 2, "min_fidelity": 0.93},
+    ],
+}
+CONTEXTS = {
+    "periodic": {},
+    "none": {"schedule.mode": "none"},
+    "spc": {"schedule.mode": "spc"},
+    "triggered": {"schedule.mode": "triggered"},
+    "recorded": {"schedule.mode": "recorded", "recorded.entries": LOG},
+    "memory": {"protocol.kind": "swap-asap"},
+    "one still link": {
+        "links": [{"ends": [0, 1], "length": 30}],
+        "link": {"success": 0.5},
+        "demands": [{"source": 0, "destination": 1}],
+    },
+}
+
+EXPONENTIAL = {"link.drift": {"rate": 0.02}, "link.calibration_time": 1}
+STRETCHED = EXPONENTIAL | {"link.drift": {"model": "stretched", "time": 40, "shape": 2}}
+DOUBLE = EXPONENTIAL | {
+    "link.drift": {"model": "double-exponential", "time1": 9, "time2": 90, "weight": 0.5}
+}
+TABLE = EXPONENTIAL | {"link.drift": {"model": "table", "times": [0, 20], "fidelities": [1, 0.7]}}
+STREAM = {"demands.0.arrival_rate": 1, "demands.0.holding_time": 1}
+REQUESTS = {"requests": {"arrival_rate": 2, "holding_time": 2}}
+RANDOM = {"random_demands.count": 1}
+OUTAGE = {"events": [{"time": 2, "kind": "outage", "link": [0, 1], "duration": 2}]}
+DRIFT = EXPONENTIAL | {"events": [{"time": 2, "kind": "drift", "drift": {"rate": 0.2}}]}
+DROP = {"events": [{"time": 2, "kind": "fidelity-drop", "drop": 0.1}]}
+NETWORK = {"links": [], "link.length": 1, "demands": [{"source": 0, "destination": 1}]}
+CHAIN = NETWORK | {"network": {"kind": "chain", "links": 2}}
+GRID = NETWORK | {
+    "network": {"kind": "grid", "size": 2},
+    "demands": [{"source": "0_0", "destination": "1_1"}],
+}
+ENTRIES = {"recorded.entries": LOG}
+
+# Each key's new value, and what must be set for the key to mean anything.
+CHANGES = {
+    "seed": (2, {}),
+    "duration": (9, {}),
+    "warm_up": (5, {}),
+    "replications": (3, {}),
+    "attempt_rate": (70, {}),
+    "precision": (0.01, {"max_replications": 3}),
+    "max_replications": (4, {"precision": 0.01, "max_replications": 3}),
+    "engine": ("attempt", {}),
+    "network.kind": ("grid", CHAIN),
+    "network.links": (3, CHAIN),
+    "network.size": (3, GRID),
+    "network.terminals": (True, GRID),
+    "network.name": ("nowhere", NETWORK | {"network": {"kind": "topohub", "name": "x"}}),
+    "link.success": (0.3, {}),
+    "link.length": (70, {}),
+    "link.loss": (0.3, {}),
+    "link.fidelity": (0.98, {}),
+    "link.min_fidelity": (0.985, EXPONENTIAL),
+    "link.drift": ({"rate": 0.03}, {}),
+    "link.actual_drift": ({"rate": 0.05}, {}),
+    "link.calibration_time": (0.6, {}),
+    "link.calibration_spread": (0.3, {}),
+    "link.activation_time": (1, {}),
+    "link.offset": (0.7, {}),
+    "links.0.ends": ([0, 7], {}),
+    "link.drift.model": ("stretched", EXPONENTIAL),
+    "link.drift.rate": (0.03, EXPONENTIAL),
+    "link.drift.floor": (0.5, EXPONENTIAL),
+    "link.drift.amplitude": (0.72, EXPONENTIAL),
+    "link.drift.time": (30, STRETCHED),
+    "link.drift.shape": (1.5, STRETCHED),
+    "link.drift.time1": (7, DOUBLE),
+    "link.drift.time2": (50, DOUBLE),
+    "link.drift.weight": (0.7, DOUBLE),
+    "link.drift.times": ([0, 30], TABLE),
+    "link.drift.fidelities": ([1, 0.6], TABLE),
+    "swap.success": (0.5, {}),
+    "swap.single_qubit": (0.995, {}),
+    "swap.two_qubit": (0.995, {}),
+    "swap.measurement": (0.995, {}),
+    "demands.0.source": (3, {}),
+    "demands.0.destination": (4, {}),
+    "demands.0.min_fidelity": (0.995, {"link.fidelity": 0.99}),
+    "demands.0.route": ([0, 3, 4, 2], {}),
+    "demands.0.weight": (5, {}),
+    "demands.0.min_rate": (1, {}),
+    "demands.0.start": (2, {}),
+    "demands.0.stop": (5, {}),
+    "demands.0.pairs": (3, {}),
+    "demands.0.arrival_rate": (2, STREAM),
+    "demands.0.holding_time": (2, STREAM),
+    "random_demands.count": (2, RANDOM),
+    "random_demands.nodes": ([1, 3], RANDOM),
+    "random_demands.min_fidelity": (0.995, RANDOM),
+    "schedule.mode": ("aligned", {}),
+    "schedule.allocator": ("ref", {}),
+    "schedule.routing": ("length", {"link.loss": 0.1}),
+    "schedule.sharing": ("round-robin", {}),
+    "schedule.routes": (2, {}),
+    "schedule.objective": ("fair", {}),
+    "schedule.clock_error": (0.2, {}),
+    "schedule.effort": (0, {}),
+    "requests.arrival_rate": (1, REQUESTS),
+    "requests.nodes": ([0, 3], REQUESTS),
+    "requests.holding_time": (1, REQUESTS),
+    "requests.pairs": (2, REQUESTS),
+    "requests.min_fidelity": (0.995, REQUESTS | {"link.fidelity": 0.99}),
+    "events.0.kind": ("calibration", OUTAGE),
+    "events.0.time": (1, OUTAGE),
+    "events.0.link": ([1, 2], OUTAGE),
+    "events.0.node": (1, OUTAGE),
+    "events.0.duration": (1, OUTAGE),
+    "events.0.reroute": (True, OUTAGE),
+    "events.0.recalibrate": (True, OUTAGE | {"events.0.duration": 0.01}),
+    "events.0.drift": ({"rate": 0.1}, DRIFT),
+    "events.0.replan": (True, DRIFT),
+    "events.0.drop": (0.2, DROP),
+    "calibration.failure": (0.5, {}),
+    "calibration.retry_delay": (0.5, {"calibration.failure": 0.5}),
+    "calibration.max_concurrent": (1, {}),
+    "random_drift.step": (0.5, {}),
+    "triggered.interval": (0.5, {}),
+    "triggered.probe_time": (0.3, {}),
+    "triggered.trigger": (0.97, {}),
+    "triggered.early_trigger": (0.989, {}),
+    "recorded.entries": (LOG[:1], {}),
+    "recorded.outages": (False, ENTRIES),
+    "recorded.entries.0.time": (2, ENTRIES),
+    "recorded.entries.0.link": ([1, 2], ENTRIES),
+    "recorded.entries.0.state": ("down", ENTRIES),
+    "recorded.entries.1.fidelity": (0.9, ENTRIES),
+    "policy.plugin": ("nowhere:Nothing", {}),
+    "policy.interval": (2, {}),
+    "protocol.kind": ("nested", {"demands.0.route": [0, 3, 4, 2], "swap.success": 0.5}),
+    "protocol.cutoff_slots": (1, {}),
+    "protocol.coherence_time": (1, {}),
+    "protocol.drop_on_calibration": (True, {}),
+    "record.timeline": (True, {}),
+    "record.pairs": (True, {}),
+    "sweep.grid": ({"seed": [1, 2]}, {}),
+    "limits.links": (1, CHAIN),
+    "limits.demands": (1, {"random_demands.count": 2}),
+    "limits.events": (1, {}),
+    "limits.pairs": (1, {"record.pairs": True}),
+}
+FILES = ("network.path", "link.drift.path", "demand_file.path", "requests.path", "recorded.path")
+CHANGES |= {key: ("no-such-file.csv", {}) for key in FILES}
+
+SHOWN_ONLY = {"description", "start_date", "nodes.name", "nodes.aliases", "nodes.position"}
+TESTED_APART = {
+    "tolerance",  # below
+    "events.from_log",  # qcalsim sets it, and no user does
+    "demand_file.min_fidelity",  # test_demand_sources
+    *(f"network.{key}" for key in ("format", "length_from", "length_unit", "coordinates")),
+    *(f"sweep.{key}" for key in ("spans", "points", "simulate", "same_seed")),
+    "limits.points",
+}
+COPIED = ("source", "destination", "min_fidelity", "calibration_time", "offset", "note", "reason")
+
+
+def tables_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from tables_in(argument)
+
+
+def keys_of(table, prefix=""):
+    for name, field in table.model_fields.items():
+        inner = list(tables_in(field.annotation))
+        if not inner or (prefix, name) == ("sweep.", "spans"):
+            yield prefix + name
+        elif name in ("drift", "actual_drift") and prefix + name != "link.drift":
+            yield prefix + name  # the keys inside it are those of link.drift
+        else:
+            for each in inner:
+                yield from keys_of(each, f"{prefix}{name}.")
+
+
+def test_every_key_is_listed():
+    listed = {".".join(p for p in key.split(".") if not p.isdigit()) for key in CHANGES}
+    listed |= {key.replace("link.", "links.") for key in listed if key.startswith("link.")}
+    assert set(keys_of(qcalsim.Scenario)) - listed - SHOWN_ONLY - TESTED_APART == set()
+
+
+def outcome(overrides):
+    """The warnings, and all that was planned and measured but the values copied from the input."""
+    try:
+        result = qcalsim.simulate(qcalsim.load(BASE, overrides))
+    except qcalsim.InputError:
+        return None
+    rows = [*result.path_rows, *result.link_rows, *result.plan.to_dict()["paths"]]
+    figures = [{k: v for k, v in row.items() if k not in COPIED} for row in rows]
+    kept = result.timeline is None, result.pairs is None
+    return result.warnings, repr([figures, result.plan.feasible, result.plan.notes, kept])
+
+
+@pytest.mark.parametrize("context", CONTEXTS)
+def test_no_key_is_ignored_in_silence(context):
+    before, silent = {}, []
+    for key, (value, needs) in CHANGES.items():
+        overrides = CONTEXTS[context] | needs
+        if repr(needs) not in before:
+            before[repr(needs)] = outcome(overrides)
+        after = outcome({k: v for k, v in overrides.items() if k != key} | {key: value})
+        if after is None or before[repr(needs)] is None:
+            continue
+        table, name = key.split(".")[0], key.split(".")[-1]
+        causes = (f"{name} is not used", f"[{table}] is not used", "keep only the spells")
+        named = any(cause in warning for warning in after[0] for cause in causes)
+        if not named and after[1] == before[repr(needs)][1]:
+            silent.append(key)
+    assert not silent, ", ".join(silent)
+
+
+def test_the_tolerance_changes_the_verdict():
+    base = BASE | {"replications": 20}
+    verdicts = [qcalsim.simulate(base | {"tolerance": share}).verdict for share in (0.001, 0.9)]
+    assert verdicts == ["inconclusive", "agrees"]
