@@ -14,6 +14,7 @@ from typing import Any, get_args
 from qcalsim.errors import InputError, shown, suggest
 from qcalsim.files.documents import parse_json, parse_toml
 from qcalsim.files.table import Table
+from qcalsim.files.table_layout import HALF_WIDTH
 from qcalsim.model.fields import Section, seconds
 
 SOURCES = (
@@ -72,7 +73,7 @@ class Column:
 @lru_cache(maxsize=1024)
 def heading(name: str) -> tuple[str, str]:
     """``"Calibration time (ms)"`` as ``("calibration_time", "ms")``."""
-    name, unit = "_".join(name.casefold().replace("-", " ").split()), ""
+    name, unit = "_".join(name.translate(HALF_WIDTH).casefold().replace("-", " ").split()), ""
     if found := _UNIT.search(name):
         name, unit = name[: found.start()], (found[1] or found[2] or "").strip("_")
     return name.strip("_/"), _SPELLINGS.get(unit, re.sub(r"_per_|_?/_?|_", "/", unit))
@@ -99,7 +100,7 @@ def _parts(annotation: Any) -> set[str]:
 def cells(table: Table, index: int) -> list[Any]:
     """A column's cells: numbers if it holds nothing else, by the table's own decimal mark."""
     text = table.text(index)
-    if all(is_blank(cell) or re.fullmatch(r"[-+−\d.,'’\s%eE]+", cell) for cell in text):
+    if all(is_blank(cell) or re.fullmatch(r"[-+−\d.．,'’\s%％eE]+", cell) for cell in text):
         return list(table.numbers(index).tolist())
     return [cell.replace(",", ".") if _DECIMAL_COMMA.fullmatch(cell) else cell for cell in text]
 

@@ -153,7 +153,9 @@ def _by_position(table: Table, interval: float | None, novoptel: bool) -> Column
         back = {"time": 12, "s1": 7, "s2": 6, "s3": 5, "dop": 2, "power": 1}
         at = {"projection": 0} | {role: width - i for role, i in back.items()}
         return Columns("projection records", "stokes", at, interval)
-    numeric = is_number(middle[-1]) and any(cell[:1].isdigit() or is_number(cell) for cell in first)
+    numeric = is_number(middle[:width][-1]) and any(
+        cell[:1].isdigit() or is_number(cell) for cell in first
+    )
     if numeric and 3 <= width <= 5:
         table.load(range(width))
         at = {role: width - 3 + i for i, role in enumerate(STOKES)}

@@ -49,7 +49,13 @@ _OTHER_KINDS = {
 _UNIX = ("", "unix", "epoch", "utc", "posix")  # seconds, by custom alone
 _LATEST = 1e11  # seconds since 1970, in the year 5138
 _DAY_NUMBERS = (36_526, 73_051)  # the years 2000 to 2099, in a spreadsheet
-_SPELLINGS = {"secs": "s", "msec": "ms", "mins": "min", "hr": "h", "hrs": "h"}
+_SPELLINGS = {
+    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["mins", "minute", "minutes"], "min"),
+    **dict.fromkeys(["hr", "hrs", "hour", "hours"], "h"),
+    **dict.fromkeys(["percent", "pct"], "%"),
+    "msec": "ms",
+}
 
 
 def read_table(
@@ -117,9 +123,17 @@ class Table:
         usual = int(np.bincount(grid.widths).argmax())
         self.width = len(self.names) or (usual if junk else int(grid.widths.max()))
         self._check_rows()
+        if junk and not self.names:
+            self._trim_width()
         self.lines = grid.lines
         """Each row's line in the file, from 1."""
         self._unname_empty_repeats()
+
+    def _trim_width(self) -> None:
+        """Separators that end every row make no column."""
+        rows = [self.row(i) for i in range(0, len(self._grid), len(self._grid) // 200 + 1)]
+        while self.width > 1 and not any(any(row[self.width - 1 :]) for row in rows):
+            self.width -= 1
 
     def _unname_empty_repeats(self) -> None:
         """Where columns share a name, as on a form, the name goes to those that are filled in."""
@@ -142,8 +156,17 @@ class Table:
             if any(unit and (is_number(cell) or is_stamp(cell)) for unit, cell in pairs):
                 units = [unit.strip("[](){}-") for unit in units] + [""] * len(self.names)
                 named = zip(self.names, units, strict=False)
-                self.names = tuple(f"{name} [{unit}]" if unit else name for name, unit in named)
+                self.names = tuple(self._with_unit(name, unit) for name, unit in named)
                 grid.drop([0])
+
+    def _with_unit(self, name: str, unit: str) -> str:
+        own = list(readings(name))[-1][1]
+        if not own:
+            return f"{name} [{unit}]" if unit else name
+        if unit and _SPELLINGS.get(unit.casefold(), unit.casefold()) != _SPELLINGS.get(own, own):
+            cause = f"column {shown(name)} has another unit in the row below it, {shown(unit)}"
+            raise self.error(cause)
+        return name
 
     def _check_rows(self) -> None:
         grid, widths = self._grid, self._grid.widths
@@ -274,6 +297,7 @@ class Table:
 
         Those that are likely to be are refused, and those that just could be get a warning.
         """
+        times = times[:: len(times) // 10_000 | 1]
         times = times[~np.isnan(times)]
         if self.unit(column) or not len(times) or any(":" in c for c in self._sample(column)):
             return

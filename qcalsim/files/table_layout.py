@@ -12,6 +12,8 @@ from itertools import dropwhile
 SPACE = " "
 COMMENTS = ("#", "%", "//")
 SEARCHED_LINES = 400
+HALF_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
+"""For ``str.translate``: the full-width digits and signs of East Asian keyboards as ASCII."""
 _SEPARATORS = ("\t", ";", ",", "|", SPACE)
 _BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _UNIT = r"ns|[uµμ]s|ms|msec|s|sec|secs|seconds?|mins?|minutes?|h|hrs?|hours?|days?|k?m|[muµμ]?w"
@@ -40,7 +42,7 @@ def fold(name: str) -> str:
 
 def readings(name: str) -> Iterator[tuple[str, str]]:
     """The ways to read a column's name as a folded word and a unit, the fullest word first."""
-    name = name.strip().casefold()[:200]
+    name = name.strip()[:200].translate(HALF_WIDTH).casefold()
     bracket = _BRACKETED.search(name)
     if bracket and (word := fold(_BRACKETED.sub("", name))):
         yield word, bracket[1].strip()

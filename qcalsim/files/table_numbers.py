@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from qcalsim.files.table_layout import HALF_WIDTH
 from qcalsim.model.arrays import Floats
 
 MISSING = frozenset(["", "-", "--", "---", "na", "n/a", "#n/a", "nan", "null", "none"])
@@ -16,7 +17,7 @@ _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _PLAIN = re.compile(r"[-+]?(?:\d+([.,])\d*|([.,])\d+|\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?")
 _BLOCK = 64
-_TIDY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY = HALF_WIDTH | str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 
 
 class CellError(Exception):
@@ -84,6 +85,8 @@ def to_numbers(cells: Sequence[str], usual: str | None, percent: float = 0.01) -
             if not (grouped := _GROUPED.fullmatch(text)):
                 continue
             text = text.replace(grouped[1], "")
-        values[row] = float(text.replace(",", ".")) * (percent if "%" in cell else 1)
+        values[row] = float(text.replace(",", ".")) * (
+            percent if "%" in cell or "％" in cell else 1
+        )
     values[np.isinf(values)] = math.nan
     return values

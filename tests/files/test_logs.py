@@ -52,6 +52,7 @@ FORMATS = {
     "General Photonics": PSY,
     "Novoptel": "Time_s,S0,S1,S2,S3\n" + rows(lambda t, s, f: f"{t},0.04,{join(s)}"),
     "Novoptel's integers": "# ATE=16;\n# SamplePeriod_ns=2000000000;\n" + SIXTEEN_BITS,
+    "bare rows that end in a comma": SIXTEEN_BITS.replace("\n", ",\n"),
     "bare time and Stokes": rows(lambda t, s, f: f"{t} {join(s, ' ')}"),
     "bare time and fidelity": rows(lambda t, s, f: f"{t},{f:.6f}"),
     "QBER": "t [ms];QBER (%)\n" + rows(lambda t, s, f: f"{1000 * t};{200 * (1 - f) / 3:.4f}"),

@@ -41,6 +41,8 @@ SAVED = {
     "joined files": CLEAN.replace("007\n", "007\ntime,fidelity,site\n"),
     "milliseconds": "time_ms,fidelity,site\n0,99%,Köln\n1500,87.5%,007\n3000,75 %,Bonn\n",
     "row of units": "time,fidelity,site\n[ms],-,\n0,0.99,Köln\n1500,0.875,007\n3000,0.75,Bonn\n",
+    "units twice": "time_ms,fidelity,site\nms,-,\n0,0.99,Köln\n1500,0.875,007\n3000,0.75,Bonn\n",
+    "full width": "time（ms）,fidelity,site\n0,０．９９,Köln\n1500,87.5％,007\n3000,0.75,Bonn\n",
     "units in cells": CLEAN.replace("1.5,", "1500 ms,"),
 }
 
@@ -141,6 +143,7 @@ def test_grouped_thousands(cells, values):
         ("time,fidelity,site\n0,1,a\n1,0.", 3, "cut short"),
         ('time,site\n0,a\n1,"b\n2,c\n', 3, "never closed"),
         ("Title\ntime,fidelity\n", 2, "no rows"),
+        ("time [s],site\nms,\n1,a\n2,b\n", 1, "another unit"),
         ("time,Time,site\n1,2,a\n", 1, "two columns"),
         ("site,fidelity\na,1\n", 1, "no column 'time'"),
         ("\nx,y\n1,2\n", 2, "no header"),
