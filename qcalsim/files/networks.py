@@ -12,9 +12,11 @@ from typing import Any
 
 from qcalsim.errors import InputError, suggest
 from qcalsim.files.graphs.formats import read_network_file
+from qcalsim.files.graphs.ignored import Ignored
 from qcalsim.files.graphs.json_graphs import read_node_link
+from qcalsim.files.graphs.lengths import geographic
 from qcalsim.files.graphs.listing import Listing
-from qcalsim.files.graphs.rules import geographic, settle
+from qcalsim.files.graphs.rules import settle
 from qcalsim.model.link import Ends, ordered
 from qcalsim.model.network import Chain, Grid, Node, Topohub
 from qcalsim.model.scenario import Scenario
@@ -87,8 +89,9 @@ def _topohub_path(name: str) -> Path:
 
 
 def read_topohub(path: Path) -> Topology:
-    listing = Listing(path.stem)
+    listing = Listing(path.stem, length_unit="km")
     read_node_link(json.loads(path.read_text("utf-8")), listing)
+    listing.ignored = Ignored()  # topohub's figures of classical traffic are not the user's
     # topohub measures all of SNDlib along great circles, even where positions are only a sketch.
     sketch = path.parent.name == "sndlib" and not geographic(listing.nodes.values())
     if sketch:
@@ -113,6 +116,7 @@ def graph_tables(graph: Any) -> dict[str, Any]:
         listing.add_node(node, attributes, ("nodes", str(node)))
     for one, other, attributes in graph.edges(data=True):
         listing.add_link(one, other, attributes, ("edges", f"{one}–{other}"))
+    listing.ignored.of_graph(graph.graph)
     # In networkx, pos is a layout: only a longitude and latitude, so named, give lengths.
     mapped = any(node.axes == "degrees" for node in listing.nodes.values())
     topology = settle(listing, None if mapped else "drawing", lengths=mapped)

@@ -46,7 +46,7 @@ class Topohub(Section):
     """For example "topozoo/Surfnet"."""
 
 
-Format = Literal["graphml", "gml", "node-link", "sequence", "sndlib", "edge-list"]
+Format = Literal["graphml", "gml", "node-link", "sequence", "sndlib", "edge-list", "matrix"]
 
 
 class NetworkFile(Section):

@@ -184,7 +184,7 @@ LAUGHS = "".join(f'<!ENTITY e{i + 1} "{f"&e{i};" * 10}">' for i in range(12))
         (CSV.replace("20.5", "far"), "line 3: length: must be a number, not 'far'"),
         (CSV.replace("length", "success"), "line 2: success: must be at most 1"),
         (CSV.replace("length", "length (ft)"), "line 2: length (ft): the unit must be one of km"),
-        (CSV.replace("length", "loss [dB]"), "the unit must be one of dB/km, dB/m"),
+        (CSV.replace("length", "loss [dB/mi]"), "the unit must be one of dB/km, dB/m"),
         (CSV.replace("B,C", ",C"), "line 3: expected a link between two nodes"),
         ("source,target,length,dist\nA,B,1,2\n", "line 2: dist: length is given twice"),
         ("A B 1 2\nB C 3 4\n", "line 1: this is no topology"),

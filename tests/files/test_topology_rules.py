@@ -6,8 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qcalsim
+from qcalsim.files.graphs.lengths import great_circle
 from qcalsim.files.graphs.listing import Listing
-from qcalsim.files.graphs.rules import great_circle, settle
+from qcalsim.files.graphs.rules import settle
 from qcalsim.files.resolve import resolve
 
 
@@ -38,7 +39,6 @@ def on(path, source, destination, **keys):
         (document([km("AB")], A={"label": "X"}, B={"label": "X"}), [1], "X#A, X#B"),
         (document([km("AB")], A={"label": "B"}, B={"label": "C"}), [1], "mean the label: B."),
         (document([km("AB"), "BC", "CD"]), [1, None, None], "no length is known for 2 of 3"),
-        (document([("AB", {"weight": 2})]), [None], 'network.length_from = "weight"'),
         (document([km("AB", 0), km("BC", 0)]), [0, 0], "zero length"),
         (document([km("AB"), km("BC"), km("DE")], F={}), [1, 1, 1], "3 separate components"),
         (
@@ -58,6 +58,12 @@ def test_each_rule_warns_once(write, data, lengths, warning):
     assert [own.get("length") for own in topology.links.values()] == lengths
     assert len(topology.warnings) == 1
     assert warning in topology.warnings[0]
+
+
+def test_a_weight_is_not_taken_for_a_length(write):
+    topology = qcalsim.read_topology(write(document([("AB", {"weight": 2})])))
+    assert topology.links == {("A", "B"): {}}
+    assert 'network.length_from = "weight"' in topology.warnings[-1]
 
 
 def test_great_circle_crosses_the_date_line():

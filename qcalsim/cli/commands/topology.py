@@ -17,8 +17,8 @@ def topology(
 ) -> None:
     """Show what a topology file reads as.
 
-    It may be GraphML, GML, node-link or SeQUeNCe JSON, SNDlib's native format, or an edge list.
-    --set takes the keys of [network], as in --set network.length_unit=m.
+    It may be GraphML, GML, node-link or SeQUeNCe JSON, SNDlib's native format or XML, an edge list
+    or a distance matrix. --set takes the keys of [network], as in --set network.length_unit=m.
     """
     from qcalsim.studies.topology import read_topology
     from qcalsim.views.topology_table import show_topology

@@ -7,15 +7,7 @@ import re
 from typing import Any
 
 from qcalsim.errors import InputError, shown
-from qcalsim.files.columns import (
-    SOURCES,
-    TARGETS,
-    as_number,
-    bare_width,
-    cells,
-    some,
-    unused_warning,
-)
+from qcalsim.files.columns import SOURCES, TARGETS, as_number, bare_width, cells, some
 from qcalsim.files.documents import check_nesting
 from qcalsim.files.graphs.listing import Listing, tidy
 from qcalsim.files.table import Table, parse_table
@@ -25,16 +17,18 @@ _WEIGHTS = ("distance", "dist", "km", "weight", "cost")
 # These could be the names of nodes, so they do not by themselves make a row a header.
 _SHORT_ENDS = (("u", "v"), ("a", "b"), ("a", "z"), ("i", "j"), ("start", "end"))
 _WHOLE = re.compile(r"\d{1,9}\.(?:0+|\d+e\+0\d)")
-_WITH_DICT = re.compile(r"(\S++)\s++(\S++)\s++(\{.*)")
+_SEPARATORS = ("\t", ",", ";", "|")
+_SERIAL_NAME = re.compile(r"[^\W\d]\d*")
 _MEASUREMENT = re.compile(r"[-+]?\d*+[.,]\d++(?:[eE][-+]?\d+)?|\d++[-/.]\d++[-/.]\d++[ T]\d++:.*")
 
 
 def read_edge_list(text: str, listing: Listing) -> None:
     first = re.search(r"^[ \t]*+([^#\s].*)", text, re.MULTILINE)
-    if first and re.match(r"[^\s,;]++ [^\s,;]++ \{['}]", first[1]):
+    if first and _split_at_dict(first[1]):
         _read_with_dicts(text, listing)
     else:
         known = [*SOURCES, *TARGETS, *LinkSettings.model_fields, *_WEIGHTS]
+        known += ["loss_db", "total_loss"]
         known += [f"length in {unit}" for unit in ("metres", "meters", "miles")]
         known += [listing.length_from] if listing.length_from else []
         _read_table(parse_table(text, listing.name, known, headerless=True), listing)
@@ -59,17 +53,35 @@ def _read_table(table: Table, listing: Listing) -> None:
         if len(measured) * 2 > len(names[:200]) and table.find(*SOURCES) is None:
             cause = f"{shown(names[measured[0]])} is a measurement, not a node's name"
             raise table.error(f"{cause}; this is not a topology", measured[0], column)
-    values = {name: cells(table, column) for column, name in named.items()}
     rows = range(len(table))
     if not table.names:
         short = (sources[0].lower(), targets[0].lower()) in _SHORT_ENDS and not named
         if short and all(name.isdecimal() for name in sources[1:] + targets[1:]):
             rows = rows[1:] or rows
+        elif _may_be_header(table.row(0), sources[1:] + targets[1:]):
+            raise table.error(
+                f"{shown(sources[0])} and {shown(targets[0])} are in no other row, so this may be "
+                "a header. If so, name the columns source, target and perhaps length; if it is a "
+                "link, add that header above it",
+                0,
+            )
         if titles := [shown(line) for line in table.preamble if line.lstrip(' "')[0] not in "#%/"]:
             listing.warnings.append(f"lines above the first link are skipped: {some(titles)}.")
+    values = {name: cells(table, column) for column, name in named.items()}
     for row in rows:
         attributes = {name: column[row] for name, column in values.items()}
         _add(listing, sources[row], targets[row], attributes, int(table.lines[row]))
+
+
+def _may_be_header(first: list[str], other_names: list[str]) -> bool:
+    """Whether the first row holds only words that name no node of the other rows."""
+    ends, others = set(map(tidy, first[:2])), set(map(tidy, other_names))
+    words = all(re.match(r"[^\W\d]", cell) for cell in first if cell)
+    if not others or not words or ends & others:
+        return False
+    # A and B above C and D, or n1 and n2 above n3 and n4, are plainly nodes.
+    serial = all(map(_SERIAL_NAME.fullmatch, ends | others))
+    return not (serial and len({name.isupper() for name in ends | others}) == 1)
 
 
 def _node_names(column: list[str]) -> list[str]:
@@ -98,7 +110,8 @@ def _attribute_columns(table: Table, ends: tuple[int, int], listing: Listing) ->
             odd = next(row for row in range(len(table)) if len(table.row(row)) == table.width)
             raise table.error(
                 "this is no topology in a known format. An edge list with no header has two nodes "
-                "and perhaps a length on each row; with more columns, add a header",
+                "and perhaps a length on each row; with more columns, add a header. A distance "
+                "matrix must be square, with zeros on its diagonal",
                 odd,
             )
         if width == 3 and not listing.length_unit:
@@ -112,9 +125,9 @@ def _attribute_columns(table: Table, ends: tuple[int, int], listing: Listing) ->
     if len(set(named.values())) < len(named):
         twice = max(named.values(), key=table.names.count)
         raise table.error(f"two columns are named {shown(twice)}")
-    if unused := [name for i, name in others.items() if i not in named]:
-        listing.warnings.append(f"columns {unused_warning(unused, LinkSettings.model_fields)}")
-        listing.unused |= dict.fromkeys(name for name in unused if name.lower() in _WEIGHTS)
+    for name in (name for i, name in others.items() if i not in named):
+        listing.ignored.add("columns", name)
+        listing.unused[name] = None
     return named
 
 
@@ -123,12 +136,22 @@ def _read_with_dicts(text: str, listing: Listing) -> None:
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip() or line.lstrip().startswith("#"):
             continue
-        row = _WITH_DICT.fullmatch(line.strip())
-        attributes = _literal(row[3]) if row else None
+        row = _split_at_dict(line)
+        attributes = _literal(row[2]) if row else None
         if not row or not isinstance(attributes, dict):
             cause = f"expected two nodes and their attributes in braces, not {shown(line)}"
             raise listing.error(cause, number)
-        _add(listing, row[1], row[2], attributes, number)
+        _add(listing, row[0], row[1], attributes, number)
+
+
+def _split_at_dict(line: str) -> tuple[str, str, str] | None:
+    """Two nodes and the text in braces. Whatever stands before the brace separates the nodes."""
+    before, brace, rest = line.strip().partition("{")
+    if not brace or not rest.lstrip().startswith(("'", '"', "}")):
+        return None
+    separator = before.rstrip(" ")[-1:]
+    ends = before.split(separator)[:-1] if separator in _SEPARATORS else before.split()
+    return (ends[0], ends[1], brace + rest) if len(ends) == 2 and before[-1] != '"' else None
 
 
 def _literal(text: str) -> Any:

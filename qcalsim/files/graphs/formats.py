@@ -11,19 +11,23 @@ from qcalsim.files.documents import parse_json
 from qcalsim.files.graphs.edge_list import read_edge_list
 from qcalsim.files.graphs.gml import read_gml
 from qcalsim.files.graphs.graphml import read_graphml
-from qcalsim.files.graphs.json_graphs import json_format, read_node_link, read_sequence
+from qcalsim.files.graphs.json_graphs import json_format, read_node_link
 from qcalsim.files.graphs.listing import Listing
+from qcalsim.files.graphs.matrix import find_matrix, may_be_edge_list, read_matrix
+from qcalsim.files.graphs.other_formats import refuse_other_json, refuse_other_text
 from qcalsim.files.graphs.rules import settle
+from qcalsim.files.graphs.sequence import read_sequence
 from qcalsim.files.graphs.sndlib import read_sndlib
 from qcalsim.files.text import read_text
 from qcalsim.model.network import NetworkFile
 from qcalsim.model.topology import Topology
 
 _COMMENTS = r"(?:\s|#[^\n]*+)*+"
+_XML_PROLOGUE = r"(?:\s|<\?.*?\?>|<!--[\s\S]*?-->|<!DOCTYPE[^>]*+>)*+"
 _OPENINGS = {
-    "graphml": r"\s*+<",
+    "sndlib": rf"{_XML_PROLOGUE}<(?:\w++:)?network\b|{_COMMENTS}(?:\?sndlib|(?:meta|nodes)\s*+\()",
+    "graphml": rf"(?!{_XML_PROLOGUE}<gexf\b)\s*+<",
     "json": r'\s*+(?:\{|\[\s*+(?:[\[{"\]\d]|$))',
-    "sndlib": rf"{_COMMENTS}(?:\?sndlib|(?:meta|nodes)\s*+\()",
     "gml": rf'{_COMMENTS}(?:\w++[ \t]++(?:"[^"]*+"|[\d.]++){_COMMENTS}){{0,9}}graph\s*+\[',
 }
 _SUFFIXES = {".graphml": "graphml", ".xml": "graphml", ".json": "json", ".gml": "gml"}
@@ -41,16 +45,43 @@ def read_network_file(network: NetworkFile, folder: Path, max_links: int) -> Top
     listing = Listing(str(path), max_links, network.length_from, network.length_unit)
     kind: str = network.format or _detect(text, path)
     _refuse_huge(text, kind, max_links, listing.name)
-    if kind in _READERS:
+    if kind == "matrix" or (kind == "edge-list" and not network.format):
+        kind = _read_table(text, listing, told_matrix=kind == "matrix")
+    elif kind in _READERS:
         _READERS[kind](text, listing)
     else:
         data = parse_json(text, listing.name)
+        refuse_other_json(data, listing.name)
         kind = network.format or json_format(data)
         (read_sequence if kind == "sequence" else read_node_link)(data, listing)
     _check_options(network, listing)
     topology = settle(listing, network.coordinates)
     topology.format = kind
+    if network.coordinates and (reason := _why_coordinates_unused(topology, listing)):
+        topology.warnings.append(f"network.coordinates is not used: {reason}.")
     return topology
+
+
+def _read_table(text: str, listing: Listing, told_matrix: bool) -> str:
+    """Read a distance matrix, or else an edge list, and say which it was."""
+    matrix = find_matrix(text, listing.name)
+    if matrix is None and told_matrix:
+        raise listing.error(
+            "this is not a distance matrix: it must be square, with zeros or empty cells on its "
+            "diagonal, and any labels must be the same for rows and columns",
+            1,
+        )
+    if matrix is None:
+        read_edge_list(text, listing)
+        return "edge-list"
+    if may_be_edge_list(matrix) and not told_matrix:
+        raise listing.error(
+            "this may be three links, or a distance matrix that is not symmetric; "
+            'set network.format to "edge-list" or "matrix"',
+            matrix.rows[0].line,
+        )
+    read_matrix(matrix, listing)
+    return "matrix"
 
 
 def _text(path: Path) -> str:
@@ -70,7 +101,9 @@ def _detect(text: str, path: Path) -> str:
     for kind, opening in _OPENINGS.items():
         if re.match(opening, text, re.IGNORECASE):
             return kind
-    return _SUFFIXES.get(path.suffix.lower(), "edge-list")
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    refuse_other_text(text, suffix, str(path))
+    return _SUFFIXES.get(suffix, "edge-list")
 
 
 def _refuse_huge(text: str, kind: str, max_links: int, name: str) -> None:
@@ -94,5 +127,12 @@ def _check_options(network: NetworkFile, listing: Listing) -> None:
         listing.warnings.append(
             "network.length_unit is not used: the file has no length without a unit of its own."
         )
-    if network.coordinates and not any(node.position for node in listing.nodes.values()):
-        listing.warnings.append("network.coordinates is not used: the file has no coordinates.")
+
+
+def _why_coordinates_unused(topology: Topology, listing: Listing) -> str | None:
+    if not any(node.position for node in topology.nodes):
+        return "the file has no coordinates"
+    if any("length" not in link.settings for link in listing.links):
+        return None
+    settles_a_doubt = settle(listing).warnings != topology.warnings
+    return None if settles_a_doubt else "the file gives every link's length"

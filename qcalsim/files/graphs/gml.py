@@ -89,5 +89,7 @@ def _close(blocks: list[_Block], listing: Listing) -> None:
         else:
             ends = table.pop("source", None), table.pop("target", None)
             listing.add_link(*ends, table, block.line)
+    elif block.key == "graph" and len(blocks) == 1:
+        listing.ignored.of_graph(table)
     else:
         blocks[-1].items.setdefault(block.key, []).append(table)

@@ -1,114 +1,106 @@
-"""The two JSON formats: networkx's and D3's node-link data, and SeQUeNCe's configuration."""
+"""Node-link JSON, as networkx and D3 write it, and what every JSON topology has in common."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qcalsim.errors import Key, shown
-from qcalsim.files.columns import SOURCES, TARGETS, as_number
-from qcalsim.files.graphs.listing import Listing
+from qcalsim.files.columns import SOURCES, TARGETS
+from qcalsim.files.graphs.listing import Listing, tidy
 
 Entry = dict[str, Any]
 
 
 def json_format(data: Any) -> str:
-    keys = _folded(data) if isinstance(data, Mapping) else {}
+    keys = folded(data) if isinstance(data, Mapping) else {}
     return "sequence" if "qconnections" in keys or "qchannels" in keys else "node-link"
 
 
-def _folded(table: Mapping[str, Any]) -> Entry:
+def folded(table: Mapping[str, Any]) -> Entry:
+    """The same table with its keys trimmed and in lower case."""
     return {key.strip().lower(): value for key, value in table.items()}
 
 
-def _document(data: Any, needs: tuple[str, str], listing: Listing) -> Entry:
-    document = _folded(data) if isinstance(data, Mapping) else {}
+def topology_document(data: Any, needs: tuple[str, str], listing: Listing) -> Entry:
+    """The top level, which must hold nodes and one of the two lists of links in ``needs``."""
+    document = folded(data) if isinstance(data, Mapping) else {}
     if "nodes" not in document or not document.keys() & needs:
         cause = f"this JSON is not a topology: it needs nodes, and {needs[0]} or {needs[1]}"
         raise listing.error(cause, 1)
     return document
 
 
-def _entries(document: Entry, key: str, listing: Listing) -> Iterator[tuple[Entry, Key]]:
-    entries = document.get(key, [])
-    if not isinstance(entries, list):
-        raise listing.error(f"must be a list, not {shown(entries)}", (key,))
-    for i, entry in enumerate(entries):
+def entries(document: Entry, key: str, listing: Listing) -> Iterator[tuple[Entry, Key]]:
+    """Each object of a list, with its place."""
+    items = document.get(key, [])
+    if not isinstance(items, list):
+        raise listing.error(f"must be a list, not {shown(items)}", (key,))
+    for i, entry in enumerate(items):
         if not isinstance(entry, Mapping):
             raise listing.error(f"must be an object, not {shown(entry)}", (key, i))
-        yield _folded(entry), (key, i)
+        yield folded(entry), (key, i)
 
 
 def read_node_link(data: Any, listing: Listing) -> None:
-    document = _document(data, ("links", "edges"), listing)
-    nodes = list(_entries(document, "nodes", listing))
-    by_position = not any("id" in node for node, _ in nodes)  # as in D3's early examples
+    document = topology_document(data, ("links", "edges"), listing)
+    nodes = list(entries(document, "nodes", listing))
+    links = [
+        ((_pop_end(link, SOURCES), _pop_end(link, TARGETS)), link, place)
+        for key in ("links", "edges")
+        for link, place in entries(document, key, listing)
+    ]
+    ends = [end for pair, _, _ in links for end in pair]
+    id_key = _id_key([node for node, _ in nodes], ends, "multigraph" in document, listing)
     for i, (node, place) in enumerate(nodes):
-        listing.add_node(i if by_position else node.get("id"), node, place)
-    ids = {node.label: key for key, node in listing.nodes.items()}
-    by_label = ids if by_position and len(ids) == len(nodes) else {}
-    for key in ("links", "edges"):
-        for link, place in _entries(document, key, listing):
-            ends = (
-                next((link.pop(name) for name in names if name in link), None)
-                for names in (SOURCES, TARGETS)
-            )
-            one, other = (by_label.get(end, end) if isinstance(end, str) else end for end in ends)
-            listing.add_link(one, other, link, place)
+        listing.add_node(node.pop(id_key, None) if id_key else i, node, place)
+    ids = _ids_of_ends(ends, id_key is not None, listing)
+    for pair, link, place in links:
+        one, other = (ids.get(end, end) if isinstance(end, str | int) else end for end in pair)
+        listing.add_link(one, other, link, place)
+    listing.ignored.of_graph(document)
+    if isinstance(graph := document.get("graph"), Mapping):
+        listing.ignored.of_graph(graph)
 
 
-def read_sequence(data: Any, listing: Listing) -> None:
-    """Lengths are in metres and attenuation in dB/m. A BSM node is the middle of one link."""
-    document = _document(data, ("qconnections", "qchannels"), listing)
-    halves: dict[str, defaultdict[str, list[Entry]]] = {}
-    middles: dict[str, Key] = {}
-    for node, place in _entries(document, "nodes", listing):
-        name = listing.identify(node.get("name"), place, "name")
-        if "bsm" in str(node.get("type")).lower():
-            halves[name], middles[name] = defaultdict(list), place
-        else:
-            listing.add_node(name, node, place)
-    for link, place in _entries(document, "qconnections", listing):
-        one, other = (listing.identify(link.get(key), place, key) for key in ("node1", "node2"))
-        listing.add_link(one, other, _in_metres(link), place)
-    for channel, place in _entries(document, "qchannels", listing):
-        one, other = (listing.identify(channel.get(k), place, k) for k in ("source", "destination"))
-        one, other = (other, one) if one in halves else (one, other)
-        if other not in halves:
-            listing.add_link(one, other, _in_metres(channel), place)
+def _pop_end(link: Entry, names: tuple[str, ...]) -> Any:
+    return next((link.pop(name) for name in names if name in link), None)
+
+
+def _id_key(nodes: list[Entry], ends: list[Any], by_networkx: bool, listing: Listing) -> str | None:
+    """The node attribute that links refer to; None if nodes go by their places in the list.
+
+    networkx can write ids under any key, and D3's early examples have none.
+    """
+    if not nodes or any("id" in node for node in nodes):
+        return "id"
+    for key in ("name", "label", *(nodes[0] if by_networkx else ())):
+        values = [node.get(key) for node in nodes]
+        known = set(map(repr, values))
+        if None in values or len(known) < len(nodes) or not known >= set(map(repr, ends)):
             continue
-        for key in channel.keys() & {"distance", "attenuation"}:
-            number = channel[key] = as_number(channel[key])
-            if number is None or number < 0:
-                raise listing.error("must be a number, at least 0", place, (key,))
-        halves[other][one].append(channel)
-    for name, sides in halves.items():
-        if len(sides) != 2:
-            cause = f"BSM node {shown(name)} needs qchannels from 2 nodes, and has {len(sides)}"
-            raise listing.error(cause, middles[name])
-        (one, left), (other, right) = sides.items()
-        whole = _joined(left[0], right[0], listing, middles[name])
-        listing.add_link(one, other, _in_metres(whole), middles[name])
+        if key in ("name", "label") and all(isinstance(value, str) for value in values):
+            return None  # such names are found as labels, and each node keeps its number too
+        if not by_networkx and _are_places(ends, len(nodes)) and values != list(range(len(nodes))):
+            listing.warnings.append(
+                f"the ends of links are read as nodes' {key}s, not as places in the list of "
+                "nodes; give each node an id to settle which is meant."
+            )
+        return key
+    return None
 
 
-def _in_metres(link: Entry) -> Entry:
-    units = {"distance": "distance (m)", "attenuation": "attenuation (dB/m)"}
-    return {units.get(key, key): value for key, value in link.items()}
+def _are_places(ends: list[Any], count: int) -> bool:
+    return all(type(end) is int and 0 <= end < count for end in ends)
 
 
-def _joined(left: Entry, right: Entry, listing: Listing, place: Key) -> Entry:
-    """Two half links as one, with the same total length and the same total loss."""
-    for key in sorted(left.keys() | right.keys()):
-        if key in ("distance", "attenuation"):
-            if key not in left or key not in right:
-                raise listing.error(f"only one of its two qchannels gives {key}", place)
-        elif listing.column(key) and left.get(key, right.get(key)) != right.get(key, left.get(key)):
-            raise listing.error(f"its two qchannels differ in {key}", place)
-    whole = left | right
-    if "distance" in whole:
-        whole["distance"] = left["distance"] + right["distance"]
-        if whole["distance"] and left.get("attenuation") != right.get("attenuation"):
-            decibels = sum(half["distance"] * half["attenuation"] for half in (left, right))
-            whole["attenuation"] = decibels / whole["distance"]
-    return whole
+def _ids_of_ends(ends: list[Any], has_ids: bool, listing: Listing) -> dict[str | int, str]:
+    """The ids that ends stand for, where they are labels or places in the list instead."""
+    if not has_ids:
+        by_label: dict[str | int, str] = {node.label: key for key, node in listing.nodes.items()}
+        if len(by_label) < len(listing.nodes):
+            return {}
+        return {x: by_label[tidy(x)] for x in ends if isinstance(x, str) and tidy(x) in by_label}
+    if _are_places(ends, len(listing.nodes)) and not any(map(str.isdecimal, listing.nodes)):
+        return dict(enumerate(listing.nodes))  # as networkx 1 wrote them
+    return {}

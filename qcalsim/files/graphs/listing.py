@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import math
 import re
 import unicodedata
@@ -13,7 +12,9 @@ from typing import Any
 
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.files.blame import checked
-from qcalsim.files.columns import Column, as_number, column, heading, is_blank, put
+from qcalsim.files.columns import Column, as_number, heading, is_blank, put
+from qcalsim.files.graphs.attributes import TOTAL_LOSS, link_column
+from qcalsim.files.graphs.ignored import Ignored
 from qcalsim.model.link import LinkSettings
 
 Place = int | Key
@@ -21,11 +22,6 @@ Place = int | Key
 
 KM = {"km": 1.0, "m": 1e-3, "mi": 1.609344}
 _LOSS_UNITS = {"": 1.0, "db/km": 1.0, "db/m": 1e3}
-_ALIASES = {
-    **dict.fromkeys(["dist", "distance", "len", "km", "fibre_length", "fiber_length"], "length"),
-    "link_length": "length",
-    "attenuation": "loss",
-}
 _AXES = (
     ("degrees", "longitude", "latitude"),
     ("degrees", "lon", "lat"),
@@ -33,7 +29,11 @@ _AXES = (
     ("degrees", "long", "lat"),
     ("plane", "x", "y"),
 )
+_POINTS = ("pos", "position", "coordinates", "graphics")
+_NAMES = ("label", "name")
+_NODE_KEYS = {*_NAMES, *_POINTS, *(name for _, x, y in _AXES for name in (x, y))}
 _WITH_UNIT = re.compile(r"(\S+?) ?(km|mi|m)")
+_WITH_LOSS_UNIT = re.compile(r"(\S+?) ?(db(?:/k?m)?)")
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class ListedNode:
     position: tuple[float, float] | None
     axes: str
     """What the position's names say it is: "degrees", "plane", or "" if they do not say."""
+    other_names: tuple[str, ...] = ()
+    """Its name, if it has a label too."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,9 @@ class Listing:
         self.links: list[ListedLink] = []
         self.unused: dict[str, None] = {}
         """Link attributes that set no key, in the order met."""
+        self.ignored = Ignored()
+        self.groups: set[str] = set()
+        """The ids of the nodes that are boxes round other nodes."""
         self.warnings: list[str] = []
         self.length_from, self.length_unit = length_from, length_unit
         self.used_length_unit = False
@@ -103,10 +108,16 @@ class Listing:
         if key in self.nodes:
             raise self.error(f"two nodes have the id {shown(key)}", place)
         found = {heading(str(name))[0]: value for name, value in attributes.items()}
-        labels = (found.get(name) for name in ("label", "name"))
-        label = next((x for x in labels if isinstance(x, str | int) and tidy(x)), key)
+        captions = [found.get(name) for name in _NAMES]
+        names = [tidy(x) for x in captions if isinstance(x, str | int) and tidy(x)] or [key]
         with self.at(place):
-            self.nodes[key] = ListedNode(tidy(label), *_position(found))
+            position, axes = _position(found)
+        self.nodes[key] = ListedNode(names[0], position, axes, tuple(names[1:]))
+        if as_number(found.get("isgroup")) == 1:
+            self.groups.add(key)
+        for name, value in attributes.items():
+            if heading(str(name))[0] not in _NODE_KEYS:
+                self.ignored.of_node(str(name), value)
 
     def add_link(self, one: Any, other: Any, attributes: Mapping[Any, Any], place: Place) -> None:
         ends = self.identify(one, place, "source"), self.identify(other, place, "target")
@@ -123,45 +134,72 @@ class Listing:
             sets = self.column(str(name))
             if sets is None:
                 self.unused[str(name)] = None
+                self.ignored.of_link(str(name), value)
             elif not is_blank(value):
                 try:
-                    put(settings, sets.key, self._value(sets, value))
+                    put(settings, *self._setting(sets, value))
                 except InputError as error:
                     raise self.error(error.cause, place, (str(name),)) from None
+        total_loss = settings.pop(TOTAL_LOSS[0], None)
         # Most files give only a length, and the full check would take most of their time.
         length = settings.get("length") if len(settings) == 1 else None
         if settings and not (isinstance(length, float) and 0 <= length < 1e15):
             with self.at(place):
                 settings = checked(LinkSettings, settings).given()
+        if total_loss is not None:
+            settings |= self._with_total_loss(settings, total_loss)
         self.links.append(ListedLink(ends, settings, place))
+
+    def _with_total_loss(self, settings: Mapping[str, Any], decibels: float) -> dict[str, float]:
+        """The settings under which a link loses this much from end to end."""
+        length = settings.get("length")
+        per_km = float(f"{decibels / length:.15g}") if length else 0.0
+        if not math.isclose(settings.get("loss", per_km), per_km, rel_tol=1e-3):
+            self._warn("where a link's total loss is given, its loss per km is not used.")
+        if length or not decibels:
+            return {"loss": per_km}
+        self._warn(
+            "where a link has a total loss but no length, the loss sets its success, and "
+            "[link]'s success and loss do not apply to it."
+        )
+        return {"loss": 0.0, "success": settings.get("success", 1.0) * 10 ** (-decibels / 10)}
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def column(self, name: str) -> Column | None:
         """The link key that an attribute sets, if any."""
         if name not in self._columns:
-            sets = column(name, LinkSettings, _ALIASES)
+            sets = link_column(name)
             if self.length_from and heading(self.length_from) in (heading(name), _bare(name)):
-                sets = Column(("length",), heading(name)[1])
+                sets = Column(("length",), sets.unit if sets else heading(name)[1])
             elif self.length_from and sets and sets.key == ("length",):
                 sets = None
-            elif heading(name) == ("km", ""):
-                sets = Column(("length",), "km")
             self._columns[name] = sets
         return self._columns[name]
 
-    def misspelt(self) -> list[str]:
-        """The unused attributes that are nearly link keys."""
-        keys = list(LinkSettings.model_fields)
-        near = (x for x in self.unused if not column(x, LinkSettings, _ALIASES))
-        return [x for x in near if difflib.get_close_matches(heading(x)[0], keys, 1, 0.8)]
-
-    def _value(self, sets: Column, value: Any) -> Any:
-        unit = sets.unit
+    def _setting(self, sets: Column, value: Any) -> tuple[tuple[str, ...], Any]:
+        """The key that a value sets, and the value in that key's unit."""
         if sets.key == ("length",):
-            if isinstance(value, str) and (own := _WITH_UNIT.fullmatch(value.strip().lower())):
-                value, unit = own.groups() if as_number(own[1]) is not None else (value, unit)
+            value, unit = _own_unit(value, _WITH_UNIT, sets.unit)
             self.used_length_unit |= not unit
-            return _scaled(value, unit or self.length_unit or "km", KM)
-        return _scaled(value, unit, _LOSS_UNITS) if sets.key == ("loss",) else sets.value(value)
+            return sets.key, _scaled(value, unit or self.length_unit or "km", KM)
+        if sets.key not in (("loss",), TOTAL_LOSS):
+            return sets.key, sets.value(value)
+        value, unit = _own_unit(value, _WITH_LOSS_UNIT, sets.unit)
+        if unit != "db" and (unit or sets.key != TOTAL_LOSS):
+            return ("loss",), _scaled(value, unit, _LOSS_UNITS)
+        decibels = as_number(value)
+        if decibels is None or not 0 <= decibels < math.inf:
+            raise InputError(f"must be a number of dB, at least 0, not {shown(value)}")
+        return TOTAL_LOSS, decibels
+
+
+def _own_unit(value: Any, pattern: re.Pattern[str], default: str) -> tuple[Any, str]:
+    """``"350 m"`` as its number and its unit."""
+    own = pattern.fullmatch(value.strip().lower()) if isinstance(value, str) else None
+    return (own[1], own[2]) if own and as_number(own[1]) is not None else (value, default)
 
 
 def _bare(name: str) -> tuple[str, str]:
@@ -188,7 +226,7 @@ def _position(found: dict[str, Any]) -> tuple[tuple[float, float] | None, str]:
     for axes, x, y in _AXES:
         if not is_blank(found.get(x)) and not is_blank(found.get(y)):
             return _point((found[x], found[y]), f"{x} and {y}"), axes
-    for key in ("pos", "position", "coordinates", "graphics"):
+    for key in _POINTS:
         value = found.get(key)
         if isinstance(value, Mapping):
             position, axes = _position({str(k).lower(): item for k, item in value.items()})

@@ -6,6 +6,7 @@ import re
 
 from qcalsim.errors import shown
 from qcalsim.files.graphs.listing import Listing
+from qcalsim.files.graphs.sndlib_xml import read_sndlib_xml
 
 _SECTION = re.compile(r"(\w++)\s*+\(")
 _NODE = re.compile(r"([^\s()]++)\s*+(?:\(\s*+(?:([^\s()]++)\s++([^\s()]++)\s*+)?\))?")
@@ -13,6 +14,10 @@ _LINK = re.compile(r"[^\s()]++\s*+\(\s*+([^\s()]++)\s++([^\s()]++)\s*+\)[^()]*+(
 
 
 def read_sndlib(text: str, listing: Listing) -> None:
+    """Reads SNDlib's XML too."""
+    if text.lstrip().startswith("<"):
+        read_sndlib_xml(text, listing)
+        return
     section, depth, number = "", 0, 1
     for number, whole in enumerate(text.rstrip().split("\n"), 1):
         line, expected = whole.partition("#")[0].strip(), None
@@ -29,7 +34,11 @@ def read_sndlib(text: str, listing: Listing) -> None:
         elif line != ")" and section == "LINKS":
             if link := _LINK.fullmatch(line):
                 listing.add_link(link[1], link[2], {}, number)
+                if re.search(r"[1-9]", line.partition(")")[2]):
+                    listing.ignored.add("link attributes", "capacities and costs")
             expected = None if link else "name ( source target ) ..."
+        elif line != ")" and section != "META":
+            listing.ignored.add("sections", section)
         depth += line.count("(") - line.count(")")
         if expected or depth < 0:
             cause = f"not valid SNDlib: expected {expected or 'a ( first'}, not {shown(line)}"
