@@ -30,6 +30,7 @@ def by_numpy(values, **options):
         (by_numpy(np.triu(DISTANCES), delimiter=",", header="synthetic"), "0123"),
         (by_numpy(np.where(DISTANCES, DISTANCES, np.inf), delimiter="\t"), "0123"),
         (",7,,21.5\n7,,4,\n,4,,16\n21.5,,16,\n", "0123"),
+        ("nan,7,0,21.5\n7,0,4,0\n0,4,0,16\n2.15e1,0,16.0,0\n", "0123"),
         ("0\n7 0\n0 4 0\n21.5 0 16 0", "0123"),
         (pd.DataFrame(DISTANCES).to_csv(), "0123"),
         (pd.DataFrame(DISTANCES).to_csv(index=False), "0123"),

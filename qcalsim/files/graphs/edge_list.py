@@ -111,7 +111,7 @@ def _attribute_columns(table: Table, ends: tuple[int, int], listing: Listing) ->
             raise table.error(
                 "this is no topology in a known format. An edge list with no header has two nodes "
                 "and perhaps a length on each row; with more columns, add a header. A distance "
-                "matrix must be square, with zeros on its diagonal",
+                "matrix must be square, with zeros on its diagonal and any labels alike on both sides",
                 odd,
             )
         if width == 3 and not listing.length_unit:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from qcalsim.errors import InputError, shown
-from qcalsim.files.columns import SOURCES, TARGETS, heading, is_blank
+from qcalsim.files.columns import SOURCES, TARGETS, as_number, heading, is_blank
 from qcalsim.files.graphs.listing import KM, Listing, tidy
 from qcalsim.files.table_layout import SPACE, is_comment, is_number, split
 from qcalsim.files.table_layout import is_blank as is_blank_line
@@ -38,7 +39,7 @@ class Matrix:
     def cell(self, row: int, column: int) -> str:
         """Empty where it stands for no link."""
         cells = self.rows[row].cells
-        text = cells[column] if column < len(cells) else ""
+        text = unicodedata.normalize("NFKC", cells[column]) if column < len(cells) else ""
         return "" if _is_no_link(text) else text
 
     def has_empty_diagonal(self) -> bool:
@@ -48,7 +49,12 @@ class Matrix:
         """Whether it is symmetric, or only one triangle is filled in."""
         pairs = [(i, j) for i in range(len(self.rows)) for j in range(i)]
         lower, upper = [self.cell(i, j) for i, j in pairs], [self.cell(j, i) for i, j in pairs]
-        return lower == upper or not any(lower) or not any(upper)
+        return all(map(_same_distance, lower, upper)) or not any(lower) or not any(upper)
+
+
+def _same_distance(one: str, other: str) -> bool:
+    number = as_number(one.replace(",", "."))
+    return one == other or (number is not None and number == as_number(other.replace(",", ".")))
 
 
 def find_matrix(text: str, file: str) -> Matrix | None:
@@ -145,11 +151,15 @@ def _is_corner(cell: str, matrix: Matrix) -> bool:
     names = matrix.column_names
     if any(name[0].isalpha() and not _is_no_link(name) for name in names):
         return True
-    if is_number(cell):
+    if is_number(cell) or (cell and _is_no_link(cell)) or any(map(_is_measured, names)):
         return False
     counted = names in ([str(i + first) for i in range(len(names))] for first in (0, 1))
     next_on_diagonal = "".join(matrix.rows[0].cells[:1])
     return counted or cell != next_on_diagonal
+
+
+def _is_measured(cell: str) -> bool:
+    return is_number(cell) and not cell.isdecimal()
 
 
 def _is_no_link(cell: str) -> bool:
