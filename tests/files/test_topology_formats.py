@@ -1,9 +1,11 @@
 """One synthetic network, A –10 km– B –20.5 km– C, in every format; and files that are not it."""
 
+import gzip
 import json
 import tracemalloc
 
 import networkx as nx
+import openpyxl
 import pytest
 
 import qcalsim
@@ -120,6 +122,38 @@ def test_one_name_in_two_spellings(write):
     assert list(qcalsim.read_topology(path).links) == [("0", "1"), ("1", "2")]
     path = write("A,Zürich HB\nZu\u0308rich\xa0HB,C\n", "x")
     assert qcalsim.read_topology(path).components == [["A", "C", "Zürich HB"]]
+
+
+@pytest.mark.parametrize("text", [*FILES.values(), SNDLIB, ",A,B\nA,0,10\nB,10,0\n"])
+def test_gzipped(write, text):
+    packed = qcalsim.read_topology(write(gzip.compress(text.encode()), "x.gz"))
+    assert packed.to_dict() == qcalsim.read_topology(write(text, "x")).to_dict()
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [["from", "to", "km"], ["A", "B", 10], ["B", "C", 20.5]],
+        [["A", "B", 10], ["B", "C", 20.5]],
+        [["Synthetic"], [], [None, "A", "B", "C"], ["A", 0, 10], ["B", 10, 0, 20.5], ["C"]],
+    ],
+)
+def test_workbooks(tmp_path, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.create_sheet("Notes").append(["made up"])
+    book.save(tmp_path / "x.xlsx")
+    topology = qcalsim.read_topology(tmp_path / "x.xlsx")
+    assert topology.links == LINKS
+    assert "and not 'Notes'" in topology.warnings[0]
+
+
+def test_repeated_and_missing_headings(write):
+    text = "from,to,km,,km\nA,B,10,7,\nB,C,20.5,8,\n"
+    topology = qcalsim.read_topology(write(text, "x.csv"))
+    assert topology.links == LINKS
+    assert ["no name (column 4)" in warning for warning in topology.warnings] == [True]
 
 
 def test_sndlib(write):

@@ -52,9 +52,9 @@ def _part_names(annotation: Any) -> set[str]:
 def _run_together() -> dict[str, Column]:
     """Names without punctuation: igraph saves ``drift_rate`` as ``driftrate``."""
     keys: dict[str, tuple[str, ...]] = {fold(alias): (key,) for alias, key in _ALIASES.items()}
-    for key, field in LinkSettings.model_fields.items():
-        keys[fold(key)] = (key,)
-        keys |= {fold(key + part): (key, part) for part in _part_names(field.annotation)}
+    for name, field in LinkSettings.model_fields.items():
+        keys[fold(name)] = (name,)
+        keys |= {fold(name + part): (name, part) for part in _part_names(field.annotation)}
     names = {word: Column(key) for word, key in keys.items()}
     for word, key in keys.items():
         names |= {word + ending: Column(key, unit) for ending, unit in _units(key).items()}

@@ -27,11 +27,15 @@ def read_edge_list(text: str, listing: Listing) -> None:
     if first and _split_at_dict(first[1]):
         _read_with_dicts(text, listing)
     else:
-        known = [*SOURCES, *TARGETS, *LinkSettings.model_fields, *_WEIGHTS]
-        known += ["loss_db", "total_loss"]
-        known += [f"length in {unit}" for unit in ("metres", "meters", "miles")]
-        known += [listing.length_from] if listing.length_from else []
-        _read_table(parse_table(text, listing.name, known, headerless=True), listing)
+        table = parse_table(text, listing.name, known_columns(listing), headerless=True)
+        _read_table(table, listing)
+
+
+def known_columns(listing: Listing) -> list[str]:
+    """The names by which an edge list's header is told from other rows."""
+    known = [*SOURCES, *TARGETS, *LinkSettings.model_fields, *_WEIGHTS, "loss_db", "total_loss"]
+    known += [f"length in {unit}" for unit in ("metres", "meters", "miles")]
+    return known + ([listing.length_from] if listing.length_from else [])
 
 
 def _add(listing: Listing, one: str, other: str, attributes: dict[str, Any], line: int) -> None:
@@ -111,7 +115,8 @@ def _attribute_columns(table: Table, ends: tuple[int, int], listing: Listing) ->
             raise table.error(
                 "this is no topology in a known format. An edge list with no header has two nodes "
                 "and perhaps a length on each row; with more columns, add a header. A distance "
-                "matrix must be square, with zeros on its diagonal and any labels alike on both sides",
+                "matrix must be square, with zeros on its diagonal and any labels alike on "
+                "both sides",
                 odd,
             )
         if width == 3 and not listing.length_unit:
@@ -125,9 +130,12 @@ def _attribute_columns(table: Table, ends: tuple[int, int], listing: Listing) ->
     if len(set(named.values())) < len(named):
         twice = max(named.values(), key=table.names.count)
         raise table.error(f"two columns are named {shown(twice)}")
-    for name in (name for i, name in others.items() if i not in named):
+    for name in (name for i, name in others.items() if i not in named and table.has_values(i)):
         listing.ignored.add("columns", name)
         listing.unused[name] = None
+    for column in table.nameless():
+        if column not in ends:
+            listing.ignored.add("columns", f"no name (column {column + 1})")
     return named
 
 

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from qcalsim.errors import InputError, shown, suggest
 from qcalsim.files.documents import parse_json
-from qcalsim.files.graphs.edge_list import read_edge_list
+from qcalsim.files.graphs.edge_list import known_columns, read_edge_list
 from qcalsim.files.graphs.gml import read_gml
 from qcalsim.files.graphs.graphml import read_graphml
 from qcalsim.files.graphs.json_graphs import json_format, read_node_link
@@ -18,7 +17,7 @@ from qcalsim.files.graphs.other_formats import refuse_other_json, refuse_other_t
 from qcalsim.files.graphs.rules import settle
 from qcalsim.files.graphs.sequence import read_sequence
 from qcalsim.files.graphs.sndlib import read_sndlib
-from qcalsim.files.text import read_text
+from qcalsim.files.text import format_suffix, read_table_text
 from qcalsim.model.network import NetworkFile
 from qcalsim.model.topology import Topology
 
@@ -41,8 +40,9 @@ _READERS = {
 
 def read_network_file(network: NetworkFile, folder: Path, max_links: int) -> Topology:
     path = folder / network.path
-    text = _text(path)
     listing = Listing(str(path), max_links, network.length_from, network.length_unit)
+    text, unread_sheets = read_table_text(path, known_columns(listing))
+    listing.warnings += [f"{remark}." for remark in unread_sheets]
     kind: str = network.format or _detect(text, path)
     _refuse_huge(text, kind, max_links, listing.name)
     if kind == "matrix" or (kind == "edge-list" and not network.format):
@@ -84,24 +84,12 @@ def _read_table(text: str, listing: Listing, told_matrix: bool) -> str:
     return "matrix"
 
 
-def _text(path: Path) -> str:
-    """The text, in the code page that an XML file declares if it is not Unicode."""
-    text = read_text(path)
-    declared = re.match(r"""<\?xml[^>]*?encoding=["']((?!utf)[\w-]+)""", text[:200], re.IGNORECASE)
-    if declared and not text.isascii():
-        data = path.read_bytes()
-        if data.startswith(b"<?xml") and "\ufffd" in data.decode(errors="replace"):
-            with suppress(LookupError, ValueError):
-                return data.decode(declared[1])
-    return text
-
-
 def _detect(text: str, path: Path) -> str:
     """By content, or else by suffix, so that a damaged file is faulted as what it should be."""
     for kind, opening in _OPENINGS.items():
         if re.match(opening, text, re.IGNORECASE):
             return kind
-    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    suffix = format_suffix(path)
     refuse_other_text(text, suffix, str(path))
     return _SUFFIXES.get(suffix, "edge-list")
 
