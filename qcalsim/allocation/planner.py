@@ -36,6 +36,8 @@ def make_plan(
         admit(system, i, demand, demand.route or router.shortest(demand.source, demand.destination))
         for i, demand in enumerate(demands)
     ]
+    if scenario.schedule.route_choices > 1:
+        entries = [_with_a_guarantee(system, router, entry) for entry in entries]
     admitted = tuple(entry for entry in entries if isinstance(entry, Path))
     problem = Problem(system, admitted, demands, router)
     name, allocation = choose(problem, allocator)
@@ -76,6 +78,16 @@ def make_plan(
         feasible=not worn and all(path.status != "below-threshold" for path in path_plans),
         notes=tuple(notes),
     )
+
+
+def _with_a_guarantee(system: System, router: Router, entry: Path | PathPlan) -> Path | PathPlan:
+    """A path with no guarantee moves to the shortest route that has one, if there is any."""
+    if not isinstance(entry, Path) or entry.guaranteed or entry.demand.route:
+        return entry
+    demand, choices = entry.demand, system.scenario.schedule.route_choices
+    routes = router.k_shortest(demand.source, demand.destination, choices)
+    others = (admit(system, entry.index, demand, route) for route in routes)
+    return next((path for path in others if isinstance(path, Path) and path.guaranteed), entry)
 
 
 def _cycles(

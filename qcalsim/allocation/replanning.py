@@ -16,7 +16,6 @@ from qcalsim.model.demand import Demand
 from qcalsim.model.drift import Drift
 from qcalsim.model.link import Ends, Link
 from qcalsim.model.plan import Cycle, PathPlan, Plan
-from qcalsim.model.schedule import METHOD_KEYS
 from qcalsim.model.system import System
 from qcalsim.model.ticks import runnable
 
@@ -43,7 +42,7 @@ class Replanner:
         self._incremental: Incremental | None = None
         schedule = system.scenario.schedule
         self._quick = allocator is None and schedule.method in ("min", "gro")
-        self._routes = schedule.routes if schedule.method in METHOD_KEYS["schedule.routes"] else 1
+        self._routes = schedule.route_choices
 
     def avoid(self, links: frozenset[Ends]) -> None:
         if links != self._avoided:

@@ -151,7 +151,8 @@ def candidates(problem: Problem, k: int) -> dict[int, list[Path]]:
     for index, demand in demands.items():
         if k > 1 and not demand.route:
             for route in router.k_shortest(demand.source, demand.destination, k)[1:]:
-                if isinstance(path := admit(problem.system, index, demand, route), Path):
+                path = admit(problem.system, index, demand, route)
+                if isinstance(path, Path) and path not in found.get(index, ()):
                     found.setdefault(index, []).append(path)
     return {
         index: [path for path in paths if path.guaranteed] or paths

@@ -87,10 +87,11 @@ def _event(
     elif event.node:
         event = event.model_copy(update={"node": names.require(event.node, (*key, "node"))})
     calibrates = isinstance(event, ForcedCalibration) or getattr(event, "recalibrate", False)
-    if isinstance(event, DriftChange):
+    if isinstance(event, DriftChange | FidelityDrop):
         mode = scenario.schedule.mode
         noticed = mode == "triggered" or scenario.policy is not None
-        calibrates = noticed or (event.replan and mode not in ("none", "recorded"))
+        replanned = getattr(event, "replan", False) and mode not in ("none", "recorded")
+        calibrates = noticed or replanned
     for link in (link for ends, link in links.items() if event.hits(ends)):
         if isinstance(event, DriftChange):
             try:

@@ -15,7 +15,7 @@ from qcalsim.files.documents import parse_json, parse_toml
 from qcalsim.files.inputs import WRITTEN
 from qcalsim.files.overrides import override, split_key
 from qcalsim.files.resolve import resolve
-from qcalsim.files.text import read_text, user_path
+from qcalsim.files.text import format_suffix, read_text, user_path
 from qcalsim.model.scenario import Origin, Scenario
 from qcalsim.model.schedule import Schedule
 
@@ -80,7 +80,7 @@ def _document(source: Source) -> tuple[Any, Origin]:
             raise InputError(cause, file=str(name))
     text = read_text(path)
     folder = path.absolute().parent
-    if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
+    if format_suffix(path) != ".json" and not text.lstrip().startswith("{"):
         return parse_toml(text, str(name)), Origin(str(name), text, folder)
     data = parse_json(text, str(name))
     if not isinstance(data, dict):

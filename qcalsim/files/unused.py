@@ -12,6 +12,7 @@ from qcalsim.model.link import ordered
 from qcalsim.model.protocol import Swap
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.schedule import METHOD_KEYS
+from qcalsim.model.topology import components
 
 Rule = Callable[[Scenario], str | None]
 """Why a key would have no effect in a scenario; None if it would have one."""
@@ -100,7 +101,19 @@ def _method(key: str, scenario: Scenario) -> str | None:
 
 
 def _routing(scenario: Scenario) -> str | None:
-    return "every demand names its route" if all(d.route for d in scenario.demands) else None
+    if all(demand.route for demand in scenario.demands):
+        return "every demand names its route"
+    return _detours(scenario)
+
+
+def _detours(scenario: Scenario) -> str | None:
+    """Why no demand has a second route to take."""
+    nodes = [node.name for node in scenario.nodes]
+    if len(scenario.links) >= len(nodes):
+        return None
+    parts = components(nodes, [link.ends for link in scenario.links])
+    has_loop = len(scenario.links) > len(nodes) - len(parts)
+    return None if has_loop else "the network has only one route between any two nodes"
 
 
 def _calibrating(scenario: Scenario) -> str | None:
@@ -226,12 +239,14 @@ _RULES: dict[str, Rule] = {
     "link.offset": _offset,
     "link.calibration_spread": _calibrating,
     "calibration.failure": _calibrating,
+    "calibration.retry_delay": _calibrating,
     "calibration.max_concurrent": _crews,
     "link.calibration_time": _calibrating,
     "link.length": _length,
     "warm_up": _warm_up,
     **{f"swap.{key}": _swapping for key in Swap.model_fields},
     "events.recalibrate": _recalibrate,
+    "events.reroute": _detours,
     "events.replan": _replan,
     "recorded.outages": _logged_outages,
     "protocol.cutoff_slots": _memory,

@@ -52,6 +52,11 @@ class Schedule(Section):
         """What chooses the periods: the allocator under uspc, and otherwise the mode."""
         return self.allocator if self.mode == "uspc" else self.mode
 
+    @property
+    def route_choices(self) -> int:
+        """How many of a demand's shortest routes the method may choose among."""
+        return self.routes if self.method in METHOD_KEYS["schedule.routes"] else 1
+
     @field_validator("allocator")
     @classmethod
     def _known(cls, name: str) -> str:

@@ -34,10 +34,9 @@ CONTEXTS = {
     "triggered": {"schedule.mode": "triggered"},
     "recorded": {"schedule.mode": "recorded", "recorded.entries": LOG},
     "memory": {"protocol.kind": "swap-asap"},
-    "one still link": {
+    "one link": {
         "links": [{"ends": [0, 1], "length": 30}],
-        "link": {"success": 0.5},
-        "demands": [{"source": 0, "destination": 1}],
+        "demands": [{"source": 0, "destination": 1, "min_fidelity": 0.9}],
     },
 }
 
@@ -217,7 +216,16 @@ def outcome(overrides):
     rows = [*result.path_rows, *result.link_rows, *result.plan.to_dict()["paths"]]
     figures = [{k: v for k, v in row.items() if k not in COPIED} for row in rows]
     kept = result.timeline is None, result.pairs is None
-    return result.warnings, repr([figures, result.plan.feasible, result.plan.notes, kept])
+    return result.warnings, repr(
+        [
+            figures,
+            result.plan.feasible,
+            result.plan.notes,
+            kept,
+            result.plan.mode,
+            result.plan.allocator,
+        ]
+    )
 
 
 @pytest.mark.parametrize("context", CONTEXTS)

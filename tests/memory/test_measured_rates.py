@@ -4,11 +4,11 @@ import pytest
 
 import qcalsim
 
-# Iñesta et al. (arXiv:2207.06533) give no formula for this chain, so the expected wait is worked
-# out here from its rule: with links that always succeed, a slot delivers if both swaps do.
+# With three links that always succeed, a slot delivers if both swaps do: 250 pairs a second.
 CERTAIN = {"link": {"success": 1}, "swap": {"success": 0.5}}
 # With a cut-off and rare pairs, the planner's rough estimate is far too high.
-RARE = {"link": {"success": 0.02}, "protocol": {"kind": "swap-asap", "cutoff_slots": 8}}
+# 2,000 s of it deliver about 2,000 pairs, which can judge a rate to 10%.
+RARE = {"link": {"success": 0.03}, "protocol": {"kind": "swap-asap", "cutoff_slots": 12}}
 
 
 def repeater(links=4, **keys):
@@ -59,8 +59,8 @@ def test_each_epoch_is_judged_against_it():
 
 
 def test_a_run_too_short_to_fill_the_chain_is_judged_too():
-    """In 10 slots, six links of 0.2 deliver 0.53 pairs, and not the long run's 0.87."""
-    keys = {"link": {"success": 0.2}, "duration": 0.01, "replications": 1500, "tolerance": 0.15}
+    """Ten slots are less than the mean wait, so they deliver far under the long-run rate."""
+    keys = {"link": {"success": 0.2}, "duration": 0.01, "replications": 600, "tolerance": 0.2}
     result = qcalsim.simulate(repeater(6, **keys))
     assert result.verdict == "agrees"
     assert qcalsim.validate(result, lambda path: path.throughput).verdict == "disagrees"

@@ -56,7 +56,7 @@ def test_the_first_moments_are_like_the_long_run(scenario, share, warm_up):
 def test_no_link_starts_under_its_trigger_for_want_of_an_earlier_probe(warm_up):
     """A walk that nobody probed is far under the trigger much more often than a probed one."""
     probes = {"interval": 1, "probe_time": 0, "trigger": 0.93}
-    keys = {"triggered": probes, "random_drift": {"step": 0.5}, "warm_up": warm_up}
+    keys = {"triggered": probes, "random_drift": {"step": 1}, "warm_up": warm_up}
     scenario = chain(1, 0.88, {"drift": {"rate": 0.004}}, **TRIGGERED, **keys)
     total = qcalsim.simulate(scenario | {"duration": 0.5, "replications": 400}).total
     share = total["below_threshold"] / total["pairs"]
