@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.compiling import compiled
 
 
 class Tables(NamedTuple):
@@ -44,7 +44,7 @@ class Tables(NamedTuple):
     """By path: its lanes start here, and the first holds all its bundles."""
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled()
 def anneal(tables: Tables, start: int, heat: float, draws: Floats) -> tuple[float, float, Ints]:
     """Simulated annealing from every count at ``start``; one move for each row of ``draws``.
 

@@ -7,14 +7,13 @@ gain and a price λ on its loss, and a link takes the x that maximises Σw·g �
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 
 from qcalsim.allocation.num.program import Program
 from qcalsim.model.arrays import Floats
+from qcalsim.model.compiling import compiled
 
 FAINTEST = 1e-250
 """No weight falls below this, so that every ratio stays finite."""
@@ -22,14 +21,7 @@ HEAVIEST = 1e12
 """No weight rises above this in pursuit of a minimum rate."""
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # there is no folder that the cache may be written to
-        return numba.njit(error_model="numpy")(function)
-
-
-@_compiled
+@compiled()
 def _before(table: Floats, column: int, first: int, last: int, key: float) -> tuple[int, float]:
     """The row at or before ``key``, and how far ``key`` lies towards the next."""
     while last - first > 1:
@@ -42,7 +34,7 @@ def _before(table: Floats, column: int, first: int, last: int, key: float) -> tu
     return first, 1.0 if key >= right else 0.0 if key <= left else (key - left) / (right - left)
 
 
-@_compiled
+@compiled()
 def _respond(net: Program, path: int, others: Floats, weight: float, price: float) -> Any:
     """Let a path's links answer its weight and price, added to columns 0 and 1 of ``others``.
 
@@ -75,7 +67,7 @@ def _respond(net: Program, path: int, others: Floats, weight: float, price: floa
     return load, by_price, by_weight, gain_by_weight
 
 
-@_compiled
+@compiled()
 def _gain(net: Program, path: int, others: Floats) -> float:
     """G, the path's total gain at the losses in column 2 of ``others``."""
     total = 0.0
@@ -89,7 +81,7 @@ def _gain(net: Program, path: int, others: Floats) -> float:
     return total
 
 
-@_compiled
+@compiled()
 def _clear(
     net: Program, path: int, others: Floats, weight: float, price: float, near: float, cut: float
 ) -> Any:
@@ -123,7 +115,7 @@ def _clear(
     return price, load, by_price, by_weight, gain_by_weight
 
 
-@_compiled
+@compiled()
 def relax(
     net: Program, state: Floats, pinned: Floats, stale: Any, tolerance: float, sweeps: int
 ) -> int:
@@ -188,7 +180,7 @@ def relax(
     return work
 
 
-@_compiled
+@compiled()
 def read(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Floats]:
     """Each link's loss at these weights and prices, and each path's gain and spare budget.
 
@@ -232,7 +224,7 @@ def read(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Flo
     return losses, gains, spare
 
 
-@_compiled
+@compiled()
 def alone(net: Program, tolls: Floats, tolerance: float) -> tuple[float, Floats]:
     """Give each path its own copy of its links, and charge it ``tolls`` per unit of their loss.
 

@@ -9,13 +9,11 @@ memory for each of its links, so a stored pair is known by its lower node.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numba
 import numpy as np
 
 from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.compiling import compiled
 
 NEVER = 2**61
 """A slot that no run reaches. Two of them still add up within 64 bits."""
@@ -49,17 +47,15 @@ LEVEL, LOSS = range(2)
 _MOST_STEPS = 1 << 20  # Python then gets a turn, to notice an interrupt
 
 
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Helpers allocate nothing, so numba's reference counting (_nrt) would only cost time. The entry
 # point keeps it, or it would never release the generator that it is passed.
-_helper = numba.njit(no_cpython_wrapper=True, forceinline=True, _nrt=False, **_OPTIONS)
-
-
-def _cached(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # there is no folder that the cache may be written to
-        return numba.njit(**_OPTIONS)(function)
+_helper = numba.njit(
+    no_cpython_wrapper=True,
+    forceinline=True,
+    _nrt=False,
+    error_model="numpy",
+    no_cfunc_wrapper=True,
+)
 
 
 @_helper
@@ -127,7 +123,7 @@ def _drop(state: Ints, low: int) -> None:
     _wake(state, high - 1)
 
 
-@_cached
+@compiled(no_cfunc_wrapper=True)
 def advance(
     random: np.random.Generator,
     nested: bool,
