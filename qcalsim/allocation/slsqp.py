@@ -11,11 +11,13 @@ from qcalsim.allocation.problem import Problem
 from qcalsim.allocation.rules import gro
 from qcalsim.errors import InputError
 from qcalsim.model.arrays import Floats
+from qcalsim.model.blas import one_blas_thread
 from qcalsim.model.ticks import LONGEST_TIME
 
 MOST_LINKS = 2_000  # SLSQP is dense: its time grows with the cube of this
 
 
+@one_blas_thread()
 def slsqp(problem: Problem) -> list[float]:
     """A local optimum of the total throughput, feasible and never below GRO.
 

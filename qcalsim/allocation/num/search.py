@@ -8,6 +8,7 @@ import numpy as np
 
 from qcalsim.allocation.num.program import Program
 from qcalsim.model.arrays import Floats
+from qcalsim.model.blas import one_blas_thread
 
 EFFORT = 30_000_000
 """Link updates that the search over which paths to serve may spend. A count, never a time, so
@@ -50,6 +51,7 @@ def climb(
     return Point(state, losses, gains)
 
 
+@one_blas_thread()
 def _choose_served(net: Program, state: Floats) -> Floats:
     """Starve or favour each path in turn, let the rest adjust, and keep what raises the total."""
     from qcalsim.allocation.num.kernels import read, relax
