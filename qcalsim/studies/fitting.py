@@ -13,12 +13,14 @@ from qcalsim.files.folders import csv_text, document_text
 from qcalsim.files.logs import read_log
 from qcalsim.files.text import user_path
 from qcalsim.model import fields
+from qcalsim.model.blas import one_blas_thread
 from qcalsim.model.tables import frame
 from qcalsim.model.ticks import LONGEST_TIME
 
 BUNDLED_LOGS = {"innsbruck": "innsbruck-synthetic.csv"}
 
 
+@one_blas_thread()
 def fit(
     log: str | os.PathLike[str],
     *,

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcalsim.model.arrays import Floats, Ints
+from qcalsim.model.blas import one_blas_thread
 from qcalsim.model.link import Link
 from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
 
@@ -98,6 +99,7 @@ def _blurred(kinds: tuple[tuple[Beat, int], ...], error: float) -> float:
 
 
 @lru_cache(maxsize=4096)
+@one_blas_thread()
 def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
     """The chance that a link is active, against the time since its slot began on the clock."""
     from scipy.special import ndtr

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from qcalsim.model.blas import one_blas_thread
 from qcalsim.model.plan import Cycle, PathPlan
 from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.theory.clocked import Beat, common_period, pauses
@@ -163,6 +164,7 @@ def _by_overruns(cycle: Cycle, duration: float) -> float:
     return math.sqrt(variance / (cycle.period * max(duration, cycle.period)))
 
 
+@one_blas_thread()
 def _on_one_clock(beats: set[Beat], duration: float) -> float:
     """The spread that comes of joining a clock at a random moment.
 
