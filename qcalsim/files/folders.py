@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import os
 import shutil
+import sys
+import tempfile
 import uuid
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -73,18 +75,41 @@ def check_target(folder: Path, overwrite: bool) -> None:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder against other writers. The system lets go if this process dies."""
-    from filelock import FileLock, Timeout
+    """Hold the folder against other writers.
 
+    The system lets go if this process dies. Where the file system has no locks, the lock is the
+    file's being there, and a process that is killed leaves it behind.
+    """
+    from filelock import FileLock, SoftFileLock, Timeout
+
+    path, has_locks = folder / _LOCK, _has_locks(folder)
+    lock = FileLock(path) if has_locks else SoftFileLock(path)
     try:
-        held = FileLock(folder / _LOCK).acquire(blocking=False)
+        held = lock.acquire(blocking=False)
     except Timeout:
-        raise InputError(
-            "another sweep is writing to this folder; wait for it, or choose another",
-            file=str(folder),
-        ) from None
+        cause = "another sweep is writing to this folder; wait for it, or choose another"
+        if not has_locks:
+            cause = (
+                f"the lock file {path} is there. This file system has no file locks (flock), so "
+                "a sweep that was killed leaves it behind. If no sweep is writing to this folder "
+                "from any machine, delete that file and run the same command again"
+            )
+        raise InputError(cause, file=str(folder)) from None
     with held:
         yield
+
+
+def _has_locks(folder: Path) -> bool:
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder, prefix=_LOCK) as trial:
+        try:
+            fcntl.flock(trial, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
 
 
 def write_folder(
