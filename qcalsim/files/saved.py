@@ -12,6 +12,7 @@ from qcalsim.files.differences import Difference, file_difference
 from qcalsim.files.folders import read_document, read_manifest
 from qcalsim.files.inputs import INPUTS, REPLAY, WRITTEN, digest
 from qcalsim.files.scenarios import read_scenario
+from qcalsim.files.worker_versions import merged_versions, read_worker_versions
 from qcalsim.model.scenario import Scenario
 
 KINDS = {"run": "run", "plan": "allocate", "comparison": "compare", "sweep": "sweep"}
@@ -32,6 +33,8 @@ class SavedFolder:
         shape = {"versions": dict, "inputs": dict, "renamed": list, "python": list}
         more = {"methods": dict} if self.kind == "comparison" else {}
         self.record: dict[str, Any] = read_document(folder / REPLAY, shape | more)
+        workers = read_worker_versions(folder) if self.kind == "sweep" else []
+        self.record["versions"] = merged_versions([self.record["versions"], *workers])
 
     def resolved(self) -> Scenario:
         """What was run. It refers to no file but a plug-in's module."""

@@ -17,6 +17,7 @@ from qcalsim.files.environment import changed_versions, versions
 from qcalsim.files.inputs import INPUTS, digest, input_files, replay_files
 from qcalsim.files.journal import Journal, encode
 from qcalsim.files.scenarios import read_scenario
+from qcalsim.files.worker_versions import WORKERS, read_worker_versions, write_worker_versions
 from qcalsim.model.scenario import Scenario
 
 EFFORT = ("replications", "precision", "max_replications", "tolerance", "limits")
@@ -45,6 +46,14 @@ class SweepFolder:
         self.places: dict[str, dict[int, tuple[int, int]]] = defaultdict(dict)
         """Where each point's replications are, by number."""
         self.warnings: list[str] = []
+        self.workers = read_worker_versions(folder)
+        """Each different set of versions that has done some of the work."""
+
+    def add_worker(self, used: dict[str, str]) -> None:
+        if used not in self.workers:
+            self.workers.append(used)
+            with _writing(self._folder):
+                write_worker_versions(self._folder, self.workers)
 
     def begin(self, wanted: set[str]) -> None:
         """Take up the points ``wanted``, and find the replications that they have already."""
@@ -83,7 +92,8 @@ class SweepFolder:
                 for name, text in tables.items()
             )
             if not same:
-                folders.remove_files(self._folder, keep={_STUDY, _POINTS, _REPLICATIONS, *files})
+                keep = {_STUDY, _POINTS, _REPLICATIONS, WORKERS, *files}
+                folders.remove_files(self._folder, keep)
             folders.add_files(self._folder, "sweep", files)
             (self._folder / BUSY).unlink(missing_ok=True)
 
