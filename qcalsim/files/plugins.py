@@ -3,35 +3,45 @@
 from __future__ import annotations
 
 import functools
-import importlib
-import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from qcalsim.errors import InputError, Key
+from qcalsim.files.plugin_modules import Checksums, current_module
+
+_noted: ContextVar[Checksums] = ContextVar("checksums of plug-ins")
+
+
+@contextmanager
+def noting_plugins(checksums: Checksums) -> Iterator[None]:
+    """Add to ``checksums`` the source files of each plug-in that is imported in this block."""
+    token = _noted.set(checksums)
+    try:
+        yield
+    finally:
+        _noted.reset(token)
 
 
 def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[..., Any]:
-    """``package.module:function``, looked for in ``folder`` and the working directory too."""
+    """``package.module:function`` as it is now, looked for in ``folder`` first."""
     if not allowed:
         raise InputError(
             f"{name!r} is a plug-in, and importing it runs its code. If you trust it, pass "
             "--allow-plugins (allow_plugins=True in Python)",
             key,
         )
-    module, _, attribute = name.partition(":")
-    search = [str(folder), str(Path.cwd())]
-    sys.path += search
+    module_name, _, attribute = name.partition(":")
     try:
-        importlib.invalidate_caches()
-        function = getattr(importlib.import_module(module), attribute)
+        module, checksums = current_module(module_name, folder)
+        function = getattr(module, attribute)
     except (Exception, SystemExit) as error:
         cause = "it exits when imported" if isinstance(error, SystemExit) else error
         raise InputError(f"cannot import {name!r}: {cause}", key) from None
-    finally:
-        del sys.path[-len(search) :]
+    _noted.get({}).update(checksums)
     if not callable(function):
         raise InputError(f"{name!r} is not a function", key)
 

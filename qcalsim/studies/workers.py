@@ -33,11 +33,14 @@ def check_workers(workers: int) -> None:
 
 
 def process_pool(workers: int) -> Any:
-    """The shared executor, started afresh if one of its processes has died."""
+    """The shared executor, started afresh if one of its processes has died.
+
+    It is also started afresh in a new working directory, where plug-ins are looked for.
+    """
     # loky, unlike multiprocessing, works from notebooks and from scripts with no main guard.
     from loky import get_reusable_executor
 
-    return get_reusable_executor(workers, initializer=_serve, initargs=(os.getpid(),))
+    return get_reusable_executor(workers, initializer=_serve, initargs=(os.getpid(), os.getcwd()))
 
 
 def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -54,14 +57,15 @@ def submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Any:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+def _serve(parent: int, folder: str) -> None:
+    """Work in the parent's ``folder``, leave Ctrl-C to it, and do not outlive it."""
 
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
+    os.chdir(folder)
     sys.stdout = sys.stderr  # the parent's may be for JSON alone
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":

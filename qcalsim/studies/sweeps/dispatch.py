@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from qcalsim.errors import InputError
+from qcalsim.files.plugin_modules import Checksums
 from qcalsim.files.sweeps import SweepFolder
 from qcalsim.studies.sweeps.jobs import Job, Outcome, Study, work
 from qcalsim.studies.sweeps.points import Point
@@ -21,12 +22,22 @@ _DIED = "its worker process died each time it was tried; it may have run out of 
 
 
 class Dispatcher:
-    """Finishes ``points``, out of a sweep of ``total``, and saves them under ``effort``."""
+    """Finishes ``points``, out of a sweep of ``total``, and saves them under ``effort``.
+
+    ``inputs`` are the study's files as it begins. Work done with other code is refused.
+    """
 
     def __init__(
-        self, study: Study, points: list[Point], total: int, effort: str, folder: SweepFolder
+        self,
+        study: Study,
+        points: list[Point],
+        total: int,
+        effort: str,
+        folder: SweepFolder,
+        inputs: Checksums,
     ) -> None:
         self._study, self._effort, self._folder = study, effort, folder
+        self._code = dict(inputs)
         self._queue = deque(Job(point) for point in points)
         self._running: dict[Future[Any], list[Job]] = {}
         self._suspects: deque[Job] = deque()  # running when a worker died; each is tried alone
@@ -48,6 +59,7 @@ class Dispatcher:
                 progress(self._done, self._total)
             if not (self._queue or self._running or self._suspects):
                 return
+            pool.check_workers()
             if not self._suspects:
                 while self._queue and len(self._running) < pool.room() and not self._alone:
                     self._submit(pool, self._batch(pool.size()))
@@ -88,6 +100,9 @@ class Dispatcher:
 
     def _save(self, job: Job, outcome: Outcome, workers: int) -> None:
         point = job.point
+        self._check_code(outcome.code)
+        if outcome.fresh or "rows" in (outcome.record or ()):
+            self._folder.add_worker(outcome.versions)
         before = self._credit(point.id)
         for number, line in outcome.fresh.items():
             self._folder.add_replication(point.id, number, line)
@@ -105,6 +120,16 @@ class Dispatcher:
             blocks = [Job(point, missing[i : i + size]) for i in range(0, len(missing), size)]
             self._blocks[point.id] = len(blocks)
             self._queue.extendleft(reversed(blocks or [Job(point)]))
+
+    def _check_code(self, code: Checksums) -> None:
+        for name, checksum in code.items():
+            if self._code.setdefault(name, checksum) != checksum:
+                raise InputError(
+                    "this plug-in file was edited during the sweep, or a worker has another copy "
+                    "of it. Make it the same everywhere, as it was when the sweep began, and run "
+                    "the sweep again to carry on",
+                    file=name,
+                )
 
     def _finish(self, point: Point, record: dict[str, Any]) -> None:
         self._done += self._weight - self._credit(point.id)

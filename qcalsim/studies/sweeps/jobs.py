@@ -15,7 +15,10 @@ from typing import Any
 from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
 from qcalsim.files.blame import blame
+from qcalsim.files.environment import versions
 from qcalsim.files.journal import decode, encode
+from qcalsim.files.plugin_modules import Checksums
+from qcalsim.files.plugins import noting_plugins
 from qcalsim.files.scenarios import read_scenario
 from qcalsim.files.sweeps import LAYOUT_NAME
 from qcalsim.model.plan import Plan
@@ -64,6 +67,10 @@ class Outcome:
     block: int = 1
     """How many of them make a good job."""
     seconds: float = 0.0
+    versions: dict[str, str] = field(default_factory=versions)
+    """Those of the process that did the job."""
+    code: Checksums = field(default_factory=dict)
+    """The plug-ins' source files, as that process ran them."""
 
 
 class _PausedError(Exception):
@@ -109,12 +116,13 @@ def _do(study: Study, job: Job) -> Outcome:
 
     try:
         scenario = read_scenario(study.base, {**job.point.values, "seed": job.point.seed})
-        if study.simulate:
-            plan, plugins = plan_to_run(scenario, None, None, study.allow_plugins)
-            with blame(scenario._origin):
-                outcome.record = _measured(run_plan(plan, keeper=keeper, plugins=plugins))
-        else:
-            outcome.record = _predicted(allocate(scenario, allow_plugins=study.allow_plugins))
+        with noting_plugins(outcome.code):
+            if study.simulate:
+                plan, plugins = plan_to_run(scenario, None, None, study.allow_plugins)
+                with blame(scenario._origin):
+                    outcome.record = _measured(run_plan(plan, keeper=keeper, plugins=plugins))
+            else:
+                outcome.record = _predicted(allocate(scenario, allow_plugins=study.allow_plugins))
     except _PausedError:
         pass
     except InputError as error:

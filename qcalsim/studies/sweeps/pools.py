@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import pkgutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
@@ -11,8 +12,12 @@ from typing import Any
 
 from qcalsim.errors import InputError
 from qcalsim.studies.workers import process_pool, submit
+from qcalsim.version import __version__
 
 _CONNECT_TIMEOUT = 10  # seconds
+_ASK_EVERY = 2.0  # seconds between looks at a cluster's workers, which come and go
+_VERSION = "qcalsim.studies.sweeps.jobs:__version__"  # finding it imports all that a job needs
+_log = logging.getLogger(__name__)
 PATIENCE = 2.0
 """Seconds of work after which a sweep is worth starting workers for."""
 
@@ -27,6 +32,9 @@ class Pool:
     def room(self) -> int:
         """How many to have in hand, so that no worker waits for its next."""
         return 1
+
+    def check_workers(self) -> None:
+        """Called while work is waiting. It says so if the work cannot be done."""
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         future: Future[Any] = Future()
@@ -70,13 +78,39 @@ class _Cluster(Pool):
     def __init__(self, client: Any) -> None:
         self._client, self.executor = client, client.get_executor(pure=False)
         self._threads, self._asked = 1, -float("inf")
+        self._sound: set[str] = set()  # addresses of workers that have this qcalsim
+        self._empty = False
 
     def size(self) -> int:
-        if monotonic() - self._asked > 2:  # workers come and go
-            with self._reachable():
-                self._threads = max(sum(self._client.nthreads().values()), 1)
-            self._asked = monotonic()
         return self._threads
+
+    def check_workers(self) -> None:
+        if monotonic() - self._asked < _ASK_EVERY:
+            return
+        with self._reachable():
+            threads = self._client.nthreads()
+        if not threads and not self._empty:
+            _log.warning("The Dask cluster has no workers. The sweep waits until one joins.")
+        if new := sorted(threads.keys() - self._sound):
+            self._check_installs(new)
+        self._threads, self._empty = max(sum(threads.values()), 1), not threads
+        self._asked = monotonic()
+
+    def _check_installs(self, addresses: list[str]) -> None:
+        """A worker without qcalsim cannot even unpack a job, so it would never report failure."""
+        with self._reachable():
+            answers = self._client.run(
+                pkgutil.resolve_name, _VERSION, workers=addresses, on_error="return"
+            )
+        for address, answer in answers.items():
+            if answer == __version__:
+                self._sound.add(address)
+            elif not isinstance(answer, OSError):  # which means that the worker has just left
+                fault = "has qcalsim" if isinstance(answer, str) else "cannot import qcalsim:"
+                raise InputError(
+                    f"the Dask worker at {address} {fault} {answer}. Install qcalsim "
+                    f"{__version__} for every worker, and restart them. Finished work is kept"
+                )
 
     def room(self) -> int:
         return 2 * self.size() + 8  # a queue is what makes an adaptive cluster grow

@@ -11,9 +11,11 @@ from typing import Any
 from qcalsim.errors import InputError
 from qcalsim.files.blame import blame
 from qcalsim.files.folders import MANIFEST
+from qcalsim.files.inputs import digest, input_files
 from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.files.sweeps import EFFORT, open_sweep
 from qcalsim.files.text import user_path
+from qcalsim.files.worker_versions import version_warnings
 from qcalsim.model.scenario import Record
 from qcalsim.model.streams import Streams
 from qcalsim.model.sweep import Sweep
@@ -70,10 +72,12 @@ def sweep(
             pool = stack.enter_context(
                 pools.local_pool(min(workers or core_count(), useful), patience)
             )
-        Dispatcher(study, todo, len(layout.points), effort, folder).run(pool, progress)
+        inputs = {name: digest(content) for name, content in input_files(scenario).items()}
+        Dispatcher(study, todo, len(layout.points), effort, folder, inputs).run(pool, progress)
 
         records = [folder.records[point.id, effort] for point in layout.points]
-        warnings = [*folder.warnings, *(text for r in records for text in r.get("warnings", ()))]
+        warnings = [*folder.warnings, *version_warnings(folder.workers)]
+        warnings += [text for record in records for text in record.get("warnings", ())]
         if layout.repeats:
             warnings.append(
                 f"Points listed more than once are run once: {layout.repeats:,} left out."

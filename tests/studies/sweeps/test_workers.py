@@ -37,7 +37,6 @@ def allocate(problem):
 
 @pytest.fixture(scope="module")
 def home(tmp_path_factory):
-    """One folder for all the tests, since workers keep the module that they imported."""
     folder = tmp_path_factory.mktemp("trap")
     (folder / "sweep_trap.py").write_text(TRAP)
     scenario = chain(2, 0.9, {"success": 0.5}, replications=5)
