@@ -115,7 +115,7 @@ class Table(_Model):
     fidelities: tuple[Probability, ...] | None = None
     """The fidelity at each of `times`."""
     path: str | None = None
-    """Instead of those two, a CSV file with `time` and `fidelity` columns, relative to the
+    """Instead of those two, a table file with `time` and `fidelity` columns, relative to the
     scenario. Time stamps count from the first row."""
 
     @model_validator(mode="after")

@@ -28,7 +28,7 @@ class Requests(Section):
     """`[requests]`: more demands, read from a trace or arriving between random nodes."""
 
     path: str | None = None
-    """A trace: a CSV file with a row per request. Columns: source, destination, start, and
+    """A trace: a table file with a row per request. Columns: source, destination, start, and
     optionally stop or duration, pairs and min_fidelity."""
     arrival_rate: Positive | None = None
     """Random requests a second, in total, each between two of `nodes`."""
@@ -104,7 +104,7 @@ class Recorded(Section):
     """`[recorded]`: under `mode = "recorded"`, links do what an operations log says."""
 
     path: str | None = None
-    """The log: a CSV file with the columns time, link, state and optionally fidelity."""
+    """The log: a table file with the columns time, link, state and optionally fidelity."""
     entries: tuple[LogEntry, ...] = ()
     """Rows written in the scenario itself."""
     outages: Flag = True

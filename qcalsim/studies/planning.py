@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 from qcalsim.allocation.operating import scenario_plan
@@ -22,7 +23,10 @@ def from_networkx(graph: Any, **keys: Any) -> Scenario:
 
     Edge attributes named like link keys set them. A node ``(1, 2)`` is named ``"1_2"``.
     """
-    return load({**graph_tables(graph), **keys})
+    tables = graph_tables(graph)
+    for key in tables.keys() & keys.keys():
+        warnings.warn(f"The graph's own {key} are not used, since {key}= is given.", stacklevel=2)
+    return load({**tables, **keys})
 
 
 def allocate(

@@ -28,7 +28,7 @@ from qcalsim.studies.comparison import Comparison, compare
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.run import simulate
 from qcalsim.studies.saving import result_files, save
-from qcalsim.studies.sweeps.study import sweep
+from qcalsim.studies.sweeps.study import run_sweep
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.studies.workers import Progress
 
@@ -201,7 +201,7 @@ def _again(saved: SavedFolder, options: dict[str, Any]) -> Outcome:
             "paths, which would give the points other seeds, so it cannot be replayed",
             file=str(saved.path),
         )
-    result = sweep(scenario, **options)
+    result = run_sweep(scenario, replaying=True, **options)
     if unasked := [row for row in result.failures if "--allow-plugins" in row["error"]]:
         raise InputError(unasked[0]["error"], file=str(saved.path))
     return result

@@ -12,7 +12,6 @@ from collections.abc import Mapping
 from qcalsim.errors import InputError, shown
 from qcalsim.files.columns import some
 from qcalsim.files.graphs.lengths import Links, check_lengths, doubt_unit, measure
-from qcalsim.files.graphs.lengths import on_earth as on_earth  # the report imports it from here
 from qcalsim.files.graphs.listing import Listing
 from qcalsim.model.link import Ends, label, natural, ordered
 from qcalsim.model.network import Node

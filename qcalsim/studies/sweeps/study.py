@@ -16,12 +16,12 @@ from qcalsim.files.scenarios import Source, read_scenario
 from qcalsim.files.sweeps import EFFORT, open_sweep
 from qcalsim.files.text import user_path
 from qcalsim.files.worker_versions import version_warnings
-from qcalsim.model.scenario import Record
+from qcalsim.model.scenario import Record, Scenario
 from qcalsim.model.streams import Streams
 from qcalsim.model.sweep import Sweep
 from qcalsim.studies.sweeps import jobs, pools
 from qcalsim.studies.sweeps.dispatch import Dispatcher
-from qcalsim.studies.sweeps.points import lay_out
+from qcalsim.studies.sweeps.points import lay_out, refuse_ignored_keys
 from qcalsim.studies.sweeps.table import SweepResult, histogram_tables, tidy
 from qcalsim.studies.workers import Progress, check_workers, core_count
 
@@ -52,10 +52,26 @@ def sweep(
         check_workers(workers)
         if client is not None:
             raise InputError("a Dask cluster has its own workers; give workers or a scheduler")
+    return run_sweep(scenario, out, workers, client, overwrite, progress, allow_plugins)
+
+
+def run_sweep(
+    scenario: Scenario,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    allow_plugins: bool = False,
+    replaying: bool = False,
+) -> SweepResult:
+    """A saved sweep that is ``replaying`` is run as it was, even over a key with no effect."""
     table = scenario.sweep or Sweep()
     base = scenario.model_copy(update={"sweep": None, "record": Record()})
     with blame(scenario._origin):
         layout = lay_out(base, table)
+        if not replaying:
+            refuse_ignored_keys(base, layout)
     study = jobs.Study(base, table.simulate, allow_plugins, jobs.SPELL)
     effort = _effort(study)
 

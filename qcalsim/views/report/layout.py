@@ -10,7 +10,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from qcalsim.files.graphs.rules import on_earth
+from qcalsim.files.graphs.lengths import on_earth
 from qcalsim.model.arrays import Floats
 from qcalsim.views.report.parts import Row
 from qcalsim.views.words import printable
