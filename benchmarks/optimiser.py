@@ -1,4 +1,4 @@
-"""``num``: its speed against scaled SLSQP, a large network, and how near the bound it comes."""
+"""``num``: its speed against SLSQP, a large network, and how near the bound it comes."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ import numpy as np
 
 import qcalsim
 from benchmarks.harness import Figure, best_times
+from benchmarks.slsqp_peer import tuned_slsqp
 
 SIDE = 72  # 10,224 links
 
@@ -74,11 +75,38 @@ def measure() -> Iterator[Figure]:
     yield Figure("10,224 links and 1,000 demands", total, at_most=30, unit=" s", detail=detail)
     yield Figure("its peak memory", peak / 1e6, at_most=1000, unit=" MB")
 
-    # Each time is a whole call of `allocate`: resolving, GRO, the search, and the bound.
-    grid = qcalsim.load(qcalsim.grid_instance(25))
-    alone, bounded = best_times(
-        lambda: qcalsim.allocate(grid, "num"), lambda: qcalsim.allocate(grid, "num").upper_bound
+    yield from against_slsqp()
+
+
+def against_slsqp() -> Iterator[Figure]:
+    """Each time is a whole call of `allocate`: resolving, routing, GRO and the search."""
+    grids = [qcalsim.load(qcalsim.grid_instance(25, seed=seed)) for seed in range(1, 6)]
+
+    def plans(allocator: Any) -> list[qcalsim.Plan]:
+        return [qcalsim.allocate(grid, allocator) for grid in grids]
+
+    pairs = list(zip(plans(tuned_slsqp), plans("num"), strict=True))
+    assert all(theirs.feasible for theirs, _ in pairs)
+    worst = min(theirs.throughput / ours.throughput for theirs, ours in pairs)
+    yield Figure("the tuned SLSQP's throughput over num's, at worst", worst, at_least=0.999)
+
+    totals = best_times(
+        lambda: plans(tuned_slsqp),
+        lambda: [plan.upper_bound for plan in plans("num")],
+        lambda: plans("num"),
+        lambda: plans("gro"),
+        rounds=10,
     )
-    (slow,) = best_times(lambda: qcalsim.allocate(grid, "slsqp"), rounds=1)
-    detail = f"[{slow:.1f} s against {bounded:.3f} s, or {alone:.3f} s without the bound]"
-    yield Figure("SLSQP's time over num's at n = 25", slow / bounded, at_least=50, detail=detail)
+    tuned, bounded, alone, common = (total / len(grids) for total in totals)
+    detail = (
+        f"[{tuned:.3f} s against {bounded:.3f} s, or {alone:.3f} s without the bound; "
+        f"GRO alone takes {common:.3f} s]"
+    )
+    name = "the tuned SLSQP's time over num's at n = 25"
+    yield Figure(name, tuned / bounded, at_least=50, detail=detail)
+
+    first = grids[0]
+    (ours,) = best_times(lambda: qcalsim.allocate(first, "num").upper_bound)
+    (plain,) = best_times(lambda: qcalsim.allocate(first, "slsqp"), rounds=1)
+    detail = f"[{plain:.1f} s against {ours:.3f} s]"
+    yield Figure("the slsqp allocator's time over num's at n = 25", plain / ours, detail=detail)
