@@ -73,7 +73,8 @@ def test_a_cell_works_or_is_refused_with_the_reason(mode, protocol, drift, shari
         return
     result = check_run(scenario)
     plan, rows = result.plan, result.path_rows
-    assert plan.system.warnings == ()
+    idle = ["link.calibration_time"] if plan.mode in ("none", "recorded") else []
+    assert [warning.split()[0] for warning in plan.warnings] in ([], idle)
     assert all(row["pairs"] for row in rows)
 
     # Each feature leaves its mark, whatever the others are.

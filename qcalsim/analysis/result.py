@@ -70,7 +70,9 @@ class Result(Displayed):
     @property
     def verdict(self) -> Verdict:
         """The worst of the paths' verdicts. It is `inconclusive` too if a path is not judged."""
-        verdicts = (c.verdict if c.predicted is not None else "inconclusive" for c in self.checks)
+        verdicts = [check.verdict for check in self.checks]
+        if any(check.predicted is None for check in self.checks):
+            verdicts.append("inconclusive")
         return worst(verdicts) or "inconclusive"
 
     @property

@@ -49,7 +49,7 @@ def plot_validation(result: Result, ax: Any = None) -> Any:
     if absent := len(result.path_rows) - len(rows):
         label += f"\nNot shown: {words.counted(absent, 'path')} with no prediction to judge"
     ax.set_xlabel(label)
-    ax.set_title(f"Measured against predicted throughput: {result.verdict}", pad=28)
+    ax.set_title(f"Measured against predicted throughput: {result.judgement}", pad=28)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize=9)
     return ax
 

@@ -27,7 +27,7 @@ def test_it_replays(cli, saved, kind):
 def test_a_what_if_reads_the_runs_inputs(saved):
     replay = qcalsim.replay(saved / "run", {"swap.success": 0.5})
     before = json.loads((saved / "run/summary.json").read_text("utf-8"))["paths"][0]
-    assert not replay.warnings
+    assert [warning.split(":")[0] for warning in replay.warnings] == ["link.length is not used"]
     assert replay.what_if.path_rows[0]["predicted"] == pytest.approx(before["predicted"] / 2)
 
 

@@ -1,5 +1,7 @@
 """A key either changes the run or gives a warning that names it."""
 
+import re
+
 import pytest
 
 import qcalsim
@@ -64,7 +66,10 @@ def outcome(overrides):
 @pytest.mark.parametrize("context", CONTEXTS)
 def test_a_key_either_changes_the_run_or_is_named_in_a_warning_or_a_refusal(context):
     base, wrong = outcome(CONTEXTS[context]), []
-    assert "not used" not in " ".join(resolve(scenario(CONTEXTS[context])).warnings)
+    unused = [
+        w.split()[0] for w in resolve(scenario(CONTEXTS[context])).warnings if "not used" in w
+    ]
+    assert unused == (["link.calibration_time"] if re.search("none|recorded", context) else [])
     for key, value in SETTINGS.items():
         overrides = CONTEXTS[context] | {key: value}
         table, name = key.split(".")[0], key.split(".")[-1]
@@ -89,7 +94,7 @@ def test_a_key_either_changes_the_run_or_is_named_in_a_warning_or_a_refusal(cont
             'schedule.allocator is not used: num needs mode = "uspc", not "spc".',
         ),
         (
-            {"schedule.routing": "length", "link.length": 1}
+            {"schedule.routing": "length", "link.length": 1, "link.loss": 0.2}
             | {"demands.0.route": [0, 1, 2, 3], "demands.1.route": [1, 2, 3]},
             "schedule.routing is not used: every demand names its route.",
         ),
@@ -99,7 +104,7 @@ def test_a_key_either_changes_the_run_or_is_named_in_a_warning_or_a_refusal(cont
             "earlier.",
         ),
         (
-            {"link.drift": None, "random_drift.step": 1},
+            {"link.drift": None, "link.calibration_time": None, "random_drift.step": 1},
             "[random_drift] is not used: no link has a drift for the walk to follow.",
         ),
     ],
@@ -112,7 +117,8 @@ def test_the_warning_gives_the_reason(overrides, warning):
 def test_a_plan_is_not_called_fixed_unless_it_follows_the_periods(context):
     plan = qcalsim.allocate(scenario(CONTEXTS[context] | BY_HAND))
     assert plan.allocator is None
-    assert sum("is not used" in warning for warning in plan.system.warnings) == 2
+    unused = {warning.split()[0] for warning in plan.warnings if "is not used" in warning}
+    assert unused - {"link.calibration_time"} == {"link.activation_time", "schedule.allocator"}
 
 
 def test_a_forced_calibration_puts_calibration_keys_to_use():

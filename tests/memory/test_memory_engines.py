@@ -185,7 +185,7 @@ def test_a_hopeless_job_is_refused_but_one_fast_link_does_not_make_it_so():
 def test_only_the_compiled_engine_loads_numba():
     script = (
         "import sys, qcalsim; qcalsim.allocate('repeater-memory');"
-        "short = {'duration': 0.01, 'replications': 1, 'precision': None};"
+        "short = {'duration': 1, 'replications': 1, 'precision': None};"
         "qcalsim.simulate(qcalsim.load('repeater-memory', {**short, 'engine': 'attempt'}));"
         "qcalsim.simulate(qcalsim.load('repeater-memory', {**short, 'protocol': None}));"
         "sys.exit('numba' in sys.modules)"

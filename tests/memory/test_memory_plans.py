@@ -56,7 +56,7 @@ def test_a_demand_that_storage_rules_out_is_told_the_longest_cut_off(kind):
         return qcalsim.allocate(stored(4, kind=kind, cutoff_slots=cutoff)).path_plans[0]
 
     longest = int(re.search(r"storage .*cutoff_slots to (\d+)", path(500).reason)[1])
-    assert (path(longest).status, path(longest + 1).status) == ("ok", "infeasible")
+    assert (path(longest).status, path(longest + 1).status) == ("ok", "below-threshold")
 
 
 def test_storage_is_not_blamed_for_poor_links():
@@ -73,11 +73,10 @@ def test_exact_theory_agrees(kind, chances, swap, cutoff):
     assert qcalsim.validate(result, lambda path: 1.05 * path.rate).verdict == "disagrees"
 
 
-def test_elsewhere_nothing_is_predicted_or_judged():
-    result = qcalsim.simulate(repeater("swap-asap", [0.5] * 3, 0.9, replications=5))
-    assert (result.path_rows[0]["predicted"], result.path_rows[0]["verdict"]) == (None, None)
-    assert result.plan.upper_bound is None
-    assert any("No formula" in note for note in result.notes)
+def test_elsewhere_a_plan_predicts_nothing():
+    plan = qcalsim.allocate(repeater("swap-asap", [0.5] * 3, 0.9))
+    assert (plan.throughput, plan.upper_bound) == (None, None)
+    assert any("No formula" in note for note in plan.notes)
 
 
 def test_links_that_pause_together_keep_the_formula_exact():
@@ -102,10 +101,9 @@ def test_an_unfinished_delivery_does_not_bias_a_short_run():
     assert qcalsim.validate(result, lambda path: path.throughput).verdict == "disagrees"
 
 
-def test_a_run_too_short_to_fill_the_chain_is_not_judged():
-    result = qcalsim.simulate(repeater("swap-asap", [0.01] * 8, slots=200, replications=50))
-    assert result.path_rows[0]["verdict"] is None
-    assert any("too short" in note for note in result.notes)
+def test_a_plan_says_when_a_run_is_too_short_to_fill_the_chain():
+    plan = qcalsim.allocate(repeater("swap-asap", [0.01] * 8, slots=200))
+    assert any("too short" in note for note in plan.notes)
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from qcalsim.model.drift import NO_DRIFT
 from qcalsim.model.measured_rate import MeasuredRate
 from qcalsim.model.scenario import Scenario
 from qcalsim.model.streams import Streams
-from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.model.ticks import LONGEST_TIME
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.engines import skipping_events
 from qcalsim.simulation.flow import Batch, Flow
@@ -21,7 +21,7 @@ from qcalsim.simulation.trace import Windows
 _LEAST_PAIRS = 20_000  # about 1.4% at 95%
 _MOST_PAIRS = 2_000_000
 _QUICK = 1e6  # events: a second or so
-_LONGEST = 2**53  # slots
+_MOST_SLOTS = 2**50
 _FLAT = Curve(NO_DRIFT, 1.0)
 
 
@@ -33,8 +33,8 @@ class UncalibratedRun:
         from qcalsim.simulation.memory.skipping import Chain  # loads numba
 
         self._scenario, self._links = scenario, len(chances)
-        # With one slot to a tick, the run is not held to the clock's longest time.
-        self._chain = Chain(scenario, AttemptClock(TICKS_PER_SECOND), list(chances))
+        self._clock = AttemptClock(scenario.attempt_rate)
+        self._chain = Chain(scenario, self._clock, list(chances))
         random = Streams(scenario.seed, "uncalibrated rate").generator(*chances)
         self._flow = Flow(0, (), (), Tally(keep=True), random)
         self._events_per_slot = skipping_events(scenario, chances)
@@ -50,16 +50,18 @@ class UncalibratedRun:
         aim = min(scenario.tolerance / 4, scenario.precision or 1.0)
         plenty = min((2 / aim) ** 2, _MOST_PAIRS)
         quick = min(_QUICK, scenario.limits.events) / self._events_per_slot
-        longest = int(min(max(4 * judged_slots, quick, 1), _LONGEST))
+        countable = min(_MOST_SLOTS, 4 * LONGEST_TIME * scenario.attempt_rate)
+        longest = int(min(max(4 * judged_slots, quick, 1), countable))
         while self._slots < longest and tally.pairs < plenty:
             if tally.pairs >= _LEAST_PAIRS and self._slots >= 16 * judged_slots:
                 break
             self._run_until(min(self._slots + self._slots // 2 + 10_000, longest))
         times = np.concatenate([np.empty(0), *(times for times, _ in tally.log)])
-        return MeasuredRate(self._slots, np.rint(times * TICKS_PER_SECOND) + 1)
+        return MeasuredRate(self._slots, np.rint(times * scenario.attempt_rate) + 1)
 
     def _run_until(self, slot: int) -> None:
-        start, end, zero = np.array([self._slots]), np.array([slot]), np.zeros(1, np.int64)
+        since, until = self._clock.tick_of(self._slots), self._clock.tick_of(slot)
+        start, end, zero = np.array([since]), np.array([until]), np.zeros(1, np.int64)
         active = Windows(start, end, zero, np.ones(1), zero, (_FLAT,), zero[:0])
-        self._chain.run(self._flow, Batch(self._slots, slot, [active] * self._links, start, end))
+        self._chain.run(self._flow, Batch(since, until, [active] * self._links, start, end))
         self._slots = slot
