@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Figure, best_times
-from qcalsim.analysis.drift_fit import fit_log
-from qcalsim.files.logs import read_log
-from qcalsim.files.synthetic_log import INNSBRUCK, synthetic_log
+from qcalsim.fitting.result import fit_log
+from qcalsim.io.logs.drift_log import read_log
+from qcalsim.io.logs.synthetic import INNSBRUCK, synthetic_log
 
 ROWS = 1_000_000
 

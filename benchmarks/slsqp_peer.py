@@ -14,11 +14,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import minimize
 
-from qcalsim.allocation.num.program import Layout
-from qcalsim.allocation.problem import Problem
-from qcalsim.allocation.rules import gro
-from qcalsim.model.arrays import Floats
-from qcalsim.model.blas import one_blas_thread
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.blas import one_blas_thread
+from qcalsim.planning.allocators.num.program import Layout
+from qcalsim.planning.allocators.rules import gro
+from qcalsim.planning.problem import Problem
 
 STEP = 3.5
 """The change in the logarithm of a time for a unit change in its variable."""

@@ -5,7 +5,7 @@ from itertools import product
 import pytest
 
 import qcalsim
-from qcalsim.model.schedule import MODES
+from qcalsim.scenario.schedule import MODES
 from tests.invariants import check_run, keeps_its_promise
 
 PROTOCOLS = {

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 import qcalsim
 from qcalsim.cli.app import app
-from qcalsim.files.schema import json_schema
+from qcalsim.loading.schema import json_schema
 
 FOLDER = Path(__file__).parent.parent / "docs" / "reference"
 _STAMP = "<!-- Written by `make docs` from the source. Edit the docstrings, not this page. -->\n"

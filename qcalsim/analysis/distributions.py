@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qcalsim.analysis.samples import Samples
-from qcalsim.model.arrays import Floats
+from qcalsim.basics.arrays import Floats
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 
 PERCENTS = (5, 50, 95)

@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from qcalsim.allocation.operating import MOST_EPOCH_ROWS, MOST_EPOCHS, Stage, is_scripted
 from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import (
@@ -30,10 +29,11 @@ from qcalsim.analysis.validation import (
     rounding,
 )
 from qcalsim.analysis.verdicts import worst
-from qcalsim.model.arrays import Floats
-from qcalsim.model.plan import PathPlan, Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.planning.epochs import MOST_EPOCH_ROWS, MOST_EPOCHS, EpochPlan, is_scripted
+from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.theory.phases import rate_spread
 from qcalsim.theory.product import coincident_rate
 
@@ -49,7 +49,7 @@ _ANY_FALSE_ALARM = 0.01  # the chance that some epoch of a right model disagrees
 _SET_PHASES = "its links' phases were set by a change, and do not average out within the epoch"
 
 
-def _broken_assumption(scenario: Scenario, stages: Sequence[Stage]) -> str | None:
+def _broken_assumption(scenario: Scenario, stages: Sequence[EpochPlan]) -> str | None:
     """Why the formula applies nowhere in the run, if that is so."""
     calibration = scenario.calibration
     reasons = {
@@ -68,7 +68,7 @@ def _broken_assumption(scenario: Scenario, stages: Sequence[Stage]) -> str | Non
 class EpochValidator:
     """Judges the samples of one scenario, as often as more of them arrive."""
 
-    def __init__(self, plan: Plan, stages: Sequence[Stage], model: Model | None = None) -> None:
+    def __init__(self, plan: Plan, stages: Sequence[EpochPlan], model: Model | None = None) -> None:
         self._plan, self._stages, self._model = plan, stages, model
         self._scenario = plan.system.scenario
         self._broken = _broken_assumption(self._scenario, stages)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from qcalsim.analysis.validation import Check
-from qcalsim.model.plan import PathPlan, Plan
+from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.theory.phases import locked
 
 _LONG_RUN = 10_000  # cycles; links that drift apart sooner are not called locked

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcalsim.model.arrays import Floats
+from qcalsim.basics.arrays import Floats
 
 _TAIL = 0.025
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from qcalsim.analysis.intervals import Interval, mean_interval
 from qcalsim.analysis.result import Result
-from qcalsim.model.arrays import Floats
-from qcalsim.model.werner import secret_fraction
+from qcalsim.basics.arrays import Floats
+from qcalsim.physics.werner import secret_fraction
 
 
 def goodput(result: Result) -> Interval:

@@ -11,8 +11,8 @@ import numpy as np
 
 from qcalsim.analysis.intervals import mean_interval
 from qcalsim.analysis.result import Result
-from qcalsim.model.arrays import Floats
-from qcalsim.model.demand import Demand
+from qcalsim.basics.arrays import Floats
+from qcalsim.scenario.demand import Demand
 
 _MEASURES = ("throughput", "goodput", "availability", "mean_fidelity")
 _NAMES = ("source", "destination", "start")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from qcalsim.model.arrays import Floats
-from qcalsim.model.demand import Demand
+from qcalsim.basics.arrays import Floats
+from qcalsim.scenario.demand import Demand
 from qcalsim.simulation.ledger import REQUEST_FIELDS
 from qcalsim.simulation.requests import OUTCOMES
 

@@ -10,26 +10,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qcalsim.allocation.operating import Changes, Stage, has_requests
 from qcalsim.analysis.distributions import percentiles
 from qcalsim.analysis.explain import chance_note, effort_note, path_note
 from qcalsim.analysis.requests import request_columns, request_figures, request_summary
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import Check
 from qcalsim.analysis.verdicts import Verdict, judgement, worst
-from qcalsim.display import Displayed
-from qcalsim.model.arrays import Floats
-from qcalsim.model.plan import PathPlan, Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.tables import frame, plain
-from qcalsim.model.ticks import TICKS_PER_SECOND
-from qcalsim.model.werner import secret_fraction
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.plain_data import frame, plain
+from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.physics.werner import secret_fraction
+from qcalsim.planning.epochs import Changes, EpochPlan, has_requests
+from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.simulation.history import STATES
 from qcalsim.simulation.ledger import Histograms
-from qcalsim.simulation.replication import LINK_COUNTS
 from qcalsim.simulation.requests import OUTCOMES
+from qcalsim.simulation.simulation import LINK_COUNTS
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.simulation.timeline import Timeline
-from qcalsim.simulation.trace import STATES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,7 +47,7 @@ class Result(Displayed):
     remarks: tuple[str, ...] = field(default=())
     custom: tuple[str, ...] = ()
     """The arguments of ``simulate`` that were Python objects, and so are not in the scenario."""
-    stages: Sequence[Stage] | None = None
+    stages: Sequence[EpochPlan] | None = None
     """Each epoch's plan; None if nothing happens in the run but the links' cycles."""
     epoch_rows: Sequence[dict[str, Any]] = ()
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from qcalsim.model.arrays import Floats
+from qcalsim.basics.arrays import Floats
 from qcalsim.simulation.ledger import MEASURES, REQUEST_FIELDS, Histograms
-from qcalsim.simulation.replication import LINK_COUNTS, Replication
+from qcalsim.simulation.simulation import LINK_COUNTS, Replication
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.simulation.timeline import Timeline
 

@@ -12,15 +12,15 @@ import numpy as np
 from qcalsim.analysis.intervals import Interval, combined_spread, rate_interval
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.verdicts import Verdict, judge, replications_needed
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError, shown
-from qcalsim.model.arrays import Floats
-from qcalsim.model.plan import PathPlan, Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.protocols.memory import finite_run_share
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.theory.phases import rate_spread
 from qcalsim.theory.product import coincident_rate
-from qcalsim.theory.protocols import finite_run_share
 
 Model = Callable[[PathPlan], float]
 """A throughput model: pairs a second for one path of a plan."""

@@ -10,9 +10,9 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+from qcalsim.display.words import printable
 from qcalsim.errors import InputError
 from qcalsim.version import __version__
-from qcalsim.views.words import printable
 
 COMMANDS = (
     "run",

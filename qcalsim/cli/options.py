@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 if TYPE_CHECKING:
-    from qcalsim.model.scenario import Scenario
+    from qcalsim.scenario.scenario import Scenario
 
 _json_out: ContextVar[TextIO | None] = ContextVar("json_out", default=None)
 
@@ -54,7 +54,7 @@ AllowPlugins = Annotated[
 
 
 def overrides(settings: list[str] | None, seed: int | None) -> dict[str, Any]:
-    from qcalsim.files.overrides import parse_settings
+    from qcalsim.loading.overrides import parse_settings
 
     return parse_settings(settings or ()) | ({} if seed is None else {"seed": seed})
 
@@ -63,7 +63,7 @@ def open_scenario(
     name: str, settings: list[str] | None, seed: int | None, out: Path | None, force: bool
 ) -> Scenario:
     """The scenario with its overrides, once it is sure that ``out`` can be written."""
-    from qcalsim.files.scenarios import read_scenario
+    from qcalsim.loading.scenarios import read_scenario
 
     scenario = read_scenario(name, overrides(settings, seed))
     check_out(out, force)
@@ -71,8 +71,8 @@ def open_scenario(
 
 
 def check_out(out: Path | None, force: bool) -> None:
-    from qcalsim.files.folders import check_target
-    from qcalsim.files.text import user_path
+    from qcalsim.io.folders import check_target
+    from qcalsim.io.text import user_path
 
     if out:
         check_target(user_path(out), force)
@@ -80,7 +80,7 @@ def check_out(out: Path | None, force: bool) -> None:
 
 def own_model(name: str | None) -> Any:
     """The function that ``--model`` names. Naming it on the command line allows it."""
-    from qcalsim.files.plugins import import_plugin
+    from qcalsim.loading.plugins import import_plugin
 
     return import_plugin(name, ("--model",), True, Path.cwd()) if name else None
 
@@ -99,7 +99,7 @@ def deliver(
     save: Callable[[Path], None] | None = None,
 ) -> None:
     """Print an outcome, then save it: a full disk costs no tables, and a closed pipe no folder."""
-    from qcalsim.views.terminal import console, say, warn
+    from qcalsim.display.terminal import console, say, warn
 
     unprinted = None
     try:

@@ -8,8 +8,8 @@ from fractions import Fraction
 import numpy as np
 import simpy
 
-from qcalsim.model.arrays import Ints
-from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.basics.arrays import Ints
+from qcalsim.basics.ticks import TICKS_PER_SECOND
 
 
 class AttemptClock:

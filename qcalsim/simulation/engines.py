@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import simpy
 
-from qcalsim.model.plan import Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.simulation.attempt_engine import AttemptEngine
+from qcalsim.planning.plan import Plan
+from qcalsim.protocols.engines.attempt import AttemptEngine
+from qcalsim.protocols.engines.stepping import SteppingEngine
+from qcalsim.protocols.engines.window import WindowEngine
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Engine, Flow
-from qcalsim.simulation.memory.stepping import SteppingEngine
-from qcalsim.simulation.window_engine import WindowEngine
 
 # The cost of one link pair in the compiled loop, which looks at every link for the next event.
 _EVENTS_PER_PAIR, _EVENTS_PER_PAIR_AND_LINK = 0.04, 0.002
@@ -25,7 +25,7 @@ def make_engine(scenario: Scenario, env: simpy.Environment, flows: Sequence[Flow
         reference = SteppingEngine if scenario.protocol.stores else AttemptEngine
         return reference(scenario, clock, env, flows)
     if scenario.protocol.stores:
-        from qcalsim.simulation.memory.skipping import SkippingEngine  # loads numba
+        from qcalsim.protocols.engines.skipping import SkippingEngine  # loads numba
 
         return SkippingEngine(scenario, clock)
     return WindowEngine(scenario, clock)

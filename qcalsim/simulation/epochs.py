@@ -9,19 +9,19 @@ from typing import cast
 
 import simpy
 
-from qcalsim.allocation.operating import is_scripted
-from qcalsim.model.plan import Cycle
+from qcalsim.planning.epochs import is_scripted
+from qcalsim.planning.plan import Cycle
 from qcalsim.simulation.clock import SETTLED, Late
+from qcalsim.simulation.history import ACTIVE
 from qcalsim.simulation.link import Steps
 from qcalsim.simulation.managed_link import ManagedLink
 from qcalsim.simulation.recorder import Recorder
 from qcalsim.simulation.scheduler import Scheduler
 from qcalsim.simulation.tally import Tally
-from qcalsim.simulation.trace import ACTIVE
 
 
 @dataclass
-class Stint:
+class PathInEpoch:
     """One path in one epoch. Times are in ticks."""
 
     epoch: int
@@ -49,8 +49,8 @@ class Epochs:
         self, env: simpy.Environment, edges: Sequence[int], scheduler: Scheduler, recorder: Recorder
     ) -> None:
         self._scheduler, self._recorder = scheduler, recorder
-        self.stints: list[Stint] = []
-        self._open: list[tuple[Stint, Tally]] = []
+        self.stints: list[PathInEpoch] = []
+        self._open: list[tuple[PathInEpoch, Tally]] = []
         env.process(self._live(env, edges))
 
     def _live(self, env: simpy.Environment, edges: Sequence[int]) -> Steps:
@@ -63,7 +63,7 @@ class Epochs:
                 if is_scripted(request.demand) and request.flow:
                     links = cast(Sequence[ManagedLink], request.flow.links)
                     tally = request.flow.tally
-                    stint = Stint(
+                    stint = PathInEpoch(
                         *(epoch, request.index, start, end),
                         [link.cycle for link in links],
                         [link.phase() for link in links],

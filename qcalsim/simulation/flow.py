@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from qcalsim.allocation.sharing import EVERY_TURN, Turns
-from qcalsim.model.arrays import Ints
+from qcalsim.basics.arrays import Ints
+from qcalsim.planning.sharing import EVERY_TURN, Turns
+from qcalsim.simulation.history import Windows
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.tally import Tally
-from qcalsim.simulation.trace import Windows
 
 if TYPE_CHECKING:
     from qcalsim.simulation.quota import Quota

@@ -7,8 +7,8 @@ from operator import add, attrgetter
 
 import numpy as np
 
-from qcalsim.model.arrays import Floats, Ints
-from qcalsim.model.ticks import TICKS_PER_SECOND
+from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.simulation.requests import COMPLETED, EXPIRED, OUTCOMES, Request
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES, Tally
 

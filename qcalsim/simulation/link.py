@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 import simpy
 
-from qcalsim.model.plan import Cycle
-from qcalsim.model.streams import Streams
-from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
-from qcalsim.simulation.trace import ACTIVE, CALIBRATING, WAITING, Trace
+from qcalsim.basics.streams import Streams
+from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.planning.plan import Cycle
+from qcalsim.simulation.history import ACTIVE, CALIBRATING, WAITING, History
 
 Steps = Generator[simpy.Event, object, None]
 
@@ -24,7 +24,7 @@ class LinkProcess:
 
     def __init__(self, env: simpy.Environment, cycle: Cycle, streams: Streams) -> None:
         self.env, self.link, self._streams = env, cycle.link, streams
-        self.trace = Trace(cycle.link.actual_curve)
+        self.trace = History(cycle.link.actual_curve)
         self.calibrations = self.failed_calibrations = self.probes = 0
         self.state, self.origin = ACTIVE, 0
         self._adopt(cycle)

@@ -10,17 +10,17 @@ from functools import cached_property
 import numpy as np
 import simpy
 
-from qcalsim.model.curve import Curve
-from qcalsim.model.drift import Drift
-from qcalsim.model.plan import Cycle
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.streams import Streams
-from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
-from qcalsim.model.werner import ROUNDING, to_fidelity, to_werner
+from qcalsim.basics.streams import Streams
+from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.physics.curve import Curve
+from qcalsim.physics.drift import Drift
+from qcalsim.physics.drift_process import Axis, Wear, random_axes
+from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
+from qcalsim.planning.plan import Cycle
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.clock import CREW, ENDINGS, LINKS, WANDER, Alarm, Late
+from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED, WAITING
 from qcalsim.simulation.link import LinkProcess, Steps
-from qcalsim.simulation.trace import ACTIVE, CALIBRATING, FAILED, WAITING
-from qcalsim.simulation.wear import Axis, Wear, random_axes
 
 IDLE, QUEUED, WORKING, RESTING, PROBING, UNSTARTED = range(6)
 _MOST_EARLIER_STEPS = 200  # that stand for a link's walk before it is launched

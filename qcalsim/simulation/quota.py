@@ -8,11 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import simpy
 
-from qcalsim.allocation.sharing import Turns
-from qcalsim.model.arrays import Ints
+from qcalsim.basics.arrays import Ints
+from qcalsim.planning.sharing import Turns
 from qcalsim.simulation.clock import ENDINGS, Alarm, AttemptClock
+from qcalsim.simulation.history import ACTIVE
 from qcalsim.simulation.managed_link import ManagedLink
-from qcalsim.simulation.trace import ACTIVE
 
 MOST_AHEAD = 100_000
 """Pairs that are drawn ahead at once. A larger request is served in several stints."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Batch, Engine, Flow
+from qcalsim.simulation.history import STATES
 from qcalsim.simulation.ledger import Ledger
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.service import Service
 from qcalsim.simulation.timeline import Timeline
-from qcalsim.simulation.trace import STATES
 
 
 class Recorder:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcalsim.allocation.problem import Path
-from qcalsim.model.demand import Demand
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.streams import Streams
-from qcalsim.model.ticks import LONGEST_TIME, to_ticks
+from qcalsim.basics.streams import Streams
+from qcalsim.basics.ticks import LONGEST_TIME, to_ticks
+from qcalsim.planning.problem import Path
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.flow import Flow
 from qcalsim.simulation.tally import Tally
 

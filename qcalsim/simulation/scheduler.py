@@ -13,22 +13,16 @@ from typing import cast
 
 import simpy
 
-from qcalsim.allocation.operating import Changes, has_requests, is_operated, is_scripted
-from qcalsim.allocation.problem import Allocator, Path
-from qcalsim.allocation.replanning import Replanner
-from qcalsim.allocation.sharing import EVERY_TURN, take_turns
-from qcalsim.allocation.warm_up import WALK_STEPS, WarmUp, warm_ups
-from qcalsim.model.demand import Demand
-from qcalsim.model.events import AnyEvent, DriftChange, FidelityDrop, Outage
-from qcalsim.model.link import Ends
-from qcalsim.model.plan import Cycle, Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.streams import Streams
-from qcalsim.model.ticks import to_ticks
-from qcalsim.simulation.clock import POLICY, SCHEDULER, WANDER, Alarm, Late
-from qcalsim.simulation.link import LinkProcess, Steps
-from qcalsim.simulation.managed_link import Crew, ManagedLink
-from qcalsim.simulation.policies import (
+from qcalsim.basics.streams import Streams
+from qcalsim.basics.ticks import to_ticks
+from qcalsim.physics.link import Ends
+from qcalsim.planning.epochs import Changes, has_requests, is_dynamic, is_scripted
+from qcalsim.planning.plan import Cycle, Plan
+from qcalsim.planning.problem import Allocator, Path
+from qcalsim.planning.replanning import Replanner
+from qcalsim.planning.sharing import EVERY_TURN, take_turns
+from qcalsim.planning.warm_up import WALK_STEPS, WarmUp, warm_ups
+from qcalsim.policies.polled import (
     ObedientLink,
     Policy,
     RecordedLink,
@@ -36,6 +30,12 @@ from qcalsim.simulation.policies import (
     consult,
     fresh_copy,
 )
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.events import AnyEvent, DriftChange, FidelityDrop, Outage
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.simulation.clock import POLICY, SCHEDULER, WANDER, Alarm, Late
+from qcalsim.simulation.link import LinkProcess, Steps
+from qcalsim.simulation.managed_link import Crew, ManagedLink
 from qcalsim.simulation.requests import COMPLETED, EXPIRED, OUTCOMES, Request, arrivals
 from qcalsim.simulation.service import Service
 
@@ -79,7 +79,7 @@ class Scheduler:
         self._alarm = Alarm(env, SCHEDULER, self._work)
         self._asking: Alarm | None = None
         self._policy = None if plugins.policy is None else fresh_copy(plugins.policy)
-        self.managed = bool(changes) or is_operated(scenario)
+        self.managed = bool(changes) or is_dynamic(scenario)
 
         if has_requests(scenario):
             opening = [request for request in reversed(self._coming) if not request.arrival]

@@ -11,9 +11,9 @@ import numpy as np
 import simpy
 from numpy.random.bit_generator import ISeedSequence
 
-from qcalsim.allocation.sharing import Turns
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.streams import Streams
+from qcalsim.basics.streams import Streams
+from qcalsim.planning.sharing import Turns
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Flow
 from qcalsim.simulation.link import LinkProcess

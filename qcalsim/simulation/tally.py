@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qcalsim.model.arrays import Floats, Ints
-from qcalsim.model.werner import ROUNDING
+from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.physics.werner import ROUNDING
 
 FIDELITY_EDGES = np.linspace(0, 1, 501)
 GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # a round gap is clear of any edge

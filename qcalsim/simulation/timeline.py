@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qcalsim.model.tables import frame
-from qcalsim.model.ticks import TICKS_PER_SECOND
-from qcalsim.model.werner import to_fidelity
+from qcalsim.basics.plain_data import frame
+from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.physics.werner import to_fidelity
 from qcalsim.simulation.flow import Batch, Flow
-from qcalsim.simulation.trace import ACTIVE, STATES, Segments
+from qcalsim.simulation.history import ACTIVE, STATES, Segments
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from qcalsim.allocation.problem import Allocator
 from qcalsim.analysis.intervals import mean_interval
 from qcalsim.analysis.result import Result
-from qcalsim.display import Displayed
+from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.plain_data import frame, plain
 from qcalsim.errors import InputError, suggest
-from qcalsim.files.resolve import resolve
-from qcalsim.files.scenarios import Source, read_scenario
-from qcalsim.files.unused import conditional_keys, unused_keys, why_unused
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.schedule import ALLOCATORS, MODES, Schedule
-from qcalsim.model.system import System
-from qcalsim.model.tables import frame, plain
+from qcalsim.loading.resolve import resolve
+from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.loading.unused import conditional_keys, unused_keys, why_unused
+from qcalsim.planning.problem import Allocator
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.schedule import ALLOCATORS, MODES, Schedule
+from qcalsim.scenario.system import System
+from qcalsim.studies.processes import Progress
 from qcalsim.studies.run import simulate
-from qcalsim.studies.workers import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

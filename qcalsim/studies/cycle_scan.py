@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from qcalsim.basics.plain_data import frame
 from qcalsim.errors import InputError
-from qcalsim.files.scenarios import Source, read_scenario
-from qcalsim.model.plan import Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.tables import frame
+from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.planning.plan import Plan
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.run import measure_only
 from qcalsim.theory.product import product_availability

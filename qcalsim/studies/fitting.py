@@ -6,16 +6,16 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from qcalsim.analysis.drift_fit import DriftFit, fit_log
+from qcalsim.basics import fields
+from qcalsim.basics.blas import one_blas_thread
+from qcalsim.basics.plain_data import frame
+from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError, shown
-from qcalsim.files import bundled
-from qcalsim.files.folders import csv_text, document_text
-from qcalsim.files.logs import read_log
-from qcalsim.files.text import user_path
-from qcalsim.model import fields
-from qcalsim.model.blas import one_blas_thread
-from qcalsim.model.tables import frame
-from qcalsim.model.ticks import LONGEST_TIME
+from qcalsim.fitting.result import DriftFit, fit_log
+from qcalsim.io.folders import csv_text, document_text
+from qcalsim.io.logs.drift_log import read_log
+from qcalsim.io.text import user_path
+from qcalsim.loading import bundled
 
 BUNDLED_LOGS = {"innsbruck": "innsbruck-synthetic.csv"}
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qcalsim.allocation.operating import Stage
-from qcalsim.model.measured_rate import MeasuredRate
-from qcalsim.model.plan import PathPlan, Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.simulation.memory.uncalibrated import UncalibratedRun
-from qcalsim.theory.protocols import finite_run_share, has_rate_formula, predict, protocol_notes
+from qcalsim.planning.epochs import EpochPlan
+from qcalsim.planning.measured_rate import MeasuredRate
+from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.protocols.memory import finite_run_share, has_rate_formula, predict, protocol_notes
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.simulation.uncalibrated import UncalibratedRun
 
 
 class MeasuredRates:
@@ -31,7 +31,7 @@ class MeasuredRates:
         notes = (*kept, *protocol_notes(self._scenario, paths))
         return replace(plan, path_plans=paths, notes=notes)
 
-    def in_stages(self, stages: Sequence[Stage], replications: int) -> list[Stage]:
+    def in_stages(self, stages: Sequence[EpochPlan], replications: int) -> list[EpochPlan]:
         """The same for the plan of each epoch."""
         return [
             replace(s, paths={i: self._in_path(path, replications) for i, path in s.paths.items()})

@@ -5,17 +5,17 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-from qcalsim.allocation.operating import scenario_plan
-from qcalsim.allocation.problem import Allocator
 from qcalsim.errors import InputError
-from qcalsim.files.blame import blame
-from qcalsim.files.networks import graph_tables
-from qcalsim.files.plugins import import_plugin
-from qcalsim.files.resolve import resolve
-from qcalsim.files.scenarios import Source, load, read_scenario
-from qcalsim.model.plan import Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.system import System
+from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.networks import graph_tables
+from qcalsim.loading.plugins import import_plugin
+from qcalsim.loading.resolve import resolve
+from qcalsim.loading.scenarios import Source, load, read_scenario
+from qcalsim.planning.epochs import scenario_plan
+from qcalsim.planning.plan import Plan
+from qcalsim.planning.problem import Allocator
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 
 
 def from_networkx(graph: Any, **keys: Any) -> Scenario:
@@ -34,7 +34,7 @@ def allocate(
 ) -> Plan:
     """The plan and its predictions. ``allocator``, a name or a function, overrides."""
     system, function = prepare(scenario, allocator, allow_plugins)
-    with blame(system.scenario._origin):
+    with locating_errors(system.scenario._origin):
         return scenario_plan(system, function)
 
 
@@ -47,7 +47,7 @@ def prepare(
     schedule, origin = system.scenario.schedule, system.scenario._origin
     function = None if isinstance(allocator, str) else allocator
     key = ("schedule", "allocator")
-    with blame(origin):
+    with locating_errors(origin):
         if schedule.mode != "uspc":
             if function:
                 raise InputError(

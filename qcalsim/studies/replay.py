@@ -10,27 +10,27 @@ from typing import TYPE_CHECKING, Any
 
 from qcalsim.analysis.paired import paired_differences, same_paths
 from qcalsim.analysis.result import Result
-from qcalsim.display import Displayed
+from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.plain_data import frame, plain
 from qcalsim.errors import InputError
-from qcalsim.files.differences import Difference
-from qcalsim.files.environment import changed_versions
-from qcalsim.files.folders import csv_text, document_text
-from qcalsim.files.inputs import INPUTS, WRITTEN
-from qcalsim.files.resolve import resolve
-from qcalsim.files.saved import KINDS, SavedFolder
-from qcalsim.files.scenarios import read_scenario
-from qcalsim.files.text import user_path
-from qcalsim.model.plan import Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.tables import frame, plain
+from qcalsim.io.folders import csv_text, document_text
+from qcalsim.io.text import user_path
+from qcalsim.loading.resolve import resolve
+from qcalsim.loading.scenarios import read_scenario
+from qcalsim.planning.plan import Plan
+from qcalsim.saved.differences import Difference
+from qcalsim.saved.environment import changed_versions
+from qcalsim.saved.inputs import INPUTS, WRITTEN
+from qcalsim.saved.replayable import KINDS, SavedFolder
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.requests import stream_names
 from qcalsim.studies.comparison import Comparison, compare
 from qcalsim.studies.planning import allocate
+from qcalsim.studies.processes import Progress
 from qcalsim.studies.run import simulate
 from qcalsim.studies.saving import result_files, save
 from qcalsim.studies.sweeps.study import run_sweep
 from qcalsim.studies.sweeps.table import SweepResult
-from qcalsim.studies.workers import Progress
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from qcalsim.analysis.samples import NO_OVERLAP, Kept, Overlap, Samples, kept
+from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.errors import InputError
-from qcalsim.model.plan import PathPlan, Plan
-from qcalsim.model.ticks import TICKS_PER_SECOND
-from qcalsim.simulation.epochs import Stint
-from qcalsim.simulation.replication import NO_PLUGINS, Replication, estimated_events, replicate
+from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.simulation.epochs import PathInEpoch
 from qcalsim.simulation.scheduler import Changes, Plugins
-from qcalsim.studies.workers import Progress, check_workers, core_count, in_order
+from qcalsim.simulation.simulation import NO_PLUGINS, Replication, estimated_events, replicate
+from qcalsim.studies.processes import Progress, check_workers, core_count, in_order
 from qcalsim.theory.overlap import exact_overlap
 
 _WORTH_A_POOL = 2e6  # events; less is over before the workers have started
@@ -113,7 +113,7 @@ def _run(
     return [(record, _overlaps(plan, record)) for record in records]
 
 
-def _stint_overlap(stint: Stint, attempt_rate: float) -> Overlap:
+def _stint_overlap(stint: PathInEpoch, attempt_rate: float) -> Overlap:
     phases = [phase for phase in stint.phases if phase is not None]
     seconds = (stint.end - stint.start) / TICKS_PER_SECOND
     if stint.crowded or len(phases) < len(stint.phases):

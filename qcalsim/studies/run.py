@@ -6,36 +6,36 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from qcalsim.allocation.operating import (
-    Changes,
-    Stage,
-    has_requests,
-    is_operated,
-    scenario_plan,
-    stages,
-)
-from qcalsim.allocation.problem import Allocator
-from qcalsim.allocation.replanning import bound_refusal
-from qcalsim.allocation.rules import gro
-from qcalsim.allocation.warm_up import warm_up_notes
 from qcalsim.analysis.epochs import EpochValidator
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import Check, Model, Validator
+from qcalsim.basics.fields import seconds
 from qcalsim.errors import InputError
-from qcalsim.files.blame import blame
-from qcalsim.files.policies import find_policy
-from qcalsim.files.scenarios import Source, read_scenario
-from qcalsim.model.fields import seconds
-from qcalsim.model.plan import PathPlan, Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.simulation.policies import Policy
-from qcalsim.simulation.replication import NO_PLUGINS, estimated_events
+from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.own_code import find_policy
+from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.planning.allocators.rules import gro
+from qcalsim.planning.epochs import (
+    Changes,
+    EpochPlan,
+    has_requests,
+    is_dynamic,
+    scenario_plan,
+    stages,
+)
+from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.planning.problem import Allocator
+from qcalsim.planning.replanning import bound_refusal
+from qcalsim.planning.warm_up import warm_up_notes
+from qcalsim.policies.polled import Policy
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.scheduler import Plugins
+from qcalsim.simulation.simulation import NO_PLUGINS, estimated_events
 from qcalsim.studies.measured_rates import MeasuredRates
 from qcalsim.studies.planning import prepare
+from qcalsim.studies.processes import Progress
 from qcalsim.studies.replications import Keeper, check_limits, collect
-from qcalsim.studies.workers import Progress
 
 _PATIENCE = 100_000  # replications; a precision that needs ten times as many is not attempted
 
@@ -64,7 +64,7 @@ def simulate(
     if policy is not None and scenario.policy is None:
         scenario = read_scenario(scenario, {"policy": {}})
     plan, plugins = plan_to_run(scenario, allocator, policy, allow_plugins)
-    with blame(scenario._origin):
+    with locating_errors(scenario._origin):
         timed = _ordered(plan, changes or {})
         result = run_plan(plan, timed, model, workers, progress, plugins=plugins)
     given = {"allocator": callable(allocator), "model": model, "changes": changes}
@@ -75,7 +75,7 @@ def simulate(
 def measure_only(scenario: Scenario, workers: int | None, allow_plugins: bool = False) -> Result:
     """``simulate``, for a search that reads only the measurements and no verdict."""
     plan, plugins = plan_to_run(scenario, None, None, allow_plugins)
-    with blame(scenario._origin):
+    with locating_errors(scenario._origin):
         return run_plan(plan, workers=workers, plugins=plugins, judge=False)
 
 
@@ -88,7 +88,7 @@ def plan_to_run(
     """The first plan, and the user's code that the run will call."""
     system, function = prepare(scenario, allocator, allow_plugins)
     schedule = system.scenario.schedule
-    with blame(scenario._origin):
+    with locating_errors(scenario._origin):
         if schedule.mode == "uspc" and schedule.allocator in ("num", "slsqp") and not function:
             # Refuse a hopeless job before a slow optimiser starts on it.
             check_limits(scenario_plan(system, gro), scenario.replications, slack=2)
@@ -110,7 +110,7 @@ def validate(result: Result, model: Model) -> Result:
 
 
 def _validator(
-    plan: Plan, epochs: Sequence[Stage] | None, model: Model | None
+    plan: Plan, epochs: Sequence[EpochPlan] | None, model: Model | None
 ) -> Validator | EpochValidator:
     return Validator(plan, model) if epochs is None else EpochValidator(plan, epochs, model)
 
@@ -127,7 +127,7 @@ def run_plan(
 ) -> Result:
     """With ``judge`` off, no rate is measured for the sake of a prediction."""
     scenario = plan.system.scenario
-    operated = is_operated(scenario)
+    operated = is_dynamic(scenario)
     if operated and not plan.runnable:
         raise bound_refusal()
     plans = [plan, *(later for _, later in changes)]

@@ -6,17 +6,17 @@ import os
 from collections import defaultdict
 from collections.abc import Mapping
 
-from qcalsim.analysis.drift_fit import DriftFit
 from qcalsim.analysis.result import Result
 from qcalsim.errors import InputError
-from qcalsim.files.folders import csv_text, document_text, json_text, write_folder
-from qcalsim.files.inputs import replay_files
-from qcalsim.files.resolve import resolve
-from qcalsim.files.runs import plan_files, run_files, run_tables, timeline_end
-from qcalsim.files.text import user_path
-from qcalsim.model.plan import Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.system import System
+from qcalsim.fitting.result import DriftFit
+from qcalsim.io.folders import csv_text, document_text, json_text, write_folder
+from qcalsim.io.text import user_path
+from qcalsim.loading.resolve import resolve
+from qcalsim.planning.plan import Plan
+from qcalsim.saved.inputs import replay_files
+from qcalsim.saved.runs import plan_files, run_files, run_tables, timeline_end
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 from qcalsim.studies.comparison import Comparison, method_name
 from qcalsim.studies.fitting import fit_files
 from qcalsim.studies.tuning import Tuning

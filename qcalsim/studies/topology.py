@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from qcalsim.errors import InputError, dotted
-from qcalsim.files.networks import build_network, topohub_paths
-from qcalsim.files.overrides import split_key
-from qcalsim.files.scenarios import read_scenario
-from qcalsim.model.scenario import Origin
-from qcalsim.model.topology import Topology
+from qcalsim.loading.networks import build_network, topohub_paths
+from qcalsim.loading.overrides import split_key
+from qcalsim.loading.scenarios import read_scenario
+from qcalsim.scenario.scenario import Origin
+from qcalsim.scenario.topology import Topology
 
 
 def read_topology(

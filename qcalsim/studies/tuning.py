@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING, Any
 
 from qcalsim.analysis.objectives import goodput, key_rate
 from qcalsim.analysis.result import Result
-from qcalsim.display import Displayed
+from qcalsim.basics.fields import seconds
+from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.plain_data import frame, plain
+from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError, shown
-from qcalsim.files.blame import blame
-from qcalsim.files.resolve import resolve
-from qcalsim.files.scenarios import Source, read_scenario
-from qcalsim.model.fields import seconds
-from qcalsim.model.plan import Plan
-from qcalsim.model.protocol import read_cutoff
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.streams import Streams
-from qcalsim.model.tables import frame, plain
+from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.resolve import resolve
+from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.planning.plan import Plan
+from qcalsim.scenario.protocol import read_cutoff
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.planning import allocate
+from qcalsim.studies.processes import Progress
 from qcalsim.studies.run import measure_only
 from qcalsim.studies.tuning_grid import Choice, closer, first_activation_times, first_cutoffs
-from qcalsim.studies.workers import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -149,7 +149,7 @@ def tune(
 
 def _plan_without_storage(scenario: Scenario, allow_plugins: bool) -> Plan:
     """Its routes are those of every demand that some cut-off can serve."""
-    with blame(scenario._origin):
+    with locating_errors(scenario._origin):
         if not scenario.protocol.stores:
             cause = 'there is no cut-off to tune; set it to "swap-asap" or "nested"'
             raise InputError(cause, ("protocol", "kind"))

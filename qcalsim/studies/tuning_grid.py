@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from qcalsim.model.curve import common_age
-from qcalsim.model.plan import Plan
-from qcalsim.model.protocol import LONGEST_CUTOFF, levels
-from qcalsim.model.ticks import LONGEST_TIME
-from qcalsim.model.werner import allowed_loss, to_werner
+from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.physics.curve import common_age
+from qcalsim.physics.werner import allowed_loss, to_werner
+from qcalsim.planning.plan import Plan
+from qcalsim.scenario.protocol import LONGEST_CUTOFF, levels
 
 _STEPS = 6  # values on each axis at first
 _LEAST_FOR_KEY = 0.835  # BB84 gives no key from Werner states of a lower fidelity

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcalsim.model.arrays import Floats, Ints
-from qcalsim.model.blas import one_blas_thread
-from qcalsim.model.link import Link
-from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.basics.blas import one_blas_thread
+from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.physics.link import Link
 
 _MOST_KNOTS = 1_500  # of one integral, besides the edges of the slots
 _MOST_OVERRUNS = 300  # cycles that one calibration is followed through

@@ -12,8 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qcalsim.model.plan import Cycle
-from qcalsim.model.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.planning.plan import Cycle
 
 _CHUNK = 5_000  # calibrations laid out at once, which bounds memory
 

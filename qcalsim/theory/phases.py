@@ -10,9 +10,9 @@ from itertools import combinations
 
 import numpy as np
 
-from qcalsim.model.blas import one_blas_thread
-from qcalsim.model.plan import Cycle, PathPlan
-from qcalsim.model.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.basics.blas import one_blas_thread
+from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.planning.plan import Cycle, PathPlan
 from qcalsim.theory.clocked import Beat, common_period, pauses
 
 _MOST_CYCLES = 1_000  # a longer run is treated as this long, which overstates its spread

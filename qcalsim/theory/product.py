@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from qcalsim.model.curve import common_age
-from qcalsim.model.link import Link
-from qcalsim.model.plan import Cycle
+from qcalsim.physics.curve import common_age
+from qcalsim.physics.link import Link
+from qcalsim.planning.plan import Cycle
 
 _MOST_SIZES = 8  # of calibration time in one ceiling; leaving some out only loosens it
 

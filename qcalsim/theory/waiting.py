@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qcalsim.model.protocol import Protocol
+from qcalsim.scenario.protocol import Protocol
 
 _SUMMED = 4096  # slots added one by one; later terms vary slowly enough to integrate
 _RAREST = 1e-100  # a smaller chance is 0 in any run, and its square would underflow

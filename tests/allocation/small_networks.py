@@ -3,8 +3,8 @@
 import numpy as np
 
 import qcalsim
-from qcalsim.allocation.problem import Problem
-from qcalsim.allocation.routing import admit
+from qcalsim.planning.problem import Problem
+from qcalsim.planning.routing import admit
 
 
 def problem_of(scenario):

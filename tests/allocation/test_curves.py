@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qcalsim
-from qcalsim.allocation import curved
+from qcalsim.planning.allocators import curved_qlo as curved
 from tests.helpers import chain, networks
 
 FLOORS = st.sampled_from([0.0, 0.25, 0.6, 0.9, 0.95])

@@ -14,9 +14,9 @@ import numba.core.caching
 
 numba.core.caching.CacheImpl._locator_classes = []  # as when no folder can be written to
 
-import qcalsim.allocation.aligned_kernel
-import qcalsim.allocation.num.kernels as kernels
-import qcalsim.simulation.memory.loops
+import qcalsim.planning.allocators.aligned.kernel
+import qcalsim.planning.allocators.num.kernels as kernels
+import qcalsim.protocols.engines.loops
 import numpy
 
 print(kernels._before(numpy.array([[0.0], [2.0]]), 0, 0, 1, 1.0))

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qcalsim
-from qcalsim.allocation.num import solver
-from qcalsim.allocation.qlo import qlo_bound
+from qcalsim.planning.allocators.num import solver
+from qcalsim.planning.allocators.qlo import qlo_bound
 from tests.allocation.small_networks import any_drift, brute_force, problem_of, three_links
 from tests.helpers import ROOT, SHARED, chain, needs_shared, networks
 

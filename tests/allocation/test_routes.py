@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qcalsim
-from qcalsim.allocation.routing import Router
+from qcalsim.planning.routing import Router
 from tests.helpers import chain
 
 

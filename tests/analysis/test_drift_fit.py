@@ -8,13 +8,13 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import qcalsim
-from qcalsim.analysis import decay_fit
-from qcalsim.analysis.decay_fit import fit_models
-from qcalsim.analysis.drift_fit import fit_log
-from qcalsim.analysis.drift_log import DriftLog, Trace, average, stokes_trace
-from qcalsim.files.logs import read_log
-from qcalsim.files.synthetic_log import synthetic_log
-from qcalsim.model.drift import DoubleExponential, Exponential, Stretched
+from qcalsim.fitting import decay as decay_fit
+from qcalsim.fitting.decay import fit_models
+from qcalsim.fitting.readings import DriftLog, Readings, average, stokes_trace
+from qcalsim.fitting.result import fit_log
+from qcalsim.io.logs.drift_log import read_log
+from qcalsim.io.logs.synthetic import synthetic_log
+from qcalsim.physics.drift import DoubleExponential, Exponential, Stretched
 from tests.helpers import chain
 
 TRUE = [
@@ -34,7 +34,7 @@ def unit(*each):
 def sampled(drift, span=1000, points=200, noise=0.0, seed=0):
     times = np.linspace(0, span, points)
     scatter = np.random.default_rng(seed).normal(0, noise, points)
-    return Trace(times, drift.fidelity(times, 1.0) + scatter)
+    return Readings(times, drift.fidelity(times, 1.0) + scatter)
 
 
 def fitted(trace, **options):
@@ -76,8 +76,8 @@ def test_the_bell_convention_is_the_fidelity_of_a_rotated_bell_pair(axis, angle)
 
 
 def test_traces_are_shifted_trimmed_and_averaged():
-    h = Trace(np.array([0.0, 10, 20]), np.array([1, 0.8, 0.6]))
-    v = Trace(np.array([3.0, 15]), np.array([1, 0.6]))
+    h = Readings(np.array([0.0, 10, 20]), np.array([1, 0.8, 0.6]))
+    v = Readings(np.array([3.0, 15]), np.array([1, 0.6]))
     mean = average({"H": h, "V": v})
     assert (list(mean.times), list(mean.fidelities)) == ([0, 11], [1, 0.7])
 
@@ -85,7 +85,9 @@ def test_traces_are_shifted_trimmed_and_averaged():
 def test_missing_readings_do_not_put_traces_out_of_step():
     times = np.arange(20.0)
     gappy = np.delete(times, [3, 4, 5])
-    mean = average({"H": Trace(times, 1 - times / 40), "V": Trace(gappy + 0.5, 1 - gappy / 40)})
+    mean = average(
+        {"H": Readings(times, 1 - times / 40), "V": Readings(gappy + 0.5, 1 - gappy / 40)}
+    )
     assert list(mean.times) == list(times)
     assert mean.fidelities == pytest.approx(1 - times / 40)
 
@@ -149,7 +151,7 @@ def test_standard_errors_allow_for_correlated_noise(monkeypatch):
     only(monkeypatch, "stretched")
     clean, rng = sampled(TRUE[1], points=200), np.random.default_rng(0)
     smeared = [np.convolve(rng.normal(0, 0.002, 205), np.ones(6), "valid") for _ in range(30)]
-    traces = [Trace(clean.times, clean.fidelities + noise) for noise in smeared]
+    traces = [Readings(clean.times, clean.fidelities + noise) for noise in smeared]
     assert 0.6 < spread_of_z([fit_models(t)[0] for t in traces], "time", 300) < 1.6
     monkeypatch.setattr(decay_fit, "correlation_length", lambda residuals: 1)
     assert spread_of_z([fit_models(t)[0] for t in traces], "time", 300) > 1.6
@@ -163,7 +165,7 @@ def test_standard_errors_allow_for_a_noisy_reference(monkeypatch):
     noisy = [unit(*(stokes + rng.normal(0, 0.01, stokes.shape)).T) for _ in range(30)]
     traces = [stokes_trace(clean.times, each) for each in noisy]
     assert 0.6 < spread_of_z([fit_models(t)[0] for t in traces], "time", 300) < 1.6
-    bare = [Trace(trace.times, trace.fidelities) for trace in traces]
+    bare = [Readings(trace.times, trace.fidelities) for trace in traces]
     assert spread_of_z([fit_models(t)[0] for t in bare], "time", 300) > 1.6
 
 
@@ -176,8 +178,8 @@ def test_standard_errors_allow_for_a_noisy_reference(monkeypatch):
         (sampled(TRUE[0], span=40, noise=0.003), "too short"),
         (sampled(TRUE[1], span=150, noise=0.003), "too short"),
         (sampled(TRUE[0], points=4), "too short"),
-        (Trace(np.arange(200.0), 0.7 + 0.3 * np.cos(np.arange(200) / 40)), "rises again"),
-        (Trace(np.arange(200.0), np.repeat([1, 0.7, 0.7, 0.3], 50)), "misses the readings"),
+        (Readings(np.arange(200.0), 0.7 + 0.3 * np.cos(np.arange(200) / 40)), "rises again"),
+        (Readings(np.arange(200.0), np.repeat([1, 0.7, 0.7, 0.3], 50)), "misses the readings"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

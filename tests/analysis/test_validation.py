@@ -5,8 +5,8 @@ import pytest
 import qcalsim
 from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
 from qcalsim.analysis.verdicts import judge
+from qcalsim.protocols.engines.window import WindowEngine
 from qcalsim.simulation import link
-from qcalsim.simulation.window_engine import WindowEngine
 from tests.helpers import chain, fixed
 
 # Each with the truth worked out by hand.

@@ -12,9 +12,9 @@ import pytest
 from rich.console import Console
 
 import qcalsim
-from qcalsim.files.folders import csv_text
-from qcalsim.files.overrides import parse_settings
-from qcalsim.views import terminal, words
+from qcalsim.display import terminal, words
+from qcalsim.io.folders import csv_text
+from qcalsim.loading.overrides import parse_settings
 from tests.helpers import ROOT, chain, fixed
 
 

@@ -6,8 +6,8 @@ import math
 import pytest
 
 import qcalsim
-from qcalsim.files import bundled
-from qcalsim.files.synthetic_log import INNSBRUCK
+from qcalsim.io.logs.synthetic import INNSBRUCK
+from qcalsim.loading import bundled
 
 ROWS = [(60 * i, 0.3 + 0.69 * math.exp(-((i / 12) ** 2))) for i in range(40)]
 CLEAN = "time,fidelity\n" + "".join(f"{t},{f:.4f}\n" for t, f in ROWS)

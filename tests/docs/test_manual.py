@@ -11,9 +11,9 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qcalsim
-from qcalsim.files.bundled import bundled_paths
-from qcalsim.files.scenarios import read_scenario
-from qcalsim.files.schema import json_schema
+from qcalsim.loading.bundled import bundled_paths
+from qcalsim.loading.scenarios import read_scenario
+from qcalsim.loading.schema import json_schema
 from tests.helpers import ROOT
 from tools.reference import FOLDER, pages
 

@@ -3,7 +3,7 @@
 import pytest
 
 from qcalsim import InputError
-from qcalsim.files.text import decode
+from qcalsim.io.text import decode
 
 WESTERN = (
     "Zürich|Größe|Düsseldorf–Köln|Besançon|Orléans|créée|L’Haÿ-les-Roses|«Été»|d’Évry|Œuvre|cœur|"

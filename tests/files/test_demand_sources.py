@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import chisquare
 
 import qcalsim
-from qcalsim.files.resolve import resolve
-from qcalsim.files.scenarios import read_scenario
+from qcalsim.loading.resolve import resolve
+from qcalsim.loading.scenarios import read_scenario
 from tests.helpers import chain
 
 APART = [{"ends": list(ends)} for ends in ("AB", "BC", "CD", "XY")]

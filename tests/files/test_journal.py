@@ -2,7 +2,7 @@ import json
 import math
 from contextlib import closing
 
-from qcalsim.files.journal import Journal, decode, encode
+from qcalsim.saved.journal import Journal, decode, encode
 
 RECORDS = [{"n": n, "text": "a\nb →", "values": [0.1 + 0.2, 2**70, math.inf]} for n in range(3)]
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from qcalsim.analysis.drift_log import average
 from qcalsim.errors import InputError
-from qcalsim.files.logs import read_log
-from qcalsim.files.synthetic_log import synthetic_log
+from qcalsim.fitting.readings import average
+from qcalsim.io.logs.drift_log import read_log
+from qcalsim.io.logs.synthetic import synthetic_log
 from tests.helpers import SHARED, needs_shared
 
 TIMES = np.arange(12) * 2.0

@@ -15,8 +15,8 @@ import pytest
 
 import qcalsim
 from qcalsim import InputError
-from qcalsim.files.table import read_table
-from qcalsim.files.text import format_suffix, read_text
+from qcalsim.io.tables.table import read_table
+from qcalsim.io.text import format_suffix, read_text
 from tests.helpers import chain
 
 KNOWN = ["time", "date", "fidelity", "site"]

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qcalsim.errors import InputError
-from qcalsim.files import table_cells
-from qcalsim.files.table import parse_table, read_table
+from qcalsim.io.tables import cells as table_cells
+from qcalsim.io.tables.table import parse_table, read_table
 
 KNOWN = ["time", "fidelity", "site", "source", "target"]
 CLEAN = "time,fidelity,site\n0,0.99,Köln\n1.5,0.875,007\n3,0.75,Bonn\n"

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import qcalsim
-from qcalsim.files.networks import read_topohub, topohub_paths
+from qcalsim.loading.networks import read_topohub, topohub_paths
 from tests.helpers import SHARED, needs_shared
 
 LINKS = {("A", "B"): {"length": 10}, ("B", "C"): {"length": 20.5}}

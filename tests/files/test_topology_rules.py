@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qcalsim
-from qcalsim.files.graphs.lengths import great_circle
-from qcalsim.files.graphs.listing import Listing
-from qcalsim.files.graphs.rules import settle
-from qcalsim.files.resolve import resolve
+from qcalsim.io.graphs.lengths import great_circle
+from qcalsim.io.graphs.listing import Listing
+from qcalsim.io.graphs.rules import settle
+from qcalsim.loading.resolve import resolve
 
 
 def document(links, **nodes):

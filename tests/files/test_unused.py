@@ -5,7 +5,7 @@ import re
 import pytest
 
 import qcalsim
-from qcalsim.files.resolve import resolve
+from qcalsim.loading.resolve import resolve
 from tests.helpers import chain
 
 LOG = [

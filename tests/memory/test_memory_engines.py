@@ -160,7 +160,7 @@ def test_memory_does_not_grow_with_duration():
 
 
 def test_the_compiled_loop_lets_go_of_its_arguments(monkeypatch):
-    from qcalsim.simulation.memory import loops
+    from qcalsim.protocols.engines import loops
 
     advance, gained = loops.advance, []
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qcalsim
-from qcalsim.model.protocol import Protocol
+from qcalsim.scenario.protocol import Protocol
 from tests.helpers import chain, networks
 from tests.memory.builders import KINDS, deliveries, mean_and_error, repeater
 

@@ -6,9 +6,9 @@ import pytest
 
 import qcalsim
 from qcalsim.analysis.objectives import key_rate
-from qcalsim.model.werner import secret_fraction
+from qcalsim.display.plots.figures import png
+from qcalsim.physics.werner import secret_fraction
 from qcalsim.theory.waiting import two_links
-from qcalsim.views.figures import png
 from tests.helpers import chain
 from tests.memory.builders import repeater
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qcalsim
-from qcalsim.model.curve import Curve
-from qcalsim.simulation import window_engine
+from qcalsim.physics.curve import Curve
+from qcalsim.protocols.engines import window as window_engine
 from tests.allocation.test_curves import DRIFTS, fidelity
 from tests.helpers import chain, fixed
 

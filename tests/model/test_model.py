@@ -3,9 +3,9 @@ import math
 import pytest
 
 import qcalsim
-from qcalsim.model.curve import Curve
-from qcalsim.model.fields import seconds
-from qcalsim.model.ticks import ticks_within
+from qcalsim.basics.fields import seconds
+from qcalsim.basics.ticks import ticks_within
+from qcalsim.physics.curve import Curve
 from tests.helpers import chain
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import qcalsim
-from qcalsim.simulation import window_engine
+from qcalsim.protocols.engines import window as window_engine
 from tests.helpers import fixed
 
 LEVEL = 1e-3

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import qcalsim
-from qcalsim.model.curve import Curve
-from qcalsim.model.drift import Exponential, Stretched
-from qcalsim.simulation.wear import Wear, random_axes
+from qcalsim.physics.curve import Curve
+from qcalsim.physics.drift import Exponential, Stretched
+from qcalsim.physics.drift_process import Wear, random_axes
 from tests.helpers import chain, fixed
 from tests.simulation.scripts import both_engines, event, run, states, up
 

@@ -11,12 +11,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qcalsim
-from qcalsim.allocation.incremental import Incremental
-from qcalsim.allocation.problem import Path, Problem
-from qcalsim.allocation.replanning import Replanner
-from qcalsim.allocation.rules import gro, minimum
-from qcalsim.allocation.sharing import take_turns
-from qcalsim.simulation import quota, window_engine
+from qcalsim.planning.allocators.rules import gro, minimum
+from qcalsim.planning.incremental import Incremental
+from qcalsim.planning.problem import Path, Problem
+from qcalsim.planning.replanning import Replanner
+from qcalsim.planning.sharing import take_turns
+from qcalsim.protocols.engines import window as window_engine
+from qcalsim.simulation import quota
 from tests.helpers import chain, fixed, networks
 from tests.simulation.scripts import both_engines, event, ring, run, states, up
 

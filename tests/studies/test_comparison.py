@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import qcalsim
-from qcalsim.views.comparison_plot import plot_comparison
+from qcalsim.display.plots.comparison import plot_comparison
 from tests.helpers import chain, fixed
 
 SMALL = {"replications": 3, "duration": 30}

@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import qcalsim
-from qcalsim.studies.grid import LAYOUTS, TIE_BREAKS
-from qcalsim.studies.paper import study as study_module
-from qcalsim.studies.paper.design import RANGES, Assumptions, Design
-from qcalsim.studies.paper.instance import METHODS, Instance, plan_draw
-from qcalsim.studies.paper.study import percent_against
-from qcalsim.views.paper_tables import study_markdown
+from qcalsim.paper import study as study_module
+from qcalsim.paper.design import RANGES, Assumptions, Design
+from qcalsim.paper.grid import LAYOUTS, TIE_BREAKS
+from qcalsim.paper.instance import METHODS, Instance, plan_draw
+from qcalsim.paper.study import percent_against
+from qcalsim.paper.summary import study_markdown
 
 SMALL = {"quick": True, "sizes": [1, 2, 5], "draws": 3}
 

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import qcalsim
-from qcalsim.allocation.rules import gro
+from qcalsim.planning.allocators.rules import gro
 from tests.helpers import chain, fixed
 
 LOSSY = {"success": 0.5}
@@ -199,7 +199,9 @@ def test_python_objects_are_asked_for_again(cli, tmp_path, job, name, value):
 
 
 def test_a_plug_in_is_copied_and_runs_only_when_allowed(cli, write, tmp_path, monkeypatch):
-    module = write("from qcalsim.allocation.rules import gro as rule\n", "replayed_rule.py")
+    module = write(
+        "from qcalsim.planning.allocators.rules import gro as rule\n", "replayed_rule.py"
+    )
     path = write(chain(2, 0.9, schedule={"allocator": "replayed_rule:rule"}))
     qcalsim.save(qcalsim.simulate(path, allow_plugins=True), tmp_path / "run")
     module.unlink()

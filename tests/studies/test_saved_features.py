@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import qcalsim
-from qcalsim.model.tables import plain
+from qcalsim.basics.plain_data import plain
 from tests.helpers import chain
 
 FILES = {

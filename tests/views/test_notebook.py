@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 import qcalsim
-from qcalsim.views import notebook, words
-from qcalsim.views.plan_table import show_plan
+from qcalsim.display import notebook, words
+from qcalsim.display.summaries.plan import show_plan
 
 NAME = "<script>x</script> $x^$ \\(y\\) [red]&amp;"
 SCENARIO = {

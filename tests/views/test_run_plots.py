@@ -1,7 +1,7 @@
 import pytest
 
 import qcalsim
-from qcalsim.views.figures import png
+from qcalsim.display.plots.figures import png
 from tests.helpers import chain, fixed
 
 

@@ -14,10 +14,10 @@ def allocate(
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
     """Show the plan and its predictions, with no simulation."""
+    from qcalsim.display.summaries.plan import show_plan
+    from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import planning
     from qcalsim.studies.saving import save
-    from qcalsim.views.plan_table import show_plan
-    from qcalsim.views.terminal import progress_bar
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Planning", quiet):

@@ -32,11 +32,11 @@ def compare(
 
     They all meet the same random streams, so their differences are paired.
     """
+    from qcalsim.display.plots.comparison import comparison_pictures
+    from qcalsim.display.summaries.comparison import show_comparison
+    from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import comparison
     from qcalsim.studies.saving import save
-    from qcalsim.views.comparison_plot import comparison_pictures
-    from qcalsim.views.comparison_table import show_comparison
-    from qcalsim.views.terminal import progress_bar
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Comparing", quiet) as progress:

@@ -15,7 +15,7 @@ def examples(
     json: options.Json = False,
 ) -> None:
     """List the bundled scenarios, or print one to edit."""
-    from qcalsim.files import bundled
+    from qcalsim.loading import bundled
 
     known = bundled.examples()
     if name is None and json:

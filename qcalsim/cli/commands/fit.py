@@ -49,12 +49,12 @@ def fit(
     quiet: options.Quiet = False,
 ) -> None:
     """Fit a drift model to measurements. --out saves the plot."""
+    from qcalsim.display.plots.figures import png
+    from qcalsim.display.plots.fit import plot_fit
+    from qcalsim.display.summaries.fit import show_fit
+    from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import fitting
     from qcalsim.studies.saving import save
-    from qcalsim.views.figures import png
-    from qcalsim.views.fit_plot import plot_fit
-    from qcalsim.views.fit_table import show_fit
-    from qcalsim.views.terminal import progress_bar
 
     options.check_out(out, force)
     with progress_bar("Fitting", quiet):

@@ -38,10 +38,10 @@ def paper(
 
     The full study takes minutes; --out saves its tables and figures.
     """
-    from qcalsim.studies.paper.study import paper_study
-    from qcalsim.views.paper_files import save_paper_study
-    from qcalsim.views.paper_tables import show_study
-    from qcalsim.views.terminal import progress_bar
+    from qcalsim.display.terminal import progress_bar
+    from qcalsim.paper.files import save_paper_study
+    from qcalsim.paper.study import paper_study
+    from qcalsim.paper.summary import show_study
 
     options.check_out(out, force)
     with progress_bar("Running the study", quiet) as progress:

@@ -30,13 +30,13 @@ def replay(
     that the change makes.
     """
     from qcalsim.analysis.result import Result
+    from qcalsim.display.plots.run import run_pictures
+    from qcalsim.display.summaries.replay import show_replay, show_what_if
+    from qcalsim.display.terminal import progress_bar
     from qcalsim.errors import InputError
-    from qcalsim.files.folders import read_manifest
-    from qcalsim.files.text import user_path
+    from qcalsim.io.folders import read_manifest
+    from qcalsim.io.text import user_path
     from qcalsim.studies import replay as study
-    from qcalsim.views.replay_table import show_replay, show_what_if
-    from qcalsim.views.run_plots import run_pictures
-    from qcalsim.views.terminal import progress_bar
 
     if out:
         if user_path(out).resolve() == user_path(folder).resolve():

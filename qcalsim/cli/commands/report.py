@@ -10,8 +10,8 @@ def report(
 
     DIR is a saved run, comparison, sweep or plan.
     """
-    from qcalsim.views.report.page import write_report
-    from qcalsim.views.terminal import console, say, warn
+    from qcalsim.display.report.page import write_report
+    from qcalsim.display.terminal import console, say, warn
 
     path, page = write_report(folder)
     size, warnings = path.stat().st_size, [page.cut] if page.cut else []

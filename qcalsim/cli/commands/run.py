@@ -25,11 +25,11 @@ def run(
     ] = None,
 ) -> None:
     """Plan calibration, simulate it, and check the prediction."""
+    from qcalsim.display.plots.run import run_pictures
+    from qcalsim.display.summaries.run import show_run, show_verdict
+    from qcalsim.display.terminal import progress_bar
     from qcalsim.studies.run import simulate
     from qcalsim.studies.saving import save
-    from qcalsim.views.run_plots import run_pictures
-    from qcalsim.views.run_table import show_run, show_verdict
-    from qcalsim.views.terminal import progress_bar
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     own_model = options.own_model(model)

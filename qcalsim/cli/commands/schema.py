@@ -3,6 +3,6 @@ from qcalsim.cli import options
 
 def schema() -> None:
     """Print the scenario's JSON Schema, for an editor."""
-    from qcalsim.files.schema import json_schema
+    from qcalsim.loading.schema import json_schema
 
     options.print_json(json_schema())

@@ -40,13 +40,13 @@ def sweep(
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
     """Run each point of [sweep], into DIR/results.csv."""
+    from qcalsim.display.plots.sweep import sweep_pictures
+    from qcalsim.display.summaries.sweep import failure_lines, overruled, show_sweep, sweep_progress
+    from qcalsim.display.terminal import console, say
     from qcalsim.errors import InputError
-    from qcalsim.files.folders import add_files, locked
-    from qcalsim.files.text import user_path
+    from qcalsim.io.folders import add_files, locked
+    from qcalsim.io.text import user_path
     from qcalsim.studies.sweeps import study
-    from qcalsim.views.sweep_plot import sweep_pictures
-    from qcalsim.views.sweep_table import failure_lines, overruled, show_sweep, sweep_progress
-    from qcalsim.views.terminal import console, say
 
     loaded = options.open_scenario(scenario, settings, seed, None, force)
     try:

@@ -20,8 +20,8 @@ def topology(
     It may be GraphML, GML, node-link or SeQUeNCe JSON, SNDlib's native format or XML, an edge list
     or a distance matrix. --set takes the keys of [network], as in --set network.length_unit=m.
     """
+    from qcalsim.display.summaries.topology import show_topology
     from qcalsim.studies.topology import read_topology
-    from qcalsim.views.topology_table import show_topology
 
     network = read_topology(file, options.overrides(settings, None))
     show = partial(show_topology, everything=everything)

@@ -35,11 +35,11 @@ def tune(
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
     """Choose a repeater's cut-off and activation time."""
+    from qcalsim.display.plots.figures import png
+    from qcalsim.display.plots.tuning import plot_tuning, show_tuning
+    from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import tuning
     from qcalsim.studies.saving import save
-    from qcalsim.views.figures import png
-    from qcalsim.views.terminal import progress_bar
-    from qcalsim.views.tuning import plot_tuning, show_tuning
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Tuning", quiet) as progress:

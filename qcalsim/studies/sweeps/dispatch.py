@@ -9,15 +9,15 @@ from dataclasses import replace
 from typing import Any
 
 from qcalsim.errors import InputError
-from qcalsim.files.plugin_modules import Checksums
-from qcalsim.files.sweeps import SweepFolder
+from qcalsim.loading.plugin_modules import Checksums
+from qcalsim.saved.sweeps import SweepFolder
+from qcalsim.studies.pools import Pool
+from qcalsim.studies.processes import Progress
 from qcalsim.studies.sweeps.jobs import Job, Outcome, Study, work
 from qcalsim.studies.sweeps.points import Point
-from qcalsim.studies.sweeps.pools import Pool
-from qcalsim.studies.workers import Progress
 
 _BATCH = 0.25  # of a spell: what the cheap points in one task should add up to
-_CHANCES = 2  # deaths, with no other job running, before a point takes the blame
+_CHANCES = 2  # deaths, with no other job running, before a point takes the locating_errors
 _DIED = "its worker process died each time it was tried; it may have run out of memory"
 
 

@@ -13,17 +13,17 @@ from time import monotonic
 from typing import Any
 
 from qcalsim.analysis.result import Result
+from qcalsim.basics.plain_data import plain
 from qcalsim.errors import InputError
-from qcalsim.files.blame import blame
-from qcalsim.files.environment import versions
-from qcalsim.files.journal import decode, encode
-from qcalsim.files.plugin_modules import Checksums
-from qcalsim.files.plugins import noting_plugins
-from qcalsim.files.scenarios import read_scenario
-from qcalsim.files.sweeps import LAYOUT_NAME
-from qcalsim.model.plan import Plan
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.tables import plain
+from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.plugin_modules import Checksums
+from qcalsim.loading.plugins import noting_plugins
+from qcalsim.loading.scenarios import read_scenario
+from qcalsim.planning.plan import Plan
+from qcalsim.saved.environment import versions
+from qcalsim.saved.journal import decode, encode
+from qcalsim.saved.sweeps import LAYOUT_NAME
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.run import plan_to_run, run_plan
 from qcalsim.studies.sweeps.points import Point
@@ -119,7 +119,7 @@ def _do(study: Study, job: Job) -> Outcome:
         with noting_plugins(outcome.code):
             if study.simulate:
                 plan, plugins = plan_to_run(scenario, None, None, study.allow_plugins)
-                with blame(scenario._origin):
+                with locating_errors(scenario._origin):
                     outcome.record = _measured(run_plan(plan, keeper=keeper, plugins=plugins))
             else:
                 outcome.record = _predicted(allocate(scenario, allow_plugins=study.allow_plugins))

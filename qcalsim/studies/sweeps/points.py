@@ -9,15 +9,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError, Key, dotted, shown
-from qcalsim.files.blame import checked
-from qcalsim.files.overrides import override, split_key
-from qcalsim.files.resolve import resolve
-from qcalsim.files.scenarios import read_scenario
-from qcalsim.files.unused import why_ignored
-from qcalsim.model.scenario import Scenario
-from qcalsim.model.streams import Streams
-from qcalsim.model.sweep import Sweep
+from qcalsim.loading.error_places import checked
+from qcalsim.loading.overrides import override, split_key
+from qcalsim.loading.resolve import resolve
+from qcalsim.loading.scenarios import read_scenario
+from qcalsim.loading.unused import why_ignored
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.sweep import Sweep
 
 _SEED_BITS = 48  # a spreadsheet keeps fifteen digits
 
@@ -31,14 +31,14 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SweepPoints:
     keys: tuple[str, ...]
     points: list[Point]
     repeats: int
     """How many points were listed more than once, and so left out."""
 
 
-def lay_out(base: Scenario, sweep: Sweep) -> Layout:
+def lay_out(base: Scenario, sweep: Sweep) -> SweepPoints:
     """Every point, in the order of the table. A key that no point can set is refused."""
     counts = [*map(len, sweep.grid.values()), *(span.count for span in sweep.spans.values())]
     if not counts and not sweep.points:
@@ -60,10 +60,10 @@ def lay_out(base: Scenario, sweep: Sweep) -> Layout:
             point = _point(values, reader.names, base.seed, sweep.same_seed)
             points.setdefault(point.id, point)
     reader.check()
-    return Layout(tuple(reader.names.values()), list(points.values()), total - len(points))
+    return SweepPoints(tuple(reader.names.values()), list(points.values()), total - len(points))
 
 
-def refuse_ignored_keys(base: Scenario, layout: Layout) -> None:
+def refuse_ignored_keys(base: Scenario, layout: SweepPoints) -> None:
     """Each point has its own seed, so a key with no effect would give a trend of pure noise."""
     reasons: dict[str, str | None] = dict.fromkeys(layout.keys)
     for point in layout.points:

@@ -8,22 +8,23 @@ from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError
-from qcalsim.files.blame import blame
-from qcalsim.files.folders import MANIFEST
-from qcalsim.files.inputs import digest, input_files
-from qcalsim.files.scenarios import Source, read_scenario
-from qcalsim.files.sweeps import EFFORT, open_sweep
-from qcalsim.files.text import user_path
-from qcalsim.files.worker_versions import version_warnings
-from qcalsim.model.scenario import Record, Scenario
-from qcalsim.model.streams import Streams
-from qcalsim.model.sweep import Sweep
-from qcalsim.studies.sweeps import jobs, pools
+from qcalsim.io.folders import MANIFEST
+from qcalsim.io.text import user_path
+from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.saved.inputs import digest, input_files
+from qcalsim.saved.sweeps import EFFORT, open_sweep
+from qcalsim.saved.worker_versions import version_warnings
+from qcalsim.scenario.scenario import Record, Scenario
+from qcalsim.scenario.sweep import Sweep
+from qcalsim.studies import pools
+from qcalsim.studies.processes import Progress, check_workers, core_count
+from qcalsim.studies.sweeps import jobs
 from qcalsim.studies.sweeps.dispatch import Dispatcher
 from qcalsim.studies.sweeps.points import lay_out, refuse_ignored_keys
 from qcalsim.studies.sweeps.table import SweepResult, histogram_tables, tidy
-from qcalsim.studies.workers import Progress, check_workers, core_count
 
 
 def sweep(
@@ -68,7 +69,7 @@ def run_sweep(
     """A saved sweep that is ``replaying`` is run as it was, even over a key with no effect."""
     table = scenario.sweep or Sweep()
     base = scenario.model_copy(update={"sweep": None, "record": Record()})
-    with blame(scenario._origin):
+    with locating_errors(scenario._origin):
         layout = lay_out(base, table)
         if not replaying:
             refuse_ignored_keys(base, layout)

@@ -10,15 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qcalsim.display import Displayed
+from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.plain_data import frame
 from qcalsim.errors import InputError
-from qcalsim.files.folders import csv_text, document_text, read_document
-from qcalsim.files.records import Records
-from qcalsim.files.sweeps import BUSY
-from qcalsim.files.text import user_path
-from qcalsim.model.tables import frame
+from qcalsim.io.folders import csv_text, document_text, read_document
+from qcalsim.io.text import user_path
+from qcalsim.saved.reader import SavedReader
+from qcalsim.saved.sweeps import BUSY
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
-from qcalsim.studies.sweeps.points import Layout
+from qcalsim.studies.sweeps.points import SweepPoints
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -90,7 +90,7 @@ class SweepResult(Displayed):
         }
 
 
-def tidy(layout: Layout, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def tidy(layout: SweepPoints, records: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Rows that all have the same columns, from each point's record."""
     rows = []
     for number, (point, record) in enumerate(zip(layout.points, records, strict=True)):
@@ -126,7 +126,7 @@ def histogram_tables(records: list[dict[str, Any]]) -> dict[str, pd.DataFrame]:
 def read_sweep(folder: str | os.PathLike[str]) -> SweepResult:
     """The table that a sweep last finished in ``folder``. It runs nothing."""
     folder = user_path(folder)
-    records = Records(folder)
+    records = SavedReader(folder)
     if records.kind != "sweep":
         raise InputError(f"this is a saved {records.kind}, not a sweep", file=str(folder))
     if not (folder / SUMMARY).is_file():

@@ -8,7 +8,8 @@ import sys
 import pytest
 
 import qcalsim
-from qcalsim.studies.sweeps import jobs, pools
+from qcalsim.studies import pools
+from qcalsim.studies.sweeps import jobs
 from tests.helpers import chain
 
 OVER = {"link.calibration_time": [1, 2, 3]}
@@ -79,7 +80,7 @@ def test_an_edit_during_a_sweep_stops_it(tmp_path, monkeypatch):
 
 def test_a_workers_other_numpy_is_named_then_and_later(cli, tmp_path, client):
     def claim(version):
-        from qcalsim.files.environment import versions
+        from qcalsim.saved.environment import versions
 
         versions.cache_clear()
         if version:

@@ -4,7 +4,7 @@ import os
 import pytest
 
 import qcalsim
-from qcalsim.files.journal import Journal
+from qcalsim.saved.journal import Journal
 from qcalsim.studies.sweeps import jobs
 from tests.helpers import chain
 

@@ -10,7 +10,8 @@ import time
 import pytest
 
 import qcalsim
-from qcalsim.studies.sweeps import jobs, pools
+from qcalsim.studies import pools
+from qcalsim.studies.sweeps import jobs
 from tests.helpers import ROOT, chain
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signa
 # At a calibration time of 4 s this allocator does what the files beside it say.
 TRAP = """
 import os, pathlib, time
-from qcalsim.allocation.rules import gro
+from qcalsim.planning.allocators.rules import gro
 
 def allocate(problem):
     here = pathlib.Path(__file__).parent

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import qcalsim
-from qcalsim.views import words
-from qcalsim.views.report import page as report_page
+from qcalsim.display import words
+from qcalsim.display.report import page as report_page
 from tests.helpers import chain, fixed
 
 SEEK = """(times) => times.map((time) => {

@@ -12,12 +12,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qcalsim
-from qcalsim.files.folders import write_folder
+from qcalsim.display.report import page as report_page
+from qcalsim.display.report.layout import map_data, positions
+from qcalsim.display.report.parts import check_table
+from qcalsim.display.words import rate
+from qcalsim.io.folders import write_folder
 from qcalsim.simulation import timeline
-from qcalsim.views.report import page as report_page
-from qcalsim.views.report.layout import map_data, positions
-from qcalsim.views.report.parts import check_table
-from qcalsim.views.words import rate
 from tests.helpers import chain, fixed
 
 

@@ -1,1 +1,0 @@
-"""From a scenario to a plan: routes, activation times and predictions."""

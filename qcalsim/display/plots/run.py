@@ -1,0 +1,209 @@
+"""The two pictures of a run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from qcalsim.analysis.result import Result
+from qcalsim.display import words
+from qcalsim.display.plots.figures import GREY, PALETTE, VERDICT_STYLE, axes, png, text, time_axis
+from qcalsim.display.plots.memory import plot_distributions
+from qcalsim.display.plots.requests import plot_requests
+from qcalsim.errors import InputError
+from qcalsim.simulation.timeline import FIDELITY_COLUMNS
+
+MOST_NAMED_PATHS = 30
+MOST_MARKS = 600
+MOST_CALIBRATIONS = 60
+
+
+def plot_validation(result: Result, ax: Any = None) -> Any:
+    """Each path's measured throughput and 95% interval, relative to its prediction.
+
+    If no path has a prediction to judge, it shows the measurements alone.
+    """
+    paths = zip(result.plan.path_plans, result.path_rows, strict=True)
+    rows = [(path.name, row) for path, row in paths if row["predicted"] and row["verdict"]]
+    if not rows:
+        return _plot_measured(result, ax)
+    ax = _by_path(ax, [name for name, _ in rows])
+    tolerance = 100 * result.scenario.tolerance
+    ax.axvspan(-tolerance, tolerance, color="0.92", label=f"tolerance, ±{tolerance:g}%")
+    ax.axvline(0, color=GREY, linewidth=1)
+    for verdict, (colour, marker) in VERDICT_STYLE.items():
+        places = [i for i, (_, row) in enumerate(rows) if row["verdict"] == verdict]
+        if places:
+            mean, low, high = (_off(rows, places, k) for k in ("measured", "ci_low", "ci_high"))
+            ax.hlines(places, low, high, color=colour)
+            ax.plot(mean, places, marker, color=colour, label=verdict)
+    exact = [i for i, (_, row) in enumerate(rows) if row["exact"] is not None]
+    if exact:
+        label = "exact for the run's phases"
+        ax.plot(_off(rows, exact, "exact"), exact, "|", color="black", markersize=13, label=label)
+    for i, (_, row) in enumerate(rows if len(rows) <= MOST_NAMED_PATHS else ()):
+        values = f"{words.rate(row['measured'])} / {words.rate(row['predicted'])} per s"
+        ax.annotate(values, (1.02, i), xycoords=("axes fraction", "data"), va="center")
+    label = "measured − predicted, % of predicted (95% interval)"
+    if absent := len(result.path_rows) - len(rows):
+        label += f"\nNot shown: {words.counted(absent, 'path')} with no prediction to judge"
+    ax.set_xlabel(label)
+    ax.set_title(f"Measured against predicted throughput: {result.judgement}", pad=28)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=5, frameon=False, fontsize=9)
+    return ax
+
+
+def _plot_measured(result: Result, ax: Any) -> Any:
+    ax = _by_path(ax, [path.name for path in result.plan.path_plans])
+    mean, low, high = (
+        np.array([row[key] for row in result.path_rows], float)
+        for key in ("measured", "ci_low", "ci_high")
+    )
+    ax.hlines(range(len(mean)), low, high, color=GREY)
+    ax.plot(mean, range(len(mean)), "o", color=GREY)
+    if len(mean) and 0 < 30 * mean.min() < mean.max():
+        ax.set_xscale("log")
+    else:
+        ax.set_xlim(left=0)
+    ax.set_xlabel("pairs a second (95% interval)")
+    ax.set_title("Measured throughput: no path has a prediction to judge")
+    return ax
+
+
+def _by_path(ax: Any, names: list[str]) -> Any:
+    """Axes with a row for each path, the first at the top."""
+    ax = axes(ax, (9, 2.2 + 0.3 * min(len(names), MOST_NAMED_PATHS)))
+    if len(names) <= MOST_NAMED_PATHS:
+        ax.set_yticks(range(len(names)), [text(name) for name in names])
+    else:
+        ax.set_ylabel("path")
+    ax.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    return ax
+
+
+def _off(rows: list[tuple[str, dict[str, Any]]], places: list[int], key: str) -> Any:
+    values = np.array([(rows[i][1][key], rows[i][1]["predicted"]) for i in places], float)
+    return 100 * (values[:, 0] / values[:, 1] - 1)
+
+
+def plot_timeline(
+    result: Result,
+    path: int | None = None,
+    ax: Any = None,
+    *,
+    since: float | None = None,
+    until: float | None = None,
+) -> Any:
+    """One path in the first replication: link fidelities, calibrations and deliveries.
+
+    By default it shows the first served path for a few of its cycles. If requests or events change
+    things, it shows the whole run, or as much as can be read, around the first failure if there is
+    one. ``since`` and ``until`` choose the seconds. The links of every route taken are drawn.
+    """
+    timeline, plan = result.timeline, result.plan
+    if timeline is None:
+        raise InputError("this run has no timeline; use simulate(scenario, timeline=True)")
+    served = [i for i, each in enumerate(plan.path_plans) if each.served]
+    if path is None and served:
+        used = timeline.paths["path"]
+        path = int(used.iloc[0]) if result.stages is not None and len(used) else served[0]
+    if path is None or path not in served:
+        raise InputError(f"there is no such served path to draw; the served paths are {served}")
+    chosen = plan.path_plans[path]
+    periods = [cycle.period for cycle in chosen.cycles if cycle.repeats] or [timeline.end]
+    few_cycles = min(3 * max(periods), 12 * min(periods))
+    eventful = (result.stages is not None and len(result.stages) != 1) or chosen.demand.is_request
+    begin = since or 0.0
+    end = min(timeline.end, until or (timeline.end if eventful else begin + few_cycles))
+    if not 0 <= begin < end:
+        raise InputError(f"there is nothing to draw from {begin:g} s to {end:g} s")
+    cycles = list(chosen.cycles)
+    for route in dict.fromkeys(timeline.paths.query("path == @path and start < @end")["route"]):
+        if route != chosen.route:
+            cycles += [plan.cycles[i] for i in plan.system.along(route)]
+    cycles = list({id(cycle): cycle for cycle in cycles}.values())
+
+    ax = axes(ax, (10, 4.8))
+    place = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
+    segments = timeline.links
+    segments = segments[segments["link"].isin([place[id(cycle)] for cycle in cycles])]
+    if eventful and since is None and until is None:
+        begin, end = _legible(segments, timeline.paths.query("path == @path")["start"], end)
+    segments = segments.query("start < @end and end > @begin")
+    for number, cycle in enumerate(cycles):
+        own = segments[segments["link"] == place[id(cycle)]]
+        up, down = own[own["state"] == "active"], own[own["state"].isin(["calibrating", "waiting"])]
+        few = len(cycles) <= len(PALETTE)
+        colour = PALETTE[number] if few else PALETTE[0]
+        gap = np.full((len(up), 1), np.nan)
+        times = np.linspace(up["start"].to_numpy(), up["end"].to_numpy(), len(FIDELITY_COLUMNS))
+        fidelity = np.hstack([up[list(FIDELITY_COLUMNS)], gap])
+        label = text(cycle.link.name, 36) if few else "each link" if number == 0 else None
+        ax.plot(np.hstack([times.T, gap]).ravel(), fidelity.ravel(), color=colour, label=label)
+        ax.broken_barh(
+            list(zip(down["start"], down["end"] - down["start"], strict=True)),
+            (0, 1),
+            transform=ax.get_xaxis_transform(),
+            color=colour,
+            alpha=0.2 if few else 0.08,
+            linewidth=0,
+        )
+    label = "a link calibrates" + " or waits" * bool((segments["state"] == "waiting").any())
+    if segments["state"].isin(["calibrating", "waiting"]).any():
+        ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label=label)
+    failed = segments[segments["state"] == "failed"]
+    if len(failed):
+        ax.broken_barh(
+            list(zip(failed["start"], failed["end"] - failed["start"], strict=True)),
+            (0, 0.03),
+            transform=ax.get_xaxis_transform(),
+            color="black",
+            label="a link has failed",
+        )
+
+    pairs = timeline.deliveries.query("path == @path and @begin <= time < @end")
+    marks = _evenly(pairs)
+    label = "delivered pairs" + " (a sample)" * int(pairs["pairs"].sum() > len(marks))
+    ax.plot(marks["time"], marks["fidelity"], ".", color="black", markersize=3.5, label=label)
+    if chosen.demand.min_fidelity:
+        ax.axhline(chosen.demand.min_fidelity, color=GREY, linestyle="--", label="threshold")
+    ax.set(xlim=(begin, end), ylabel="fidelity of a new pair")
+    time_axis(ax, "time", end, begin)
+    ax.set_title(f"{text(chosen.name)}, first replication")
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    return ax
+
+
+def _evenly(pairs: Any) -> Any:
+    """Rows that each stand for about as many pairs, so that their density is the rate."""
+    sizes = np.sort(pairs["pairs"].to_numpy())
+    if not len(sizes):
+        return pairs
+    usual = sizes[sizes.cumsum().searchsorted(sizes.sum() / 2)]
+    steps = pairs["pairs"].cumsum().to_numpy() // max(sizes.sum() / MOST_MARKS, usual)
+    return pairs[np.diff(steps, prepend=0) > 0]
+
+
+def _legible(segments: Any, served: Any, end: float) -> tuple[float, float]:
+    """A stretch with few enough calibrations to tell apart."""
+    pauses = np.unique(segments.query("state == 'calibrating'")["start"])
+    if len(pauses) <= MOST_CALIBRATIONS:
+        return 0.0, end
+    failures = segments.query("state == 'failed'")["start"]
+    focus = failures.min() if len(failures) else served.min() if len(served) else 0.0
+    before = MOST_CALIBRATIONS // 2 if len(failures) else 1
+    first = int(np.clip(pauses.searchsorted(focus) - before, 0, len(pauses) - MOST_CALIBRATIONS))
+    edges = [0.0, *pauses.tolist(), end]
+    return edges[first], edges[first + MOST_CALIBRATIONS + 1]
+
+
+def run_pictures(result: Result) -> dict[str, bytes]:
+    pictures = {"validation.png": png(plot_validation(result))}
+    if result.timeline and any(path.served for path in result.plan.path_plans):
+        pictures["timeline.png"] = png(plot_timeline(result))
+    if result.scenario.protocol.stores:
+        pictures["distributions.png"] = png(plot_distributions(result))
+    if (requests := result.requests) is not None and len(requests):
+        pictures["requests.png"] = png(plot_requests(result))
+    return pictures

@@ -1,0 +1,191 @@
+"""Any measure of a sweep against any swept key."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from qcalsim.display.plots.figures import GREY, PALETTE, axes, png, text
+from qcalsim.display.sweep_words import apart_from, equation, labeller, loses_pairs, short_names
+from qcalsim.display.words import path_name
+from qcalsim.errors import InputError, suggest
+from qcalsim.loading.overrides import split_key
+from qcalsim.studies.sweeps.table import SweepResult
+
+Row = dict[str, Any]
+
+_MARKERS = "os^Dv"
+_MOST_NAMED = 18  # series in a legend
+_MOST_MARKED = 60  # points on a line
+SAME_FOR_EVERY_PATH = ("replications", "all_down", "calibrations_per_hour")
+_RATES = ("predicted", "measured", "goodput", "exact")
+_TIMES = ("mean_gap", "longest_outage", "shortest_activation", "duration", "calibration_spread")
+
+
+def measures(result: SweepResult) -> list[str]:
+    """The columns that can be plotted."""
+    names = [name for name in result.rows[0] if name not in ("point", "path", "point_seed")]
+    return [
+        name
+        for name in names
+        if (name not in result.keys or name == "replications")
+        and any(is_number(row[name]) for row in result.rows)
+    ]
+
+
+def plot_sweep(
+    result: SweepResult,
+    measure: str | None = None,
+    against: str | None = None,
+    ax: Any = None,
+    *,
+    path: int | None = None,
+) -> Any:
+    """A line for each path and each combination of the other swept keys.
+
+    By default it shows total throughput against the key with the most values. Measured throughput
+    is drawn with its 95% interval, over the prediction.
+    """
+    measure, against = choose_axes(result, measure, against, path)
+    series = _series(result, measure, against, path)
+    name_of = labeller(result)
+    found = {name_of(row, against): row[against] for own in series.values() for row in own}
+    values, slots = list(found.values()), {name: i for i, name in enumerate(found)}
+    numeric = all(map(is_number, values))
+    judged = measure in ("measured", "total_measured")
+    beside = [measure.replace("measured", name) for name in ("predicted", "ci_low", "ci_high")]
+    named = len(series) <= _MOST_NAMED
+    ax = axes(ax, (9, 4.8))
+    for i, (label, rows) in enumerate(series.items()):
+        if numeric:
+            rows = sorted(rows, key=lambda row: row[against])
+            x = _column(rows, against)
+        else:
+            shift = 0.5 * ((i + 0.5) / len(series) - 0.5)
+            x = np.array([slots[name_of(row, against)] + shift for row in rows])
+        colour = PALETTE[i % len(PALETTE)] if named else PALETTE[0]
+        marked = judged or not numeric or len(rows) <= _MOST_MARKED
+        style = {"color": colour, "alpha": 1 if named else 0.4}
+        ax.plot(
+            x,
+            _column(rows, measure),
+            marker=_MARKERS[i % len(_MARKERS) if named else 0] if marked else "",
+            markersize=5 if len(rows) <= _MOST_MARKED else 2,
+            linestyle="-" if numeric and not judged else "",
+            label=label if named and label else None,
+            **style,
+        )
+        if judged:
+            predicted, low, high = (_column(rows, name) for name in beside)
+            ax.vlines(x, low, high, **style)
+            ax.plot(x, predicted, "-" if numeric and len(x) > 1 else "_", ms=14, lw=1, **style)
+    if not numeric:
+        crowded = sum(map(len, slots)) > 50
+        tilt = {"rotation": 30, "ha": "right"} if crowded else {}
+        ax.set_xticks(range(len(slots)), [text(name, 40) for name in slots], **tilt)
+    elif logarithmic(values):
+        ax.set_xscale("log")
+    elif all(isinstance(value, int) for value in values):
+        ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel(text(against) + unit_of(against))
+    ax.set_ylabel(text(measure.replace("_", " ")) + unit_of(measure))
+    remarks = ["Marks: measured, with 95% intervals. Lines: predicted."] * judged
+    remarks += [f"{len(series):,} series."] * (not named)
+    remarks += [f"Failed points: {len(result.failures):,}."] * bool(result.failures)
+    remarks += ["Some pairs are below threshold."] * (judged and loses_pairs(result))
+    ax.set_title(" ".join(remarks), loc="left", fontsize=10, color=GREY)
+    if named and any(series):
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    return ax
+
+
+def sweep_pictures(
+    result: SweepResult, measure: str | None = None, against: str | None = None
+) -> dict[str, bytes]:
+    """One plot, under its file name. There is none if nothing was asked for or can be drawn."""
+    if measure is None and _default_measure(result, None) not in measures(result):
+        return {}
+    measure, against = choose_axes(result, measure, against, None)
+    name = re.sub(r"[^\w.-]+", "_", f"{measure}-against-{against}")
+    return {f"{name}.png": png(plot_sweep(result, measure, against))}
+
+
+def _default_measure(result: SweepResult, path: int | None) -> str:
+    return "total_" * (path is None) + ("measured" if result.simulated else "predicted")
+
+
+def choose_axes(
+    result: SweepResult, measure: str | None, against: str | None, path: int | None
+) -> tuple[str, str]:
+    measure = (measure or "throughput").strip().lower()
+    if measure == "throughput":
+        measure = _default_measure(result, path)
+    if measure not in (known := measures(result)):
+        hint = suggest(measure, known) or f"; it has {', '.join(known) or 'none'}"
+        raise InputError(f"the sweep has no values of {measure!r} to plot{hint}")
+
+    def merit(key: str) -> tuple[bool, bool, int]:
+        values = [row[key] for row in result.rows]
+        count = len(set(map(repr, values)))
+        return count > 1 and key != "seed", all(map(is_number, values)), count
+
+    if against is None:
+        return measure, max(result.keys, key=merit)
+    names = zip((*short_names(result.keys), *result.keys), result.keys * 2, strict=True)
+    keys = {split_key(name): key for name, key in names}
+    if split_key(against) not in keys:
+        hint = suggest(against, result.keys) or f"; the swept keys are {', '.join(result.keys)}"
+        raise InputError(f"{against!r} was not swept{hint}")
+    return measure, keys[split_key(against)]
+
+
+def _series(
+    result: SweepResult, measure: str, against: str, path: int | None
+) -> dict[str, list[Row]]:
+    if measure.startswith("total_") or measure in SAME_FOR_EVERY_PATH:
+        path = 0
+    rows = [row for row in result.rows if row["path"] is not None and path in (None, row["path"])]
+    if not rows:
+        raise InputError(f"the sweep has no path {path}; they are counted from 0")
+    others, name_of = apart_from(rows, result.keys, against), labeller(result)
+    short = dict(zip(others, short_names(others), strict=True))
+    ends = defaultdict(set)
+    for row in rows:
+        ends[row["path"]].add(path_name(row))
+    names = {i: f"path {i}" + f": {min(seen)}" * (len(seen) == 1) for i, seen in ends.items()}
+    series = defaultdict(list)
+    for row in rows:
+        parts = [equation(short[key], name_of(row, key)) for key in others]
+        series[*parts, *[names[row["path"]]] * (len(names) > 1)].append(row)
+    labelled: dict[str, list[Row]] = {}
+    for key, members in series.items():
+        label = "\n".join(text(part, 40) for part in key)
+        label = label.replace("\n", ", ") if len(label) <= 48 else label
+        labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = members
+    return labelled
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _column(rows: list[Row], name: str) -> Any:
+    return np.array([row[name] for row in rows], float)
+
+
+def logarithmic(values: list[float]) -> bool:
+    """Whether the values are spread more evenly on a log scale, and over a wide range."""
+    low, middle, high = np.quantile(values, [0, 0.5, 1])
+    return bool(low > 0 and high >= 30 * low and middle < 0.25 * high)
+
+
+def unit_of(name: str) -> str:
+    last = name.rpartition(".")[2].removeprefix("total_")
+    if last in _RATES:
+        return " (pairs a second)"
+    if last == "key_rate":
+        return " (bits a second)"
+    return " (s)" if last in _TIMES or last.endswith("time") else ""

@@ -1,0 +1,253 @@
+"""The report of a comparison."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Sequence
+from statistics import median
+
+from qcalsim.display import words
+from qcalsim.display.report import layout, spreads
+from qcalsim.display.report.parts import (
+    MOST_ROWS,
+    Bar,
+    Cell,
+    Page,
+    Row,
+    Section,
+    Table,
+    check_table,
+    remarks,
+)
+from qcalsim.display.report.plan import add_map, link_table
+from qcalsim.display.report.playback import Playback
+from qcalsim.display.summaries.comparison import BOUND, loses_pairs, marked, paired, slips
+from qcalsim.display.words import path_name
+from qcalsim.saved import record_shapes as shapes
+from qcalsim.saved.reader import SavedReader
+
+_NO_TIMELINE = (
+    "This comparison has no timeline to play. To record one, use qcalsim compare with --out, or "
+    "compare(scenario, timeline=True)."
+)
+_PLAYS = "This plays each method's first replication, as it was recorded."
+
+
+def comparison_page(saved: SavedReader, room: int) -> Page:
+    """``room`` is the number of bytes that the timelines may take."""
+    scenario = saved.document("scenario.json", shapes.Scenario)
+    summary = saved.document("summary.json", shapes.Comparison)
+    methods, baseline = summary["methods"], summary["baseline"]
+    page = _opening(methods, baseline, scenario["tolerance"])
+    page.description, page.cautions = scenario.get("description", ""), summary["warnings"]
+    page.setting = (
+        f"{words.counted(len(methods), 'method')} on the same random streams; "
+        f"runs of {words.time(summary['duration'])}; seed {summary['seed']}"
+    )
+    page.sections = [_ranking(summary), _checks(methods, scenario["tolerance"])]
+    nodes = [node["name"] for node in scenario["nodes"]]
+    links = _links(saved, methods, set(nodes))
+    page.sections.append(_plans(methods, links, summary["duration"]))
+
+    pairs = sum(path["pairs"] for row in methods for path in row["paths"])
+    tables = spreads.read_histograms(saved, len(methods[0]["paths"]), pairs, method=str)
+    page.data["spreads"] = [
+        spreads.choice(marked(row), spreads.part(tables, "method", row["method"]), row["paths"])
+        for row in sorted(methods, key=lambda row: -row["goodput"])
+    ]
+    page.sections.append(spreads.spread_section(bool(pairs)))
+    drawn = add_map(page, scenario["nodes"], scenario["links"], _NO_TIMELINE)
+    if drawn and all("timeline_end" in row for row in methods):
+        best, takes = _best(methods, baseline), []
+        for row in sorted(methods, key=lambda row: (row is not best, -row["goodput"])):
+            own = links[row["method"]]
+            run = {**row, "links": own, "duration": summary["duration"]}
+            playback = Playback(saved.of_method(row["method"]), run, scenario)
+            timeline, _ = playback.fitted(room // len(methods))
+            name = words.printable(marked(row))
+            takes.append(
+                {"name": name, "links": layout.link_data(nodes, own), "timeline": timeline}
+            )
+        _add_player(page, takes, summary["duration"])
+    return page
+
+
+def _add_player(page: Page, takes: Sequence[Row], duration: float) -> None:
+    if not all(take["timeline"] for take in takes):
+        page.cut = "The timelines are left out: they do not fit in a file of this size."
+        page.sections[-1].text = ""
+        return
+    page.data["takes"], page.sections[-1].text = takes, _PLAYS
+    ends = {take["name"]: take["timeline"]["end"] for take in takes}
+    if cut := [f"{name} {words.time(end)}" for name, end in ends.items() if end < duration - 1e-9]:
+        page.cut = (
+            f"Timelines are cut to fit. Of {words.time(duration)}, these play only the start: "
+            f"{', '.join(cut)}. Every other figure covers the whole run."
+        )
+
+
+def _usable(methods: Sequence[Row]) -> list[Row]:
+    return [row for row in methods if row["runnable"] and row["feasible"]]
+
+
+def _best(methods: Sequence[Row], baseline: str) -> Row:
+    return max(
+        _usable(methods) or methods, key=lambda row: (row["goodput"], row["method"] == baseline)
+    )
+
+
+def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
+    usable, best = _usable(methods), _best(methods, baseline)
+    name, rate = f"“{best['method']}”", words.rate(best["goodput"])
+    if not best["goodput"]:
+        headline, summary = "No usable method delivers a pair that meets its threshold.", []
+    elif usable:
+        headline = f"Of the plans made to keep every threshold, {name} delivered the most."
+        summary = [f"It measured {rate} usable pairs a second{_lead(best, methods, baseline)}."]
+    else:
+        headline = "No plan here can both be run and keep every threshold."
+        summary = [f"The most usable pairs came from {name}: {rate} a second."]
+    close = [
+        f"“{row['method']}”"
+        for row in usable
+        if row is not best
+        and _all_usable(row, best)
+        and (row["ci_high"] or 0) >= (best["ci_low"] or math.inf)
+    ]
+    if close and best["goodput"]:
+        summary.append(f"Its 95% interval overlaps that of {', '.join(close)}.")
+    verdicts = [row["verdict"] for row in methods if row["predicted"]]
+    counts = [
+        f"{phrase} for {verdicts.count(verdict)}"
+        for verdict, phrase in (
+            ("agrees", f"agrees with the prediction to {100 * tolerance:g}%"),
+            ("disagrees", "disagrees with the prediction"),
+            ("inconclusive", "is inconclusive"),
+        )
+        if verdict in verdicts
+    ]
+    if verdicts.count("agrees") == len(methods):
+        summary.append(f"Every method is within {100 * tolerance:g}% of its prediction.")
+    elif counts:
+        of = words.counted(len(methods), "method")
+        summary.append(f"Of {of}, the simulation {' and '.join(counts)}.")
+    return Page("comparison", headline, [*summary, *slips(methods)])
+
+
+def _all_usable(*rows: Row) -> bool:
+    """Intervals are of throughput, so they speak of goodput only where the two are the same."""
+    return not any(map(loses_pairs, rows))
+
+
+def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
+    low, high = best["difference_low"], best["difference_high"]
+    base = next((row for row in methods if row["method"] == baseline), best)
+    if base is best:
+        return ""
+    if low is None or high is None or not _all_usable(best, base):
+        return f", against {words.rate(base['goodput'])} for “{baseline}”"
+    if low <= 0 <= high:
+        return f", which this run cannot tell apart from “{baseline}”"
+    side = "more" if low > 0 else "fewer"
+    return f", {words.rate(abs(best['difference']))} {side} than “{baseline}”"
+
+
+def _ranking(summary: Row) -> Section:
+    methods, baseline = summary["methods"], summary["baseline"]
+    top = max(row["goodput"] for row in methods) or 1
+    rows: list[list[Cell]] = [
+        [
+            marked(row),
+            Bar(row["goodput"] / top, words.rate(row["goodput"]), _style(row)),
+            words.rate(row["measured"]),
+            "" if row["method"] == baseline else paired(row),
+            words.rate(row["worst_path"]),
+            words.rate(row["calibrations_per_hour"]),
+            words.percent(row["all_down"]),
+        ]
+        for row in sorted(methods, key=lambda row: -row["goodput"])
+    ]
+    headers = ["method", "goodput", "throughput", f"against {baseline} (95%, paired)"]
+    headers += ["worst path", "calibrations an hour", "all paths down"]
+    caption = "Rates are pairs a second. Goodput counts only pairs that meet their threshold."
+    if not all(row["runnable"] for row in methods):
+        caption += f" * {BOUND.capitalize()}: each path has its own copy of shared links."
+    if not all(row["feasible"] for row in methods):
+        caption += " † Breaks a threshold."
+    notes = [f"{name} was left out: {why}." for name, why in summary["refused"].items()]
+    table = Table("Totals over all paths", headers, rows, caption, (0, 1))
+    return Section("methods", "The methods", "", [table], summary["notes"] + notes)
+
+
+def _style(row: Row) -> str:
+    return "bound" if not row["runnable"] else "" if row["feasible"] else "broken"
+
+
+def _checks(methods: Sequence[Row], tolerance: float) -> Section:
+    totals = [([marked(row)], row) for row in methods]
+    each = [([marked(row), path_name(path)], path) for row in methods for path in row["paths"]]
+    tables = [check_table("By method", ["method"], totals, tolerance)]
+    if len(each) > len(totals):
+        tables[0].caption += " A method's verdict is the worst of its paths'."
+        tables.append(check_table("By method and path", ["method", "path"], each, tolerance))
+        tables[1].folded = True
+    notes = remarks((", ".join(names), path["note"]) for names, path in each)
+    return Section("checks", "Measured against predicted", "", tables, notes)
+
+
+def _links(saved: SavedReader, methods: Sequence[Row], nodes: set[str]) -> dict[str, list[Row]]:
+    """Each method's rows of ``links.csv``."""
+    numbers = ["calibration_time", "success", "calibrations"]
+    numbers += ["time_active", "time_waiting", "time_failed"]
+    links = saved.table(
+        "links.csv",
+        {"method": str, "ends": str, "clock": str | None}
+        | dict.fromkeys(numbers, float)
+        | dict.fromkeys(("activation_time", "offset", "copy_for"), float | None),
+    )
+    ends = links["ends"].map(lambda cell: _ends(cell, nodes))
+    saved.require("links.csv", links["ends"], ends.notna())
+    links = links.assign(ends=ends, copy_for=links["copy_for"].round().astype("Int64"))
+    links = links.astype(object).where(links.notna(), None)
+    names = [row["method"] for row in methods]
+    return {name: links[links["method"] == name].to_dict("records") for name in names}
+
+
+def _plans(methods: Sequence[Row], links: dict[str, list[Row]], duration: float) -> Section:
+    section = Section("plan", "The plans", "Open a method to see the cycle that it gave each link.")
+    overview = []
+    for row in methods:
+        own = links[row["method"]]
+        table = link_table(marked(row), own, row["paths"], duration)
+        table.rows, table.folded = table.rows[: 3 * MOST_ROWS // len(methods)], True
+        section.tables.append(table)
+        overview.append([marked(row), *_cycles(own)])
+    headers = ["method", "links that calibrate", "on a shared clock"]
+    headers += ["shortest activation", "median", "longest"]
+    section.tables.insert(0, Table("At a glance", headers, overview))
+    section.notes = remarks(
+        (f"Under “{row['method']}”, {path_name(path)} is {path['status']}", path["reason"])
+        for row in methods
+        for path in row["paths"]
+    )
+    return section
+
+
+def _cycles(links: Sequence[Row]) -> list[str]:
+    repeating = [link for link in links if link["activation_time"]]
+    times = [link["activation_time"] for link in repeating]
+    return [
+        f"{len(repeating):,} of {len(links):,}",
+        f"{sum(bool(link['clock']) for link in repeating):,}",
+        *(words.time(pick(times)) if times else "–" for pick in (min, median, max)),
+    ]
+
+
+def _ends(cell: str, nodes: set[str]) -> list[str] | None:
+    try:
+        one, other = json.loads(cell)
+    except (ValueError, TypeError):
+        return None
+    ends = [str(one), str(other)]
+    return ends if nodes.issuperset(ends) else None

@@ -1,0 +1,239 @@
+"""The report of a sweep."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from qcalsim.analysis.verdicts import worst
+from qcalsim.display import words
+from qcalsim.display.plots import sweep as sweep_plot
+from qcalsim.display.report import spreads
+from qcalsim.display.report.parts import (
+    MOST_ROWS,
+    Page,
+    Row,
+    Section,
+    Table,
+    check_table,
+    remarks,
+)
+from qcalsim.display.report.playback import compact
+from qcalsim.display.report.run import HEADLINES
+from qcalsim.display.sweep_words import Labeller, apart_from, equation, labeller, sweep_remarks
+from qcalsim.display.words import path_name
+from qcalsim.saved import record_shapes as shapes
+from qcalsim.saved.inputs import WRITTEN
+from qcalsim.saved.reader import SavedReader
+from qcalsim.studies.replications import KEPT_HISTOGRAMS
+from qcalsim.studies.sweeps.table import HISTOGRAMS, SUMMARY, SweepResult, read_sweep
+
+_CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
+_UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
+_FIGURES = {
+    "shortest_activation": ("shortest activation", words.measured_time),
+    "availability": ("up", words.percent),
+    "predicted": ("predicted pairs/s", words.rate),
+    "goodput": ("goodput", words.rate),
+    "worst_fidelity": ("planned worst fidelity", words.fidelity),
+    "mean_fidelity": ("mean fidelity", words.fidelity),
+    "lowest_fidelity": ("lowest fidelity", words.fidelity),
+    "mean_gap": ("mean wait", words.measured_time),
+    "longest_outage": ("longest outage", words.measured_time),
+}
+
+
+def sweep_page(saved: SavedReader, room: int) -> Page:
+    """``room`` is the number of bytes that the chart's values may take."""
+    sweep = read_sweep(saved.folder)
+    saved.document(SUMMARY, shapes.Sweep)
+    scenario = saved.document(WRITTEN, shapes.Swept)
+    rows = [row for row in sweep.rows if row["path"] is not None]
+    needed = ("source", "destination", "status", "total_predicted", *_CHECK * sweep.simulated)
+    if rows and (missing := [key for key in needed if key not in rows[0]]):
+        raise saved.damaged(SUMMARY, f"its rows have no {missing[0]}")
+    name_of = labeller(sweep)
+    page = _opening(sweep, rows, scenario["tolerance"], name_of)
+    page.description = scenario.get("description", "")
+    page.setting = f"{words.counted(sweep.points, 'point')} over {', '.join(sweep.keys)}"
+    page.setting += f"; seed {sweep.seed}"
+    page.cautions = [*sweep.warnings, *sweep_remarks(sweep)]
+    if failures := sweep.failures:
+        page.cautions += remarks(
+            ((_where(sweep, r, name_of), r["error"]) for r in failures), " failed"
+        )
+    if not rows:
+        return page
+
+    measures = [m for m in sweep_plot.measures(sweep) if not m.endswith(_UNPLOTTED)]
+    if measures:
+        page.data["sweep"], page.cut = _chart(sweep, rows, measures, room, name_of)
+        page.sections.append(Section("chart", "The trend", widget="sweep"))
+    several = any(row["path"] for row in rows)
+    names = [*sweep.keys, *["path"] * several]
+    named = [
+        ([*(name_of(row, key)[:80] for key in sweep.keys), *[path_name(row)] * several], row)
+        for row in rows[:MOST_ROWS]
+    ]
+    if sweep.simulated:
+        tolerances = {row.get("tolerance") or scenario["tolerance"] for row in rows}
+        table = check_table("Throughput", names, named, min(tolerances), len(rows))
+        table.caption += " It is the narrowest of those swept." * (len(tolerances) > 1)
+        page.sections.append(Section("checks", "Measured against predicted", "", [table]))
+    figures = {key: figure for key, figure in _FIGURES.items() if key in measures}
+    lines = [
+        [
+            *cells,
+            row["status"] or "–",
+            *(show(_number(row[k])) for k, (_, show) in figures.items()),
+            str(row.get("point_seed")),
+        ]
+        for cells, row in named
+    ]
+    headers = [*names, "status", *(header for header, _ in figures.values()), "seed"]
+    text = "To play one point, give qcalsim run its values with --set, its --seed, and --out."
+    table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
+    page.sections.append(Section("plan", "The plans", text, [table]))
+    if len(sweep.histograms) == len(HISTOGRAMS):
+        _add_spreads(page, sweep, rows, name_of)
+    return page
+
+
+def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row], name_of: Labeller) -> None:
+    points = sweep.histograms["fidelity"]["point"].unique().tolist()
+    paths = {point: list(own) for point, own in groupby(rows, lambda row: row["point"])}
+    page.data["spreads"] = [
+        spreads.choice(
+            "; ".join(name_of(paths[point][0], key) for key in sweep.keys),
+            spreads.part(sweep.histograms, "point", point),
+            paths[point],
+        )
+        for point in points[: spreads.MOST_CHOICES]
+        if point in paths
+    ]
+    covered = (
+        f"each point's paths together, in its first {KEPT_HISTOGRAMS} replications (with memory, "
+        "in all of them)"
+    )
+    section = spreads.spread_section(bool(page.data["spreads"]), covered)
+    if page.data["spreads"]:
+        section.text += f" The menu names each point by its {'; '.join(sweep.keys)}."
+    if len(points) > spreads.MOST_CHOICES:
+        section.notes.append(f"The menu lists the first {spreads.MOST_CHOICES} points.")
+    page.sections.append(section)
+
+
+def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float, name_of: Labeller) -> Page:
+    judged = [r["verdict"] for r in rows if r.get("verdict") and r["predicted"] is not None]
+    verdict, summary = worst(judged), []
+    if verdict:
+        headline = HEADLINES[verdict]
+        if judged.count(verdict) < len(judged):
+            headline = f"{headline[:-1]} in {judged.count(verdict):,} of {len(judged):,} checks."
+        within = "its tolerance" if "tolerance" in sweep.keys else f"{100 * tolerance:g}%"
+        summary.append(
+            f"Each check asks whether one path, at one point, is within {within} of the prediction."
+        )
+    elif not rows:
+        headline = "No point of this sweep gave a result."
+    elif sweep.simulated:
+        headline = "Throughput was measured, but no prediction is judged."
+    else:
+        headline = "These are predictions: the sweep simulated nothing."
+    how = "measured" if sweep.simulated else "predicted"
+    key = f"total_{how}"
+    if known := [row for row in rows if row.get(key) is not None]:
+        low, high = (pick(known, key=lambda row: row[key]) for pick in (min, max))
+        summary.append(
+            f"Total {how} throughput is {words.rate(low[key])} pairs a second throughout."
+            if low is high
+            else f"Total {how} throughput runs from {words.rate(low[key])} pairs a second "
+            f"({_where(sweep, low, name_of)}) to {words.rate(high[key])} "
+            f"({_where(sweep, high, name_of)})."
+        )
+    figures = [(f"{sweep.points:,}", "points")] + [
+        (f"{judged.count(name):,}", label)
+        for name, label in (
+            ("agrees", "checks agree"),
+            ("inconclusive", "are inconclusive"),
+            ("disagrees", "disagree"),
+        )
+        if judged
+    ]
+    return Page("sweep", headline, summary, verdict, figures=figures)
+
+
+def _chart(
+    sweep: SweepResult, rows: Sequence[Row], measures: list[str], room: int, name_of: Labeller
+) -> tuple[dict[str, Any], str | None]:
+    """The table by columns, with as many whole points as fit."""
+    first = "total_measured" if sweep.simulated else "total_predicted"
+    measure, against = sweep_plot.choose_axes(
+        sweep, first if first in measures else measures[0], None, None
+    )
+    intervals = [f"{total}ci_{end}" for total in ("", "total_") for end in ("low", "high")]
+    columns = [*measures, *(name for name in intervals if name in rows[0])]
+    kept = rows[: max(room, 0) // (2 * len(columns)) + 1]
+    while True:
+        data = {
+            "measure": measure,
+            "against": sweep.keys.index(against),
+            "keys": [_key(sweep, key, kept, name_of) for key in sweep.keys],
+            "measures": [
+                {
+                    "name": name,
+                    "label": words.printable(name.replace("_", " ") + sweep_plot.unit_of(name)),
+                    "total": name.startswith("total_") or name in sweep_plot.SAME_FOR_EVERY_PATH,
+                }
+                for name in measures
+            ],
+            "columns": {name: [_number(row[name]) for row in kept] for name in columns},
+            "path": [row["path"] for row in kept],
+            "paths": _paths(kept),
+        }
+        if (size := len(compact(data))) <= room or len(kept) == 1:
+            break
+        kept = kept[: max(int(0.95 * len(kept) * room / size), 1)]
+    cut = (
+        f"The chart is cut to the first {len(kept):,} of {len(rows):,} rows, to keep this file "
+        "small; results.csv has them all."
+    )
+    return data, cut if len(kept) < len(rows) else None
+
+
+def _key(sweep: SweepResult, key: str, rows: Sequence[Row], name_of: Labeller) -> dict[str, Any]:
+    """A swept key: its distinct values, which of them each row has, and the keys that part its
+    series."""
+    labels = {repr(row[key]): name_of(row, key) for row in rows}
+    values = {repr(row[key]): row[key] for row in rows}
+    number = {spelling: i for i, spelling in enumerate(values)}
+    numeric = all(map(sweep_plot.is_number, values.values()))
+    return {
+        "name": words.printable(key),
+        "label": words.printable(key + sweep_plot.unit_of(key)),
+        "values": [words.printable(label[:80]) for label in labels.values()],
+        "others": [sweep.keys.index(other) for other in apart_from(rows, sweep.keys, key)],
+        "numbers": list(values.values()) if numeric else None,
+        "log": numeric and sweep_plot.logarithmic(list(values.values())),
+        "rows": [number[repr(row[key])] for row in rows],
+    }
+
+
+def _paths(rows: Sequence[Row]) -> dict[int, str]:
+    """A path goes by its number if its ends differ from point to point."""
+    names: dict[int, str] = {}
+    for row in rows:
+        name = words.printable(path_name(row))
+        if names.setdefault(row["path"], name) != name:
+            names[row["path"]] = f"path {row['path']}"
+    return names
+
+
+def _number(value: Any) -> float | None:
+    return float(f"{value:.6g}") if sweep_plot.is_number(value) and abs(value) < 1e300 else None
+
+
+def _where(sweep: SweepResult, row: Row, name_of: Labeller) -> str:
+    given = (key for key in sweep.keys if row[key] is not None)
+    return ", ".join(equation(key, name_of(row, key)[:80]) for key in given)

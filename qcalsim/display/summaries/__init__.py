@@ -1,0 +1,1 @@
+"""What to say of each kind of result. The terminal, notebook and report draw it."""

@@ -1,0 +1,105 @@
+"""A sweep in the terminal."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from time import monotonic
+from typing import Any
+
+from qcalsim.analysis.verdicts import judgement
+from qcalsim.display import words
+from qcalsim.display.sweep_words import labeller, loses_pairs, setting, short_names, sweep_remarks
+from qcalsim.display.terminal import console, progress_bar, say, table
+from qcalsim.loading.overrides import split_key
+from qcalsim.studies.processes import Progress
+from qcalsim.studies.sweeps.table import SweepResult
+
+_MOST_POINTS = 30
+_MOST_FAILURES = 5
+_LOG_EVERY = 15.0  # seconds
+
+
+def show_sweep(result: SweepResult) -> None:
+    out, points = console(), defaultdict(list)
+    for row in result.rows:
+        points[row["point"]].append(row)
+    work = "simulated" if result.simulated else "predicted"
+    reused = f" ({result.reused:,} already done)" * bool(result.reused)
+    counted = words.counted(result.points, "point")
+    say(out, f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
+    measured = ["measured", "95% interval", *["goodput"] * loses_pairs(result), "verdict"]
+    headers = [*short_names(result.keys), "predicted", *measured * result.simulated, "status"]
+    name_of, keys = labeller(result), len(result.keys)
+    lines = [
+        [*(_clipped(name_of(rows[0], key)) for key in result.keys), *_cells(rows, headers[keys:])]
+        for rows in list(points.values())[:_MOST_POINTS]
+    ]
+    last = len(headers) - 1
+    left = (*range(keys), last - result.simulated, last)
+    table(out, headers, lines, left, optional=(keys + 2,) * result.simulated)
+    if len(points) > _MOST_POINTS:
+        say(out, f"The first {_MOST_POINTS} are shown.")
+    for remark in sweep_remarks(result):
+        say(out, remark)
+    if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):
+        counts = ", ".join(f"{name} {count:,}" for name, count in sorted(verdicts.items()))
+        say(out, f"Verdicts, one for each point and path: {counts}.")
+
+
+def failure_lines(result: SweepResult) -> list[str]:
+    lines = []
+    for row in result.failures[:_MOST_FAILURES]:
+        values = ", ".join(f"{k} = {setting(row[k])}" for k in result.keys if row[k] is not None)
+        lines.append(f"point {row['point']} ({values}) failed: {row['error']}")
+    if (more := len(result.failures) - _MOST_FAILURES) > 0:
+        lines.append(f"{more:,} more failed; see the error column of results.csv.")
+    return lines
+
+
+def overruled(result: SweepResult, settings: Iterable[str]) -> list[str]:
+    """A warning for each of the keys in ``settings`` that every point sets again."""
+    always = {split_key(k): k for k in result.keys if all(r[k] is not None for r in result.rows)}
+    return [
+        f"the {name} that was given is not used, since every point sets its own. To change "
+        f"their values, use --set 'sweep.{always[key]}=[...]'."
+        for name in settings
+        if (key := split_key(name)) in always
+    ]
+
+
+def _clipped(label: str) -> str:
+    return label if len(label) <= 60 else label[:59] + "…"
+
+
+def _cells(rows: list[dict[str, Any]], headers: list[str]) -> list[str]:
+    row = rows[0]
+    checks = [(each.get("verdict"), each.get("predicted")) for each in rows]
+    cells = {
+        **{
+            key: words.rate(row.get(f"total_{key}")) for key in ("predicted", "measured", "goodput")
+        },
+        "95% interval": words.span(row.get("total_ci_low"), row.get("total_ci_high")),
+        "verdict": "–" if row["path"] is None else judgement(checks),
+        "status": ", ".join(sorted({each["status"] or "–" for each in rows})),
+    }
+    return [cells[header] for header in headers]
+
+
+@contextmanager
+def sweep_progress(quiet: bool) -> Iterator[Progress | None]:
+    """A bar on a terminal. In a batch job's log, a line now and then."""
+    began = said = monotonic()
+    before: int | None = None
+
+    def log(done: int, total: int) -> None:
+        nonlocal said, before
+        before = done if before is None else before
+        if monotonic() - said >= _LOG_EVERY and before < done < total:
+            said = monotonic()
+            left = words.time(round((said - began) * (total - done) / (done - before)))
+            say(console(stderr=True), f"Sweeping: {done / total:.0%} done, about {left} left")
+
+    with progress_bar("Sweeping", quiet) as bar:
+        yield None if quiet else bar or log

@@ -1,0 +1,100 @@
+"""A sweep in words, for the terminal, its plots and its report alike."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from qcalsim.display import words
+from qcalsim.studies.sweeps.table import SweepResult
+
+Row = dict[str, Any]
+Labeller = Callable[[Row, str], str]
+
+_MOST_REMARKS = 8
+_ABOUT_EFFORT = re.compile(r"replications should settle|More replications would tell")
+
+
+def setting(value: Any) -> str:
+    """A swept value, as people read it."""
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, default=str)
+
+
+def short_names(keys: Sequence[str]) -> list[str]:
+    """The last part of each key, if that tells them apart."""
+    last = [key.rpartition(".")[2] for key in keys]
+    return last if len(set(last)) == len(last) else list(keys)
+
+
+def labeller(result: SweepResult) -> Labeller:
+    """Gives a row's value of a swept key a name that no other value of that key has."""
+    names = {key: _labels({repr(row[key]): row[key] for row in result.rows}) for key in result.keys}
+    return lambda row, key: names[key][repr(row[key])]
+
+
+def equation(key: str, label: str) -> str:
+    """The label of a table already names its parts."""
+    return label if " = " in label else f"{key} = {label}"
+
+
+def _labels(values: dict[str, Any]) -> dict[str, str]:
+    """Tables and lists go by the parts in which they differ."""
+    parts = {name: dict(_leaves(value)) for name, value in values.items() if _is_table(value)}
+    every = dict.fromkeys(key for own in parts.values() for key in own)
+    differing = [key for key in every if len({repr(own.get(key)) for own in parts.values()}) > 1]
+    short = dict(zip(differing, short_names(differing), strict=True))
+    labels = {}
+    for name, value in values.items():
+        own = parts.get(name, {})
+        said = ", ".join(f"{short[key]} = {setting(own[key])}" for key in differing if key in own)
+        labels[name] = "–" if value is None else said or setting(value)
+    return labels if len(set(labels.values())) == len(labels) else {name: name for name in values}
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, dict) or (isinstance(value, list) and any(map(_is_table, value)))
+
+
+def _leaves(value: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    if not _is_table(value):
+        yield prefix, value
+        return
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+        yield from _leaves(item, f"{prefix}.{key}" if prefix else str(key))
+
+
+def apart_from(rows: Sequence[Row], keys: Sequence[str], against: str) -> list[str]:
+    """The keys that take several values at one value of ``against``, and so part its series."""
+    places = len({repr(row[against]) for row in rows})
+    return [k for k in keys if len({(repr(row[against]), repr(row[k])) for row in rows}) > places]
+
+
+def loses_pairs(result: SweepResult) -> bool:
+    return any(row.get("below_threshold") for row in result.rows)
+
+
+def sweep_remarks(result: SweepResult) -> list[str]:
+    """What a run of each point would say beside its table, each thing once."""
+    points: defaultdict[str, set[int]] = defaultdict(set)
+    below = "Pairs fall below their threshold, and only goodput leaves them out."
+    for row in result.rows:
+        if row.get("below_threshold"):
+            points[below].add(row["point"])
+    for row in result.rows:
+        unjudged = row.get("note") if words.verdict(row) == words.NOT_JUDGED else None
+        for text in filter(None, (row.get("notes"), unjudged)):
+            for sentence in re.split(r"(?<=\.) (?=[A-Z])", str(text)):
+                if not _ABOUT_EFFORT.search(sentence):
+                    points[sentence].add(row["point"])
+    count = result.points
+    said = [
+        sentence if len(own) == count else f"At {len(own):,} of {count:,} points: {sentence}"
+        for sentence, own in points.items()
+    ]
+    more = ["The notes column of results.csv has more."] * (len(said) > _MOST_REMARKS)
+    return said[:_MOST_REMARKS] + more

@@ -1,0 +1,1 @@
+"""From a log's readings to a drift model."""

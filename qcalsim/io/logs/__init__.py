@@ -1,0 +1,1 @@
+"""Logs of drift and of operations."""

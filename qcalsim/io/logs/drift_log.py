@@ -1,0 +1,250 @@
+"""Polarimeter logs and tables of fidelity, QBER or visibility. Every row is used or counted."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.errors import InputError
+from qcalsim.fitting.readings import DriftLog, Readings, spoiled_start, stokes_trace
+from qcalsim.io.logs.drift_columns import KNOWN, STOKES, Columns, find_columns
+from qcalsim.io.tables.table import Table, read_table
+from qcalsim.io.tables.times import DATED, DAY, past_midnight
+
+DARK = 0.02
+"""A reading with less than this share of the usual power is junk."""
+HIGHEST_DOP = 1.2
+"""Noise takes a polarimeter a few per cent above 100%, but not this far."""
+_RANGES = {"fidelity": (-0.1, 1.1), "qber": (-0.1, 1.0), "visibility": (-1.1, 1.1)}
+
+Rows = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+
+def read_log(
+    path: Path,
+    interval: float | None = None,
+    start: float = 0.0,
+    columns: Sequence[str] | None = None,
+) -> DriftLog:
+    """The readings from ``start`` seconds after the first one. Ages count from there."""
+    table = read_table(path, KNOWN, headerless=True, junk=True)
+    return _Reader(table, find_columns(table, columns)).read(interval, start)
+
+
+class _Reader:
+    def __init__(self, table: Table, columns: Columns) -> None:
+        self.table, self.columns, self.at = table, columns, columns.at
+        self.good = np.ones(len(table), bool)
+        self.junk = {"too many cells": table.dropped} if table.dropped else {}
+        self.warnings = list(columns.remarks)
+
+    def read(self, interval: float | None, start: float) -> DriftLog:
+        self._trim_ends()
+        if interval is None and (
+            "time" not in self.at or self.columns.format == "General Photonics"
+        ):
+            interval = self.columns.interval  # General Photonics' time column wraps
+        self.table.load([c for role, c in self.at.items() if role != "time" or not interval])
+        times = self._times(interval)
+        polarimeter = self.columns.quantity == "stokes"
+        values = self._stokes() if polarimeter else self._fidelities()
+        groups = {name: self._ordered(rows, times) for name, rows in self._groups().items()}
+        origin = min(times[rows[0]] for rows in groups.values())
+        if not polarimeter and origin > 0 and times[0] == 0 and not interval:
+            origin = 0.0  # the clock starts at the calibration, though that row's value is junk
+        # A float holds a time since 1970 to the microsecond, and no better.
+        ages = np.round(times - origin, 6 if abs(origin) > DATED else 9) - start
+        last = int(np.argmax(np.where(self.good, ages, -np.inf)))
+        if ages[last] > LONGEST_TIME:
+            cause = f"the log spans {ages[last]:.3g} s; name the unit, as in 'time [ns]'"
+            raise self.table.error(cause, last)
+        traces = {}
+        for name, rows in groups.items():
+            rows = rows[ages[rows] >= 0]
+            if not len(rows):
+                cause = f"is after the last reading{f' of {name}' if name else ''}"
+                raise InputError(cause, ("start",), self.table.file)
+            while polarimeter and spoiled_start(values[:, rows[:6]]):
+                self._reject(rows[:1], "a first reading far from those that follow it")
+                rows = rows[1:]
+            make = stokes_trace if polarimeter else Readings
+            whole = len(rows) == len(ages) and (rows[1:] > rows[:-1]).all()
+            traces[name] = make(ages, values) if whole else make(ages[rows], values.take(rows, -1))
+        if not (polarimeter or start or interval) and 0.01 < origin / max(ages[last], 1e-9) < 1:
+            self.warnings.append(
+                f"ages count from the first reading, at {origin:g} s; if the calibration was at "
+                f"0 s, pass --start=-{origin:g}"
+            )
+        found = self.columns
+        warnings = (*self._junk_report(), *self.table.warnings, *self.warnings)
+        return DriftLog(self.table.file, found.format, found.quantity, traces, self.junk, warnings)
+
+    def _reject(self, which: Mask | Rows, cause: str) -> None:
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        rows = rows[self.good[rows]]
+        if len(rows):
+            self.good[rows] = False
+            self.junk[cause] = sorted(self.junk.get(cause, []) + self.table.lines[rows].tolist())
+            if not self.good.any():
+                raise self.table.error(f"no row can be used: this one has {cause}", int(rows[0]))
+
+    def _junk_report(self) -> list[str]:
+        causes = [
+            f"{len(lines):,} with {cause} (line{'s' * (len(lines) > 1)} "
+            f"{', '.join(map(str, lines[:3]))}{', …' * (len(lines) > 3)})"
+            for cause, lines in self.junk.items()
+        ]
+        count = sum(map(len, self.junk.values()))
+        rows = "1 junk row was" if count == 1 else f"{count:,} junk rows were"
+        return [f"{rows} left out: {'; '.join(causes)}"] if count else []
+
+    def _trim_ends(self) -> None:
+        """Pass over an unknown header and a footer; refuse a row that is cut short."""
+        table, last = self.table, len(self.table) - 1
+        if (
+            table.header_line is None
+            and last
+            and not any(re.match(r"[-+.]?\d", c) for c in table.row(0))
+        ):
+            self.good[0] = False
+        while last > 0 and re.match(r"stop (date|time)", " ".join(table.row(last)), re.I):
+            self.good[last] = False
+            last -= 1
+        if last == len(table) - 1 and last and _cut_short(table):
+            cause = "the file is cut short in this row; delete the row to fit the rest"
+            raise table.error(cause, last)
+        stated = re.search(r"total sampling numbers:\s*(\d{1,12})", "\n".join(table.preamble), re.I)
+        if stated and int(stated[1]) > last + 1 + len(table.dropped):
+            self.warnings.append(
+                f"the file may be cut short: it announces {int(stated[1]):,} rows, but ends at "
+                f"line {table.lines[last]} after {last + 1:,}"
+            )
+
+    def _times(self, interval: float | None) -> Floats:
+        table = self.table
+        if interval:
+            return interval * (np.arange(len(table)) + np.searchsorted(table.dropped, table.lines))
+        if "time" not in self.at:
+            raise table.error(
+                "the log has no time column; give the time between rows with --interval, such as "
+                "--interval '10 ms' (interval= in Python)",
+                None if table.header_line else 0,
+            )
+        times = table.seconds(self.at["time"], self.at.get("date"))
+        self._reject(np.isnan(times), "a time that cannot be read")
+        table.check_day_numbers(self.at["time"], times)
+        good = np.flatnonzero(self.good)
+        if table.is_clock(self.at["time"]) and times[good].max() <= DAY:
+            times[good] = past_midnight(times[good])
+        return times
+
+    def _numbers(self, role: str) -> Floats:
+        values = self.table.numbers(self.at[role])
+        return values.clip(-1e100, 1e100, out=values)
+
+    def _usual(self, values: Floats) -> float:
+        step = len(values) // 10_000 | 1
+        sample = values[::step][self.good[::step] & ~np.isnan(values[::step])]
+        return float(np.median(sample)) if len(sample) else 0.0
+
+    def _stokes(self) -> Floats:
+        """Unit Stokes vectors, with components along axis 0."""
+        stokes = np.array([self._numbers(role) for role in STOKES])
+        stokes -= self.columns.zero
+        length = np.sqrt(np.einsum("ij,ij->j", stokes, stokes))
+        self._reject(np.isnan(length), "a value that is missing or not a number")
+        if "power" in self.at:
+            power = self._numbers("power")
+            if self.table.unit(self.at["power"]) == "dbm":
+                power = 10 ** (power.clip(-300, 300) / 10)
+            if (usual := self._usual(power)) > 0:
+                self._reject(power < DARK * usual, "almost no light")
+        self._reject(length <= DARK * self._usual(length), "almost no polarised light")
+        if "dop" in self.at:
+            dop = self._numbers("dop")
+            dop /= 100 if self._usual(dop) > 2 else 1
+            self._reject(dop > HIGHEST_DOP, f"a degree of polarisation above {HIGHEST_DOP:.0%}")
+        self._reject(length > self._usual(length) / DARK, "a Stokes vector far too long")
+        return np.divide(stokes, length, out=stokes, where=self.good)
+
+    def _fidelities(self) -> Floats:
+        quantity = self.columns.quantity
+        values = self._numbers(quantity)
+        self._reject(np.isnan(values), "a value that is missing or not a number")
+        low, high = _RANGES[quantity]
+        marked = self.table.is_percent(self.at[quantity])
+        if marked or np.mean(values[self.good] > (0.75 if quantity == "qber" else 2)) > 0.25:
+            values = values / 100
+            if not marked:
+                self.warnings.append(f"the {quantity} column is taken to be in per cent")
+        self._reject((values < low) | (values > high), f"an impossible {quantity}")
+        if quantity == "qber":
+            return 1 - 1.5 * values
+        return (1 + 3 * values) / 4 if quantity == "visibility" else values
+
+    def _groups(self) -> dict[str, Rows]:
+        """The good rows of each input polarisation, H first."""
+        if "projection" not in self.at:
+            return {"": np.flatnonzero(self.good)}
+        codes, labels = self.table.labels(self.at["projection"])
+        counts = np.bincount(codes[self.good], minlength=len(labels))
+        real = [label in tuple("HVDARL") for label in labels]
+        usual = counts > counts.max() / 10
+        kept = (counts > 0) & (real if sum(real) >= 6 else usual | real)
+        self._reject(~kept[codes], "an unknown projection")
+        if kept.sum() > 24:
+            cause = f"has {kept.sum():,} different values, so it does not name input polarisations"
+            raise self.table.error(cause, column=self.at["projection"])
+        order = sorted(np.flatnonzero(kept).tolist(), key=lambda code: labels[code] != "H")
+        return {labels[code]: np.flatnonzero(self.good & (codes == code)) for code in order}
+
+    def _ordered(self, rows: Rows, times: Floats) -> Rows:
+        """``rows`` in order of time. A clock that wraps or restarts is refused."""
+        steps = np.diff(times[rows])
+        if not (steps < 0).any():
+            return rows
+        if np.mean(steps < 0) < 0.1:
+            far = 20 * np.median(steps[steps >= 0])
+            into, out = steps[:-1], steps[1:]
+            stray = (np.minimum(abs(into), abs(out)) > far) & (abs(into + out) <= far) & (far > 0)
+            self._reject(rows[1:-1][stray], "a time far from its neighbours'")
+            rows = rows[self.good[rows]]
+            steps = np.diff(times[rows])
+        own, back = times[rows], np.flatnonzero(steps < 0)
+        if len(back) and (steps > 0).any():
+            row = int(rows[back[0] + 1])
+            shuffled = len(back) > 0.3 * len(steps) and len(np.unique(own)) > len(own) / 2
+            if not shuffled and np.mean(own < np.maximum.accumulate(own)) > 0.1:
+                raise self.table.error(
+                    f"the time goes back by {-steps[back[0]]:.4g} s; if the clock wraps, give the "
+                    "time between rows with --interval, and if a new run starts, split the file",
+                    row,
+                )
+            if not any("sorted" in warning for warning in self.warnings):
+                line = self.table.lines[row]
+                self.warnings.append(f"rows are out of order from line {line}, and were sorted")
+        return rows[np.argsort(own, kind="stable")]
+
+
+def _cut_short(table: Table) -> bool:
+    """Whether the last row stops earlier than those above it."""
+    *above, last = (table.row(i) for i in range(max(len(table) - 31, 0), len(table)))
+    usual = sorted(map(len, above))[len(above) // 2]
+    if len(last) < usual:
+        begun = re.match(r"[-+.\d]", last[0]) or last[0] in [row[0] for row in above]
+        return bool(begun) and len(last) < min(usual, table.width)
+    cells = [row[-1] for row in above if len(row) == len(last)]
+    if table.ended or not cells:
+        return False
+    if not last[-1]:
+        return all(cells)
+    *lengths, final = (len(re.sub(r"^[-+]?\d*", "", cell)) for cell in [*cells, last[-1]])
+    margin = 1 if min(lengths) == max(lengths) else 5
+    return len(cells) >= 5 and final <= min(lengths) - margin and last[-1][-1] in "0123456789.,-eE"

@@ -1,0 +1,1 @@
+"""Tables as instruments, spreadsheets and people save them."""

@@ -1,0 +1,102 @@
+"""Tabulated drift: reading a table's file into the scenario, and warning of what is changed."""
+
+from __future__ import annotations
+
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from qcalsim.basics.fields import Section
+from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.errors import InputError, Key, dotted
+from qcalsim.physics.drift import Table
+from qcalsim.scenario.scenario import Scenario
+
+Holder = TypeVar("Holder", bound=Section)
+
+_TIME = ("time", "times", "age", "t", "elapsed", "timestamp", "seconds", "date")
+_FIDELITY = ("fidelity", "fidelities", "f")
+
+
+def inline_tables(scenario: Scenario, warnings: list[str]) -> Scenario:
+    """The scenario with the rows of each drift table in place of its ``path``."""
+    read = cache(lambda path: _read(scenario._origin.folder / path, warnings))
+    seen: set[int] = set()
+
+    def inlined(holder: Holder, place: Key) -> Holder:
+        for key in ("drift", "actual_drift"):
+            table = holder.__dict__.get(key)
+            if not isinstance(table, Table):
+                continue
+            if table.path is not None:
+                table = read(table.path)
+                holder = holder.model_copy(update={key: table})
+            if id(table) not in seen:
+                seen.add(id(table))
+                warnings.extend(_rises(table, (*place, key)))
+        return holder
+
+    return scenario.model_copy(
+        update={
+            "link": inlined(scenario.link, ("link",)),
+            "links": tuple(inlined(x, ("links", i)) for i, x in enumerate(scenario.links)),
+            "events": tuple(inlined(x, ("events", i)) for i, x in enumerate(scenario.events)),
+        }
+    )
+
+
+def _rises(table: Table, key: Key) -> list[str]:
+    rise, time = table.largest_rise()
+    if not rise:
+        return []
+    return [
+        f"The table in {dotted(key)} rises, but only calibration restores a link. Each value is "
+        f"lowered to the least before it, by up to {rise:.3g} (at {time:g} s). For noisy "
+        "readings, `qcalsim fit` gives an unbiased curve."
+    ]
+
+
+def _read(path: Path, warnings: list[str]) -> Table:
+    from qcalsim.io.tables.table import read_table
+    from qcalsim.io.tables.times import DATED, past_midnight
+
+    table = read_table(path, _TIME + _FIDELITY, headerless=True)
+    if not table.names and table.width != 2:
+        raise table.error("needs columns named time and fidelity, or just two columns")
+    time, fidelity = (table.require(*_TIME), table.require(*_FIDELITY)) if table.names else (0, 1)
+    clock = table.is_clock(time)
+    date = table.find("date") if clock else None
+    if spare := table.spare((time, fidelity, date)):
+        warnings.append(f"{path.name}: these columns are not used: {spare}.")
+    times, values = table.seconds(time, date), table.shares(fidelity)
+    rows = np.flatnonzero(~np.isnan(times + values))
+    if len(rows) < 2:
+        raise InputError("a drift table needs at least 2 rows", file=table.file)
+    if len(rows) < len(table):
+        line = table.lines[np.isnan(times + values).argmax()]
+        warnings.append(
+            f"{path.name}: skipped {len(table) - len(rows):,} of {len(table):,} rows for want of "
+            f"a time or a fidelity, the first on line {line}."
+        )
+    times, values = times[rows], values[rows]
+    table.check_day_numbers(time, times)
+    warnings += table.file_warnings()
+    if clock or table.is_stamped(time) or times[0] >= DATED:
+        if clock and date is None and times[0]:
+            warnings.append(f"{path.name}: ages count from the first row's clock reading.")
+        times = np.round((past_midnight(times) if clock else times) - times[0], 6)
+    elif times[0] > times[-1] - times[0] > 0:
+        warnings.append(
+            f"{path.name}: its times are taken as ages, so the link is as in its first row until "
+            f"{times[0]:g} s. If it was calibrated then, make the times start at 0."
+        )
+    for wrong, column, cause in (
+        ((values < 0) | (values > 1), fidelity, "must be from 0 to 1"),
+        (np.diff(times, prepend=-np.inf) <= 0, time, "must be later than the row before"),
+        ((times < 0) | (times > LONGEST_TIME), time, f"must be an age, 0 to {LONGEST_TIME:g} s"),
+    ):
+        if wrong.any():
+            raise table.error(cause, int(rows[wrong.argmax()]), column)
+    return Table(times=tuple(times.tolist()), fidelities=tuple(values.tolist()))

@@ -1,0 +1,61 @@
+"""Importing a user's function by name. That runs their code, so it must be allowed."""
+
+from __future__ import annotations
+
+import functools
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from qcalsim.errors import InputError, Key
+from qcalsim.loading.plugin_modules import Checksums, current_module
+
+_noted: ContextVar[Checksums] = ContextVar("checksums of plug-ins")
+
+
+@contextmanager
+def noting_plugins(checksums: Checksums) -> Iterator[None]:
+    """Add to ``checksums`` the source files of each plug-in that is imported in this block."""
+    token = _noted.set(checksums)
+    try:
+        yield
+    finally:
+        _noted.reset(token)
+
+
+def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[..., Any]:
+    """``package.module:function`` as it is now, looked for in ``folder`` first."""
+    if not allowed:
+        raise InputError(
+            f"{name!r} is a plug-in, and importing it runs its code. If you trust it, pass "
+            "--allow-plugins (allow_plugins=True in Python)",
+            key,
+        )
+    module_name, _, attribute = name.partition(":")
+    try:
+        module, checksums = current_module(module_name, folder)
+        function = getattr(module, attribute)
+    except (Exception, SystemExit) as error:
+        cause = "it exits when imported" if isinstance(error, SystemExit) else error
+        raise InputError(f"cannot import {name!r}: {cause}", key) from None
+    _noted.get({}).update(checksums)
+    if not callable(function):
+        raise InputError(f"{name!r} is not a function", key)
+
+    @functools.wraps(function, updated=())
+    def guarded(*arguments: Any) -> Any:
+        try:
+            return function(*arguments)
+        except (Exception, SystemExit) as error:
+            raise plugin_failure(name, key, error) from None
+
+    return guarded
+
+
+def plugin_failure(name: str, key: Key, error: BaseException) -> InputError:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    where = f"{Path(place.filename).name}, line {place.lineno}"
+    return InputError(f"{name!r} raised {type(error).__name__}: {error} ({where})", key)

@@ -1,0 +1,219 @@
+"""Reading a trace of requests, and an operations log."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from qcalsim.basics.ticks import to_ticks
+from qcalsim.errors import InputError, Key, dotted, shown
+from qcalsim.io.logs.run_clock import RunClock, Timed
+from qcalsim.io.tables.columns import SOURCES, TARGETS
+from qcalsim.io.tables.numbers import MISSING
+from qcalsim.io.tables.table import Table, read_table
+from qcalsim.loading.error_places import checked
+from qcalsim.loading.names import Names
+from qcalsim.physics.link import Ends, ordered
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.operations import LogEntry, Recorded, Requests
+from qcalsim.scenario.scenario import Scenario
+
+_TIME = ("time", "timestamp", "datetime", "t", "date")
+_TRACE = {
+    "source": SOURCES,
+    "destination": TARGETS,
+    "start": ("start", "start time", "arrival", "arrival time", *_TIME),
+    "stop": ("stop", "stop time", "end", "end time", "departure", "deadline"),
+    "duration": ("duration", "holding time"),
+    "pairs": ("pairs", "number of pairs", "count"),
+    "min_fidelity": ("min_fidelity", "minimum fidelity", "threshold", "fidelity"),
+}
+_LOG = {
+    "time": _TIME,
+    "link": ("link", "ends", "edge", "fibre", "fiber"),
+    "source": SOURCES,
+    "destination": TARGETS,
+    "state": ("state", "status", "event"),
+    "fidelity": ("fidelity",),
+}
+_STATES = {
+    **dict.fromkeys(["up", "active", "ok", "on", "online", "1", "true"], "up"),
+    **dict.fromkeys(["calibrating", "calibration", "calibrate", "cal"], "calibrating"),
+    **dict.fromkeys(["down", "failed", "outage", "off", "offline", "0", "false"], "down"),
+    **dict.fromkeys(MISSING),
+}
+_SAME_TIME = 2e-6  # seconds; a date is held to the microsecond
+_JOINS = re.compile(r"\s*(?:<->|->|--|[-–—↔→/|:,;_ ])\s*")
+
+
+def find_link(ends: Ends, names: Names, links: Collection[Ends], key: Key) -> Ends:
+    one, other = (names.require(name, key) for name in ends)
+    if ordered(one, other) not in links:
+        raise InputError(f"no link joins {one!r} and {other!r}", key)
+    return ordered(one, other)
+
+
+class Sources:
+    """A scenario's trace and operations log, opened together since they share a clock."""
+
+    def __init__(self, scenario: Scenario, warnings: list[str]) -> None:
+        self.trace = _open(scenario, scenario.requests, _TRACE, "start", warnings)
+        self.log = _open(scenario, scenario.recorded, _LOG, "time", warnings)
+        files = [source.timed for source in (self.trace, self.log) if source]
+        self.clock = RunClock(files, scenario.start_date)
+        warnings += self.clock.warnings
+        for file in files:
+            warnings += file.table.file_warnings()
+
+
+class _Source(NamedTuple):
+    table: Table
+    at: dict[str, int]
+    """Where each column that it has is."""
+    timed: Timed
+
+
+def read_trace(
+    scenario: Scenario, keys: Requests, sources: Sources, names: Names, warnings: list[str]
+) -> tuple[Demand, ...]:
+    if not sources.trace:
+        return ()
+    table, at, timed = sources.trace
+    if len(table) > scenario.limits.demands:
+        raise table.error(
+            f"there are {len(table):,} requests, past the limit of {scenario.limits.demands:,}; "
+            f"to raise it, use --set limits.demands={len(table)}"
+        )
+    ends = [table.text(table.require(*_TRACE[name])) for name in ("source", "destination")]
+    start, stop = sources.clock.starts(timed), sources.clock.stops(timed)
+    blank = np.full(len(table), math.nan)
+    if "duration" in at:
+        after_duration = np.round(start + table.seconds(at["duration"]), 9)
+        if (differs := np.abs(after_duration - stop) > _SAME_TIME).any():
+            warnings.append(
+                f"{Path(table.file).name}: the duration is not used where there is a stop, and "
+                f"they disagree in {differs.sum():,} of {len(table):,} rows, the first on line "
+                f"{table.lines[differs.argmax()]}."
+            )
+        stop = np.where(np.isnan(stop), after_duration, stop)
+    pairs = table.numbers(at["pairs"]) if "pairs" in at else blank
+    floor = table.shares(at["min_fidelity"]) if "min_fidelity" in at else blank
+
+    demands = []
+    for row, (source, destination) in enumerate(zip(*ends, strict=True)):
+        numbers = {"start": start, "stop": stop, "pairs": pairs, "min_fidelity": floor}
+        given = {key: x for key, column in numbers.items() if not math.isnan(x := column[row])}
+        with _blaming(table, row):
+            source = names.require(source, ("source",))
+            destination = names.require(destination, ("destination",))
+            if source == destination:
+                raise InputError(f"the source and the destination are both {source!r}")
+            fixed = {"source": source, "destination": destination}
+            defaults = {"pairs": keys.pairs, "min_fidelity": keys.min_fidelity}
+            demand = checked(Demand, fixed | defaults | {k: float(x) for k, x in given.items()})
+            if demand.stop is not None and to_ticks(demand.stop) <= to_ticks(demand.start or 0):
+                raise InputError("the request must stop after it starts")
+        demands.append(demand)
+    return tuple(demands)
+
+
+def read_operations_log(
+    sources: Sources, names: Names, links: Collection[Ends], warnings: list[str]
+) -> list[LogEntry]:
+    if not sources.log:
+        return []
+    table, at, timed = sources.log
+    times = sources.clock.starts(timed)
+    if "fidelity" not in at:
+        table.require(*_LOG["state"])
+    states = table.text(at["state"]) if "state" in at else [""] * len(table)
+    fidelity = table.shares(at["fidelity"]).tolist() if "fidelity" in at else None
+    cells: Sequence[str | Ends]  # a link's name, or its two ends
+    if "source" in at and "destination" in at:
+        cells = list(zip(table.text(at["source"]), table.text(at["destination"]), strict=True))
+    elif "link" in at or len(links) > 1:
+        cells = table.text(table.require(*_LOG["link"]))
+    else:
+        cells = list(links) * len(table)
+
+    entries = []
+    found: dict[str | Ends, Ends] = {}
+    for row, time in enumerate(times.tolist()):
+        cell, word = cells[row], states[row]
+        with _blaming(table, row):
+            if cell not in found:
+                found[cell] = _named_link(cell, names, links)
+            if word.casefold() not in _STATES:
+                raise InputError(f"{shown(word)} is not a state; use up, calibrating or down")
+            entry = {"time": time, "link": found[cell], "state": _STATES[word.casefold()]}
+            if fidelity and not math.isnan(fidelity[row]):
+                entry["fidelity"] = fidelity[row]
+            entries.append(checked(LogEntry, entry))
+    if (np.diff(times) > 0).any() and (back := _first_step_back(entries)) is not None:
+        warnings.append(
+            f"{Path(table.file).name}: a link's time goes back on line {table.lines[back]}, so "
+            "the rows were sorted. If the clocks changed that night, give each time its zone."
+        )
+    return entries
+
+
+def _first_step_back(entries: Sequence[LogEntry]) -> int | None:
+    last: dict[Ends, float] = {}
+    for row, entry in enumerate(entries):
+        if entry.time < last.get(entry.link, 0.0):
+            return row
+        last[entry.link] = entry.time
+    return None
+
+
+def _open(
+    scenario: Scenario,
+    keys: Requests | Recorded | None,
+    columns: dict[str, tuple[str, ...]],
+    time: str,
+    warnings: list[str],
+) -> _Source | None:
+    if not keys or not keys.path:
+        return None
+    known = list(chain([names[0] for names in columns.values()], *columns.values()))
+    table = read_table(scenario._origin.folder / keys.path, known)
+    at = {key: i for key, names in columns.items() if (i := table.find(*names)) is not None}
+    if "link" in columns and not ("source" in at and "destination" in at):
+        at = {key: i for key, i in at.items() if key not in ("source", "destination")}
+    elif "link" in at:  # the two ends name the link already
+        del at["link"]
+    timed = Timed(table, table.require(*columns[time]), at.get("stop"))
+    if spare := table.spare({*at.values(), timed.date}):
+        warnings.append(f"{keys.path}: these columns are not used: {spare}.")
+    return _Source(table, at, timed)
+
+
+def _named_link(cell: str | Ends, names: Names, links: Collection[Ends]) -> Ends:
+    """A link written as "A-B" or the like, where a node's name may hold the sign too."""
+    if not isinstance(cell, str):
+        return find_link(cell, names, links, ())
+    found = set()
+    for sign in _JOINS.finditer(cell):
+        one, other = (names.find(part, ()) for part in (cell[: sign.start()], cell[sign.end() :]))
+        if one and other and ordered(one, other) in links:
+            found.add(ordered(one, other))
+    if len(found) != 1:
+        example = "-".join(next(iter(links)))
+        fault = "could be several links" if found else "is not a link of the network"
+        raise InputError(f"{shown(cell)} {fault}; write its two ends, as in {example!r}")
+    return found.pop()
+
+
+@contextmanager
+def _blaming(table: Table, row: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise table.error(": ".join(filter(None, [dotted(error.key), error.cause])), row) from None

@@ -1,0 +1,42 @@
+"""The paper's study as a folder of tables and figures."""
+
+from __future__ import annotations
+
+import os
+
+from qcalsim.basics.plain_data import frame
+from qcalsim.display.plots.figures import png
+from qcalsim.io.folders import csv_text, document_text, write_folder
+from qcalsim.io.text import user_path
+from qcalsim.loading.bundled import bundled_paths
+from qcalsim.paper import plots as paper_plots
+from qcalsim.paper import two_link_plots
+from qcalsim.paper.study import PaperStudy
+from qcalsim.paper.summary import study_markdown
+from qcalsim.studies.planning import allocate
+
+
+def save_paper_study(
+    study: PaperStudy, folder: str | os.PathLike[str], *, overwrite: bool = False
+) -> None:
+    """Write the study's tables, as CSV and Markdown, and the paper's figures."""
+    two = allocate(bundled_paths()["two-link"])
+    files: dict[str, str | bytes] = {
+        "summary.json": document_text(study.to_dict()),
+        "comparison.md": study_markdown(study),
+        "table.csv": csv_text(study.table),
+        "sensitivity.csv": csv_text(frame(study.sensitivity_rows)),
+        "means.csv": csv_text(frame(study.mean_rows)),
+        "simulated.csv": csv_text(frame(study.simulated_rows)),
+        "instances.csv": csv_text(study.instances),
+        "paths.csv": csv_text(study.paths.round(8)),
+        "throughput.png": png(paper_plots.plot_paper_throughput(study)),
+        "fidelity.png": png(paper_plots.plot_paper_fidelity(study)),
+        "against-qlo.png": png(paper_plots.plot_paper_table(study)),
+        "shared-clock.png": png(paper_plots.plot_paper_clocks(study)),
+        "two-link-region.png": png(two_link_plots.plot_allowed_region(two)),
+        "two-link-boundary.png": png(two_link_plots.plot_boundary(two)),
+        "two-link-heat-f.png": png(two_link_plots.plot_heat_map(two, space="F")),
+        "two-link-heat-l.png": png(two_link_plots.plot_heat_map(two, space="L")),
+    }
+    write_folder(user_path(folder), "paper", files, overwrite)

@@ -1,0 +1,1 @@
+"""Links, their drift and the states of their pairs."""

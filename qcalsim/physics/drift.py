@@ -1,0 +1,175 @@
+"""Drift models: how the fidelity of a link's new pairs falls with its age.
+
+Every model is non-increasing in age. ``Curve`` joins one to a link's best fidelity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Annotated, Literal, Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.fields import NonNegative, Period, Positive, Probability, Section, Time, tagged
+from qcalsim.errors import InputError
+from qcalsim.physics.werner import MIXED
+
+
+class _Model(Section):
+    def fidelity(self, age: Floats, best: float) -> Floats:
+        raise NotImplementedError
+
+    def function(self, best: float) -> Callable[[Floats], Floats]:
+        """``fidelity`` at one best fidelity, prepared for many calls."""
+        return partial(self.fidelity, best=best)
+
+    def linear_rate(self, best: float) -> float | None:
+        """Γ if the log-loss is exactly ``Γ · age``, which has closed forms; else None."""
+        return (
+            0.0 if np.ptp(self.fidelity(np.array([0, np.inf]), best).clip(0, best)) == 0 else None
+        )
+
+    def landmarks(self) -> Floats:
+        """Corners and sharp bends: the ages that a geometric grid of ages could step over."""
+        return np.empty(0)
+
+
+class _Decay(_Model):
+    """``floor + amplitude · share(age)``, where the share falls from 1 to 0."""
+
+    floor: Probability = MIXED
+    """The fidelity that the link tends to."""
+    amplitude: Positive | None = None
+    """The whole fall; by default `fidelity − floor`. The curve is capped at `fidelity`."""
+
+    def share(self, age: Floats) -> Floats:
+        raise NotImplementedError
+
+    def fidelity(self, age: Floats, best: float) -> Floats:
+        amplitude = best - self.floor if self.amplitude is None else self.amplitude
+        return self.floor + amplitude * self.share(age)
+
+
+class Exponential(_Decay):
+    """`floor + (fidelity − floor) · exp(−rate · t)`."""
+
+    model: Literal["exponential"] = "exponential"
+    rate: NonNegative
+    """Γ, per second."""
+
+    def share(self, age: Floats) -> Floats:
+        return np.exp(-self.rate * age) if self.rate else np.ones_like(age)
+
+    def linear_rate(self, best: float) -> float | None:
+        plain = self.amplitude is None and (self.floor == MIXED or self.rate == 0)
+        return self.rate if plain else super().linear_rate(best)
+
+
+class Stretched(_Decay):
+    """`floor + (fidelity − floor) · exp(−(t/time)^shape)`."""
+
+    model: Literal["stretched"] = "stretched"
+    time: Period
+    """τ, in seconds."""
+    shape: Positive
+    """β. Above 1 the curve has a flat shoulder; below 1 it falls fastest at first."""
+
+    def share(self, age: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(-((age / self.time) ** self.shape))
+
+    def landmarks(self) -> Floats:
+        with np.errstate(over="ignore"):
+            return self.time * np.geomspace(1e-12, 40, 160) ** (1 / self.shape)
+
+
+class DoubleExponential(_Decay):
+    """`floor + (fidelity − floor) · (weight · exp(−t/time1) + (1 − weight) · exp(−t/time2))`."""
+
+    model: Literal["double-exponential"] = "double-exponential"
+    time1: Period
+    """The first term's time constant, in seconds."""
+    time2: Period
+    """The second term's time constant, in seconds."""
+    weight: Probability
+    """The first term's share of the fall, from 0 to 1."""
+
+    def share(self, age: Floats) -> Floats:
+        first, second = np.exp(-age / self.time1), np.exp(-age / self.time2)
+        return self.weight * first + (1 - self.weight) * second
+
+
+class Table(_Model):
+    """Fidelities at given ages, joined by straight lines and capped at `fidelity`.
+
+    The first value holds before the first time, and the last after the last. A value above an
+    earlier one is lowered to it, with a warning: only calibration restores a link.
+    """
+
+    model: Literal["table"] = "table"
+    times: tuple[Time, ...] | None = None
+    """Ages since calibration, in seconds, each later than the one before."""
+    fidelities: tuple[Probability, ...] | None = None
+    """The fidelity at each of `times`."""
+    path: str | None = None
+    """Instead of those two, a table file with `time` and `fidelity` columns, relative to the
+    scenario. Time stamps count from the first row."""
+
+    @model_validator(mode="after")
+    def _rows(self) -> Self:
+        if self.path is not None:
+            if self.times is not None or self.fidelities is not None:
+                raise InputError("give either this, or times and fidelities", ("path",))
+            return self
+        if self.times is None or self.fidelities is None:
+            raise InputError(
+                "is required, unless path names a file",
+                ("times" if self.times is None else "fidelities",),
+            )
+        if len(self.times) < 2:
+            raise InputError("must have at least 2 items", ("times",))
+        if len(self.fidelities) != len(self.times):
+            cause = f"has {len(self.fidelities)} items, but times has {len(self.times)}"
+            raise InputError(cause, ("fidelities",))
+        for i in np.flatnonzero(np.diff(self.times) <= 0)[:1].tolist():
+            cause = (
+                f"must be later than the {self.times[i]:g} s before it, not {self.times[i + 1]:g} s"
+            )
+            raise InputError(cause, ("times", i + 1))
+        return self
+
+    def fidelity(self, age: Floats, best: float) -> Floats:
+        return self.function(best)(age)
+
+    def function(self, best: float) -> Callable[[Floats], Floats]:
+        times, fidelities = _corners(self.times, self.fidelities)
+        return cast("Callable[[Floats], Floats]", partial(np.interp, xp=times, fp=fidelities))
+
+    def landmarks(self) -> Floats:
+        return _corners(self.times, self.fidelities)[0]
+
+    def largest_rise(self) -> tuple[float, float]:
+        """The most that any value is lowered by, and that value's time."""
+        times, values = np.array(self.times), np.array(self.fidelities)
+        rise = values - np.minimum.accumulate(values)
+        return float(rise.max()), float(times[rise.argmax()])
+
+
+@lru_cache(maxsize=256)
+def _corners(times: tuple[float, ...], fidelities: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """A table's running minimum, without the rows inside its flat stretches."""
+    lowest = np.minimum.accumulate(fidelities)
+    keep = np.concatenate([[True], lowest[:-2] > lowest[2:], [True]])
+    return np.array(times)[keep], lowest[keep]
+
+
+Drift = Annotated[
+    Exponential | Stretched | DoubleExponential | Table,
+    Field(discriminator="model"),
+    tagged("model", "exponential"),
+]
+
+NO_DRIFT = Exponential(rate=0)

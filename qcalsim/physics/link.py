@@ -1,0 +1,133 @@
+"""A link: the keys that describe it, and the resolved form that planning and simulation use."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated
+
+from pydantic import Field
+
+from qcalsim.basics.fields import Name, NonNegative, Period, Probability, Section, Time
+from qcalsim.basics.ticks import to_ticks
+from qcalsim.errors import InputError
+from qcalsim.physics.curve import Curve
+from qcalsim.physics.drift import NO_DRIFT, Drift
+from qcalsim.physics.werner import MIXED, allowed_loss
+
+Ends = tuple[str, str]
+
+LIGHT_IN_FIBRE = 200_000.0  # km a second
+
+
+class LinkSettings(Section):
+    """`[link]`: defaults for every link."""
+
+    success: Probability | None = None
+    """p, the chance that an attempt generates a pair (default 1). Fibre loss multiplies it."""
+    length: NonNegative | None = None
+    """Fibre length, in km."""
+    loss: NonNegative | None = None
+    """Fibre loss, in dB/km. Multiplies `success` by `10^(−loss · length / 10)`."""
+    fidelity: Annotated[Probability, Field(gt=MIXED)] | None = None
+    """The best fidelity, straight after a calibration (default 1)."""
+    min_fidelity: Probability | None = None
+    """The link's floor: it calibrates before its own pairs fall below this."""
+    drift: Drift | None = None
+    """How fidelity falls with age (default: it does not)."""
+    actual_drift: Drift | None = None
+    """The drift that is simulated, if it differs from the `drift` that is planned for."""
+    calibration_time: Time | None = None
+    """c, in seconds; the mean, if it is random. Required for a link that may calibrate."""
+    calibration_spread: Time | None = None
+    """The standard deviation of a gamma-distributed calibration time, in seconds (default 0)."""
+    activation_time: Period | None = None
+    """a, in seconds, for `allocator = "fixed"`."""
+    offset: Time | None = None
+    """Seconds into its cycle at time 0. By default it is drawn afresh in each replication."""
+
+
+class LinkEntry(LinkSettings):
+    """`[[links]]`: declares or overrides one link."""
+
+    ends: tuple[Name, Name]
+    """The two nodes, in either order."""
+
+
+@lru_cache(maxsize=1 << 16)
+def natural(name: str) -> tuple[tuple[str | tuple[int, str], ...], str]:
+    """A sort key under which node 2 comes before node 10."""
+    parts = re.split(r"([0-9]+)", name)
+    return tuple((len(p), p) if i % 2 else p for i, p in enumerate(parts)), name
+
+
+def ordered(one: str, other: str) -> Ends:
+    """A link's ends in the order that names it."""
+    return (one, other) if natural(one) <= natural(other) else (other, one)
+
+
+def label(ends: Ends) -> str:
+    return f"{ends[0]}–{ends[1]}"
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """One link with every default filled in."""
+
+    ends: Ends
+    settings: LinkSettings
+    success: float
+    curve: Curve
+    """The drift that plans assume."""
+    actual_curve: Curve
+    """The drift that is simulated."""
+    calibration_time: float
+    calibration_spread: float
+    max_loss: float
+    """The loss at which the link reaches its floor; infinite without one."""
+    max_activation: float
+    """The age at which the link reaches its floor; infinite if it never does."""
+
+    @property
+    def name(self) -> str:
+        return label(self.ends)
+
+    @classmethod
+    def build(cls, ends: Ends, settings: LinkSettings) -> Link:
+        """Raises ``InputError`` keyed by the setting at fault."""
+
+        def refuse(key: str, cause: str) -> InputError:
+            return InputError(f"{cause} (link {label(ends)})", (key,))
+
+        best = settings.fidelity or 1.0
+        curve = Curve(settings.drift or NO_DRIFT, best)
+        actual = Curve(settings.actual_drift, best) if settings.actual_drift else curve
+        for key, each in (("drift", curve), ("actual_drift", actual)):
+            if getattr(each.drift, "floor", 0) > best:
+                raise refuse(key, f"its floor is above the best fidelity, {best:g}")
+            if each.fresh <= 0:
+                raise refuse(key, "it starts at a fidelity of 1/4 or less")
+
+        floor, start = settings.min_fidelity, curve.fidelity_at(0)
+        max_loss = allowed_loss(curve.fresh, floor)
+        if max_loss < 0:
+            raise refuse("min_fidelity", f"{floor:g} is above the best fidelity, {start:g}")
+        max_activation = curve.age_at(max_loss)
+        if max_activation < 1e-9:
+            raise refuse("min_fidelity", f"{floor:g} is the best fidelity, so no time is left")
+
+        success = 1.0 if settings.success is None else settings.success
+        if settings.loss:
+            if settings.length is None:
+                raise refuse("loss", "needs the link's length, which is not known; set length")
+            success *= 10 ** (-settings.loss * settings.length / 10)
+
+        calibration, spread = settings.calibration_time or 0.0, settings.calibration_spread or 0.0
+        if spread and not calibration:
+            raise refuse("calibration_spread", "needs a calibration_time above 0")
+        if not to_ticks(spread):
+            spread = 0.0  # finer than the clock
+        return cls(
+            ends, settings, success, curve, actual, calibration, spread, max_loss, max_activation
+        )

@@ -1,0 +1,36 @@
+"""Werner-state algebra. A swap multiplies Werner parameters, so their log-losses add."""
+
+import math
+from typing import TypeVar
+
+from qcalsim.basics.arrays import Floats
+
+Value = TypeVar("Value", float, Floats)
+
+MIXED = 0.25
+"""The fidelity of the fully mixed state."""
+
+ROUNDING = 1e-12
+"""A fidelity this little under a threshold is floating-point rounding, and meets it."""
+
+
+def to_werner(fidelity: Value) -> Value:
+    return (4 * fidelity - 1) / 3
+
+
+def to_fidelity(werner: Value) -> Value:
+    return (3 * werner + 1) / 4
+
+
+def allowed_loss(werner: float, threshold: float | None) -> float:
+    """How far ``ln(werner)`` may fall before the fidelity is under ``threshold``."""
+    if threshold is None or threshold <= MIXED:
+        return math.inf
+    return math.log(werner / to_werner(threshold)) if werner > 0 else -math.inf
+
+
+def secret_fraction(fidelity: float) -> float:
+    """Secret bits per pair in asymptotic BB84 on Werner states: ``1 − 2 h(QBER)``, at least 0."""
+    error = 2 * (1 - fidelity) / 3
+    entropy = -sum(share * math.log2(share) for share in (error, 1 - error) if share > 0)
+    return max(1 - 2 * entropy, 0.0)

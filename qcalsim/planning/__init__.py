@@ -1,0 +1,1 @@
+"""From a system to a plan: routes, activation times and predictions."""

@@ -1,0 +1,1 @@
+"""Cycles on a shared clock, chosen so that a path's calibrations coincide."""

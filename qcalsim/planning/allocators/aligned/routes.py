@@ -1,0 +1,74 @@
+"""Choices of routes that are worth planning in full under `aligned`."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import product
+
+from qcalsim.planning.problem import Path, Problem
+from qcalsim.theory.product import ceiling_availability
+
+Options = Mapping[int, Sequence[Path]]
+
+_FEW = 32  # this many combinations are all tried
+_AVERSIONS = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
+_SWEEPS = 4
+
+
+def routed_ceiling(problem: Problem, options: Options) -> float:
+    """The ceiling with every demand on whichever of its routes allows most."""
+    return math.fsum(
+        max(path.rate * _ceiling(problem, path) for path in paths) for paths in options.values()
+    )
+
+
+def route_choices(problem: Problem, options: Options) -> list[tuple[Path, ...]]:
+    """A route for each demand, in several ways.
+
+    A shared link costs throughput when its paths would like to stop at unlike rates. So each
+    demand in turn takes the route with the highest ceiling, less a charge for such sharing; the
+    choices differ in the size of that charge.
+    """
+    if math.prod(map(len, options.values())) <= _FEW:
+        return list(product(*options.values()))
+    up = {index: [_ceiling(problem, path) for path in paths] for index, paths in options.items()}
+    choices = dict.fromkeys(_settled(options, up, aversion) for aversion in _AVERSIONS)
+    return [
+        tuple(paths[k] for paths, k in zip(options.values(), choice, strict=True))
+        for choice in choices
+    ]
+
+
+def _ceiling(problem: Problem, path: Path) -> float:
+    return ceiling_availability(problem.links_of(path), path.budget)
+
+
+def _settled(
+    options: Options, up: Mapping[int, Sequence[float]], aversion: float
+) -> tuple[int, ...]:
+    users: dict[int, dict[int, tuple[float, float]]] = defaultdict(dict)
+    chosen: dict[int, int] = {}
+
+    def worth(index: int, k: int) -> float:
+        path, own = options[index][k], up[index][k]
+        clash = math.fsum(
+            min(path.rate, rate) * abs(own - theirs)
+            for i in path.links
+            for rate, theirs in users[i].values()
+        )
+        return path.rate * own - aversion * clash / len(path.links)
+
+    for _ in range(_SWEEPS):
+        before = dict(chosen)
+        for index, paths in options.items():
+            for i in paths[chosen[index]].links if index in chosen else ():
+                del users[i][index]
+            values = [worth(index, k) for k in range(len(paths))]
+            k = chosen[index] = values.index(max(values))
+            for i in paths[k].links:
+                users[i][index] = paths[k].rate, up[index][k]
+        if chosen == before:
+            break
+    return tuple(chosen.values())

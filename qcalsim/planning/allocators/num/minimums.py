@@ -1,0 +1,64 @@
+"""Meeting minimum rates, or as large a share of them as can be met."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from qcalsim.basics.arrays import Floats
+from qcalsim.planning.allocators.num.branching import best_times
+from qcalsim.planning.allocators.num.goal import Goal, log_rates
+from qcalsim.planning.allocators.num.program import Layout
+from qcalsim.planning.problem import Problem
+
+PRECISION = 5e-4
+"""Of the logarithm of the share."""
+CLASHES = 4
+"""How many separate clashes get a share of their own. Any others have the last one's."""
+
+
+def within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, dict[int, float]]:
+    """The goal, with its minimum rates cut if they clash, and the best times for that goal.
+
+    All are cut by one factor, as little as possible. Those that were not the cause are then
+    raised again, in the same way.
+    """
+    times = best_times(layout, goal)
+    if not goal.minimums.any():
+        return goal, times
+    wanted = goal.minimums > 0
+
+    def reached(times: dict[int, float]) -> Floats:
+        """ln of the share of each minimum."""
+        rates = log_rates(problem, layout.paths, times)
+        return np.where(wanted, rates - np.log(np.where(wanted, goal.minimums, 1)), 0.0)
+
+    if reached(times).min() >= 0:
+        return goal, times
+
+    shares, rising = np.zeros(len(wanted)), wanted.copy()
+    for _ in range(CLASHES):
+        low, high, middle = min(float(reached(times)[rising].min()), 0.0), 0.0, 0.0
+        while low < 0 and (not middle or high - low > PRECISION):
+            shares[rising] = middle
+            probe = replace(goal.scaled(np.exp(shares)), fair=True, head_start=1e8)
+            found = best_times(layout, probe, any_will_do=True)
+            if (reached(found) >= shares).all():
+                times, low = found, float(reached(found)[rising].min())
+            else:
+                high = middle
+            middle = (low + high) / 2
+        shares[rising] = low - PRECISION if low < 0 else 0.0
+        if low >= 0:
+            break
+        # Just past the limit, only the weights of the paths that set it stay high.
+        probe = replace(goal.scaled(np.exp(shares + rising * 20 * PRECISION)), fair=True)
+        weights = probe.pursue(layout, layout.program(), thorough=False).state[0]
+        rising &= weights < 1e-3 * weights[rising].max()
+        if not rising.any():
+            break
+
+    cut = goal.scaled(np.exp(shares))
+    options = [times, *(best_times(layout, replace(cut, head_start=x)) for x in (1.0, 1e4))]
+    return cut, max(options, key=lambda each: cut.score(log_rates(problem, layout.paths, each)))

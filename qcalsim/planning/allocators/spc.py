@@ -1,0 +1,96 @@
+"""SPC: one cycle for the whole network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.errors import InputError
+from qcalsim.planning.plan import Clock
+from qcalsim.planning.problem import Allocation, Problem
+from qcalsim.theory.clocked import Beat, clocked_availability
+from qcalsim.theory.product import ceiling_availability, longest_run
+
+
+def ceiling(problem: Problem) -> float:
+    """The total throughput that no schedule within the thresholds can beat."""
+    return math.fsum(
+        path.rate * ceiling_availability(problem.links_of(path), path.budget)
+        for path in problem.paths
+    )
+
+
+def common_cycle(problem: Problem) -> tuple[float, float]:
+    """The longest common activation that meets every floor and every budget, and a slot as long
+    as the slowest link needs."""
+    links = problem.links
+    runs = [longest_run(problem.links_of(path), path.budget) for path in problem.paths]
+    time = min([*runs, *(link.max_activation for link in links)])
+    slot = max(link.calibration_time for link in links)
+    return time if math.isinf(time) else min(time, LONGEST_TIME), slot
+
+
+def spc(problem: Problem) -> Allocation:
+    """Every link on the common cycle, or on the one given by hand."""
+    links, schedule = problem.links, problem.system.scenario.schedule
+    time, slot = common_cycle(problem)
+    if schedule.allocator == "fixed":
+        given = _common(problem, "activation_time")
+        if given is None:
+            raise InputError('is required by allocator = "fixed"', ("link", "activation_time"))
+        time = given
+    offset = _common(problem, "offset")
+    period = time + slot if offset is None and time < math.inf else 0.0
+
+    def availability(error: float) -> dict[int, float]:
+        if math.isinf(time):
+            return {path.index: 1.0 for path in problem.paths}
+        if not error and not any(link.calibration_spread for link in links):
+            share = clocked_availability([Beat.of(links[0], time, slot)])
+            return {path.index: share for path in problem.paths}
+        beats = [Beat.of(link, time, slot) for link in links]
+        return {
+            path.index: clocked_availability([beats[i] for i in path.links], error)
+            for path in problem.paths
+        }
+
+    predicted = availability(schedule.clock_error)
+    return Allocation(
+        [time] * len(links),
+        upper_bound=ceiling(problem),
+        slots=[slot] * len(links),
+        offsets=[offset or 0.0] * len(links),
+        clocks=[Clock("network", period, schedule.clock_error)] * len(links),
+        availability=predicted,
+        notes=error_note(problem, predicted, availability(0.0)),
+    )
+
+
+def error_note(
+    problem: Problem, predicted: Mapping[int, float], perfect: Mapping[int, float]
+) -> tuple[str, ...]:
+    """What the clock error costs, from each path's availability with it and without."""
+    error = problem.system.scenario.schedule.clock_error
+    real, ideal = (
+        math.fsum(path.rate * shares[path.index] for path in problem.paths)
+        for shares in (predicted, perfect)
+    )
+    if not error or not ideal:
+        return ()
+    change = "costs" if real <= ideal else "gains"
+    return (
+        f"The clock error of {error:g} s {change} {abs(1 - real / ideal):.2%} of the throughput "
+        "that this plan would have on a perfect clock.",
+    )
+
+
+def _common(problem: Problem, key: str) -> float | None:
+    values = {getattr(link.settings, key) for link in problem.links} - {None}
+    if len(values) > 1:
+        raise InputError(
+            f"spc gives every link the same cycle, but the links' {key} runs from "
+            f'{min(values):g} to {max(values):g} s; use one value, or mode = "uspc"',
+            ("schedule", "mode"),
+        )
+    return values.pop() if values else None

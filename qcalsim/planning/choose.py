@@ -1,0 +1,163 @@
+"""Which function chooses the periods, and a check of what it returns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.errors import InputError, shown
+from qcalsim.physics.link import ordered
+from qcalsim.planning.allocators import rules
+from qcalsim.planning.allocators.aligned.allocator import aligned
+from qcalsim.planning.allocators.num.solver import num
+from qcalsim.planning.allocators.qlo import qlo, qlo_bound
+from qcalsim.planning.allocators.slsqp import slsqp
+from qcalsim.planning.allocators.spc import spc
+from qcalsim.planning.problem import Allocation, Allocator, Path, Problem, availability
+from qcalsim.planning.routing import admit
+from qcalsim.policies.recorded import recorded, triggered
+
+
+def _never(problem: Problem) -> Allocation:
+    offsets = [link.settings.offset or 0.0 for link in problem.links]
+    bound = math.fsum(path.rate for path in problem.paths)
+    return Allocation([math.inf] * len(offsets), upper_bound=bound, offsets=offsets)
+
+
+MODES: dict[str, Allocator] = {
+    "none": _never,
+    "spc": spc,
+    "aligned": aligned,
+    "triggered": triggered,
+    "recorded": recorded,
+}
+"""The modes that choose their own periods."""
+
+ALLOCATORS: dict[str, Allocator] = {
+    "ref": rules.ref,
+    "qlo": qlo,
+    "min": rules.minimum,
+    "gro": rules.gro,
+    "num": num,
+    "slsqp": slsqp,
+    "fixed": rules.fixed,
+}
+
+
+def choose(problem: Problem, custom: Allocator | None = None) -> tuple[str | None, Allocation]:
+    """The name of the allocator that was used, if any, and its allocation."""
+    scenario = problem.system.scenario
+    schedule = scenario.schedule
+    name: str | None = schedule.allocator
+    if schedule.mode in MODES:
+        answer = MODES[schedule.mode](problem)
+        name = name if scenario.by_hand else None
+    elif custom is None:
+        answer = ALLOCATORS[schedule.allocator](problem)
+    else:
+        name = name if ":" in schedule.allocator else getattr(custom, "__name__", "custom")
+        answer = _checked(problem, custom(problem))
+    allocation = answer if isinstance(answer, Allocation) else Allocation(answer)  # type: ignore[arg-type]
+    if allocation.upper_bound is None:
+        allocation = replace(allocation, upper_bound=partial(qlo_bound, problem))
+    return name, allocation
+
+
+def _checked(problem: Problem, answer: Any) -> Allocation:
+    def refuse(cause: str) -> InputError:
+        return InputError(f"the allocator {cause}", ("schedule", "allocator"))
+
+    times = answer.activation if isinstance(answer, Allocation) else answer
+    try:
+        if isinstance(times, Mapping):
+            given = {ordered(*map(str, ends)): time for ends, time in times.items()}
+            if strangers := given.keys() - problem.system.index.keys():
+                raise refuse(f"named a link that does not exist: {min(strangers)}")
+            times = [given.get(link.ends, link.max_activation) for link in problem.links]
+        times = [float(time) for time in times]
+    except InputError:
+        raise
+    except (TypeError, ValueError):
+        raise refuse(f"must return one activation time per link, not {shown(answer)}") from None
+    if len(times) != len(problem.links):
+        raise refuse(f"returned {len(times)} activation times for {len(problem.links)} links")
+    for link, time in zip(problem.links, times, strict=True):
+        if not time >= 0:
+            raise refuse(f"gave link {link.name} an activation time of {time}")
+    if not isinstance(answer, Allocation):
+        return Allocation(times)
+    if fault := _fault(problem, answer):
+        raise refuse(f"gave {fault}")
+    answer = replace(answer, activation=times, paths=_rerouted(problem, answer, refuse))
+    return _with_claims_marked(problem, answer)
+
+
+def _rerouted(
+    problem: Problem, answer: Allocation, refuse: Callable[[str], InputError]
+) -> tuple[Path, ...] | None:
+    """The paths on the allocator's own routes, with rates and fidelities worked out afresh."""
+    if answer.paths is None:
+        return None
+    paths = []
+    for given in answer.paths:
+        ends = given.demand.source, given.demand.destination
+        joined = all(ordered(*hop) in problem.system.index for hop in pairwise(given.route))
+        if not joined or (*given.route[:1], *given.route[-1:]) != ends:
+            raise refuse(f"gave a route that does not join {' and '.join(ends)}: {given.route}")
+        path = admit(problem.system, given.index, given.demand, given.route)
+        if not isinstance(path, Path):
+            raise refuse(f"gave {path.name} a route that cannot serve it: {path.reason}")
+        paths.append(path)
+    if {path.index for path in problem.paths} - {path.index for path in paths}:
+        raise refuse("left a path out of `paths`; give all of them, or none")
+    return tuple(paths)
+
+
+def _with_claims_marked(problem: Problem, answer: Allocation) -> Allocation:
+    """A path cannot be up for longer than its least active link, so a claim that it is gives way
+    to the product formula. Other claims stand, and the notes say whose they are."""
+    paths = {path.index: path for path in answer.paths or problem.paths}
+    possible = {}
+    for index, claimed in answer.availability.items():
+        if index in paths:
+            path = paths[index]
+            times = answer.private.get(index, [answer.activation[i] for i in path.links])
+            duties = [
+                availability([link], [time])
+                for link, time in zip(problem.links_of(path), times, strict=False)
+            ]
+            if claimed <= min(duties) * (1 + 1e-9):
+                possible[index] = claimed
+    notes = list(answer.notes)
+    if len(possible) < len(answer.availability):
+        notes.append(
+            "The allocator claimed more availability than a path's links have, so the plan uses "
+            "the product formula for that path."
+        )
+    if possible:
+        notes.append(
+            "The predicted availability is the allocator's own claim; only a run can check it."
+        )
+    if answer.upper_bound is not None:
+        notes.append("The upper bound is the allocator's own claim, and is not checked.")
+    return replace(answer, availability=possible, notes=tuple(notes))
+
+
+def _fault(problem: Problem, answer: Allocation) -> str | None:
+    links = problem.links
+    for name in ("slots", "offsets", "clocks"):
+        if (values := getattr(answer, name)) is not None and len(values) != len(links):
+            return f"{len(values)} {name} for {len(links)} links"
+    for i, link in enumerate(links):
+        slot, offset, _ = answer.placing(i, link)
+        if not link.calibration_time <= slot <= LONGEST_TIME:
+            return f"link {link.name} a slot of {slot}, but it needs {link.calibration_time:g} s"
+        if offset is not None and not 0 <= offset <= LONGEST_TIME:
+            return f"link {link.name} an offset of {offset}"
+    wrong = [share for share in answer.availability.values() if not 0 <= share <= 1]
+    return f"a path an availability of {wrong[0]}" if wrong else None

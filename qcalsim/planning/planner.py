@@ -1,0 +1,160 @@
+"""From a system to a plan: route, allocate, then work out what the plan really keeps."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import cast
+
+from qcalsim.basics.ticks import runnable
+from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
+from qcalsim.planning.choose import choose
+from qcalsim.planning.curve_notes import curve_notes, first_of
+from qcalsim.planning.plan import Cycle, PathPlan, Plan, Status
+from qcalsim.planning.problem import Allocation, Allocator, Path, Problem
+from qcalsim.planning.routing import Router, admit
+from qcalsim.protocols.memory import predict, protocol_notes, storage_reason
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.system import System
+from qcalsim.theory.product import product_availability
+
+
+def make_plan(
+    system: System,
+    allocator: Allocator | None = None,
+    demands: Sequence[Demand] | None = None,
+    router: Router | None = None,
+) -> Plan:
+    """Plan for ``demands``, by default the scenario's.
+
+    Statuses and ``feasible`` are worked out here from the periods, never taken on trust.
+    """
+    scenario, router = system.scenario, router or Router(system)
+    demands = scenario.demands if demands is None else demands
+    entries = [
+        admit(system, i, demand, demand.route or router.shortest(demand.source, demand.destination))
+        for i, demand in enumerate(demands)
+    ]
+    if scenario.schedule.route_choices > 1:
+        entries = [_with_a_guarantee(system, router, entry) for entry in entries]
+    admitted = tuple(entry for entry in entries if isinstance(entry, Path))
+    problem = Problem(system, admitted, demands, router)
+    name, allocation = choose(problem, allocator)
+    paths = {path.index: path for path in allocation.paths or problem.paths}
+
+    cycles = _cycles(system, list(paths.values()), allocation)
+    path_plans = tuple(
+        _predict(system, paths[i], cycles, allocation) if i in paths else cast(PathPlan, entry)
+        for i, entry in enumerate(entries)
+    )
+    worn = [
+        cycle
+        for cycle in cycles.values()
+        if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
+    ]
+    notes = [*allocation.notes, *protocol_notes(scenario, path_plans)]
+    notes += curve_notes(problem, name, cycles.values())
+    if worn:
+        others = f" and {len(worn) - 1} more fall" if len(worn) > 1 else " falls"
+        notes.append(f"Link {worn[0].name}{others} below the link floor before calibrating.")
+    if lucky := [path.name for path in path_plans if _only_for_now(path)]:
+        notes.append(
+            f"Path {first_of(lucky)} keeps its threshold only because the run ends at "
+            f"{scenario.duration:g} s: a link on it drifts on and never calibrates."
+        )
+    if any(cycle.copy_for is not None for cycle in cycles.values()):
+        notes.append(
+            "This is a bound that no network can run: paths share links, and each is given "
+            "its own copy of them."
+        )
+    return Plan(
+        system,
+        scenario.schedule.mode,
+        name,
+        tuple(cycles.values()),
+        path_plans,
+        None if scenario.protocol.stores else allocation.upper_bound,  # stored pairs can beat it
+        feasible=not worn and all(path.status != "below-threshold" for path in path_plans),
+        notes=tuple(notes),
+    )
+
+
+def _with_a_guarantee(system: System, router: Router, entry: Path | PathPlan) -> Path | PathPlan:
+    """A path with no guarantee moves to the shortest route that has one, if there is any."""
+    if not isinstance(entry, Path) or entry.guaranteed or entry.demand.route:
+        return entry
+    demand, choices = entry.demand, system.scenario.schedule.route_choices
+    routes = router.k_shortest(demand.source, demand.destination, choices)
+    others = (admit(system, entry.index, demand, route) for route in routes)
+    return next((path for path in others if isinstance(path, Path) and path.guaranteed), entry)
+
+
+def _cycles(
+    system: System, paths: Sequence[Path], allocation: Allocation
+) -> dict[tuple[int, int | None], Cycle]:
+    """Cycles by link position and, for a private copy, the demand that owns it."""
+    users = Counter(i for path in paths for i in path.links)
+    copies: dict[int, list[tuple[int | None, float]]] = {}
+    for path in paths:
+        for i, time in zip(path.links, allocation.private.get(path.index, ()), strict=False):
+            if users[i] > 1:
+                copies.setdefault(i, []).append((path.index, time))
+    return {
+        (i, owner): Cycle(link, runnable(float(time)), *allocation.placing(i, link), owner)
+        for i, link in enumerate(system.links)
+        for owner, time in copies.get(i, [(None, allocation.activation[i])])
+    }
+
+
+def _oldest(system: System, cycle: Cycle) -> float:
+    if math.isinf(cycle.activation_time):
+        return system.scenario.duration + (cycle.offset or 0.0)
+    return cycle.activation_time
+
+
+def _only_for_now(path: PathPlan) -> bool:
+    """Whether it would fall below its threshold in a longer run."""
+    endless = any(math.isinf(c.activation_time) and c.link.curve.rate != 0 for c in path.cycles)
+    if not endless or path.status != "ok" or path.best_fidelity is None:
+        return False
+    loss = math.fsum(cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles)
+    last = to_fidelity(to_werner(path.best_fidelity) * math.exp(-loss))
+    return last < (path.demand.min_fidelity or 0.0) - ROUNDING
+
+
+def _predict(
+    system: System, path: Path, cycles: dict[tuple[int, int | None], Cycle], allocation: Allocation
+) -> PathPlan:
+    own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.links)
+    loss = math.fsum(cycle.link.curve.loss(_oldest(system, cycle)) for cycle in own)
+    worst = to_fidelity(path.werner * math.exp(-loss))
+    availability = allocation.availability.get(path.index)
+    if availability is None:
+        availability = product_availability(own)
+
+    status: Status = "ok"
+    reason = None
+    if availability and worst < (path.demand.min_fidelity or 0.0) - ROUNDING:
+        status = "below-threshold"
+        reason = f"its pairs fall to fidelity {worst:.6g}, under its {path.demand.min_fidelity:g}"
+        if not path.guaranteed:
+            links = [cycle.link for cycle in own]
+            reason = storage_reason(system.scenario, links, path.demand.min_fidelity or 0.0)
+    elif path.index in allocation.starved or not availability:
+        status, reason = "starved", "the plan leaves it almost no time with all its links active"
+        reason = allocation.starved.get(path.index, reason)
+    prediction = predict(system.scenario, own, path.rate, availability)
+    return PathPlan(
+        path.demand,
+        status,
+        reason,
+        path.route,
+        own,
+        path.rate,
+        availability,
+        prediction.throughput,
+        worst if prediction.guaranteed else None,
+        to_fidelity(path.werner),
+        prediction.approximate,
+    )

@@ -1,0 +1,127 @@
+"""What every allocator is given, and what it returns."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from qcalsim.basics.arrays import Floats
+from qcalsim.physics.link import Ends, Link
+from qcalsim.planning.plan import Clock
+from qcalsim.planning.sharing import take_turns
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.system import System
+
+if TYPE_CHECKING:
+    from qcalsim.planning.routing import Router
+
+Times = Sequence[float] | Floats
+
+
+@dataclass(frozen=True)
+class Path:
+    """A routed demand that can meet its threshold."""
+
+    index: int
+    """Its place in the list of demands."""
+    demand: Demand
+    route: tuple[str, ...]
+    links: tuple[int, ...]
+    """Positions in ``Problem.links``, from source to destination."""
+    rate: float
+    """C: pairs a second if no link ever calibrated."""
+    werner: float
+    """The Werner parameter delivered by fresh links."""
+    budget: float
+    """The most that its links' losses may add up to; infinite without a threshold."""
+    guaranteed: bool = True
+    """False if storage up to the cut-off can take a pair below the threshold by itself. The
+    budget is then for drift alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Choose an activation time for each link, within its floor and every path's budget."""
+
+    system: System
+    paths: tuple[Path, ...]
+    demands: Sequence[Demand] = ()
+    """Every demand by ``Path.index``, including those that their first route cannot serve."""
+    router: Router | None = None
+    """Where an allocator that chooses routes finds others."""
+
+    @property
+    def links(self) -> tuple[Link, ...]:
+        return self.system.links
+
+    @cached_property
+    def users(self) -> Counter[int]:
+        """How many paths use each link."""
+        return Counter(link for path in self.paths for link in path.links)
+
+    def links_of(self, path: Path) -> list[Link]:
+        return [self.links[i] for i in path.links]
+
+    def in_turns(self, paths: Sequence[Path]) -> tuple[Path, ...]:
+        """Under round-robin sharing, the paths with their rates cut to their share of attempts."""
+        if self.system.scenario.schedule.sharing != "round-robin":
+            return tuple(paths)
+        turns = take_turns([path.links for path in paths])
+        return tuple(replace(p, rate=p.rate * t.share) for p, t in zip(paths, turns, strict=True))
+
+    def loss(self, path: Path, activation: Times | Mapping[int, float]) -> float:
+        """The path's loss with all its links at the end of their activation."""
+        return math.fsum(self.links[i].curve.loss(activation[i]) for i in path.links)
+
+    def throughput(self, activation: Times) -> float:
+        """The product formula, summed over paths."""
+        return math.fsum(
+            path.rate * availability(self.links_of(path), [activation[i] for i in path.links])
+            for path in self.paths
+        )
+
+
+def availability(links: Sequence[Link], activation: Times) -> float:
+    """∏ a/(a+c) for one activation time per link."""
+    return math.prod(
+        a / (a + link.calibration_time) if 0 < a < math.inf else float(a > 0)
+        for link, a in zip(links, activation, strict=True)
+    )
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """An allocator's full answer. Most return just the activation times."""
+
+    activation: Times
+    """Seconds, one per link of the problem; infinite for a link that never calibrates."""
+    upper_bound: float | Callable[[], float] | None = None
+    """A proved bound on the total throughput, or a function that gives it; by default, QLO's."""
+    private: Mapping[int, Times] = field(default_factory=dict)
+    """By ``Path.index``: the times that the path uses on its own copies of shared links."""
+    slots: Times | None = None
+    """The time set aside for each link's calibration, if not its own calibration time."""
+    offsets: Sequence[float | None] | None = None
+    clocks: Sequence[Clock | None] | None = None
+    paths: tuple[Path, ...] | None = None
+    """The problem's paths again, if the allocator chose other routes."""
+    availability: Mapping[int, float] = field(default_factory=dict)
+    """By ``Path.index``: the predicted availability, where the product formula does not apply."""
+    starved: Mapping[int, str] = field(default_factory=dict)
+    """By ``Path.index``: why a path gets almost nothing, or less than its ``min_rate``."""
+    notes: tuple[str, ...] = ()
+
+    def placing(self, i: int, link: Link) -> tuple[float, float | None, Clock | None]:
+        """The calibration slot, offset and clock of ``link``, which is at position ``i``."""
+        return (
+            link.calibration_time if self.slots is None else float(self.slots[i]),
+            link.settings.offset if self.offsets is None else self.offsets[i],
+            None if self.clocks is None else self.clocks[i],
+        )
+
+
+Allocator = Callable[[Problem], Allocation | Times | Mapping[Ends, float]]

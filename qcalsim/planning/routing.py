@@ -1,0 +1,160 @@
+"""Routes, and whether a demand can be met on its route."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from heapq import heappop, heappush
+from itertools import islice
+from typing import Any
+
+from qcalsim.errors import InputError
+from qcalsim.physics.link import Ends, Link, natural
+from qcalsim.physics.werner import ROUNDING, allowed_loss, to_fidelity
+from qcalsim.planning.plan import PathPlan
+from qcalsim.planning.problem import Path, Problem
+from qcalsim.protocols.memory import fresh_werner, path_terms
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.system import System
+from qcalsim.theory.product import longest_run
+
+MOST_SEARCHES = 200
+"""Destinations whose distances are kept."""
+
+
+class Router:
+    """Shortest paths over a system's links, less any that are out of service."""
+
+    def __init__(self, system: System, without: Collection[Ends] = ()) -> None:
+        self._system, self._without = system, without
+        self._by_length = system.scenario.schedule.routing == "length"
+        self._routes: dict[tuple[str, str], tuple[str, ...] | None] = {}
+        self._searches: dict[str, tuple[dict[str, int], list[tuple[int, str]]]] = {}
+
+    @cached_property
+    def graph(self) -> Any:
+        """A networkx graph whose edges have a whole-number ``cost``, so that ties are exact."""
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_nodes_from(node.name for node in self._system.scenario.nodes)
+        for link in self._system.links:
+            length = link.settings.length if self._by_length else 0.0
+            if length is None:
+                raise InputError(
+                    f"routing by length needs every link's length, and {link.name} has none",
+                    ("schedule", "routing"),
+                )
+            if link.ends not in self._without:
+                # Millimetres first, then hops.
+                graph.add_edge(*link.ends, cost=round(length * 1e6) * 2**24 + 1)
+        return graph
+
+    def shortest(self, source: str, destination: str) -> tuple[str, ...] | None:
+        """Of the shortest routes, the one whose node names sort first; None if there is none."""
+        if (source, destination) not in self._routes:
+            self._routes[source, destination] = self._search(source, destination)
+        return self._routes[source, destination]
+
+    def k_shortest(self, source: str, destination: str, k: int) -> list[tuple[str, ...]]:
+        """Up to ``k`` loop-free routes, shortest first, beginning with ``shortest``'s."""
+        import networkx as nx
+
+        first = self.shortest(source, destination)
+        if first is None:
+            return []
+        weight = "cost" if self._by_length else None
+        found = map(tuple, nx.shortest_simple_paths(self.graph, source, destination, weight))
+        return [first, *islice((route for route in found if route != first), k - 1)]
+
+    @cached_property
+    def _neighbours(self) -> dict[str, list[tuple[str, int]]]:
+        return {
+            node: [(other, edges[other]["cost"]) for other in sorted(edges, key=natural)]
+            for node, edges in self.graph.adjacency()
+        }
+
+    def _search(self, source: str, destination: str) -> tuple[str, ...] | None:
+        # Dijkstra's, paused at the source and resumed for the next; networkx can do neither.
+        if len(self._searches) > MOST_SEARCHES:
+            self._searches.clear()
+        left, waiting = self._searches.setdefault(
+            destination, ({destination: 0}, [(0, destination)])
+        )
+        neighbours = self._neighbours
+        while waiting and (source not in left or waiting[0][0] < left[source]):
+            cost, node = heappop(waiting)
+            if cost == left[node]:
+                for other, step in neighbours[node]:
+                    if other not in left or cost + step < left[other]:
+                        left[other] = cost + step
+                        heappush(waiting, (cost + step, other))
+        if source not in left:
+            return None
+        route = [source]
+        while (here := route[-1]) != destination:
+            route.append(
+                next(n for n, step in neighbours[here] if left.get(n) == left[here] - step)
+            )
+        return tuple(route)
+
+
+def admit(
+    system: System, index: int, demand: Demand, route: Sequence[str] | None
+) -> Path | PathPlan:
+    """The demand as a path to plan for, or the finished entry that says why it cannot be one."""
+    if route is None:
+        reason = f"no route joins {demand.source} and {demand.destination}"
+        return PathPlan(demand, "unreachable", reason)
+    route = tuple(route)
+    positions = system.along(route)
+    links = [system.links[i] for i in positions]
+    terms = path_terms(system.scenario, links)
+    best, budget = to_fidelity(terms.werner), allowed_loss(terms.werner, demand.min_fidelity)
+    dead = [f"link {link.name} never generates a pair" for link in links if not link.success]
+    if len(links) > 1 and not system.scenario.swap.success:
+        dead.append("no swap ever succeeds")
+    if dead:
+        return PathPlan(demand, "infeasible", dead[0], route, best_fidelity=best)
+    if _leaves_time(links, budget):
+        return Path(index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0))
+    fresh = fresh_werner(system.scenario, links)
+    budget = allowed_loss(fresh, demand.min_fidelity)
+    if _leaves_time(links, budget):  # pairs that are not stored for long are still good
+        return Path(
+            index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0), False
+        )
+    reason = (
+        f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "
+        f"{to_fidelity(fresh):.6g}, with every link just calibrated"
+    )
+    return PathPlan(demand, "infeasible", reason, route, best_fidelity=best)
+
+
+def _leaves_time(links: Sequence[Link], budget: float) -> bool:
+    """Whether the links can be active at all within this budget of loss."""
+    if budget < -ROUNDING:
+        return False
+    return budget >= 1e-6 or longest_run(links, max(budget, 0)) >= 1e-9
+
+
+def candidates(problem: Problem, k: int) -> dict[int, list[Path]]:
+    """By ``Path.index``: those of a demand's ``k`` shortest routes that can meet its threshold.
+
+    A demand that names its route has that one alone. A demand that is missing from
+    ``problem.paths`` is here if one of its longer routes would do. Routes with no guarantee count
+    only if the demand has no other.
+    """
+    found = {path.index: [path] for path in problem.paths}
+    router = problem.router or Router(problem.system)
+    demands = dict(enumerate(problem.demands)) or {p.index: p.demand for p in problem.paths}
+    for index, demand in demands.items():
+        if k > 1 and not demand.route:
+            for route in router.k_shortest(demand.source, demand.destination, k)[1:]:
+                path = admit(problem.system, index, demand, route)
+                if isinstance(path, Path) and path not in found.get(index, ()):
+                    found.setdefault(index, []).append(path)
+    return {
+        index: [path for path in paths if path.guaranteed] or paths
+        for index, paths in sorted(found.items())
+    }

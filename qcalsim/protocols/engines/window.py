@@ -1,0 +1,198 @@
+"""The default engine for the coincident protocol: it draws whole windows at once.
+
+Attempts that survive one link's generation are a binomial share of those that reached it, and
+so on through every link and swap. That is the attempt-by-attempt process exactly, and the
+survivors are equally likely to be any of the attempts.
+
+Few pairs are each given their attempt. Many are counted in pieces, cut wherever fidelity crosses
+a histogram edge or the threshold, so that the cost does not depend on the attempt rate.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.physics.werner import ROUNDING
+from qcalsim.protocols.engines.span_fidelity import Profile
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.simulation.clock import AttemptClock
+from qcalsim.simulation.flow import Batch, Flow
+from qcalsim.simulation.quota import Lookahead
+from qcalsim.simulation.tally import FIDELITY_EDGES, Bursts
+
+FEW = 2_000  # up to about this many pairs in a batch, listing them is as quick as counting
+_GAP_SAMPLE = 500  # gaps drawn in a batch to stand for all of them
+_BRIEF_GAP_SAMPLE = 100  # the same in the last batch of a flow that ends, as there may be many
+
+
+class WindowEngine:
+    def __init__(self, scenario: Scenario, clock: AttemptClock) -> None:
+        self._swap, self._clock = scenario.swap, clock
+
+    def deliver(self, flow: Flow, batch: Batch) -> None:
+        first = self._clock.all_before(batch.up_start)
+        size = self._clock.all_before(batch.up_end) - first
+        turns = flow.turns
+        own_first = turns.all_before(first)
+        own = turns.all_before(first + size) - own_first
+        attempts = int(own.sum())
+        flow.tally.attempts += attempts
+        if not attempts:
+            return
+        expected = attempts * flow.chance  # only chooses the quicker of two exact methods
+        if expected > FEW and not flow.quota:
+            profile = Profile(batch, first, self._clock.rate, self._swap.quality)
+            cuts = _Cuts(profile, size, flow.tally.threshold)
+            if expected > FEW + 4 * cuts.pieces:
+                # Flows that end may be many, and one draw for the whole path has the same law.
+                chances = self._chances(flow) if flow.end is None else [flow.chance]
+                self._count(flow, profile, first, chances, *cuts.make())
+                return
+        if isinstance(flow.quota, Lookahead):
+            chosen = flow.quota.take(attempts)
+        elif pairs := int(_survivors(flow.random, attempts, self._chances(flow))):
+            chosen = np.sort(flow.random.choice(attempts, pairs, replace=False, shuffle=False))
+        else:
+            return
+        profile = Profile(batch, first, self._clock.rate, self._swap.quality)
+        before = own.cumsum() - own
+        span = before.searchsorted(chosen, "right") - 1
+        attempt = turns.all_attempts(chosen + (own_first - before)[span])
+        flow.tally.add_pairs(
+            attempt / self._clock.rate, profile.fidelity(span, attempt - first[span])
+        )
+
+    def _chances(self, flow: Flow) -> list[float]:
+        """Of each link's generation, then of each node's swap."""
+        swaps = [self._swap.success] * (len(flow.links) - 1)
+        return [process.link.success for process in flow.links] + swaps
+
+    def _count(
+        self,
+        flow: Flow,
+        profile: Profile,
+        first: Ints,
+        chances: list[float],
+        span: Ints,
+        begin: Ints,
+        size: Ints,
+    ) -> None:
+        random, rate, turns = flow.random, self._clock.rate, flow.turns
+        # From here to the placing of pairs, attempts are numbered among the flow's own.
+        end = turns.all_before(first[span] + begin + size)
+        begin = turns.all_before(first[span] + begin)
+        size = end - begin
+        count = _survivors(random, size, chances)
+        some = count > 0
+        span, begin, size, count = span[some], begin[some], size[some], count[some]
+        # The failures fall into count + 1 runs, every split being equally likely.
+        lead = _run_length(random, size - count, count + 1)
+        trail = _run_length(random, size - count - lead, count)
+        head, tail = begin + lead, begin + size - 1 - trail
+        inner, between = np.maximum(count - 2, 0), np.maximum(tail - head - 1, 0)
+
+        sample, weights = _gap_sample(count, _GAP_SAMPLE if flow.end is None else _BRIEF_GAP_SAMPLE)
+        gaps = 1 + _run_length(random, (between - inner)[sample], count[sample] - 1)
+        if turns.period > 1:
+            gaps = turns.all_attempts(head[sample] + gaps) - turns.all_attempts(head[sample])
+        # Taken whether or not pairs are logged, so that logging changes no later draw.
+        placing = random.bit_generator.random_raw()
+
+        if flow.tally.keep:
+            attempt = turns.all_attempts(_place(np.random.default_rng(placing), head, tail, count))
+            span = np.repeat(span, count)
+            flow.tally.add_pairs(attempt / rate, profile.fidelity(span, attempt - first[span]))
+            return
+        head, tail = (turns.all_attempts(own) - first[span] for own in (head, tail))
+        between = np.maximum(tail - head - 1, 0)
+        # Pairs between a piece's first and last count at the mean over the attempts there,
+        # by a two-point rule that is exact for a cubic.
+        middle, reach = (head + tail) / 2, np.sqrt(np.maximum(between**2.0 - 1, 0) / 12)
+        places = np.concatenate((head, middle - reach, middle + reach, tail))
+        spans = np.concatenate((span,) * 4)
+        at_head, early, late, at_tail = profile.fidelity(spans, places).reshape(4, -1)
+        total = at_tail + (count > 1) * at_head + inner * (early + late) / 2
+        flow.tally.add_bursts(
+            Bursts(
+                count,
+                (first[span] + head) / rate,
+                (first[span] + tail) / rate,
+                np.minimum(at_head, at_tail),
+                total,
+                gaps / rate,
+                weights,
+            )
+        )
+
+
+class _Cuts:
+    """Where spans must be cut so that no piece straddles a histogram edge or the threshold."""
+
+    def __init__(self, profile: Profile, size: Ints, threshold: float) -> None:
+        self._profile, self._span = profile, size.nonzero()[0]
+        self._size = size[self._span]
+        self._levels: Floats = np.concatenate((FIDELITY_EDGES[1:-1], [threshold])) - ROUNDING
+        self._levels.sort(kind="stable")
+        first, last = (
+            self._levels.searchsorted(profile.fidelity(self._span, attempt), "right")
+            for attempt in (0 * self._size, self._size - 1)
+        )
+        self._first_bin, self._rising = first, last > first
+        self._parts = np.abs(first - last) + 1
+        self.pieces = int(self._parts.sum())
+
+    def make(self) -> tuple[Ints, Ints, Ints]:
+        """Each piece's span, first attempt within it, and number of attempts."""
+        owner = np.arange(len(self._span)).repeat(self._parts)
+        last = self._parts.cumsum() - 1
+        rank = np.arange(self.pieces) - (last - self._parts + 1)[owner]
+        cut, begin = rank > 0, np.zeros(self.pieces, np.int64)
+        split = owner[cut]
+        rising = self._rising[split]
+        crossed = self._first_bin[split] + np.where(rising, rank[cut] - 1, -rank[cut])
+        begin[cut] = self._profile.first_past(
+            self._span[split], self._levels[crossed], self._size[split] - 1, rising
+        )
+        end = np.concatenate((begin[1:], begin[:1]))
+        end[last] = self._size
+        return self._span[owner], begin, end - begin
+
+
+def _gap_sample(count: Ints, size: int) -> tuple[Ints, Floats]:
+    """About ``size`` pieces to draw a gap from, and how many gaps each draw stands for."""
+    (many,) = (count > 1).nonzero()
+    if len(many) > size:
+        picks = np.arange(0, len(many), len(many) // size)
+        return many[picks], np.add.reduceat(count[many] - 1.0, picks)
+    repeats = -(-size // max(len(many), 1))
+    sample = many.repeat(repeats)
+    return sample, (count[sample] - 1) / repeats
+
+
+def _survivors(random: np.random.Generator, attempts: Any, chances: list[float]) -> Any:
+    """How many attempts get through every link's generation and every node's swap."""
+    for chance in chances:
+        if chance < 1:
+            attempts = random.binomial(attempts, chance)
+    return attempts
+
+
+def _run_length(random: np.random.Generator, failures: Ints, runs: Ints) -> Ints:
+    """The length of one of ``runs`` runs that share ``failures`` at random (beta-binomial)."""
+    exponent = 1 / np.maximum(runs - 1, 1)
+    share = -np.expm1(-random.standard_exponential(len(runs)) * exponent)
+    return random.binomial(failures, np.where(runs > 1, share, 1.0))
+
+
+def _place(random: np.random.Generator, head: Ints, tail: Ints, count: Ints) -> Ints:
+    """Every pair's attempt, given each piece's first, last and count."""
+    attempts = [np.empty(0, np.int64)]
+    for low, high, pairs in zip(head.tolist(), tail.tolist(), count.tolist(), strict=True):
+        attempts.append(np.array([low]))
+        if pairs > 1:
+            inner = random.choice(high - low - 1, pairs - 2, replace=False, shuffle=False)
+            attempts += [low + 1 + np.sort(inner), np.array([high])]
+    return np.concatenate(attempts)

@@ -1,0 +1,1 @@
+"""Saved folders: what they hold, and how to open them."""

@@ -1,0 +1,65 @@
+"""The `[[events]]` table: things that happen to links at given times."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from qcalsim.basics.fields import Flag, Name, Period, Probability, Section, Time, tagged
+from qcalsim.physics.drift import Drift
+
+
+class _Event(Section):
+    time: Time
+    """Seconds from the start of the run."""
+    link: tuple[Name, Name] | None = None
+    """The two ends of the link that it happens to."""
+    node: Name | None = None
+    """Instead of `link`: it happens to every link of this node. With neither, to every link."""
+
+    def hits(self, ends: tuple[str, str]) -> bool:
+        """Whether it happens to this link. Names must have been resolved."""
+        return ends == self.link if self.link else self.node is None or self.node in ends
+
+
+class Outage(_Event):
+    """The link fails. It keeps ageing, and a calibration under way must start again."""
+
+    kind: Literal["outage"] = "outage"
+    duration: Period | None = None
+    """Seconds until it is repaired (default: never)."""
+    reroute: Flag = False
+    """Move requests to the shortest route that is left, until the repair."""
+    recalibrate: Flag = False
+    """Calibrate after the repair, whatever the link's age."""
+    from_log: Flag | None = None
+    """Marks, in a resolved scenario, an outage that is made afresh from `[recorded]`."""
+
+
+class DriftChange(_Event):
+    """The link drifts along another curve, onwards from the fidelity that it has reached."""
+
+    kind: Literal["drift"] = "drift"
+    drift: Drift
+    """The new drift model."""
+    replan: Flag = False
+    """Tell the scheduler, which plans again. By default it keeps planning for the old drift."""
+
+
+class FidelityDrop(_Event):
+    """The link suddenly loses fidelity, until its next calibration. The scheduler is not told."""
+
+    kind: Literal["fidelity-drop"] = "fidelity-drop"
+    drop: Probability
+    """How far its fidelity falls. It stops at 1/4."""
+
+
+class ForcedCalibration(_Event):
+    """The link calibrates now, unless it is doing so already; in an outage, after the repair."""
+
+    kind: Literal["calibration"] = "calibration"
+
+
+AnyEvent = Outage | DriftChange | FidelityDrop | ForcedCalibration
+Event = Annotated[AnyEvent, Field(discriminator="kind"), tagged("kind")]

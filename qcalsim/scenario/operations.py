@@ -1,0 +1,136 @@
+"""The tables that describe a network in operation: requests, calibration and policies."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from qcalsim.basics.fields import (
+    AnyCase,
+    Count,
+    Flag,
+    Name,
+    Period,
+    Positive,
+    Probability,
+    Section,
+    Time,
+)
+from qcalsim.physics.link import Link
+from qcalsim.scenario.events import Outage
+
+Sharing = Annotated[Literal["independent", "round-robin"], AnyCase]
+
+
+class Requests(Section):
+    """`[requests]`: more demands, read from a trace or arriving between random nodes."""
+
+    path: str | None = None
+    """A trace: a table file with a row per request. Columns: source, destination, start, and
+    optionally stop or duration, pairs and min_fidelity."""
+    arrival_rate: Positive | None = None
+    """Random requests a second, in total, each between two of `nodes`."""
+    nodes: tuple[Name, ...] | None = None
+    """The nodes that random requests join (default: all)."""
+    holding_time: Period | None = None
+    """The mean seconds that a random request stays (default: until it has its pairs)."""
+    pairs: Count | None = None
+    """The pairs after which a request ends, unless the trace says (default: no limit)."""
+    min_fidelity: Probability | None = None
+    """The requests' threshold, unless the trace says (default: none)."""
+
+
+class Calibration(Section):
+    """`[calibration]`: what can hold a calibration up."""
+
+    failure: Annotated[Probability, Field(le=0.999)] = 0.0
+    """The chance that a calibration fails and must be tried again."""
+    retry_delay: Time = 0.0
+    """Seconds that a link waits after a failed calibration."""
+    max_concurrent: Count | None = None
+    """How many links can calibrate at once (default: all). The others wait their turn."""
+
+
+class RandomDrift(Section):
+    """`[random_drift]`: polarisation takes a random walk, whose mean is the drift curve."""
+
+    step: Period = 1.0
+    """Seconds between steps of the walk. Keep it well below the activation times."""
+
+
+class Triggered(Section):
+    """`[triggered]`: under `mode = "triggered"`, links probe and calibrate only if they must."""
+
+    interval: Period | None = None
+    """Active seconds between probes (default: a tenth of the link's planned activation)."""
+    probe_time: Time | None = None
+    """Seconds that a probe takes the link out of use (default: a tenth of its calibration time)."""
+    trigger: Annotated[Probability, Field(gt=0.25)] | None = None
+    """Calibrate when a probe reads a fidelity under this. By default each link takes its
+    fidelity one interval before the end of its GRO activation."""
+    early_trigger: Probability | None = None
+    """A link that last read under this calibrates when every path over it is down anyway
+    (default: never early)."""
+
+    def interval_for(self, activation_time: float) -> float:
+        return self.interval or activation_time / 10
+
+    def trigger_for(self, link: Link, activation_time: float) -> float:
+        if self.trigger or math.isinf(activation_time):
+            return self.trigger or link.settings.min_fidelity or 0.0
+        age = max(activation_time - self.interval_for(activation_time), 0.0)
+        return link.curve.fidelity_at(age)
+
+    def probe_time_for(self, calibration_time: float) -> float:
+        return calibration_time / 10 if self.probe_time is None else self.probe_time
+
+
+class LogEntry(Section):
+    """One row of an operations log."""
+
+    time: Time
+    """Seconds from the start of the run."""
+    link: tuple[Name, Name]
+    """The link's two ends."""
+    state: Annotated[Literal["up", "calibrating", "down"], AnyCase] | None = None
+    """Its state from now on (default: unchanged). A link that comes back up is fresh."""
+    fidelity: Probability | None = None
+    """Its fidelity now, from which it follows its drift curve (default: not measured)."""
+
+
+class Recorded(Section):
+    """`[recorded]`: under `mode = "recorded"`, links do what an operations log says."""
+
+    path: str | None = None
+    """The log: a table file with the columns time, link, state and optionally fidelity."""
+    entries: tuple[LogEntry, ...] = ()
+    """Rows written in the scenario itself."""
+    outages: Flag = True
+    """Under any other mode, as in a what-if, keep the spells that are `down` as outages."""
+
+    def down_spells(self) -> tuple[Outage, ...]:
+        """Each spell that a link is down. The entries must be resolved."""
+        since: dict[tuple[str, str], float] = {}
+        spells = []
+        for entry in self.entries:
+            if entry.state == "down":
+                since.setdefault(entry.link, entry.time)
+            elif entry.state and entry.link in since:
+                start = since.pop(entry.link)
+                if (duration := round(entry.time - start, 9)) > 0:
+                    spells.append(
+                        Outage(time=start, link=entry.link, duration=duration, from_log=True)
+                    )
+        spells += [Outage(time=start, link=link, from_log=True) for link, start in since.items()]
+        return tuple(sorted(spells, key=lambda spell: spell.time))
+
+
+class PolicySettings(Section):
+    """`[policy]`: your own policy decides when links calibrate."""
+
+    plugin: str | None = None
+    """Its class, as "package.module:Class" (default: the object passed to `simulate`)."""
+    interval: Period = 1.0
+    """Seconds between its decisions. It is also asked whenever a request or an event comes."""

@@ -1,0 +1,142 @@
+"""The `[swap]` and `[protocol]` tables: how link pairs become end-to-end pairs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from qcalsim.basics.fields import AnyCase, Flag, Period, Probability, Section, whole
+from qcalsim.errors import InputError, shown
+
+LONGEST_CUTOFF = 2**53  # slots; no run has more
+
+
+class Swap(Section):
+    """`[swap]`: entanglement swapping at every inner node."""
+
+    success: Probability = 1.0
+    """q, the chance that a swap succeeds."""
+    single_qubit: Probability = 1.0
+    """p1, the quality of a one-qubit gate."""
+    two_qubit: Probability = 1.0
+    """p2, the quality of a two-qubit gate."""
+    measurement: Annotated[Probability, Field(ge=0.5)] = 1.0
+    """η, the chance that a measurement reads correctly."""
+
+    @property
+    def quality(self) -> float:
+        """The factor that one swap puts on the Werner parameter."""
+        return self.single_qubit**2 * self.two_qubit * (4 * self.measurement**2 - 1) / 3
+
+
+def read_cutoff(value: Any) -> int | tuple[int, ...] | None:
+    """Slots, a list of them, or None for no cut-off."""
+    if value is None or (isinstance(value, str) and value.strip().lower() == "none"):
+        return None
+    if isinstance(value, float) and value == math.inf:
+        return None
+    if isinstance(value, list | tuple) and value:
+        return tuple(map(_slots, value))
+    return _slots(value)
+
+
+def _slots(value: Any) -> int:
+    if isinstance(value, str):
+        raise ValueError(f"must be a number of slots (seconds × attempt_rate), not {shown(value)}")
+    if not 0 <= whole(value) <= LONGEST_CUTOFF:
+        raise ValueError(f"must be from 0 to {LONGEST_CUTOFF:.0e} slots, not {shown(value)}")
+    return whole(value)
+
+
+_SLOTS = {"type": "integer", "minimum": 0}
+Cutoff = Annotated[
+    int | tuple[int, ...] | None,
+    BeforeValidator(read_cutoff),
+    WithJsonSchema({"anyOf": [_SLOTS, {"type": "array", "items": _SLOTS}, {"const": "none"}]}),
+]
+
+
+@dataclass(frozen=True)
+class Join:
+    """One swap of the nested protocol. Nodes are counted along the path, from 0."""
+
+    low: int
+    node: int
+    high: int
+    """``node`` joins the pairs ``low``–``node`` and ``node``–``high``."""
+    cutoff: int | None
+
+
+class Protocol(Section):
+    """`[protocol]`: what a delivery takes."""
+
+    kind: Annotated[Literal["coincident", "swap-asap", "nested"], AnyCase] = "coincident"
+    """coincident: every link generates and every node swaps in the same attempt. swap-asap: pairs
+    are stored, and a node swaps as soon as it holds two. nested: each half of the path is finished
+    before the two are swapped."""
+    cutoff_slots: Cutoff = None
+    """How many slots (attempts of the clock) a pair may be stored; by default "none", for ever.
+    nested also takes a list, one per level, starting with the swaps of single links."""
+    coherence_time: Period | None = None
+    """Seconds in which a stored pair's Werner parameter falls by e (default: it never does)."""
+    drop_on_calibration: Flag = False
+    """Whether a link that starts to calibrate loses the pairs in its memories (default: no)."""
+
+    @model_validator(mode="after")
+    def _suits_kind(self) -> Self:
+        keys = [key for key, value in self.given().items() if key != "kind" and value is not False]
+        if keys and "kind" not in self.model_fields_set:
+            raise InputError(
+                'needs a protocol with memory; set kind = "swap-asap" or "nested"', (keys[0],)
+            )
+        if isinstance(self.cutoff_slots, tuple) and self.kind == "swap-asap":
+            raise InputError("swap-asap takes one number; a list is for nested", ("cutoff_slots",))
+        return self
+
+    @property
+    def stores(self) -> bool:
+        return self.kind != "coincident"
+
+    def decay(self, attempt_rate: float) -> float:
+        """How far ``ln(werner)`` falls in one slot of storage."""
+        return 1 / (attempt_rate * self.coherence_time) if self.coherence_time else 0.0
+
+    def joins(self, links: int) -> list[Join]:
+        """The swaps that halve a path of ``links`` links, each after those that it waits for.
+
+        An odd link goes to the half nearer the source.
+        """
+        cutoffs, needed = self.cutoff_slots, levels(links)
+        if isinstance(cutoffs, tuple) and len(cutoffs) < needed:
+            raise InputError(
+                f"a path of {links} links has {needed} levels, but the list has {len(cutoffs)}",
+                ("protocol", "cutoff_slots"),
+            )
+
+        def within(low: int, high: int) -> list[Join]:
+            if high - low < 2:
+                return []
+            node = (low + high + 1) // 2
+            cutoff = cutoffs[levels(high - low) - 1] if isinstance(cutoffs, tuple) else cutoffs
+            return [*within(low, node), *within(node, high), Join(low, node, high, cutoff)]
+
+        return within(0, links)
+
+    def worst_storage(self, links: int) -> float:
+        """The most slots of storage, summed over its parts, that a delivered pair can have had."""
+        if not self.stores or links < 2:
+            return 0
+        if self.cutoff_slots is None:
+            return math.inf
+        if self.kind == "swap-asap" and isinstance(self.cutoff_slots, int):
+            # No part is older than the cut-off, and parts that touch have already been joined.
+            return (links + 1) // 2 * self.cutoff_slots
+        return sum(join.cutoff or 0 for join in self.joins(links))
+
+
+def levels(links: int) -> int:
+    """How many times a path is halved to reach single links."""
+    return (links - 1).bit_length()

@@ -1,0 +1,135 @@
+"""The scenario: an immutable description of a study, as the user wrote it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PrivateAttr
+
+from qcalsim.basics.fields import AnyCase, Count, Date, Flag, Period, Positive, Section, Time, Whole
+from qcalsim.basics.notebook import Displayed
+from qcalsim.physics.link import LinkEntry, LinkSettings
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.demand_sources import DemandFile, RandomDemands
+from qcalsim.scenario.events import Event
+from qcalsim.scenario.network import Network, Node
+from qcalsim.scenario.operations import (
+    Calibration,
+    PolicySettings,
+    RandomDrift,
+    Recorded,
+    Requests,
+    Triggered,
+)
+from qcalsim.scenario.protocol import Protocol, Swap
+from qcalsim.scenario.schedule import Schedule
+from qcalsim.scenario.sweep import Sweep
+
+Fraction = Annotated[Positive, Field(lt=1)]
+
+
+class Record(Section):
+    """`[record]`: detail that is kept only on request."""
+
+    timeline: Flag = False
+    """Keep the first replication's link states and deliveries."""
+    pairs: Flag = False
+    """Keep a row for every delivered pair."""
+
+
+class Limits(Section):
+    """`[limits]`: a larger job is refused, since it is more often a typing slip than a wish."""
+
+    links: Count = 50_000
+    """Links in the network."""
+    demands: Count = 100_000
+    """Demands read from a file or drawn at random."""
+    events: Count = 200_000_000
+    """Estimated simulation events, over all replications."""
+    points: Count = 1_000_000
+    """Points in a sweep."""
+    pairs: Count = 10_000_000
+    """Estimated rows of the per-pair log."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a scenario came from, for error messages. It plays no part in equality."""
+
+    name: str | None = field(default=None, compare=False)
+    text: str = field(default="", compare=False)
+    folder: Path = field(default=Path(), compare=False)
+    """What the scenario's file paths are relative to."""
+    overridden: frozenset[str] = field(default=frozenset(), compare=False)
+    names_allocator: bool = field(default=False, compare=False)
+    """Whether the user asked for an allocator by name, even if for the default one."""
+
+
+class Scenario(Section, Displayed):
+    """A network, its demands, and how to schedule and simulate them."""
+
+    description: str = ""
+    """Free text."""
+    seed: Whole = 1
+    """The root of every random stream."""
+    duration: Period = 60.0
+    """Simulated seconds in one replication."""
+    warm_up: Time | None = None
+    """Seconds that links run before time 0, unrecorded. By default, as long as each needs to reach
+    its steady state; 0 turns it off."""
+    start_date: Date | None = None
+    """The date and time of time 0, for a trace or log with dates (default: their earliest)."""
+    replications: Count = 100
+    """Independent repeats; with `precision`, the number to start with."""
+    attempt_rate: Annotated[Positive, Field(ge=1e-6, le=1e12)] = 1000.0
+    """Attempts a second, on one clock for the whole network."""
+    tolerance: Fraction = 0.02
+    """The relative difference from the prediction that still counts as agreement."""
+    precision: Fraction | None = None
+    """Add replications until every interval's half-width is this share of its throughput."""
+    max_replications: Count = 100_000
+    """Where `precision` gives up."""
+    engine: Annotated[Literal["window", "attempt"], AnyCase] = "window"
+    """Draw whole windows at once, or step through every attempt (the slow reference)."""
+
+    network: Network | None = None
+    nodes: tuple[Node, ...] = ()
+    link: LinkSettings = Field(default_factory=LinkSettings)
+    links: tuple[LinkEntry, ...] = ()
+    swap: Swap = Field(default_factory=Swap)
+    demands: tuple[Demand, ...] = ()
+    demand_file: DemandFile | None = None
+    random_demands: RandomDemands | None = None
+    schedule: Schedule = Field(default_factory=Schedule)
+    requests: Requests | None = None
+    events: tuple[Event, ...] = ()
+    calibration: Calibration = Field(default_factory=Calibration)
+    random_drift: RandomDrift | None = None
+    triggered: Triggered | None = None
+    recorded: Recorded | None = None
+    policy: PolicySettings | None = None
+    protocol: Protocol = Field(default_factory=Protocol)
+    sweep: Sweep | None = None
+    record: Record = Field(default_factory=Record)
+    limits: Limits = Field(default_factory=Limits)
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    def __repr__(self) -> str:
+        name = self._origin.name or self.description[:60]
+        return f"<Scenario{f' {name!r}' * bool(name)}: mode {self.schedule.mode}, seed {self.seed}>"
+
+    __str__ = __repr__
+
+    @property
+    def by_hand(self) -> bool:
+        """Whether links follow their own ``activation_time``."""
+        mode, keys = self.schedule.mode, self.triggered
+        own_rule = mode in ("none", "recorded") or (mode == "triggered" and keys and keys.trigger)
+        return self.schedule.allocator == "fixed" and not own_rule
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that ``qcalsim.load`` reads back."""
+        return self.model_dump(mode="json", exclude_none=True)

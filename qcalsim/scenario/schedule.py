@@ -1,0 +1,70 @@
+"""The `[schedule]` table."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, get_args
+
+from pydantic import Field, field_validator
+
+from qcalsim.basics.fields import AnyCase, Count, NonNegative, Section, Time
+from qcalsim.errors import shown, suggest
+from qcalsim.scenario.operations import Sharing
+
+Mode = Literal["none", "spc", "uspc", "aligned", "triggered", "recorded"]
+MODES: tuple[str, ...] = get_args(Mode)
+ALLOCATORS = ("ref", "qlo", "min", "gro", "num", "slsqp", "fixed")
+
+METHOD_KEYS = {
+    "schedule.routes": ("num", "aligned"),
+    "schedule.objective": ("num",),
+    "schedule.clock_error": ("spc", "aligned"),
+    "schedule.effort": ("aligned",),
+    "demands.weight": ("num",),
+    "demands.min_rate": ("num",),
+}
+"""Keys that only some methods use. With any other method, setting one gives a warning."""
+
+
+class Schedule(Section):
+    """`[schedule]`: how activation times are chosen."""
+
+    mode: Annotated[Mode, AnyCase] = "uspc"
+    """Never calibrate (none), one cycle for all links (spc), a cycle per link (uspc), cycles on a
+    shared clock (aligned), on a probe's reading (triggered), or from a log (recorded)."""
+    allocator: str = "gro"
+    """ref, qlo, min, gro, num, slsqp, fixed, or "package.module:function"."""
+    routing: Annotated[Literal["hops", "length"], AnyCase] = "hops"
+    """What a shortest path minimises. Ties go to the route whose node names sort first."""
+    sharing: Sharing = "independent"
+    """Paths that share a link each get all its attempts (independent), or take turns."""
+    routes: Annotated[Count, Field(le=100)] = 1
+    """For num and aligned: how many of each demand's shortest routes to choose among."""
+    objective: Annotated[Literal["throughput", "fair"], AnyCase] = "throughput"
+    """What num maximises: the weighted sum of throughputs, or of their logarithms (fair)."""
+    clock_error: Time = 0.0
+    """For spc and aligned: the standard deviation, in seconds, of each link's offset from the
+    shared clock. It is drawn once in each replication."""
+    effort: Annotated[NonNegative, Field(le=1000)] = 1.0
+    """For aligned: how long the search for periods runs, as a multiple of the default."""
+
+    @property
+    def method(self) -> str:
+        """What chooses the periods: the allocator under uspc, and otherwise the mode."""
+        return self.allocator if self.mode == "uspc" else self.mode
+
+    @property
+    def route_choices(self) -> int:
+        """How many of a demand's shortest routes the method may choose among."""
+        return self.routes if self.method in METHOD_KEYS["schedule.routes"] else 1
+
+    @field_validator("allocator")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if ":" in name:
+            return name
+        if name.strip().lower() not in ALLOCATORS:
+            raise ValueError(
+                f"must be one of {', '.join(ALLOCATORS)} or 'package.module:function', "
+                f"not {shown(name)}{suggest(name, ALLOCATORS)}"
+            )
+        return name.strip().lower()

@@ -1,1 +1,0 @@
-"""Delivery engines for the protocols that store pairs: swap-asap and nested."""
