@@ -39,3 +39,15 @@ def shown(value: object) -> str:
     """A user's value, short enough to quote in a message."""
     text = str(value).lower() if isinstance(value, bool) else repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def some(items: Iterable[str], most: int = 4) -> str:
+    """The first few of a list, for a warning."""
+    listed = [item if len(item) <= 60 else item[:57] + "..." for item in items]
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more
+
+
+def counted(number: int, noun: str) -> str:
+    """Such as "1 path" or "1,200 paths"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

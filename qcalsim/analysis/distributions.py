@@ -6,28 +6,30 @@ import numpy as np
 
 from qcalsim.analysis.samples import Samples
 from qcalsim.basics.arrays import Floats
+from qcalsim.simulation.statistics import PathStatistics
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 
 PERCENTS = (5, 50, 95)
 
 
 def percentiles(
-    samples: Samples, path: int, lowest: float, mean: float | None, slot: float
+    samples: Samples, path: int, statistics: PathStatistics, slot: float
 ) -> dict[str, float | None]:
     """``gap_p5`` to ``gap_p95``, in seconds, and ``fidelity_p5`` to ``fidelity_p95``.
 
     They are interpolated within a bin, which is 0.002 of fidelity or an eighth of a decade of time.
-    The path's ``lowest`` and ``mean`` fidelity narrow the first bin. No fidelity is put above the
+    The path's lowest and mean fidelity narrow the first bin. No fidelity is put above the
     highest that was delivered, and no gap under one ``slot``.
     """
     counts, edges = samples.fidelity_counts[path], FIDELITY_EDGES.copy()
-    if mean is not None:
+    if statistics.pairs:
+        lowest, mean = statistics.lowest_fidelity, statistics.fidelity_sum / statistics.pairs
         used = counts.nonzero()[0]
         first, last = used[0], used[-1]
         edges[first] = min(lowest, edges[first + 1])
         if first == last:
             edges[first + 1] = np.clip(2 * mean - lowest, edges[first], edges[first + 1])
-        highest = samples.highest_fidelity[path]
+        highest = statistics.highest_fidelity
         if (_percentile(counts, edges, max(PERCENTS)) or 0.0) > highest:
             edges[last + 1] = max(highest, edges[last])
     found: dict[str, float | None] = {}

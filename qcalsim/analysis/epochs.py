@@ -10,30 +10,32 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import NotRequired
 
 import numpy as np
 
-from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
-from qcalsim.analysis.samples import Samples
-from qcalsim.analysis.validation import (
+from qcalsim.analysis.checks import (
+    NOT_SERVED,
     Check,
+    CheckRow,
+    Counts,
     Model,
     judged,
-    judged_given_phases,
-    measure,
+    measured_throughput,
     predict_with,
     prediction_error,
     rounding,
+    with_second_check,
 )
-from qcalsim.analysis.verdicts import worst
-from qcalsim.basics.arrays import Floats
+from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
+from qcalsim.analysis.samples import EpochSamples, Samples
+from qcalsim.analysis.verdicts import Verdict, worst
+from qcalsim.basics.plain_data import Index, Real
 from qcalsim.basics.ticks import TICKS_PER_SECOND
-from qcalsim.planning.epochs import MOST_EPOCH_ROWS, MOST_EPOCHS, EpochPlan, is_scripted
+from qcalsim.planning.epochs import MOST_EPOCH_ROWS, MOST_EPOCHS, EpochPlan
 from qcalsim.planning.plan import PathPlan, Plan
-from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 from qcalsim.theory.phases import rate_spread
 from qcalsim.theory.product import coincident_rate
 
@@ -49,188 +51,243 @@ _ANY_FALSE_ALARM = 0.01  # the chance that some epoch of a right model disagrees
 _SET_PHASES = "its links' phases were set by a change, and do not average out within the epoch"
 
 
-def _broken_assumption(scenario: Scenario, stages: Sequence[EpochPlan]) -> str | None:
+class EpochRow(CheckRow):
+    """One path in one epoch, in JSON and CSV."""
+
+    epoch: Index
+    start: Real
+    end: Real
+    path: Index
+    route: Sequence[str]
+    goodput: NotRequired[Real]
+    mean_fidelity: NotRequired[Real | None]
+    availability: NotRequired[Real]
+    exact: Real | None
+    overlap_verdict: Verdict | None
+    reason: str | None
+
+
+@dataclass(frozen=True)
+class EpochResult:
+    """One path in one epoch. The ``note`` of its check is the reason why it has no verdict."""
+
+    epoch: int
+    path: int
+    plan: EpochPlan
+    check: Check
+    goodput: float
+    mean_fidelity: float | None
+    availability: float
+    slack: float
+    """The pairs by which a whole number of attempts can differ from a rate."""
+
+    def row(self) -> EpochRow:
+        path = self.plan.paths.get(self.path)
+        return {
+            "epoch": self.epoch,
+            "start": self.plan.start / TICKS_PER_SECOND,
+            "end": self.plan.end / TICKS_PER_SECOND,
+            "path": self.path,
+            "route": path.route if path else (),
+            **self.check.first_row(),
+            "goodput": self.goodput,
+            "mean_fidelity": self.mean_fidelity,
+            "availability": self.availability,
+            "exact": self.check.exact,
+            "overlap_verdict": self.check.overlap_verdict,
+            "reason": self.check.note,
+        }
+
+
+def _why_no_formula(system: System, plans: Sequence[EpochPlan]) -> str | None:
     """Why the formula applies nowhere in the run, if that is so."""
-    calibration = scenario.calibration
-    reasons = {
-        "a policy decides when links calibrate": scenario.policy,
-        "probes decide when links calibrate": scenario.schedule.mode == "triggered",
-        "links follow a log, not a cycle": scenario.schedule.mode == "recorded",
-        "calibrations can fail, so cycles are not as planned": calibration.failure,
-        "links can wait for each other to calibrate": (
-            (calibration.max_concurrent or math.inf) < len(scenario.links)
-        ),
-        _TOO_MANY: not stages,
-    }
-    return next((reason for reason, applies in reasons.items() if applies), None)
+    if system.policy.why_no_formula:
+        return system.policy.why_no_formula
+    if system.scenario.calibration.failure:
+        return "calibrations can fail, so cycles are not as planned"
+    if system.has_queue:
+        return "links can wait for each other to calibrate"
+    return None if plans else _TOO_MANY
 
 
 class EpochValidator:
-    """Judges the samples of one scenario, as often as more of them arrive."""
-
-    def __init__(self, plan: Plan, stages: Sequence[EpochPlan], model: Model | None = None) -> None:
-        self._plan, self._stages, self._model = plan, stages, model
-        self._scenario = plan.system.scenario
-        self._broken = _broken_assumption(self._scenario, stages)
-        self._spreads: dict[tuple[int, int], float] = {}
-        self._slack: defaultdict[int, dict[int, float]] = defaultdict(dict)  # by path and epoch
-        self._errors: defaultdict[int, dict[int, float]] = defaultdict(dict)
-        self.rows: list[dict[str, Any]] = []
-        """From the last check: a row for each path in each epoch."""
+    def __init__(self, plan: Plan, plans: Sequence[EpochPlan], model: Model | None) -> None:
+        self._paths, self._plans, self._model = plan.path_plans, plans, model
+        self._system, self._scenario = plan.system, plan.system.scenario
+        self._why_no_formula = _why_no_formula(plan.system, plans)
+        self._spreads: dict[tuple[int, int], float] = {}  # by epoch and path; they are slow to find
+        self.epochs: list[EpochResult] = []
+        """From the last check: each path in each epoch."""
 
     def check(self, samples: Samples) -> tuple[list[Check], Check]:
         """A check for each path, and one for the total."""
-        stints, columns, duration = samples.stints(), samples.columns(), self._scenario.duration
-        count = stints["path"].shape[1]
-        self.rows = [
-            self._epoch({name: values[:, i] for name, values in stints.items()}, count)
-            for i in range(count)
-        ]
-        rows: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
-        for row in self.rows:
-            rows[row["path"]].append(row)
-        spreads = np.zeros(len(self._plan.path_plans))
-        for (epoch, index), spread in self._spreads.items():
-            spreads[index] += spread * self._seconds(epoch) / duration
+        columns, duration, sampled = samples.columns(), self._scenario.duration, samples.epochs()
+        self.epochs = [self._epoch(each, len(sampled)) for each in sampled]
+        of_path: defaultdict[int, list[EpochResult]] = defaultdict(list)
+        for epoch in self.epochs:
+            of_path[epoch.path].append(epoch)
+        spreads = np.zeros(len(self._paths))
+        for (number, i), spread in self._spreads.items():
+            spreads[i] += spread * self._plans[number].seconds / duration
 
-        checks, served = [], []
-        for i, path in enumerate(self._plan.path_plans):
-            if path.served or rows.get(i) or columns["attempts"][:, i].any():
+        checks, served = [NOT_SERVED] * len(self._paths), []
+        for i, path in enumerate(self._paths):
+            if path.served or of_path[i] or columns["attempts"][:, i].any():
                 served.append(i)
-                measured = measure(columns, [i], duration, spreads)
-                checks.append(self._whole(path, rows.get(i, []), measured, len(samples)))
-            else:
-                checks.append(Check(0.0, Interval(0.0)))
+                measured = measured_throughput(columns, [i], duration, spreads)
+                whole = self._whole_run(path, of_path[i], measured, len(samples))
+                checks[i] = replace(whole, phase_spread=float(spreads[i]))
         if not served:
-            return checks, Check(0.0, Interval(0.0))
+            return checks, NOT_SERVED
         parts = [rate for i in served if (rate := checks[i].predicted) is not None]
-        predicted = math.fsum(parts) if len(parts) == len(served) else None
-        measured = measure(columns, served, duration, spreads)
-        slack = sum(sum(each.values()) for each in self._slack.values())
-        error = math.fsum(checks[i].error for i in served)
-        total = judged(self._scenario, predicted, measured, len(samples), duration, slack, error)
-        return checks, total
+        return checks, judged(
+            self._scenario,
+            math.fsum(parts) if len(parts) == len(served) else None,
+            measured_throughput(columns, served, duration, spreads),
+            len(samples),
+            duration,
+            slack=sum(epoch.slack for epoch in self.epochs),
+            error=math.fsum(checks[i].error for i in served),
+        )
 
-    def _seconds(self, epoch: int) -> float:
-        return (self._stages[epoch].end - self._stages[epoch].start) / TICKS_PER_SECOND
+    def _epoch(self, sampled: EpochSamples, among: int) -> EpochResult:
+        """One path in one epoch. It is ``among`` so many checks."""
+        number, index = int(sampled.epoch[0]), int(sampled.path[0])
+        plan = self._plans[number]
+        check, slack = self._epoch_check(sampled, plan, plan.paths.get(index), among)
+        pairs = float(sampled.pairs.sum())
+        return EpochResult(
+            number,
+            index,
+            plan,
+            check,
+            goodput=float((sampled.pairs - sampled.below_threshold).mean()) / plan.seconds,
+            mean_fidelity=float(sampled.fidelity_sum.sum()) / pairs if pairs else None,
+            availability=float(sampled.up_ticks.mean()) / (plan.end - plan.start),
+            slack=slack,
+        )
 
-    def _epoch(self, stint: dict[str, Floats], checks: int) -> dict[str, Any]:
-        """One path in one epoch, of ``checks`` in all."""
-        epoch, index = int(stint["epoch"][0]), int(stint["path"][0])
-        stage, seconds, n = self._stages[epoch], self._seconds(epoch), len(stint["pairs"])
-        path, scenario = stage.paths.get(index), self._scenario
-        rates = stint["pairs"] / seconds
-        counts = seconds, int(stint["pairs"].sum()), int(stint["attempts"].sum())
-        down = [c.link.name for c in path.cycles if c.link.ends in stage.down] if path else []
-        reason = self._broken or (_CROWDED if stint["crowded"].any() else None)
-        exact = second = None
+    def _epoch_check(
+        self, sampled: EpochSamples, plan: EpochPlan, path: PathPlan | None, among: int
+    ) -> tuple[Check, float]:
+        """The check, and its ``EpochResult.slack``."""
+        rates = sampled.pairs / plan.seconds
+        counts = Counts(plan.seconds, int(sampled.pairs.sum()), int(sampled.attempts.sum()))
+        down = [c.link.name for c in path.cycles if c.link.ends in plan.down] if path else []
+        stores = not self._system.protocol.is_coincident
         if down and not rates.any():
-            check, reason = Check(0.0, Interval(0.0)), f"link {down[0]} is down"
-        elif down and scenario.protocol.stores and rates.max() * seconds < 1.5:
-            check = Check(0.0, rate_interval(rates, *counts))
-            reason = f"link {down[0]} is down, but a pair that it made before can be delivered"
-            self._slack[index][epoch] = 1.0
-        elif reason or not path:
-            check, reason = Check(None, rate_interval(rates, *counts)), reason or _CROWDED
-        else:
-            if not np.isnan(stint["overlap"]).any() and not scenario.protocol.stores:
-                exact = path.rate * float(stint["overlap"].mean())
-                links = [cycle.link for cycle in path.cycles]
-                expected = stint["attempts"] * coincident_rate(1, links, scenario.swap.success)
-                paired = rate_interval(rates - expected / seconds + exact, *counts)
-                up = stint["up"] / (stage.end - stage.start)
-                same = np.allclose(up, stint["overlap"], rtol=0, atol=1e-9)
-                second = judged_given_phases(scenario, paired, exact, (n * seconds, *counts[1:]))
-                second = second if same else "disagrees"
-            if self._phases_matter(path, stint, seconds):
-                check, reason = Check(None, rate_interval(rates, *counts)), _SET_PHASES
-            else:
-                if (epoch, index) not in self._spreads:
-                    spread = rate_spread(path, seconds, scenario.attempt_rate)
-                    self._spreads[epoch, index] = spread
-                interval = partial(rate_interval, rates, *counts, self._spreads[epoch, index])
-                predicted = predict_with(scenario, path, self._model, seconds)
-                slack = self._slack[index][epoch] = rounding(scenario, path, stage.start, stage.end)
-                error = 0.0 if down else prediction_error(scenario, path, self._model, seconds)
-                self._errors[index][epoch] = error * seconds / scenario.duration
-                judge = partial(judged, scenario, 0.0 if down else predicted, error=error)
-                check = judge(interval(), n, seconds, slack)
-                reason = _FEW_ATTEMPTS if check.note else None
-                if check.verdict == "disagrees" and len(self._stages) > 1:
-                    wide = judge(interval(_ANY_FALSE_ALARM / (2 * checks)), n, seconds, slack)
-                    if wide.verdict != "disagrees":
-                        check, reason = replace(check, verdict="inconclusive"), _ONE_OF_MANY
-        return {
-            "epoch": epoch,
-            "start": stage.start / TICKS_PER_SECOND,
-            "end": stage.end / TICKS_PER_SECOND,
-            "path": index,
-            "route": path.route if path else (),
-            "predicted": check.predicted,
-            "measured": check.measured.mean,
-            "ci_low": check.measured.low,
-            "ci_high": check.measured.high,
-            "verdict": check.verdict,
-            "exact": exact,
-            "overlap_verdict": second,
-            "reason": reason,
-        }
+            return Check(0.0, Interval(0.0), note=f"link {down[0]} is down"), 0.0
+        if down and stores and sampled.pairs.max() <= 1:
+            note = f"link {down[0]} is down, but a pair that it made before can be delivered"
+            return Check(0.0, rate_interval(rates, *counts), note=note), 1.0
+        if self._why_no_formula or sampled.crowded.any() or not path:
+            note = self._why_no_formula or _CROWDED
+            return Check(None, rate_interval(rates, *counts), note=note), 0.0
 
-    def _phases_matter(self, path: PathPlan, stint: dict[str, Floats], seconds: float) -> bool:
+        if self._phases_matter(path, sampled, plan.seconds):
+            check, slack = Check(None, rate_interval(rates, *counts), note=_SET_PHASES), 0.0
+        else:
+            slack = rounding(self._system, path, plan.start, plan.end)
+            check = self._first_check(sampled, path, counts, slack, bool(down), among)
+        if stores or np.isnan(sampled.overlap).any():
+            return check, slack
+        chance = coincident_rate(1, [c.link for c in path.cycles], self._scenario.swap.success)
+        luck = rates - sampled.attempts * chance / plan.seconds
+        exact = path.rate * float(sampled.overlap.mean())
+        uptime = sampled.up_ticks / (plan.end - plan.start)
+        same_time_up = np.allclose(uptime, sampled.overlap, rtol=0, atol=1e-9)
+        return with_second_check(check, self._scenario, exact, luck, counts, same_time_up), slack
+
+    def _first_check(
+        self,
+        sampled: EpochSamples,
+        path: PathPlan,
+        counts: Counts,
+        slack: float,
+        down: bool,
+        among: int,
+    ) -> Check:
+        system, scenario, seconds = self._system, self._scenario, counts.seconds
+        place = int(sampled.epoch[0]), int(sampled.path[0])
+        if place not in self._spreads:
+            self._spreads[place] = rate_spread(path, seconds, scenario.attempt_rate)
+        predicted = 0.0 if down else predict_with(system, path, self._model, seconds)
+        error = 0.0 if down else prediction_error(system, path, self._model, seconds)
+
+        def at(tail: float) -> Check:
+            measured = rate_interval(sampled.pairs / seconds, *counts, self._spreads[place], tail)
+            return judged(scenario, predicted, measured, len(sampled.pairs), seconds, slack, error)
+
+        check = at(0.025)
+        if check.note:
+            return replace(check, note=_FEW_ATTEMPTS)
+        doubtful = check.verdict == "disagrees" and len(self._plans) > 1
+        if doubtful and at(_ANY_FALSE_ALARM / (2 * among)).verdict != "disagrees":
+            return replace(check, verdict="inconclusive", note=_ONE_OF_MANY)
+        return check
+
+    def _phases_matter(self, path: PathPlan, sampled: EpochSamples, seconds: float) -> bool:
         """Whether phases that are not random keep the path from its average. It is decided from
         the cycles alone, never from the pairs, so that a wrong model is still caught."""
         cycles = [cycle for cycle in path.cycles if cycle.repeats]
         given = sum(cycle.starts_as_given for cycle in cycles)
-        fixed = int(stint["disturbed"].max()) + (given if len(self._stages) > 1 else 0)
+        fixed = int(sampled.disturbed.max()) + (given if len(self._plans) > 1 else 0)
         if not fixed or path.availability is None:
             return False
         allowed = self._scenario.tolerance * path.availability / 2
-        if np.isnan(stint["overlap"]).any():
+        if np.isnan(sampled.overlap).any():
             settles = fixed == 1 or all(cycle.clock for cycle in cycles)
             pauses = sum(cycle.calibration_time for cycle in path.cycles)
             return not settles or 2 * pauses > allowed * seconds
-        exact = mean_interval(stint["overlap"])
+        exact = mean_interval(sampled.overlap)
         noise = 0.0 if exact.low is None else exact.half_width
         return abs(exact.mean - path.availability) > max(allowed, noise)
 
-    def _whole(
-        self, path: PathPlan, rows: list[dict[str, Any]], measured: Interval, n: int
+    def _whole_run(
+        self, path: PathPlan, epochs: list[EpochResult], measured: Interval, replications: int
     ) -> Check:
         """A path's check over the whole run: as strict as its strictest epoch."""
         duration = self._scenario.duration
-        declined = [row for row in rows if row["predicted"] is None and row["reason"]]
-        reason = self._broken or (None if is_scripted(path.demand) else _RANDOM_TIMING)
-
-        def mean(key: str) -> float | None:
-            if any(row[key] is None for row in rows):
-                return None
-            return math.fsum(row[key] * self._seconds(row["epoch"]) for row in rows) / duration
-
-        if reason:
+        if reason := self._why_no_formula or (None if path.demand.is_scripted else _RANDOM_TIMING):
             note = f"The formula does not apply, since {reason}."
             return Check(None, measured, "inconclusive", note=note, changing=True)
-        if not rows:
+        if not epochs:
             return Check(0.0, measured, note="It arrives after the end of the run.", changing=True)
-        if declined:
-            others = Counter(row["verdict"] for row in rows if row["verdict"])
-            note = (
-                f"The formula does not apply in {len(declined)} of its {len(rows)} epochs: from "
-                f"{declined[0]['start']:g} s, {declined[0]['reason']}."
-            )
-            if others:
-                note += f" The others: {', '.join(f'{k} {word}' for word, k in others.items())}."
-            check = Check(None, measured, "inconclusive", note=note)
+
+        def over_time(values: list[float | None]) -> float | None:
+            if None in values:
+                return None
+            parts = zip(values, epochs, strict=True)
+            return math.fsum((value or 0.0) * e.plan.seconds for value, e in parts) / duration
+
+        if declined := [e for e in epochs if e.check.predicted is None and e.check.note]:
+            check = Check(None, measured, "inconclusive", note=_declined_note(declined, epochs))
         else:
-            slack = sum(self._slack[rows[0]["path"]].values())
-            error = sum(self._errors[rows[0]["path"]].values())
-            check = judged(self._scenario, mean("predicted"), measured, n, duration, slack, error)
-        wrong = [row for row in rows if row["verdict"] == "disagrees"]
+            predicted = over_time([epoch.check.predicted for epoch in epochs])
+            slack = sum(epoch.slack for epoch in epochs)
+            error = over_time([epoch.check.error for epoch in epochs]) or 0.0
+            check = judged(
+                self._scenario, predicted, measured, replications, duration, slack, error
+            )
+        wrong = [epoch for epoch in epochs if epoch.check.verdict == "disagrees"]
         if wrong and check.verdict != "disagrees":
-            note = f"It disagrees with the prediction in the epoch from {wrong[0]['start']:g} s."
+            start = wrong[0].plan.start / TICKS_PER_SECOND
+            note = f"It disagrees with the prediction in the epoch from {start:g} s."
             check = replace(check, verdict="disagrees", replications_needed=None, note=note)
         return replace(
             check,
-            exact=mean("exact"),
-            overlap_verdict=worst(row["overlap_verdict"] for row in rows),
-            changing=len(self._stages) > 1,
+            exact=over_time([epoch.check.exact for epoch in epochs]),
+            overlap_verdict=worst(epoch.check.overlap_verdict for epoch in epochs),
+            changing=len(self._plans) > 1,
         )
+
+
+def _declined_note(declined: Sequence[EpochResult], epochs: Sequence[EpochResult]) -> str:
+    first = declined[0]
+    note = (
+        f"The formula does not apply in {len(declined)} of its {len(epochs)} epochs: from "
+        f"{first.plan.start / TICKS_PER_SECOND:g} s, {first.check.note}."
+    )
+    if others := Counter(epoch.check.verdict for epoch in epochs if epoch.check.verdict):
+        note += f" The others: {', '.join(f'{count} {word}' for word, count in others.items())}."
+    return note

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qcalsim.analysis.validation import Check
+from qcalsim.analysis.checks import Check
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.theory.phases import locked
 
@@ -42,7 +42,9 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
             "Each replication draws its links' clock errors once. The prediction is an average "
             "over those, so it takes more replications to reach it, not a longer run."
         )
-    elif plan.mode == "uspc" and locked(cycles, max(scenario.duration, _LONG_RUN * longest)):
+    elif plan.system.mode.uses_allocator and locked(
+        cycles, max(scenario.duration, _LONG_RUN * longest)
+    ):
         why = (
             "Its links' phases are locked: their periods match, so their calibrations keep the "
             "same spacing however long the run. The product formula is an average over all "
@@ -54,7 +56,7 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
         )
     elif scenario.duration < 100 * longest:
         why = _few_cycles(scenario.duration / longest)
-    elif plan.mode == "uspc" and locked(cycles, scenario.duration):
+    elif plan.system.mode.uses_allocator and locked(cycles, scenario.duration):
         why = (
             "Its links' periods nearly match, so a run of this length is too short for their "
             "phases to average out. Use a longer run or more replications."

@@ -44,6 +44,19 @@ def mean_interval(values: Floats, tail: float = _TAIL) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
+def ratio_errors(amounts: Floats, pers: Floats) -> Floats:
+    """Half-widths of the intervals of ``sum(amounts) / sum(pers)``, by Student's t on what each
+    replication (row) leaves over. It is NaN for a column that under two replications count in."""
+    from scipy.special import stdtrit
+
+    counted = np.count_nonzero(pers, axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        total = pers.sum(axis=0)
+        left_over = amounts - pers * (amounts.sum(axis=0) / total)
+        error = np.sqrt((left_over**2).sum(axis=0) * counted / (counted - 1)) / total
+        return np.where(counted > 1, stdtrit(counted - 1, 1 - _TAIL) * error, np.nan)
+
+
 def rate_interval(
     rates: Floats,
     duration: float,
@@ -65,6 +78,8 @@ def rate_interval(
     student, n = mean_interval(rates, tail), len(rates)
     if student.low is None:
         return student
+    if pairs > attempts:  # a protocol can deliver several pairs an attempt; they count as Poisson
+        attempts = 10**6 * pairs
     fewer = more = 0.0
     if pairs:
         fewer = pairs - attempts * float(betaincinv(pairs, attempts - pairs + 1.0, tail))

@@ -5,18 +5,35 @@ from __future__ import annotations
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from operator import attrgetter
-from typing import Any
+from typing import Any, NotRequired
 
 import numpy as np
+from typing_extensions import TypedDict
 
 from qcalsim.analysis.intervals import mean_interval
 from qcalsim.analysis.result import Result
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.plain_data import Index, Real
 from qcalsim.scenario.demand import Demand
 
 _MEASURES = ("throughput", "goodput", "availability", "mean_fidelity")
 _NAMES = ("source", "destination", "start")
 _REQUEST = ["replication", "path", "number", "arrival"]
+
+
+class DifferenceRow(TypedDict):
+    """One measure of a what-if, in JSON and CSV. With no ``path``, it is the whole network's."""
+
+    path: Index | None
+    source: str | None
+    destination: str | None
+    start: NotRequired[Real | None]
+    measure: str
+    before: Real | None
+    after: Real | None
+    difference: Real | None
+    ci_low: Real | None
+    ci_high: Real | None
 
 
 def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:

@@ -9,18 +9,18 @@ import numpy as np
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.scenario.demand import Demand
-from qcalsim.simulation.ledger import REQUEST_FIELDS
 from qcalsim.simulation.requests import OUTCOMES
+from qcalsim.simulation.statistics import RequestRecord
 
 _WHOLE = ("path", "number", "outcome", "pairs", "below_threshold", "reroutes")
 
 
 def request_columns(records: Sequence[Floats], demands: Sequence[Demand]) -> dict[str, Any]:
     """A row per request, by replication and then by time of arrival."""
-    rows = np.concatenate([np.empty((0, len(REQUEST_FIELDS))), *records])
+    rows = np.concatenate([np.empty((0, len(RequestRecord._fields))), *records])
     table: dict[str, Any] = {
         name: column.astype(np.int64) if name in _WHOLE else column
-        for name, column in zip(REQUEST_FIELDS, rows.T, strict=True)
+        for name, column in zip(RequestRecord._fields, rows.T, strict=True)
     }
     ends = np.array([(demand.source, demand.destination) for demand in demands], object)
     table = {
@@ -46,15 +46,3 @@ def request_summary(table: dict[str, Any]) -> dict[str, Any]:
         figures = [times.mean(), *np.quantile(times, (0.5, 0.95, 1))] if len(times) else [None] * 4
         summary[name] = dict(zip(("mean", "median", "p95", "max"), figures, strict=True))
     return summary
-
-
-def request_figures(sums: dict[str, float]) -> dict[str, Any]:
-    """From a demand's summed measures, or all demands'. Times are means, in seconds."""
-    count, completed = int(sum(sums[outcome] for outcome in OUTCOMES)), sums["completed"]
-    return {
-        "requests": count,
-        "completed": int(completed),
-        "outcome": max(OUTCOMES, key=sums.__getitem__) if count else None,
-        "waiting_time": sums["waiting_sum"] / sums["started"] if sums["started"] else None,
-        "completion_time": sums["completion_sum"] / completed if completed else None,
-    }

@@ -4,30 +4,31 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qcalsim.analysis.checks import Check
 from qcalsim.analysis.distributions import percentiles
+from qcalsim.analysis.epochs import EpochRow
+from qcalsim.analysis.estimates import Estimates
 from qcalsim.analysis.explain import chance_note, effort_note, path_note
-from qcalsim.analysis.requests import request_columns, request_figures, request_summary
+from qcalsim.analysis.intervals import Interval
+from qcalsim.analysis.requests import request_columns, request_summary
 from qcalsim.analysis.samples import Samples
-from qcalsim.analysis.validation import Check
 from qcalsim.analysis.verdicts import Verdict, judgement, worst
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.notebook import Displayed
-from qcalsim.basics.plain_data import frame, plain
-from qcalsim.basics.ticks import TICKS_PER_SECOND
-from qcalsim.physics.werner import secret_fraction
-from qcalsim.planning.epochs import Changes, EpochPlan, has_requests
+from qcalsim.basics.plain_data import Row, frame, plain
+from qcalsim.errors import InputError, counted, shown, suggest
+from qcalsim.planning.epochs import Changes, EpochPlan
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.scenario.scenario import Scenario
-from qcalsim.simulation.history import STATES
-from qcalsim.simulation.ledger import Histograms
+from qcalsim.simulation.histograms import Histograms
 from qcalsim.simulation.requests import OUTCOMES
-from qcalsim.simulation.simulation import LINK_COUNTS
+from qcalsim.simulation.statistics import PathStatistics
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.simulation.timeline import Timeline
 
@@ -42,18 +43,18 @@ class Result(Displayed):
     plan: Plan
     samples: Samples
     checks: list[Check]
+    """Each path's throughput against its prediction."""
     total_check: Check
     changes: Changes = ()
-    remarks: tuple[str, ...] = field(default=())
+    remarks: tuple[str, ...] = ()
     custom: tuple[str, ...] = ()
     """The arguments of ``simulate`` that were Python objects, and so are not in the scenario."""
     stages: Sequence[EpochPlan] | None = None
     """Each epoch's plan; None if nothing happens in the run but the links' cycles."""
-    epoch_rows: Sequence[dict[str, Any]] = ()
+    epoch_rows: Sequence[EpochRow] = ()
 
     def __repr__(self) -> str:
-        counts = ((len(self.checks), "path"), (len(self.samples), "run"))
-        paths, runs = (f"{n} {noun}{'s' * (n != 1)}" for n, noun in counts)
+        paths, runs = counted(len(self.checks), "path"), counted(self.replication_count, "run")
         warned = "; see .warnings" if self.warnings else ""
         return f"<Result: {paths}, {runs}, {self.judgement}{warned}>"
 
@@ -88,70 +89,77 @@ class Result(Displayed):
 
     @property
     def notes(self) -> list[str]:
-        effort = effort_note(self.checks, len(self.samples))
+        """What a reader should know beside the figures."""
+        notes = [*self.plan.notes, *self.remarks]
         judged = self.stages is None or any(check.predicted for check in self.checks)
-        wanted = [effort] if effort and judged and self.verdict == "inconclusive" else []
-        chance = chance_note(self.checks, self.scenario.tolerance)
-        return [*self.plan.notes, *self.remarks, *wanted, *filter(None, [chance])]
+        effort = effort_note(self.checks, len(self.samples))
+        if effort and judged and self.verdict == "inconclusive":
+            notes.append(effort)
+        if chance := chance_note(self.checks, self.scenario.tolerance):
+            notes.append(chance)
+        return notes
 
     @property
     def paths(self) -> pd.DataFrame:
+        """A row per path: its prediction, its verdict and every measure."""
         return frame(self.path_rows)
 
     @property
     def links(self) -> pd.DataFrame:
+        """A row per link: its cycle, and what it did."""
         return frame(self.link_rows)
 
-    @cached_property
-    def path_rows(self) -> list[dict[str, Any]]:
-        exposure, columns = len(self.samples) * self.scenario.duration, self._columns
-        totals = {name: values.sum(axis=0) for name, values in columns.items()}
-        totals["lowest_fidelity"] = columns["lowest_fidelity"].min(axis=0)
-        totals["longest_outage"] = columns["longest_outage"].max(axis=0)
-        figures = np.array(list(totals.values())).T
-        stores, built_in = self.scenario.protocol.stores, "model" not in self.custom
-        slot = 1 / self.scenario.attempt_rate
-        rows: list[dict[str, Any]] = []
-        for path, check, values in zip(self.plan.path_plans, self.checks, figures, strict=True):
-            own = dict(zip(totals, values.tolist(), strict=True))
-            pairs, below = int(own["pairs"]), int(own["below_threshold"])
-            fidelity = own["fidelity_sum"] / pairs if pairs else None
-            # A plan for all requests at once may starve one that the run did not.
-            fed = path.status == "starved" and self._has_requests and pairs > 0
-            rows.append(
-                {
-                    "source": path.demand.source,
-                    "destination": path.demand.destination,
-                    "route": path.route,
-                    "status": "ok" if fed else path.status,
-                    "reason": None if fed else path.reason,
-                    **check.row(),
-                    "approximate": built_in and (path.approximate or (stores and check.changing)),
-                    "availability": own["up"] / own["requested"] if own["up"] else 0.0,
-                    "pairs": pairs,
-                    "below_threshold": below,
-                    "goodput": (pairs - below) / exposure,
-                    "min_fidelity": path.demand.min_fidelity,
-                    "mean_fidelity": fidelity,
-                    "lowest_fidelity": own["lowest_fidelity"] if pairs else None,
-                    "key_rate": pairs / exposure * secret_fraction(fidelity) if fidelity else 0.0,
-                    "mean_gap": own["gap_time"] / own["gaps"] if own["gaps"] else None,
-                    "longest_outage": (
-                        own["longest_outage"] / TICKS_PER_SECOND if path.served else None
-                    ),
-                    **self._operating_figures(own),
-                    **(
-                        percentiles(self.samples, len(rows), own["lowest_fidelity"], fidelity, slot)
-                        | self._uncalibrated_rate(path)
-                        if stores
-                        else {}
-                    ),
-                    "note": path_note(self.plan, path, check),
-                }
-            )
-        return rows
+    @property
+    def replication_count(self) -> int:
+        return len(self.samples)
 
-    def _uncalibrated_rate(self, path: PathPlan) -> dict[str, Any]:
+    @property
+    def epoch_count(self) -> int | None:
+        """0 if there were too many to judge, and None if the links did nothing but cycle."""
+        return None if self.stages is None else len(self.stages)
+
+    @property
+    def statistics(self) -> list[PathStatistics]:
+        """Each path's counts, added over all replications."""
+        return self._estimates.statistics
+
+    def estimate(self, measure: str, path: int | None = None) -> Interval:
+        """A measure such as "goodput", with its 95% interval: of one path, or else of all."""
+        row = self.total if path is None else self.path_rows[path]
+        if measure in ("throughput", "measured"):
+            return Interval(row["measured"], row["ci_low"], row["ci_high"])
+        if measure not in row:
+            raise InputError(f"this run has no measure {shown(measure)}{suggest(measure, row)}")
+        return Interval(row[measure], row.get(f"{measure}_ci_low"), row.get(f"{measure}_ci_high"))
+
+    @cached_property
+    def path_rows(self) -> list[Row]:
+        """``paths`` as a list of dicts."""
+        return [self._path_row(i, path) for i, path in enumerate(self.plan.path_plans)]
+
+    def _path_row(self, i: int, path: PathPlan) -> Row:
+        check, statistics, system = self.checks[i], self.statistics[i], self.plan.system
+        stores = not system.protocol.is_coincident
+        approximate = path.approximate or (stores and check.changing)
+        # A plan for all requests at once may starve one that the run did not.
+        fed = path.status == "starved" and system.has_requests and statistics.pairs > 0
+        row = {
+            "source": path.demand.source,
+            "destination": path.demand.destination,
+            "route": path.route,
+            "status": "ok" if fed else path.status,
+            "reason": None if fed else path.reason,
+            **check.row(),
+            "approximate": approximate and "model" not in self.custom,
+            "min_fidelity": path.demand.min_fidelity,
+            **self._estimates.paths[i],
+        }
+        if stores:
+            row |= percentiles(self.samples, i, statistics, 1 / self.scenario.attempt_rate)
+            row |= self._uncalibrated_rate(path)
+        return row | {"note": path_note(self.plan, path, check)}
+
+    def _uncalibrated_rate(self, path: PathPlan) -> Row:
         """It has an interval only if it was measured."""
         low = high = None
         if path.measured_rate:
@@ -163,30 +171,18 @@ class Result(Displayed):
         }
 
     @cached_property
-    def _has_requests(self) -> bool:
-        return has_requests(self.scenario)
-
-    def _operating_figures(self, sums: dict[str, float]) -> dict[str, Any]:
-        figures = request_figures(sums) if self._has_requests else {}
-        if self.scenario.schedule.sharing == "round-robin":
-            unshared = sums["expected"] + sums["forgone"]
-            figures["sharing_cost"] = sums["forgone"] / unshared if unshared else None
-        return figures
-
-    @cached_property
-    def link_rows(self) -> list[dict[str, Any]]:
+    def link_rows(self) -> list[Row]:
         """The plan's cycles with what each link did, as means over replications."""
-        names = (*LINK_COUNTS, *(f"time_{state}" for state in STATES))
-        means = np.hstack([self.samples.link_counts, self.samples.state_time]) / len(self.samples)
+        count = len(self.samples)
         return [
-            {**cycle.row(), **dict(zip(names, values, strict=True))}
-            for cycle, values in zip(self.plan.cycles, means.tolist(), strict=True)
+            {**cycle.row(), **{name: total / count for name, total in vars(link).items()}}
+            for cycle, link in zip(self.plan.cycles, self.samples.links, strict=True)
         ]
 
     @property
     def requests(self) -> pd.DataFrame | None:
         """A row per request and replication, if any demand comes or goes."""
-        return frame(self._request_columns) if self._has_requests else None
+        return frame(self._request_columns) if self.plan.system.has_requests else None
 
     @cached_property
     def _request_columns(self) -> dict[str, Any]:
@@ -198,23 +194,16 @@ class Result(Displayed):
         return frame(self.epoch_rows) if self.epoch_rows else None
 
     @property
-    def total(self) -> dict[str, Any]:
+    def total(self) -> Row:
         """All paths together."""
-        hours = len(self.samples) * self.scenario.duration / 3600
-        sums = {name: float(values.sum()) for name, values in self._columns.items()}
-        operating = self._operating_figures(sums)
-        operating.pop("outcome", None)
-        wanted = self.samples.wanted
+        samples = self.samples
+        hours = len(samples) * self.scenario.duration / 3600
+        weights = samples.wanted if any(samples.wanted) else None
         return {
             **self.total_check.row(),
-            "pairs": sum(row["pairs"] for row in self.path_rows),
-            "below_threshold": sum(row["below_threshold"] for row in self.path_rows),
-            "goodput": math.fsum(row["goodput"] for row in self.path_rows),
-            "all_down": float(
-                np.average(self.samples.all_down, weights=wanted if any(wanted) else None)
-            ),
-            "calibrations_per_hour": self.samples.calibrations / hours,
-            **operating,
+            **self._estimates.total,
+            "all_down": float(np.average(samples.all_down, weights=weights)),
+            "calibrations_per_hour": samples.calibrations / hours,
         }
 
     @property
@@ -236,17 +225,17 @@ class Result(Displayed):
             "below_threshold": column["below_threshold"].astype(np.int64),
             "measured": self.rates,
             "exact": column["overlap_attempts"] * chance / scenario.duration,
-            "availability": _ratio(column["up"], column["requested"], 0.0),
+            "availability": _ratio(column["up_ticks"], column["requested_ticks"], 0.0),
             "overlap": column["overlap"],
             "mean_fidelity": column["fidelity_sum"] / delivered,
             "lowest_fidelity": np.where(delivered > 0, column["lowest_fidelity"], np.nan),
         }
-        if self._has_requests:
+        if self.plan.system.has_requests:
             table |= {
                 "requests": np.sum([column[name] for name in OUTCOMES], axis=0, dtype=np.int64),
                 "completed": column["completed"].astype(np.int64),
-                "waiting_time": _ratio(column["waiting_sum"], column["started"]),
-                "completion_time": _ratio(column["completion_sum"], column["completed"]),
+                "waiting_time": _ratio(column["waiting_seconds"], column["started"]),
+                "completion_time": _ratio(column["completion_seconds"], column["completed"]),
             }
         return frame({name: values.ravel() for name, values in table.items()})
 
@@ -286,9 +275,11 @@ class Result(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim run --json`` prints."""
         scenario = self.scenario
-        operating: dict[str, Any] = {"epochs": self.epoch_rows} if self.epoch_rows else {}
-        if self._has_requests:
-            operating["requests"] = request_summary(self._request_columns)
+        optional: dict[str, Any] = {"epochs": self.epoch_rows} if self.epoch_rows else {}
+        if self.plan.system.has_requests:
+            optional["requests"] = request_summary(self._request_columns)
+        if own := self.plan.system.measures:
+            optional["own_measures"] = [measure.description() for measure in own]
         return plain(
             {
                 "seed": scenario.seed,
@@ -297,6 +288,7 @@ class Result(Displayed):
                 "tolerance": scenario.tolerance,
                 "mode": self.plan.mode,
                 "allocator": self.plan.allocator,
+                "protocol": self.plan.system.protocol.name(scenario),
                 "runnable": self.plan.runnable,
                 "verdict": self.verdict,
                 "judgement": self.judgement,
@@ -304,11 +296,15 @@ class Result(Displayed):
                 "total": self.total,
                 "paths": self.path_rows,
                 "links": self.link_rows,
-                **operating,
+                **optional,
                 "notes": self.notes,
                 "warnings": self.warnings,
             }
         )
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        return Estimates(self.plan, self.samples, self.checks, self.total_check)
 
     @cached_property
     def _columns(self) -> dict[str, Floats]:

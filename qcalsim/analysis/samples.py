@@ -6,91 +6,130 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
-from qcalsim.simulation.ledger import MEASURES, REQUEST_FIELDS, Histograms
-from qcalsim.simulation.simulation import LINK_COUNTS, Replication
+from qcalsim.simulation.histograms import Histograms
+from qcalsim.simulation.simulation import Replication
+from qcalsim.simulation.statistics import (
+    FIELDS,
+    HIGHEST,
+    LOWEST,
+    LinkStatistics,
+    PathStatistics,
+    RequestRecord,
+)
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 from qcalsim.simulation.timeline import Timeline
 
-_COLUMNS = (*MEASURES, "overlap", "overlap_attempts")
-_STINT_MEASURES = ("epoch", "path", "pairs", "attempts", "up", "disturbed", "crowded")
-_STINT_COLUMNS = (*_STINT_MEASURES, "overlap")
-LAYOUT = (_COLUMNS, _STINT_COLUMNS)
-"""What the numbers of a kept replication mean, in order."""
+_OWN = "own "  # begins the column of what a user's measure counts
 
-Overlap = tuple[float, float]
-"""A path's exact share of time up and number of attempts; NaN where cycles are not periodic."""
-NO_OVERLAP: Overlap = (math.nan, math.nan)
 
-Kept = dict[str, Any]
+class Overlap(NamedTuple):
+    """What arithmetic alone says of a path's cycles in one replication; NaN unless they repeat."""
+
+    share: float = math.nan
+    """Of the time, with every link active."""
+    attempts: float = math.nan
+
+
+NO_OVERLAP = Overlap()
+
+
+class EpochSamples(NamedTuple):
+    """One path in one epoch. Each field has a value per replication; see ``PathInEpoch``."""
+
+    epoch: Floats
+    path: Floats
+    pairs: Floats
+    below_threshold: Floats
+    attempts: Floats
+    up_ticks: Floats
+    fidelity_sum: Floats
+    disturbed: Floats
+    crowded: Floats
+    overlap: Floats
+
+
+PATH_COLUMNS = (*FIELDS, "overlap", "overlap_attempts")
+EPOCH_COLUMNS = EpochSamples._fields
+
+Digest = dict[str, Any]
 """One replication as JSON types: what checks and totals need, with no timeline or log."""
 
 
-def kept(record: Replication, overlaps: Sequence[Overlap], histograms: bool = False) -> Kept:
-    """``overlaps`` has an entry for each stint if the record has stints, and else for each path."""
-    rows, stints = record.ledger.rows, []
-    if record.stints is not None:
-        for stint, (share, _) in zip(record.stints, overlaps, strict=True):
-            stints.append([*(getattr(stint, name) for name in _STINT_MEASURES), share])
-        overlaps = [NO_OVERLAP] * len(rows)
-    fidelity, gaps = record.ledger.fidelity, record.ledger.gaps
-    return {
-        **({"fidelity": fidelity.to_lists(), "gaps": gaps.to_lists()} if histograms else {}),
-        "rows": [[*row, *exact] for row, exact in zip(rows, overlaps, strict=True)],
-        "stints": stints,
-        "highest_fidelity": record.ledger.highest_fidelity,
+def digest(record: Replication, overlaps: Sequence[Overlap], histograms: bool = False) -> Digest:
+    """``overlaps`` has an entry for each of the record's epochs, if it has them, else each path."""
+    paths, epochs = record.ledger.paths, record.epochs or []
+    of_paths, of_epochs = overlaps, overlaps[:0]
+    if record.epochs is not None:
+        of_paths, of_epochs = [NO_OVERLAP] * len(paths), overlaps
+    path_columns = {name: [getattr(path, name) for path in paths] for name in FIELDS}
+    path_columns["overlap"] = [overlap.share for overlap in of_paths]
+    path_columns["overlap_attempts"] = [overlap.attempts for overlap in of_paths]
+    for name in {name for path in paths for name in path.counts}:
+        path_columns[_OWN + name] = [path.counts.get(name, 0.0) for path in paths]
+    epoch_columns = {name: [getattr(e, name) for e in epochs] for name in EPOCH_COLUMNS[:-1]}
+    epoch_columns["overlap"] = [overlap.share for overlap in of_epochs]
+    kept = {
+        "paths": path_columns,
+        "epochs": epoch_columns,
         "all_down": record.all_down,
         "wanted": record.wanted,
-        "calibrations": float(record.link_counts[:, LINK_COUNTS.index("calibrations")].sum()),
+        "calibrations": float(sum(link.calibrations for link in record.links)),
     }
+    if histograms:
+        kept["fidelity"] = record.ledger.fidelity.to_lists()
+        kept["gaps"] = record.ledger.gaps.to_lists()
+    return kept
 
 
 @dataclass
 class Samples:
     """Sums run in replication order, so they do not depend on who computed what."""
 
+    own_counts: tuple[str, ...] = ()
+    """The names of the user's measures that count something."""
     all_down: list[float] = field(default_factory=list)
     wanted: list[float] = field(default_factory=list)
     calibrations: float = 0.0
-    link_counts: Floats = field(default_factory=lambda: np.zeros(()))
-    state_time: Floats = field(default_factory=lambda: np.zeros(()))
+    links: list[LinkStatistics] = field(default_factory=list)
+    """Summed over replications."""
     fidelity: Histograms = field(default_factory=lambda: Histograms(FIDELITY_EDGES))
     gaps: Histograms = field(default_factory=lambda: Histograms(GAP_EDGES))
-    highest_fidelity: Floats = field(default_factory=lambda: np.zeros(()))
     timeline: Timeline | None = None
     log: list[tuple[int, int, Floats, Floats]] = field(default_factory=list)
     """Replication, path, times and fidelities."""
     requests: list[Floats] = field(default_factory=list)
-    """For each replication, a row of ``REQUEST_FIELDS`` per request."""
-    _rows: list[Floats] = field(default_factory=list)
-    _stints: list[Floats] = field(default_factory=list)
+    """For each replication, a row per request with the fields of ``RequestRecord``."""
+    _paths: list[Floats] = field(default_factory=list)
+    _epochs: list[Floats] = field(default_factory=list)
 
     def __len__(self) -> int:
-        return len(self._rows)
+        return len(self._paths)
 
     def add(self, record: Replication, overlaps: Sequence[Overlap]) -> None:
         ledger = record.ledger
         self.log += [(len(self), *entry) for entry in sorted(ledger.log, key=lambda e: e[0])]
-        self.requests.append(np.array(ledger.requests, float).reshape(-1, len(REQUEST_FIELDS)))
-        self.link_counts = self.link_counts + record.link_counts
-        self.state_time = self.state_time + record.state_time
+        width = len(RequestRecord._fields)
+        self.requests.append(np.array(ledger.requests, float).reshape(-1, width))
+        sums = [before + link for before, link in zip(self.links, record.links, strict=False)]
+        self.links = sums or record.links
         self.fidelity.merge(ledger.fidelity)
         self.gaps.merge(ledger.gaps)
         self.timeline = self.timeline or record.timeline
-        self.add_kept(kept(record, overlaps))
+        self.add_digest(digest(record, overlaps))
 
-    def add_kept(self, kept: Kept) -> None:
-        self._rows.append(np.array(kept["rows"], float))
-        self._stints.append(np.array(kept["stints"], float).reshape(-1, len(_STINT_COLUMNS)))
+    def add_digest(self, kept: Digest) -> None:
+        paths, none = kept["paths"], [0.0] * len(kept["paths"]["pairs"])
+        own = [paths.get(_OWN + name, none) for name in self.own_counts]
+        self._paths.append(np.array([*(paths[name] for name in PATH_COLUMNS), *own], float).T)
+        self._epochs.append(np.array([kept["epochs"][name] for name in EPOCH_COLUMNS], float))
         self.all_down.append(kept["all_down"])
         self.wanted.append(kept["wanted"])
         self.calibrations += kept["calibrations"]
-        highest = kept.get("highest_fidelity", [1.0] * len(kept["rows"]))  # older sweeps lack it
-        self.highest_fidelity = np.maximum(self.highest_fidelity, highest)
         if "fidelity" in kept:
             self.fidelity.merge_lists(*kept["fidelity"])
             self.gaps.merge_lists(*kept["gaps"])
@@ -98,16 +137,30 @@ class Samples:
     @cached_property
     def fidelity_counts(self) -> Floats:
         """The finished histograms in full, with a row per path."""
-        return self.fidelity.dense(len(self._rows[0]))
+        return self.fidelity.dense(len(self._paths[0]))
 
     @cached_property
     def gap_counts(self) -> Floats:
-        return self.gaps.dense(len(self._rows[0]))
+        return self.gaps.dense(len(self._paths[0]))
 
     def columns(self) -> dict[str, Floats]:
-        """Each measure, with a row per replication and a column per path."""
-        return dict(zip(_COLUMNS, np.moveaxis(np.array(self._rows), 2, 0), strict=True))
+        """Each field of ``PathStatistics`` and ``Overlap``, with a row per replication and a column
+        per path."""
+        names = (*PATH_COLUMNS, *(_OWN + name for name in self.own_counts))
+        return dict(zip(names, np.moveaxis(np.array(self._paths), 2, 0), strict=True))
 
-    def stints(self) -> dict[str, Floats]:
-        """The same, with a column for each path in each epoch."""
-        return dict(zip(_STINT_COLUMNS, np.moveaxis(np.array(self._stints), 2, 0), strict=True))
+    def epochs(self) -> list[EpochSamples]:
+        """An entry for each path in each epoch."""
+        return [EpochSamples(*each) for each in np.array(self._epochs).transpose(2, 1, 0)]
+
+
+def as_statistics(columns: dict[str, Any]) -> PathStatistics:
+    """Numbers, or arrays of them, by the names that ``Samples.columns`` gives."""
+    counts = {k.removeprefix(_OWN): v for k, v in columns.items() if k.startswith(_OWN)}
+    return PathStatistics(**{name: columns[name] for name in FIELDS}, counts=counts)
+
+
+def added_up(columns: dict[str, Floats], axis: int | None) -> dict[str, Any]:
+    """The columns added over replications (0), paths (1) or both, as statistics add."""
+    rules = dict.fromkeys(LOWEST, np.min) | dict.fromkeys(HIGHEST, np.max)
+    return {name: rules.get(name, np.sum)(values, axis=axis) for name, values in columns.items()}

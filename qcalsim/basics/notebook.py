@@ -2,7 +2,7 @@
 
 
 class Displayed:
-    """Has a summary in ``views.notebook``, which Jupyter shows in place of the repr."""
+    """Has a summary in ``display.notebook``, which Jupyter shows in place of the repr."""
 
     def _repr_html_(self) -> str:
         # Jupyter asks the object itself, so this one import runs against the flow of data.

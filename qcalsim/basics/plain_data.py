@@ -4,12 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 if TYPE_CHECKING:
     import pandas as pd
+
+Row = dict[str, Any]
+"""One line of a table, as JSON and CSV hold it."""
+
+# The types of numbers in saved documents, which are checked when a folder is opened.
+Real = Annotated[float, Field(allow_inf_nan=False)]
+PositiveReal = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Index = Annotated[int, Field(ge=0)]
 
 
 def plain(value: Any) -> Any:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, TextIO
 import typer
 
 if TYPE_CHECKING:
+    from qcalsim.display.blocks import Block
     from qcalsim.scenario.scenario import Scenario
 
 _json_out: ContextVar[TextIO | None] = ContextVar("json_out", default=None)
@@ -50,6 +51,10 @@ Quiet = Annotated[
 ]
 AllowPlugins = Annotated[
     bool, typer.Option("--allow-plugins", help="Import and run code that the scenario names.")
+]
+OwnModel = Annotated[
+    str | None,
+    typer.Option(metavar="MODULE:FUNCTION", help="Judge your own throughput model instead."),
 ]
 
 
@@ -91,29 +96,37 @@ def print_json(document: Any) -> None:
 
 def deliver(
     outcome: Any,
-    show: Callable[[Any], None],
-    warnings: Iterable[str],
     json: bool,
     quiet: bool,
     out: Path | None = None,
-    save: Callable[[Path], None] | None = None,
+    force: bool = False,
+    *,
+    summary: Callable[[Any], Iterable[Block]] | None = None,
+    warnings: Iterable[str] | None = None,
 ) -> None:
-    """Print an outcome, then save it: a full disk costs no tables, and a closed pipe no folder."""
-    from qcalsim.display.terminal import console, say, warn
+    """Print an outcome, then save it: a full disk costs no tables, and a closed pipe no folder.
+
+    By default it is shown with its usual summary and its own warnings.
+    """
+    from qcalsim.display.summaries.any import summary as usual_summary
+    from qcalsim.display.terminal import say, show, warn
 
     unprinted = None
     try:
         if not quiet:
-            warn(warnings)
+            warn(outcome.warnings if warnings is None else warnings)
         if json:
             print_json(outcome.to_dict())
         elif not quiet:
-            show(outcome)
+            show((summary or usual_summary)(outcome))
     except OSError as error:
         unprinted = error
-    if out and save:
-        save(out)
+    if out:
+        from qcalsim.display.plots.saved import pictures
+        from qcalsim.studies.saving import save
+
+        save(outcome, out, overwrite=force, extra=pictures(outcome))
     if unprinted:
         raise unprinted
     if out and not (json or quiet):
-        say(console(), f"Saved in {out}")
+        say(f"Saved in {out}")

@@ -8,10 +8,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.studies.sweeps.table import SweepResult
 
-Row = dict[str, Any]
 Labeller = Callable[[Row, str], str]
 
 _MOST_REMARKS = 8

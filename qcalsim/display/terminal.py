@@ -1,27 +1,29 @@
-"""Building blocks for terminal output. Every string is shown as plain text, never as markup."""
+"""Drawing a summary in the terminal. Every string is shown as plain text, never as markup."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from threading import Timer
+from time import monotonic
 
+import rich.table
 from rich import box
 from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from qcalsim.display import words
+from qcalsim.display.blocks import VERDICT_TONES, Block, Line, Table, Tone
 from qcalsim.display.words import printable
-from qcalsim.studies.processes import Progress
+from qcalsim.studies.pools import Progress
 
-COLOURS = {"agrees": "green", "inconclusive": "yellow", "disagrees": "red"}
+_STYLES: dict[Tone, str] = {"good": "green", "doubtful": "yellow", "bad": "red", "faint": "dim"}
 _NARROWEST = 12  # what a column of text may be folded to
 _PATIENCE = 0.7  # seconds before work counts as long
-DIVERTED: ContextVar[Console | None] = ContextVar("diverted", default=None)
-"""Where views print while a notebook's summary is being made."""
+_LOG_EVERY = 15.0  # seconds between lines in a batch job's log
 
 
 class _Console(Console):
@@ -30,58 +32,80 @@ class _Console(Console):
 
 
 def console(stderr: bool = False) -> Console:
-    if diverted := DIVERTED.get():
-        return diverted
     piped = not (sys.stderr if stderr else sys.stdout).isatty()
     return _Console(stderr=stderr, width=200 if piped else None, markup=False, highlight=False)
 
 
-def say(out: Console, text: str, style: str = "") -> None:
-    out.print(Text(printable(text), style), soft_wrap=not out.is_terminal)
+def show(blocks: Iterable[Block], out: Console | None = None) -> None:
+    out = out or console()
+    for block in blocks:
+        if isinstance(block, Table):
+            _table(out, block)
+        else:
+            style = f"{'bold' if block.strong else ''} {_STYLES.get(block.tone, '')}".strip()
+            unwrapped = block.to_copy or not out.is_terminal
+            out.print(Text(printable(block.text), style), soft_wrap=unwrapped)
+
+
+def say(text: str, stderr: bool = False) -> None:
+    show([Line(text)], console(stderr))
 
 
 def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        say(console(stderr=True), f"warning: {warning}", "yellow")
+    show([Line(f"warning: {text}", tone="doubtful") for text in warnings], console(stderr=True))
 
 
-def table(
-    out: Console,
-    headers: Sequence[str],
-    rows: Iterable[Sequence[str]],
-    left: Sequence[int] = (0,),
-    optional: Sequence[int] = (),
-) -> None:
-    """Print a table. Columns in ``left`` hold text; those in ``optional`` go, in that order,
-    while it is too wide for the terminal. Text is folded to fit, and a number is never cut."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [
-        max(*map(cell_len, [*header.split("\n"), *(row[i] for row in cells)]), 1)
-        for i, header in enumerate(headers)
-    ]
-    kept = list(range(len(headers)))
+def _table(out: Console, table: Table) -> None:
+    """Optional columns go while it is too wide. Text is folded to fit, and a number is never cut."""
+    kept, texts = table.as_text()
+    cells = [[printable(cell) for cell in row] for row in texts]
+    widths, headers = [], []
+    for i, header in enumerate(table.headers):
+        width = max((cell_len(row[i]) for row in cells), default=0)
+        headers.append(_on_two_lines(printable(header), width))
+        widths.append(max(width, *map(cell_len, headers[-1].split("\n")), 1))
 
     def excess() -> int:
         return sum(widths[i] + 2 for i in kept) - 2 - out.width
 
-    for column in optional:
+    left_out = []
+    for column in table.optional:
         if excess() > 0:
             kept.remove(column)
-    texts = [i for i in left if i in kept]
-    while excess() > 0 and texts and max(widths[i] for i in texts) > _NARROWEST:
-        widths[max(texts, key=widths.__getitem__)] -= 1
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False)
+            left_out.append(column)
+    foldable = [i for i in table.left if i in kept]
+    while excess() > 0 and foldable and max(widths[i] for i in foldable) > _NARROWEST:
+        widths[max(foldable, key=widths.__getitem__)] -= 1
+    grid = rich.table.Table(
+        box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, show_edge=False
+    )
     grid.width = out.width + excess()
     for i in kept:
-        justify = "left" if i in left else "right"
-        grid.add_column(Text(headers[i]), justify=justify, width=widths[i], overflow="fold")  # type: ignore[arg-type]
+        grid.add_column(
+            Text(headers[i]),
+            justify="left" if i in table.left else "right",
+            width=widths[i],
+            overflow="fold",
+        )
     for row in cells:
-        grid.add_row(*(Text(row[i], COLOURS.get(row[i], "")) for i in kept))
+        grid.add_row(*(Text(row[i], _STYLES.get(VERDICT_TONES.get(row[i]), "")) for i in kept))
     out.print()
     out.print(grid, crop=False)
-    if gone := [" ".join(headers[i].split()) for i in sorted(optional) if i not in kept]:
-        say(out, f"A wider window also shows: {'; '.join(gone)}.", "dim")
+    if left_out:
+        names = "; ".join(table.headers[i] for i in sorted(left_out))
+        show([Line(f"A wider window also shows: {names}.", tone="faint")], out)
     out.print()
+
+
+def _on_two_lines(header: str, room: int) -> str:
+    """A header that is wider than the ``room`` that its cells need is broken between words."""
+    width = max(room, 1)
+    while (
+        len(lines := textwrap.wrap(header, width, break_long_words=False, break_on_hyphens=False))
+        > 2
+    ):
+        width += 1
+    return "\n".join(lines)
 
 
 @contextmanager
@@ -102,3 +126,21 @@ def progress_bar(what: str, quiet: bool = False) -> Iterator[Progress | None]:
         timer.join()
         if bar.live.is_started:
             bar.stop()
+
+
+@contextmanager
+def sweep_progress(quiet: bool) -> Iterator[Progress | None]:
+    """A bar on a terminal. In a batch job's log, a line now and then."""
+    began = said = monotonic()
+    before: int | None = None
+
+    def log(done: int, total: int) -> None:
+        nonlocal said, before
+        before = done if before is None else before
+        if monotonic() - said >= _LOG_EVERY and before < done < total:
+            said = monotonic()
+            left = words.time(round((said - began) * (total - done) / (done - before)))
+            say(f"Sweeping: {done / total:.0%} done, about {left} left", stderr=True)
+
+    with progress_bar("Sweeping", quiet) as bar:
+        yield None if quiet else bar or log

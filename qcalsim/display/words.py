@@ -3,7 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from qcalsim.errors import counted as counted
+
+if TYPE_CHECKING:
+    from qcalsim.analysis.measures import Measure
 
 NOT_JUDGED = "not judged"
 
@@ -48,15 +53,11 @@ def measured_time(value: float | None) -> str:
 
 
 def signed(value: float | None) -> str:
-    return "+" * ((value or 0) > 0) + rate(value)
+    return f"+{rate(value)}" if value and value > 0 else rate(value)
 
 
 def span(low: float | None, high: float | None) -> str:
     return "–" if low is None else f"{rate(low)} to {rate(high)}"
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def method(mode: str, allocator: str | None) -> str:
@@ -101,3 +102,16 @@ def request(row: dict[str, Any]) -> str:
     """A path, with its start if it has one, since a trace may have many between two nodes."""
     start = f" at {time(row['start'])}" if row.get("start") else ""
     return path_name(row) + start
+
+
+def heading(of: Measure, unit: bool = True) -> str:
+    """A measure's label at the top of a column. Times carry their own units."""
+    return f"{of.title}, {of.unit}" if unit and of.unit and of.shown_as != "time" else of.title
+
+
+def measure(of: Measure, value: Any) -> str:
+    """A value of a measure, as that measure is shown."""
+    if value is None or of.shown_as == "text":
+        return "–" if value is None else str(value)
+    formats = {"share": percent, "fidelity": fidelity, "time": measured_time}
+    return f"{value:,}" if of.shown_as == "count" else formats.get(of.shown_as, rate)(value)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import shutil
@@ -18,8 +19,13 @@ from qcalsim.io.documents import parse_json
 from qcalsim.io.text import read_text
 from qcalsim.version import __version__
 
+Files = dict[str, str | bytes]
+"""The contents of a folder, by file name."""
+
 FORMAT_VERSION = 1
-MANIFEST = "manifest.json"
+MANIFEST, REPLAY, INPUTS = "manifest.json", "replay.json", "inputs"
+WRITTEN = f"{INPUTS}/scenario.json"
+"""Where a saved folder keeps its scenario as it was written."""
 _LOCK = ".lock"
 _DRAFT = ".draft"  # a file on its way in
 _DERIVED = ("report.html",)  # made from a saved folder later, so stale once it is replaced
@@ -206,3 +212,9 @@ def read_document(path: Path, shape: Mapping[str, type]) -> dict[str, Any]:
             cause = f"this is not a qcalsim {path.stem}: {key} is missing or damaged"
             raise InputError(cause, file=str(path))
     return dict(document)
+
+
+def checksum(content: str | bytes) -> str:
+    """SHA-256, blind to the line ends that a copy between systems may change."""
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError
 from qcalsim.io.tables import columns
 from qcalsim.io.tables.table import Table, read_table
-from qcalsim.loading.error_places import checked
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.demand_sources import DemandFile
 

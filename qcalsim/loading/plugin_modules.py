@@ -17,7 +17,7 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import CodeType, ModuleType
 
-from qcalsim.saved.inputs import digest
+from qcalsim.io.folders import checksum
 
 Checksums = dict[str, str]
 """Of source files, by a name such as ``package/module.py``."""
@@ -32,7 +32,7 @@ class _SourceLoader(SourceFileLoader):
 
     def get_code(self, fullname: str) -> CodeType:
         source = self.get_data(self.path)
-        self._checksums[_file_name(fullname, self.path)] = digest(source)
+        self._checksums[_file_name(fullname, self.path)] = checksum(source)
         return compile(source, self.path, "exec", dont_inherit=True)
 
 
@@ -51,7 +51,7 @@ class _StudyModules:
 
     def _checksum(self, name: str) -> str | None:
         paths = (Path(folder, name) for folder in self.folders)
-        return next((digest(path.read_bytes()) for path in paths if path.is_file()), None)
+        return next((checksum(path.read_bytes()) for path in paths if path.is_file()), None)
 
     def forget(self) -> None:
         _take_out(self._installed)
@@ -113,7 +113,7 @@ def _unedited(name: str, module: ModuleType) -> Checksums:
     spec = module.__spec__
     if name == "__main__" or not (spec and spec.origin and Path(spec.origin).is_file()):
         return {}
-    now = {_file_name(name, spec.origin): digest(Path(spec.origin).read_bytes())}
+    now = {_file_name(name, spec.origin): checksum(Path(spec.origin).read_bytes())}
     if name not in _libraries or _libraries[name][0] is not spec:  # a reload makes a new spec
         _libraries[name] = spec, now
     if _libraries[name][1] != now:

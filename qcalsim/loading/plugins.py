@@ -14,6 +14,8 @@ from qcalsim.errors import InputError, Key
 from qcalsim.loading.plugin_modules import Checksums, current_module
 
 _noted: ContextVar[Checksums] = ContextVar("checksums of plug-ins")
+_imported: dict[str, tuple[str, Key]] = {}
+"""By source file: the plug-in that was last imported from it, and the key that named it."""
 
 
 @contextmanager
@@ -42,13 +44,14 @@ def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[
         cause = "it exits when imported" if isinstance(error, SystemExit) else error
         raise InputError(f"cannot import {name!r}: {cause}", key) from None
     _noted.get({}).update(checksums)
+    _imported[getattr(module, "__file__", None) or ""] = name, key
     if not callable(function):
         raise InputError(f"{name!r} is not a function", key)
 
     @functools.wraps(function, updated=())
-    def guarded(*arguments: Any) -> Any:
+    def guarded(*arguments: Any, **options: Any) -> Any:
         try:
-            return function(*arguments)
+            return function(*arguments, **options)
         except (Exception, SystemExit) as error:
             raise plugin_failure(name, key, error) from None
 
@@ -59,3 +62,14 @@ def plugin_failure(name: str, key: Key, error: BaseException) -> InputError:
     place = traceback.extract_tb(error.__traceback__)[-1]
     where = f"{Path(place.filename).name}, line {place.lineno}"
     return InputError(f"{name!r} raised {type(error).__name__}: {error} ({where})", key)
+
+
+def as_plugin_failure(error: Exception) -> InputError | None:
+    """If a plug-in's own code led to ``error``, the fault is the scenario's, and this says so."""
+    original = error.__cause__ or error  # SimPy raises a copy of what a process raised
+    for frame in reversed(traceback.extract_tb(original.__traceback__)):
+        if frame.filename in _imported:
+            name, key = _imported[frame.filename]
+            where = f"{Path(frame.filename).name}, line {frame.lineno}"
+            return InputError(f"{name!r} raised {type(error).__name__}: {error} ({where})", key)
+    return None

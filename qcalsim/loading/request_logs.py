@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qcalsim.basics.ticks import to_ticks
+from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
 from qcalsim.io.logs.run_clock import RunClock, Timed
 from qcalsim.io.tables.columns import SOURCES, TARGETS
 from qcalsim.io.tables.numbers import MISSING
 from qcalsim.io.tables.table import Table, read_table
-from qcalsim.loading.error_places import checked
 from qcalsim.loading.names import Names
 from qcalsim.physics.link import Ends, ordered
 from qcalsim.scenario.demand import Demand

@@ -3,42 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from qcalsim.errors import InputError, Key
-from qcalsim.io.tables.columns import some
+from qcalsim.basics.validation import checked
+from qcalsim.errors import InputError, Key, some
 from qcalsim.loading.demands import resolve_demands
 from qcalsim.loading.drift_tables import inline_tables
-from qcalsim.loading.error_places import checked, locating_errors
+from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.names import Names
 from qcalsim.loading.networks import build_network, check_size
-from qcalsim.loading.operations import resolve_operations
+from qcalsim.loading.operations import check_operations, resolve_operations
+from qcalsim.loading.own_code import CHECKING, OwnCode
 from qcalsim.loading.unused import unused_keys
-from qcalsim.physics.link import LIGHT_IN_FIBRE, Ends, Link, LinkEntry, label, natural, ordered
+from qcalsim.physics.link import Ends, Link, LinkEntry, label, natural, ordered
+from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.registry import MODES, built_in
 from qcalsim.scenario.network import Node
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 
 
-def resolve(scenario: Scenario) -> System:
+def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
     """A link's settings come from `[[links]]`, else from the network, else from `[link]`."""
     with locating_errors(scenario._origin):
         check_size(len(scenario.links), scenario)
         topology = build_network(scenario)
         warnings = list(topology.warnings)
-        scenario = inline_tables(scenario, warnings)
+        written = scenario = inline_tables(scenario, warnings)
         names = Names(topology.nodes)
         _declare_nodes(scenario, names)
-        own = {ends: dict(settings) for ends, settings in topology.links.items()}
-        places = _declare_links(scenario, names, own, warnings)
-        check_size(len(own), scenario)
-        if not own:
+        settings = {ends: dict(given) for ends, given in topology.links.items()}
+        places = _declare_links(scenario, names, settings, warnings)
+        check_size(len(settings), scenario)
+        if not settings:
             raise InputError("there is none; add [network] or [[links]]", ("links",))
 
-        order = sorted(own, key=lambda ends: (natural(ends[0]), natural(ends[1])))
-        entries = tuple(checked(LinkEntry, {**own[ends], "ends": ends}) for ends in order)
-        links = tuple(_link(scenario, entry, places.get(entry.ends)) for entry in entries)
-        warnings += _shadowed(scenario, entries, warnings) + _unphysical(scenario, links)
+        mode = built_in(MODES, scenario.schedule.mode)()
+        policy = own.policy_for(scenario, mode)
+        order = sorted(settings, key=lambda ends: (natural(ends[0]), natural(ends[1])))
+        entries = tuple(checked(LinkEntry, {**settings[ends], "ends": ends}) for ends in order)
+        links = tuple(_link(scenario, e, places.get(e.ends), policy, own) for e in entries)
+        warnings += _shadowed(scenario, entries, warnings) + _lossless(links)
         resolved = scenario.model_copy(
             update={
                 "network": None,
@@ -47,13 +53,25 @@ def resolve(scenario: Scenario) -> System:
                 "random_demands": None,
                 "nodes": tuple(names.nodes[name] for name in sorted(names.nodes, key=natural)),
                 "links": entries,
-                "demands": resolve_demands(scenario, names, own, warnings),
+                "demands": resolve_demands(scenario, names, settings, warnings),
             }
         )
-        resolved = resolve_operations(resolved, names, links, warnings)
+        system = System(
+            resolve_operations(resolved, names, links, mode, warnings),
+            links,
+            mode,
+            policy,
+            own.protocol_for(scenario),
+            own.allocator_for(scenario, mode),
+            own.measures_for(scenario),
+            own.from_python,
+            written=written,
+        )
+        of_operations = check_operations(system) + policy.check(system)
+        warnings += system.protocol.check(system) + of_operations
         if scenario.sweep:
             warnings.append("[sweep] is not used: this is the scenario alone. Use `qcalsim sweep`.")
-        return System(resolved, links, (*warnings, *unused_keys(resolved)), scenario)
+        return replace(system, warnings=(*warnings, *unused_keys(system)))
 
 
 def _shadowed(scenario: Scenario, entries: Sequence[LinkEntry], warned: list[str]) -> list[str]:
@@ -66,27 +84,15 @@ def _shadowed(scenario: Scenario, entries: Sequence[LinkEntry], warned: list[str
     ]
 
 
-def _unphysical(scenario: Scenario, links: Sequence[Link]) -> list[str]:
-    """Warnings of links that the scenario makes better than fibre of their length can be."""
-    warnings = []
-    fibres = [link for link in links if link.settings.length]
-    lossless = [link.name for link in fibres if link.settings.loss is None]
-    if lossless and any(link.settings.loss is not None for link in links):
-        warnings.append(
-            f"These links have a length but no loss, so their length costs them no pairs: "
-            f"{some(lossless)}."
-        )
-    longest = max(fibres, key=lambda link: link.settings.length or 0.0, default=None)
-    if longest and scenario.protocol.stores:
-        length = longest.settings.length or 0.0
-        if scenario.attempt_rate > (most := LIGHT_IN_FIBRE / length) * (1 + 1e-9):
-            warnings.append(
-                f"attempt_rate is {scenario.attempt_rate:,.10g}, but a memory must wait to hear "
-                f"whether its attempt succeeded. On link {longest.name} ({length:.4g} km), "
-                f"heralding allows about {float(f'{most:.2g}'):,.10g} attempts a second, so rates "
-                "are overstated."
-            )
-    return warnings
+def _lossless(links: Sequence[Link]) -> list[str]:
+    """A warning of links with a length but no loss, where others have a loss."""
+    names = [link.name for link in links if link.settings.length and link.settings.loss is None]
+    if not names or all(link.settings.loss is None for link in links):
+        return []
+    return [
+        f"These links have a length but no loss, so their length costs them no pairs: "
+        f"{some(names)}."
+    ]
 
 
 def _declare_nodes(scenario: Scenario, names: Names) -> None:
@@ -127,28 +133,35 @@ def _declare_links(
     return places
 
 
-def _link(scenario: Scenario, entry: LinkEntry, place: int | None) -> Link:
-    own = entry.given()
-    del own["ends"]
-    settings = scenario.link.model_copy(update=own)
+def _link(
+    scenario: Scenario,
+    entry: LinkEntry,
+    place: int | None,
+    policy: CalibrationPolicy,
+    own: OwnCode,
+) -> Link:
+    """``place`` is where `[[links]]` lists it, if it does."""
+    given = entry.given()
+    del given["ends"]
+    settings, folder = scenario.link.model_copy(update=given), scenario._origin.folder
     try:
-        link = Link.build(entry.ends, settings)
-        if settings.calibration_time is None and _may_calibrate(scenario, link):
-            raise InputError(
-                f"is required, since link {link.name} calibrates", ("calibration_time",)
-            )
+        drift = own.drift_for(settings.drift, "drift", folder)
+        actual_drift = own.drift_for(settings.actual_drift, "actual_drift", folder)
+        link = Link.build(entry.ends, settings, drift, actual_drift)
+        if settings.calibration_time is None and _may_calibrate(policy, link):
+            cause = f"is required, since link {link.name} calibrates"
+            raise InputError(cause, ("calibration_time",))
     except InputError as error:
-        listed = place is not None and error.key[0] in scenario.links[place].given()
-        table: Key = ("links", place) if listed and place is not None else ("link",)
+        table: Key = ("link",)
+        if place is not None and error.key[0] in scenario.links[place].given():
+            table = ("links", place)
         raise InputError(error.cause, table + error.key) from None
     return link
 
 
-def _may_calibrate(scenario: Scenario, link: Link) -> bool:
-    """Whether a plan, a probe or a policy may have it calibrate, for its own calibration time."""
-    mode, drifts = scenario.schedule.mode, link.curve.rate != 0
-    if scenario.policy or mode == "triggered":
-        drifts = drifts or link.actual_curve.rate != 0
-    elif mode in ("none", "recorded"):
+def _may_calibrate(policy: CalibrationPolicy, link: Link) -> bool:
+    """Whether the policy may have it calibrate, for its own calibration time."""
+    if policy.why_no_calibration:
         return False
-    return drifts or link.settings.activation_time is not None
+    noticed = policy.watches_fidelity and link.actual_curve.rate != 0
+    return noticed or link.curve.rate != 0 or link.settings.activation_time is not None

@@ -8,14 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, dotted, shown, suggest
 from qcalsim.io.documents import parse_json, parse_toml
+from qcalsim.io.folders import WRITTEN
 from qcalsim.io.text import format_suffix, read_text, user_path
 from qcalsim.loading.bundled import bundled_paths
-from qcalsim.loading.error_places import checked, locating_errors
+from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
-from qcalsim.saved.inputs import WRITTEN
 from qcalsim.scenario.scenario import Origin, Scenario
 from qcalsim.scenario.schedule import Schedule
 

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import os
-
 from qcalsim.basics.plain_data import frame
 from qcalsim.display.plots.figures import png
-from qcalsim.io.folders import csv_text, document_text, write_folder
-from qcalsim.io.text import user_path
+from qcalsim.io.folders import Files, csv_text, document_text
 from qcalsim.loading.bundled import bundled_paths
 from qcalsim.paper import plots as paper_plots
 from qcalsim.paper import two_link_plots
@@ -16,12 +13,10 @@ from qcalsim.paper.summary import study_markdown
 from qcalsim.studies.planning import allocate
 
 
-def save_paper_study(
-    study: PaperStudy, folder: str | os.PathLike[str], *, overwrite: bool = False
-) -> None:
-    """Write the study's tables, as CSV and Markdown, and the paper's figures."""
+def study_files(study: PaperStudy) -> Files:
+    """The study's tables, as CSV and Markdown, and the paper's figures."""
     two = allocate(bundled_paths()["two-link"])
-    files: dict[str, str | bytes] = {
+    return {
         "summary.json": document_text(study.to_dict()),
         "comparison.md": study_markdown(study),
         "table.csv": csv_text(study.table),
@@ -39,4 +34,3 @@ def save_paper_study(
         "two-link-heat-f.png": png(two_link_plots.plot_heat_map(two, space="F")),
         "two-link-heat-l.png": png(two_link_plots.plot_heat_map(two, space="L")),
     }
-    write_folder(user_path(folder), "paper", files, overwrite)

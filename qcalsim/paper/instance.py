@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.loading.own_code import OwnCode
 from qcalsim.paper.design import Assumptions, Range
 from qcalsim.physics.werner import ROUNDING, to_fidelity
 from qcalsim.planning.allocators.spc import ceiling
-from qcalsim.planning.choose import ALLOCATORS, MODES
 from qcalsim.planning.problem import Allocation, Path, Problem, availability
 from qcalsim.planning.routing import admit
+from qcalsim.registry import ALLOCATORS, MODES, built_in
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.studies.planning import prepare
@@ -88,7 +89,7 @@ def plan_draw(instances: Sequence[Instance], methods: tuple[str, ...] = METHODS)
 
     Their links are read once, which would otherwise be half the work, and no bound is proved.
     """
-    system, _ = prepare(instances[0].scenario(), None, allow_plugins=False)
+    system = prepare(instances[0].scenario(), None, OwnCode())
     return [_plan(system, instance, methods) for instance in instances]
 
 
@@ -98,9 +99,10 @@ def _plan(system: System, instance: Instance, methods: tuple[str, ...]) -> Plann
     problem = Problem(system, tuple(path for path in admitted if isinstance(path, Path)), demands)
     throughput, fidelity, calibrations = {}, {}, {}
     for method in methods:
-        answer: Any = (MODES.get(method) or ALLOCATORS[instance.assumptions.allocator(method)])(
-            problem
-        )
+        if method in MODES:
+            answer = built_in(MODES, method)().allocate(problem)
+        else:
+            answer = built_in(ALLOCATORS, instance.assumptions.allocator(method))(problem)
         plan = answer if isinstance(answer, Allocation) else Allocation(answer)
         each = [_predict(problem, path, plan) for path in problem.paths]
         throughput[method], fidelity[method] = np.array(each).T

@@ -14,6 +14,7 @@ import numpy as np
 
 from qcalsim.analysis.intervals import mean_interval
 from qcalsim.basics.plain_data import frame, plain
+from qcalsim.io.folders import Files
 from qcalsim.paper.design import (
     COMPARED,
     PUBLISHED,
@@ -34,7 +35,7 @@ from qcalsim.paper.instance import (
     plan_draw,
     simulate_instance,
 )
-from qcalsim.studies.processes import Progress, check_workers, core_count, in_order
+from qcalsim.studies.pools import Progress, check_workers, core_count, in_order
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,6 +123,12 @@ class PaperStudy:
         """Whether every check passed, and no simulated pair fell below its threshold."""
         failed = any(row["failed"] for row in self.check_rows)
         return not failed and not any(row["below_threshold"] for row in self.simulated_rows)
+
+    def to_files(self) -> tuple[str, Files]:
+        """The kind of folder that ``save`` writes, and its files."""
+        from qcalsim.paper.files import study_files  # which draws this class
+
+        return "paper", study_files(self)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim paper --json`` prints."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from qcalsim.display import words
-from qcalsim.display.terminal import console, say, table
+from qcalsim.display.blocks import Block, Line, Table, lines
 from qcalsim.paper.design import COMPARED, PUBLISHED
 from qcalsim.paper.instance import DURATION, REPLICATIONS
 from qcalsim.paper.study import PaperStudy, Row
@@ -24,26 +24,23 @@ class _Section:
     points: Sequence[str] = ()
 
 
-def show_study(study: PaperStudy) -> None:
-    out = console()
+def summary(study: PaperStudy) -> Iterator[Block]:
     for section in _sections(study):
-        say(out, section.title, "bold")
-        for line in (section.text, *(f"- {point}" for point in section.points)):
-            say(out, line)
-        if section.rows:
-            table(out, section.headers, section.rows, section.left, section.optional)
-        else:
-            out.print()
+        yield Line(section.title, strong=True)
+        yield from lines([section.text, *(f"- {point}" for point in section.points)])
+        headers = [header.replace("\n", " ") for header in section.headers]
+        table = Table("", headers, section.rows, left=section.left, optional=section.optional)
+        yield table if section.rows else Line("")
 
 
 def study_markdown(study: PaperStudy) -> str:
     blocks = []
     for section in _sections(study):
         rule = ["---" if i in section.left else "---:" for i in range(len(section.headers))]
-        lines = [f"- {point}" for point in section.points]
+        body = [f"- {point}" for point in section.points]
         for row in (section.headers, rule, *section.rows) if section.rows else ():
-            lines.append("| " + " | ".join(cell.replace("\n", " ") for cell in row) + " |")
-        blocks += [f"### {section.title}", section.text, "\n".join(lines)]
+            body.append("| " + " | ".join(cell.replace("\n", " ") for cell in row) + " |")
+        blocks += [f"### {section.title}", section.text, "\n".join(body)]
     return "\n\n".join(blocks) + "\n"
 
 

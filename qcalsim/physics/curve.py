@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.ticks import LONGEST_TIME
-from qcalsim.physics.drift import Drift
-from qcalsim.physics.werner import MIXED, to_fidelity, to_werner
+from qcalsim.physics.drift import MeanDrift
+from qcalsim.physics.werner import MIXED, ROUNDING, to_fidelity, to_werner
 
 _ALL_AGES = np.geomspace(1e-12, LONGEST_TIME, 257)
 _STEPS = np.linspace(0, 1, 257)
@@ -23,7 +23,7 @@ _STEPS = np.linspace(0, 1, 257)
 class Curve:
     """A drift model at one best fidelity, held between 1/4 and that best."""
 
-    drift: Drift
+    drift: MeanDrift
     best: float
 
     @cached_property
@@ -68,6 +68,10 @@ class Curve:
             return self.rate * np.asarray(ages, float)
         with np.errstate(divide="ignore"):
             return np.log(self.fresh / self.werner(ages))
+
+    def never_rises(self) -> bool:
+        """Whether fidelity falls or stays level on a fine grid of ages, as planning assumes."""
+        return bool((np.diff(self.fidelity(np.append(_ALL_AGES, math.inf))) <= ROUNDING).all())
 
     def slope(self, age: float) -> float:
         """The derivative of ``loss``."""

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Annotated, Literal, Self, cast
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,23 +18,49 @@ from qcalsim.errors import InputError
 from qcalsim.physics.werner import MIXED
 
 
-class _Model(Section):
+class MeanDrift:
+    """What a planner knows of a link's drift: the mean fidelity of new pairs at each age."""
+
+    step: ClassVar[float | None] = None
+    """Seconds between changes, for a drift that strays from its mean."""
+
     def fidelity(self, age: Floats, best: float) -> Floats:
-        raise NotImplementedError
+        """At each ``age``, in seconds since calibration, on a link whose best is ``best``. It must
+        never rise, and an age may be infinite."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method fidelity(age, best)")
 
     def function(self, best: float) -> Callable[[Floats], Floats]:
         """``fidelity`` at one best fidelity, prepared for many calls."""
         return partial(self.fidelity, best=best)
 
     def linear_rate(self, best: float) -> float | None:
-        """Γ if the log-loss is exactly ``Γ · age``, which has closed forms; else None."""
-        return (
-            0.0 if np.ptp(self.fidelity(np.array([0, np.inf]), best).clip(0, best)) == 0 else None
-        )
+        """Γ if the loss is exactly ``Γ · age``, which has closed forms; else None."""
+        first, last = self.fidelity(np.array([0, np.inf]), best).clip(0, best)
+        return 0.0 if first == last else None
 
     def landmarks(self) -> Floats:
         """Corners and sharp bends: the ages that a geometric grid of ages could step over."""
         return np.empty(0)
+
+
+class DriftProcess(MeanDrift):
+    """The base class of your own drift.
+
+    Give ``fidelity``, the mean curve that plans are made on. For drift that strays from its mean,
+    also give ``step`` and ``next_fidelity``. Each link gets a copy of the object in each
+    replication, so it may keep its state in attributes.
+    """
+
+    def calibrate(self, time: float) -> None:
+        """A calibration has ended at ``time``, in seconds, and the link is at its best again."""
+
+    def next_fidelity(self, time: float, best: float, random: np.random.Generator) -> float:
+        """The link's true fidelity from ``time`` until the next step. Draw only from ``random``."""
+        raise NotImplementedError(f"{type(self).__name__} has a step, so it needs next_fidelity")
+
+
+class _Model(Section, MeanDrift):
+    """A drift that is written in a scenario."""
 
 
 class _Decay(_Model):
@@ -166,10 +192,29 @@ def _corners(times: tuple[float, ...], fidelities: tuple[float, ...]) -> tuple[F
     return np.array(times)[keep], lowest[keep]
 
 
+class PluginDrift(_Model):
+    """Your own drift process."""
+
+    model: Literal["plugin"] = "plugin"
+    plugin: str
+    """Its class, as "package.module:Class"."""
+    options: dict[str, Any] | None = None
+    """Keyword arguments for that class."""
+
+    def __hash__(self) -> int:
+        return hash(self.plugin)
+
+    def fidelity(self, age: Floats, best: float) -> Floats:
+        """A stand-in that lets a scenario be checked before the class is imported."""
+        return np.where(np.isinf(age), MIXED, best)
+
+
+_Curves = Exponential | Stretched | DoubleExponential | Table
 Drift = Annotated[
-    Exponential | Stretched | DoubleExponential | Table,
-    Field(discriminator="model"),
-    tagged("model", "exponential"),
+    _Curves | PluginDrift, Field(discriminator="model"), tagged("model", "exponential")
 ]
+"""Any drift of a link. A new model is registered by adding its class here."""
+DriftCurve = Annotated[_Curves, Field(discriminator="model"), tagged("model", "exponential")]
+"""A drift that an event can change to."""
 
 NO_DRIFT = Exponential(rate=0)

@@ -13,7 +13,7 @@ from qcalsim.basics.fields import Name, NonNegative, Period, Probability, Sectio
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
 from qcalsim.physics.curve import Curve
-from qcalsim.physics.drift import NO_DRIFT, Drift
+from qcalsim.physics.drift import NO_DRIFT, Drift, DriftProcess, MeanDrift
 from qcalsim.physics.werner import MIXED, allowed_loss
 
 Ends = tuple[str, str]
@@ -94,20 +94,30 @@ class Link:
         return label(self.ends)
 
     @classmethod
-    def build(cls, ends: Ends, settings: LinkSettings) -> Link:
-        """Raises ``InputError`` keyed by the setting at fault."""
+    def build(
+        cls,
+        ends: Ends,
+        settings: LinkSettings,
+        drift: MeanDrift | None = None,
+        actual_drift: MeanDrift | None = None,
+    ) -> Link:
+        """The drifts, if given, stand for those of ``settings``. Raises ``InputError`` keyed by the
+        setting at fault."""
 
         def refuse(key: str, cause: str) -> InputError:
             return InputError(f"{cause} (link {label(ends)})", (key,))
 
         best = settings.fidelity or 1.0
-        curve = Curve(settings.drift or NO_DRIFT, best)
-        actual = Curve(settings.actual_drift, best) if settings.actual_drift else curve
+        curve = Curve(drift or settings.drift or NO_DRIFT, best)
+        actual_drift = actual_drift or settings.actual_drift
+        actual = Curve(actual_drift, best) if actual_drift else curve
         for key, each in (("drift", curve), ("actual_drift", actual)):
             if getattr(each.drift, "floor", 0) > best:
                 raise refuse(key, f"its floor is above the best fidelity, {best:g}")
             if each.fresh <= 0:
                 raise refuse(key, "it starts at a fidelity of 1/4 or less")
+            if isinstance(each.drift, DriftProcess) and not each.never_rises():
+                raise refuse(key, "its mean fidelity must be a number that never rises with age")
 
         floor, start = settings.min_fidelity, curve.fidelity_at(0)
         max_loss = allowed_loss(curve.fresh, floor)

@@ -1,8 +1,7 @@
-"""Which function chooses the periods, and a check of what it returns."""
+"""Asking the policy, or its allocator, for activation times, and checking a user's answer."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,60 +11,41 @@ from typing import Any
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError, shown
 from qcalsim.physics.link import ordered
-from qcalsim.planning.allocators import rules
-from qcalsim.planning.allocators.aligned.allocator import aligned
-from qcalsim.planning.allocators.num.solver import num
-from qcalsim.planning.allocators.qlo import qlo, qlo_bound
-from qcalsim.planning.allocators.slsqp import slsqp
-from qcalsim.planning.allocators.spc import spc
-from qcalsim.planning.problem import Allocation, Allocator, Path, Problem, availability
+from qcalsim.planning.allocators.qlo import qlo_bound
+from qcalsim.planning.problem import Allocation, Path, Problem, availability
 from qcalsim.planning.routing import admit
-from qcalsim.policies.recorded import recorded, triggered
+from qcalsim.registry import ALLOCATORS, built_in
+from qcalsim.scenario.system import System
 
 
-def _never(problem: Problem) -> Allocation:
-    offsets = [link.settings.offset or 0.0 for link in problem.links]
-    bound = math.fsum(path.rate for path in problem.paths)
-    return Allocation([math.inf] * len(offsets), upper_bound=bound, offsets=offsets)
-
-
-MODES: dict[str, Allocator] = {
-    "none": _never,
-    "spc": spc,
-    "aligned": aligned,
-    "triggered": triggered,
-    "recorded": recorded,
-}
-"""The modes that choose their own periods."""
-
-ALLOCATORS: dict[str, Allocator] = {
-    "ref": rules.ref,
-    "qlo": qlo,
-    "min": rules.minimum,
-    "gro": rules.gro,
-    "num": num,
-    "slsqp": slsqp,
-    "fixed": rules.fixed,
-}
-
-
-def choose(problem: Problem, custom: Allocator | None = None) -> tuple[str | None, Allocation]:
-    """The name of the allocator that was used, if any, and its allocation."""
-    scenario = problem.system.scenario
-    schedule = scenario.schedule
-    name: str | None = schedule.allocator
-    if schedule.mode in MODES:
-        answer = MODES[schedule.mode](problem)
-        name = name if scenario.by_hand else None
-    elif custom is None:
-        answer = ALLOCATORS[schedule.allocator](problem)
-    else:
-        name = name if ":" in schedule.allocator else getattr(custom, "__name__", "custom")
-        answer = _checked(problem, custom(problem))
-    allocation = answer if isinstance(answer, Allocation) else Allocation(answer)  # type: ignore[arg-type]
+def choose(problem: Problem) -> Allocation:
+    """The allocation of the system's policy, with QLO's bound if it gives none."""
+    policy = problem.system.policy
+    allocation: Any = policy.allocate(problem)
+    if policy.plans_for_itself and policy is not problem.system.mode:
+        allocation = _checked(problem, allocation)
     if allocation.upper_bound is None:
-        allocation = replace(allocation, upper_bound=partial(qlo_bound, problem))
-    return name, allocation
+        return replace(allocation, upper_bound=partial(qlo_bound, problem))
+    return allocation
+
+
+def run_allocator(problem: Problem) -> Allocation:
+    """The allocation of the user's own allocator, or else of the one that the scenario names."""
+    system = problem.system
+    if system.allocator is not None:
+        return _checked(problem, system.allocator(problem))
+    answer = built_in(ALLOCATORS, system.scenario.schedule.allocator)(problem)
+    return answer if isinstance(answer, Allocation) else Allocation(answer)
+
+
+def allocator_name(system: System) -> str | None:
+    """What a plan calls its allocator; None if the mode chooses its own periods."""
+    name = system.scenario.schedule.allocator
+    if not system.mode.uses_allocator:
+        return name if system.mode.follows_given_periods(system.scenario) else None
+    if system.allocator is None or ":" in name:
+        return name
+    return str(getattr(system.allocator, "__name__", "custom"))
 
 
 def _checked(problem: Problem, answer: Any) -> Allocation:

@@ -6,11 +6,11 @@ import math
 from collections.abc import Iterable
 from functools import lru_cache
 
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.drift import Table
 from qcalsim.physics.link import Link
 from qcalsim.planning.allocators.qlo import path_gap
 from qcalsim.planning.allocators.tradeoff import Tradeoff, longest
-from qcalsim.planning.plan import Cycle
 from qcalsim.planning.problem import Problem
 
 
@@ -37,7 +37,7 @@ def _past_tables(problem: Problem, cycles: Iterable[Cycle]) -> list[str]:
             if not isinstance(curve.drift, Table) or not curve.drift.times:
                 continue
             oldest = cycle.activation_time
-            if scenario.schedule.mode == "none":
+            if not problem.system.mode.calibrates:
                 oldest = scenario.duration + (cycle.offset or 0.0)
             used = problem.users[problem.system.index[cycle.link.ends]]
             if used and oldest > curve.drift.times[-1] * (1 + 1e-9):

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NotRequired
+
+from typing_extensions import TypedDict
 
 from qcalsim.basics.notebook import Displayed
-from qcalsim.basics.plain_data import frame, plain
-from qcalsim.physics.link import Link
+from qcalsim.basics.plain_data import Real, frame, plain
+from qcalsim.physics.cycle import Cycle, CycleRow
 from qcalsim.planning.measured_rate import MeasuredRate
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -21,67 +23,39 @@ if TYPE_CHECKING:
 Status = Literal["ok", "infeasible", "unreachable", "starved", "below-threshold"]
 
 
-@dataclass(frozen=True)
-class Clock:
-    """A timetable that links keep to. Each replication joins it at a random moment."""
+class PathRow(TypedDict):
+    """What a plan and a run both say of a path, in JSON and CSV."""
 
-    name: str
-    period: float
-    """Seconds after which all its links' cycles repeat together; 0 to start at the offsets."""
-    error: float = 0.0
-    """The standard deviation, in seconds, of each link's own offset from the clock."""
+    source: str
+    destination: str
+    route: Sequence[str]
+    status: str
+    reason: str | None
+    approximate: bool
+    availability: Real | None
+    min_fidelity: Real | None
 
 
-@dataclass(frozen=True)
-class Cycle:
-    """One link's schedule."""
+class PlannedPathRow(PathRow):
+    throughput: Real | None
+    worst_fidelity: Real | None
+    best_fidelity: Real | None
 
-    link: Link
-    activation_time: float
-    """Infinite if the link never calibrates; 0 if it is never active."""
-    calibration_time: float
-    """On a clock this is the slot, which may be longer than the link itself needs."""
-    offset: float | None = None
-    """Seconds into the cycle at time 0; None if it is drawn in each replication."""
-    clock: Clock | None = None
-    copy_for: int | None = None
-    """The demand that has this copy of a shared link to itself, in a bound such as QLO."""
 
-    @property
-    def period(self) -> float:
-        return self.activation_time + self.calibration_time
-
-    @property
-    def repeats(self) -> bool:
-        return 0 < self.activation_time < math.inf
-
-    @property
-    def starts_as_given(self) -> bool:
-        """Whether it starts at its offset in every replication, and not at a random phase."""
-        return self.offset is not None and not (self.clock and self.clock.period)
-
-    @property
-    def duty(self) -> float:
-        """The share of time that the link is active."""
-        if self.repeats:
-            return self.activation_time / self.period
-        return 1.0 if self.activation_time else 0.0
-
-    @property
-    def name(self) -> str:
-        return self.link.name + ("" if self.copy_for is None else f" (path {self.copy_for})")
-
-    def row(self) -> dict[str, Any]:
-        return {
-            "ends": self.link.ends,
-            "activation_time": self.activation_time,
-            "calibration_time": self.calibration_time,
-            "duty": self.duty,
-            "offset": self.offset,
-            "clock": self.clock and self.clock.name,
-            "success": self.link.success,
-            "copy_for": self.copy_for,
-        }
+class PlanDocument(TypedDict):
+    mode: str
+    allocator: str | None
+    throughput: Real | None
+    upper_bound: Real | None
+    score: Real | None
+    feasible: bool
+    runnable: bool
+    links: list[CycleRow]
+    clocks: NotRequired[dict[str, Real]]
+    """The seconds after which each shared clock repeats; 0 if it starts at given offsets."""
+    paths: list[PlannedPathRow]
+    notes: Sequence[str]
+    warnings: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -115,7 +89,7 @@ class PathPlan:
     def name(self) -> str:
         return f"{self.demand.source} → {self.demand.destination}"
 
-    def row(self) -> dict[str, Any]:
+    def row(self) -> PlannedPathRow:
         return {
             "source": self.demand.source,
             "destination": self.demand.destination,
@@ -149,7 +123,7 @@ class Plan(Displayed):
 
     def __repr__(self) -> str:
         total = "no prediction" if self.throughput is None else f"{self.throughput:.4g} pairs/s"
-        warned = "; see .warnings" * bool(self.warnings)
+        warned = "; see .warnings" if self.warnings else ""
         return f"<Plan by {self.allocator or self.mode}: {total}{warned}>"
 
     @property
@@ -190,17 +164,20 @@ class Plan(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim allocate --json`` prints."""
         return plain(
-            {
-                "mode": self.mode,
-                "allocator": self.allocator,
-                "throughput": self.throughput,
-                "upper_bound": self.upper_bound,
-                "score": self.score,
-                "feasible": self.feasible,
-                "runnable": self.runnable,
-                "links": [cycle.row() for cycle in self.cycles],
-                "paths": [path.row() for path in self.path_plans],
-                "notes": self.notes,
-                "warnings": self.warnings,
-            }
+            PlanDocument(
+                {
+                    "mode": self.mode,
+                    "allocator": self.allocator,
+                    "throughput": self.throughput,
+                    "upper_bound": self.upper_bound,
+                    "score": self.score,
+                    "feasible": self.feasible,
+                    "runnable": self.runnable,
+                    "links": [cycle.row() for cycle in self.cycles],
+                    "clocks": {c.clock.name: c.clock.period for c in self.cycles if c.clock},
+                    "paths": [path.row() for path in self.path_plans],
+                    "notes": self.notes,
+                    "warnings": self.warnings,
+                }
+            )
         )

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 from typing import cast
 
 from qcalsim.basics.ticks import runnable
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
-from qcalsim.planning.choose import choose
+from qcalsim.planning.choose import allocator_name, choose
 from qcalsim.planning.curve_notes import curve_notes, first_of
-from qcalsim.planning.plan import Cycle, PathPlan, Plan, Status
-from qcalsim.planning.problem import Allocation, Allocator, Path, Problem
+from qcalsim.planning.plan import PathPlan, Plan, Status
+from qcalsim.planning.prediction import predict, prediction_notes, why_no_guarantee
+from qcalsim.planning.problem import Allocation, Path, Problem
 from qcalsim.planning.routing import Router, admit
-from qcalsim.protocols.memory import predict, protocol_notes, storage_reason
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.theory.product import product_availability
@@ -22,7 +23,6 @@ from qcalsim.theory.product import product_availability
 
 def make_plan(
     system: System,
-    allocator: Allocator | None = None,
     demands: Sequence[Demand] | None = None,
     router: Router | None = None,
 ) -> Plan:
@@ -36,11 +36,11 @@ def make_plan(
         admit(system, i, demand, demand.route or router.shortest(demand.source, demand.destination))
         for i, demand in enumerate(demands)
     ]
-    if scenario.schedule.route_choices > 1:
+    if system.route_choices > 1:
         entries = [_with_a_guarantee(system, router, entry) for entry in entries]
     admitted = tuple(entry for entry in entries if isinstance(entry, Path))
     problem = Problem(system, admitted, demands, router)
-    name, allocation = choose(problem, allocator)
+    name, allocation = allocator_name(system), choose(problem)
     paths = {path.index: path for path in allocation.paths or problem.paths}
 
     cycles = _cycles(system, list(paths.values()), allocation)
@@ -48,19 +48,19 @@ def make_plan(
         _predict(system, paths[i], cycles, allocation) if i in paths else cast(PathPlan, entry)
         for i, entry in enumerate(entries)
     )
-    worn = [
+    under_floor = [
         cycle
         for cycle in cycles.values()
         if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
     ]
-    notes = [*allocation.notes, *protocol_notes(scenario, path_plans)]
+    notes = [*allocation.notes, *prediction_notes(system, path_plans)]
     notes += curve_notes(problem, name, cycles.values())
-    if worn:
-        others = f" and {len(worn) - 1} more fall" if len(worn) > 1 else " falls"
-        notes.append(f"Link {worn[0].name}{others} below the link floor before calibrating.")
-    if lucky := [path.name for path in path_plans if _only_for_now(path)]:
+    if under_floor:
+        others = f" and {len(under_floor) - 1} more fall" if len(under_floor) > 1 else " falls"
+        notes.append(f"Link {under_floor[0].name}{others} below the link floor before calibrating.")
+    if for_now := [path.name for path in path_plans if _only_for_now(path)]:
         notes.append(
-            f"Path {first_of(lucky)} keeps its threshold only because the run ends at "
+            f"Path {first_of(for_now)} keeps its threshold only because the run ends at "
             f"{scenario.duration:g} s: a link on it drifts on and never calibrates."
         )
     if any(cycle.copy_for is not None for cycle in cycles.values()):
@@ -74,8 +74,8 @@ def make_plan(
         name,
         tuple(cycles.values()),
         path_plans,
-        None if scenario.protocol.stores else allocation.upper_bound,  # stored pairs can beat it
-        feasible=not worn and all(path.status != "below-threshold" for path in path_plans),
+        allocation.upper_bound if system.protocol.is_coincident else None,  # others can beat it
+        feasible=not under_floor and all(path.status != "below-threshold" for path in path_plans),
         notes=tuple(notes),
     )
 
@@ -84,7 +84,7 @@ def _with_a_guarantee(system: System, router: Router, entry: Path | PathPlan) ->
     """A path with no guarantee moves to the shortest route that has one, if there is any."""
     if not isinstance(entry, Path) or entry.guaranteed or entry.demand.route:
         return entry
-    demand, choices = entry.demand, system.scenario.schedule.route_choices
+    demand, choices = entry.demand, system.route_choices
     routes = router.k_shortest(demand.source, demand.destination, choices)
     others = (admit(system, entry.index, demand, route) for route in routes)
     return next((path for path in others if isinstance(path, Path) and path.guaranteed), entry)
@@ -140,11 +140,11 @@ def _predict(
         reason = f"its pairs fall to fidelity {worst:.6g}, under its {path.demand.min_fidelity:g}"
         if not path.guaranteed:
             links = [cycle.link for cycle in own]
-            reason = storage_reason(system.scenario, links, path.demand.min_fidelity or 0.0)
+            reason = why_no_guarantee(system, links, path.demand.min_fidelity or 0.0)
     elif path.index in allocation.starved or not availability:
         status, reason = "starved", "the plan leaves it almost no time with all its links active"
         reason = allocation.starved.get(path.index, reason)
-    prediction = predict(system.scenario, own, path.rate, availability)
+    prediction = predict(system, own, path.rate, availability)
     return PathPlan(
         path.demand,
         status,

@@ -10,8 +10,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.physics.cycle import Clock
 from qcalsim.physics.link import Ends, Link
-from qcalsim.planning.plan import Clock
 from qcalsim.planning.sharing import take_turns
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -68,7 +68,7 @@ class Problem:
 
     def in_turns(self, paths: Sequence[Path]) -> tuple[Path, ...]:
         """Under round-robin sharing, the paths with their rates cut to their share of attempts."""
-        if self.system.scenario.schedule.sharing != "round-robin":
+        if not self.system.takes_turns:
             return tuple(paths)
         turns = take_turns([path.links for path in paths])
         return tuple(replace(p, rate=p.rate * t.share) for p, t in zip(paths, turns, strict=True))

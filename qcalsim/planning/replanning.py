@@ -8,13 +8,14 @@ from typing import Any
 
 from qcalsim.basics.ticks import runnable
 from qcalsim.errors import InputError
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.drift import Drift
 from qcalsim.physics.link import Ends, Link
 from qcalsim.planning.choose import choose
 from qcalsim.planning.incremental import Incremental
-from qcalsim.planning.plan import Cycle, PathPlan, Plan
+from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.planning.planner import make_plan
-from qcalsim.planning.problem import Allocation, Allocator, Path, Problem
+from qcalsim.planning.problem import Allocation, Path, Problem
 from qcalsim.planning.routing import Router, admit
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -33,16 +34,18 @@ def bound_refusal() -> InputError:
 class Replanner:
     """What the scheduler knows of the network: its drift, and the links to route around."""
 
-    def __init__(self, system: System, allocator: Allocator | None = None) -> None:
-        self.system, self._allocator = system, allocator
+    def __init__(self, system: System) -> None:
+        self.system = system
         self._home = self._router = Router(system)
         self._avoided: frozenset[Ends] = frozenset()
         self._admitted: dict[Any, Path | PathPlan] = {}
         self._installed: list[Any] = [None] * len(system.links)
         self._incremental: Incremental | None = None
-        schedule = system.scenario.schedule
-        self._quick = allocator is None and schedule.method in ("min", "gro")
-        self._routes = schedule.route_choices
+        own_code = system.allocator is not None or (
+            system.policy is not system.mode and system.policy.plans_for_itself
+        )
+        self._quick = not own_code and system.method in ("min", "gro")
+        self._routes = system.route_choices
 
     def avoid(self, links: frozenset[Ends]) -> None:
         if links != self._avoided:
@@ -102,8 +105,8 @@ class Replanner:
 
         It makes no predictions, so it is much quicker than ``full_plan``.
         """
-        links, method = self.system.links, self.system.scenario.schedule.method
-        if method == "recorded":
+        links, method = self.system.links, self.system.method
+        if not self.system.policy.follows_plan:
             return {}, paths
         touched: Iterable[int] = range(len(links))
         if self._quick:
@@ -114,7 +117,7 @@ class Replanner:
             allocation = Allocation(self._incremental.activation)
         else:
             problem = Problem(self.system, tuple(paths), (), self._router)
-            _, allocation = choose(problem, self._allocator)
+            allocation = choose(problem)
             if allocation.private and max(problem.users.values()) > 1:
                 raise bound_refusal()
         changed = {}
@@ -128,4 +131,4 @@ class Replanner:
     def full_plan(self, paths: Sequence[Path]) -> Plan:
         """The same plan, with its predictions."""
         demands = [path.demand for path in paths]
-        return make_plan(self.system, self._allocator, demands, self._router)
+        return make_plan(self.system, demands, self._router)

@@ -12,8 +12,8 @@ from qcalsim.errors import InputError
 from qcalsim.physics.link import Ends, Link, natural
 from qcalsim.physics.werner import ROUNDING, allowed_loss, to_fidelity
 from qcalsim.planning.plan import PathPlan
+from qcalsim.planning.prediction import fresh_werner, sure_werner
 from qcalsim.planning.problem import Path, Problem
-from qcalsim.protocols.memory import fresh_werner, path_terms
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.theory.product import longest_run
@@ -109,20 +109,20 @@ def admit(
     route = tuple(route)
     positions = system.along(route)
     links = [system.links[i] for i in positions]
-    terms = path_terms(system.scenario, links)
-    best, budget = to_fidelity(terms.werner), allowed_loss(terms.werner, demand.min_fidelity)
+    rate, werner = system.protocol.rate(system.scenario, links), sure_werner(system, links)
+    best, budget = to_fidelity(werner), allowed_loss(werner, demand.min_fidelity)
     dead = [f"link {link.name} never generates a pair" for link in links if not link.success]
     if len(links) > 1 and not system.scenario.swap.success:
         dead.append("no swap ever succeeds")
     if dead:
         return PathPlan(demand, "infeasible", dead[0], route, best_fidelity=best)
     if _leaves_time(links, budget):
-        return Path(index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0))
-    fresh = fresh_werner(system.scenario, links)
+        return Path(index, demand, route, positions, rate, werner, max(budget, 0.0))
+    fresh = fresh_werner(system, links)
     budget = allowed_loss(fresh, demand.min_fidelity)
     if _leaves_time(links, budget):  # pairs that are not stored for long are still good
         return Path(
-            index, demand, route, positions, terms.rate, terms.werner, max(budget, 0.0), False
+            index, demand, route, positions, rate, werner, max(budget, 0.0), guaranteed=False
         )
     reason = (
         f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "

@@ -12,17 +12,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qcalsim.basics.ticks import LONGEST_TIME
-from qcalsim.physics.werner import allowed_loss
-from qcalsim.planning.plan import Cycle
-from qcalsim.scenario.operations import Triggered
+from qcalsim.physics.cycle import Cycle
 from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 
 CYCLES = 4
 """The fewest cycles of a default warm-up. Each link draws up to as many again."""
 COUPLED_CYCLES = 12
 """The same for links that wait for each other, and so settle more slowly."""
-WALK_STEPS = 100
-"""Steps of random drift in one cycle of a warm-up, at most."""
 MOST_PROBES = 20_000
 """Probes of one link in a default warm-up, unless the run itself has more."""
 
@@ -43,46 +40,42 @@ class WarmUp:
         return (self.shortest + self.longest) / 2
 
 
-def has_queue(scenario: Scenario) -> bool:
-    return (scenario.calibration.max_concurrent or math.inf) < len(scenario.links)
-
-
-def can_warm_up(scenario: Scenario) -> bool:
+def can_warm_up(system: System) -> bool:
     """Whether links may settle into anything but the cycles of the plan."""
-    if scenario.schedule.mode == "recorded":
+    policy = system.policy
+    if not policy.follows_plan or not policy.calibrates:
         return False
-    if scenario.policy or scenario.schedule.mode == "triggered":
-        return True
-    delayed = bool(scenario.calibration.failure) or has_queue(scenario)
-    return delayed and scenario.schedule.mode != "none"
+    return not policy.keeps_cycles or bool(system.scenario.calibration.failure) or system.has_queue
 
 
-def warm_ups(scenario: Scenario, cycles: Sequence[Cycle]) -> list[WarmUp]:
+def warm_ups(system: System, cycles: Sequence[Cycle]) -> list[WarmUp]:
     """A warm-up for the link of each cycle."""
-    if not can_warm_up(scenario) or (scenario.warm_up is None and _is_scripted(scenario)):
+    scenario = system.scenario
+    as_written = scenario.warm_up is None and (system.policy.is_script or _has_offsets(scenario))
+    if as_written or not can_warm_up(system):
         return [WarmUp()] * len(cycles)
     queue = 0.0
-    if has_queue(scenario):
+    if system.has_queue:
         work = math.fsum(_calibrating(scenario, cycle) for cycle in cycles if cycle.repeats)
         queue = work / (scenario.calibration.max_concurrent or 1)
-    return [_warm_up(scenario, cycle, queue) for cycle in cycles]
+    return [_warm_up(system, cycle, queue) for cycle in cycles]
 
 
-def warm_up_notes(scenario: Scenario, cycles: Sequence[Cycle]) -> list[str]:
+def warm_up_notes(system: System, cycles: Sequence[Cycle]) -> list[str]:
     """What a reader should know of a run that may not start in its steady state."""
-    notes = []
-    if scenario.warm_up is None and can_warm_up(scenario):
-        if scenario.policy:
+    scenario, notes = system.scenario, []
+    if scenario.warm_up is None and can_warm_up(system):
+        if system.policy.is_script:
             notes.append(
                 "The run starts from the plan's cycles, which need not be your policy's steady "
                 "state. Set warm_up to let the policy run before time 0."
             )
-        elif _is_scripted(scenario):
+        elif _has_offsets(scenario):
             notes.append(
                 "The scenario gives offsets, so the run starts from those and not in the steady "
                 "state. Leave them out, or set warm_up, to measure the long run."
             )
-        elif any(each.cut_short for each in warm_ups(scenario, cycles)):
+        elif any(each.cut_short for each in warm_ups(system, cycles)):
             notes.append(
                 "Some links probe too often, for the length of their cycles, to be warmed up in "
                 "full, so the run may not start in the steady state. Set warm_up to several cycles."
@@ -96,48 +89,25 @@ def warm_up_notes(scenario: Scenario, cycles: Sequence[Cycle]) -> list[str]:
     return notes
 
 
-def _is_scripted(scenario: Scenario) -> bool:
-    """Whether the user has said how the run starts. A policy may be a script of its own."""
-    offsets = any(link.offset is not None for link in (scenario.link, *scenario.links))
-    return offsets or scenario.policy is not None
+def _has_offsets(scenario: Scenario) -> bool:
+    return any(link.offset is not None for link in (scenario.link, *scenario.links))
 
 
-def _warm_up(scenario: Scenario, cycle: Cycle, queue: float) -> WarmUp:
-    """``queue`` is the time that the crews take to calibrate every link once."""
-    length = max(_active(scenario, cycle) + _calibrating(scenario, cycle), queue)
-    if not scenario.policy and (math.isinf(length) or not cycle.activation_time):
+def _warm_up(system: System, cycle: Cycle, queue: float) -> WarmUp:
+    """``queue`` is the time that it takes to calibrate every link once."""
+    scenario, policy = system.scenario, system.policy
+    length = max(policy.usual_activation(scenario, cycle) + _calibrating(scenario, cycle), queue)
+    if not policy.is_script and (math.isinf(length) or not cycle.activation_time):
         return WarmUp()  # it never calibrates, so it has no steady state to reach
     if scenario.warm_up is not None:
         return WarmUp(scenario.warm_up, scenario.warm_up, length)
 
-    keys = scenario.triggered or Triggered()
-    triggered = scenario.schedule.mode == "triggered"
-    coupled = queue or (triggered and keys.early_trigger)
-    wanted = length * (COUPLED_CYCLES if coupled else CYCLES)
-    allowed = LONGEST_TIME / 2
-    if triggered:
-        interval = keys.interval_for(cycle.activation_time)
-        allowed = min(allowed, max(MOST_PROBES * interval, scenario.duration) / 2)
+    wanted = length * (COUPLED_CYCLES if queue or policy.couples_links(scenario) else CYCLES)
+    affordable = max(MOST_PROBES * policy.probe_interval(scenario, cycle), scenario.duration)
+    allowed = min(affordable, LONGEST_TIME) / 2
     shortest = min(wanted, allowed)
     longest = shortest + min(CYCLES * length, shortest)
     return WarmUp(shortest, longest, length, cut_short=allowed < wanted)
-
-
-def _active(scenario: Scenario, cycle: Cycle) -> float:
-    """Roughly how long the link stays up between calibrations, on the drift that it really has."""
-    planned, actual = cycle.activation_time, cycle.link.actual_curve
-    if scenario.schedule.mode != "triggered":
-        return planned
-    keys = scenario.triggered or Triggered()
-    interval = keys.interval_for(planned)
-    if math.isinf(interval):
-        return math.inf
-    between_probes = interval + keys.probe_time_for(cycle.link.calibration_time)
-    if actual.rate == 0:
-        return between_probes  # it only probes
-    trigger = keys.trigger_for(cycle.link, planned)
-    age = actual.age_at(max(allowed_loss(actual.fresh, trigger), 0.0))
-    return age + between_probes if age < math.inf else planned
 
 
 def _calibrating(scenario: Scenario, cycle: Cycle) -> float:

@@ -1,85 +1,117 @@
-"""Plans for the modes in which links follow no fixed cycle. They say what to expect."""
+"""`mode = "recorded"`: links do what an operations log says."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 
-from qcalsim.physics.link import Ends, Link
-from qcalsim.physics.werner import allowed_loss
-from qcalsim.planning.allocators import rules
-from qcalsim.planning.allocators.spc import ceiling
+from qcalsim.basics.ticks import to_ticks
+from qcalsim.errors import InputError
+from qcalsim.physics.link import Ends
+from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocation, Problem
-from qcalsim.scenario.operations import Triggered
+from qcalsim.policies.base import BuiltInPolicy
+from qcalsim.scenario.operations import LogEntry
 from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
+from qcalsim.simulation.control import ControlledLink
+from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED
+from qcalsim.simulation.link import LinkProcess
 
 Spans = list[tuple[float, float]]
+_STATES = {"up": ACTIVE, "calibrating": CALIBRATING, "down": FAILED}
 
 
-def triggered(problem: Problem) -> Allocation:
-    """A link's activation time is the oldest it can get, on its drift curve, unnoticed."""
-    scenario = problem.system.scenario
-    keys = scenario.triggered or Triggered()
-    if keys.trigger is None:
-        planned = (rules.fixed if scenario.schedule.allocator == "fixed" else rules.gro)(problem)
-        activation = [max(time, keys.interval or 0.0) for time in planned]
-    else:
-        activation = [_oldest(link, keys.trigger, keys.interval) for link in problem.links]
-    duty = {i: _duty(problem.links[i], activation[i], keys) for i in problem.users}
-    return Allocation(
-        activation,
-        upper_bound=partial(ceiling, problem),
-        availability={p.index: math.prod(duty[i] for i in p.links) for p in problem.paths},
-        notes=(
-            "Links calibrate when a probe says so. The plan shows the oldest that each can get on "
-            "its drift curve, and an estimate of throughput that counts the probes.",
-        ),
-    )
+class RecordedPolicy(BuiltInPolicy):
+    """A link is up and fresh until its first entry."""
+
+    description = "Links follow a recorded log, so the cycles here are not what they did."
+    keys = ("[recorded]",)
+    why_no_formula = "links follow a log, not a cycle"
+    why_no_calibration = "the log fixes every calibration"
+    follows_plan = False
+    watches_fidelity = False
+
+    # ---- What it does in a run
+
+    def start(self, links: Sequence[ControlledLink], system: System) -> None:
+        self._system = system
+
+    def script(self, links: Sequence[LinkProcess]) -> Iterator[tuple[int, Callable[[], None]]]:
+        for link in links:
+            link.hold(ACTIVE)
+        for entry in _entries(self._system.scenario):
+            link = links[self._system.index[entry.link]]
+            state = _STATES[entry.state] if entry.state else None
+            yield to_ticks(entry.time), partial(link.replay, state, entry.fidelity)
+
+    # ---- Its keys and checks
+
+    def check(self, system: System) -> list[str]:
+        scenario, entries = system.scenario, _entries(system.scenario)
+        if not entries:
+            raise InputError("recorded needs a log: add [recorded] with path", ("schedule", "mode"))
+        if scenario.calibration.failure or scenario.calibration.max_concurrent:
+            raise InputError("cannot change calibrations that a log has fixed", ("calibration",))
+        warnings = []
+        if late := sum(entry.time > scenario.duration for entry in entries):
+            warnings.append(
+                f"The run ends at {scenario.duration:g} s, before {late:,} of the "
+                f"{len(entries):,} log entries."
+            )
+        if silent := len(system.links) - len({entry.link for entry in entries}):
+            warnings.append(
+                f"The log says nothing of {silent} of the {len(system.links)} links: they stay up "
+                "and never calibrate."
+            )
+        return warnings
+
+    def why_unused(self, scenario: Scenario, key: str) -> str | None:
+        return {
+            "link.offset": "under a log, every link starts fresh",
+            "recorded.outages": "it is for other modes than recorded",
+        }.get(key)
+
+    def follows_given_periods(self, scenario: Scenario) -> bool:
+        return False
+
+    # ---- What it predicts
+
+    def allocate(self, problem: Problem) -> Allocation:
+        """Each link's longest time up and mean time down, and each path's time up, from the log."""
+        duration = problem.system.scenario.duration
+        logged = _times_down(problem.system.scenario)
+        down = [logged.get(link.ends, []) for link in problem.links]
+        availability = {}
+        for path in problem.paths:
+            spans = [span for i in path.links for span in down[i]]
+            availability[path.index] = math.fsum(_times_up(spans, duration)) / duration
+        return Allocation(
+            [max(_times_up(spans, duration)) if spans else math.inf for spans in down],
+            upper_bound=math.fsum(path.rate for path in problem.paths),
+            slots=[math.fsum(b - a for a, b in spans) / max(len(spans), 1) for spans in down],
+            offsets=[0.0] * len(down),
+            availability=availability,
+            notes=(
+                "Links follow the log. The plan shows each link's longest time up and mean time "
+                "down, and fidelities from the drift curves alone.",
+            ),
+        )
+
+    def events_per_second(self, plan: Plan) -> float:
+        return len(_entries(plan.system.scenario)) / plan.system.scenario.duration
 
 
-def _oldest(link: Link, trigger: float, interval: float | None) -> float:
-    age = link.curve.age_at(max(allowed_loss(link.curve.fresh, trigger), 0.0))
-    return age / 0.9 if interval is None else age + interval
-
-
-def _duty(link: Link, activation: float, keys: Triggered) -> float:
-    interval, probe = keys.interval_for(activation), keys.probe_time_for(link.calibration_time)
-    if math.isinf(interval) or not activation:
-        return float(activation > 0)
-    if math.isinf(activation):
-        return interval / (interval + probe)
-    rounds = math.floor((activation - interval) / (interval + probe) + 1e-9) + 1
-    return rounds * interval / (rounds * (interval + probe) + link.calibration_time)
-
-
-def recorded(problem: Problem) -> Allocation:
-    """Each link's longest time up and mean time down, and each path's time up, from the log."""
-    duration = problem.system.scenario.duration
-    logged = _times_down(problem.system.scenario)
-    down = [logged.get(link.ends, []) for link in problem.links]
-    return Allocation(
-        [max(_times_up(spans, duration)) if spans else math.inf for spans in down],
-        upper_bound=math.fsum(path.rate for path in problem.paths),
-        slots=[math.fsum(b - a for a, b in spans) / max(len(spans), 1) for spans in down],
-        offsets=[0.0] * len(down),
-        availability={
-            path.index: math.fsum(_times_up((s for i in path.links for s in down[i]), duration))
-            / duration
-            for path in problem.paths
-        },
-        notes=(
-            "Links follow the log. The plan shows each link's longest time up and mean time down, "
-            "and fidelities from the drift curves alone.",
-        ),
-    )
+def _entries(scenario: Scenario) -> tuple[LogEntry, ...]:
+    return scenario.recorded.entries if scenario.recorded else ()
 
 
 def _times_down(scenario: Scenario) -> dict[Ends, Spans]:
     spans: defaultdict[Ends, Spans] = defaultdict(list)
     since: dict[Ends, float] = {}
-    for entry in scenario.recorded.entries if scenario.recorded else ():
+    for entry in _entries(scenario):
         if entry.time >= scenario.duration or entry.state is None:
             continue
         if entry.state != "up":
@@ -92,6 +124,7 @@ def _times_down(scenario: Scenario) -> dict[Ends, Spans]:
 
 
 def _times_up(down: Iterable[tuple[float, float]], duration: float) -> list[float]:
+    """The lengths of the gaps between spans that may overlap."""
     lengths, free = [], 0.0
     for start, end in sorted(down):
         lengths.append(max(start - free, 0.0))

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 import re
 from collections.abc import Callable
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from qcalsim.io.folders import document_text, json_text
+from qcalsim.io.folders import INPUTS, REPLAY, WRITTEN, checksum, document_text, json_text
 from qcalsim.saved.environment import versions
 from qcalsim.scenario.scenario import Scenario
 
-INPUTS, REPLAY = "inputs", "replay.json"
-WRITTEN = f"{INPUTS}/scenario.json"
 _PLUGIN = re.compile(r"(\w+(?:\.\w+)*):\w+")
-_PLUGIN_KEYS = ("allocator", "plugin")
+_PLUGIN_KEYS = ("allocator", "plugin", "measures")
 
 
 def input_files(scenario: Scenario) -> dict[str, bytes]:
@@ -60,18 +57,12 @@ def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
         files[f"{INPUTS}/original.toml"] = scenario._origin.text
     record = {
         "versions": versions(),
-        "inputs": {name: digest(content) for name, content in files.items()},
+        "inputs": {name: checksum(content) for name, content in files.items()},
         "renamed": list(renamed.values()),
         "python": [],
         **facts,
     }
     return {**files, REPLAY: document_text(record)}
-
-
-def digest(content: str | bytes) -> str:
-    """SHA-256, blind to the line ends that a copy between systems may change."""
-    data = content.encode(errors="replace") if isinstance(content, str) else content
-    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def _map_text(data: Any, change: Callable[[str, str], str], key: str = "") -> Any:

@@ -7,6 +7,7 @@ import io
 import json
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,9 +16,10 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from qcalsim.errors import InputError, shown
-from qcalsim.io.documents import parse_json
-from qcalsim.io.folders import read_document, read_manifest
+from qcalsim.io.folders import INPUTS, read_document, read_manifest
 from qcalsim.io.text import read_text
+from qcalsim.loading.scenarios import read_scenario
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.history import STATES
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 _AGAIN = "save the results again"
 _checker = cache(TypeAdapter)
+_TEXT_COLUMNS = ("source", "destination", "outcome", "state", "route")
 _TEXT = (str, str | None)
 _GUARD = r"^'(?= *[-=+@\t\r])"  # what keeps a spreadsheet from taking a cell for a formula
 
@@ -51,13 +54,20 @@ class SavedReader:
     def damaged(self, name: str, cause: str, line: int | None = None) -> InputError:
         return InputError(f"{cause}; {_AGAIN}", file=str(self.folder / name), line=line)
 
-    def document(self, name: str, shape: Any) -> dict[str, Any]:
-        """A JSON file that has at least what ``shape``, from ``record_shapes``, asks for."""
+    def scenario(self, name: str = "scenario.json") -> Scenario:
+        """A saved scenario, whose plug-ins are looked for among the folder's inputs."""
         path = self._present(name)
-        if path.name == "scenario.json":  # a scenario has no format_version
-            document = parse_json(read_text(path), str(path))
-        else:
-            document = read_document(path, {})
+        try:
+            scenario = read_scenario(path)
+        except InputError as error:
+            raise InputError(f"{error.cause}; {_AGAIN}", error.key, str(path), error.line) from None
+        scenario._origin = replace(scenario._origin, folder=(self.folder / INPUTS).absolute())
+        return scenario
+
+    def document(self, name: str, shape: Any) -> dict[str, Any]:
+        """A JSON file that has at least the fields of ``shape``, a ``TypedDict``."""
+        path = self._present(name)
+        document = read_document(path, {})
         try:
             _checker(shape).validate_python(document, strict=True)
         except ValidationError as error:
@@ -97,6 +107,17 @@ class SavedReader:
             table[key] = numbers.astype(int) if isinstance(kind, range) else numbers
         return table
 
+    def whole_table(self, name: str) -> pd.DataFrame | None:
+        """A CSV file as it was saved; None if the folder has no such table."""
+        if name not in self:
+            return None
+        table = self._cells(name, *_TEXT_COLUMNS).copy()
+        for key in set(_TEXT_COLUMNS) & set(table):
+            table[key] = table[key].replace(_GUARD, "", regex=True)
+        if "route" in table:
+            table["route"] = [tuple(json.loads(cell)) for cell in table["route"]]
+        return table
+
     def _cells(self, name: str, *words: str) -> pd.DataFrame:
         """A CSV file, read once. The columns in ``words`` stay text."""
         import pandas as pd
@@ -114,6 +135,7 @@ class SavedReader:
                     dtype=dict.fromkeys(words, object),
                     keep_default_na=False,
                     na_values=[""],
+                    float_precision="round_trip",
                 ).dropna(how="all")
         except ValueError as error:
             raise self.damaged(name, f"it is not a table ({str(error).strip()})") from None

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from qcalsim.errors import InputError
-from qcalsim.io.folders import read_document, read_manifest
+from qcalsim.io.folders import INPUTS, REPLAY, WRITTEN, checksum, read_document, read_manifest
 from qcalsim.loading.scenarios import read_scenario
 from qcalsim.saved.differences import Difference, file_difference
-from qcalsim.saved.inputs import INPUTS, REPLAY, WRITTEN, digest
 from qcalsim.saved.worker_versions import merged_versions, read_worker_versions
 from qcalsim.scenario.scenario import Scenario
 
@@ -56,7 +55,7 @@ class SavedFolder:
         present = {p.relative_to(self.path).as_posix(): p for p in (self.path / INPUTS).rglob("*")}
         for name, saved in self.record["inputs"].items():
             path = present.get(name)
-            now = digest(path.read_bytes()) if path and path.is_file() else "missing"
+            now = checksum(path.read_bytes()) if path and path.is_file() else "missing"
             if now != saved:
                 return Difference(name, "its checksum", str(saved)[:12], now[:12])
         return None

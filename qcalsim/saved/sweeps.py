@@ -9,20 +9,23 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from qcalsim.analysis.samples import LAYOUT
+from qcalsim.analysis.samples import EPOCH_COLUMNS, PATH_COLUMNS
 from qcalsim.errors import InputError, dotted, shown
 from qcalsim.io import folders
+from qcalsim.io.folders import INPUTS, Files, checksum
 from qcalsim.loading.scenarios import read_scenario
+from qcalsim.released import OLD_SWEEP_LAYOUT
 from qcalsim.saved.differences import first_difference
 from qcalsim.saved.environment import changed_versions, versions
-from qcalsim.saved.inputs import INPUTS, digest, input_files, replay_files
+from qcalsim.saved.inputs import input_files, replay_files
 from qcalsim.saved.journal import Journal, encode
 from qcalsim.saved.worker_versions import WORKERS, read_worker_versions, write_worker_versions
 from qcalsim.scenario.scenario import Scenario
 
 EFFORT = ("replications", "precision", "max_replications", "tolerance", "limits")
 """Keys that say how much to simulate and how to judge it. No replication depends on them."""
-LAYOUT_NAME = digest(json.dumps(LAYOUT))[:6]
+_LAYOUT = {"paths": PATH_COLUMNS, "epochs": EPOCH_COLUMNS}
+LAYOUT_NAME = checksum(json.dumps(_LAYOUT))[:6]
 """Marks a replication's record, so that one with other columns is run again and not misread."""
 _FREE = (*EFFORT, "description", "record", "sweep")
 _STUDY, _POINTS, _REPLICATIONS = "study.json", "points.jsonl", "replications.jsonl"
@@ -34,10 +37,8 @@ _AFRESH = "choose another folder, or pass --force (overwrite=True in Python) to 
 class SweepFolder:
     """The finished work of one study. Only the holder of the folder's lock has one."""
 
-    def __init__(
-        self, folder: Path, scenario: Scenario, points: Journal, replications: Journal
-    ) -> None:
-        self._inputs = replay_files(scenario)  # as they are now, not when the work ends
+    def __init__(self, folder: Path, inputs: Files, points: Journal, replications: Journal) -> None:
+        self._inputs = inputs
         self._folder, self._points, self._replications = folder, points, replications
         self.records: dict[tuple[str, str], dict[str, Any]] = {
             (record["id"], record["effort"]): record for record, _ in points
@@ -61,7 +62,7 @@ class SweepFolder:
             with _writing(self._folder):
                 (self._folder / BUSY).touch()
         for record, place in self._replications if wanted else ():
-            if record["id"] in wanted and record["layout"] == LAYOUT_NAME:
+            if record["id"] in wanted and record["layout"] in (LAYOUT_NAME, OLD_SWEEP_LAYOUT):
                 self.places[record["id"]][record["number"]] = place
 
     def replications(self, point: str) -> dict[int, bytes]:
@@ -88,7 +89,7 @@ class SweepFolder:
             self._replications.sync()
             same = all(
                 (self._folder / name).is_file()
-                and digest((self._folder / name).read_bytes()) == digest(text)
+                and checksum((self._folder / name).read_bytes()) == checksum(text)
                 for name, text in tables.items()
             )
             if not same:
@@ -99,7 +100,9 @@ class SweepFolder:
 
 
 @contextmanager
-def open_sweep(folder: Path, scenario: Scenario, overwrite: bool) -> Iterator[SweepFolder]:
+def open_sweep(
+    folder: Path, scenario: Scenario, overwrite: bool, own_model: bool
+) -> Iterator[SweepFolder]:
     """Lock the folder, and begin the study there or make sure that it is the one begun."""
     if overwrite and scenario._origin.folder.resolve() == (folder / INPUTS).resolve():
         raise InputError("starting afresh here would delete the scenario itself", file=str(folder))
@@ -121,7 +124,8 @@ def open_sweep(folder: Path, scenario: Scenario, overwrite: bool) -> Iterator[Sw
                 stack.enter_context(closing(Journal(folder / name)))
                 for name in (_POINTS, _REPLICATIONS)
             )
-        opened = SweepFolder(folder, scenario, points, replications)
+        inputs = replay_files(scenario, python=["model"] if own_model else [])  # as they are now
+        opened = SweepFolder(folder, inputs, points, replications)
         if changed := changed_versions(study["versions"]):
             listed = ", ".join(f"{name} {was}" for name, (was, _) in changed.items())
             opened.warnings.append(f"This sweep was begun with other versions: {listed}.")
@@ -134,9 +138,9 @@ def _study(scenario: Scenario) -> dict[str, Any]:
         "format_version": folders.FORMAT_VERSION,
         "scenario": _fixed(scenario),
         "sweep": {"simulate": scenario.sweep.simulate, "same_seed": scenario.sweep.same_seed},
-        "files": {n: digest(data) for n, data in input_files(scenario).items()},
+        "files": {n: checksum(data) for n, data in input_files(scenario).items()},
         "versions": versions(),
-        "layouts": {LAYOUT_NAME: dict(zip(("rows", "stints"), LAYOUT, strict=True))},
+        "layouts": {LAYOUT_NAME: _LAYOUT},
     }
 
 

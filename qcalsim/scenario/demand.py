@@ -50,3 +50,16 @@ class Demand(Section):
     def is_request(self) -> bool:
         """Whether it comes or goes during a run."""
         return bool(self.start or self.pairs or self.arrival_rate) or self.stop is not None
+
+    @property
+    def is_scripted(self) -> bool:
+        """Whether it comes and goes at times that are known beforehand."""
+        return not (self.pairs or self.arrival_rate)
+
+    def seconds_wanted(self, duration: float) -> float:
+        """The time between its start and its stop, in a run of ``duration``."""
+        return max(min(self.stop or duration, duration) - (self.start or 0.0), 0.0)
+
+    def expected_requests(self, duration: float) -> float:
+        """How many requests it makes, on average, in a run of ``duration``."""
+        return self.arrival_rate * self.seconds_wanted(duration) if self.arrival_rate else 1

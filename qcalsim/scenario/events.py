@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from qcalsim.basics.fields import Flag, Name, Period, Probability, Section, Time, tagged
-from qcalsim.physics.drift import Drift
+from qcalsim.physics.drift import DriftCurve
 
 
 class _Event(Section):
@@ -41,7 +41,7 @@ class DriftChange(_Event):
     """The link drifts along another curve, onwards from the fidelity that it has reached."""
 
     kind: Literal["drift"] = "drift"
-    drift: Drift
+    drift: DriftCurve
     """The new drift model."""
     replan: Flag = False
     """Tell the scheduler, which plans again. By default it keeps planning for the old drift."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -20,8 +20,6 @@ from qcalsim.basics.fields import (
 )
 from qcalsim.physics.link import Link
 from qcalsim.scenario.events import Outage
-
-Sharing = Annotated[Literal["independent", "round-robin"], AnyCase]
 
 
 class Requests(Section):
@@ -132,5 +130,8 @@ class PolicySettings(Section):
 
     plugin: str | None = None
     """Its class, as "package.module:Class" (default: the object passed to `simulate`)."""
+    options: dict[str, Any] | None = None
+    """Keyword arguments for that class."""
     interval: Period = 1.0
-    """Seconds between its decisions. It is also asked whenever a request or an event comes."""
+    """Seconds between calls of its `decide`, which is also called whenever a request or an event
+    comes."""

@@ -4,12 +4,19 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
 from qcalsim.basics.fields import AnyCase, Flag, Period, Probability, Section, whole
 from qcalsim.errors import InputError, shown
+from qcalsim.registry import PROTOCOLS, built_in
+from qcalsim.released import OldProtocolMembers
+
+if TYPE_CHECKING:
+    Kind = str
+else:
+    Kind = Literal[tuple(PROTOCOLS)]
 
 LONGEST_CUTOFF = 2**53  # slots; no run has more
 
@@ -70,10 +77,10 @@ class Join:
     cutoff: int | None
 
 
-class Protocol(Section):
+class Protocol(Section, OldProtocolMembers):
     """`[protocol]`: what a delivery takes."""
 
-    kind: Annotated[Literal["coincident", "swap-asap", "nested"], AnyCase] = "coincident"
+    kind: Annotated[Kind, AnyCase] = "coincident"
     """coincident: every link generates and every node swaps in the same attempt. swap-asap: pairs
     are stored, and a node swaps as soon as it holds two. nested: each half of the path is finished
     before the two are swapped."""
@@ -84,21 +91,16 @@ class Protocol(Section):
     """Seconds in which a stored pair's Werner parameter falls by e (default: it never does)."""
     drop_on_calibration: Flag = False
     """Whether a link that starts to calibrate loses the pairs in its memories (default: no)."""
+    plugin: str | None = None
+    """In place of `kind`: your own protocol's class, as "package.module:Class"."""
+    options: dict[str, Any] | None = None
+    """Keyword arguments for that class."""
 
     @model_validator(mode="after")
     def _suits_kind(self) -> Self:
-        keys = [key for key, value in self.given().items() if key != "kind" and value is not False]
-        if keys and "kind" not in self.model_fields_set:
-            raise InputError(
-                'needs a protocol with memory; set kind = "swap-asap" or "nested"', (keys[0],)
-            )
-        if isinstance(self.cutoff_slots, tuple) and self.kind == "swap-asap":
-            raise InputError("swap-asap takes one number; a list is for nested", ("cutoff_slots",))
+        if self.plugin is None:
+            built_in(PROTOCOLS, self.kind).check_keys(self)
         return self
-
-    @property
-    def stores(self) -> bool:
-        return self.kind != "coincident"
 
     def decay(self, attempt_rate: float) -> float:
         """How far ``ln(werner)`` falls in one slot of storage."""
@@ -124,17 +126,6 @@ class Protocol(Section):
             return [*within(low, node), *within(node, high), Join(low, node, high, cutoff)]
 
         return within(0, links)
-
-    def worst_storage(self, links: int) -> float:
-        """The most slots of storage, summed over its parts, that a delivered pair can have had."""
-        if not self.stores or links < 2:
-            return 0
-        if self.cutoff_slots is None:
-            return math.inf
-        if self.kind == "swap-asap" and isinstance(self.cutoff_slots, int):
-            # No part is older than the cut-off, and parts that touch have already been joined.
-            return (links + 1) // 2 * self.cutoff_slots
-        return sum(join.cutoff or 0 for join in self.joins(links))
 
 
 def levels(links: int) -> int:

@@ -11,6 +11,7 @@ from pydantic import Field, PrivateAttr
 from qcalsim.basics.fields import AnyCase, Count, Date, Flag, Period, Positive, Section, Time, Whole
 from qcalsim.basics.notebook import Displayed
 from qcalsim.physics.link import LinkEntry, LinkSettings
+from qcalsim.released import OldScenarioMembers
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.demand_sources import DemandFile, RandomDemands
 from qcalsim.scenario.events import Event
@@ -67,7 +68,7 @@ class Origin:
     """Whether the user asked for an allocator by name, even if for the default one."""
 
 
-class Scenario(Section, Displayed):
+class Scenario(Section, Displayed, OldScenarioMembers):
     """A network, its demands, and how to schedule and simulate them."""
 
     description: str = ""
@@ -93,6 +94,8 @@ class Scenario(Section, Displayed):
     """Where `precision` gives up."""
     engine: Annotated[Literal["window", "attempt"], AnyCase] = "window"
     """Draw whole windows at once, or step through every attempt (the slow reference)."""
+    measures: tuple[str, ...] | None = None
+    """Your own measures' classes, each as "package.module:Class"."""
 
     network: Network | None = None
     nodes: tuple[Node, ...] = ()
@@ -122,13 +125,6 @@ class Scenario(Section, Displayed):
         return f"<Scenario{f' {name!r}' * bool(name)}: mode {self.schedule.mode}, seed {self.seed}>"
 
     __str__ = __repr__
-
-    @property
-    def by_hand(self) -> bool:
-        """Whether links follow their own ``activation_time``."""
-        mode, keys = self.schedule.mode, self.triggered
-        own_rule = mode in ("none", "recorded") or (mode == "triggered" and keys and keys.trigger)
-        return self.schedule.allocator == "fixed" and not own_rule
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``qcalsim.load`` reads back."""

@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from qcalsim.basics.fields import AnyCase, Count, NonNegative, Section, Time
 from qcalsim.errors import shown, suggest
-from qcalsim.scenario.operations import Sharing
+from qcalsim.registry import ALLOCATORS, MODES
+from qcalsim.released import OldScheduleMembers
 
-Mode = Literal["none", "spc", "uspc", "aligned", "triggered", "recorded"]
-MODES: tuple[str, ...] = get_args(Mode)
-ALLOCATORS = ("ref", "qlo", "min", "gro", "num", "slsqp", "fixed")
-
-METHOD_KEYS = {
-    "schedule.routes": ("num", "aligned"),
-    "schedule.objective": ("num",),
-    "schedule.clock_error": ("spc", "aligned"),
-    "schedule.effort": ("aligned",),
-    "demands.weight": ("num",),
-    "demands.min_rate": ("num",),
-}
-"""Keys that only some methods use. With any other method, setting one gives a warning."""
+if TYPE_CHECKING:
+    Mode = str
+else:
+    Mode = Literal[tuple(MODES)]
 
 
-class Schedule(Section):
+class Schedule(Section, OldScheduleMembers):
     """`[schedule]`: how activation times are chosen."""
 
     mode: Annotated[Mode, AnyCase] = "uspc"
@@ -35,7 +27,7 @@ class Schedule(Section):
     """ref, qlo, min, gro, num, slsqp, fixed, or "package.module:function"."""
     routing: Annotated[Literal["hops", "length"], AnyCase] = "hops"
     """What a shortest path minimises. Ties go to the route whose node names sort first."""
-    sharing: Sharing = "independent"
+    sharing: Annotated[Literal["independent", "round-robin"], AnyCase] = "independent"
     """Paths that share a link each get all its attempts (independent), or take turns."""
     routes: Annotated[Count, Field(le=100)] = 1
     """For num and aligned: how many of each demand's shortest routes to choose among."""
@@ -46,16 +38,6 @@ class Schedule(Section):
     shared clock. It is drawn once in each replication."""
     effort: Annotated[NonNegative, Field(le=1000)] = 1.0
     """For aligned: how long the search for periods runs, as a multiple of the default."""
-
-    @property
-    def method(self) -> str:
-        """What chooses the periods: the allocator under uspc, and otherwise the mode."""
-        return self.allocator if self.mode == "uspc" else self.mode
-
-    @property
-    def route_choices(self) -> int:
-        """How many of a demand's shortest routes the method may choose among."""
-        return self.routes if self.method in METHOD_KEYS["schedule.routes"] else 1
 
     @field_validator("allocator")
     @classmethod

@@ -5,25 +5,126 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NoReturn
 
+from qcalsim.errors import InputError
 from qcalsim.physics.link import Ends, Link, ordered
+from qcalsim.registry import ALLOCATOR_KEYS
 from qcalsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from qcalsim.analysis.measures import Measure
+    from qcalsim.planning.problem import Allocator
+    from qcalsim.policies.base import CalibrationPolicy
+    from qcalsim.protocols.base import DeliveryProtocol
 
 
 @dataclass(frozen=True, eq=False)
 class System:
+    """The links of a scenario, and the objects that its keys name."""
+
     scenario: Scenario
-    """The resolved scenario: every node, link and demand is listed, and it refers to no file."""
+    """The resolved scenario: every node, link and demand is listed."""
     links: tuple[Link, ...]
     """Sorted by their ends, so that nothing depends on the order in which they were listed."""
+    mode: CalibrationPolicy
+    """The built-in policy that `schedule.mode` names."""
+    policy: CalibrationPolicy
+    """What drives the links: the mode, unless the user has a policy of their own."""
+    protocol: DeliveryProtocol
+    allocator: Allocator | None = None
+    """The user's own, if there is one."""
+    measures: tuple[Measure, ...] = ()
+    """The user's own."""
+    from_python: tuple[str, ...] = ()
+    """The parts that were given as Python objects, which a saved folder cannot hold."""
     warnings: tuple[str, ...] = ()
     written: Scenario | None = None
     """The scenario before it was resolved, which a saved folder keeps for what-ifs."""
 
+    @property
+    def as_written(self) -> Scenario:
+        return self.written or self.scenario
+
     @cached_property
     def index(self) -> dict[Ends, int]:
+        """Each link's position in ``links``."""
         return {link.ends: i for i, link in enumerate(self.links)}
 
     def along(self, route: tuple[str, ...]) -> tuple[int, ...]:
         """The positions in ``links`` of a route's links."""
         return tuple(self.index[ordered(*hop)] for hop in pairwise(route))
+
+    @property
+    def method(self) -> str:
+        """The name of what chooses the periods: the allocator, or else the mode."""
+        schedule = self.scenario.schedule
+        return schedule.allocator if self.mode.uses_allocator else schedule.mode
+
+    @property
+    def keys_in_use(self) -> set[str]:
+        """Of the keys that only some modes, allocators or protocols read, those that these do."""
+        allocator = ALLOCATOR_KEYS.get(self.method, ())
+        return {*allocator, *self.mode.keys, *self.policy.keys, *self.protocol.keys}
+
+    @property
+    def route_choices(self) -> int:
+        """How many of a demand's shortest routes the method may choose among."""
+        return self.scenario.schedule.routes if "schedule.routes" in self.keys_in_use else 1
+
+    @cached_property
+    def has_requests(self) -> bool:
+        """Whether any demand comes or goes during a run."""
+        return any(demand.is_request for demand in self.scenario.demands)
+
+    @property
+    def has_queue(self) -> bool:
+        """Whether a link may have to wait for others to finish calibrating."""
+        crews = self.scenario.calibration.max_concurrent
+        return crews is not None and crews < len(self.links)
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether paths that share a link share its attempts."""
+        return self.scenario.schedule.sharing == "round-robin"
+
+    @cached_property
+    def has_random_drift(self) -> bool:
+        """Whether any link strays from its mean drift curve."""
+        stepping = any(link.actual_curve.drift.step for link in self.links)
+        return stepping or self.scenario.random_drift is not None
+
+    @cached_property
+    def is_dynamic(self) -> bool:
+        """Whether anything happens besides links repeating their cycles under demands that stay."""
+        scenario = self.scenario
+        return bool(
+            scenario.events
+            or scenario.calibration.failure
+            or scenario.calibration.max_concurrent
+            or not self.policy.keeps_cycles
+            or self.has_random_drift
+            or self.takes_turns
+            or self.has_requests
+        )
+
+    @property
+    def runs_own_code(self) -> bool:
+        """Whether a replication calls the user's code, which another process may not have."""
+        parts = [self.policy, self.protocol, *(link.actual_curve.drift for link in self.links)]
+        parts += [link.curve.drift for link in self.links]
+        foreign = any(not type(part).__module__.startswith("qcalsim.") for part in parts)
+        replans = self.allocator is not None and self.is_dynamic
+        return foreign or replans or bool(self.measures or self.scenario.policy)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result can be pickled even if the user's allocator or policy cannot: they stay out."""
+        state = dict(self.__dict__)
+        if self.allocator is not None:
+            state["allocator"] = _left_behind
+        state["policy"] = self.policy.for_pickling()
+        return state
+
+
+def _left_behind(problem: object) -> NoReturn:
+    raise InputError("a pickled plan does not hold your allocator; plan again with it")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from fractions import Fraction
 
 import numpy as np
@@ -10,6 +10,9 @@ import simpy
 
 from qcalsim.basics.arrays import Ints
 from qcalsim.basics.ticks import TICKS_PER_SECOND
+
+Steps = Generator[simpy.Event, object, None]
+"""The body of a SimPy process."""
 
 
 class AttemptClock:
@@ -52,7 +55,7 @@ class Late(simpy.Event):
 
 
 # The order of work within one instant. Calibrations and probes end first, like ordinary events.
-ENDINGS, WANDER, SCHEDULER, POLICY, LINKS, CREW, SETTLED, ATTEMPT = range(-1, 7)
+ENDINGS, DRIFT, SCHEDULER, POLICY, LINKS, QUEUE, SETTLED, ATTEMPT = range(-1, 7)
 
 
 class Alarm:

@@ -5,16 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import cast
 
 import simpy
 
-from qcalsim.planning.epochs import is_scripted
-from qcalsim.planning.plan import Cycle
-from qcalsim.simulation.clock import SETTLED, Late
+from qcalsim.physics.cycle import Cycle
+from qcalsim.simulation.clock import SETTLED, Late, Steps
 from qcalsim.simulation.history import ACTIVE
-from qcalsim.simulation.link import Steps
-from qcalsim.simulation.managed_link import ManagedLink
+from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.recorder import Recorder
 from qcalsim.simulation.scheduler import Scheduler
 from qcalsim.simulation.tally import Tally
@@ -32,55 +29,65 @@ class PathInEpoch:
     phases: list[int | None]
     disturbed: int
     """How many of its links have been moved off the phase that they started with."""
-    pairs: int
-    attempts: int
-    up: int
     crowded: bool = False
     """Whether a request of random timing was in the network at any time in the epoch."""
+    pairs: float = 0
+    below_threshold: float = 0
+    attempts: float = 0
+    up_ticks: float = 0
+    fidelity_sum: float = 0.0
+
+    def count(self, tally: Tally, sign: int) -> None:
+        """Take off a tally's totals as the epoch begins, and add them as it ends."""
+        self.pairs += sign * tally.pairs
+        self.below_threshold += sign * tally.below_threshold
+        self.attempts += sign * tally.attempts
+        self.up_ticks += sign * tally.up
+        self.fidelity_sum += sign * tally.fidelity_sum
 
 
-def _is_off_phase(link: ManagedLink) -> bool:
-    """A link with no cycle has no phase, but it can be in a calibration that was forced on it."""
-    return link.disturbed and (link.cycle.repeats or link.state != ACTIVE)
-
-
-class Epochs:
+class EpochRecorder:
     def __init__(
         self, env: simpy.Environment, edges: Sequence[int], scheduler: Scheduler, recorder: Recorder
     ) -> None:
         self._scheduler, self._recorder = scheduler, recorder
-        self.stints: list[PathInEpoch] = []
+        self.closed: list[PathInEpoch] = []
         self._open: list[tuple[PathInEpoch, Tally]] = []
-        env.process(self._live(env, edges))
+        env.process(self._run(env, edges))
 
-    def _live(self, env: simpy.Environment, edges: Sequence[int]) -> Steps:
+    def _run(self, env: simpy.Environment, edges: Sequence[int]) -> Steps:
         for epoch, (start, end) in enumerate(pairwise(edges)):
             yield Late(env, start - int(env.now), SETTLED)
             if start:
                 self._recorder.collect(start)
             self.close()
             for _, request in sorted(self._scheduler.service.live.items()):
-                if is_scripted(request.demand) and request.flow:
-                    links = cast(Sequence[ManagedLink], request.flow.links)
-                    tally = request.flow.tally
-                    stint = PathInEpoch(
-                        *(epoch, request.index, start, end),
-                        [link.cycle for link in links],
-                        [link.phase() for link in links],
-                        sum(map(_is_off_phase, links)),
-                        *(tally.pairs, tally.attempts, tally.up),
+                if request.demand.is_scripted and request.flow:
+                    links = request.flow.processes
+                    path = PathInEpoch(
+                        epoch,
+                        request.index,
+                        start,
+                        end,
+                        cycles=[link.cycle for link in links],
+                        phases=[link.phase() for link in links],
+                        disturbed=sum(map(_is_off_phase, links)),
                     )
-                    self._open.append((stint, tally))
+                    path.count(request.flow.tally, -1)
+                    self._open.append((path, request.flow.tally))
 
     def close(self) -> None:
         """End the epoch. The recorder must have caught up."""
         live = self._scheduler.service.live.values()
-        first = min((r.arrival for r in live if not is_scripted(r.demand)), default=None)
-        for stint, tally in self._open:
-            stint.pairs = tally.pairs - stint.pairs
-            stint.attempts = tally.attempts - stint.attempts
-            stint.up = tally.up - stint.up
-            stays = first is not None and first < stint.end
-            stint.crowded = stays or self._scheduler.last_unscripted > stint.start
-            self.stints.append(stint)
+        unscripted = [request.arrival for request in live if not request.demand.is_scripted]
+        for path, tally in self._open:
+            path.count(tally, +1)
+            still_here = bool(unscripted) and min(unscripted) < path.end
+            path.crowded = still_here or self._scheduler.last_unscripted > path.start
+            self.closed.append(path)
         self._open = []
+
+
+def _is_off_phase(link: LinkProcess) -> bool:
+    """A link with no cycle has no phase, but it can be in a calibration that was forced on it."""
+    return link.disturbed and (link.cycle.repeats or link.state != ACTIVE)

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from qcalsim.basics.arrays import Ints
+from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.physics.link import Link
 from qcalsim.planning.sharing import EVERY_TURN, Turns
+from qcalsim.scenario.protocol import Swap
+from qcalsim.simulation.clock import AttemptClock
+from qcalsim.simulation.control import ServedPath
 from qcalsim.simulation.history import Windows
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.tally import Tally
@@ -21,20 +26,35 @@ if TYPE_CHECKING:
 
 @dataclass(eq=False)
 class Flow:
-    """A request's stint on one route, in ticks ``[start, end)``. Its stints share a tally."""
+    """A demand being served on one route, in ticks ``[start, end)``."""
 
-    index: int
-    """Its place in the list of demands."""
-    route: tuple[str, ...]
-    links: tuple[LinkProcess, ...]
+    links: tuple[Link, ...]
+    """From source to destination. ``link.success`` is a link's chance of a pair in one attempt."""
+    swap: Swap
+    """The scenario's swaps: ``swap.success``, and ``swap.quality``, their factor on a Werner
+    parameter."""
+    clock: AttemptClock
     tally: Tally
+    """Where deliveries are reported. A request's flows on different routes share one."""
     random: np.random.Generator
+    """The only source of random numbers for its deliveries."""
+    state: Any = None
+    """The protocol's own, for whatever must last from one batch to the next."""
+    index: int = 0
+    """Its demand's place in the list."""
+    route: tuple[str, ...] = ()
+    processes: tuple[LinkProcess, ...] = ()
     start: int = 0
-    turns: Turns = EVERY_TURN
-    chance: float = 1.0
-    """That every link generates and every node swaps in one attempt."""
     end: int | None = None
+    turns: Turns = EVERY_TURN
     quota: Quota | None = None
+    served: ServedPath | None = None
+
+    @cached_property
+    def chance(self) -> float:
+        """That every link generates and every node swaps in one attempt."""
+        swaps = self.swap.success ** (len(self.links) - 1)
+        return math.prod(link.success for link in self.links) * swaps
 
 
 @dataclass(frozen=True)
@@ -48,6 +68,20 @@ class Batch:
     up_start: Ints
     up_end: Ints
     """The spans with every link active. No link changes window inside one."""
+
+    def attempt_times(self, clock: AttemptClock, link: int | None = None) -> Floats:
+        """The seconds of the attempts for which every link is active, or else just this one."""
+        start, end = self.up_start, self.up_end
+        if link is not None:
+            start, end = self.links[link].start, self.links[link].end
+        first, last = clock.all_before(start), clock.all_before(end)
+        counts = last - first
+        attempts = np.arange(counts.sum()) + np.repeat(first - (counts.cumsum() - counts), counts)
+        return attempts / clock.rate
+
+    def werner(self, link: int, times: Floats) -> Floats:
+        """The Werner parameters of the pairs that the path's ``link``-th link makes at ``times``."""
+        return self.links[link].werner_at(times)
 
     @cached_property
     def links(self) -> Sequence[Windows]:

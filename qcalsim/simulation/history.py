@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.physics.curve import Curve
 
 STATES = ("active", "calibrating", "waiting", "failed")
@@ -38,6 +39,12 @@ class Windows:
             chosen = self.curve[span] == number
             werner[chosen] *= curve.werner(age[chosen])
         return werner
+
+    def werner_at(self, times: Floats) -> Floats:
+        """The Werner parameter of a pair made at each of ``times``, in seconds. The link must be
+        active then."""
+        span = self.start.searchsorted(np.rint(times * TICKS_PER_SECOND), "right") - 1
+        return self.werner(span, np.maximum(times - self.origin[span] / TICKS_PER_SECOND, 0))
 
     @cached_property
     def scaled(self) -> bool:
@@ -85,6 +92,8 @@ class Segments:
 
 
 class History:
+    """One link's changes of state since the recorder last came."""
+
     def __init__(self, curve: Curve) -> None:
         self._log: list[int] = []
         self._conditions = [(curve, 1.0)]
@@ -99,18 +108,16 @@ class History:
         self._condition = len(self._conditions)
         self._conditions.append((curve, scale))
 
-    @property
-    def condition(self) -> tuple[Curve, float]:
-        return self._conditions[self._condition]
-
-    def cut(self, tick: int) -> Segments:
-        """Hand over everything before ``tick`` and forget it, so that memory stays flat."""
+    def until(self, tick: int) -> Segments:
+        """Everything noted before ``tick``."""
         start, state, origin, condition = np.array(self._log, np.int64).reshape(-1, 4).T
         end = np.empty_like(start)
         end[:-1], end[-1] = start[1:], tick
-        segments = Segments(start, end, state, origin, condition, self._conditions)
-        _, last_state, last_origin, last = self._log[-4:]
-        self._log = [tick, last_state, last_origin, 0]
-        self._conditions = self._conditions[last:]
-        self._condition -= last
-        return segments
+        return Segments(start, end, state, origin, condition, self._conditions)
+
+    def forget_before(self, tick: int) -> None:
+        """Keep only how things stand at ``tick``, so that memory does not grow with the run."""
+        _, state, origin, condition = self._log[-4:]
+        self._log = [tick, state, origin, 0]
+        self._conditions = self._conditions[condition:]
+        self._condition -= condition

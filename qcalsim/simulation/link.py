@@ -1,132 +1,143 @@
-"""The SimPy process of one link: active, then calibrating, over and over."""
+"""The SimPy process of one link: it is active, probes and calibrates as its policy says."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Generator
-from functools import cached_property
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import simpy
 
 from qcalsim.basics.streams import Streams
-from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
-from qcalsim.planning.plan import Cycle
-from qcalsim.simulation.history import ACTIVE, CALIBRATING, WAITING, History
+from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.errors import InputError, shown
+from qcalsim.physics.curve import Curve
+from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.drift import DriftProcess, MeanDrift
+from qcalsim.physics.link_fidelity import LinkFidelity, SteppedFidelity
+from qcalsim.physics.random_walk import RandomWalk
+from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
+from qcalsim.scenario.operations import Triggered
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.simulation.calibration_queue import CalibrationQueue
+from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Late, Steps
+from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift
+from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED, WAITING, History
 
-Steps = Generator[simpy.Event, object, None]
+if TYPE_CHECKING:
+    from qcalsim.policies.base import CalibrationPolicy
 
-_MOST_OVERRUNS = 300  # cycles
+# What a link is busy with. RESTING is the wait after a failed calibration.
+UNSTARTED, FREE, QUEUED, WORKING, RESTING, PROBING = range(6)
+_MOST_AT_ONE_INSTANT = 10_000  # actions
 
 
-class LinkProcess:
-    """Times are in ticks. ``origin`` is when the last calibration ended."""
+class LinkProcess(ControlledLink):
+    """Times are in ticks. It acts only after the instant's events and new plan.
 
-    def __init__(self, env: simpy.Environment, cycle: Cycle, streams: Streams) -> None:
-        self.env, self.link, self._streams = env, cycle.link, streams
-        self.trace = History(cycle.link.actual_curve)
+    ``origin`` gives the age that its policy goes by, and ``drift`` what its pairs are really like.
+    """
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        cycle: Cycle,
+        streams: Streams,
+        scenario: Scenario,
+        policy: CalibrationPolicy,
+        queue: CalibrationQueue | None,
+        number: int,
+    ) -> None:
+        """``number`` is its place in the plan."""
+        super().__init__(cycle, streams)
+        self.env, self.number = env, number
+        self._streams, self._scenario, self._policy, self._queue = streams, scenario, policy, queue
+        self.history = History(cycle.link.actual_curve)
+        self.drift = _true_drift(cycle.link.actual_curve, scenario)
         self.calibrations = self.failed_calibrations = self.probes = 0
-        self.state, self.origin = ACTIVE, 0
-        self._adopt(cycle)
-        self._place()
+        self.watchers: list[Callable[[], None]] = []
+        """Called after every change of state."""
+        self.disturbed = False
+        """Whether anything has moved it off the cycle and phase that it started with."""
+        self._task = UNSTARTED
+        self._only_cycles = False
+        self._outages = 0
+        self._held: int | None = None  # the state that a log has put it in
+        self._must_calibrate = False
+        self._calibration_end = 0
 
-    def launch(self) -> None:
-        """Put the link at its place in its cycle, and set it going."""
-        left = self._start()
-        self.trace.note(0, self.state, self.origin)
-        self.env.process(self._live(left))
+    @property
+    def now(self) -> int:  # type: ignore[override]
+        return self.env.now  # type: ignore[return-value]
 
-    def werner(self, seconds: float) -> float:
+    def true_werner(self, seconds: float) -> float:
         """The Werner parameter of a pair made now, at ``seconds`` on the clock."""
-        curve, scale = self.trace.condition
-        age = max(seconds - self.origin / TICKS_PER_SECOND, 0.0)
-        return scale * curve.fresh * math.exp(-curve.loss(age))
+        if self._only_cycles:
+            curve, age = self.link.actual_curve, max(seconds - self.calibrated_at, 0.0)
+            return curve.fresh * math.exp(-curve.loss(age))
+        return self.drift.werner(seconds * TICKS_PER_SECOND)
 
-    @cached_property
-    def _random(self) -> np.random.Generator:
-        return self._streams.generator("calibration", *self.link.ends)
+    # ---- Starting
 
-    def _adopt(self, cycle: Cycle) -> None:
-        self.cycle = cycle
-        endless = math.isinf(cycle.activation_time)
-        self._activation = None if endless else ticks_within(cycle.activation_time)
-        self._slot = to_ticks(cycle.calibration_time)
-        self._period = (self._activation or 0) + self._slot
-        self._on_clock = cycle.clock is not None and cycle.repeats
-
-    def _place(self) -> None:
-        """Set ``offset``, the ticks into its cycle at time 0."""
-        cycle = self.cycle
-        self.offset = to_ticks(cycle.offset or 0.0)
-        if cycle.repeats:
-            if cycle.clock:
-                joined = self._streams.uniform("clock", cycle.clock.name)
-                self.offset += int(joined * to_ticks(cycle.clock.period))
-                if cycle.clock.error:
-                    random = self._streams.generator("clock error", *self.link.ends)
-                    self.offset += to_ticks(cycle.clock.error * random.standard_normal())
-            elif cycle.offset is None:
-                self.offset = int(self._streams.uniform("offset", *self.link.ends) * self._period)
-            self.offset %= self._period
-
-    def _start(self) -> int:
-        """Put the link at its place in its cycle; returns the calibration time still to go."""
-        now = int(self.env.now)
-        if not self._activation:
-            left = -self.offset
+    def start(self, streams: Streams | None = None) -> None:
+        """Put the link at its place in its cycle, and hand it to its policy. It draws from
+        ``streams``, by default the replication's own."""
+        streams = streams or self._streams
+        self._alarm = Alarm(self.env, LINKS, self._act)
+        self._timer = Alarm(self.env, ENDINGS, self._finish_task)
+        self._last_acted, self._actions_then = 0, 0
+        self.timetable.draw_from(streams)
+        self._unfinished = max(self._take_up() - self.now, 0)  # of the calibration that it is in
+        self._task = FREE
+        self.drift.calibrate(self.origin)
+        self._scaled_curve = self.link.actual_curve, 1.0  # what the history knows
+        if self.drift.step:
+            self.drift.draw_from(streams.generator("earlier drift", *self.ends))
+            self.drift.catch_up(self.now)
+        self._draw_from(streams)
+        self._policy.on_calibrated(self)
+        self._note()
+        if self.state == CALIBRATING:
+            self._calibrate()
         else:
-            phase = (now + self.offset) % self._period
-            calibrating = phase >= self._activation
-            left = (self._period if calibrating else 0) - phase
-            if self._on_clock:
-                left = self._last_calibration_end(now + left - self._slot) - now
-            elif calibrating and self.link.calibration_spread and self.cycle.offset is None:
-                # A random moment falls more often in a long calibration than in a short one.
-                left = round(self._draw(extra_shape=1) * left / self._slot)
-        self.origin = now + min(left, 0)
-        self.state = CALIBRATING if left > 0 else ACTIVE
-        return left
+            self._resume()
 
-    def _last_calibration_end(self, begin: int) -> int:
-        """On a clock, whose last slot began at ``begin``. A calibration can overrun
-        whole cycles, so the link is followed from as far back as one could last."""
-        mean, spread = self.link.calibration_time, self.link.calibration_spread
-        longest = mean + 8 * spread + 25 * spread**2 / mean if spread else 0.0
-        back = min(int(longest * TICKS_PER_SECOND / self._period), _MOST_OVERRUNS)
-        end = begin - back * self._period
-        for slot in range(end, begin + 1, self._period):
-            if slot >= end:
-                end = self._calibration_end(slot)
-        return end
+    def warm_up(self, ticks: int, step: float | None) -> Steps:
+        """Run from ``ticks`` before time 0, with random drift in steps of ``step`` seconds. The
+        warm-up has its own streams, so the run proper meets the same draws however long it was."""
+        yield self.env.timeout(-ticks - self.now)
+        self.start(self._streams.child("warm-up"))
+        while step:
+            wait = -self.now % to_ticks(step) or to_ticks(step)
+            if self.now + wait > 0:
+                break
+            yield Late(self.env, wait, DRIFT)
+            self.advance_drift()
 
-    def _draw(self, extra_shape: int = 0) -> int:
-        mean, spread = self.link.calibration_time, self.link.calibration_spread
-        shape = (mean / spread) ** 2
-        return to_ticks(self._random.gamma(shape + extra_shape, mean / shape))
+    def end_warm_up(self) -> None:
+        self.timetable.draw_from(self._streams)
+        self._draw_from(self._streams)
+        self.calibrations = self.failed_calibrations = self.probes = 0
+        self._note()
 
-    def _calibration_end(self, begin: int) -> int:
-        end = begin + (self._draw() if self.link.calibration_spread else self._slot)
-        if self._on_clock:  # hold the calibration to the end of any slot that it reaches
-            end = max(end, begin + self._slot)
-            phase = (end + self.offset) % self._period
-            if phase >= self._period - self._slot:
-                end += self._period - phase
-        return end
+    def start_cycling(self) -> None:
+        """The fast way to do what ``start`` does, for a link that only ever repeats its cycle."""
+        self._only_cycles = True
+        first_active = max(self._take_up(), 0)
+        self.history.note(0, self.state, self.origin)
+        self.env.process(self._repeat_cycle(first_active))
 
-    def _live(self, left: int) -> Steps:
-        timeout, note, activation = self.env.timeout, self.trace.note, self._activation
-        now = max(left, 0)
+    def _repeat_cycle(self, now: int) -> Steps:
+        timeout, note, timetable = self.env.timeout, self.history.note, self.timetable
         if now:
             yield timeout(now)
             self.origin = now
-        if not activation:  # endless, or never active
-            self.state = ACTIVE if activation is None else WAITING
+        if not timetable.activation:
+            self.state = self._state_when_free()
             note(now, self.state, self.origin)
             return
-        while True:
-            due = self.origin + activation
-            if self._on_clock:
-                due = min(due, now + activation - (now + self.offset) % self._period)
+        while (due := timetable.next_calibration(self.origin, now)) is not None:
             if due > now:
                 self.state = ACTIVE
                 note(now, ACTIVE, self.origin)
@@ -135,6 +146,272 @@ class LinkProcess:
             self.state = CALIBRATING
             self.calibrations += 1
             note(now, CALIBRATING, self.origin)
-            end = self._calibration_end(now)
+            end = timetable.calibration_end(now)
             yield timeout(end - now)
             now = self.origin = end
+
+    def _take_up(self) -> int:
+        """Set its age and state from its timetable. Returns ``nearest_calibration_end``."""
+        end = self.timetable.nearest_calibration_end(self.now)
+        self.origin = min(end, self.now)
+        self.state = CALIBRATING if end > self.now else ACTIVE
+        return end
+
+    def _draw_from(self, streams: Streams) -> None:
+        self._failure_streams = streams
+        self._failures: np.random.Generator | None = None
+        if self.drift.step:
+            self.drift.draw_from(streams.generator("drift", *self.ends))
+
+    # ---- What its policy can ask of it
+
+    def reconsider(self) -> None:
+        if self.state == ACTIVE and self._task == FREE:
+            self._resume()
+
+    def calibrate_when_free(self) -> None:
+        self._must_calibrate = self.disturbed = True
+        self.reconsider()
+
+    def force_calibration(self) -> None:
+        self._must_calibrate = self.disturbed = True
+        if self._task in (FREE, PROBING):
+            self._abandon_task()
+            self._resume()
+
+    def hold(self, state: int) -> None:
+        """From now on it is in this state whenever it has nothing else to do."""
+        self._held = state
+
+    def replay(self, state: int | None, fidelity: float | None) -> None:
+        """Do what one row of a log says. A link that comes back up is fresh."""
+        if state is not None and state != self._held:
+            self._held, self._must_calibrate = state, False
+            self._abandon_task()
+            self.calibrations += state == CALIBRATING
+            if state == ACTIVE:
+                self._renew()
+            self._resume()
+        if fidelity is not None:
+            self.drift.jump_to(self.now, to_werner(fidelity))
+        self._note()
+
+    # ---- What can happen to it
+
+    def follow(self, cycle: Cycle) -> None:
+        """Change to another cycle. The link keeps its age, and finishes any calibration."""
+        self.disturbed |= self.timetable.change_to(cycle)
+        if self._task == FREE:
+            self._resume()
+
+    def fail(self) -> None:
+        self._outages += 1
+        self.disturbed = True
+        self._abandon_task()
+        self._resume()
+
+    def repair(self, recalibrate: bool) -> None:
+        self._outages -= 1
+        self._must_calibrate |= recalibrate
+        self._resume()
+
+    def lose_fidelity(self, drop: float) -> None:
+        werner = self.drift.werner(self.now)
+        lowered = max(to_werner(to_fidelity(werner) - drop), 0.0)
+        self.drift.jump_to(self.now, min(lowered, werner))
+        self._note()
+
+    def change_drift(self, drift: MeanDrift, known: bool) -> None:
+        """If it is ``known`` to the scheduler, the link's age becomes that on the new curve."""
+        self.drift.change_curve(self.now, Curve(drift, self.link.curve.best))
+        self._note()
+        if not known:
+            return
+        self.disturbed |= self.origin != self.drift.origin
+        self.origin = self.drift.origin
+        scale = 1.0 if self.drift.step else self.drift.scaled_curve[1]
+        below = self.drift.unexplained_loss > ROUNDING
+        self._policy.on_new_drift(self, NewDrift(below, max(scale, 1.0)))
+        if self._task == FREE:
+            self._resume()
+
+    def advance_drift(self) -> None:
+        """Take a step of random drift. Steps go on in every state, so that the n-th takes the same
+        random numbers whatever the schedule."""
+        self.drift.advance(self.now)
+        if self.state == ACTIVE:
+            self._note()
+
+    # ---- What the analysis asks of it
+
+    def phase(self) -> int | None:
+        """Its ticks into its cycle, if from now on it will repeat that cycle exactly."""
+        timetable = self.timetable
+        delayed = self._scenario.calibration.failure or self._queue or self._outages
+        if delayed or not self._policy.keeps_cycles:
+            return None
+        if not timetable.activation:
+            return 0 if self._task == FREE else None
+        if self.link.calibration_spread or self._task not in (FREE, WORKING):
+            return None
+        phase = self.now - self.origin
+        if self._task == WORKING:
+            phase = timetable.period - (self._calibration_end - self.now)
+            if phase < timetable.activation:
+                return None
+        return None if timetable.on_clock and phase != timetable.phase_at(self.now) else phase
+
+    def made_worse(self, cycle: Cycle, seconds: float) -> bool:
+        """Whether in the last ``seconds`` it may have made a pair worse than any of ``cycle``."""
+        old, new = (c.link.curve.fidelity_at(c.activation_time) for c in (self.cycle, cycle))
+        within_new_limit = self.state == ACTIVE and seconds <= self.age <= cycle.activation_time
+        return old < new - ROUNDING and not within_new_limit
+
+    # ---- Its own steps
+
+    def _resume(self) -> None:
+        """Take up the state that it has when free, and ask the policy what comes next."""
+        state = self._state_when_free()
+        if state != self.state:
+            self._enter(state)
+        if state in (FAILED, CALIBRATING):
+            self._alarm.set(None)
+        elif self._must_calibrate:
+            self._alarm.set_now()
+        else:
+            self._plan(self._policy.next_action(self))
+
+    def _state_when_free(self) -> int:
+        if self._outages:
+            return FAILED
+        if self._held is not None:
+            return self._held
+        return WAITING if self.timetable.activation == 0 else ACTIVE
+
+    def _plan(self, action: Action | None) -> None:
+        if action is None:
+            self._alarm.set(None)
+        elif isinstance(action, Action):
+            self._planned = action
+            self._alarm.set(action.tick)
+        else:
+            wanted = "link.calibrate_at(time), link.probe_at(time) or None"
+            raise InputError(f"next_action must return {wanted}, not {shown(action)}", ("policy",))
+
+    def _act(self) -> None:
+        now = self.now
+        self._actions_then = self._actions_then + 1 if now == self._last_acted else 0
+        self._last_acted = now
+        if self._actions_then > _MOST_AT_ONE_INSTANT:
+            cause = f"keeps link {self.link.name} busy for ever at {self.time:g} s, with no time"
+            raise InputError(f"{cause} passing between its actions", ("policy",))
+        if self._must_calibrate:
+            self._calibrate()
+            return
+        action = self._policy.confirm(self, self._planned)
+        if action is None or action.tick > now:
+            self._plan(action)
+        elif action.kind == CALIBRATE:
+            self._calibrate()
+        else:
+            self._probe()
+
+    def _probe(self) -> None:
+        self.probes += 1
+        self._task, self.is_probing = PROBING, True
+        keys = self._scenario.triggered or _DEFAULT_PROBES
+        self._timer.set(self.now + to_ticks(keys.probe_time_for(self.link.calibration_time)))
+        self._enter(WAITING)
+
+    def _calibrate(self) -> None:
+        self._must_calibrate = True
+        if self._queue:
+            self._task = QUEUED
+            self._enter(WAITING)
+            self._queue.join(self)
+        else:
+            self.begin_calibration()
+
+    def begin_calibration(self) -> None:
+        """Its turn has come."""
+        self._task = WORKING
+        if self._unfinished:
+            self._calibration_end, self._unfinished = self.now + self._unfinished, 0
+        else:
+            self.calibrations += 1
+            self._calibration_end = self.timetable.calibration_end(self.now)
+        self._timer.set(self._calibration_end)
+        self._enter(CALIBRATING)
+
+    def _finish_task(self) -> None:
+        if self._task == WORKING:
+            self._finish_calibration()
+            return
+        probed = self._task == PROBING
+        self._task, self.is_probing = FREE, False
+        if probed:
+            self.reading = to_fidelity(self.drift.werner(self.now))
+            self._policy.on_reading(self, self.reading)
+        self._resume()
+
+    def _finish_calibration(self) -> None:
+        keys = self._scenario.calibration
+        failed = bool(keys.failure) and self._draw_failure() < keys.failure
+        self._abandon_task()
+        if not failed:
+            self._must_calibrate = False
+            self._renew()
+            self._policy.on_calibrated(self)
+        else:
+            self.failed_calibrations += 1
+            if keys.retry_delay:
+                self._task = RESTING
+                self._timer.set(self.now + to_ticks(keys.retry_delay))
+                self._enter(WAITING)
+                return
+        self._resume()
+
+    def _draw_failure(self) -> float:
+        if self._failures is None:
+            self._failures = self._failure_streams.generator("calibration failure", *self.ends)
+        return self._failures.random()
+
+    def _renew(self) -> None:
+        self.origin, self.reading = self.now, None
+        self.drift.calibrate(self.origin)
+
+    def _abandon_task(self) -> None:
+        if self._queue and self._task == QUEUED:
+            self._queue.leave(self)
+        elif self._queue and self._task == WORKING:
+            self._queue.release()
+        self._task, self.is_probing, self._unfinished = FREE, False, 0
+        self._timer.set(None)
+
+    def _enter(self, state: int) -> None:
+        self.state = state
+        self._note()
+        for watcher in self.watchers:
+            watcher()
+        self._policy.on_state_change(self)
+
+    def _note(self) -> None:
+        """Tell the history how things stand, unless this is still the warm-up."""
+        now, drift = self.now, self.drift
+        if now < 0:
+            return
+        if drift.scaled_curve != self._scaled_curve:
+            self._scaled_curve = drift.scaled_curve
+            self.history.set_condition(*drift.scaled_curve)
+        self.history.note(now, self.state, drift.origin)
+
+
+_DEFAULT_PROBES = Triggered.model_construct()
+
+
+def _true_drift(curve: Curve, scenario: Scenario) -> LinkFidelity:
+    if isinstance(curve.drift, DriftProcess) and curve.drift.step:
+        return SteppedFidelity(curve, curve.drift)
+    if scenario.random_drift:
+        return RandomWalk(curve, scenario.random_drift.step)
+    return LinkFidelity(curve)

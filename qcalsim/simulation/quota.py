@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 import simpy
 
 from qcalsim.basics.arrays import Ints
-from qcalsim.planning.sharing import Turns
-from qcalsim.simulation.clock import ENDINGS, Alarm, AttemptClock
+from qcalsim.simulation.clock import ENDINGS, Alarm
+from qcalsim.simulation.flow import Flow
 from qcalsim.simulation.history import ACTIVE
-from qcalsim.simulation.managed_link import ManagedLink
 
 MOST_AHEAD = 100_000
 """Pairs that are drawn ahead at once. A larger request is served in several stints."""
@@ -24,6 +24,10 @@ class Quota:
     def __init__(self, env: simpy.Environment, pairs: int, filled: Callable[[], None]) -> None:
         self._env, self.pairs, self.delivered = env, pairs, 0
         self._alarm = Alarm(env, ENDINGS, filled)
+
+    def __deepcopy__(self, memo: object) -> Quota:
+        """A look at a run in progress copies its flows. The simulation itself must stay one."""
+        return copy.copy(self)
 
     def count(self) -> None:
         self.delivered += 1
@@ -41,24 +45,17 @@ class Lookahead(Quota):
     watches the links to see when the last of those is made."""
 
     def __init__(
-        self,
-        env: simpy.Environment,
-        pairs: int,
-        filled: Callable[[], None],
-        links: Sequence[ManagedLink],
-        chance: float,
-        random: np.random.Generator,
-        clock: AttemptClock,
-        turns: Turns,
+        self, env: simpy.Environment, pairs: int, filled: Callable[[], None], flow: Flow
     ) -> None:
         super().__init__(env, min(pairs, MOST_AHEAD), filled)
-        self._links, self._clock, self._turns = links, clock, turns
+        self._links, self._clock, self._turns = flow.processes, flow.clock, flow.turns
+        chance, random = flow.chance, flow.random
         rate = max(-math.log1p(-chance), 1e-200) if chance < 1 else math.inf
         gaps = np.floor(random.standard_exponential(self.pairs) / rate) + 1
         self._lucky: Ints = np.minimum(gaps.cumsum() - 1, 2.0**60).astype(np.int64)
         self._made = self._taken = 0
         self._since: int | None = None  # the first attempt of the span that is open
-        for link in links:
+        for link in self._links:
             link.watchers.append(self._look)
         self._look()
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Batch, Engine, Flow
-from qcalsim.simulation.history import STATES
+from qcalsim.simulation.history import STATES, Segments
 from qcalsim.simulation.ledger import Ledger
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.service import Service
+from qcalsim.simulation.statistics import PathStatistics
 from qcalsim.simulation.timeline import Timeline
 
 
@@ -23,22 +24,23 @@ class Recorder:
         engine: Engine,
         ledger: Ledger,
         timeline: Timeline | None,
-        sharing: AttemptClock | None,
+        takes_turns: bool,
     ) -> None:
-        """``sharing`` is the attempt clock, if paths take turns and the cost is to be counted."""
         self._links, self._service, self._engine = links, service, engine
-        self._ledger, self._timeline, self._sharing = ledger, timeline, sharing
+        self._ledger, self._timeline, self._takes_turns = ledger, timeline, takes_turns
         self._since = 0
         self.state_ticks = np.zeros((len(links), len(STATES)))
+        """How long each link (row) has been in each state (column)."""
         self.any_path_up = 0
+        """Ticks with at least one path up."""
         self.work = 0
         """A count of what it has handled, in link events."""
 
     def collect(self, until: int) -> None:
         """Account for everything before tick ``until``."""
-        service, flows = self._service, [*self._service.ended_flows, *self._service.flows]
+        service = self._service
         if until > self._since:
-            self._deliver(flows, until)
+            self._collect_batch([*service.ended_flows, *service.flows], until)
         for request in service.ended:
             self._ledger.close(request, until)
             request.tally = request.random = request.path = None
@@ -48,39 +50,70 @@ class Recorder:
         service.backlog = 0
         self._since = until
 
-    def _deliver(self, flows: Sequence[Flow], until: int) -> None:
-        segments = {link: link.trace.cut(until) for link in self._links}
-        for row, part in zip(self.state_ticks, segments.values(), strict=True):
-            row += np.bincount(part.state, part.end - part.start, len(STATES))
-            self.work += len(part.state) - 1
+    def statistics_so_far(self, now: int) -> list[PathStatistics]:
+        """What ``collect`` would find. It works on copies, so that looking changes no later draw."""
+        service = self._service
+        shared = {id(each): each for link in self._links for each in (link, link.link)}
+        flows, requests = copy.deepcopy(
+            ([*service.ended_flows, *service.flows], [*service.ended, *service.live.values()]),
+            shared,
+        )
+        segments = {link: link.history.until(now) for link in self._links}
+        for flow in flows:
+            self._deliver(flow, segments, now)
+        ledger = Ledger(len(self._ledger.paths))
+        ledger.paths = list(self._ledger.paths)
+        for request in requests:
+            ledger.close(request, now)
+        return ledger.paths
+
+    def _collect_batch(self, flows: Sequence[Flow], until: int) -> None:
+        segments = {link: link.history.until(until) for link in self._links}
+        for row, (link, own) in zip(self.state_ticks, segments.items(), strict=True):
+            link.history.forget_before(until)
+            row += np.bincount(own.state, own.end - own.start, len(STATES))
+            self.work += len(own.state) - 1
         timeline = None if self._timeline is None or self._timeline.full else self._timeline
         if timeline:
             timeline.add_links(list(segments.values()), until)
 
-        starts, ends = [], []
+        batches = []
         for flow in flows:
-            start, end = max(flow.start, self._since), until if flow.end is None else flow.end
-            if start >= end:
-                continue
-            batch = Batch.of(start, end, [segments[link].windows for link in flow.links])
             flow.tally.marks = [] if timeline else None
-            flow.tally.add_uptime(batch.up_start, batch.up_end, end)
-            self._engine.deliver(flow, batch)
-            if self._sharing:
-                _count_turns(flow, batch, self._sharing)
-            if timeline:
-                timeline.add_flow(flow, batch, (end - start) / (until - self._since))
+            if batch := self._deliver(flow, segments, until):
+                batches.append(batch)
+                if timeline:
+                    timeline.add_flow(
+                        flow, batch, (batch.end - batch.start) / (until - self._since)
+                    )
             flow.tally.marks = None
-            starts.append(batch.up_start)
-            ends.append(batch.up_end)
-        if starts:
-            opens, closes = np.sort(np.concatenate(starts)), np.sort(np.concatenate(ends))
-            opens[1:] = np.maximum(opens[1:], closes[:-1])
-            self.any_path_up += int((closes - opens).sum())
+        self.any_path_up += _time_with_any_up(batches)
+
+    def _deliver(
+        self, flow: Flow, segments: Mapping[LinkProcess, Segments], until: int
+    ) -> Batch | None:
+        start, end = max(flow.start, self._since), until if flow.end is None else flow.end
+        if start >= end:
+            return None
+        batch = Batch.of(start, end, [segments[link].windows for link in flow.processes])
+        flow.tally.add_uptime(batch.up_start, batch.up_end, end)
+        self._engine.deliver(flow, batch)
+        if self._takes_turns:
+            _count_turns(flow, batch)
+        return batch
 
 
-def _count_turns(flow: Flow, batch: Batch, clock: AttemptClock) -> None:
-    first, last = clock.all_before(batch.up_start), clock.all_before(batch.up_end)
+def _time_with_any_up(batches: Sequence[Batch]) -> int:
+    if not batches:
+        return 0
+    opens = np.sort(np.concatenate([batch.up_start for batch in batches]))
+    closes = np.sort(np.concatenate([batch.up_end for batch in batches]))
+    opens[1:] = np.maximum(opens[1:], closes[:-1])  # so that no tick counts twice
+    return int((closes - opens).sum())
+
+
+def _count_turns(flow: Flow, batch: Batch) -> None:
+    first, last = flow.clock.all_before(batch.up_start), flow.clock.all_before(batch.up_end)
     own = int((flow.turns.all_before(last) - flow.turns.all_before(first)).sum())
-    flow.tally.expected += own * flow.chance
-    flow.tally.forgone += (int((last - first).sum()) - own) * flow.chance
+    flow.tally.own_turns_pairs += own * flow.chance
+    flow.tally.other_turns_pairs += (int((last - first).sum()) - own) * flow.chance

@@ -7,7 +7,6 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import cast
 
@@ -15,175 +14,105 @@ import simpy
 
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import to_ticks
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Ends
-from qcalsim.planning.epochs import Changes, has_requests, is_dynamic, is_scripted
-from qcalsim.planning.plan import Cycle, Plan
-from qcalsim.planning.problem import Allocator, Path
+from qcalsim.planning.epochs import Changes
+from qcalsim.planning.plan import Plan
+from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
 from qcalsim.planning.sharing import EVERY_TURN, take_turns
-from qcalsim.planning.warm_up import WALK_STEPS, WarmUp, warm_ups
-from qcalsim.policies.polled import (
-    ObedientLink,
-    Policy,
-    RecordedLink,
-    TriggeredLink,
-    consult,
-    fresh_copy,
-)
-from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.events import AnyEvent, DriftChange, FidelityDrop, Outage
-from qcalsim.scenario.scenario import Scenario
-from qcalsim.simulation.clock import POLICY, SCHEDULER, WANDER, Alarm, Late
-from qcalsim.simulation.link import LinkProcess, Steps
-from qcalsim.simulation.managed_link import Crew, ManagedLink
+from qcalsim.scenario.operations import PolicySettings
+from qcalsim.simulation.clock import POLICY, SCHEDULER, Alarm
+from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.requests import COMPLETED, EXPIRED, OUTCOMES, Request, arrivals
 from qcalsim.simulation.service import Service
+from qcalsim.simulation.start import make_links, start_links, start_random_drift
 
-__all__ = ["Changes", "Plugins", "Scheduler"]
-
-_DEPARTURE, _REPAIR, _LOG, _EVENT, _CHANGE = range(5)  # their order within an instant
-_MOST_BACKLOG = 1_000_000
-
-
-@dataclass(frozen=True)
-class Plugins:
-    """The user's own code that a replication calls."""
-
-    allocator: Allocator | None = None
-    policy: Policy | None = None
+_DEPARTURE, _REPAIR, _SCRIPT, _EVENT, _CHANGE = range(5)  # their order within an instant
+_MOST_BACKLOG = 1_000_000  # pairs that may wait for the recorder
 
 
 class Scheduler:
     """At each instant: departures, repairs, events in the order listed, arrivals, one new plan."""
 
     def __init__(
-        self,
-        env: simpy.Environment,
-        plan: Plan,
-        changes: Changes,
-        streams: Streams,
-        plugins: Plugins,
+        self, env: simpy.Environment, plan: Plan, changes: Changes, streams: Streams
     ) -> None:
-        self._env, self._plan, self._plugins = env, plan, plugins
-        self._scenario = scenario = plan.system.scenario
-        self.service = Service(env, scenario, streams, self._filled)
+        """It runs any warm-up, so the clock is at time 0 when it returns."""
+        self._env, self._plan, self._streams = env, plan, streams
+        self._system, self._scenario = plan.system, plan.system.scenario
+        self._policy = plan.system.policy.for_one_replication()
+        self.service = Service(env, plan.system, streams, self._filled)
         self.flush: Callable[[], object] = lambda: None
         """Has the recorder catch up."""
         self.last_unscripted = -1
         """The last tick so far at which a request of random timing left."""
-        self._coming = arrivals(scenario, streams)
+        self.is_dynamic = bool(changes) or plan.system.is_dynamic
+        self._coming = arrivals(self._scenario, streams)
         self._agenda: list[tuple[int, int, int, Callable[[], None]]] = []
         self._count = itertools.count()
         self._avoided: Counter[Ends] = Counter()
         self._replan = self._reroute = False
         self._alarm = Alarm(env, SCHEDULER, self._work)
-        self._asking: Alarm | None = None
-        self._policy = None if plugins.policy is None else fresh_copy(plugins.policy)
-        self.managed = bool(changes) or is_dynamic(scenario)
+        self._review_alarm: Alarm | None = None
 
-        if has_requests(scenario):
-            opening = [request for request in reversed(self._coming) if not request.arrival]
-            routed = [self._planner.route(request.serial, request.demand) for request in opening]
-            changed, paths = self._planner.plan([p for p in routed if isinstance(p, Path)])
-            self._make_links(list(changed.values()) or plan.cycles, streams)
-            self._start_links([(path.demand, path.links) for path in paths], streams)
-            self._arrive()
-            self._serve(paths)
-            self._replan = False
+        if plan.system.has_requests:
+            self._start_with_first_requests()
         else:
-            self._make_links(plan.cycles, streams)
-            served = [path for path in plan.path_plans if path.served and self.managed]
-            self._start_links([(p.demand, plan.system.along(p.route)) for p in served], streams)
-            self._serve_as_planned()
-        if self.managed:
+            self._start_as_planned()
+        if self.is_dynamic:
             self._write_agenda(changes)
 
     @cached_property
     def _planner(self) -> Replanner:
-        return Replanner(self._plan.system, self._plugins.allocator)
+        return Replanner(self._system)
 
-    @property
-    def _managed(self) -> list[ManagedLink]:
-        return cast("list[ManagedLink]", self.links)
+    def _start_with_first_requests(self) -> None:
+        """The plan is for every demand at once, so the run makes its own for those at time 0."""
+        first = [request for request in reversed(self._coming) if not request.arrival]
+        routed = [self._planner.route(request.serial, request.demand) for request in first]
+        cycles, paths = self._planner.plan([path for path in routed if isinstance(path, Path)])
+        self._make_links(list(cycles.values()) or self._plan.cycles)
+        served = [(path.demand, path.links) for path in paths]
+        start_links(self._system, self.links, served, self._streams, self._policy)
+        self._arrive()
+        self._serve(paths)
+        self._replan = False
 
-    def _make_links(self, cycles: Sequence[Cycle], streams: Streams) -> None:
-        env, scenario = self._env, self._scenario
-        self.links: list[LinkProcess]
-        if not self.managed:
-            self.links = [LinkProcess(env, cycle, streams) for cycle in cycles]
-            return
-        kind = ObedientLink if self._plugins.policy else ManagedLink
-        if scenario.schedule.mode == "triggered":
-            kind = TriggeredLink
-        elif scenario.schedule.mode == "recorded":
-            kind = RecordedLink
-            cycles = [Cycle(c.link, math.inf, c.link.calibration_time, 0.0) for c in cycles]
-        size = scenario.calibration.max_concurrent
-        crew = Crew(env, size) if size else None
-        self.links = [kind(env, c, streams, scenario, crew, i) for i, c in enumerate(cycles)]
-
-    def _start_links(
-        self, served: Sequence[tuple[Demand, Sequence[int]]], streams: Streams
-    ) -> None:
-        """Bring the clock to time 0, with every link going. ``served`` are the demands present
-        then, each with its links' places: links warm up as if those had always been there."""
-        env, scenario = self._env, self._scenario
-        lengths = warm_ups(scenario, [link.cycle for link in self.links])
-        warming = {}
-        for link, length in zip(self._managed, lengths, strict=True):
-            if ticks := _drawn(length, streams, link.link.ends):
-                warming[link] = env.process(link.warm_up(ticks, _walk_step(scenario, length)))
-        routes = [tuple(self._managed[i] for i in places) for _, places in served if warming]
-        for route in routes:
-            for link in route:
-                link.routes.append(route)
-        if warming and self._policy:
-            env.process(self._ask_before_time_0(served))
-        env.run(until=0)
-        for route in routes:
-            for link in route:
-                link.routes.remove(route)
-        for link in self._managed:
-            if link in warming:
-                link.start_recording()
-            else:
-                link.launch()
-
-    def _ask_before_time_0(self, served: Sequence[tuple[Demand, Sequence[int]]]) -> Steps:
-        assert self._policy and self._scenario.policy
-        interval = to_ticks(self._scenario.policy.interval)
-        for tick in reversed(range(interval, to_ticks(self._scenario.warm_up or 0) + 1, interval)):
-            yield Late(self._env, -tick - int(self._env.now), POLICY)
-            consult(self._policy, self._managed, served)
-
-    def _serve_as_planned(self) -> None:
-        process = dict(zip(map(id, self._plan.cycles), self.links, strict=True))
-        paths = self._plan.path_plans
+    def _start_as_planned(self) -> None:
+        plan, paths = self._plan, self._plan.path_plans
+        self._make_links(plan.cycles)
+        if self.is_dynamic:
+            served = [(path.demand, plan.system.along(path.route)) for path in paths if path.served]
+            start_links(self._system, self.links, served, self._streams, self._policy)
+        else:
+            self._env.run(until=0)
+            for link in self.links:
+                link.start_cycling()
+        process = dict(zip(map(id, plan.cycles), self.links, strict=True))
         links = [tuple(process[id(cycle)] for cycle in path.cycles) for path in paths]
-        shared = self._scenario.schedule.sharing == "round-robin"
-        turns = take_turns(links) if shared else [EVERY_TURN] * len(paths)
+        turns = take_turns(links) if self._system.takes_turns else [EVERY_TURN] * len(paths)
         while self._coming:
             request = self._coming.pop()
             if paths[i := request.index].served:
                 self.service.admit(request)
                 self.service.carry(request, paths[i].route, links[i], turns[i])
 
+    def _make_links(self, cycles: Sequence[Cycle]) -> None:
+        self.links = make_links(self._env, self._system, cycles, self._streams, self._policy)
+
     def _write_agenda(self, changes: Changes) -> None:
-        scenario = self._scenario
-        for event in scenario.events:
+        for event in self._scenario.events:
             self._add(to_ticks(event.time), _EVENT, partial(self._happen, event))
         for time, plan in changes:
-            self._add(to_ticks(time), _CHANGE, partial(self._install, plan))
-        if scenario.schedule.mode == "recorded" and scenario.recorded:
-            for entry in scenario.recorded.entries:
-                link = cast(RecordedLink, self.links[self._plan.system.index[entry.link]])
-                self._add(to_ticks(entry.time), _LOG, partial(link.apply, entry))
-        if scenario.random_drift:
-            self._env.process(self._wander(to_ticks(scenario.random_drift.step)))
-        if self._policy:
-            ask = partial(self._ask, self._policy)
-            self._asking = Alarm(self._env, POLICY, ask)
-            self._asking.set_now()
+            self._add(to_ticks(time), _CHANGE, partial(self._follow, dict(enumerate(plan.cycles))))
+        for tick, action in self._policy.script(self.links):
+            self._add(tick, _SCRIPT, action)
+        start_random_drift(self.links)
+        if self._policy.reviews:
+            self._review_alarm = Alarm(self._env, POLICY, self._review)
+            self._review_alarm.set_now()
         self._look_ahead()
 
     def _add(self, tick: int, order: int, action: Callable[[], None]) -> None:
@@ -206,8 +135,8 @@ class Scheduler:
             self._follow(changed)
             self._serve(paths)
         self._replan = self._reroute = False
-        if self._asking:
-            self._asking.set_now()
+        if self._review_alarm:
+            self._review_alarm.set_now()
         self._catch_up()
         self._look_ahead()
 
@@ -239,7 +168,7 @@ class Scheduler:
         return cast("list[Path]", [live[serial].path for serial in sorted(live)])
 
     def _serve(self, paths: Sequence[Path]) -> None:
-        shared = self._scenario.schedule.sharing == "round-robin"
+        shared = self._system.takes_turns
         turns = take_turns([path.links for path in paths]) if shared else [EVERY_TURN] * len(paths)
         live = self.service.live
         for path, own in zip(paths, turns, strict=True):
@@ -254,7 +183,7 @@ class Scheduler:
             self.service.pause(request)
             self.service.end(request, COMPLETED if request.left == 0 else EXPIRED)
             self._replan = True
-            if not is_scripted(request.demand):
+            if not request.demand.is_scripted:
                 self.last_unscripted = int(self._env.now)
 
     def _filled(self, request: Request) -> None:
@@ -262,7 +191,7 @@ class Scheduler:
         assert flow
         self.service.pause(request)
         if request.left:
-            self.service.carry(request, flow.route, flow.links, flow.turns)
+            self.service.carry(request, flow.route, flow.processes, flow.turns)
             self._catch_up()
         else:
             self._add(int(self._env.now), _DEPARTURE, partial(self._leave, request))
@@ -276,7 +205,7 @@ class Scheduler:
                 self._leave(request)
 
     def _happen(self, event: AnyEvent) -> None:
-        links = [link for link in self._managed if event.hits(link.link.ends)]
+        links = [link for link in self.links if event.hits(link.link.ends)]
         for link in links:
             if isinstance(event, Outage):
                 link.fail()
@@ -297,67 +226,38 @@ class Scheduler:
             self._planner.learn({link.link.ends: event.drift for link in links})
             self._reroute = True
 
-    def _repair(self, outage: Outage, links: Sequence[ManagedLink]) -> None:
+    def _repair(self, outage: Outage, links: Sequence[LinkProcess]) -> None:
         for link in links:
             link.repair(outage.recalibrate)
         if outage.reroute:
             self._avoided.subtract(link.link.ends for link in links)
             self._reroute = True
 
-    def _install(self, plan: Plan) -> None:
-        self._follow(dict(enumerate(plan.cycles)))
-
     def _follow(self, cycles: Mapping[int, Cycle]) -> None:
-        links = self._managed
-        if self._scenario.protocol.stores:
-            self._drop_stale(cycles)
+        """Install new cycles, by their links' places."""
+        if not self._system.protocol.is_coincident:
+            self._drop_stale_pairs(cycles)
         for i, cycle in cycles.items():
-            links[i].follow(cycle)
+            self.links[i].follow(cycle)
 
-    def _drop_stale(self, cycles: Mapping[int, Cycle]) -> None:
+    def _drop_stale_pairs(self, cycles: Mapping[int, Cycle]) -> None:
         """Empty each chain that may hold a pair worse than the new cycles budget for. That keeps
         the guarantee of a cut-off across a new plan."""
         scenario = self._scenario
         for request in list(self.service.live.values()):
             if not (flow := request.flow) or not request.demand.min_fidelity:
                 continue
-            slots = scenario.protocol.worst_storage(len(flow.links))
+            slots = self._system.protocol.worst_storage(scenario.protocol, len(flow.links))
+            changed = [link for link in flow.processes if link.number in cycles]
+            stored_for = (slots + 1) / scenario.attempt_rate
             if 0 < slots < math.inf and any(
-                link.made_worse(cycles[link.number], (slots + 1) / scenario.attempt_rate)
-                for link in cast("Sequence[ManagedLink]", flow.links)
-                if link.number in cycles
+                link.made_worse(cycles[link.number], stored_for) for link in changed
             ):
-                self.service.carry(request, flow.route, flow.links, flow.turns)
+                self.service.carry(request, flow.route, flow.processes, flow.turns)
 
-    def _wander(self, step: int) -> Steps:
-        while True:
-            yield Late(self._env, step, WANDER)
-            for link in self._managed:
-                link.wander()
-
-    def _ask(self, policy: Policy) -> None:
-        assert self._asking and self._scenario.policy
-        served = [
-            (request.demand, [cast(ManagedLink, link).number for link in request.flow.links])
-            for request in self.service.live.values()
-            if request.flow
-        ]
-        consult(policy, self._managed, served)
-        interval = to_ticks(self._scenario.policy.interval)
-        self._asking.set((int(self._env.now) // interval + 1) * interval)
-
-
-def _drawn(warm_up: WarmUp, streams: Streams, ends: Ends) -> int:
-    """A link's ticks of warm-up. The mean of two draws has no sharp edge for its cycle to fit."""
-    if warm_up.shortest == warm_up.longest:
-        return to_ticks(warm_up.shortest)
-    share = sum(streams.uniform("warm-up", draw, *ends) for draw in range(2)) / 2
-    return to_ticks(warm_up.shortest + share * (warm_up.longest - warm_up.shortest))
-
-
-def _walk_step(scenario: Scenario, warm_up: WarmUp) -> int | None:
-    """Ticks between steps of random drift in a warm-up. A slow link takes longer steps."""
-    if not scenario.random_drift:
-        return None
-    step = scenario.random_drift.step
-    return to_ticks(step if scenario.warm_up else max(step, warm_up.cycle / WALK_STEPS))
+    def _review(self) -> None:
+        assert self._review_alarm
+        flows = [request.flow for request in self.service.live.values()]
+        self._policy.review(self.links, [flow.served for flow in flows if flow and flow.served])
+        interval = to_ticks((self._scenario.policy or PolicySettings()).interval)
+        self._review_alarm.set((int(self._env.now) // interval + 1) * interval)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import simpy
@@ -13,11 +12,12 @@ from numpy.random.bit_generator import ISeedSequence
 
 from qcalsim.basics.streams import Streams
 from qcalsim.planning.sharing import Turns
-from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.system import System
 from qcalsim.simulation.clock import AttemptClock
+from qcalsim.simulation.control import ServedPath
 from qcalsim.simulation.flow import Flow
 from qcalsim.simulation.link import LinkProcess
-from qcalsim.simulation.managed_link import ManagedLink
 from qcalsim.simulation.quota import Lookahead, Quota
 from qcalsim.simulation.requests import Request
 from qcalsim.simulation.tally import Tally
@@ -37,15 +37,15 @@ class Service:
     def __init__(
         self,
         env: simpy.Environment,
-        scenario: Scenario,
+        system: System,
         streams: Streams,
         filled: Callable[[Request], None],
     ) -> None:
         """``filled`` is told of a request whose flow has delivered its quota."""
-        self._env, self._scenario, self._streams, self._filled = env, scenario, streams, filled
-        self._clock = AttemptClock(scenario.attempt_rate)
-        probing = scenario.triggered if scenario.schedule.mode == "triggered" else None
-        self._shows_routes = bool(probing and probing.early_trigger)
+        self._env, self._scenario, self._streams = env, system.scenario, streams
+        self._filled = filled
+        self._clock = AttemptClock(system.scenario.attempt_rate)
+        self._counting = [measure for measure in system.measures if measure.counts_pairs]
         self.live: dict[int, Request] = {}
         """By serial number."""
         self.flows: list[Flow] = []
@@ -62,7 +62,9 @@ class Service:
 
     def admit(self, request: Request) -> None:
         demand, keep = request.demand, self._scenario.record.pairs
-        request.tally = Tally(demand.min_fidelity or 0.0, keep, up_until=request.arrival)
+        request.tally = Tally(
+            demand.min_fidelity or 0.0, keep, self._counting, up_until=request.arrival
+        )
         if demand.is_request:
             seed: Any = _Seed(self._streams.number("path", *request.stream))
             request.random = np.random.Generator(np.random.PCG64(seed))
@@ -84,19 +86,25 @@ class Service:
         request.reroutes += request.flow is not None and request.flow.route != route
         self.pause(request)
         assert request.tally and request.random
-        swap = self._scenario.swap.success ** (len(links) - 1)
-        chance = math.prod(process.link.success for process in links) * swap
-        now = int(self._env.now)
-        flow = Flow(request.index, route, links, request.tally, request.random, now, turns, chance)
-        managed = cast("tuple[ManagedLink, ...]", links)
+        flow = Flow(
+            tuple(process.link for process in links),
+            self._scenario.swap,
+            self._clock,
+            request.tally,
+            request.random,
+            index=request.index,
+            route=route,
+            processes=links,
+            start=int(self._env.now),
+            turns=turns,
+            served=show_to_links(request.demand, links),
+        )
         if request.left:
-            basics = self._env, request.left, partial(self._filled, request)
+            filled = partial(self._filled, request)
             if self._scenario.engine == "attempt":
-                flow.quota = Quota(*basics)
+                flow.quota = Quota(self._env, request.left, filled)
             else:
-                flow.quota = Lookahead(*basics, managed, chance, flow.random, self._clock, turns)
-        for link in managed if self._shows_routes else ():
-            link.routes.append(managed)
+                flow.quota = Lookahead(self._env, request.left, filled, flow)
         request.flow = flow
         self.flows.append(flow)
 
@@ -107,9 +115,8 @@ class Service:
             if flow.quota and request.left:
                 request.left -= flow.quota.close()
                 self.backlog += flow.quota.delivered
-            managed = cast("tuple[ManagedLink, ...]", flow.links)
-            for link in managed if self._shows_routes else ():
-                link.routes.remove(managed)
+            if flow.served:
+                hide_from_links(flow.served)
             self.flows.remove(flow)
             self.ended_flows.append(flow)
 
@@ -119,3 +126,16 @@ class Service:
             self._idle_since = int(self._env.now)
         request.end, request.outcome = int(self._env.now), outcome
         self.ended.append(request)
+
+
+def show_to_links(demand: Demand, links: tuple[LinkProcess, ...]) -> ServedPath:
+    """Let the policy see, from each of these links, that it carries the demand."""
+    path = ServedPath(demand, links)
+    for link in links:
+        link.paths.append(path)
+    return path
+
+
+def hide_from_links(path: ServedPath) -> None:
+    for link in path.links:
+        link.paths.remove(path)

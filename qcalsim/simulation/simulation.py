@@ -1,4 +1,4 @@
-"""One replication, from time 0 to the end."""
+"""One replication of a plan, which can be run to its end or stepped and looked at."""
 
 from __future__ import annotations
 
@@ -8,43 +8,55 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from qcalsim.basics.arrays import Floats
+from qcalsim.basics.fields import seconds
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
-from qcalsim.planning.epochs import Changes, epoch_edges, has_requests
+from qcalsim.errors import InputError, shown
+from qcalsim.physics.link import Ends
+from qcalsim.physics.werner import to_fidelity
+from qcalsim.planning.epochs import Changes, epoch_edges
 from qcalsim.planning.plan import Plan
-from qcalsim.planning.warm_up import WALK_STEPS, can_warm_up, warm_ups
-from qcalsim.scenario.operations import Triggered
-from qcalsim.simulation.clock import AttemptClock
-from qcalsim.simulation.engines import engine_events, make_engine
-from qcalsim.simulation.epochs import Epochs, PathInEpoch
+from qcalsim.planning.replanning import bound_refusal
+from qcalsim.simulation.epochs import EpochRecorder, PathInEpoch
+from qcalsim.simulation.history import STATES
 from qcalsim.simulation.ledger import Ledger
 from qcalsim.simulation.recorder import Recorder
-from qcalsim.simulation.scheduler import Plugins, Scheduler
+from qcalsim.simulation.scheduler import Scheduler
+from qcalsim.simulation.statistics import LinkStatistics, PathStatistics
 from qcalsim.simulation.timeline import Timeline
+from qcalsim.simulation.workload import link_events, request_events
 
-# Link events between two visits of the recorder: memory grows with it and overhead shrinks.
+# Link events between two visits of the recorder: memory grows with them, and overhead shrinks.
 _BATCH_PER_LINK = 100
 _BATCH_AT_LEAST = 2_000
-_REQUEST = 500  # what a request costs, in events
 
-LINK_COUNTS = ("calibrations", "failed_calibrations", "probes")
-NO_PLUGINS = Plugins()
+
+@dataclass(frozen=True)
+class LinkState:
+    """One link at one moment of a simulation."""
+
+    ends: Ends
+    state: str
+    """active, calibrating, waiting or failed."""
+    age: float
+    """Seconds since its last calibration ended."""
+    fidelity: float
+    """The true fidelity of a pair made now."""
+    calibrations: int
+    """How many it has begun."""
+    probes: int
 
 
 @dataclass(frozen=True)
 class Replication:
-    """What one replication recorded. Link figures follow the plan's cycles."""
+    """What one finished replication recorded. Links are in the order of the plan's cycles."""
 
     ledger: Ledger
-    stints: list[PathInEpoch] | None
+    epochs: list[PathInEpoch] | None
     """None if the links only cycled, under demands that stayed."""
     offsets: list[int]
     """How many ticks into its cycle each link started."""
-    link_counts: Floats
-    """``LINK_COUNTS`` (columns) of each link."""
-    state_time: Floats
-    """Seconds that each link (row) spent in each state (column)."""
+    links: list[LinkStatistics]
     all_down: float
     """The share of time with no path up, of the time that some demand was present."""
     wanted: float
@@ -52,110 +64,153 @@ class Replication:
     timeline: Timeline | None
 
 
-def link_events(plan: Plan) -> float:
-    """Link timeouts in one simulated second."""
-    scenario = plan.system.scenario
-    events = math.fsum(2 / cycle.period for cycle in plan.cycles if cycle.repeats)
-    if scenario.schedule.mode == "recorded":
-        events = len(scenario.recorded.entries if scenario.recorded else ()) / scenario.duration
-    elif scenario.schedule.mode == "triggered":
-        keys = scenario.triggered or Triggered()
-        times = [cycle.activation_time for cycle in plan.cycles if cycle.activation_time]
-        events += math.fsum(2 / keys.interval_for(time) for time in times)
-    if scenario.random_drift:
-        events += len(plan.cycles) / scenario.random_drift.step
-    if scenario.policy:
-        events += len(plan.cycles) / scenario.policy.interval
-    return events / (1 - scenario.calibration.failure)
+class Simulation:
+    """One replication of a plan. Stepping it and looking at it change nothing that follows: it
+    gives what that replication gives in ``simulate``."""
+
+    def __init__(self, plan: Plan, replication: int = 0, *, changes: Changes = ()) -> None:
+        if not isinstance(plan, Plan):
+            raise InputError(f"a Simulation takes a plan, from qcalsim.allocate, not {shown(plan)}")
+        if not isinstance(replication, int | np.integer) or replication < 0:
+            cause = f"must be a whole number from 0, not {shown(replication)}"
+            raise InputError(cause, ("replication",))
+        system, scenario = plan.system, plan.system.scenario
+        if system.is_dynamic and not plan.runnable:
+            raise bound_refusal()
+        self.plan = plan
+        self._end = to_ticks(scenario.duration)
+        self._env = env = simpy.Environment(-to_ticks(LONGEST_TIME) - 1)  # before any warm-up
+        self._scheduler = Scheduler(env, plan, changes, Streams(scenario.seed, int(replication)))
+        self._links, self._service = self._scheduler.links, self._scheduler.service
+        self._offsets = [link.timetable.offset for link in self._links]
+
+        if scenario.engine == "attempt":
+            engine = system.protocol.reference_engine(scenario, env, self._service.flows)
+        else:
+            engine = system.protocol.engine(scenario)
+        self._ledger = Ledger(len(plan.path_plans))
+        self._timeline = Timeline() if scenario.record.timeline and replication == 0 else None
+        self._recorder = Recorder(
+            self._links, self._service, engine, self._ledger, self._timeline, system.takes_turns
+        )
+        self._epochs = None
+        if self._scheduler.is_dynamic:
+            self._scheduler.flush = lambda: self._recorder.collect(int(env.now))
+            edges = epoch_edges(scenario, changes)
+            self._epochs = EpochRecorder(env, edges, self._scheduler, self._recorder)
+        self._visits = _RecorderVisits(plan, changes, self._recorder, self._scheduler.is_dynamic)
+        self._finished: Replication | None = None
+
+    def __repr__(self) -> str:
+        return f"<Simulation at {self.now:g} s of {self._end / TICKS_PER_SECOND:g} s>"
+
+    @property
+    def now(self) -> float:
+        """Simulated seconds so far."""
+        return self._env.now / TICKS_PER_SECOND
+
+    def run_until(self, time: float | str) -> None:
+        """Run up to ``time``: seconds, or text such as "5 min". What happens at that very instant
+        is left for the next step."""
+        try:
+            until = to_ticks(seconds(time))
+        except ValueError as error:
+            raise InputError(str(error), ("time",)) from None
+        if not self._env.now <= until <= self._end:
+            end = self._end / TICKS_PER_SECOND
+            cause = (
+                f"must be from the present, {self.now:g} s, to the scenario's duration, {end:g} s"
+            )
+            raise InputError(f"{cause}, not {shown(time)}", ("time",))
+        self._run_until(until)
+
+    @property
+    def links(self) -> list[LinkState]:
+        """Each link as it is now, in the order of the plan's cycles."""
+        return [
+            LinkState(
+                link.ends,
+                STATES[link.state],
+                link.age,
+                to_fidelity(link.true_werner(self.now)),
+                link.calibrations,
+                link.probes,
+            )
+            for link in self._links
+        ]
+
+    @property
+    def paths(self) -> list[PathStatistics]:
+        """What each demand has got so far."""
+        if self._finished:
+            return list(self._ledger.paths)
+        return self._recorder.statistics_so_far(int(self._env.now))
+
+    def finish(self) -> Replication:
+        """Run to the end, and give all that was recorded."""
+        self._run_until(self._end)
+        assert self._finished
+        return self._finished
+
+    def _run_until(self, until: int) -> None:
+        while not self._finished and self._visits.next <= until:
+            visit = self._visits.next
+            if visit > self._env.now:
+                self._env.run(visit)
+            self._recorder.collect(visit)
+            if visit == self._end:
+                self._finished = self._close()
+            else:
+                self._visits.plan_next()
+        if until > self._env.now:
+            self._env.run(until)
+
+    def _close(self) -> Replication:
+        if self._epochs:
+            self._scheduler.close()
+            self._recorder.collect(self._end)
+            self._epochs.close()
+        for request in self._service.live.values():
+            self._ledger.close(request, self._end)
+        state_seconds = (self._recorder.state_ticks / TICKS_PER_SECOND).tolist()
+        links = [
+            LinkStatistics(link.calibrations, link.failed_calibrations, link.probes, *times)
+            for link, times in zip(self._links, state_seconds, strict=True)
+        ]
+        if wanted := self._service.wanted(self._end):
+            all_down = 1 - self._recorder.any_path_up / wanted
+        else:  # no demand could be served, or else no request came
+            all_down = 0.0 if self.plan.system.has_requests else 1.0
+        epochs = self._epochs.closed if self._epochs else None
+        return Replication(
+            self._ledger, epochs, self._offsets, links, all_down, wanted / self._end, self._timeline
+        )
 
 
-def _request_events(plan: Plan) -> float:
-    duration, events = plan.system.scenario.duration, 0.0
-    for path in plan.path_plans:
-        if (demand := path.demand).is_request:
-            span = max(min(demand.stop or duration, duration) - (demand.start or 0.0), 0.0)
-            each = _REQUEST + min(demand.pairs or 0, path.rate * duration) / 20
-            events += each * (demand.arrival_rate * span if demand.arrival_rate else 1)
-    return events
+class _RecorderVisits:
+    """When the recorder comes: each time that about one batch of link events has gathered."""
 
+    def __init__(self, plan: Plan, changes: Changes, recorder: Recorder, dynamic: bool) -> None:
+        scenario, self._recorder, self._dynamic = plan.system.scenario, recorder, dynamic
+        self._end = to_ticks(scenario.duration)
+        self._batch = max(_BATCH_AT_LEAST, _BATCH_PER_LINK * len(plan.cycles))
+        per_second = max(link_events(each) for each in (plan, *(later for _, later in changes)))
+        events = per_second * scenario.duration + request_events(plan) / 10
+        slots = plan.system.protocol.longest_batch or math.inf
+        self._longest = max(slots / scenario.attempt_rate * TICKS_PER_SECOND, 1)
+        self._count = max(1, math.ceil(events / self._batch), math.ceil(self._end / self._longest))
+        self._span = math.ceil(self._end / max(events / self._batch, 1))
+        self._done = self._work_before = self.next = 0
+        self.plan_next()
 
-def _warm_up_events(plan: Plan) -> float:
-    scenario, events = plan.system.scenario, 0.0
-    if scenario.warm_up:
-        return link_events(plan) * scenario.warm_up * can_warm_up(scenario)
-    keys = scenario.triggered or Triggered()
-    for cycle, warm_up in zip(plan.cycles, warm_ups(scenario, plan.cycles), strict=True):
-        if warm_up.mean:
-            per_second = 2 / (1 - scenario.calibration.failure) / warm_up.cycle
-            if scenario.schedule.mode == "triggered":
-                per_second += 2 / keys.interval_for(cycle.activation_time)
-            if scenario.random_drift:
-                per_second += 1 / max(scenario.random_drift.step, warm_up.cycle / WALK_STEPS)
-            events += per_second * warm_up.mean
-    return events
-
-
-def estimated_events(plan: Plan) -> float:
-    """The work of one replication, as a number of events; setting up counts too."""
-    per_second = link_events(plan) + engine_events(plan)
-    setting_up = 20 * len(plan.cycles) + 100 * len(plan.path_plans) + _warm_up_events(plan)
-    return per_second * plan.system.scenario.duration + setting_up + _request_events(plan)
-
-
-def replicate(
-    plan: Plan, number: int, changes: Changes = (), plugins: Plugins = NO_PLUGINS
-) -> Replication:
-    scenario = plan.system.scenario
-    env = simpy.Environment(-to_ticks(LONGEST_TIME) - 1)  # before any link's warm-up
-    scheduler = Scheduler(env, plan, changes, Streams(scenario.seed, number), plugins)
-    links, service = scheduler.links, scheduler.service
-    offsets = [link.offset for link in links]
-    timeline = Timeline() if scenario.record.timeline and number == 0 else None
-    engine = make_engine(scenario, env, service.flows)
-    ledger = Ledger(len(plan.path_plans))
-    shared = scenario.schedule.sharing == "round-robin"
-    sharing = AttemptClock(scenario.attempt_rate) if shared else None
-    recorder = Recorder(links, service, engine, ledger, timeline, sharing)
-
-    end = to_ticks(scenario.duration)
-    pace = max(link_events(each) for each in (plan, *(later for _, later in changes)))
-    batch = max(_BATCH_AT_LEAST, _BATCH_PER_LINK * len(plan.cycles))
-    epochs = None
-    if scheduler.managed:
-        scheduler.flush = lambda: recorder.collect(int(env.now))
-        epochs = Epochs(env, epoch_edges(scenario, changes), scheduler, recorder)
-        events = pace * scenario.duration + _request_events(plan) / 10
-        _run_at_own_pace(env, recorder, end, math.ceil(end / max(events / batch, 1)), batch)
-        scheduler.close()
-        recorder.collect(end)
-        epochs.close()
-    else:
-        batches = max(1, math.ceil(pace * scenario.duration / batch))
-        for until in (end * (i + 1) // batches for i in range(batches)):
-            env.run(until)  # leaves the events at `until` for the next batch, like a window's end
-            recorder.collect(until)
-    for request in service.live.values():
-        ledger.close(request, end)
-    wanted = service.wanted(end)
-
-    return Replication(
-        ledger,
-        epochs.stints if epochs else None,
-        offsets,
-        np.array([[getattr(link, name) for name in LINK_COUNTS] for link in links], float),
-        recorder.state_ticks / TICKS_PER_SECOND,
-        1 - recorder.any_path_up / wanted if wanted else float(not has_requests(scenario)),
-        wanted / end,
-        timeline,
-    )
-
-
-def _run_at_own_pace(
-    env: simpy.Environment, recorder: Recorder, end: int, span: int, batch: int
-) -> None:
-    """New plans change how busy links are, so each batch's length follows from the last's."""
-    while env.now < end:
-        until, before = min(int(env.now) + span, end), recorder.work
-        env.run(until)
-        recorder.collect(until)
-        span = math.ceil(span * min(batch / max(recorder.work - before, 1), 2))
+    def plan_next(self) -> None:
+        self._done += 1
+        if not self._dynamic:
+            self.next = self._end * self._done // self._count
+            return
+        if self._done > 1:  # new plans change how busy links are, so go by the last batch
+            work = max(self._recorder.work - self._work_before, 1)
+            self._span = math.ceil(self._span * min(self._batch / work, 2))
+        self._span = int(min(self._span, self._longest))
+        self._work_before = self._recorder.work
+        self.next = min(self.next + self._span, self._end)

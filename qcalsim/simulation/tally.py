@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.errors import InputError
 from qcalsim.physics.werner import ROUNDING
+
+if TYPE_CHECKING:
+    from qcalsim.analysis.measures import Measure
 
 FIDELITY_EDGES = np.linspace(0, 1, 501)
 GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # a round gap is clear of any edge
@@ -37,9 +44,15 @@ class Bursts:
 
 @dataclass
 class Tally:
+    """What one request has got so far. A protocol reports to it with ``add_pairs``."""
+
     threshold: float = 0.0
     keep: bool = False
-    """Whether engines should list every pair in ``log``."""
+    """Whether to list every pair in ``log``."""
+    measures: Sequence[Measure] = ()
+    """The user's own measures that count something in each pair."""
+    counts: dict[str, float] = field(default_factory=dict)
+    """Their sums, by name."""
     pairs: int = 0
     below_threshold: int = 0
     attempts: int = 0
@@ -59,17 +72,30 @@ class Tally:
     """Times and fidelities of every pair, if ``keep``."""
     marks: list[tuple[Floats, Floats, Ints]] | None = None
     """Times, fidelities and counts for the timeline, while one is being recorded."""
-    expected: float = 0.0
+    own_turns_pairs: float = 0.0
     """Under round-robin, the pairs that its own turns would give on average."""
-    forgone: float = 0.0
+    other_turns_pairs: float = 0.0
     """The same for the attempts that it was up for, but that were other paths' turns."""
     up_until: int = 0
     """When it was last up, or else when it arrived."""
 
-    def add_pairs(self, times: Floats, fidelity: Floats) -> None:
-        """Deliveries one by one, in order of time."""
+    @property
+    def wants_every_pair(self) -> bool:
+        """Whether an engine must report pairs one by one, and not in bursts."""
+        return self.keep or bool(self.measures)
+
+    def add_pairs(self, times: ArrayLike, fidelities: ArrayLike) -> None:
+        """Deliveries one by one, in order of their ``times``, which are in seconds."""
+        times, fidelity = np.asarray(times, float), np.asarray(fidelities, float)
+        if times.shape != fidelity.shape or times.ndim != 1:
+            raise InputError(
+                "add_pairs takes a list of times and a fidelity for each", ("protocol",)
+            )
         if self.keep:
             self.log.append((times, fidelity))
+        for measure in self.measures if len(times) else ():
+            counted = float(measure.count(times, fidelity))
+            self.counts[measure.name] = self.counts.get(measure.name, 0.0) + counted
         self.highest_fidelity = float(fidelity.max(initial=self.highest_fidelity))
         none = np.empty(0)
         ones = np.ones(len(times), np.int64)
@@ -89,6 +115,8 @@ class Tally:
         self.last_time = float(bursts.last_time[-1])
         self.pairs += int(count.sum())
         worst = float(lowest.min())
+        if not (worst >= -1e-9 and self.highest_fidelity <= 1 + 1e-9):
+            raise InputError("it delivered a pair with a fidelity outside 0 to 1", ("protocol",))
         if worst < self.threshold - ROUNDING:
             self.below_threshold += int(count[lowest < self.threshold - ROUNDING].sum())
         self.fidelity_sum += float(bursts.fidelity_sum.sum())

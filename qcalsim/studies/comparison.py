@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NotRequired
 
+from qcalsim.analysis.checks import CheckRow
 from qcalsim.analysis.intervals import mean_interval
+from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.result import Result
 from qcalsim.basics.notebook import Displayed
-from qcalsim.basics.plain_data import frame, plain
+from qcalsim.basics.plain_data import Index, Real, frame, plain
 from qcalsim.errors import InputError, suggest
+from qcalsim.io.folders import Files, csv_text, document_text, json_text
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.loading.unused import conditional_keys, unused_keys, why_unused
 from qcalsim.planning.problem import Allocator
+from qcalsim.registry import ALLOCATORS, MODES
+from qcalsim.saved.inputs import replay_files
+from qcalsim.saved.runs import run_tables, timeline_end
 from qcalsim.scenario.scenario import Scenario
-from qcalsim.scenario.schedule import ALLOCATORS, MODES, Schedule
 from qcalsim.scenario.system import System
-from qcalsim.studies.processes import Progress
+from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import simulate
 
 if TYPE_CHECKING:
@@ -27,6 +33,25 @@ if TYPE_CHECKING:
 
 METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num", "aligned")
 _READ_BY_ALLOCATORS = ("schedule.", "demands.", "link.activation_time")
+COMPARED = ("goodput", "mean_fidelity", "availability")
+"""The measures that a method's row has, with their intervals."""
+
+
+class MethodRow(CheckRow):
+    """What a method's row has besides its measures, in JSON and CSV."""
+
+    method: str
+    runnable: bool
+    feasible: bool
+    replications: Index
+    judgement: NotRequired[str]
+    score: Real | None
+    worst_path: Real | None
+    calibrations_per_hour: Real
+    all_down: Real
+    difference: Real
+    difference_low: Real | None
+    difference_high: Real | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,10 +91,10 @@ class Comparison(Displayed):
     @property
     def warnings(self) -> list[str]:
         """The scenario's, but a key counts as unused only if no method here uses it."""
-        about_own_method = unused_keys(self.system.scenario)
+        about_own_method = unused_keys(self.system)
         found = [warning for warning in self.system.warnings if warning not in about_own_method]
         for result in self.results.values():
-            unused = unused_keys(result.scenario)
+            unused = unused_keys(result.plan.system)
             found += [warning for warning in result.warnings if warning not in unused]
         return [
             *dict.fromkeys(found),
@@ -102,6 +127,36 @@ class Comparison(Displayed):
             }
         )
 
+    def result_files(self) -> Files:
+        """Every table of a run, with a column that names the method."""
+        import pandas as pd
+
+        summary = self.to_dict()
+        parts: defaultdict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
+        for row, (method, result) in zip(summary["methods"], self.results.items(), strict=True):
+            row |= timeline_end(result)
+            for name, table in run_tables(result).items():
+                parts[name][method] = table
+        files: Files = {
+            "scenario.json": json_text(self.system.scenario.to_dict()),
+            "summary.json": document_text(summary),
+            "comparison.csv": csv_text(self.table),
+        }
+        for name, tables in parts.items():
+            files[name] = csv_text(pd.concat(tables, names=["method"]).reset_index(level=0))
+        return files
+
+    def to_files(self) -> tuple[str, Files]:
+        """The kind of folder that ``save`` writes, and its files."""
+        files, methods = self.result_files(), {}
+        for label, result in self.results.items():
+            methods[label] = method_name(result.plan.system)
+            if ":" in methods[label]:  # its plug-in's module is one of the inputs
+                files |= replay_files(result.plan.system.as_written)
+        python = ["methods"] if any(result.custom for result in self.results.values()) else []
+        facts = {"python": python, "methods": methods, "baseline": self.baseline}
+        return "comparison", files | replay_files(self.system.as_written, **facts)
+
     def _users(self) -> dict[str, list[str]]:
         return {
             key: [label for label, result in self.results.items() if _uses(result, key)]
@@ -124,7 +179,13 @@ class Comparison(Displayed):
             **{key: total[key] for key in ("predicted", "measured", "ci_low", "ci_high")},
             "verdict": result.verdict,
             "judgement": result.judgement,
-            "goodput": total["goodput"],
+            **{name: total[name] for each in COMPARED for name in MEASURES[each].fields},
+            **{
+                name: total[name]
+                for each in plan.system.measures
+                for name in each.fields
+                if name in total
+            },
             "score": plan.score,
             "upper_bound": plan.upper_bound,
             "worst_path": min((row["goodput"] for row in served), default=None),
@@ -154,7 +215,8 @@ def compare(
     ``timeline`` turns on ``record.timeline``.
     """
     scenario = read_scenario(scenario, {"record.timeline": True} if timeline else None)
-    system, own = resolve(scenario), method_name(scenario.schedule)
+    system = resolve(scenario)
+    own = method_name(system)
     chosen = (*METHODS, own) if methods is None else methods
     if isinstance(chosen, Mapping):
         labelled = dict(chosen)
@@ -189,10 +251,10 @@ def compare(
     return Comparison(system, results, refused, baseline)
 
 
-def method_name(schedule: Schedule) -> str:
+def method_name(system: System) -> str:
     """Periods given by hand must not pass for the ones that a mode would choose."""
-    by_hand = schedule.allocator == "fixed" and schedule.mode not in ("none", "uspc")
-    return schedule.method + "-fixed" * by_hand
+    by_hand = system.scenario.schedule.allocator == "fixed" and system.mode.calibrates
+    return f"{system.method}-fixed" if by_hand and not system.mode.uses_allocator else system.method
 
 
 def _tidy(name: object) -> str:
@@ -203,7 +265,7 @@ def _tidy(name: object) -> str:
 
 def _uses(result: Result, key: str) -> bool:
     own = "allocator" in result.custom and key.startswith(_READ_BY_ALLOCATORS)
-    return own or not why_unused(result.scenario, key)
+    return own or not why_unused(result.plan.system, key)
 
 
 def _variant(scenario: Scenario, method: Allocator | str, own: str) -> Scenario:

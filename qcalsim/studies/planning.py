@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
-from qcalsim.errors import InputError
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.networks import graph_tables
-from qcalsim.loading.plugins import import_plugin
+from qcalsim.loading.own_code import OwnCode
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, load, read_scenario
-from qcalsim.planning.epochs import scenario_plan
+from qcalsim.physics.drift import DriftProcess
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocator
+from qcalsim.planning.scenario_plan import scenario_plan
+from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.polled import Policy
+from qcalsim.protocols.base import DeliveryProtocol
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 
@@ -30,29 +34,36 @@ def from_networkx(graph: Any, **keys: Any) -> Scenario:
 
 
 def allocate(
-    scenario: Source, allocator: Allocator | str | None = None, *, allow_plugins: bool = False
+    scenario: Source,
+    allocator: Allocator | str | None = None,
+    *,
+    policy: CalibrationPolicy | Policy | None = None,
+    protocol: DeliveryProtocol | None = None,
+    drift: DriftProcess | None = None,
+    allow_plugins: bool = False,
 ) -> Plan:
-    """The plan and its predictions. ``allocator``, a name or a function, overrides."""
-    system, function = prepare(scenario, allocator, allow_plugins)
+    """Choose when each link calibrates, and predict what that delivers. Nothing is simulated.
+
+    ``allocator``, a name or a function, overrides the scenario's. ``policy``, ``protocol`` and
+    ``drift`` are your own objects, as for ``simulate``; the plan keeps them.
+    """
+    own = OwnCode(None, policy, protocol, drift, allow_plugins=allow_plugins)
+    return plan_of(prepare(scenario, allocator, own))
+
+
+def prepare(source: Source, allocator: Allocator | str | None, own: OwnCode) -> System:
+    """The resolved system, with the user's own code in place."""
+    overrides: dict[str, Any] = {}
+    if isinstance(allocator, str):
+        overrides["schedule.allocator"] = allocator
+    else:
+        own = replace(own, allocator=allocator)
+    scenario = read_scenario(source, overrides)
+    if own.policy is not None and scenario.policy is None:
+        scenario = read_scenario(scenario, {"policy": {}})
+    return resolve(scenario, own)
+
+
+def plan_of(system: System) -> Plan:
     with locating_errors(system.scenario._origin):
-        return scenario_plan(system, function)
-
-
-def prepare(
-    source: Source, allocator: Allocator | str | None, allow_plugins: bool
-) -> tuple[System, Allocator | None]:
-    """The resolved system, and the user's own allocator if there is one."""
-    named = isinstance(allocator, str)
-    system = resolve(read_scenario(source, {"schedule.allocator": allocator} if named else None))
-    schedule, origin = system.scenario.schedule, system.scenario._origin
-    function = None if isinstance(allocator, str) else allocator
-    key = ("schedule", "allocator")
-    with locating_errors(origin):
-        if schedule.mode != "uspc":
-            if function:
-                raise InputError(
-                    f"an allocator needs uspc, not {schedule.mode}", ("schedule", "mode")
-                )
-        elif function is None and ":" in schedule.allocator:
-            function = import_plugin(schedule.allocator, key, allow_plugins, origin.folder)
-    return system, function
+        return scenario_plan(system)

@@ -1,23 +1,27 @@
-"""Where a sweep's jobs run: in this process, on this machine's cores, or on a Dask cluster."""
+"""Where jobs run: in this process, or on this machine's cores. ``cluster`` adds Dask."""
 
 from __future__ import annotations
 
-import logging
-import pkgutil
-from collections.abc import Callable, Iterator
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
+from numbers import Integral
 from time import monotonic
-from typing import Any
+from typing import Any, TypeVar
 
-from qcalsim.errors import InputError
-from qcalsim.studies.processes import process_pool, submit
-from qcalsim.version import __version__
+from qcalsim.errors import InputError, shown
 
-_CONNECT_TIMEOUT = 10  # seconds
-_ASK_EVERY = 2.0  # seconds between looks at a cluster's workers, which come and go
-_VERSION = "qcalsim.studies.sweeps.jobs:__version__"  # finding it imports all that a job needs
-_log = logging.getLogger(__name__)
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+Progress = Callable[[int, int], None]
+"""Told how many units of work are done, and of how many."""
 PATIENCE = 2.0
 """Seconds of work after which a sweep is worth starting workers for."""
 
@@ -62,9 +66,9 @@ class _Processes(Pool):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if monotonic() < self._start:
             return super().submit(function, *arguments)
-        self.executor = process_pool(self._workers)
+        self.executor = _executor(self._workers)
         try:
-            future: Future[Any] = submit(self.executor, function, *arguments)
+            future: Future[Any] = _submit(self.executor, function, *arguments)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
@@ -74,72 +78,8 @@ class _Processes(Pool):
         return None if isinstance(future.exception(), BrokenExecutor) else future.result()
 
 
-class _Cluster(Pool):
-    def __init__(self, client: Any) -> None:
-        self._client, self.executor = client, client.get_executor(pure=False)
-        self._threads, self._asked = 1, -float("inf")
-        self._sound: set[str] = set()  # addresses of workers that have this qcalsim
-        self._empty = False
-
-    def size(self) -> int:
-        return self._threads
-
-    def check_workers(self) -> None:
-        if monotonic() - self._asked < _ASK_EVERY:
-            return
-        with self._reachable():
-            threads = self._client.nthreads()
-        if not threads and not self._empty:
-            _log.warning("The Dask cluster has no workers. The sweep waits until one joins.")
-        if new := sorted(threads.keys() - self._sound):
-            self._check_installs(new)
-        self._threads, self._empty = max(sum(threads.values()), 1), not threads
-        self._asked = monotonic()
-
-    def _check_installs(self, addresses: list[str]) -> None:
-        """A worker without qcalsim cannot even unpack a job, so it would never report failure."""
-        with self._reachable():
-            answers = self._client.run(
-                pkgutil.resolve_name, _VERSION, workers=addresses, on_error="return"
-            )
-        for address, answer in answers.items():
-            if answer == __version__:
-                self._sound.add(address)
-            elif not isinstance(answer, OSError):  # which means that the worker has just left
-                fault = "has qcalsim" if isinstance(answer, str) else "cannot import qcalsim:"
-                raise InputError(
-                    f"the Dask worker at {address} {fault} {answer}. Install qcalsim "
-                    f"{__version__} for every worker, and restart them. Finished work is kept"
-                )
-
-    def room(self) -> int:
-        return 2 * self.size() + 8  # a queue is what makes an adaptive cluster grow
-
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-        with self._reachable():
-            future: Future[Any] = self.executor.submit(function, *arguments)
-        return future
-
-    def result(self, future: Future[Any]) -> Any:
-        from distributed import KilledWorker
-
-        with self._reachable():
-            return None if isinstance(future.exception(), KilledWorker) else future.result()
-
-    @contextmanager
-    def _reachable(self) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            cause = str(error) or "its jobs were cancelled"
-            raise InputError(
-                f"the Dask cluster failed: {cause}. It must stay up, and "
-                "have this version of qcalsim throughout. Finished work is kept"
-            ) from None
-
-
 @contextmanager
-def local_pool(workers: int, patience: float) -> Iterator[Pool]:
+def local_pool(workers: int, patience: float = 0.0) -> Iterator[Pool]:
     if workers == 1:
         yield Pool()
         return
@@ -152,40 +92,73 @@ def local_pool(workers: int, patience: float) -> Iterator[Pool]:
         raise
 
 
-@contextmanager
-def cluster_pool(client: Any) -> Iterator[Pool]:
-    """``client`` is a Dask ``Client``, which is left open, or a scheduler's address."""
-    if isinstance(client, str):
-        own, log = _connect(client), logging.getLogger("distributed.client")
-        try:
-            with cluster_pool(own) as pool:
-                yield pool
-        finally:
-            # If the scheduler is gone, closing logs pages of tracebacks over our one message.
-            was, log.disabled = log.disabled, True
-            own.close()
-            log.disabled = was
-        return
-    if not hasattr(client, "get_executor"):
-        raise InputError(f"client must be a Dask Client or an address, not {type(client).__name__}")
-    cluster = _Cluster(client)
+def in_order(
+    function: Callable[[Task], Outcome], tasks: Iterable[Task], workers: int
+) -> Iterator[Outcome]:
+    """``map``, on ``workers`` processes. Only a few results wait at a time."""
+
+    def outcome(future: Future[Any]) -> Any:
+        if (result := pool.result(future)) is None:
+            raise InputError("a worker process died, perhaps for want of memory; use fewer workers")
+        return result
+
+    check_workers(workers)
+    waiting: deque[Future[Any]] = deque()
+    with local_pool(workers) as pool:
+        for task in tasks:
+            waiting.append(pool.submit(function, task))
+            if len(waiting) >= pool.room():
+                yield outcome(waiting.popleft())
+        while waiting:
+            yield outcome(waiting.popleft())
+
+
+def core_count() -> int:
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+def check_workers(workers: int) -> None:
+    if not isinstance(workers, Integral) or workers < 1:
+        raise InputError(f"workers must be at least 1, not {shown(workers)}")
+
+
+def _executor(workers: int) -> Any:
+    """The shared executor, started afresh if one of its processes has died.
+
+    It is also started afresh in a new working directory, where plug-ins are looked for.
+    """
+    # loky, unlike multiprocessing, works from notebooks and from scripts with no main guard.
+    from loky import get_reusable_executor
+
+    return get_reusable_executor(workers, initializer=_serve, initargs=(os.getpid(), os.getcwd()))
+
+
+def _submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """``pool.submit``. A worker that it starts is deaf to Ctrl-C from its first instant."""
+    if os.name != "posix":
+        return pool.submit(function, *arguments)
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would undo the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
-        yield cluster
+        return pool.submit(function, *arguments)
     finally:
-        if client.status == "running":
-            cluster.executor.shutdown(wait=False)
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _connect(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            "a cluster needs Dask: in qcalsim's folder, pip install '.[dask]'"
-        ) from None
-    if not address.strip():
-        raise InputError("the Dask scheduler's address is empty")
-    try:
-        return Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+def _serve(parent: int, folder: str) -> None:
+    """Work in the parent's ``folder``, leave Ctrl-C to it, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    os.chdir(folder)
+    sys.stdout = sys.stderr  # the parent's may be for JSON alone
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()

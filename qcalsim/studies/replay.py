@@ -13,22 +13,23 @@ from qcalsim.analysis.result import Result
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import frame, plain
 from qcalsim.errors import InputError
-from qcalsim.io.folders import csv_text, document_text
+from qcalsim.io.folders import INPUTS, WRITTEN, Files, csv_text, document_text
 from qcalsim.io.text import user_path
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
 from qcalsim.planning.plan import Plan
+from qcalsim.released import OldReplayMembers
 from qcalsim.saved.differences import Difference
 from qcalsim.saved.environment import changed_versions
-from qcalsim.saved.inputs import INPUTS, WRITTEN
 from qcalsim.saved.replayable import KINDS, SavedFolder
+from qcalsim.saved.runs import plan_files, run_files
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.requests import stream_names
 from qcalsim.studies.comparison import Comparison, compare
 from qcalsim.studies.planning import allocate
-from qcalsim.studies.processes import Progress
+from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import simulate
-from qcalsim.studies.saving import result_files, save
+from qcalsim.studies.saving import to_files
 from qcalsim.studies.sweeps.study import run_sweep
 from qcalsim.studies.sweeps.table import SweepResult
 
@@ -39,7 +40,7 @@ Outcome = Plan | Result | Comparison | SweepResult
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Replay(Displayed):
+class Replay(Displayed, OldReplayMembers):
     """A saved job done again, and any what-if on it."""
 
     kind: str
@@ -60,7 +61,7 @@ class Replay(Displayed):
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        changed = f", and with {', '.join(self.overrides)} changed" * bool(self.overrides)
+        changed = f", and with {', '.join(self.overrides)} changed" if self.overrides else ""
         return f"<Replay of a {self.kind}: {self.difference or 'identical'}{changed}>"
 
     @property
@@ -102,20 +103,14 @@ class Replay(Displayed):
             document |= {"differences": self.rows, "run": self.what_if.to_dict()}
         return plain(document)
 
-    def save(
-        self,
-        folder: str | os.PathLike[str],
-        *,
-        overwrite: bool = False,
-        extra: Mapping[str, str | bytes] | None = None,
-    ) -> None:
-        """Save the what-if with its differences, or else the job as it came out this time."""
-        files = dict(extra or {})
+    def to_files(self) -> tuple[str, Files]:
+        """The what-if with its differences, or else the job as it came out this time."""
+        kind, files = to_files(self.what_if or self.outcome)
         if self.what_if:
-            document = {k: v for k, v in self.to_dict().items() if k != "run"}
+            document = {key: value for key, value in self.to_dict().items() if key != "run"}
             files["what_if.json"] = document_text(document)
             files["differences.csv"] = csv_text(self.differences)
-        save(self.what_if or self.outcome, folder, overwrite=overwrite, extra=files)  # type: ignore[arg-type]
+        return kind, files
 
 
 def replay(
@@ -139,7 +134,7 @@ def replay(
     changed, warnings = _changed_scenario(saved, overrides) if overrides else (None, [])
 
     outcome = _again(saved, options)
-    files = outcome.files() if isinstance(outcome, SweepResult) else result_files(outcome)[1]
+    files = _result_files(outcome)
     difference = saved.changed_input() or saved.difference(files)
     versions = changed_versions(saved.record["versions"])
     done = Replay(saved.kind, outcome, tuple(saved.compared(files)), difference, versions)
@@ -161,6 +156,15 @@ def replay(
     )
 
 
+def _result_files(outcome: Outcome) -> Files:
+    """The files that a replay must reproduce."""
+    if isinstance(outcome, Plan):
+        return plan_files(outcome)
+    if isinstance(outcome, Result):
+        return run_files(outcome)
+    return outcome.files() if isinstance(outcome, SweepResult) else outcome.result_files()
+
+
 def _check(saved: SavedFolder, what_if: bool, objects: Mapping[str, Any]) -> None:
     name, needed = str(saved.path), saved.record["python"]
     if what_if and saved.kind != "run":
@@ -171,11 +175,11 @@ def _check(saved: SavedFolder, what_if: bool, objects: Mapping[str, Any]) -> Non
         )
     if missing := [str(each) for each in needed if objects.get(str(each)) is None]:
         arguments = ", ".join(f"{each}=..." for each in missing)
+        flag = ", or --model MODULE:FUNCTION" if missing == ["model"] else ""
         raise InputError(
             f"this {saved.kind} was made with its own {' and '.join(missing)}, given in Python, "
             f"which a folder cannot hold. Give the same again: qcalsim.replay(folder, {arguments})"
-            + ", or --model MODULE:FUNCTION"
-            * (missing == ["model"]),
+            f"{flag}",
             file=name,
         )
     if extra := [each for each in objects if each not in needed]:
@@ -186,8 +190,8 @@ def _again(saved: SavedFolder, options: dict[str, Any]) -> Outcome:
     if saved.kind == "run":
         return simulate(saved.resolved(), **options)
     if saved.kind == "plan":
-        own = options.get("allocator")
-        return allocate(saved.resolved(), own, allow_plugins=options["allow_plugins"])
+        own = {key: value for key, value in options.items() if key not in ("workers", "progress")}
+        return allocate(saved.resolved(), **own)
     if saved.kind == "comparison":
         methods = {label: str(method) for label, method in saved.record["methods"].items()}
         baseline = saved.record.get("baseline")
@@ -217,11 +221,8 @@ def _changed_scenario(
             "it; to try another file, --set its path",
             file=str(saved.path / changed.file),
         )
-    written, resolved, warnings = (
-        read_scenario(saved.written(), {"sweep": None}),
-        saved.resolved(),
-        [],
-    )
+    written, resolved = read_scenario(saved.written(), {"sweep": None}), saved.resolved()
+    warnings = []
     try:
         same = resolve(written).scenario.to_dict() == resolve(resolved).scenario.to_dict()
     except InputError:

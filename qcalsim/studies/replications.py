@@ -6,14 +6,15 @@ import math
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from qcalsim.analysis.samples import NO_OVERLAP, Kept, Overlap, Samples, kept
+from qcalsim.analysis.samples import NO_OVERLAP, Digest, Overlap, Samples, digest
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.errors import InputError
+from qcalsim.planning.epochs import Changes
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.simulation.epochs import PathInEpoch
-from qcalsim.simulation.scheduler import Changes, Plugins
-from qcalsim.simulation.simulation import NO_PLUGINS, Replication, estimated_events, replicate
-from qcalsim.studies.processes import Progress, check_workers, core_count, in_order
+from qcalsim.simulation.simulation import Replication, Simulation
+from qcalsim.simulation.workload import estimated_events
+from qcalsim.studies.pools import Progress, check_workers, core_count, in_order
 from qcalsim.theory.overlap import exact_overlap
 
 _WORTH_A_POOL = 2e6  # events; less is over before the workers have started
@@ -22,9 +23,9 @@ _MOST_IN_A_TASK = 100  # replications; progress moves only as a task ends
 KEPT_HISTOGRAMS = 10
 """How many of a point's replications a sweep keeps histograms of; they outweigh all the rest."""
 
-Keeper = Callable[[range, Callable[[int], Kept]], Iterable[Kept]]
-"""Given replication numbers and a function that runs one, gives their records in order, from a
-store or afresh."""
+Store = Callable[[range, Callable[[int], Digest]], Iterable[Digest]]
+"""Given replication numbers and a function that runs one, gives their digests in order: those
+that it has saved, and the others afresh."""
 
 
 def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
@@ -40,7 +41,7 @@ def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
         if size > limit * slack:
             raise InputError(
                 f"the job is about {size:.2g} {what}, past the limit of {limit:.2g}"
-                f"{_restless(plan) if key == 'events' else ''}. Lower duration or replications, "
+                f"{_busiest_link(plan) if key == 'events' else ''}. Lower duration or replications, "
                 f"or raise the limit: --set limits.{key}={2 * size:.1e}"
             )
     if scenario.attempt_rate * scenario.duration >= 2**53:
@@ -49,7 +50,7 @@ def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
         )
 
 
-def _restless(plan: Plan) -> str:
+def _busiest_link(plan: Plan) -> str:
     """Names a link that makes most of the events by itself."""
     busiest = min((c for c in plan.cycles if c.repeats), key=lambda c: c.period, default=None)
     if not busiest or 4 / busiest.period * plan.system.scenario.duration < estimated_events(plan):
@@ -59,9 +60,8 @@ def _restless(plan: Plan) -> str:
 
 def _expected_pairs(path: PathPlan, duration: float) -> float:
     demand, rate = path.demand, path.rate * (path.availability or 1.0)
-    span = max(min(demand.stop or duration, duration) - (demand.start or 0.0), 0.0)
-    each = min(rate * min(demand.holding_time or span, span), demand.pairs or math.inf)
-    return each * (demand.arrival_rate * span if demand.arrival_rate else 1)
+    stay = min(demand.holding_time or math.inf, demand.seconds_wanted(duration))
+    return min(rate * stay, demand.pairs or math.inf) * demand.expected_requests(duration)
 
 
 def collect(
@@ -71,33 +71,28 @@ def collect(
     target: int,
     workers: int | None,
     progress: Progress | None,
-    keeper: Keeper | None = None,
-    plugins: Plugins = NO_PLUGINS,
+    store: Store | None = None,
 ) -> None:
     """Add replications up to ``target``. With no ``workers``, use all cores if useful."""
-    numbers, events = range(len(samples), target), estimated_events(plan)
-    run = partial(_run, plan, changes, plugins)
-    if keeper:
-        stores = plan.system.scenario.protocol.stores  # its paths report percentiles
+    numbers, run = range(len(samples), target), partial(_run, plan, changes)
+    if store:
+        has_percentiles = not plan.system.protocol.is_coincident
 
-        def keep(n: int) -> Kept:
-            return kept(*run(range(n, n + 1))[0], stores or n < KEPT_HISTOGRAMS)
+        def run_one(number: int) -> Digest:
+            ((record, overlaps),) = run(range(number, number + 1))
+            return digest(record, overlaps, has_percentiles or number < KEPT_HISTOGRAMS)
 
-        for each in keeper(numbers, keep):
-            samples.add_kept(each)
+        for each in store(numbers, run_one):
+            samples.add_digest(each)
         return
-    if workers is not None:
-        check_workers(workers)
-    if plugins != NO_PLUGINS:  # the user's code may not be importable in another process
-        workers = 1
-    elif workers is None:
+    events = estimated_events(plan)
+    if workers is None:
         workers = core_count() if events * len(numbers) > _WORTH_A_POOL else 1
-    workers = min(workers, len(numbers))
-    size = (
-        1
-        if workers <= 1
-        else max(1, min(int(_TASK / events), _MOST_IN_A_TASK, len(numbers) // workers))
-    )
+    check_workers(workers)
+    workers = 1 if plan.system.runs_own_code else min(workers, len(numbers))
+    size = 1
+    if workers > 1:
+        size = max(1, min(int(_TASK / events), _MOST_IN_A_TASK, len(numbers) // workers))
     tasks = (numbers[i : i + size] for i in range(0, len(numbers), size))
     for records in in_order(run, tasks, workers):
         for record, overlaps in records:
@@ -106,36 +101,32 @@ def collect(
             progress(len(samples), target)
 
 
-def _run(
-    plan: Plan, changes: Changes, plugins: Plugins, numbers: range
-) -> list[tuple[Replication, list[Overlap]]]:
-    records = [replicate(plan, number, changes, plugins) for number in numbers]
+def _run(plan: Plan, changes: Changes, numbers: range) -> list[tuple[Replication, list[Overlap]]]:
+    records = [Simulation(plan, number, changes=changes).finish() for number in numbers]
     return [(record, _overlaps(plan, record)) for record in records]
 
 
-def _stint_overlap(stint: PathInEpoch, attempt_rate: float) -> Overlap:
-    phases = [phase for phase in stint.phases if phase is not None]
-    seconds = (stint.end - stint.start) / TICKS_PER_SECOND
-    if stint.crowded or len(phases) < len(stint.phases):
-        return NO_OVERLAP
-    return exact_overlap(stint.cycles, phases, seconds, attempt_rate)
-
-
 def _overlaps(plan: Plan, record: Replication) -> list[Overlap]:
+    """For each path in each epoch, if the record has epochs, and else for each path."""
     scenario = plan.system.scenario
-    if record.stints is not None:
-        return [_stint_overlap(stint, scenario.attempt_rate) for stint in record.stints]
-    if scenario.protocol.stores:
-        return [NO_OVERLAP] * len(plan.path_plans)
-    offset = {id(cycle): ticks for cycle, ticks in zip(plan.cycles, record.offsets, strict=True)}
-    return [
-        exact_overlap(
-            path.cycles,
-            [offset[id(cycle)] for cycle in path.cycles],
-            scenario.duration,
-            scenario.attempt_rate,
-        )
-        if path.served and not any(c.repeats and c.link.calibration_spread for c in path.cycles)
-        else NO_OVERLAP
-        for path in plan.path_plans
-    ]
+    if record.epochs is not None:
+        return [_epoch_overlap(each, scenario.attempt_rate) for each in record.epochs]
+    offset = dict(zip(map(id, plan.cycles), record.offsets, strict=True))
+    overlaps = []
+    for path in plan.path_plans:
+        jittered = any(cycle.repeats and cycle.link.calibration_spread for cycle in path.cycles)
+        if jittered or not path.served or not plan.system.protocol.is_coincident:
+            overlaps.append(NO_OVERLAP)
+            continue
+        offsets = [offset[id(cycle)] for cycle in path.cycles]
+        exact = exact_overlap(path.cycles, offsets, scenario.duration, scenario.attempt_rate)
+        overlaps.append(Overlap(*exact))
+    return overlaps
+
+
+def _epoch_overlap(path: PathInEpoch, attempt_rate: float) -> Overlap:
+    phases = [phase for phase in path.phases if phase is not None]
+    if path.crowded or len(phases) < len(path.phases):
+        return NO_OVERLAP
+    seconds = (path.end - path.start) / TICKS_PER_SECOND
+    return Overlap(*exact_overlap(path.cycles, phases, seconds, attempt_rate))

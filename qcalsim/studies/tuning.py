@@ -12,9 +12,10 @@ from qcalsim.analysis.objectives import goodput, key_rate
 from qcalsim.analysis.result import Result
 from qcalsim.basics.fields import seconds
 from qcalsim.basics.notebook import Displayed
-from qcalsim.basics.plain_data import frame, plain
+from qcalsim.basics.plain_data import Row, frame, plain
 from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError, shown
+from qcalsim.io.folders import Files, csv_text, document_text, json_text
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
@@ -22,7 +23,7 @@ from qcalsim.planning.plan import Plan
 from qcalsim.scenario.protocol import read_cutoff
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.planning import allocate
-from qcalsim.studies.processes import Progress
+from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import measure_only
 from qcalsim.studies.tuning_grid import Choice, closer, first_activation_times, first_cutoffs
 
@@ -32,8 +33,6 @@ if TYPE_CHECKING:
 OBJECTIVES = {"goodput": goodput, "key_rate": key_rate}
 SEARCH_REPLICATIONS = 10
 _REFINEMENTS = 3  # rounds that halve the grid's spacing near the best points
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +66,14 @@ class Tuning(Displayed):
         keys = ("objective", "settings", "best", "given", "trials", "notes", "warnings")
         return plain({key: getattr(self, key) for key in keys})
 
+    def to_files(self) -> tuple[str, Files]:
+        """The kind of folder that ``save`` writes, and its files."""
+        return "tuning", {
+            "scenario.json": json_text(resolve(self.scenario).scenario.to_dict()),
+            "summary.json": document_text(self.to_dict()),
+            "trials.csv": csv_text(self.table),
+        }
+
 
 def tune(
     scenario: Source,
@@ -99,7 +106,7 @@ def tune(
         times = first_activation_times(plan, goal)
     else:
         times = _listed(activation_times, "activation time", _read_time)
-    if any(times) and plan.mode not in ("spc", "uspc"):
+    if any(times) and not plan.system.mode.takes_activation_time:
         raise InputError(f"mode {plan.mode} takes no activation time; tune the cut-off alone")
 
     def measure(choice: Choice, keys: dict[str, Any]) -> Row:
@@ -150,7 +157,7 @@ def tune(
 def _plan_without_storage(scenario: Scenario, allow_plugins: bool) -> Plan:
     """Its routes are those of every demand that some cut-off can serve."""
     with locating_errors(scenario._origin):
-        if not scenario.protocol.stores:
+        if not resolve(scenario).protocol.has_cutoff:
             cause = 'there is no cut-off to tune; set it to "swap-asap" or "nested"'
             raise InputError(cause, ("protocol", "kind"))
         variant = read_scenario(scenario, {"protocol.cutoff_slots": 0})

@@ -36,7 +36,7 @@ def first_cutoffs(plan: Plan) -> list[Any]:
 
 def first_activation_times(plan: Plan, goal: str) -> list[float | None]:
     """Around the age at which drift alone would make some path's pairs useless."""
-    if plan.mode not in ("spc", "uspc"):
+    if not plan.system.mode.takes_activation_time:
         return [None]
     useless = floor = math.inf
     for path in plan.path_plans:

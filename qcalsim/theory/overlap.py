@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
-from qcalsim.planning.plan import Cycle
+from qcalsim.physics.cycle import Cycle
 
 _CHUNK = 5_000  # calibrations laid out at once, which bounds memory
 

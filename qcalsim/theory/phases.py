@@ -7,13 +7,17 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qcalsim.basics.blas import one_blas_thread
 from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
-from qcalsim.planning.plan import Cycle, PathPlan
+from qcalsim.physics.cycle import Cycle
 from qcalsim.theory.clocked import Beat, common_period, pauses
+
+if TYPE_CHECKING:
+    from qcalsim.planning.plan import PathPlan
 
 _MOST_CYCLES = 1_000  # a longer run is treated as this long, which overstates its spread
 _FEW_SLOTS = 200  # attempts in an activation; with more, one attempt more or less is of no account

@@ -6,8 +6,8 @@ import math
 from collections.abc import Sequence
 
 from qcalsim.physics.curve import common_age
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Link
-from qcalsim.planning.plan import Cycle
 
 _MOST_SIZES = 8  # of calibration time in one ceiling; leaving some out only loosens it
 

@@ -27,14 +27,15 @@ class Waiting:
     exact: bool = True
 
 
-def waiting(protocol: Protocol, chances: Sequence[float], swap: float) -> Waiting:
+def waiting(protocol: Protocol, chances: Sequence[float], swap: float, stores: bool) -> Waiting:
     """For links with these ``chances`` a slot, and swaps that succeed with chance ``swap``.
+    ``stores`` is whether a pair can outlast its slot.
 
     Where no closed form is known it takes each half of the path for one link. That can be out by
     a factor of several: good enough to weigh paths against each other, and no prediction.
     """
     links = len(chances)
-    if not protocol.worst_storage(links):
+    if not stores:
         return Waiting(math.prod(chances) * swap ** (links - 1))
     if min(*chances, swap) < _RAREST:
         return Waiting(0.0)

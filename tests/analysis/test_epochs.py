@@ -3,7 +3,7 @@
 import pytest
 
 import qcalsim
-from qcalsim.simulation.managed_link import ManagedLink
+from qcalsim.simulation.timetable import Timetable
 from tests.helpers import chain, fixed
 from tests.simulation.scripts import event
 
@@ -39,8 +39,8 @@ def test_twin_a_wrong_model_disagrees_in_every_epoch(result):
 
 
 def test_twin_a_wrong_link_is_caught_by_the_exact_overlap(monkeypatch):
-    due = ManagedLink._due
-    monkeypatch.setattr(ManagedLink, "_due", lambda link: due(link) + 10**8)  # 0.1 s late
+    due = Timetable.next_calibration
+    monkeypatch.setattr(Timetable, "next_calibration", lambda *now: due(*now) + 10**8)  # 0.1 s late
     assert qcalsim.simulate(visited(replications=2)).overlap_verdict == "disagrees"
 
 

@@ -53,5 +53,5 @@ def test_a_run_starts_in_the_steady_state_though_calibrations_overrun_whole_cycl
         return abs(rates.mean() - result.plan.throughput) / rates.std() * np.sqrt(len(rates))
 
     assert errors_off() < 4
-    monkeypatch.setattr("qcalsim.simulation.link._MOST_OVERRUNS", 0)
+    monkeypatch.setattr("qcalsim.simulation.timetable._MOST_OVERRUNS", 0)
     assert errors_off() > 4

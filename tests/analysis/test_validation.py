@@ -6,7 +6,7 @@ import qcalsim
 from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
 from qcalsim.analysis.verdicts import judge
 from qcalsim.protocols.engines.window import WindowEngine
-from qcalsim.simulation import link
+from qcalsim.simulation import timetable
 from tests.helpers import chain, fixed
 
 # Each with the truth worked out by hand.
@@ -63,7 +63,7 @@ def test_a_model_must_return_a_rate(uspc):
 
 
 def test_the_overlap_check_catches_a_faulty_engine(monkeypatch):
-    monkeypatch.setattr(link, "ticks_within", lambda seconds: round(seconds * 1.001e9))
+    monkeypatch.setattr(timetable, "ticks_within", lambda seconds: round(seconds * 1.001e9))
     result = qcalsim.simulate(fixed(offsets=[0, 0]))
     assert result.overlap_verdict == "disagrees"
 

@@ -13,6 +13,7 @@ from rich.console import Console
 
 import qcalsim
 from qcalsim.display import terminal, words
+from qcalsim.display.blocks import Table
 from qcalsim.io.folders import csv_text
 from qcalsim.loading.overrides import parse_settings
 from tests.helpers import ROOT, chain, fixed
@@ -106,7 +107,8 @@ def test_no_name_breaks_a_csv_row_or_passes_for_a_formula():
 def test_a_narrow_table_folds_text_cuts_no_number_and_names_what_it_drops(width):
     out = Console(file=io.StringIO(), width=width)
     row = ["東" * 40, "1,234,567", "x" * 70, "0.123456", "0.999"]
-    terminal.table(out, ["path", "rate", "why", "share", "mean\nfidelity"], [row], (0, 2), (4,))
+    headers = ["path", "rate", "why", "share", "mean fidelity"]
+    terminal.show([Table("", headers, [row], left=(0, 2), optional=(4,))], out)
     text = out.file.getvalue()
     assert (text.count("東"), text.count("x")) == (40, 70)
     assert "1,234,567" in text and "0.123456" in text and "0.999" not in text

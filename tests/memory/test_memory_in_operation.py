@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qcalsim
-from qcalsim.simulation.managed_link import ManagedLink
+from qcalsim.simulation.link import LinkProcess
 from tests.helpers import chain
 from tests.memory.builders import KINDS, deliveries, repeater
 
@@ -92,5 +92,5 @@ def test_a_cut_off_keeps_the_threshold_across_new_plans(kind, monkeypatch):
     scenario = chain(2, 0.9, {"offset": 0}, protocol=protocol, events=[cut], replications=1)
     scenario["demands"].append({"source": 1, "destination": 2, "min_fidelity": 0.98, "stop": 10})
     assert qcalsim.simulate(scenario).total["below_threshold"] == 0
-    monkeypatch.setattr(ManagedLink, "made_worse", lambda *_: False)
+    monkeypatch.setattr(LinkProcess, "made_worse", lambda *_: False)
     assert qcalsim.simulate(scenario).total["below_threshold"] == 1

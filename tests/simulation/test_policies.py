@@ -9,7 +9,7 @@ from scipy import stats
 import qcalsim
 from qcalsim.physics.curve import Curve
 from qcalsim.physics.drift import Exponential, Stretched
-from qcalsim.physics.drift_process import Wear, random_axes
+from qcalsim.physics.random_walk import RandomWalk
 from tests.helpers import chain, fixed
 from tests.simulation.scripts import both_engines, event, run, states, up
 
@@ -102,13 +102,15 @@ def test_a_policy_named_in_a_file(cli, write):
 
 @pytest.mark.parametrize("drift", [Exponential(rate=0.3), Stretched(time=4, shape=2, floor=0.4)])
 def test_the_mean_of_the_walk_is_the_drift_curve(drift):
-    curve, axes = Curve(drift, 0.98), random_axes(np.random.default_rng(1))
+    curve, random = Curve(drift, 0.98), np.random.default_rng(1)
     walks = np.empty((1500, 6))
     for walk in walks:
-        wear = Wear(curve, 0)
+        link = RandomWalk(curve, 1)
+        link.draw_from(random)
+        link.calibrate(0)
         for step in range(1, 7):
-            wear.wander(step * 10**9, next(axes))
-            walk[step - 1] = wear.werner((step + 0.5) * 10**9)
+            link.advance(step * 10**9)
+            walk[step - 1] = link.werner((step + 0.5) * 10**9)
     ages = np.arange(2, 7) + 0.5
     assert stats.ttest_1samp(walks[:, 1:], curve.werner(ages)).pvalue.min() > LEVEL
     assert stats.ttest_1samp(walks[:, 1:], curve.werner(1.15 * ages)).pvalue.min() < LEVEL

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import qcalsim
-from qcalsim.planning.plan import Clock, Cycle
+from qcalsim.physics.cycle import Clock, Cycle
 from qcalsim.theory.clocked import Beat, clocked_availability
 from qcalsim.theory.overlap import exact_overlap
 from qcalsim.theory.phases import availability_spread

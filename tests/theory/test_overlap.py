@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qcalsim
-from qcalsim.planning.plan import Cycle
+from qcalsim.physics.cycle import Cycle
 from qcalsim.theory.overlap import exact_overlap
 from qcalsim.theory.phases import availability_spread, locked
 from tests.helpers import chain

@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 import qcalsim
-from qcalsim.display import notebook, words
-from qcalsim.display.summaries.plan import show_plan
+from qcalsim.display import words
+from qcalsim.display.summaries.scenario import MOST_ENTRIES
 
 NAME = "<script>x</script> $x^$ \\(y\\) [red]&amp;"
 SCENARIO = {
@@ -98,13 +98,4 @@ def test_a_large_scenario_is_cut_and_says_so():
     scenario = qcalsim.load(qcalsim.grid_instance(10))
     shown = lines(scenario)
     assert len(shown) < 50
-    assert f"links | and {len(scenario.links) - notebook.MOST_ENTRIES} more" in shown
-
-
-def test_the_terminal_is_given_back_when_a_view_fails(monkeypatch, capsys):
-    plan = qcalsim.allocate(SCENARIO)
-    monkeypatch.setattr(notebook, "show_plan", lambda _: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        plan._repr_html_()
-    show_plan(plan)
-    assert "Predicted total" in capsys.readouterr().out
+    assert f"links | and {len(scenario.links) - MOST_ENTRIES} more" in shown

@@ -45,10 +45,10 @@ def test_keys_that_move_together_make_one_curve():
     assert [list(line.get_xdata()) for line in ax.lines] == [[1, 2, 3]] * 2
 
 
-def test_a_swept_default_that_no_link_takes_is_warned_of():
+def test_a_swept_default_that_no_link_takes_is_refused():
     scenario = chain(1, links=[{"ends": [0, 1], "success": 0.5}])
-    result = qcalsim.sweep(scenario, over={"link.success": [0.1, 1]}, simulate=False, workers=1)
-    assert result.warnings == ("link.success is not used: every link has its own.",)
+    with pytest.raises(qcalsim.InputError, match="every link has its own"):
+        qcalsim.sweep(scenario, over={"link.success": [0.1, 1]}, simulate=False, workers=1)
 
 
 def test_a_table_older_than_the_folders_work_says_so(tmp_path, monkeypatch):

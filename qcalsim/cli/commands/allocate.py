@@ -1,5 +1,3 @@
-from pathlib import Path
-
 from qcalsim.cli import options
 
 
@@ -14,16 +12,11 @@ def allocate(
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
     """Show the plan and its predictions, with no simulation."""
-    from qcalsim.display.summaries.plan import show_plan
     from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import planning
-    from qcalsim.studies.saving import save
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Planning", quiet):
         plan = planning.allocate(loaded, allow_plugins=allow_plugins)
 
-    def keep(folder: Path) -> None:
-        save(plan, folder, overwrite=force)
-
-    options.deliver(plan, show_plan, plan.warnings, json, quiet, out, keep)
+    options.deliver(plan, json, quiet, out, force)

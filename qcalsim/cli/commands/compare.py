@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -32,11 +31,8 @@ def compare(
 
     They all meet the same random streams, so their differences are paired.
     """
-    from qcalsim.display.plots.comparison import comparison_pictures
-    from qcalsim.display.summaries.comparison import show_comparison
     from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import comparison
-    from qcalsim.studies.saving import save
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Comparing", quiet) as progress:
@@ -50,7 +46,4 @@ def compare(
             allow_plugins=allow_plugins,
         )
 
-    def keep(folder: Path) -> None:
-        save(compared, folder, overwrite=force, extra=comparison_pictures(compared))
-
-    options.deliver(compared, show_comparison, compared.warnings, json, quiet, out, keep)
+    options.deliver(compared, json, quiet, out, force)

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -49,12 +48,8 @@ def fit(
     quiet: options.Quiet = False,
 ) -> None:
     """Fit a drift model to measurements. --out saves the plot."""
-    from qcalsim.display.plots.figures import png
-    from qcalsim.display.plots.fit import plot_fit
-    from qcalsim.display.summaries.fit import show_fit
     from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import fitting
-    from qcalsim.studies.saving import save
 
     options.check_out(out, force)
     with progress_bar("Fitting", quiet):
@@ -68,7 +63,4 @@ def fit(
             columns=columns,
         )
 
-    def keep(folder: Path) -> None:
-        save(fitted, folder, overwrite=force, extra={"fit.png": png(plot_fit(fitted))})
-
-    options.deliver(fitted, show_fit, fitted.warnings, json, quiet, out, keep)
+    options.deliver(fitted, json, quiet, out, force)

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -39,9 +38,8 @@ def paper(
     The full study takes minutes; --out saves its tables and figures.
     """
     from qcalsim.display.terminal import progress_bar
-    from qcalsim.paper.files import save_paper_study
     from qcalsim.paper.study import paper_study
-    from qcalsim.paper.summary import show_study
+    from qcalsim.paper.summary import summary
 
     options.check_out(out, force)
     with progress_bar("Running the study", quiet) as progress:
@@ -57,10 +55,7 @@ def paper(
             progress=progress,
         )
 
-    def keep(folder: Path) -> None:
-        save_paper_study(study, folder, overwrite=force)
-
-    options.deliver(study, show_study, (), json, quiet, out, keep)
+    options.deliver(study, json, quiet, out, force, summary=summary, warnings=())
     if not study.holds:
         raise typer.Exit(1)
 

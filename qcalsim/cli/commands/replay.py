@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -29,10 +28,8 @@ def replay(
     It checks that the results are identical. With --set, it also gives the paired differences
     that the change makes.
     """
-    from qcalsim.analysis.result import Result
-    from qcalsim.display.plots.run import run_pictures
-    from qcalsim.display.summaries.replay import show_replay, show_what_if
-    from qcalsim.display.terminal import progress_bar
+    from qcalsim.display.summaries.replay import outcome
+    from qcalsim.display.terminal import progress_bar, show
     from qcalsim.errors import InputError
     from qcalsim.io.folders import read_manifest
     from qcalsim.io.text import user_path
@@ -55,18 +52,8 @@ def replay(
             **objects,
         )
 
-    def show(replayed: study.Replay) -> None:
-        show_replay(replayed)
-        if replayed.what_if:
-            show_what_if(replayed)
-
-    def keep(place: Path) -> None:
-        run = done.what_if or done.outcome
-        pictures = run_pictures(run) if isinstance(run, Result) and run.timeline else None
-        done.save(place, overwrite=force, extra=pictures)
-
-    options.deliver(done, show, done.warnings, json, quiet, out, keep)
+    options.deliver(done, json, quiet, out, force)
     if quiet and not json:
-        show_replay(done)
+        show(outcome(done))
     if not done.identical:
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ def report(
     DIR is a saved run, comparison, sweep or plan.
     """
     from qcalsim.display.report.page import write_report
-    from qcalsim.display.terminal import console, say, warn
+    from qcalsim.display.terminal import say, warn
 
     path, page = write_report(folder)
     size, warnings = path.stat().st_size, [page.cut] if page.cut else []
@@ -21,5 +21,5 @@ def report(
         head = {"report": str(path), "kind": page.subject, "bytes": size}
         options.print_json({**head, "headline": page.headline, "warnings": warnings})
     elif not quiet:
-        say(console(), " ".join([page.headline, *page.summary]))
-        say(console(), f"Wrote {path} ({size / 1000:,.0f} kB). Open it in any browser.")
+        say(" ".join([page.headline, *page.summary]))
+        say(f"Wrote {path} ({size / 1000:,.0f} kB). Open it in any browser.")

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -19,17 +18,12 @@ def run(
     check: Annotated[
         bool, typer.Option("--check", help="Exit with status 1 unless every path agrees.")
     ] = False,
-    model: Annotated[
-        str | None,
-        typer.Option(metavar="MODULE:FUNCTION", help="Judge your own throughput model instead."),
-    ] = None,
+    model: options.OwnModel = None,
 ) -> None:
     """Plan calibration, simulate it, and check the prediction."""
-    from qcalsim.display.plots.run import run_pictures
-    from qcalsim.display.summaries.run import show_run, show_verdict
-    from qcalsim.display.terminal import progress_bar
+    from qcalsim.display.summaries.run import verdict_line
+    from qcalsim.display.terminal import progress_bar, show
     from qcalsim.studies.run import simulate
-    from qcalsim.studies.saving import save
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     own_model = options.own_model(model)
@@ -43,11 +37,8 @@ def run(
             allow_plugins=allow_plugins,
         )
 
-    def keep(folder: Path) -> None:
-        save(result, folder, overwrite=force, extra=run_pictures(result))
-
-    options.deliver(result, show_run, result.warnings, json, quiet, out, keep)
+    options.deliver(result, json, quiet, out, force)
     if not json:
-        show_verdict(result.judgement)
+        show([verdict_line(result.judgement)])
     if check and result.verdict != "agrees":
         raise typer.Exit(1)

@@ -38,11 +38,12 @@ def sweep(
     seed: options.Seed = None,
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
+    model: options.OwnModel = None,
 ) -> None:
     """Run each point of [sweep], into DIR/results.csv."""
     from qcalsim.display.plots.sweep import sweep_pictures
-    from qcalsim.display.summaries.sweep import failure_lines, overruled, show_sweep, sweep_progress
-    from qcalsim.display.terminal import console, say
+    from qcalsim.display.summaries.sweep import failure_lines, overruled
+    from qcalsim.display.terminal import say, sweep_progress
     from qcalsim.errors import InputError
     from qcalsim.io.folders import add_files, locked
     from qcalsim.io.text import user_path
@@ -55,6 +56,7 @@ def sweep(
                 loaded,
                 out,
                 simulate=simulate,
+                model=model,
                 workers=workers,
                 client=scheduler,
                 overwrite=force,
@@ -63,15 +65,15 @@ def sweep(
             )
     except KeyboardInterrupt:
         again = "command, without --force," if force else "command"
-        say(console(stderr=True), f"The same {again} carries on from {out}.")
+        say(f"The same {again} carries on from {out}.", stderr=True)
         raise
     if len(result.failures) == result.points:
         raise InputError(f"every point failed; {failure_lines(result)[0]}", file=scenario)
     unused = overruled(result, options.overrides(settings, seed))
     warnings = [*unused, *result.warnings[:10], *failure_lines(result)]
-    options.deliver(result, show_sweep, warnings, json, quiet)
+    options.deliver(result, json, quiet, warnings=warnings)
     pictures = sweep_pictures(result, plot, against)
     with locked(user_path(out)):
         add_files(user_path(out), "sweep", pictures)
     if not (json or quiet):
-        say(console(), f"Saved in {out}: {', '.join(['results.csv', *pictures])}")
+        say(f"Saved in {out}: {', '.join(['results.csv', *pictures])}")

@@ -20,9 +20,8 @@ def topology(
     It may be GraphML, GML, node-link or SeQUeNCe JSON, SNDlib's native format or XML, an edge list
     or a distance matrix. --set takes the keys of [network], as in --set network.length_unit=m.
     """
-    from qcalsim.display.summaries.topology import show_topology
+    from qcalsim.display.summaries.topology import summary
     from qcalsim.studies.topology import read_topology
 
     network = read_topology(file, options.overrides(settings, None))
-    show = partial(show_topology, everything=everything)
-    options.deliver(network, show, network.warnings, json, quiet)
+    options.deliver(network, json, quiet, summary=partial(summary, everything=everything))

@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -35,11 +34,8 @@ def tune(
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
     """Choose a repeater's cut-off and activation time."""
-    from qcalsim.display.plots.figures import png
-    from qcalsim.display.plots.tuning import plot_tuning, show_tuning
     from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import tuning
-    from qcalsim.studies.saving import save
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
     with progress_bar("Tuning", quiet) as progress:
@@ -55,10 +51,7 @@ def tune(
             allow_plugins=allow_plugins,
         )
 
-    def keep(folder: Path) -> None:
-        save(found, folder, overwrite=force, extra={"tuning.png": png(plot_tuning(found))})
-
-    options.deliver(found, show_tuning, found.warnings, json, quiet, out, keep)
+    options.deliver(found, json, quiet, out, force)
 
 
 def _values(text: str | None) -> list[float | str] | None:

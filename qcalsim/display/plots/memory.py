@@ -8,6 +8,7 @@ import numpy as np
 
 from qcalsim.analysis.result import Result
 from qcalsim.display.plots.figures import GREY, PALETTE, axes, text
+from qcalsim.display.words import path_name
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
 
 if TYPE_CHECKING:
@@ -24,13 +25,15 @@ def plot_distributions(result: Result, ax: Any = None) -> Any:
 
         _, ax = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
     waits, fidelities = map(axes, ax)
-    samples, paths = result.samples, result.plan.path_plans
-    pairs = samples.fidelity_counts.sum(axis=1)[: len(paths)]
+    paths, gaps, fidelity = result.path_rows, result.gap_histogram, result.fidelity_histogram
+    pairs = np.array([path["pairs"] for path in paths])
     busiest = [i for i in np.argsort(-pairs, kind="stable")[: len(PALETTE)] if pairs[i]]
     for colour, i in zip(PALETTE, sorted(busiest), strict=False):
-        _histogram(waits, samples.gap_counts[i], GAP_EDGES, colour, None)
-        _histogram(fidelities, samples.fidelity_counts[i], FIDELITY_EDGES, colour, paths[i].name)
-        if threshold := paths[i].demand.min_fidelity:
+        _histogram(waits, gaps[gaps["path"] == i], GAP_EDGES, colour, None)
+        _histogram(
+            fidelities, fidelity[fidelity["path"] == i], FIDELITY_EDGES, colour, path_name(paths[i])
+        )
+        if threshold := paths[i]["min_fidelity"]:
             label = "threshold" if len(busiest) == 1 else None
             fidelities.axvline(threshold, color=colour, linestyle="--", linewidth=1, label=label)
     if waits.patches:
@@ -42,12 +45,16 @@ def plot_distributions(result: Result, ax: Any = None) -> Any:
     some = (
         f", on the {len(busiest)} busiest paths" if np.count_nonzero(pairs) > len(busiest) else ""
     )
-    title = f"Waiting time and fidelity under {result.scenario.protocol.kind}{some}"
+    protocol = result.to_dict().get("protocol") or result.scenario.protocol.kind
+    title = f"Waiting time and fidelity under {protocol}{some}"
     waits.figure.suptitle(title if busiest else "No pair was delivered")
     return waits.figure
 
 
-def _histogram(ax: Any, counts: Any, edges: Any, colour: str, name: str | None) -> None:
+def _histogram(ax: Any, bins: Any, edges: Any, colour: str, name: str | None) -> None:
+    """``bins`` are one path's rows of a result's histogram."""
+    places = edges.searchsorted((bins["low"] + bins["high"]).to_numpy() / 2) - 1
+    counts = np.bincount(places, bins["count"].to_numpy(float), len(edges) - 1)
     if len(used := np.flatnonzero(counts)):
         shares = 100 * counts[used[0] : used[-1] + 1] / counts.sum()
         label = name and text(name, 36)

@@ -1,4 +1,4 @@
-"""The two pictures of a run."""
+"""The pictures of a run."""
 
 from __future__ import annotations
 
@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.result import Result
 from qcalsim.display import words
-from qcalsim.display.plots.figures import GREY, PALETTE, VERDICT_STYLE, axes, png, text, time_axis
-from qcalsim.display.plots.memory import plot_distributions
-from qcalsim.display.plots.requests import plot_requests
+from qcalsim.display.plots.figures import GREY, PALETTE, VERDICT_STYLE, axes, text, time_axis
 from qcalsim.errors import InputError
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 
@@ -71,6 +70,32 @@ def _plot_measured(result: Result, ax: Any) -> Any:
     return ax
 
 
+def plot_measures(result: Result, ax: Any = None) -> Any:
+    """Each path's goodput, mean fidelity and share of time up, with their 95% intervals.
+
+    ``ax`` is three axes. Returns the figure.
+    """
+    rows = result.path_rows
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        size = 10, 2 + 0.3 * min(len(rows), MOST_NAMED_PATHS)
+        _, ax = plt.subplots(1, 3, figsize=size, sharey=True, layout="constrained")
+    _by_path(ax[0], [words.path_name(row) for row in rows])
+    for panel, name in zip(ax, ("goodput", "mean_fidelity", "availability"), strict=True):
+        measure = MEASURES[name]
+        mean, low, high = (np.array([r.get(key) for r in rows], float) for key in measure.fields)
+        axes(panel).hlines(range(len(rows)), low, high, color=PALETTE[0])
+        panel.plot(mean, range(len(rows)), "o", color=PALETTE[0], markersize=4)
+        panel.set_xlabel(
+            "share of time up" if measure.shown_as == "share" else words.heading(measure)
+        )
+        panel.ticklabel_format(axis="x", useOffset=False)
+        panel.locator_params(axis="x", nbins=4)
+    ax[0].figure.suptitle("What each path measured, with 95% intervals")
+    return ax[0].figure
+
+
 def _by_path(ax: Any, names: list[str]) -> Any:
     """Axes with a row for each path, the first at the top."""
     ax = axes(ax, (9, 2.2 + 0.3 * min(len(names), MOST_NAMED_PATHS)))
@@ -107,13 +132,13 @@ def plot_timeline(
     served = [i for i, each in enumerate(plan.path_plans) if each.served]
     if path is None and served:
         used = timeline.paths["path"]
-        path = int(used.iloc[0]) if result.stages is not None and len(used) else served[0]
+        path = int(used.iloc[0]) if result.epoch_count is not None and len(used) else served[0]
     if path is None or path not in served:
         raise InputError(f"there is no such served path to draw; the served paths are {served}")
     chosen = plan.path_plans[path]
     periods = [cycle.period for cycle in chosen.cycles if cycle.repeats] or [timeline.end]
     few_cycles = min(3 * max(periods), 12 * min(periods))
-    eventful = (result.stages is not None and len(result.stages) != 1) or chosen.demand.is_request
+    eventful = result.epoch_count not in (None, 1) or chosen.demand.is_request
     begin = since or 0.0
     end = min(timeline.end, until or (timeline.end if eventful else begin + few_cycles))
     if not 0 <= begin < end:
@@ -196,14 +221,3 @@ def _legible(segments: Any, served: Any, end: float) -> tuple[float, float]:
     first = int(np.clip(pauses.searchsorted(focus) - before, 0, len(pauses) - MOST_CALIBRATIONS))
     edges = [0.0, *pauses.tolist(), end]
     return edges[first], edges[first + MOST_CALIBRATIONS + 1]
-
-
-def run_pictures(result: Result) -> dict[str, bytes]:
-    pictures = {"validation.png": png(plot_validation(result))}
-    if result.timeline and any(path.served for path in result.plan.path_plans):
-        pictures["timeline.png"] = png(plot_timeline(result))
-    if result.scenario.protocol.stores:
-        pictures["distributions.png"] = png(plot_distributions(result))
-    if (requests := result.requests) is not None and len(requests):
-        pictures["requests.png"] = png(plot_requests(result))
-    return pictures

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.measures import MEASURES
+from qcalsim.basics.plain_data import Row
 from qcalsim.display.plots.figures import GREY, PALETTE, axes, png, text
 from qcalsim.display.sweep_words import apart_from, equation, labeller, loses_pairs, short_names
 from qcalsim.display.words import path_name
@@ -15,14 +17,12 @@ from qcalsim.errors import InputError, suggest
 from qcalsim.loading.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 
-Row = dict[str, Any]
-
 _MARKERS = "os^Dv"
 _MOST_NAMED = 18  # series in a legend
 _MOST_MARKED = 60  # points on a line
 SAME_FOR_EVERY_PATH = ("replications", "all_down", "calibrations_per_hour")
-_RATES = ("predicted", "measured", "goodput", "exact")
-_TIMES = ("mean_gap", "longest_outage", "shortest_activation", "duration", "calibration_spread")
+_RATES = ("predicted", "measured", "exact")
+_TIMES = ("shortest_activation", "duration", "calibration_spread")
 
 
 def measures(result: SweepResult) -> list[str]:
@@ -57,6 +57,7 @@ def plot_sweep(
     numeric = all(map(is_number, values))
     judged = measure in ("measured", "total_measured")
     beside = [measure.replace("measured", name) for name in ("predicted", "ci_low", "ci_high")]
+    has_interval = f"{measure}_ci_low" in result.rows[0]
     named = len(series) <= _MOST_NAMED
     ax = axes(ax, (9, 4.8))
     for i, (label, rows) in enumerate(series.items()):
@@ -82,6 +83,9 @@ def plot_sweep(
             predicted, low, high = (_column(rows, name) for name in beside)
             ax.vlines(x, low, high, **style)
             ax.plot(x, predicted, "-" if numeric and len(x) > 1 else "_", ms=14, lw=1, **style)
+        elif has_interval:
+            low, high = (_column(rows, f"{measure}_ci_{end}") for end in ("low", "high"))
+            ax.vlines(x, low, high, **style)
     if not numeric:
         crowded = sum(map(len, slots)) > 50
         tilt = {"rotation": 30, "ha": "right"} if crowded else {}
@@ -92,11 +96,19 @@ def plot_sweep(
         ax.locator_params(axis="x", integer=True)
     ax.set_xlabel(text(against) + unit_of(against))
     ax.set_ylabel(text(measure.replace("_", " ")) + unit_of(measure))
-    remarks = ["Marks: measured, with 95% intervals. Lines: predicted."] * judged
-    remarks += [f"{len(series):,} series."] * (not named)
-    remarks += [f"Failed points: {len(result.failures):,}."] * bool(result.failures)
-    remarks += ["Some pairs are below threshold."] * (judged and loses_pairs(result))
-    ax.set_title(" ".join(remarks), loc="left", fontsize=10, color=GREY)
+    remarks = {
+        "Marks: measured, with 95% intervals. Lines: predicted.": judged,
+        "Bars are 95% intervals.": has_interval,
+        f"{len(series):,} series.": not named,
+        f"Failed points: {len(result.failures):,}.": result.failures,
+        "Some pairs are below threshold.": judged and loses_pairs(result),
+    }
+    ax.set_title(
+        " ".join(remark for remark, holds in remarks.items() if holds),
+        loc="left",
+        fontsize=10,
+        color=GREY,
+    )
     if named and any(series):
         ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return ax
@@ -186,6 +198,6 @@ def unit_of(name: str) -> str:
     last = name.rpartition(".")[2].removeprefix("total_")
     if last in _RATES:
         return " (pairs a second)"
-    if last == "key_rate":
-        return " (bits a second)"
+    if last in MEASURES and (unit := MEASURES[last].unit):
+        return f" ({unit.replace('/s', ' a second')})"
     return " (s)" if last in _TIMES or last.endswith("time") else ""

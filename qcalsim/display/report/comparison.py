@@ -6,27 +6,41 @@ import json
 import math
 from collections.abc import Sequence
 from statistics import median
+from typing import Annotated, NotRequired
 
+from pydantic import Field
+
+from qcalsim.analysis.measures import MEASURES
+from qcalsim.basics.plain_data import PositiveReal, Row
 from qcalsim.display import words
+from qcalsim.display.blocks import MOST_ROWS, Table, remarks
 from qcalsim.display.report import layout, spreads
-from qcalsim.display.report.parts import (
-    MOST_ROWS,
-    Bar,
-    Cell,
-    Page,
-    Row,
-    Section,
-    Table,
-    check_table,
-    remarks,
-)
-from qcalsim.display.report.plan import add_map, link_table
+from qcalsim.display.report.parts import Page, Section
+from qcalsim.display.report.plan import add_map
 from qcalsim.display.report.playback import Playback
-from qcalsim.display.summaries.comparison import BOUND, loses_pairs, marked, paired, slips
+from qcalsim.display.summaries.checks import check_table
+from qcalsim.display.summaries.comparison import left_out, loses_pairs, marked, method_table, slips
+from qcalsim.display.summaries.plan import link_table
 from qcalsim.display.words import path_name
-from qcalsim.saved import record_shapes as shapes
+from qcalsim.saved.documents import MEASURED_PATH, measure_fields, schema
 from qcalsim.saved.reader import SavedReader
+from qcalsim.studies.comparison import COMPARED, MethodRow
 
+_METHOD = schema(
+    MethodRow,
+    paths=list[MEASURED_PATH],  # type: ignore[valid-type]
+    timeline_end=NotRequired[PositiveReal],
+    **measure_fields([MEASURES[name] for name in COMPARED], always=["goodput"]),
+)
+_COMPARISON = schema(
+    seed=int,
+    duration=PositiveReal,
+    baseline=str,
+    methods=Annotated[list[_METHOD], Field(min_length=1)],  # type: ignore[valid-type]
+    refused=dict[str, str],
+    notes=list[str],
+    warnings=list[str],
+)
 _NO_TIMELINE = (
     "This comparison has no timeline to play. To record one, use qcalsim compare with --out, or "
     "compare(scenario, timeline=True)."
@@ -36,8 +50,8 @@ _PLAYS = "This plays each method's first replication, as it was recorded."
 
 def comparison_page(saved: SavedReader, room: int) -> Page:
     """``room`` is the number of bytes that the timelines may take."""
-    scenario = saved.document("scenario.json", shapes.Scenario)
-    summary = saved.document("summary.json", shapes.Comparison)
+    scenario = saved.scenario().to_dict()
+    summary = saved.document("summary.json", _COMPARISON)
     methods, baseline = summary["methods"], summary["baseline"]
     page = _opening(methods, baseline, scenario["tolerance"])
     page.description, page.cautions = scenario.get("description", ""), summary["warnings"]
@@ -154,34 +168,9 @@ def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
 
 
 def _ranking(summary: Row) -> Section:
-    methods, baseline = summary["methods"], summary["baseline"]
-    top = max(row["goodput"] for row in methods) or 1
-    rows: list[list[Cell]] = [
-        [
-            marked(row),
-            Bar(row["goodput"] / top, words.rate(row["goodput"]), _style(row)),
-            words.rate(row["measured"]),
-            "" if row["method"] == baseline else paired(row),
-            words.rate(row["worst_path"]),
-            words.rate(row["calibrations_per_hour"]),
-            words.percent(row["all_down"]),
-        ]
-        for row in sorted(methods, key=lambda row: -row["goodput"])
-    ]
-    headers = ["method", "goodput", "throughput", f"against {baseline} (95%, paired)"]
-    headers += ["worst path", "calibrations an hour", "all paths down"]
-    caption = "Rates are pairs a second. Goodput counts only pairs that meet their threshold."
-    if not all(row["runnable"] for row in methods):
-        caption += f" * {BOUND.capitalize()}: each path has its own copy of shared links."
-    if not all(row["feasible"] for row in methods):
-        caption += " † Breaks a threshold."
-    notes = [f"{name} was left out: {why}." for name, why in summary["refused"].items()]
-    table = Table("Totals over all paths", headers, rows, caption, (0, 1))
-    return Section("methods", "The methods", "", [table], summary["notes"] + notes)
-
-
-def _style(row: Row) -> str:
-    return "bound" if not row["runnable"] else "" if row["feasible"] else "broken"
+    ranked = sorted(summary["methods"], key=lambda row: -row["goodput"])
+    notes = summary["notes"] + left_out(summary["refused"])
+    return Section("methods", "The methods", "", [method_table(ranked, summary["baseline"])], notes)
 
 
 def _checks(methods: Sequence[Row], tolerance: float) -> Section:

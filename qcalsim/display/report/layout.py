@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
-from qcalsim.display.report.parts import Row
+from qcalsim.basics.plain_data import Row
 from qcalsim.display.words import printable
 from qcalsim.io.graphs.lengths import on_earth
 

@@ -14,6 +14,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
+from qcalsim.display.blocks import MOST_ROWS
 from qcalsim.display.report.comparison import comparison_page
 from qcalsim.display.report.parts import Page
 from qcalsim.display.report.plan import plan_page
@@ -73,14 +74,16 @@ def write_report(place: str | os.PathLike[str]) -> tuple[Path, Page]:
 
 @cache
 def _template() -> Template:
-    return Environment(
+    environment = Environment(
         loader=PackageLoader(__package__, "assets"),
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_shown,
         trim_blocks=True,
         lstrip_blocks=True,
-    ).get_template("page.html")
+    )
+    environment.globals["most_rows"] = MOST_ROWS
+    return environment.get_template("page.html")
 
 
 def _render(page: Page) -> bytes:

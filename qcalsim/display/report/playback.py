@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.report.parts import MOST_ROWS, Row
+from qcalsim.display.blocks import MOST_ROWS
 from qcalsim.display.words import path_name
 from qcalsim.saved.reader import SavedReader
 from qcalsim.simulation.history import STATES

@@ -2,32 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.measures import MEASURES
+from qcalsim.analysis.paired import DifferenceRow
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
+from qcalsim.display.blocks import MOST_ROWS, remarks
 from qcalsim.display.report import spreads
-from qcalsim.display.report.parts import (
-    MOST_ROWS,
-    Bar,
-    Cell,
-    Page,
-    Row,
-    Section,
-    Table,
-    check_table,
-    remarks,
-)
+from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.plan import BOUND, add_map, plan_section
 from qcalsim.display.report.playback import Playback
-from qcalsim.display.sweep_words import setting
+from qcalsim.display.summaries import replay as replay_summary
+from qcalsim.display.summaries import run as run_summary
 from qcalsim.display.words import path_name
-from qcalsim.saved import record_shapes as shapes
+from qcalsim.planning.plan import PlanDocument
+from qcalsim.saved.documents import RUN, schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.simulation.tally import GAP_EDGES
 
+_ORIGIN = schema(python=list[str])
+_WHAT_IF = schema(overrides=dict[str, Any], differences=list[DifferenceRow])
+_OF_PAIRS = ("goodput", "availability", "mean_fidelity", "lowest_fidelity", "below_threshold")
+_OF_WAITS = ("mean_gap", "longest_outage", "key_rate")
 HEADLINES = {
     "agrees": "The simulation agrees with the prediction.",
     "disagrees": "The simulation disagrees with the prediction.",
@@ -42,21 +41,24 @@ _PLAYS = "This plays the first replication, as it was recorded."
 
 def run_page(saved: SavedReader, room: int) -> Page:
     """``room`` is the number of bytes that the timeline may take."""
-    scenario = saved.document("scenario.json", shapes.Scenario)
-    run, plan = saved.document("summary.json", shapes.Run), saved.document("plan.json", shapes.Plan)
+    scenario = saved.scenario().to_dict()
+    run, plan = saved.document("summary.json", RUN), saved.document("plan.json", PlanDocument)
     paths = run["paths"]
     if len(plan["paths"]) != len(paths) or any(
         epoch["path"] >= len(paths) for epoch in run.get("epochs", ())
     ):
         raise saved.damaged("summary.json", "its paths are not those of plan.json")
     page = _opening(run, plan, scenario)
-    if "replay.json" in saved and "model" in saved.document("replay.json", shapes.Origin)["python"]:
+    if "replay.json" in saved and "model" in saved.document("replay.json", _ORIGIN)["python"]:
         page.summary.append("The prediction is from the user's own throughput model.")
     page.sections.append(_checks(run))
     if "what_if.json" in saved:
-        _add_what_if(page, saved.document("what_if.json", shapes.WhatIf))
+        _add_what_if(page, saved.document("what_if.json", _WHAT_IF))
     if "requests" in run:
-        page.sections.append(_requests(run["requests"], paths))
+        text = " ".join(run_summary.request_sentences(run["requests"]))
+        page.sections.append(
+            Section("requests", "Requests", text, [run_summary.request_table(run)])
+        )
     page.sections.append(plan_section(plan, paths, run["links"], run["duration"]))
     _add_spreads(page, saved, run)
 
@@ -64,7 +66,7 @@ def run_page(saved: SavedReader, room: int) -> Page:
     if add_map(page, scenario["nodes"], run["links"], _NO_TIMELINE) and recorded:
         playback = Playback(saved, run, scenario)
         page.data["timeline"], page.cut = playback.fitted(room)
-        page.sections[-1].text = _PLAYS * bool(page.data["timeline"])
+        page.sections[-1].text = _PLAYS if page.data["timeline"] else ""
     return page
 
 
@@ -76,7 +78,7 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     summary = [words.verdict_sentence({**run, "paths": judged})]
     if declined:
         why = words.unjudged_sentence(declined, len(paths))
-        summary = [*summary * any(path["verdict"] == verdict for path in judged), why]
+        summary = [*summary, why] if any(path["verdict"] == verdict for path in judged) else [why]
     if not any(path["verdict"] == verdict for path in judged):
         verdict = None
         headline = f"The network delivered {words.rate(total['measured'])} pairs a second."
@@ -99,7 +101,7 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     time = "requested time" if requests else "time"
     figures.append((words.percent(total["all_down"]), f"of {time} with no path up"))
 
-    cautions = [BOUND] * (not plan["runnable"])
+    cautions = [] if plan["runnable"] else [BOUND]
     if total["below_threshold"] and total["pairs"]:
         share = total["below_threshold"] / total["pairs"]
         cautions.append(
@@ -116,90 +118,41 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
         summary,
         verdict,
         scenario.get("description", ""),
-        f"{words.counted(run['replications'], 'replication')} of {words.time(run['duration'])}; "
-        f"{words.method(plan['mode'], plan['allocator'])}; "
-        f"protocol {scenario['protocol']['kind']}; seed {run['seed']}",
+        f"{run_summary.setting(run)}; "
+        f"protocol {run.get('protocol') or scenario['protocol']['kind']}; seed {run['seed']}",
         figures,
         cautions + run["warnings"],
     )
 
 
 def _checks(run: Row) -> Section:
-    paths, tolerance = run["paths"], run["tolerance"]
-    rows = [([path_name(path)], path) for path in paths]
-    rows = [(["all paths"], run["total"])] * (len(paths) > 1) + rows
+    paths = run["paths"]
     section = Section("checks", "Measured against predicted")
-    section.tables.append(check_table("Throughput", ["path"], rows, tolerance))
+    section.tables.append(run_summary.throughput_table(run, paths))
     section.notes = remarks((path_name(path), path["note"]) for path in paths) + run["notes"]
-    epochs = run.get("epochs", ())
-    if any(epoch["epoch"] for epoch in epochs):
-        rows = [
-            (
-                [
-                    path_name(paths[e["path"]]),
-                    f"{words.time(e['start'])} to {words.time(e['end'])}",
-                ],
-                e,
-            )
-            for e in epochs
-        ]
-        table = check_table("Epoch by epoch", ["path", "epoch"], rows, tolerance)
-        table.caption = f"An epoch lasts from one scripted change to the next. {table.caption}"
-        table.folded = len(rows) > 12
-        section.tables.append(table)
-        section.notes += remarks(((", ".join(n), e["reason"]) for n, e in rows), ", is not judged")
+    if epochs := run_summary.epoch_table(run):
+        section.tables.append(epochs)
+        reasons = [(", ".join(run_summary.epoch_names(run, e)), e["reason"]) for e in run["epochs"]]
+        section.notes += remarks(reasons, ", is not judged")
     if run["overlap_verdict"]:
         section.notes.append(
             "A second check takes the luck of the phases out, by holding each replication to the "
             f"exact overlap of its own cycles. Its verdict: {run['overlap_verdict']}."
         )
-    if (cost := run["total"].get("sharing_cost")) is not None:
-        section.notes.append(f"Taking turns on shared links cost {words.percent(cost)} of pairs.")
+    section.notes += run_summary.sharing_sentences(run)
     return section
 
 
-def _requests(requests: Row, paths: Sequence[Row]) -> Section:
-    outcomes = ("completed", "expired", "unfinished", "infeasible", "unreachable")
-    counts = ", ".join(f"{requests[key]:,} {key}" for key in outcomes if requests[key]) or "none"
-    moved = f" Rerouted on the way: {requests['rerouted']:,}." * bool(requests["rerouted"])
-    rows: list[list[Cell]] = [
-        [
-            path_name(path),
-            Bar(share := path.get("completed", 0) / path["requests"], words.percent(share)),
-            f"{path['requests']:,}",
-            *(words.measured_time(path.get(key)) for key in ("waiting_time", "completion_time")),
-        ]
-        for path in paths
-        if path.get("requests")
-    ]
-    headers = ["path", "completed", "requests", "mean wait for a first pair", "mean completion"]
-    table = Table("Requests by path", headers, rows, left=(0, 1))
-    return Section("requests", "Requests", f"Over all replications: {counts}.{moved}", [table])
-
-
 def _add_what_if(page: Page, what_if: Row) -> None:
-    changes = ", ".join(f"{key} = {setting(value)}" for key, value in what_if["overrides"].items())
-    rows = [
-        [
-            "all paths" if row["path"] is None else words.request(row),
-            row["measure"].replace("_", " "),
-            words.rate(row["before"]),
-            words.rate(row["after"]),
-            words.signed(row["difference"]),
-            words.span(row["ci_low"], row["ci_high"]),
-        ]
-        for row in what_if["differences"]
-    ]
-    headers = ["path", "measure", "before", "after", "difference", "95% interval"]
-    caption = "Rates are pairs a second, and times are seconds."
-    text = f"What if {changes}? This run repeats a saved one with that change."
+    question = replay_summary.question(what_if["overrides"])
+    text = f"{question} This run repeats a saved one with that change."
     page.summary.append(text)
     for row in what_if["differences"]:
         if row["path"] is None and row["measure"] == "throughput":
             before, after = words.rate(row["before"]), words.rate(row["after"])
             page.summary.append(f"Throughput went from {before} to {after} pairs a second.")
-    table = Table("Differences", headers, rows, caption, (0, 1))
     text += " Both use the same random streams, so differences are paired."
+    table = replay_summary.difference_table(what_if["differences"])
     page.sections.append(Section("what-if", "What if", text, [table]))
 
 
@@ -210,29 +163,20 @@ def _add_spreads(page: Page, saved: SavedReader, run: Row) -> None:
         columns = {"path": range(len(paths)), "waiting_time": float | None}
         tables["requests"] = _first_waits(saved.table("requests.csv", columns))
     busy = sorted((i for i, p in enumerate(paths) if p["pairs"]), key=lambda i: -paths[i]["pairs"])
-    page.data["spreads"] = [spreads.choice("all paths", tables, paths)] * (len(busy) > 1) + [
-        spreads.choice(path_name(paths[i]), spreads.part(tables, "path", i), [paths[i]])
-        for i in sorted(busy[: spreads.MOST_CHOICES])
-    ]
+    page.data["spreads"] = [spreads.choice("all paths", tables, paths)] if len(busy) > 1 else []
+    for i in sorted(busy[: spreads.MOST_CHOICES]):
+        own = spreads.part(tables, "path", i)
+        page.data["spreads"].append(spreads.choice(path_name(paths[i]), own, [paths[i]]))
     section = spreads.spread_section(bool(busy))
     if len(busy) > spreads.MOST_CHOICES:
         section.notes.append(f"The menu lists the {spreads.MOST_CHOICES} busiest paths.")
-    rows = [
-        [
-            path_name(path),
-            *(
-                words.fidelity(path[k])
-                for k in ("mean_fidelity", "lowest_fidelity", "min_fidelity")
-            ),
-            words.percent(path["below_threshold"] / path["pairs"]),
-            *(words.measured_time(path[key]) for key in ("mean_gap", "longest_outage")),
-            words.rate(path["key_rate"]),
-        ]
-        for path in (paths[i] for i in sorted(busy[:MOST_ROWS]))
-    ]
-    headers = ["path", "mean fidelity", "lowest", "threshold", "below it", "mean wait"]
-    headers += ["longest outage", "BB84 key, bits/s"]
-    section.tables = [Table("Delivered pairs", headers, rows, total=len(busy))] * bool(busy)
+    if delivering := [paths[i] for i in sorted(busy[:MOST_ROWS])]:
+        for title, names in (("Delivered pairs", _OF_PAIRS), ("Waits and key", _OF_WAITS)):
+            table = run_summary.measure_table(title, delivering, [MEASURES[name] for name in names])
+            table.total = len(busy)
+            section.tables.append(table)
+        more = run_summary.percentile_table(delivering), run_summary.own_measure_table(run, paths)
+        section.tables += filter(None, more)
     page.sections.append(section)
 
 

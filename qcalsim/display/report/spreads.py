@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from qcalsim.display.report.parts import Row, Section
+from qcalsim.basics.plain_data import Row
+from qcalsim.display.report.parts import Section
 from qcalsim.display.words import printable
 from qcalsim.saved.reader import SavedReader
 

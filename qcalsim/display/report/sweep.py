@@ -4,32 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
+from typing import Annotated, Any, NotRequired
 
-from qcalsim.analysis.verdicts import worst
+from pydantic import Field
+
+from qcalsim.analysis.verdicts import Verdict, worst
+from qcalsim.basics.plain_data import Index, Real, Row
 from qcalsim.display import words
+from qcalsim.display.blocks import MOST_ROWS, Table, remarks
 from qcalsim.display.plots import sweep as sweep_plot
 from qcalsim.display.report import spreads
-from qcalsim.display.report.parts import (
-    MOST_ROWS,
-    Page,
-    Row,
-    Section,
-    Table,
-    check_table,
-    remarks,
-)
+from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
 from qcalsim.display.report.run import HEADLINES
+from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.sweep_words import Labeller, apart_from, equation, labeller, sweep_remarks
 from qcalsim.display.words import path_name
-from qcalsim.saved import record_shapes as shapes
-from qcalsim.saved.inputs import WRITTEN
+from qcalsim.io.folders import WRITTEN
+from qcalsim.saved.documents import schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.studies.replications import KEPT_HISTOGRAMS
 from qcalsim.studies.sweeps.table import HISTOGRAMS, SUMMARY, SweepResult, read_sweep
 
 _CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
+_ROW = schema(
+    point=Index,
+    path=Index | None,
+    **dict.fromkeys(("error", "status"), NotRequired[str | None]),
+    **dict.fromkeys((*_CHECK[:4], "total_predicted", "total_measured"), NotRequired[Real | None]),
+    verdict=NotRequired[Verdict | None],
+)
+_SWEEP = schema(
+    keys=Annotated[list[str], Field(min_length=1)],
+    rows=Annotated[list[_ROW], Field(min_length=1)],  # type: ignore[valid-type]
+)
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
 _FIGURES = {
     "shortest_activation": ("shortest activation", words.measured_time),
@@ -47,8 +55,8 @@ _FIGURES = {
 def sweep_page(saved: SavedReader, room: int) -> Page:
     """``room`` is the number of bytes that the chart's values may take."""
     sweep = read_sweep(saved.folder)
-    saved.document(SUMMARY, shapes.Sweep)
-    scenario = saved.document(WRITTEN, shapes.Swept)
+    saved.document(SUMMARY, _SWEEP)
+    scenario = saved.scenario(WRITTEN).to_dict()
     rows = [row for row in sweep.rows if row["path"] is not None]
     needed = ("source", "destination", "status", "total_predicted", *_CHECK * sweep.simulated)
     if rows and (missing := [key for key in needed if key not in rows[0]]):
@@ -172,8 +180,7 @@ def _chart(
     measure, against = sweep_plot.choose_axes(
         sweep, first if first in measures else measures[0], None, None
     )
-    intervals = [f"{total}ci_{end}" for total in ("", "total_") for end in ("low", "high")]
-    columns = [*measures, *(name for name in intervals if name in rows[0])]
+    columns = [*measures, *(name for name in rows[0] if name.endswith(("ci_low", "ci_high")))]
     kept = rows[: max(room, 0) // (2 * len(columns)) + 1]
     while True:
         data = {

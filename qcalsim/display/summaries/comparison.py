@@ -1,19 +1,21 @@
-"""A comparison in the terminal."""
+"""A comparison in words, and its table."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.terminal import console, say, table
+from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
 from qcalsim.studies.comparison import Comparison
 
 BOUND = "a bound that no network can run"
 
 
 def marks(row: Mapping[str, Any]) -> str:
-    return "*" * (not row["runnable"]) + "†" * (not row["feasible"])
+    """* for a bound that cannot be run, and † for a plan that breaks a threshold."""
+    return ("" if row["runnable"] else "*") + ("" if row["feasible"] else "†")
 
 
 def marked(row: Mapping[str, Any]) -> str:
@@ -32,57 +34,76 @@ def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
         for row in rows
         if row["feasible"] and loses_pairs(row)
     ]
-    return [f"Pairs below threshold, against the plan: {', '.join(shares)}."] * bool(shares)
+    return [f"Pairs below threshold, against the plan: {', '.join(shares)}."] if shares else []
 
 
-def show_comparison(comparison: Comparison) -> None:
-    out, rows = console(), comparison.rows
-    say(out, "Totals over all paths, in pairs a second, on the same random streams.")
+def summary(comparison: Comparison) -> Iterator[Block]:
+    rows = comparison.rows
+    yield Line("Totals over all paths, in pairs a second, on the same random streams.")
     if len(rows) > 1:
-        say(out, f"Differences are from {comparison.baseline}; --baseline chooses another.")
-    table(
-        out,
-        [
-            "method",
-            *("predicted", "measured", f"against {comparison.baseline}\n(95%, paired)"),
-            *("goodput", "worst\npath", "calibrations\nan hour", "all paths\ndown", "verdict"),
-        ],
-        [
+        yield Line(f"Differences are from {comparison.baseline}; --baseline chooses another.")
+    yield method_table(rows, comparison.baseline)
+    if wrong := [row["method"] for row in rows if row["verdict"] == "disagrees"]:
+        yield Line(f"The measurement disagrees with the prediction for {', '.join(wrong)}.")
+    yield from lines([*legend(rows), *slips(rows)])
+    if clocked := [row["method"] for row in rows if _on_a_clock(comparison, row["method"])]:
+        yield Line(
+            f"The price of {' and '.join(clocked)}: links must share a clock, and paths go down "
+            "together."
+        )
+    yield from lines([*comparison.notes, *left_out(comparison.refused)])
+
+
+def headline(comparison: Comparison) -> Iterator[Block]:
+    if usable := [row for row in comparison.rows if row["runnable"] and row["feasible"]]:
+        best = max(usable, key=lambda row: row["goodput"])
+        yield Line(
+            "Highest measured goodput, of the plans that can run and keep every threshold: "
+            f"{best['method']}, {words.rate(best['goodput'])} pairs/s",
+            strong=True,
+        )
+
+
+def method_table(methods: Sequence[Row], baseline: str) -> Table:
+    most = max(row["goodput"] for row in methods) or 1
+    rows: list[list[Cell]] = []
+    for row in methods:
+        style = "bound" if not row["runnable"] else "" if row["feasible"] else "broken"
+        judgement = row.get("judgement") or words.verdict(row)
+        rows.append(
             [
                 marked(row),
+                Bar(row["goodput"] / most, words.rate(row["goodput"]), style),
+                words.span(row.get("goodput_ci_low"), row.get("goodput_ci_high")),
                 words.rate(row["predicted"]),
                 words.rate(row["measured"]),
-                "" if row["method"] == comparison.baseline else paired(row),
-                words.rate(row["goodput"]),
+                "" if row["method"] == baseline else paired(row),
                 words.rate(row["worst_path"]),
                 words.rate(row["calibrations_per_hour"]),
                 words.percent(row["all_down"]),
-                row["judgement"],
+                Badge(judgement if judgement == row["verdict"] else None, judgement),
             ]
-            for row in rows
-        ],
-        left=(0, 8),
-        optional=(1, 8, 3),
-    )
-    if wrong := [row["method"] for row in rows if row["verdict"] == "disagrees"]:
-        say(out, f"The measurement disagrees with the prediction for {', '.join(wrong)}.")
-    if not all(row["runnable"] for row in rows):
-        say(out, f"* {BOUND.capitalize()}: each path has its own copy of shared links.")
-    if broken := [row for row in rows if not row["feasible"]]:
-        scores = ", ".join(f"{row['method']} {words.rate(row['score'])}" for row in broken)
-        say(out, f"† Breaks a threshold. Counting only paths that always keep theirs: {scores}.")
-    for sentence in slips(rows):
-        say(out, sentence)
-    if clocked := [row["method"] for row in rows if _on_a_clock(comparison, row["method"])]:
-        say(
-            out,
-            f"The price of {' and '.join(clocked)}: links must share a clock, and paths go down "
-            "together.",
         )
-    for note in comparison.notes:
-        say(out, note)
-    for method, reason in comparison.refused.items():
-        say(out, f"{method} was left out: {reason}.")
+    headers = ["method", "goodput", "95% interval", "predicted", "measured"]
+    headers += [f"against {baseline} (95%, paired)", "worst path", "calibrations an hour"]
+    headers += ["all paths down", "verdict"]
+    caption = "Rates are pairs a second. Goodput counts only pairs that meet their threshold."
+    caption = " ".join([caption, *legend(methods)])
+    title = "Totals over all paths"
+    return Table(title, headers, rows, caption, left=(0, 1, 9), optional=(2, 3, 9, 5))
+
+
+def legend(methods: Sequence[Row]) -> Iterator[str]:
+    """What the marks after methods' names mean."""
+    if not all(row["runnable"] for row in methods):
+        yield f"* {BOUND.capitalize()}: each path has its own copy of shared links."
+    if broken := [row for row in methods if not row["feasible"]]:
+        scores = ", ".join(f"{row['method']} {words.rate(row['score'])}" for row in broken)
+        yield f"† Breaks a threshold. Counting only paths that always keep theirs: {scores}."
+
+
+def left_out(refused: Mapping[str, str]) -> list[str]:
+    return [f"{method} was left out: {reason}." for method, reason in refused.items()]
 
 
 def _on_a_clock(comparison: Comparison, method: str) -> bool:

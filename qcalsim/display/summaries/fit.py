@@ -1,12 +1,13 @@
-"""A drift fit in the terminal."""
+"""The summary of a drift fit."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from pathlib import Path
 
 from qcalsim.display import words
-from qcalsim.display.terminal import console, say, table
+from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.fitting.result import DriftFit
 
 
@@ -23,21 +24,22 @@ def estimate(name: str, value: float, error: float | None) -> str:
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}{unit}"
 
 
-def show_fit(fitted: DriftFit) -> None:
-    out, log, summary = console(), fitted.log, fitted.to_dict()
-    inputs = f" of {', '.join(summary['projections'])}" if summary["projections"] else ""
-    say(out, f"{Path(log.file).name}: {log.format}", "bold")
-    say(
-        out,
+def summary(fitted: DriftFit) -> Iterator[Block]:
+    log, document = fitted.log, fitted.to_dict()
+    inputs = f" of {', '.join(document['projections'])}" if document["projections"] else ""
+    yield Line(f"{Path(log.file).name}: {log.format}", strong=True)
+    yield Line(
         f"{words.counted(log.samples, 'reading')}{inputs} over {words.time(log.span)}; "
-        f"{words.counted(summary['junk_rows'], 'junk row')}. Fidelity ends at "
-        f"{words.fidelity(summary['last_fidelity'])}; its lowest is "
-        f"{words.fidelity(summary['lowest_fidelity'])}.",
+        f"{words.counted(document['junk_rows'], 'junk row')}. Fidelity ends at "
+        f"{words.fidelity(document['last_fidelity'])}; its lowest is "
+        f"{words.fidelity(document['lowest_fidelity'])}.",
     )
-    say(out, f"Fitted: {words.counted(fitted.points, 'point')} up to {words.time(fitted.window)}.")
-    say(out, f"Convention ({fitted.convention}): {fitted.meaning}.")
+    yield Line(
+        f"Fitted: {words.counted(fitted.points, 'point')} up to {words.time(fitted.window)}."
+    )
+    yield Line(f"Convention ({fitted.convention}): {fitted.meaning}.")
     if fitted.convention == "average":
-        say(out, "For the Bell-pair fidelity, which is lower, pass --convention bell.")
+        yield Line("For the Bell-pair fidelity, which is lower, pass --convention bell.")
     rows = []
     for fit in fitted.models:
         lead = [fit.model, f"{fit.aic - fitted.models[0].aic:,.1f}", f"{fit.rms:.2g}"]
@@ -45,8 +47,8 @@ def show_fit(fitted: DriftFit) -> None:
             rows.append([*lead, name, estimate(name, value, fit.uncertainties[name])])
             lead = ["", "", ""]
     headers = ["model", "ΔAIC", "rms", "parameter", "value ± standard error"]
-    table(out, headers, rows, left=(0, 3, 4), optional=(2,))
+    yield Table("", headers, rows, left=(0, 3, 4), optional=(2,))
     close = [fit.model for fit in fitted.models[1:] if fit.aic - fitted.models[0].aic < 2]
     tie = f", though {' and '.join(close)} cannot be ruled out" if close else ""
-    say(out, f"Best by AIC: {fitted.best}{tie}. Paste this under [link]:", "bold")
-    out.print(fitted.line, soft_wrap=True)  # never wrapped, so that it can be copied
+    yield Line(f"Best by AIC: {fitted.best}{tie}. Paste this under [link]:", strong=True)
+    yield Line(fitted.line, to_copy=True)

@@ -1,97 +1,133 @@
-"""A plan in the terminal."""
+"""The summary of a plan. It is made from the plan's JSON, so a saved plan reads the same."""
 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
-from rich.console import Console
-
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.terminal import console, say, table
-from qcalsim.planning.plan import Cycle, Plan
+from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines, remarks
+from qcalsim.display.words import path_name
+from qcalsim.planning.plan import Plan
 
 MOST_LINKS = 40
 MOST_CLOCKS = 5
+_FOLDED = 12  # in the report, more links than this wait behind a click
 
 
-def show_plan(plan: Plan) -> None:
-    out = console()
-    say(out, f"Plan: {words.method(plan.mode, plan.allocator)}", "bold")
-    used = {id(cycle) for path in plan.path_plans for cycle in path.cycles}
-    cycles = [cycle for cycle in plan.cycles if id(cycle) in used][:MOST_LINKS]
-    placed = "clock or\noffset" if any(cycle.clock for cycle in cycles) else "offset"
-    table(
-        out,
-        ["link", "success", "active for", "calibrates", placed, "up", "ends at\nfidelity"],
+def summary(planned: Plan) -> Iterator[Block]:
+    plan = planned.to_dict()
+    yield Line(f"Plan: {words.method(plan['mode'], plan['allocator'])}", strong=True)
+    served = [path.row() for path in planned.path_plans if path.served]
+    used = _on_a_path(plan["links"], served)
+    yield link_table("Links", used[:MOST_LINKS], plan["paths"])
+    if hidden := len(plan["links"]) - len(used[:MOST_LINKS]):
+        why = "on no path" if len(used) <= MOST_LINKS else "not shown"
+        yield Line(f"{words.counted(hidden, 'more link')} {why}; --json and --out list them all.")
+    yield from lines(_clocks(plan))
+    yield path_table(plan, plan["paths"])
+    yield from lines([*status_remarks(plan["paths"]), *plan["notes"]])
+    if not plan["feasible"]:
+        score = words.rate(plan["score"])
+        yield Line(f"Counting only paths that keep their threshold: {score} pairs/s.")
+    yield Line(f"Predicted total: {words.rate(plan['throughput'])} pairs/s{_bound(plan)}", True)
+
+
+def path_table(plan: Row, outcomes: Sequence[Row]) -> Table:
+    """``outcomes`` are the paths as a run found them, or else the plan's own."""
+    rows: list[list[Cell]] = [
         [
-            [
-                cycle.name,
-                f"{cycle.link.success:.3g}",
-                words.time(cycle.activation_time),
-                words.time(cycle.calibration_time) if cycle.repeats else "never",
-                _offset(cycle),
-                words.percent(cycle.duty),
-                words.fidelity(cycle.link.curve.fidelity_at(cycle.activation_time)),
-            ]
-            for cycle in cycles
-        ],
-        optional=(1, 4),
-    )
-    if hidden := len(plan.cycles) - len(cycles):
-        why = "on no path" if len(cycles) == len(used) else "not shown"
-        say(out, f"{words.counted(hidden, 'more link')} {why}; --json and --out list them all.")
-    _show_clocks(out, plan)
-    table(
-        out,
-        ["path", "links", "status", "up", "pairs/s", "worst\nfidelity", "threshold"],
-        [
-            [
-                path.name,
-                str(len(path.route) - 1) if path.route else "–",
-                path.status,
-                words.percent(path.availability),
-                words.rate(path.throughput),
-                words.fidelity(path.worst_fidelity),
-                words.fidelity(path.demand.min_fidelity),
-            ]
-            for path in plan.path_plans
-        ],
-        left=(0, 2),
-        optional=(1, 6),
-    )
-    for path in plan.path_plans:
-        if path.reason:
-            say(out, f"{path.name} is {path.status}: {path.reason}.")
-    for note in plan.notes:
-        say(out, note)
-    if not plan.feasible:
-        say(
-            out, f"Counting only paths that keep their threshold: {words.rate(plan.score)} pairs/s."
-        )
-    say(out, f"Predicted total: {words.rate(plan.throughput)} pairs/s{_bound(plan)}", "bold")
+            path_name(path),
+            str(len(path["route"]) - 1) if path["route"] else "–",
+            outcome["status"],
+            _share(path["availability"]),
+            words.rate(path["throughput"]),
+            words.fidelity(path["worst_fidelity"]),
+            words.fidelity(path["min_fidelity"]),
+            _route(path["route"]),
+        ]
+        for path, outcome in zip(plan["paths"], outcomes, strict=True)
+    ]
+    headers = ["path", "links", "status", "up", "pairs/s", "worst fidelity", "threshold", "route"]
+    return Table("Paths", headers, rows, left=(0, 2, 3, 7), optional=(1, 6), graphic=(7,))
 
 
-def _offset(cycle: Cycle) -> str:
-    if cycle.clock and cycle.clock.period and not cycle.offset:
-        return cycle.clock.name
-    return "random" if cycle.offset is None else words.time(cycle.offset)
+def status_remarks(paths: Sequence[Row]) -> list[str]:
+    return remarks((f"{path_name(path)} is {path['status']}", path["reason"]) for path in paths)
 
 
-def _show_clocks(out: Console, plan: Plan) -> None:
-    clocks = Counter(cycle.clock for cycle in plan.cycles if cycle.clock and cycle.repeats)
-    for clock, links in clocks.most_common(MOST_CLOCKS):
-        repeats = f", repeating every {words.time(clock.period)}" if clock.period else ""
-        say(out, f'Clock "{clock.name}": {words.counted(links, "link")}{repeats}.')
+def link_table(
+    title: str, links: Sequence[Row], paths: Sequence[Row], duration: float | None = None
+) -> Table:
+    """Links on a path come first. With the ``duration`` of a run, they also show what they did."""
+    used = _on_a_path(links, paths)
+    taken = set(map(id, used))
+    idle = [link for link in links if id(link) not in taken]
+    placed = "clock or offset" if any(link["clock"] for link in links) else "offset"
+    headers = ["link", "success", "active for", "calibrates", placed, "up", "ends at fidelity"]
+    rows = [_cycle(link) for link in used + idle]
+    if duration:
+        states = [s for s in ("active", "waiting", "failed") if any(x[f"time_{s}"] for x in links)]
+        headers += ["calibrations a run", *(f"measured {state}" for state in states)]
+        for row, link in zip(rows, used + idle, strict=True):
+            row.append(words.rate(link["calibrations"]))
+            row += [words.percent(link[f"time_{state}"] / duration) for state in states]
+    caption = f"On no planned route, and listed last: {words.counted(len(idle), 'link')}."
+    table = Table(title, headers, rows, caption if idle else "", left=(0, 5), optional=(1, 4))
+    table.folded = len(rows) > _FOLDED
+    return table
+
+
+def _on_a_path(links: Sequence[Row], paths: Sequence) -> list[Row]:
+    hops = {frozenset(hop) for path in paths for hop in pairwise(path["route"])}
+    return [link for link in links if frozenset(link["ends"]) in hops]
+
+
+def _cycle(link: Row) -> list[Cell]:
+    active, pause, copy = link["activation_time"], link["calibration_time"], link["copy_for"]
+    placed = "random" if link["offset"] is None else words.time(link["offset"])
+    if link["clock"]:
+        placed = f"{link['clock']} + {placed}" if link["offset"] else link["clock"]
+    return [
+        "–".join(link["ends"]) + ("" if copy is None else f" (path {copy})"),
+        f"{link['success']:.3g}",
+        words.time(active),
+        words.time(pause) if active else "never",
+        placed if active else "–",
+        _share(1.0 if active is None else active and active / (active + pause)),
+        words.fidelity(link.get("last_fidelity")),
+    ]
+
+
+def _clocks(plan: Row) -> Iterator[str]:
+    on_clock = (link["clock"] for link in plan["links"] if link["activation_time"])
+    clocks = Counter(filter(None, on_clock))
+    for name, links in clocks.most_common(MOST_CLOCKS):
+        period = plan["clocks"][name]
+        repeats = f", repeating every {words.time(period)}" if period else ""
+        yield f'Clock "{name}": {words.counted(links, "link")}{repeats}.'
     if len(clocks) > MOST_CLOCKS:
-        say(out, f"{words.counted(len(clocks) - MOST_CLOCKS, 'more clock')} not shown.")
+        yield f"{words.counted(len(clocks) - MOST_CLOCKS, 'more clock')} not shown."
 
 
-def _bound(plan: Plan) -> str:
-    bound, total = plan.upper_bound, plan.throughput
+def _bound(plan: Row) -> str:
+    bound, total = plan["upper_bound"], plan["throughput"]
     if bound is None:
         return ""
     if total is not None and total > bound * (1 + 1e-6):
         return f" (keeping every threshold for good allows at most {words.rate(bound)})"
-    short = total is not None and plan.feasible and total < bound * (1 - 5e-4)
-    gap = f"; gap {words.percent(1 - (total or 0) / bound)}" if short else ""
+    short = total is not None and plan["feasible"] and total < bound * (1 - 5e-4)
+    gap = f"; gap {words.percent(1 - total / bound)}" if short else ""
     return f" (upper bound {words.rate(bound)}{gap})"
+
+
+def _share(share: float | None) -> Bar | str:
+    return "–" if share is None else Bar(share, words.percent(share), "duty")
+
+
+def _route(route: Sequence[str]) -> str:
+    if len(route) <= 8:
+        return " – ".join(route) or "–"
+    return f"{' – '.join([*route[:3], '…', *route[-2:]])} ({len(route) - 1} links)"

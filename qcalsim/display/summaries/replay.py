@@ -1,12 +1,14 @@
-"""A replay in the terminal."""
+"""The summary of a replay, and of its what-if."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
+from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.sweep_words import setting
-from qcalsim.display.terminal import console, say, table
 from qcalsim.studies.replay import Replay
 
 _MOST_PATHS = 20
@@ -20,42 +22,56 @@ _NAMES = {
 }
 
 
-def show_replay(replay: Replay) -> None:
+def summary(replay: Replay) -> Iterator[Block]:
+    yield from outcome(replay)
+    if not replay.what_if:
+        return
+    count = words.counted(replay.rows[0]["replications"], "replication")
+    yield Line(f"{question(replay.overrides)} Paired over {count}, on the same random streams.")
+    paths = list(dict.fromkeys(row["path"] for row in replay.rows))[1:]
+    rows = [row for row in replay.rows if _is_worth_a_line(row, paths)]
+    yield difference_table(rows)
+    if any(map(_clear, rows)):
+        yield Line("* The interval leaves out 0.")
+    if len(paths) > 1:
+        yield Line("--json, and differences.csv in --out, have every measure of every path.")
+
+
+def outcome(replay: Replay) -> Iterator[Block]:
     """Whether the saved results came out again."""
-    out = console()
     if replay.identical:
         files = words.counted(len(replay.compared), "file")
-        say(out, f"identical: the saved {replay.kind} came out the same, in {files}.", "green")
+        yield Line(
+            f"identical: the saved {replay.kind} came out the same, in {files}.", tone="good"
+        )
     else:
-        say(out, f"differs: {replay.difference}", "red")
+        yield Line(f"differs: {replay.difference}", tone="bad")
     for name, (saved, now) in replay.versions.items():
-        say(out, f"{name} was {saved} when it was saved, and is {now or 'not installed'} here.")
+        yield Line(f"{name} was {saved} when it was saved, and is {now or 'not installed'} here.")
     if replay.cause:
-        say(out, replay.cause)
+        yield Line(replay.cause)
     if not replay.identical and not replay.versions:
-        say(out, "No library version differs.")
+        yield Line("No library version differs.")
 
 
-def show_what_if(replay: Replay) -> None:
-    out = console()
-    changes = ", ".join(f"{key} = {setting(value)}" for key, value in replay.overrides.items())
-    count = words.counted(replay.rows[0]["replications"], "replication")
-    say(out, f"What if {changes}? Paired over {count}, on the same random streams.")
-    paths = list(dict.fromkeys(row["path"] for row in replay.rows))[1:]
-    brief = ("throughput", "goodput")
-    rows = [
-        row
-        for row in replay.rows
-        if row["path"] is None
-        or (len(paths) == 1 and row["measure"] not in brief)
-        or (len(paths) > 1 and row["measure"] == "goodput" and row["path"] in paths[:_MOST_PATHS])
-    ]
+def question(overrides: Mapping[str, Any]) -> str:
+    return f"What if {', '.join(f'{key} = {setting(value)}' for key, value in overrides.items())}?"
+
+
+def difference_table(rows: Sequence[Row]) -> Table:
     headers = ["path", "measure", "before", "after", "difference", "95% interval", ""]
-    table(out, headers, map(_line, rows), left=(0, 1, 6), optional=(2, 3))
-    if any(map(_clear, rows)):
-        say(out, "* The interval leaves out 0.")
-    if len(paths) > 1:
-        say(out, "--json, and differences.csv in --out, have every measure of every path.")
+    caption = "A * marks an interval that leaves out 0."
+    cells = [_line(row) for row in rows]
+    return Table("Differences", headers, cells, caption, left=(0, 1, 6), optional=(2, 3))
+
+
+def _is_worth_a_line(row: Row, paths: Sequence[int]) -> bool:
+    """The network's rows are. One path repeats their rates, and of many only goodput fits."""
+    if row["path"] is None:
+        return True
+    if len(paths) == 1:
+        return row["measure"] not in ("throughput", "goodput")
+    return row["measure"] == "goodput" and row["path"] in paths[:_MOST_PATHS]
 
 
 def _clear(row: dict[str, Any]) -> bool:
@@ -70,5 +86,5 @@ def _line(row: dict[str, Any]) -> list[str]:
         words.rate(row["after"]),
         words.signed(row["difference"]),
         words.span(row["ci_low"], row["ci_high"]),
-        "*" * _clear(row),
+        "*" if _clear(row) else "",
     ]

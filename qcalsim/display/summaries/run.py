@@ -1,107 +1,211 @@
-"""A run in the terminal."""
+"""The summary of a run. It is made from the run's JSON, so a saved run reads the same."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from typing import Any
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
+from qcalsim.analysis.distributions import PERCENTS
+from qcalsim.analysis.measures import MEASURES, Measure
 from qcalsim.analysis.result import Result
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.summaries.memory import show_memory
-from qcalsim.display.summaries.operations import show_operations
-from qcalsim.display.terminal import COLOURS, console, say, table
+from qcalsim.display.blocks import VERDICT_TONES, Bar, Block, Cell, Line, Table, lines, remarks
+from qcalsim.display.summaries.checks import check_table
+from qcalsim.display.words import path_name
+from qcalsim.simulation.requests import OUTCOMES
 
-MOST_NOTES = 4
 MOST_PATHS, BUSIEST = 60, 15
+MOST_SHORT_ROWS = 20
 
 
-def show_run(result: Result) -> None:
-    out, summary = console(), result.to_dict()
-    total, names = summary["total"], [path.name for path in result.plan.path_plans]
-    method = words.method(summary["mode"], summary["allocator"])
-    say(
-        out,
-        f"{words.counted(summary['replications'], 'replication')} of "
-        f"{words.time(summary['duration'])}; {method}; "
-        f"seed {summary['seed']}. Rates are pairs a second.",
-    )
+def summary(result: Result) -> Iterator[Block]:
+    run = result.to_dict()
+    yield Line(f"{setting(run)}; seed {run['seed']}. Rates are pairs a second.")
     if "model" in result.custom:
-        say(out, "The predictions are your own model's.")
+        yield Line("The predictions are your own model's.")
     if result.scenario.start_date:
-        say(out, f"Time 0 is {result.scenario.start_date}.")
-    paths, shown = summary["paths"], list(range(len(names)))
+        yield Line(f"Time 0 is {result.scenario.start_date}.")
+    paths = run["paths"]
     if len(paths) > MOST_PATHS:
-        shown = sorted(sorted(shown, key=lambda i: -paths[i]["pairs"])[:BUSIEST])
-    rows = [_row(names[i], paths[i]) for i in shown]
-    table(
-        out,
-        [
-            "path",
-            *("predicted", "measured", "95% interval", "goodput", "up"),
-            *("mean\nfidelity", "lowest\nfidelity", "verdict"),
-        ],
-        rows + ([_row("total", total)] if len(rows) > 1 else []),
-        left=(0, 8),
-        optional=(6, 5, 4, 7),
+        busiest = sorted(range(len(paths)), key=lambda i: -paths[i]["pairs"])[:BUSIEST]
+        paths = [paths[i] for i in sorted(busiest)]
+    yield throughput_table(
+        run, paths, ("goodput", "availability", "mean_fidelity", "lowest_fidelity")
     )
-    if len(shown) < len(names):
-        say(out, f"These are the {len(shown)} busiest of {len(names):,} paths; --out lists all.")
-    if result.scenario.protocol.stores:
-        show_memory(out, result)
-    show_operations(out, summary, names)
-    remarks = _remarks(names, summary["paths"])
-    for remark in remarks[:MOST_NOTES]:
-        say(out, remark)
-    if len(remarks) > MOST_NOTES:
-        say(out, f"{len(remarks) - MOST_NOTES} more such remarks are in --json and --out.")
+    if len(paths) < len(run["paths"]):
+        yield Line(
+            f"These are the {BUSIEST} busiest of {len(run['paths']):,} paths; --out lists all."
+        )
+    if percentiles := percentile_table(paths):
+        yield percentiles
+    if own := own_measure_table(run, paths):
+        yield own
+    yield from _epochs(run)
+    if "requests" in run:
+        if 0 < len((table := request_table(run)).rows) <= MOST_SHORT_ROWS:
+            yield table
+        yield from lines(request_sentences(run["requests"]))
+    yield from lines(remarks(_path_remarks(run["paths"]), most=4))
+    yield from lines(_totals(run))
+    if run["overlap_verdict"]:
+        yield Line(f"Against the exact overlap of each run's cycles: {run['overlap_verdict']}.")
+    yield from lines(run["notes"])
+    unjudged = sum(path["predicted"] is None for path in run["paths"])
+    if unjudged:
+        yield Line(words.unjudged_sentence(unjudged, len(run["paths"])))
+    if not unjudged or run["verdict"] == "disagrees":
+        yield Line(words.verdict_sentence(run))
+
+
+def verdict_line(judgement: str) -> Line:
+    return Line(f"Verdict: {judgement}", strong=True, tone=VERDICT_TONES.get(judgement))
+
+
+def setting(run: Row) -> str:
+    count, method = run["replications"], words.method(run["mode"], run["allocator"])
+    return f"{words.counted(count, 'replication')} of {words.time(run['duration'])}; {method}"
+
+
+def throughput_table(run: Row, paths: Sequence[Row], measures: Sequence[str] = ()) -> Table:
+    rows = [([path_name(path)], path) for path in paths]
+    if len(rows) > 1:
+        rows.append((["total"], run["total"]))
+    return check_table("Throughput", ["path"], rows, run["tolerance"], measures=measures)
+
+
+def epoch_table(run: Row) -> Table | None:
+    """None if the run is all one epoch."""
+    epochs = run.get("epochs", ())
+    if not any(epoch["epoch"] for epoch in epochs):
+        return None
+    rows = [(epoch_names(run, epoch), epoch) for epoch in epochs]
+    measures = [name for name in ("goodput", "availability", "mean_fidelity") if name in epochs[0]]
+    names = ["path", "epoch"]
+    table = check_table("Epoch by epoch", names, rows, run["tolerance"], measures=measures)
+    table.caption = f"An epoch lasts from one scripted change to the next. {table.caption}"
+    table.folded = len(rows) > 12
+    return table
+
+
+def epoch_names(run: Row, epoch: Row) -> list[str]:
+    span = f"{words.time(epoch['start'])} to {words.time(epoch['end'])}"
+    return [path_name(run["paths"][epoch["path"]]), span]
+
+
+def measure_table(title: str, paths: Sequence[Row], measures: Sequence[Measure]) -> Table:
+    """A row per path, with a column for each measure, and one for any interval that it has."""
+    headers, rows = ["path"], [[path_name(path)] for path in paths]
+    intervals = []
+    for measure in measures:
+        headers.append(words.heading(measure))
+        for row, path in zip(rows, paths, strict=True):
+            row.append(words.measure(measure, path.get(measure.name)))
+        ends = [f"{measure.name}_ci_{end}" for end in ("low", "high")]
+        if any(path.get(ends[0]) is not None for path in paths):
+            intervals.append(len(headers))
+            headers.append("95% interval")
+            for row, path in zip(rows, paths, strict=True):
+                low, high = (words.measure(measure, path.get(end)) for end in ends)
+                row.append("–" if path.get(ends[0]) is None else f"{low} to {high}")
+    return Table(title, headers, rows, optional=intervals)
+
+
+def own_measure_table(run: Row, paths: Sequence[Row]) -> Table | None:
+    measures = []
+    for description in run.get("own_measures", ()):
+        measures.append(Measure())
+        vars(measures[-1]).update(description)
+    return measure_table("Your own measures", paths, measures) if measures else None
+
+
+def percentile_table(paths: Sequence[Row]) -> Table | None:
+    """Waiting times and fidelities of each path that delivered, under a protocol with memory."""
+    rows = []
+    for path in paths:
+        if path["pairs"] and "gap_p5" in path:
+            gaps = [path[f"gap_p{percent}"] for percent in PERCENTS]
+            rows.append(
+                [
+                    path_name(path),
+                    words.measured_time(path["mean_gap"]),
+                    *(words.measured_time(gap and float(f"{gap:.2g}")) for gap in gaps),
+                    *(f"{path[f'fidelity_p{percent}']:.3f}" for percent in PERCENTS),
+                    words.rate(path["key_rate"]),
+                ]
+            )
+    spreads = [f"{name} {percent}%" for name in ("wait", "fidelity") for percent in PERCENTS]
+    headers = ["path", "mean wait", *spreads, words.heading(MEASURES["key_rate"])]
+    return Table("Percentiles", headers, rows, optional=(2, 7, 3)) if rows else None
+
+
+def request_table(run: Row) -> Table:
+    measures = [MEASURES[name] for name in ("waiting_time", "completion_time", "outcome")]
+    rows: list[list[Cell]] = []
+    for path in run["paths"]:
+        if count := path.get("requests"):
+            completed = Bar(path["completed"] / count, f"{path['completed']:,}")
+            figures = [words.measure(measure, path.get(measure.name)) for measure in measures]
+            rows.append([path_name(path), f"{count:,}", completed, *figures])
+    headers = ["path", "requests", "completed", *map(words.heading, measures)]
+    return Table("Requests by path", headers, rows, left=(0, 2, 5))
+
+
+def request_sentences(requests: Row) -> list[str]:
+    counts = ", ".join(f"{requests[key]:,} {key}" for key in OUTCOMES if requests[key]) or "none"
+    moved = f"; {requests['rerouted']:,} were rerouted" if requests["rerouted"] else ""
+    said = [f"Requests over all replications: {counts}{moved}."]
+    labels = {"waiting_time": "Wait for a first pair", "completion_time": "Completion"}
+    for key, label in labels.items():
+        if (spread := requests[key]).get("mean") is not None:
+            mean, median, p95 = (words.measured_time(spread[k]) for k in ("mean", "median", "p95"))
+            said.append(f"{label}: mean {mean}, median {median}, 95% within {p95}.")
+    return said
+
+
+def sharing_sentences(run: Row) -> list[str]:
+    cost = run["total"].get("sharing_cost")
+    if cost is None:
+        return []
+    return [
+        f"Taking turns cost {words.percent(cost)} of what the paths would deliver if each had "
+        "every attempt, as the paper assumes."
+    ]
+
+
+def _epochs(run: Row) -> Iterator[Block]:
+    table = epoch_table(run)
+    if table and table.total <= MOST_SHORT_ROWS:
+        yield table
+    elif table:
+        verdicts = Counter(epoch["verdict"] or words.NOT_JUDGED for epoch in run["epochs"])
+        counts = ", ".join(f"{count:,} {word}" for word, count in verdicts.most_common())
+        yield Line(f"Paths epoch by epoch: {counts}. --json and --out list them.")
+
+
+def _path_remarks(paths: Sequence[Row]) -> Iterator[tuple[str, str | None]]:
+    for path in paths:
+        yield f"{path_name(path)} is {path['status']}", path["reason"]
+        yield path_name(path), path["note"]
+
+
+def _totals(run: Row) -> Iterator[str]:
+    total = run["total"]
+    yield from sharing_sentences(run)
+    counts = [
+        f"{words.rate(count)} {key.replace('_', ' ')}"
+        for key in ("failed_calibrations", "probes")
+        if (count := sum(link[key] for link in run["links"]))
+    ]
+    if counts:
+        yield f"In a replication, on average: {' and '.join(counts)}."
     if total["below_threshold"]:
         share = words.percent(total["below_threshold"] / total["pairs"])
-        say(
-            out, f"{share} of pairs are below threshold; goodput is {words.rate(total['goodput'])}."
-        )
-    say(
-        out,
+        low, high = total.get("goodput_ci_low"), total.get("goodput_ci_high")
+        interval = "" if low is None else f" ({words.span(low, high)})"
+        yield f"{share} of pairs are below threshold; goodput is {words.rate(total['goodput'])}{interval}."
+    when = " with a request present" if "requests" in run else ""
+    yield (
         f"Calibrations: {words.rate(total['calibrations_per_hour'])} an hour. "
-        f"Every path is down {words.percent(total['all_down'])} of the time"
-        f"{' with a request present' * ('requests' in summary)}.",
+        f"Every path is down {words.percent(total['all_down'])} of the time{when}."
     )
-    if summary["overlap_verdict"]:
-        say(out, f"Against the exact overlap of each run's cycles: {summary['overlap_verdict']}.")
-    for note in summary["notes"]:
-        say(out, note)
-    if declined := sum(path["predicted"] is None for path in paths):
-        say(out, words.unjudged_sentence(declined, len(paths)))
-    if not declined or summary["verdict"] == "disagrees":
-        say(out, words.verdict_sentence(summary))
-
-
-def _remarks(names: list[str], paths: list[dict[str, Any]]) -> list[str]:
-    """Each remark once, however many paths it is true of."""
-    owners: defaultdict[str, list[str]] = defaultdict(list)
-    for name, path in zip(names, paths, strict=True):
-        if path["reason"]:
-            owners[f" is {path['status']}: {path['reason']}."].append(name)
-        if path["note"]:
-            owners[f": {path['note']}"].append(name)
-    return [
-        own[0] + (f" (like {len(own) - 1:,} more)" if own[1:] else "") + text
-        for text, own in owners.items()
-    ]
-
-
-def show_verdict(verdict: str) -> None:
-    say(console(), f"Verdict: {verdict}", f"bold {COLOURS.get(verdict, '')}")
-
-
-def _row(name: str, row: dict[str, Any]) -> list[str]:
-    unserved = row.get("status") in ("infeasible", "unreachable")
-    return [
-        name,
-        "≈" * bool(row.get("approximate") and row["predicted"]) + words.rate(row["predicted"]),
-        words.rate(row["measured"]),
-        words.span(row["ci_low"], row["ci_high"]),
-        words.rate(row["goodput"]),
-        words.percent(row["availability"]) if "availability" in row else "",
-        *(words.fidelity(row[k]) if k in row else "" for k in ("mean_fidelity", "lowest_fidelity")),
-        row["status"] if unserved else words.verdict(row),
-    ]

@@ -1,36 +1,35 @@
-"""A sweep in the terminal."""
+"""The summary of a sweep."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from time import monotonic
 from typing import Any
 
 from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
+from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.sweep_words import labeller, loses_pairs, setting, short_names, sweep_remarks
-from qcalsim.display.terminal import console, progress_bar, say, table
 from qcalsim.loading.overrides import split_key
-from qcalsim.studies.processes import Progress
 from qcalsim.studies.sweeps.table import SweepResult
 
 _MOST_POINTS = 30
 _MOST_FAILURES = 5
-_LOG_EVERY = 15.0  # seconds
 
 
-def show_sweep(result: SweepResult) -> None:
-    out, points = console(), defaultdict(list)
+def summary(result: SweepResult) -> Iterator[Block]:
+    points = defaultdict(list)
     for row in result.rows:
         points[row["point"]].append(row)
     work = "simulated" if result.simulated else "predicted"
     reused = f" ({result.reused:,} already done)" * bool(result.reused)
     counted = words.counted(result.points, "point")
-    say(out, f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
-    measured = ["measured", "95% interval", *["goodput"] * loses_pairs(result), "verdict"]
-    headers = [*short_names(result.keys), "predicted", *measured * result.simulated, "status"]
+    yield Line(f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
+    headers = [*short_names(result.keys), "predicted"]
+    if result.simulated:
+        goodput = ["goodput"] if loses_pairs(result) else []
+        headers += ["measured", "95% interval", *goodput, "verdict"]
+    headers.append("status")
     name_of, keys = labeller(result), len(result.keys)
     lines = [
         [*(_clipped(name_of(rows[0], key)) for key in result.keys), *_cells(rows, headers[keys:])]
@@ -38,14 +37,14 @@ def show_sweep(result: SweepResult) -> None:
     ]
     last = len(headers) - 1
     left = (*range(keys), last - result.simulated, last)
-    table(out, headers, lines, left, optional=(keys + 2,) * result.simulated)
+    yield Table("", headers, lines, left=left, optional=[keys + 2] if result.simulated else [])
     if len(points) > _MOST_POINTS:
-        say(out, f"The first {_MOST_POINTS} are shown.")
+        yield Line(f"The first {_MOST_POINTS} are shown.")
     for remark in sweep_remarks(result):
-        say(out, remark)
+        yield Line(remark)
     if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):
         counts = ", ".join(f"{name} {count:,}" for name, count in sorted(verdicts.items()))
-        say(out, f"Verdicts, one for each point and path: {counts}.")
+        yield Line(f"Verdicts, one for each point and path: {counts}.")
 
 
 def failure_lines(result: SweepResult) -> list[str]:
@@ -85,21 +84,3 @@ def _cells(rows: list[dict[str, Any]], headers: list[str]) -> list[str]:
         "status": ", ".join(sorted({each["status"] or "–" for each in rows})),
     }
     return [cells[header] for header in headers]
-
-
-@contextmanager
-def sweep_progress(quiet: bool) -> Iterator[Progress | None]:
-    """A bar on a terminal. In a batch job's log, a line now and then."""
-    began = said = monotonic()
-    before: int | None = None
-
-    def log(done: int, total: int) -> None:
-        nonlocal said, before
-        before = done if before is None else before
-        if monotonic() - said >= _LOG_EVERY and before < done < total:
-            said = monotonic()
-            left = words.time(round((said - began) * (total - done) / (done - before)))
-            say(console(stderr=True), f"Sweeping: {done / total:.0%} done, about {left} left")
-
-    with progress_bar("Sweeping", quiet) as bar:
-        yield None if quiet else bar or log

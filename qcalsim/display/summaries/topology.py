@@ -1,8 +1,10 @@
-"""A topology in the terminal."""
+"""The summary of a topology."""
 
 from __future__ import annotations
 
-from qcalsim.display.terminal import console, say, table
+from collections.abc import Iterator
+
+from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.words import counted
 from qcalsim.physics.link import label
 from qcalsim.scenario.topology import Topology
@@ -11,35 +13,35 @@ _ROWS = 20
 _HEADERS = {"length": "length (km)", "loss": "loss (dB/km)"}
 
 
-def show_topology(topology: Topology, everything: bool = False) -> None:
-    out, links, most = console(), topology.link_rows(), None if everything else _ROWS
+def summary(topology: Topology, everything: bool = False) -> Iterator[Block]:
+    links, most = topology.link_rows(), None if everything else _ROWS
     counts = {
         "node": len(topology.nodes),
         "link": len(links),
         "component": len(topology.components),
     }
-    summary = ", ".join(counted(count, noun) for noun, count in counts.items())
-    say(out, f"{summary} ({topology.format})", "bold")
+    sizes = ", ".join(counted(count, noun) for noun, count in counts.items())
+    yield Line(f"{sizes} ({topology.format})", strong=True)
     if lengths := [link["length"] for link in links if "length" in link]:
-        say(
-            out,
+        yield Line(
             f"Lengths of {counted(len(lengths), 'link')}: {min(lengths):,.6g} to "
             f"{max(lengths):,.6g} km, {sum(lengths):,.6g} km in all",
         )
     keys = list({key: None for link in links for key in link if key != "ends"})
-    table(
-        out,
+    yield Table(
+        "",
         ["link", *(_HEADERS.get(key, key) for key in keys)],
-        ([label(link["ends"]), *(_cell(link.get(key)) for key in keys)] for link in links[:most]),
+        [[label(link["ends"]), *(_cell(link.get(key)) for key in keys)] for link in links[:most]],
+        total=len(links),
     )
     if everything:
-        rows = (
+        rows = [
             [node.name, ", ".join(node.aliases), ", ".join(map(_cell, node.position or ()))]
             for node in topology.nodes
-        )
-        table(out, ["node", "also named", "position"], rows, left=(0, 1))
+        ]
+        yield Table("", ["node", "also named", "position"], rows, left=(0, 1))
     elif len(links) > _ROWS:
-        say(out, f"{counted(len(links) - _ROWS, 'more link')}; --all lists every link and node.")
+        yield Line(f"{counted(len(links) - _ROWS, 'more link')}; --all lists every link and node.")
 
 
 def _cell(value: object) -> str:

@@ -6,10 +6,10 @@ import ast
 import re
 from typing import Any
 
-from qcalsim.errors import InputError, shown
+from qcalsim.errors import InputError, shown, some
 from qcalsim.io.documents import check_nesting
 from qcalsim.io.graphs.listing import Listing, tidy
-from qcalsim.io.tables.columns import SOURCES, TARGETS, as_number, bare_width, cells, some
+from qcalsim.io.tables.columns import SOURCES, TARGETS, as_number, bare_width, cells
 from qcalsim.io.tables.table import Table, parse_table
 from qcalsim.physics.link import LinkSettings
 

@@ -6,9 +6,9 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
-from qcalsim.errors import shown
+from qcalsim.errors import shown, some
 from qcalsim.io.graphs.attributes import link_column
-from qcalsim.io.tables.columns import as_number, heading, is_blank, some
+from qcalsim.io.tables.columns import as_number, heading, is_blank
 from qcalsim.io.tables.layout import fold
 from qcalsim.physics.link import LinkSettings
 

@@ -7,9 +7,8 @@ from collections.abc import Collection, Mapping
 from statistics import median_low
 from typing import Any
 
-from qcalsim.errors import InputError, shown
+from qcalsim.errors import InputError, shown, some
 from qcalsim.io.graphs.listing import KM, ListedNode, Listing
-from qcalsim.io.tables.columns import some
 from qcalsim.physics.link import Ends, label
 
 EARTH_RADIUS = 6371.0088  # km, the IUGG mean

@@ -10,11 +10,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.io.graphs.attributes import TOTAL_LOSS, link_column
 from qcalsim.io.graphs.ignored import Ignored
 from qcalsim.io.tables.columns import Column, as_number, heading, is_blank, put
-from qcalsim.loading.error_places import checked
 from qcalsim.physics.link import LinkSettings
 
 Place = int | Key

@@ -9,10 +9,9 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 
-from qcalsim.errors import InputError, shown
+from qcalsim.errors import InputError, shown, some
 from qcalsim.io.graphs.lengths import Links, check_lengths, doubt_unit, measure
 from qcalsim.io.graphs.listing import Listing
-from qcalsim.io.tables.columns import some
 from qcalsim.physics.link import Ends, label, natural, ordered
 from qcalsim.scenario.network import Node
 from qcalsim.scenario.topology import Topology

@@ -6,11 +6,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from qcalsim.errors import Key, shown
+from qcalsim.basics.validation import checked
+from qcalsim.errors import Key, shown, some
 from qcalsim.io.graphs.json_graphs import Entry, entries, folded, topology_document
 from qcalsim.io.graphs.listing import Listing
-from qcalsim.io.tables.columns import as_number, some, typed
-from qcalsim.loading.error_places import checked
+from qcalsim.io.tables.columns import as_number, typed
 from qcalsim.physics.link import LinkSettings, label
 
 _SECTIONS_READ = ("nodes", "qconnections", "qchannels", "templates")

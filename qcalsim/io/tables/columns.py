@@ -12,7 +12,7 @@ from functools import lru_cache
 from typing import Any, get_args
 
 from qcalsim.basics.fields import Section, seconds
-from qcalsim.errors import InputError, shown, suggest
+from qcalsim.errors import InputError, shown, some, suggest
 from qcalsim.io.documents import parse_json, parse_toml
 from qcalsim.io.tables.layout import HALF_WIDTH
 from qcalsim.io.tables.table import Table
@@ -158,13 +158,6 @@ def put(settings: dict[str, Any], key: tuple[str, ...], value: Any) -> None:
     table = settings.setdefault(key[0], {}) if len(key) > 1 else settings
     if not isinstance(table, dict) or table.setdefault(key[-1], value) != value:
         raise InputError(f"{'.'.join(key)} is given twice, with different values")
-
-
-def some(items: Iterable[str], most: int = 4) -> str:
-    """The first few of a list, for a warning."""
-    listed = [item if len(item) <= 60 else item[:57] + "..." for item in items]
-    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + more
 
 
 def unused_warning(names: Iterable[str], known: Collection[str]) -> str:

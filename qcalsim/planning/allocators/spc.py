@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError
-from qcalsim.planning.plan import Clock
+from qcalsim.physics.cycle import Clock
 from qcalsim.planning.problem import Allocation, Problem
 from qcalsim.theory.clocked import Beat, clocked_availability
 from qcalsim.theory.product import ceiling_availability, longest_run

@@ -7,7 +7,6 @@ itself. For any other, it says when each part of a pair was made, and the curve 
 from __future__ import annotations
 
 import math
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -26,15 +25,12 @@ CHUNK = 8_192
 
 
 class SkippingEngine:
-    def __init__(self, scenario: Scenario, clock: AttemptClock) -> None:
-        self._scenario, self._clock = scenario, clock
-        self._chains: WeakKeyDictionary[Flow, Chain] = WeakKeyDictionary()
+    def __init__(self, scenario: Scenario, swaps_in_halves: bool) -> None:
+        self._scenario, self._swaps_in_halves = scenario, swaps_in_halves
 
     def deliver(self, flow: Flow, batch: Batch) -> None:
-        if flow not in self._chains:
-            chances = [process.link.success for process in flow.links]
-            self._chains[flow] = Chain(self._scenario, self._clock, chances)
-        self._chains[flow].run(flow, batch)
+        flow.state = flow.state or _Chain(self._scenario, flow, self._swaps_in_halves)
+        flow.state.run(flow, batch)
 
 
 class _Slots:
@@ -66,13 +62,14 @@ class _Slots:
         return self._link.werner(span, self._age[span] + (slots - self._open[span]) / self._rate)
 
 
-class Chain:
+class _Chain:
     """The memories along one flow's route, which last from batch to batch."""
 
-    def __init__(self, scenario: Scenario, clock: AttemptClock, chances: list[float]) -> None:
-        protocol, links = scenario.protocol, len(chances)
-        self._clock, self._protocol, self._swap = clock, protocol, scenario.swap
-        self._spacing = np.array([_spacing(chance) for chance in chances])
+    def __init__(self, scenario: Scenario, flow: Flow, swaps_in_halves: bool) -> None:
+        protocol, links = scenario.protocol, len(flow.links)
+        self._clock, self._protocol, self._swap = flow.clock, protocol, scenario.swap
+        self._swaps_in_halves = swaps_in_halves
+        self._spacing = np.array([_spacing(link.success) for link in flow.links])
         self._werner = np.zeros((links, 2))
         self._active = np.zeros(links, np.int64)
         self._state = state = np.full((loops.ROWS, links + 1), NONE, np.int64)
@@ -103,7 +100,7 @@ class Chain:
         while slot < end or count == CHUNK:
             count, slot = loops.advance(
                 flow.random,
-                protocol.kind == "nested",
+                self._swaps_in_halves,
                 self._state,
                 self._werner,
                 born,

@@ -13,7 +13,7 @@ from qcalsim.simulation.flow import Batch
 from qcalsim.simulation.history import Windows
 
 
-class Profile:
+class SpanFidelity:
     """Fidelity within each of a batch's up spans. There it can only move towards 1/4: it falls
     from above, and rises from below.
 
@@ -42,7 +42,7 @@ class Profile:
                 self._curved.append((link, span, age / TICKS_PER_SECOND))
         self._level: Floats = level * np.exp(loss / -TICKS_PER_SECOND)
 
-    def fidelity(self, span: Ints, attempt: Ints | Floats) -> Floats:
+    def at(self, span: Ints, attempt: Ints | Floats) -> Floats:
         """At the ``attempt``-th attempt, from 0, of each ``span``."""
         elapsed = self._lead[span] + attempt * self._step
         werner = self._level[span] * np.exp(-self._rate * elapsed)
@@ -54,7 +54,7 @@ class Profile:
         """The first attempt on the other side of ``level`` from attempt 0; ``last`` is there."""
 
         def is_past(attempt: Ints) -> Flags:
-            return (self.fidelity(span, attempt) < level) != rising
+            return (self.at(span, attempt) < level) != rising
 
         low, high = np.zeros_like(last), last
         if self._rate and not self._curved:  # a closed form gets within rounding of it

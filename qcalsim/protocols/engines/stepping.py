@@ -10,17 +10,15 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import simpy
 
 from qcalsim.physics.werner import to_fidelity
 from qcalsim.scenario.scenario import Scenario
-from qcalsim.simulation.clock import ATTEMPT, AttemptClock, Late
+from qcalsim.simulation.clock import ATTEMPT, AttemptClock, Late, Steps
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.history import ACTIVE, CALIBRATING
-from qcalsim.simulation.link import Steps
 
 _CHUNK = 8_192  # pairs that may wait for the end of a batch
 
@@ -37,37 +35,35 @@ class _Pair:
 
 class SteppingEngine:
     def __init__(
-        self, scenario: Scenario, clock: AttemptClock, env: simpy.Environment, flows: Sequence[Flow]
+        self, scenario: Scenario, env: simpy.Environment, flows: Sequence[Flow], chain: type[Chain]
     ) -> None:
         """``flows`` is the live list of flows in service."""
-        self._scenario, self._clock, self._flows = scenario, clock, flows
-        self._chains: WeakKeyDictionary[Flow, _Chain] = WeakKeyDictionary()
-        env.process(self._live(env))
+        self._scenario, self._flows, self._chain = scenario, flows, chain
+        env.process(self._run(env))
 
-    def _live(self, env: simpy.Environment) -> Steps:
-        kind = _Nested if self._scenario.protocol.kind == "nested" else _SwapAsap
+    def _run(self, env: simpy.Environment) -> Steps:
+        clock = AttemptClock(self._scenario.attempt_rate)
         for slot in itertools.count():
-            yield Late(env, self._clock.tick_of(slot) - int(env.now), ATTEMPT)
+            yield Late(env, clock.tick_of(slot) - int(env.now), ATTEMPT)
             for flow in self._flows:
-                if flow not in self._chains:
-                    self._chains[flow] = kind(self._scenario, flow)
-                self._chains[flow].step(slot / self._clock.rate)
+                flow.state = flow.state or self._chain(self._scenario, flow)
+                flow.state.step(slot / clock.rate)
 
     def deliver(self, flow: Flow, batch: Batch) -> None:
-        if flow in self._chains:
-            self._chains[flow].report()
+        if flow.state:
+            flow.state.report()
 
 
-class _Chain:
-    """What the two protocols have in common."""
+class Chain:
+    """The memories along one path. A subclass gives its protocol's three rules."""
 
     def __init__(self, scenario: Scenario, flow: Flow) -> None:
         self.protocol, self._swap = scenario.protocol, scenario.swap
-        self._links, self._random, self._tally = flow.links, flow.random, flow.tally
+        self._links, self._random, self._tally = flow.processes, flow.random, flow.tally
         self.joins = self.protocol.joins(len(flow.links))
         self._fade = math.exp(-self.protocol.decay(scenario.attempt_rate))
         self.pairs: list[_Pair] = []
-        self._calibrations = [link.calibrations for link in flow.links]
+        self._calibrations = [link.calibrations for link in flow.processes]
         self._active, self._reported = [0] * len(flow.links), 0
         self._delivered: list[tuple[float, float]] = []
 
@@ -81,7 +77,7 @@ class _Chain:
             if link.state == ACTIVE:
                 self._active[i] += 1
                 if self.may_attempt(i) and self._random.random() < link.link.success:
-                    self.pairs.append(_Pair(i, i + 1, link.werner(time)))
+                    self.pairs.append(_Pair(i, i + 1, link.true_werner(time)))
         self.swap()
         if whole := self.find(0, len(self._links)):
             self._delivered.append((time, to_fidelity(whole.werner)))
@@ -118,7 +114,7 @@ class _Chain:
         raise NotImplementedError
 
 
-class _SwapAsap(_Chain):
+class SwapAsapChain(Chain):
     def may_attempt(self, link: int) -> bool:
         return all(pair.low != link and pair.high != link + 1 for pair in self.pairs)
 
@@ -136,7 +132,7 @@ class _SwapAsap(_Chain):
             self.pairs = [pair for pair in self.pairs if pair.age < cutoff]
 
 
-class _Nested(_Chain):
+class NestedChain(Chain):
     def may_attempt(self, link: int) -> bool:
         return not any(pair.low <= link < pair.high for pair in self.pairs)
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.physics.werner import ROUNDING
-from qcalsim.protocols.engines.span_fidelity import Profile
+from qcalsim.protocols.engines.span_fidelity import SpanFidelity
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Batch, Flow
@@ -29,8 +29,8 @@ _BRIEF_GAP_SAMPLE = 100  # the same in the last batch of a flow that ends, as th
 
 
 class WindowEngine:
-    def __init__(self, scenario: Scenario, clock: AttemptClock) -> None:
-        self._swap, self._clock = scenario.swap, clock
+    def __init__(self, scenario: Scenario) -> None:
+        self._swap, self._clock = scenario.swap, AttemptClock(scenario.attempt_rate)
 
     def deliver(self, flow: Flow, batch: Batch) -> None:
         first = self._clock.all_before(batch.up_start)
@@ -44,12 +44,12 @@ class WindowEngine:
             return
         expected = attempts * flow.chance  # only chooses the quicker of two exact methods
         if expected > FEW and not flow.quota:
-            profile = Profile(batch, first, self._clock.rate, self._swap.quality)
-            cuts = _Cuts(profile, size, flow.tally.threshold)
+            fidelities = SpanFidelity(batch, first, self._clock.rate, self._swap.quality)
+            cuts = _Cuts(fidelities, size, flow.tally.threshold)
             if expected > FEW + 4 * cuts.pieces:
                 # Flows that end may be many, and one draw for the whole path has the same law.
                 chances = self._chances(flow) if flow.end is None else [flow.chance]
-                self._count(flow, profile, first, chances, *cuts.make())
+                self._count(flow, fidelities, first, chances, *cuts.make())
                 return
         if isinstance(flow.quota, Lookahead):
             chosen = flow.quota.take(attempts)
@@ -57,23 +57,21 @@ class WindowEngine:
             chosen = np.sort(flow.random.choice(attempts, pairs, replace=False, shuffle=False))
         else:
             return
-        profile = Profile(batch, first, self._clock.rate, self._swap.quality)
+        fidelities = SpanFidelity(batch, first, self._clock.rate, self._swap.quality)
         before = own.cumsum() - own
         span = before.searchsorted(chosen, "right") - 1
         attempt = turns.all_attempts(chosen + (own_first - before)[span])
-        flow.tally.add_pairs(
-            attempt / self._clock.rate, profile.fidelity(span, attempt - first[span])
-        )
+        flow.tally.add_pairs(attempt / self._clock.rate, fidelities.at(span, attempt - first[span]))
 
     def _chances(self, flow: Flow) -> list[float]:
         """Of each link's generation, then of each node's swap."""
         swaps = [self._swap.success] * (len(flow.links) - 1)
-        return [process.link.success for process in flow.links] + swaps
+        return [link.success for link in flow.links] + swaps
 
     def _count(
         self,
         flow: Flow,
-        profile: Profile,
+        fidelities: SpanFidelity,
         first: Ints,
         chances: list[float],
         span: Ints,
@@ -101,10 +99,10 @@ class WindowEngine:
         # Taken whether or not pairs are logged, so that logging changes no later draw.
         placing = random.bit_generator.random_raw()
 
-        if flow.tally.keep:
+        if flow.tally.wants_every_pair:
             attempt = turns.all_attempts(_place(np.random.default_rng(placing), head, tail, count))
             span = np.repeat(span, count)
-            flow.tally.add_pairs(attempt / rate, profile.fidelity(span, attempt - first[span]))
+            flow.tally.add_pairs(attempt / rate, fidelities.at(span, attempt - first[span]))
             return
         head, tail = (turns.all_attempts(own) - first[span] for own in (head, tail))
         between = np.maximum(tail - head - 1, 0)
@@ -113,7 +111,7 @@ class WindowEngine:
         middle, reach = (head + tail) / 2, np.sqrt(np.maximum(between**2.0 - 1, 0) / 12)
         places = np.concatenate((head, middle - reach, middle + reach, tail))
         spans = np.concatenate((span,) * 4)
-        at_head, early, late, at_tail = profile.fidelity(spans, places).reshape(4, -1)
+        at_head, early, late, at_tail = fidelities.at(spans, places).reshape(4, -1)
         total = at_tail + (count > 1) * at_head + inner * (early + late) / 2
         flow.tally.add_bursts(
             Bursts(
@@ -131,13 +129,13 @@ class WindowEngine:
 class _Cuts:
     """Where spans must be cut so that no piece straddles a histogram edge or the threshold."""
 
-    def __init__(self, profile: Profile, size: Ints, threshold: float) -> None:
-        self._profile, self._span = profile, size.nonzero()[0]
+    def __init__(self, fidelities: SpanFidelity, size: Ints, threshold: float) -> None:
+        self._fidelities, self._span = fidelities, size.nonzero()[0]
         self._size = size[self._span]
         self._levels: Floats = np.concatenate((FIDELITY_EDGES[1:-1], [threshold])) - ROUNDING
         self._levels.sort(kind="stable")
         first, last = (
-            self._levels.searchsorted(profile.fidelity(self._span, attempt), "right")
+            self._levels.searchsorted(fidelities.at(self._span, attempt), "right")
             for attempt in (0 * self._size, self._size - 1)
         )
         self._first_bin, self._rising = first, last > first
@@ -153,7 +151,7 @@ class _Cuts:
         split = owner[cut]
         rising = self._rising[split]
         crossed = self._first_bin[split] + np.where(rising, rank[cut] - 1, -rank[cut])
-        begin[cut] = self._profile.first_past(
+        begin[cut] = self._fidelities.first_past(
             self._span[split], self._levels[crossed], self._size[split] - 1, rising
         )
         end = np.concatenate((begin[1:], begin[:1]))

@@ -11,13 +11,12 @@ from typing import Any
 from qcalsim.errors import InputError
 from qcalsim.loading.plugin_modules import Checksums
 from qcalsim.saved.sweeps import SweepFolder
-from qcalsim.studies.pools import Pool
-from qcalsim.studies.processes import Progress
+from qcalsim.studies.pools import Pool, Progress
 from qcalsim.studies.sweeps.jobs import Job, Outcome, Study, work
 from qcalsim.studies.sweeps.points import Point
 
-_BATCH = 0.25  # of a spell: what the cheap points in one task should add up to
-_CHANCES = 2  # deaths, with no other job running, before a point takes the locating_errors
+_BATCH = 0.25  # of a time slice: what the cheap points in one task should add up to
+_CHANCES = 2  # deaths, with no other job running, before a point takes the blame
 _DIED = "its worker process died each time it was tried; it may have run out of memory"
 
 
@@ -69,7 +68,7 @@ class Dispatcher:
                 self._receive(pool, future)
 
     def _batch(self, workers: int) -> list[Job]:
-        fits = _BATCH * self._study.spell / self._pace
+        fits = _BATCH * self._study.time_slice / self._pace
         size = max(1, min(int(fits), len(self._queue) // (2 * workers)))
         jobs = [self._queue.popleft()]
         while len(jobs) < size and not (jobs[0].numbers or self._queue[0].numbers):

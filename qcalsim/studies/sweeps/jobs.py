@@ -1,4 +1,4 @@
-"""What a worker does: a short spell of work on some points.
+"""What a worker does: a short slice of work on some points.
 
 A cheap point is finished in one job. A costly one pauses and says how many replications it wants;
 those are shared out, and a last job judges them. Every replication goes through the same encoded
@@ -9,33 +9,35 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from qcalsim.analysis.checks import Model
+from qcalsim.analysis.measures import measures_of
 from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import plain
 from qcalsim.errors import InputError
 from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.own_code import OwnCode
 from qcalsim.loading.plugin_modules import Checksums
-from qcalsim.loading.plugins import noting_plugins
+from qcalsim.loading.plugins import import_plugin, noting_plugins
 from qcalsim.loading.scenarios import read_scenario
 from qcalsim.planning.plan import Plan
+from qcalsim.released import OLD_SWEEP_LAYOUT, upgraded_replication
 from qcalsim.saved.environment import versions
 from qcalsim.saved.journal import decode, encode
 from qcalsim.saved.sweeps import LAYOUT_NAME
 from qcalsim.scenario.scenario import Scenario
-from qcalsim.studies.planning import allocate
+from qcalsim.studies.planning import plan_of, prepare
 from qcalsim.studies.run import plan_to_run, run_plan
 from qcalsim.studies.sweeps.points import Point
 from qcalsim.studies.sweeps.table import HISTOGRAMS
 from qcalsim.version import __version__
 
-SPELL = 1.0  # seconds of work between saves
-_PLANNING_SHARE = 0.1  # every job plans again, so a slow planner gets longer spells
-_TOTALS = (
-    *("predicted", "measured", "ci_low", "ci_high", "goodput"),
-    *("requests", "completed", "waiting_time", "completion_time", "sharing_cost"),
-)
+TIME_SLICE = 1.0  # seconds of work between saves
+_PLANNING_SHARE = 0.1  # every job plans again, so a slow planner gets longer slices
+_CHECK_TOTALS = ("predicted", "measured", "ci_low", "ci_high")
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,9 @@ class Study:
     base: Scenario
     simulate: bool
     allow_plugins: bool
-    spell: float
+    time_slice: float
+    model: Model | str | None = None
+    """The user's own throughput model, or its name as "module:function"."""
     version: str = __version__
 
 
@@ -74,17 +78,17 @@ class Outcome:
 
 
 class _PausedError(Exception):
-    """Leaves a simulation whose spell is over."""
+    """Leaves a simulation whose time slice is over."""
 
 
 def work(study: Study, jobs: Sequence[Job]) -> list[Outcome]:
-    """The outcomes of as many of ``jobs`` as fit in a spell, and at least one."""
+    """The outcomes of as many of ``jobs`` as fit in a time slice, and at least one."""
     if study.version != __version__:
         raise InputError(f"a worker has qcalsim {__version__}, not {study.version}")
     began, outcomes = monotonic(), []
     for job in jobs:
         outcomes.append(_do(study, job))
-        if monotonic() - began > study.spell:
+        if monotonic() - began > study.time_slice:
             break
     return outcomes
 
@@ -92,14 +96,17 @@ def work(study: Study, jobs: Sequence[Job]) -> list[Outcome]:
 def _do(study: Study, job: Job) -> Outcome:
     outcome, began = Outcome(), monotonic()
 
-    def keeper(numbers: range, run: Callable[[int], Any]) -> Iterator[Any]:
+    def store(numbers: range, run: Callable[[int], Any]) -> Iterator[Any]:
         started, count = monotonic(), 0
-        spell = study.spell * max(1, (started - began) / _PLANNING_SHARE / SPELL)
+        time_slice = study.time_slice * max(1, (started - began) / _PLANNING_SHARE / TIME_SLICE)
         for number in job.numbers or numbers:
             line = job.known.get(number)
             if line is None:
-                if count and not job.numbers and (spent := monotonic() - started) > spell:
-                    outcome.wanted, outcome.block = numbers.stop, int(2 * spell * count / spent)
+                if count and not job.numbers and (spent := monotonic() - started) > time_slice:
+                    outcome.wanted, outcome.block = (
+                        numbers.stop,
+                        int(2 * time_slice * count / spent),
+                    )
                     raise _PausedError
                 record = {
                     "id": job.point.id,
@@ -110,19 +117,22 @@ def _do(study: Study, job: Job) -> Outcome:
                 line = outcome.fresh[number] = encode(record)
                 count += 1
             if not job.numbers:
-                yield (decode(line) or {})["data"]
+                saved = decode(line) or {}
+                is_old = saved["layout"] == OLD_SWEEP_LAYOUT
+                yield upgraded_replication(saved["data"]) if is_old else saved["data"]
         if job.numbers:
             raise _PausedError
 
     try:
         scenario = read_scenario(study.base, {**job.point.values, "seed": job.point.seed})
         with noting_plugins(outcome.code):
+            system = prepare(scenario, None, OwnCode(allow_plugins=study.allow_plugins))
             if study.simulate:
-                plan, plugins = plan_to_run(scenario, None, None, study.allow_plugins)
+                plan = plan_to_run(system)
                 with locating_errors(scenario._origin):
-                    outcome.record = _measured(run_plan(plan, keeper=keeper, plugins=plugins))
+                    outcome.record = _measured(run_plan(plan, model=_model(study), store=store))
             else:
-                outcome.record = _predicted(allocate(scenario, allow_plugins=study.allow_plugins))
+                outcome.record = _predicted(plan_of(system))
     except _PausedError:
         pass
     except InputError as error:
@@ -132,6 +142,12 @@ def _do(study: Study, job: Job) -> Outcome:
         outcome.record = {"error": f"{type(error).__name__}: {error}"}
     outcome.seconds = monotonic() - began
     return outcome
+
+
+def _model(study: Study) -> Model | None:
+    if not isinstance(study.model, str):
+        return study.model
+    return import_plugin(study.model, ("model",), True, Path.cwd())
 
 
 def _predicted(plan: Plan) -> dict[str, Any]:
@@ -150,9 +166,10 @@ def _predicted(plan: Plan) -> dict[str, Any]:
 def _measured(result: Result) -> dict[str, Any]:
     record, total = _predicted(result.plan), result.total
     planned = record["rows"] if len(record["rows"]) == len(result.path_rows) else []
+    totals = [name for each in measures_of(result.plan.system) for name in each.fields]
     shared = {
         "replications": len(result.samples),
-        **{f"total_{key}": total[key] for key in _TOTALS if key in total},
+        **{f"total_{key}": total[key] for key in (*_CHECK_TOTALS, *totals) if key in total},
         **{key: total[key] for key in ("all_down", "calibrations_per_hour")},
         "notes": " ".join(result.notes) or None,
     }

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from qcalsim.basics.streams import Streams
+from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
-from qcalsim.loading.error_places import checked
 from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
@@ -74,7 +74,7 @@ def refuse_ignored_keys(base: Scenario, layout: SweepPoints) -> None:
         except InputError:
             continue  # the point fails by itself
         for key in keys:
-            reasons[key] = why_ignored(system.scenario, split_key(key))
+            reasons[key] = why_ignored(system, split_key(key))
             if any(text.startswith(f"{key} is not used") for text in system.warnings):
                 reasons[key] = reasons[key] or "every link has its own"
             if not reasons[key]:

@@ -8,19 +8,21 @@ from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from qcalsim.analysis.checks import Model
 from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError
-from qcalsim.io.folders import MANIFEST
+from qcalsim.io.folders import MANIFEST, checksum
 from qcalsim.io.text import user_path
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.scenarios import Source, read_scenario
-from qcalsim.saved.inputs import digest, input_files
+from qcalsim.saved.inputs import input_files
 from qcalsim.saved.sweeps import EFFORT, open_sweep
 from qcalsim.saved.worker_versions import version_warnings
 from qcalsim.scenario.scenario import Record, Scenario
 from qcalsim.scenario.sweep import Sweep
 from qcalsim.studies import pools
-from qcalsim.studies.processes import Progress, check_workers, core_count
+from qcalsim.studies.cluster import cluster_pool
+from qcalsim.studies.pools import Progress, check_workers, core_count
 from qcalsim.studies.sweeps import jobs
 from qcalsim.studies.sweeps.dispatch import Dispatcher
 from qcalsim.studies.sweeps.points import lay_out, refuse_ignored_keys
@@ -33,6 +35,7 @@ def sweep(
     *,
     over: Sweep | Mapping[str, Any] | None = None,
     simulate: bool | None = None,
+    model: Model | str | None = None,
     workers: int | None = None,
     client: Any = None,
     overwrite: bool = False,
@@ -44,7 +47,8 @@ def sweep(
     Work is saved in ``out`` as it arrives, and the same call carries on from there.
     ``simulate=False`` gives predictions only. It uses ``workers`` processes (by default one a
     core, once the work proves long) or else ``client``: a Dask ``Client``, or a scheduler's
-    address.
+    address. ``model`` is your own throughput model to judge, as for ``simulate``, or its name as
+    "module:function".
     """
     if over is not None:
         scenario = read_scenario(scenario, {"sweep": over})
@@ -53,7 +57,7 @@ def sweep(
         check_workers(workers)
         if client is not None:
             raise InputError("a Dask cluster has its own workers; give workers or a scheduler")
-    return run_sweep(scenario, out, workers, client, overwrite, progress, allow_plugins)
+    return run_sweep(scenario, out, workers, client, overwrite, progress, allow_plugins, model)
 
 
 def run_sweep(
@@ -64,6 +68,7 @@ def run_sweep(
     overwrite: bool = False,
     progress: Progress | None = None,
     allow_plugins: bool = False,
+    model: Model | str | None = None,
     replaying: bool = False,
 ) -> SweepResult:
     """A saved sweep that is ``replaying`` is run as it was, even over a key with no effect."""
@@ -73,23 +78,27 @@ def run_sweep(
         layout = lay_out(base, table)
         if not replaying:
             refuse_ignored_keys(base, layout)
-    study = jobs.Study(base, table.simulate, allow_plugins, jobs.SPELL)
+    study = jobs.Study(base, table.simulate, allow_plugins, jobs.TIME_SLICE, model)
+    if model and not table.simulate:
+        raise InputError("a model is judged against a simulation, and this sweep has none")
     effort = _effort(study)
 
     with ExitStack() as stack:
-        pool = None if client is None else stack.enter_context(pools.cluster_pool(client))
+        pool = None if client is None else stack.enter_context(cluster_pool(client))
         place = user_path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         # What stopped an earlier try may have been a point that kills its process.
         resumed = not overwrite and (place / MANIFEST).is_file()
-        folder = stack.enter_context(open_sweep(place, scenario, overwrite))
+        folder = stack.enter_context(open_sweep(place, scenario, overwrite, bool(model)))
         todo = [p for p in layout.points if "rows" not in folder.records.get((p.id, effort), ())]
+        if model:  # it may have been edited, so the saved replications are judged again
+            todo = list(layout.points)
         if pool is None:
             useful = max(len(todo) * (base.replications if table.simulate else 1), 2)
             patience = 0 if workers or resumed else pools.PATIENCE
             pool = stack.enter_context(
                 pools.local_pool(min(workers or core_count(), useful), patience)
             )
-        inputs = {name: digest(content) for name, content in input_files(scenario).items()}
+        inputs = {name: checksum(content) for name, content in input_files(scenario).items()}
         Dispatcher(study, todo, len(layout.points), effort, folder, inputs).run(pool, progress)
 
         records = [folder.records[point.id, effort] for point in layout.points]
@@ -123,4 +132,5 @@ def _effort(study: jobs.Study) -> str:
     del data["limits"]["points"]
     if study.base.precision is None:  # then a limit can refuse a point, but not change it
         del data["limits"], data["max_replications"]
-    return f"{Streams('effort').number([data.get(key) for key in EFFORT]):032x}"[:12]
+    judged_by = "-own-model" if study.model else ""
+    return f"{Streams('effort').number([data.get(key) for key in EFFORT]):032x}"[:12] + judged_by

@@ -73,7 +73,7 @@ def test_an_edit_during_a_sweep_stops_it(tmp_path, monkeypatch):
             put_rule(tmp_path, 3)
 
     put_rule(tmp_path, 2)
-    monkeypatch.setattr(jobs, "SPELL", 1e-9)
+    monkeypatch.setattr(jobs, "TIME_SLICE", 1e-9)
     with pytest.raises(qcalsim.InputError, match="edited during the sweep"):
         activations(tmp_path, workers=1, progress=edit)
 

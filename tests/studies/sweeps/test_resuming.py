@@ -34,9 +34,11 @@ def ran(monkeypatch):
 
 
 @pytest.mark.parametrize("keys", [{}, {"precision": 0.05}, {"replications": 1}])
-@pytest.mark.parametrize("spell", [1e-9, 100])
-def test_a_row_is_the_plain_run_with_its_seed_however_the_work_is_cut(monkeypatch, keys, spell):
-    monkeypatch.setattr(jobs, "SPELL", spell)
+@pytest.mark.parametrize("time_slice", [1e-9, 100])
+def test_a_row_is_the_plain_run_with_its_seed_however_the_work_is_cut(
+    monkeypatch, keys, time_slice
+):
+    monkeypatch.setattr(jobs, "TIME_SLICE", time_slice)
     for row in sweep(study(**keys)).rows:
         settings = {"sweep": None, TIME: row[TIME], "seed": row["point_seed"]}
         run = qcalsim.simulate(qcalsim.load(study(**keys), settings)).to_dict()

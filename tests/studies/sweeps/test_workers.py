@@ -72,7 +72,7 @@ def wait_for(condition):
 
 
 def test_two_workers_give_the_same_table(home, tmp_path, monkeypatch):
-    monkeypatch.setattr(jobs, "SPELL", 1e-9)  # so that the workers share each point
+    monkeypatch.setattr(jobs, "TIME_SLICE", 1e-9)  # so that the workers share each point
     told = []
     sweep(home, tmp_path, workers=2, progress=lambda *counts: told.append(counts))
     assert int((home / "reached").read_text()) != os.getpid()
@@ -139,7 +139,7 @@ def test_the_same_command_carries_on_after_a_signal(cli, home, tmp_path, sent, s
 
 def test_a_dask_cluster_gives_the_same_table_though_a_worker_dies(cli, home, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    monkeypatch.setattr(jobs, "SPELL", 1e-9)
+    monkeypatch.setattr(jobs, "TIME_SLICE", 1e-9)
     with (
         distributed.LocalCluster(
             n_workers=2,

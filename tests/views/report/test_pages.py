@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import qcalsim
 from qcalsim.display.report import page as report_page
 from qcalsim.display.report.layout import map_data, positions
-from qcalsim.display.report.parts import check_table
+from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.words import rate
 from qcalsim.io.folders import write_folder
 from qcalsim.simulation import timeline
@@ -54,7 +54,7 @@ def test_it_opens_with_the_verdict_and_keeps_its_order(saved, scenario, opening)
 
 def test_a_strip_puts_the_interval_and_the_band_to_one_scale():
     check = {"predicted": 100, "measured": 102, "ci_low": 99, "ci_high": 110, "verdict": "agrees"}
-    strip = check_table("", ["path"], [(["a"], check)], 0.02).rows[0][2]
+    strip = check_table("", ["path"], [(["a"], check)], 0.02).rows[0][-1]
     assert strip.mean - 50 == pytest.approx(strip.band)
     assert (strip.high - 50) / (50 - strip.low) == pytest.approx(10, rel=0.02)
     assert strip.text == "+2.00%"
@@ -163,7 +163,7 @@ def test_epochs_and_requests_are_shown(saved):
     scenario["demands"].append({"source": "1", "destination": "0", "start": 1, "pairs": 10})
     words = text(saved(scenario))
     assert "8 s to 12 s" in words and "link 0–1 is down" in words
-    assert "Over all replications: 2 completed." in words
+    assert "Requests over all replications: 2 completed." in words
 
 
 def test_requests_still_open_or_never_made_reach_the_player(saved):

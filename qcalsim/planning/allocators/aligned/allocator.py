@@ -10,6 +10,7 @@ from functools import partial
 from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError
 from qcalsim.physics.curve import common_age
+from qcalsim.physics.cycle import Clock
 from qcalsim.physics.link import Link
 from qcalsim.planning.allocators import rules
 from qcalsim.planning.allocators.aligned.routes import route_choices, routed_ceiling
@@ -17,7 +18,6 @@ from qcalsim.planning.allocators.aligned.search import Member
 from qcalsim.planning.allocators.aligned.timetable import beats_of, best_timetable
 from qcalsim.planning.allocators.spc import ceiling, error_note
 from qcalsim.planning.groups import components
-from qcalsim.planning.plan import Clock
 from qcalsim.planning.problem import Allocation, Path, Problem
 from qcalsim.planning.routing import candidates
 from qcalsim.theory.clocked import Beat, clocked_availability, common_period

@@ -1,0 +1,79 @@
+"""Each measure's value and 95% interval, for every path and for all together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+import numpy as np
+
+from qcalsim.analysis.checks import Check
+from qcalsim.analysis.intervals import Interval, ratio_errors
+from qcalsim.analysis.measures import Measure, measures_of
+from qcalsim.analysis.samples import Samples, added_up, as_statistics
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.plain_data import Row
+from qcalsim.errors import InputError, shown
+from qcalsim.planning.plan import Plan
+
+
+class Estimates:
+    """``paths`` and ``total`` hold the fields of every measure that applies to the run."""
+
+    def __init__(self, plan: Plan, samples: Samples, checks: Sequence[Check], total: Check) -> None:
+        self._duration, self._count = plan.system.scenario.duration, len(samples)
+        columns, seconds = samples.columns(), self._count * self._duration
+        by_path = {name: sums.tolist() for name, sums in added_up(columns, 0).items()}
+        self.statistics = [
+            as_statistics({name: sums[i] for name, sums in by_path.items()})
+            for i in range(len(checks))
+        ]
+        pooled = as_statistics({name: float(x) for name, x in added_up(columns, None).items()})
+        by_replication = {name: sums[:, None] for name, sums in added_up(columns, 1).items()}
+        phase_errors = [
+            1.96 * check.phase_spread / (path.rate or 1.0) / math.sqrt(self._count)
+            for path, check in zip(plan.path_plans, checks, strict=True)
+        ]
+        served = [e for e, path in zip(phase_errors, plan.path_plans, strict=True) if path.served]
+
+        self.paths: list[Row] = [{} for _ in checks]
+        self.total: Row = {}
+        for measure in measures_of(plan.system):
+            errors = self._errors(measure, columns)
+            for i, (path, row) in enumerate(zip(plan.path_plans, self.paths, strict=True)):
+                unserved = measure.only_if_served and not path.served
+                value = None if unserved else measure.value(self.statistics[i], seconds)
+                row |= _fields(measure, value, errors[i], checks[i], phase_errors[i])
+            if measure.in_total:
+                value = measure.value(pooled, seconds)
+                if measure.in_total == "sum":
+                    value = math.fsum(row[measure.name] for row in self.paths)
+                (error,) = self._errors(measure, by_replication)
+                self.total |= _fields(measure, value, error, total, float(np.mean(served or [0.0])))
+
+    def _errors(self, measure: Measure, columns: dict[str, Floats]) -> list[float]:
+        shape = columns["pairs"].shape
+        if not measure.has_interval:
+            return [math.nan] * shape[1]
+        sums = measure.ratio(as_statistics(columns), self._duration)
+        amounts, pers = (np.broadcast_to(np.asarray(each, float), shape) for each in sums)
+        return ratio_errors(amounts, pers).tolist()
+
+
+def _fields(measure: Measure, value: object, error: float, check: Check, phase_error: float) -> Row:
+    if not (value is None or isinstance(value, Real) or measure.shown_as == "text"):
+        raise InputError(f"{measure.name} must give a number, not {shown(value)}", ("measures",))
+    if not measure.has_interval:
+        return {measure.name: value}
+    low = high = None
+    if isinstance(value, Real) and not math.isnan(error):
+        mean = float(value)
+        student = Interval(mean, mean - error, mean + error)
+        interval = measure.widened(student, check.measured, float(phase_error))
+        low, high = interval.low or 0.0, interval.high or 0.0
+        if measure.shown_as in ("share", "fidelity"):
+            high = min(high, max(mean, 1.0))
+        if measure.shown_as != "number" or measure.unit == "pairs/s":
+            low = max(low, 0.0)
+    return dict(zip(measure.fields, (value, low, high), strict=True))

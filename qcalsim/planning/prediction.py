@@ -1,0 +1,122 @@
+"""What a path is predicted to deliver, and what is guaranteed, under the system's protocol."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.link import Link
+from qcalsim.physics.werner import allowed_loss, to_fidelity
+from qcalsim.planning.plan import PathPlan
+from qcalsim.scenario.system import System
+
+_LARGEST_SHORTFALL = 0.1  # of a run's pairs; past it the run is too short for the renewal theorem
+_NEGLIGIBLE = 0.05  # of the tolerance
+
+
+def fresh_werner(system: System, links: Sequence[Link]) -> float:
+    """The Werner parameter that just-calibrated links deliver, with no time in memory."""
+    swaps = system.scenario.swap.quality ** (len(links) - 1)
+    return math.prod(link.curve.fresh for link in links) * swaps
+
+
+def sure_werner(system: System, links: Sequence[Link]) -> float:
+    """The same less the worst storage, if a cut-off bounds that."""
+    loss = system.protocol.storage_loss(system.scenario, len(links))
+    return fresh_werner(system, links) * math.exp(-loss if loss < math.inf else 0.0)
+
+
+def why_no_guarantee(system: System, links: Sequence[Link], threshold: float) -> str:
+    """For a path that delivers good pairs, but whose storage alone can spoil some."""
+    fresh, sure = fresh_werner(system, links), sure_werner(system, links)
+    allowed = allowed_loss(fresh, threshold)
+    return (
+        f"fresh links give fidelity {to_fidelity(fresh):.6g}, but storage up to the cut-off can "
+        f"lower that to {to_fidelity(sure):.6g}, so some pairs may miss its {threshold:g}"
+        + system.protocol.how_to_guarantee(system.scenario, len(links), allowed)
+    )
+
+
+@dataclass(frozen=True)
+class Prediction:
+    throughput: float | None
+    """None where no theory gives it."""
+    approximate: bool
+    guaranteed: bool
+    """Whether any fidelity can be promised."""
+
+
+def predict(
+    system: System,
+    cycles: Sequence[Cycle],
+    rate: float,
+    availability: float,
+    measured: bool = False,
+) -> Prediction:
+    """A path's long-run throughput under calibration, from the protocol's ``rate`` or a
+    ``measured`` one."""
+    protocol, scenario = system.protocol, system.scenario
+    guaranteed = protocol.storage_loss(scenario, len(cycles)) < math.inf
+    stores = protocol.worst_storage(scenario.protocol, len(cycles))
+    if stores and not all(cycle.activation_time for cycle in cycles):
+        return Prediction(0.0, False, guaranteed)
+    if not measured and not protocol.has_formula(scenario, [cycle.link for cycle in cycles]):
+        return Prediction(None, True, guaranteed)
+    approximate = not protocol.product_is_exact(system, cycles)
+    return Prediction(rate * availability, approximate, guaranteed)
+
+
+def finite_run_share(system: System, path: PathPlan, seconds: float) -> float | None:
+    """The share of its long-run throughput that a path delivers in ``seconds`` from empty.
+
+    A run ends on an unfinished delivery, which counts for nothing. The share is 1 where that is
+    far inside the tolerance. Where the time is too short for the renewal theorem, it comes from
+    the path's measured waits, and is None if there are none.
+    """
+    scenario, measured = system.scenario, path.measured_rate
+    if system.protocol.is_coincident or not path.throughput or seconds <= 0:
+        return 1.0
+    slots = seconds * scenario.attempt_rate * (path.availability or 1.0)
+    links = [cycle.link for cycle in path.cycles]
+    lag = measured.lag if measured else system.protocol.start_up_lag(scenario, links)
+    shortfall = lag / slots
+    if shortfall > _LARGEST_SHORTFALL:
+        return measured.share_within(slots) if measured else None
+    return 1 - shortfall if shortfall > _NEGLIGIBLE * scenario.tolerance else 1.0
+
+
+def prediction_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
+    """What a reader of the plan should know about the protocol and its predictions."""
+    protocol, scenario = system.protocol, system.scenario
+    notes, served = protocol.notes(scenario, paths), [path for path in paths if path.served]
+    if protocol.is_coincident:
+        return notes
+    if any(path.throughput is None for path in served):
+        notes.append(
+            f"{protocol.why_no_formula}, so the plan has no prediction for such a path. A run "
+            "measures that rate without calibration first, and predicts from it."
+        )
+    if measured := [path for path in served if path.measured_rate]:
+        error = max(path.measured_rate.relative_error() for path in measured if path.measured_rate)
+        found = f"to within {error:.1%}" if error < 1 else "but gave too few pairs"
+        others = f" and {len(measured) - 1:,} more" if len(measured) > 1 else ""
+        notes.append(
+            f"For {measured[0].name}{others}, the rate without calibration comes from no formula. "
+            f"It was measured in a separate run with other random streams, {found}, and the "
+            "verdict allows for that."
+        )
+    shares = [finite_run_share(system, path, scenario.duration) for path in served]
+    if None in shares:
+        notes.append(
+            "A replication is too short for some chains to fill, so it delivers less than their "
+            "long-run rate. Use a duration of many waiting times."
+        )
+    elif (lowest := min(filter(None, shares), default=1.0)) < 1:
+        notes.append(
+            "A replication starts with empty memories and ends on an unfinished delivery. That "
+            f"costs up to {1 - lowest:.2%} of the long-run rate, which a run's prediction allows "
+            "for."
+        )
+    return notes

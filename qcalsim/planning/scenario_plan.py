@@ -1,0 +1,96 @@
+"""The plan of a whole scenario, with its requests and shared links."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from qcalsim.physics.werner import to_fidelity
+from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.planning.planner import make_plan
+from qcalsim.planning.problem import Path
+from qcalsim.planning.replanning import Replanner
+from qcalsim.planning.sharing import take_turns
+from qcalsim.scenario.system import System
+
+MOST_AT_ONCE = 100
+"""More requests than this are not planned for all at once: they never meet."""
+
+
+def scenario_plan(system: System) -> Plan:
+    """``make_plan``, with what requests and sharing mean for it."""
+    scenario = system.scenario
+    notes = _left_out(system)
+    if not system.has_requests:
+        plan = make_plan(system)
+    elif len(scenario.demands) <= MOST_AT_ONCE:
+        plan = make_plan(system)
+        notes.append(
+            "The plan is for one request of every demand at once. In a run, the scheduler plans "
+            "again whenever a request comes or goes."
+        )
+    else:
+        plan = _opening_plan(system)
+        return replace(plan, notes=(*plan.notes, *notes))
+    shared = with_turns(plan)
+    if plan.throughput and shared.throughput is not None and shared is not plan:
+        cost = 1 - shared.throughput / plan.throughput
+        notes.append(f"In the plan, taking turns on shared links costs {cost:.1%} of throughput.")
+    return replace(shared, notes=(*plan.notes, *notes)) if notes else shared
+
+
+def _left_out(system: System) -> list[str]:
+    """A note on what only a run can take into account."""
+    scenario, calibration = system.scenario, system.scenario.calibration
+    features = {
+        "events": scenario.events,
+        "failed calibrations": calibration.failure,
+        "the limit on calibrations at once": calibration.max_concurrent,
+        "the scatter of random drift": system.has_random_drift,
+        "your policy": scenario.policy,
+        "actual_drift": any(link.actual_drift for link in (scenario.link, *scenario.links)),
+    }
+    found = [name for name, present in features.items() if present]
+    if not found:
+        return []
+    listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
+    return [f"The plan leaves out {listed}; only a run shows the effect."]
+
+
+def with_turns(plan: Plan) -> Plan:
+    """Under round-robin, each path's rate falls to its share of the attempts."""
+    if not plan.system.takes_turns:
+        return plan
+    turns = take_turns([[cycle.link for cycle in path.cycles] for path in plan.path_plans])
+    paths = tuple(
+        replace(p, rate=p.rate * t.share, throughput=p.throughput and p.throughput * t.share)
+        for p, t in zip(plan.path_plans, turns, strict=True)
+    )
+    return replace(plan, path_plans=paths)
+
+
+def _opening_plan(system: System) -> Plan:
+    """The plan at time 0. Later requests have their routes, and no prediction."""
+    planner = Replanner(system)
+    entries = [planner.route(i, demand) for i, demand in enumerate(system.scenario.demands)]
+    paths = [entry for entry in entries if isinstance(entry, Path)]
+    first = [path for path in paths if not path.demand.start and not path.demand.arrival_rate]
+    plan = with_turns(planner.full_plan(first))
+    planned = {path.index: own for path, own in zip(first, plan.path_plans, strict=True)}
+
+    def later(path: Path) -> PathPlan:
+        cycles = tuple(plan.cycles[i] for i in path.links) if plan.runnable else ()
+        best = to_fidelity(path.werner)
+        return PathPlan(
+            path.demand, "ok", None, path.route, cycles, path.rate, None, None, None, best
+        )
+
+    note = "The plan is for time 0. The scheduler plans again whenever a request comes or goes."
+    return replace(
+        plan,
+        path_plans=tuple(
+            planned.get(i) or (later(entry) if isinstance(entry, Path) else entry)
+            for i, entry in enumerate(entries)
+        ),
+        bound=None,
+        notes=(*plan.notes, note),
+    )

@@ -1,0 +1,50 @@
+"""The paper's protocol: every link generates, and every node swaps, in the same attempt."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import simpy
+
+from qcalsim.errors import InputError
+from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.link import Link
+from qcalsim.protocols.base import DeliveryProtocol
+from qcalsim.protocols.engines.attempt import AttemptEngine
+from qcalsim.protocols.engines.window import WindowEngine
+from qcalsim.scenario.protocol import Protocol
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
+from qcalsim.simulation.flow import Engine, Flow
+
+
+class Coincident(DeliveryProtocol):
+    is_coincident = True
+    longest_batch = None
+    why_keys_unused = "the coincident protocol stores nothing"
+
+    def engine(self, scenario: Scenario) -> Engine:
+        return WindowEngine(scenario)
+
+    def reference_engine(
+        self, scenario: Scenario, env: simpy.Environment, flows: Sequence[Flow]
+    ) -> Engine:
+        return AttemptEngine(scenario, env, flows)
+
+    def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
+        return 0.0  # it draws whole windows at once
+
+    @classmethod
+    def check_keys(cls, keys: Protocol) -> None:
+        """It is the default, so a key for memories with no `kind` is most likely a slip."""
+        given = [key for key, value in keys.given().items() if key != "kind" and value is not False]
+        if given and "kind" not in keys.model_fields_set:
+            raise InputError(
+                'needs a protocol with memory; set kind = "swap-asap" or "nested"', (given[0],)
+            )
+
+    def has_formula(self, scenario: Scenario, links: Sequence[Link]) -> bool:
+        return True
+
+    def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
+        return not system.mode.plan_is_estimate

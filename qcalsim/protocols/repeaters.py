@@ -1,0 +1,178 @@
+"""The protocols in which nodes store pairs while they wait for the rest of the path."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Sequence
+
+import simpy
+
+from qcalsim.errors import InputError
+from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.link import LIGHT_IN_FIBRE, Link
+from qcalsim.planning.plan import PathPlan
+from qcalsim.protocols.base import DeliveryProtocol
+from qcalsim.protocols.engines.stepping import Chain, NestedChain, SteppingEngine, SwapAsapChain
+from qcalsim.scenario.protocol import Protocol, levels
+from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
+from qcalsim.simulation.flow import Engine, Flow
+from qcalsim.theory.waiting import Waiting, waiting
+
+# The cost of one link pair in the compiled loop, which looks at every link for the next event.
+_EVENTS_PER_PAIR, _EVENTS_PER_PAIR_AND_LINK = 0.04, 0.002
+
+
+class Repeaters(DeliveryProtocol):
+    """What the two protocols with memory have in common."""
+
+    keys = ("protocol.cutoff_slots", "protocol.coherence_time", "protocol.drop_on_calibration")
+    has_cutoff = True
+    longest_batch = None
+    why_no_formula = (
+        "No formula gives the rate of more than two links with a cut-off or with swaps that fail"
+    )
+    swaps_in_halves: bool
+    """Whether a node waits for both halves of its segment, or swaps as soon as it can."""
+    reference_chain: type[Chain]
+
+    def engine(self, scenario: Scenario) -> Engine:
+        from qcalsim.protocols.engines.skipping import SkippingEngine  # loads numba
+
+        return SkippingEngine(scenario, self.swaps_in_halves)
+
+    def reference_engine(
+        self, scenario: Scenario, env: simpy.Environment, flows: Sequence[Flow]
+    ) -> Engine:
+        return SteppingEngine(scenario, env, flows, self.reference_chain)
+
+    def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
+        """A link makes a pair no more often than its last one is used up or dropped."""
+        joins = scenario.protocol.joins(len(chances))
+        cutoffs = [join.cutoff for join in joins if join.cutoff is not None]
+        freed = min(chances) + (1 / (min(cutoffs) + 1) if cutoffs else 0.0)
+        padded = [0.0, *chances, 0.0]
+        made = sum(
+            min(chance, freed + (1 - scenario.swap.success) * (padded[i] + padded[i + 2]))
+            for i, chance in enumerate(chances)
+        )
+        return made * (_EVENTS_PER_PAIR + _EVENTS_PER_PAIR_AND_LINK * len(chances))
+
+    def check(self, system: System) -> list[str]:
+        warnings, attempt_rate = super().check(system), system.scenario.attempt_rate
+        longest = max(system.links, key=lambda link: link.settings.length or 0.0)
+        length = longest.settings.length
+        if length and attempt_rate > LIGHT_IN_FIBRE / length * (1 + 1e-9):
+            most = float(f"{LIGHT_IN_FIBRE / length:.2g}")
+            warnings.append(
+                f"attempt_rate is {attempt_rate:,.10g}, but a memory must wait to hear whether its "
+                f"attempt succeeded. On link {longest.name} ({length:.4g} km), heralding allows "
+                f"about {most:,.10g} attempts a second, so rates are overstated."
+            )
+        return warnings
+
+    def rate(self, scenario: Scenario, links: Sequence[Link]) -> float:
+        return scenario.attempt_rate * self._waiting(scenario, links).rate
+
+    def has_formula(self, scenario: Scenario, links: Sequence[Link]) -> bool:
+        return self._waiting(scenario, links).exact
+
+    def what_sets_rate(self, links: Sequence[Link]) -> tuple[Hashable, ...]:
+        return tuple(link.success for link in links)
+
+    def start_up_lag(self, scenario: Scenario, links: Sequence[Link]) -> float:
+        return self._waiting(scenario, links).lag
+
+    def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
+        """It is, if nothing is stored, or if calibration only stops the whole chain's clock."""
+        keys = system.scenario.protocol
+        if not self.worst_storage(keys, len(cycles)):
+            return not system.mode.plan_is_estimate
+        if not system.mode.keeps_cycles:
+            return False
+        if not any(cycle.repeats and cycle.calibration_time for cycle in cycles):
+            return not (keys.drop_on_calibration and any(cycle.repeats for cycle in cycles))
+        if keys.cutoff_slots is not None or keys.drop_on_calibration:
+            return False
+        return _pause_together(cycles)
+
+    def worst_storage(self, keys: Protocol, links: int) -> float:
+        if links < 2:
+            return 0
+        return math.inf if keys.cutoff_slots is None else self._storage_up_to_cutoff(keys, links)
+
+    def how_to_guarantee(self, scenario: Scenario, links: int, allowed_loss: float) -> str:
+        one_slot = scenario.protocol.model_copy(update={"cutoff_slots": 1})
+        loss_per_slot = one_slot.decay(scenario.attempt_rate) * self.worst_storage(one_slot, links)
+        longest = max(math.ceil(allowed_loss / loss_per_slot) - 1, 0)
+        return f"; for a guarantee, set protocol.cutoff_slots to {longest} or less"
+
+    def notes(self, scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
+        keys, notes = scenario.protocol, []
+        longest = max((len(path.route) - 1 for path in paths if path.route), default=1)
+        if keys.cutoff_slots is None and longest > 1:
+            notes.append(
+                "With no cut-off a pair can decay in memory for any time, so there is no guarantee "
+                "that pairs meet a threshold. Set protocol.cutoff_slots for one."
+                if keys.coherence_time
+                else "Memories are perfect here. Once protocol.coherence_time is set, or if the "
+                "plan changes during a run, there is no guarantee of fidelity without a cut-off."
+            )
+        if isinstance(keys.cutoff_slots, tuple) and len(keys.cutoff_slots) > levels(longest):
+            notes.append(
+                f"No path uses more than the first {levels(longest)} of protocol.cutoff_slots."
+            )
+        predicted = [path for path in paths if path.served]
+        if any(
+            path.approximate and self.worst_storage(keys, len(path.cycles)) for path in predicted
+        ):
+            notes.append(
+                "Under calibration, the uncalibrated rate times the share of time with every link "
+                "active is only an approximation for repeaters with memory, since stored pairs "
+                "carry over. A verdict on it says whether the approximation holds here; the "
+                "measurement stands either way."
+            )
+        return notes
+
+    def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
+        raise NotImplementedError
+
+    def _waiting(self, scenario: Scenario, links: Sequence[Link]) -> Waiting:
+        keys, chances = scenario.protocol, [link.success for link in links]
+        stores = bool(self.worst_storage(keys, len(links)))
+        return waiting(keys, chances, scenario.swap.success, stores)
+
+
+class SwapAsap(Repeaters):
+    """A node swaps as soon as it holds two pairs (Iñesta et al., arXiv:2207.06533)."""
+
+    swaps_in_halves = False
+    reference_chain = SwapAsapChain
+
+    @classmethod
+    def check_keys(cls, keys: Protocol) -> None:
+        if isinstance(keys.cutoff_slots, tuple):
+            raise InputError("swap-asap takes one number; a list is for nested", ("cutoff_slots",))
+
+    def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
+        """No part is older than the cut-off, and parts that touch have already been joined."""
+        assert isinstance(keys.cutoff_slots, int)
+        return (links + 1) // 2 * keys.cutoff_slots
+
+
+class Nested(Repeaters):
+    """Each half of a path is finished before the two are swapped (Li, Coopmans and Elkouss)."""
+
+    swaps_in_halves = True
+    reference_chain = NestedChain
+
+    def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
+        return sum(join.cutoff or 0 for join in keys.joins(links))
+
+
+def _pause_together(cycles: Sequence[Cycle]) -> bool:
+    """Whether all the links calibrate at the very same times."""
+    first = cycles[0]
+    in_step = not first.clock.error if first.clock else first.offset is not None
+    timetables = {(c.activation_time, c.calibration_time, c.offset, c.clock) for c in cycles}
+    return in_step and len(timetables) == 1 and not any(c.link.calibration_spread for c in cycles)

@@ -1,0 +1,140 @@
+"""What a policy can see of a link, and what it can tell the link to do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qcalsim.basics.streams import Streams
+from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.link import Ends
+from qcalsim.scenario.demand import Demand
+from qcalsim.simulation.history import ACTIVE
+from qcalsim.simulation.timetable import Timetable
+
+CALIBRATE, PROBE = "calibrate", "probe"
+
+
+class Action(NamedTuple):
+    """What a link is to do next. Make one with ``link.calibrate_at`` or ``link.probe_at``."""
+
+    kind: str
+    """"calibrate" or "probe"."""
+    tick: int
+    """When, in nanoseconds. A time in the past means now."""
+
+    @property
+    def time(self) -> float:
+        """The same in seconds."""
+        return self.tick / TICKS_PER_SECOND
+
+
+@dataclass(frozen=True)
+class NewDrift:
+    """How a link stands against a drift curve that the scheduler has just been told of."""
+
+    below_curve: bool
+    """Whether it is already worse than the new curve ever gets."""
+    above_curve: float
+    """The factor by which its Werner parameter is known to stand above the curve; else 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class ServedPath:
+    """A demand in service, and the links that carry it."""
+
+    demand: Demand
+    links: tuple[ControlledLink, ...]
+
+    @property
+    def is_down(self) -> bool:
+        """Whether one of its links is out of use for longer than a probe."""
+        return any(link.is_down for link in self.links)
+
+
+class ControlledLink:
+    """A link as its policy sees it: times, its own actions and its probes' readings.
+
+    Times are seconds from the start of the run, and are negative in a warm-up.
+    """
+
+    now: int
+    """The present, in nanoseconds."""
+    origin: int
+    """When its last calibration ended, in nanoseconds."""
+    reading: float | None
+    """The fidelity that it last read, if it has been probed since its last calibration."""
+    paths: list[ServedPath]
+    """The paths in service over it."""
+
+    def __init__(self, cycle: Cycle, streams: Streams) -> None:
+        self.link = cycle.link
+        self.timetable = Timetable(cycle, streams)
+        self.state, self.origin = ACTIVE, 0
+        self.is_probing = False
+        self.reading = None
+        self.paths = []
+
+    @property
+    def ends(self) -> Ends:
+        """Its two nodes."""
+        return self.link.ends
+
+    @property
+    def time(self) -> float:
+        """The present."""
+        return self.now / TICKS_PER_SECOND
+
+    @property
+    def calibrated_at(self) -> float:
+        """When its last calibration ended."""
+        return self.origin / TICKS_PER_SECOND
+
+    @property
+    def age(self) -> float:
+        """The time since then."""
+        return (self.now - self.origin) / TICKS_PER_SECOND
+
+    @property
+    def cycle(self) -> Cycle:
+        """What the current plan gives it."""
+        return self.timetable.cycle
+
+    @property
+    def limit(self) -> float:
+        """The activation time in that cycle; it may be infinite."""
+        return self.timetable.cycle.activation_time
+
+    @property
+    def is_down(self) -> bool:
+        """Whether it is calibrating, waiting to, or has failed. A probe does not count."""
+        return self.state != ACTIVE and not self.is_probing
+
+    def fidelity_at(self, age: float) -> float:
+        """Its mean fidelity at an age, on the drift curve that the scheduler knows."""
+        return self.cycle.link.curve.fidelity_at(age)
+
+    def calibrate_at(self, time: float) -> Action | None:
+        """The answer to ``next_action`` that calibrates it then; nothing if that is infinite."""
+        return _action(CALIBRATE, time)
+
+    def probe_at(self, time: float) -> Action | None:
+        """The answer to ``next_action`` that probes it then. The reading goes to ``on_reading``."""
+        return _action(PROBE, time)
+
+    def reconsider(self) -> None:
+        """Have the policy asked for its next action again, if it is up and free."""
+        raise NotImplementedError
+
+    def calibrate_when_free(self) -> None:
+        """Have it calibrate as soon as any probe or outage is over."""
+        raise NotImplementedError
+
+    def force_calibration(self) -> None:
+        """Have it calibrate now, unless it is doing so already; in an outage, after the repair."""
+        raise NotImplementedError
+
+
+def _action(kind: str, time: float) -> Action | None:
+    return None if time > 4e9 else Action(kind, to_ticks(time))  # no run is that long

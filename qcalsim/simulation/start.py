@@ -1,0 +1,115 @@
+"""Making a replication's links, and bringing them to time 0."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import simpy
+
+from qcalsim.basics.streams import Streams
+from qcalsim.basics.ticks import to_ticks
+from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.link import Ends
+from qcalsim.planning.warm_up import WarmUp, warm_ups
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.system import System
+from qcalsim.simulation.calibration_queue import CalibrationQueue
+from qcalsim.simulation.clock import DRIFT, POLICY, Late, Steps
+from qcalsim.simulation.control import ServedPath
+from qcalsim.simulation.link import LinkProcess
+from qcalsim.simulation.service import hide_from_links, show_to_links
+
+if TYPE_CHECKING:
+    from qcalsim.policies.base import CalibrationPolicy
+
+
+def make_links(
+    env: simpy.Environment,
+    system: System,
+    cycles: Sequence[Cycle],
+    streams: Streams,
+    policy: CalibrationPolicy,
+) -> list[LinkProcess]:
+    if not policy.follows_plan:
+        cycles = [Cycle(each.link, math.inf, each.link.calibration_time, 0.0) for each in cycles]
+    at_once = system.scenario.calibration.max_concurrent
+    queue = CalibrationQueue(env, at_once) if at_once else None
+    links = [
+        LinkProcess(env, cycle, streams, system.scenario, policy, queue, number)
+        for number, cycle in enumerate(cycles)
+    ]
+    policy.start(links, system)
+    return links
+
+
+def start_links(
+    system: System,
+    links: Sequence[LinkProcess],
+    served: Sequence[tuple[Demand, Sequence[int]]],
+    streams: Streams,
+    policy: CalibrationPolicy,
+) -> None:
+    """Bring the clock to time 0, with every link going. ``served`` are the demands present then,
+    each with its links' places: links warm up as if those had always been there."""
+    env, scenario = links[0].env, system.scenario
+    warming = set()
+    for link, warm_up in zip(links, warm_ups(system, [link.cycle for link in links]), strict=True):
+        if ticks := _drawn_length(warm_up, streams, link.ends):
+            step = link.drift.step if scenario.warm_up else link.drift.warm_up_step(warm_up.cycle)
+            env.process(link.warm_up(ticks, step))
+            warming.add(link)
+    paths = []
+    if warming:
+        paths = [show_to_links(d, tuple(links[i] for i in places)) for d, places in served]
+        if policy.reviews and scenario.policy and scenario.warm_up:
+            interval, length = to_ticks(scenario.policy.interval), to_ticks(scenario.warm_up)
+            env.process(_review_before_time_0(policy, links, paths, interval, length))
+    env.run(until=0)
+    for path in paths:
+        hide_from_links(path)
+    for link in links:
+        if link in warming:
+            link.end_warm_up()
+        else:
+            link.start()
+
+
+def start_random_drift(links: Sequence[LinkProcess]) -> None:
+    """Links with the same step take it in one event."""
+    by_step = defaultdict(list)
+    for link in links:
+        if link.drift.step:
+            by_step[to_ticks(link.drift.step)].append(link)
+    for step, together in by_step.items():
+        together[0].env.process(_drift(together, step))
+
+
+def _drift(links: Sequence[LinkProcess], step: int) -> Steps:
+    while True:
+        yield Late(links[0].env, step, DRIFT)
+        for link in links:
+            link.advance_drift()
+
+
+def _review_before_time_0(
+    policy: CalibrationPolicy,
+    links: Sequence[LinkProcess],
+    paths: Sequence[ServedPath],
+    interval: int,
+    length: int,
+) -> Steps:
+    env = links[0].env
+    for ticks_before in reversed(range(interval, length + 1, interval)):
+        yield Late(env, -ticks_before - int(env.now), POLICY)
+        policy.review(links, paths)
+
+
+def _drawn_length(warm_up: WarmUp, streams: Streams, ends: Ends) -> int:
+    """A link's ticks of warm-up. The mean of two draws has no sharp edge for its cycle to fit."""
+    if warm_up.shortest == warm_up.longest:
+        return to_ticks(warm_up.shortest)
+    share = sum(streams.uniform("warm-up", draw, *ends) for draw in range(2)) / 2
+    return to_ticks(warm_up.shortest + share * (warm_up.longest - warm_up.shortest))

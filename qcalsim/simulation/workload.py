@@ -1,0 +1,67 @@
+"""How much work a replication is, in SimPy events or work of the same cost."""
+
+from __future__ import annotations
+
+from qcalsim.physics.random_walk import WARM_UP_STEPS
+from qcalsim.planning.plan import Plan
+from qcalsim.planning.warm_up import can_warm_up, warm_ups
+
+_REQUEST = 500  # what one request costs
+
+
+def estimated_events(plan: Plan) -> float:
+    """The work of one replication; setting up counts too."""
+    per_second = link_events(plan) + _engine_events(plan)
+    setting_up = 20 * len(plan.cycles) + 100 * len(plan.path_plans) + _warm_up_events(plan)
+    return per_second * plan.system.scenario.duration + setting_up + request_events(plan)
+
+
+def link_events(plan: Plan) -> float:
+    """Of links, in one simulated second."""
+    system, scenario = plan.system, plan.system.scenario
+    events = system.policy.events_per_second(plan)
+    if system.has_random_drift:
+        own_steps = [cycle.link.actual_curve.drift.step for cycle in plan.cycles]
+        events += sum(1 / step for step in own_steps if step)
+        if scenario.random_drift:
+            events += own_steps.count(None) / scenario.random_drift.step
+    return events / (1 - scenario.calibration.failure)
+
+
+def request_events(plan: Plan) -> float:
+    """Of requests, in the whole replication."""
+    duration, events = plan.system.scenario.duration, 0.0
+    for path in plan.path_plans:
+        if (demand := path.demand).is_request:
+            each = _REQUEST + min(demand.pairs or 0, path.rate * duration) / 20
+            events += each * demand.expected_requests(duration)
+    return events
+
+
+def _engine_events(plan: Plan) -> float:
+    """Of the protocol's engine, in one simulated second."""
+    scenario, protocol = plan.system.scenario, plan.system.protocol
+    if scenario.engine == "attempt":
+        return scenario.attempt_rate * (1 + sum(len(path.cycles) for path in plan.path_plans))
+    return scenario.attempt_rate * sum(
+        protocol.events_per_slot(scenario, [c.link.success * c.duty for c in path.cycles])
+        for path in plan.path_plans
+        if path.served
+    )
+
+
+def _warm_up_events(plan: Plan) -> float:
+    system, scenario = plan.system, plan.system.scenario
+    if not can_warm_up(system):
+        return 0.0
+    if scenario.warm_up:
+        return link_events(plan) * scenario.warm_up
+    events = 0.0
+    for cycle, warm_up in zip(plan.cycles, warm_ups(system, plan.cycles), strict=True):
+        if warm_up.mean:
+            per_second = 2 / (1 - scenario.calibration.failure) / warm_up.cycle
+            per_second += 2 / system.policy.probe_interval(scenario, cycle)
+            if scenario.random_drift:
+                per_second += 1 / max(scenario.random_drift.step, warm_up.cycle / WARM_UP_STEPS)
+            events += per_second * warm_up.mean
+    return events
