@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := tests/physics tests/theory tests/test_extending.py tests/test_corner_cases.py \
+	$(addprefix tests/simulation/test_,$(addsuffix .py,engines events policies stepping timing))
 
-.PHONY: course demo test lint bench docs
+.PHONY: course demo quick test lint bench docs
 
 demo: .venv/.run
 	$(BIN)/qcalsim run surfnet --out out/surfnet --force --check
@@ -11,6 +13,9 @@ course: .venv/.course
 
 test: lint
 	$(BIN)/pytest -q -n auto
+
+quick: .venv/.dev
+	$(BIN)/pytest -q -n auto $(QUICK)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

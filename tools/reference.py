@@ -17,6 +17,7 @@ from qcalsim.cli.app import app
 from qcalsim.loading.schema import json_schema
 
 FOLDER = Path(__file__).parent.parent / "docs" / "reference"
+_INTERNAL = ("_", "add_links", "add_flow", "add_bursts", "add_uptime")
 _STAMP = "<!-- Written by `make docs` from the source. Edit the docstrings, not this page. -->\n"
 
 
@@ -124,39 +125,62 @@ def _signature(function: Any) -> str:
     return str(signature.replace(parameters=bare, return_annotation=signature.empty))
 
 
+MOST_USED = (
+    *("load", "allocate", "simulate", "compare", "sweep", "fit", "save", "read_run"),
+    *("Plan", "Result"),
+)
+FOR_PLUG_INS = (
+    *("CalibrationPolicy", "ControlledLink", "Action", "ServedPath", "Policy", "LinkView"),
+    *("DemandView", "DeliveryProtocol", "Flow", "Batch", "Tally", "DriftProcess", "Measure"),
+    *("PathStatistics", "Problem", "Path", "Allocation", "Clock", "Link", "System"),
+)
+
+
 def api() -> Iterator[str]:
     things = {name: getattr(qcalsim, name) for name in sorted(qcalsim.__all__) if name[0] != "_"}
-    classes = {name: thing for name, thing in things.items() if isinstance(thing, type)}
-    tables = [name for name, thing in classes.items() if issubclass(thing, BaseModel)]
+    tables = [
+        name for name, x in things.items() if isinstance(x, type) and issubclass(x, BaseModel)
+    ]
+    rest = [name for name in things if name not in (*MOST_USED, *FOR_PLUG_INS, *tables)]
+    plots = [name for name in rest if name.startswith("plot_")]
+    functions = [name for name in rest if inspect.isfunction(things[name]) and name not in plots]
+    groups = {
+        "The ten names that most people use": MOST_USED,
+        "Other functions": functions,
+        "Plots": plots,
+        "Other classes": [name for name in rest if isinstance(things[name], type)],
+        "Writing a plug-in": FOR_PLUG_INS,
+    }
     yield "# Python API\n"
     yield "Every name here is imported from `qcalsim`. A `scenario` argument is a path, a bundled"
     yield "name, a dict or a `Scenario`. A fault in a scenario or file raises `InputError`.\n"
-    yield "## Functions\n"
-    for name, thing in things.items():
-        if inspect.isfunction(thing):
-            yield f"### `{name}`\n\n`{name}{_signature(thing)}`\n"
-            yield (inspect.getdoc(thing) or "").replace("``", "`") + "\n"
+    for title, names in groups.items():
+        yield f"## {title}\n"
+        for name in names:
+            thing = things[name]
+            call = f"`{name}{_signature(thing)}`\n\n" if inspect.isfunction(thing) else ""
+            yield f"### `{name}`\n\n{call}{(inspect.getdoc(thing) or '').replace('``', '`')}\n"
+            if isinstance(thing, type):
+                yield from _attributes(thing)
     yield "## Scenario tables\n"
     yield "These take the [scenario keys](keys.md) of the same table as keyword arguments:"
-    yield ", ".join(f"`{name}`" for name in tables) + ".\n\n## Other classes\n"
-    for name, thing in classes.items():
-        if name not in tables:
-            yield f"### `{name}`\n\n{_first_paragraph(thing)}\n"
-            yield from _attributes(thing)
+    yield ", ".join(f"`{name}`" for name in tables) + "."
 
 
 def _attributes(kind: type) -> Iterator[str]:
-    body = ast.parse(inspect.getsource(kind)).body[0].body
+    bases = [base for base in kind.__mro__ if base.__module__.startswith("qcalsim.")]
+    body = [node for base in bases for node in ast.parse(inspect.getsource(base)).body[0].body]
     rows = []
     for node, after in zip(body, [*body[1:], None], strict=True):
-        if isinstance(node, ast.AnnAssign):
+        if isinstance(node, ast.AnnAssign | ast.Assign):
+            target = node.target if isinstance(node, ast.AnnAssign) else node.targets[0]
             described = isinstance(after, ast.Expr) and isinstance(after.value, ast.Constant)
-            rows.append((node.target.id, after.value.value if described else ""))
+            rows.append((ast.unparse(target), after.value.value if described else ""))
         elif isinstance(node, ast.FunctionDef):
             member = getattr(kind, node.name)
             call = _signature(member) if inspect.isfunction(member) else ""
             rows.append((node.name + call, (ast.get_docstring(node) or "").split("\n\n")[0]))
-    rows = [(name, text) for name, text in rows if not name.startswith(("_", "add_"))]  # internal
+    rows = [(name, text) for name, text in rows if not name.startswith(_INTERNAL)]
     if described := [(name, text) for name, text in rows if text]:
         yield "| Member | Meaning |\n|---|---|"
         yield from (f"| `{name}` | {_cell(text)} |" for name, text in described)

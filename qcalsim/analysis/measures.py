@@ -59,7 +59,7 @@ class Measure:
         return interval
 
     in_total: ClassVar[str | None] = "pooled"
-    """For all paths together: from their "pooled" statistics, the "sum" of their values, or None."""
+    """For all paths: from their "pooled" statistics, the "sum" of their values, or None."""
     schema: ClassVar[Any] = Real | None
     """The type of its value in a saved run."""
     only_if_served = False

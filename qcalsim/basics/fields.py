@@ -108,7 +108,8 @@ def tagged(tag: str, default: str | None = None) -> BeforeValidator:
         if not isinstance(value, Mapping):
             return value
         table = {(tag if _lower(key) == tag else key): item for key, item in value.items()}
-        chosen = _lower(table.get(tag, default))
+        names_a_plugin = default is not None and "plugin" in map(_lower, table)
+        chosen = _lower(table.get(tag, "plugin" if names_a_plugin else default))
         return table if chosen is None else {**table, tag: chosen}
 
     return BeforeValidator(fold)

@@ -96,5 +96,6 @@ def sweep_remarks(result: SweepResult) -> list[str]:
         sentence if len(own) == count else f"At {len(own):,} of {count:,} points: {sentence}"
         for sentence, own in points.items()
     ]
-    more = ["The notes column of results.csv has more."] * (len(said) > _MOST_REMARKS)
-    return said[:_MOST_REMARKS] + more
+    if len(said) > _MOST_REMARKS:
+        return [*said[:_MOST_REMARKS], "The notes column of results.csv has more."]
+    return said

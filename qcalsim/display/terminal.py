@@ -56,7 +56,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def _table(out: Console, table: Table) -> None:
-    """Optional columns go while it is too wide. Text is folded to fit, and a number is never cut."""
+    """Optional columns go while it is too wide. Text is folded, and a number is never cut."""
     kept, texts = table.as_text()
     cells = [[printable(cell) for cell in row] for row in texts]
     widths, headers = [], []

@@ -164,7 +164,7 @@ def _convention(log: DriftLog, asked: str | None) -> str:
 def _coverage(log: DriftLog, readings: Readings, convention: str) -> Iterator[str]:
     count = len(log.traces)
     if count == 1 and log.quantity == "stokes":
-        bell = ", and (3F − 1)/2 holds only for a six-state average" * (convention == "bell")
+        bell = ", and (3F − 1)/2 holds only for a six-state average" if convention == "bell" else ""
         yield (
             "the log holds only one polarisation: a rotation about that state goes unseen, so "
             f"the link may drift faster than this fit says{bell}"

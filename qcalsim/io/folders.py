@@ -53,7 +53,8 @@ def _cell(value: Any) -> Any:
         return value
     # The writer would leave these unquoted, and a reader would end the row or the cell there.
     text = value.replace("\r", "\\r").replace("\0", "\\x00")
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
+    looks_like_a_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + text if looks_like_a_formula else text
 
 
 def check_target(folder: Path, overwrite: bool) -> None:

@@ -105,7 +105,7 @@ def _comparison(study: PaperStudy) -> _Section:
                 _with_error(row),
                 _signed(row["published"]),
                 _signed(row["difference"], "+"),
-                "†" * bool(row["beyond_error"]),
+                "†" if row["beyond_error"] else "",
             ]
             for row in rows
         ],
@@ -118,7 +118,7 @@ def _sensitivity(study: PaperStudy) -> _Section:
     ordered = sorted(_threes(study.sensitivity_rows), key=lambda three: -three[0]["low"])
     for name, group in groupby(ordered, lambda three: _range(three[0])):
         for i, three in enumerate(group):
-            rows.append([name * (not i), three[0]["assumptions"], *map(_with_error, three)])
+            rows.append([name if i == 0 else "", three[0]["assumptions"], *map(_with_error, three)])
         if three[0]["published"] is not None:
             rows.append(["", "the paper", *(_signed(row["published"]) for row in three)])
     return _Section(

@@ -126,6 +126,9 @@ class SavedReader:
             return self._read[name, *words]
         text = read_text(self._present(name))
         separator = max(",;\t", key=text[: text.find("\n")].count)
+        # pandas reads every digit of a float by default from version 3.1.
+        old_pandas = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+        exact: dict[str, Any] = {"float_precision": "round_trip"} if old_pandas else {}
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 table = pd.read_csv(
@@ -135,7 +138,7 @@ class SavedReader:
                     dtype=dict.fromkeys(words, object),
                     keep_default_na=False,
                     na_values=[""],
-                    float_precision="round_trip",
+                    **exact,
                 ).dropna(how="all")
         except ValueError as error:
             raise self.damaged(name, f"it is not a table ({str(error).strip()})") from None

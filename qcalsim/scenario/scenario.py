@@ -122,7 +122,8 @@ class Scenario(Section, Displayed, OldScenarioMembers):
 
     def __repr__(self) -> str:
         name = self._origin.name or self.description[:60]
-        return f"<Scenario{f' {name!r}' * bool(name)}: mode {self.schedule.mode}, seed {self.seed}>"
+        title = f"Scenario {name!r}" if name else "Scenario"
+        return f"<{title}: mode {self.schedule.mode}, seed {self.seed}>"
 
     __str__ = __repr__
 

@@ -80,7 +80,7 @@ class Batch:
         return attempts / clock.rate
 
     def werner(self, link: int, times: Floats) -> Floats:
-        """The Werner parameters of the pairs that the path's ``link``-th link makes at ``times``."""
+        """The Werner parameters of pairs made at ``times`` by the path's ``link``-th link."""
         return self.links[link].werner_at(times)
 
     @cached_property

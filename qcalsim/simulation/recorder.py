@@ -51,7 +51,7 @@ class Recorder:
         self._since = until
 
     def statistics_so_far(self, now: int) -> list[PathStatistics]:
-        """What ``collect`` would find. It works on copies, so that looking changes no later draw."""
+        """What ``collect`` would find. It works on copies, so looking changes no later draw."""
         service = self._service
         shared = {id(each): each for link in self._links for each in (link, link.link)}
         flows, requests = copy.deepcopy(

@@ -39,9 +39,10 @@ def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
     for key, (what, size) in sizes.items():
         limit = getattr(scenario.limits, key)
         if size > limit * slack:
+            culprit = _busiest_link(plan) if key == "events" else ""
             raise InputError(
                 f"the job is about {size:.2g} {what}, past the limit of {limit:.2g}"
-                f"{_busiest_link(plan) if key == 'events' else ''}. Lower duration or replications, "
+                f"{culprit}. Lower duration or replications, "
                 f"or raise the limit: --set limits.{key}={2 * size:.1e}"
             )
     if scenario.attempt_rate * scenario.duration >= 2**53:

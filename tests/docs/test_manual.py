@@ -49,6 +49,8 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     for language, text in BLOCK.findall(page.read_text("utf-8")):
         monkeypatch.chdir(tmp_path / ("python" if language == "python" else "sh"))
         if language == "python":
+            if name := re.match(r"# (\S+\.py)\n", text):  # a plug-in, which commands may name
+                (tmp_path / "sh" / name[1]).write_text(text, "utf-8")
             exec(compile(text, page.name, "exec"), names)
         elif language == "sh":
             run_commands(cli, text)

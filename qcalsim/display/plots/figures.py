@@ -23,8 +23,9 @@ def text(value: object, longest: int = 60) -> str:
     """A user's text as a label: shortened, and never read as mathematics."""
     label = printable(value)
     label = label if len(label) <= longest else label[: longest - 1] + "…"
-    # A legend drops a label that starts with an underscore.
-    return ("\u200b" * label.startswith("_") + label).replace("$", r"\$")
+    if label.startswith("_"):  # a legend would drop it
+        label = "\u200b" + label
+    return label.replace("$", r"\$")
 
 
 def axes(ax: Any = None, size: tuple[float, float] = (8, 4.5)) -> Any:

@@ -174,7 +174,8 @@ def plot_timeline(
             alpha=0.2 if few else 0.08,
             linewidth=0,
         )
-    label = "a link calibrates" + " or waits" * bool((segments["state"] == "waiting").any())
+    waits = (segments["state"] == "waiting").any()
+    label = "a link calibrates or waits" if waits else "a link calibrates"
     if segments["state"].isin(["calibrating", "waiting"]).any():
         ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label=label)
     failed = segments[segments["state"] == "failed"]
@@ -189,7 +190,7 @@ def plot_timeline(
 
     pairs = timeline.deliveries.query("path == @path and @begin <= time < @end")
     marks = _evenly(pairs)
-    label = "delivered pairs" + " (a sample)" * int(pairs["pairs"].sum() > len(marks))
+    label = "delivered pairs (a sample)" if pairs["pairs"].sum() > len(marks) else "delivered pairs"
     ax.plot(marks["time"], marks["fidelity"], ".", color="black", markersize=3.5, label=label)
     if chosen.demand.min_fidelity:
         ax.axhline(chosen.demand.min_fidelity, color=GREY, linestyle="--", label="threshold")

@@ -126,7 +126,8 @@ def sweep_pictures(
 
 
 def _default_measure(result: SweepResult, path: int | None) -> str:
-    return "total_" * (path is None) + ("measured" if result.simulated else "predicted")
+    measure = "measured" if result.simulated else "predicted"
+    return f"total_{measure}" if path is None else measure
 
 
 def choose_axes(
@@ -167,11 +168,15 @@ def _series(
     ends = defaultdict(set)
     for row in rows:
         ends[row["path"]].add(path_name(row))
-    names = {i: f"path {i}" + f": {min(seen)}" * (len(seen) == 1) for i, seen in ends.items()}
+    names = {
+        i: f"path {i}: {min(seen)}" if len(seen) == 1 else f"path {i}" for i, seen in ends.items()
+    }
     series = defaultdict(list)
     for row in rows:
         parts = [equation(short[key], name_of(row, key)) for key in others]
-        series[*parts, *[names[row["path"]]] * (len(names) > 1)].append(row)
+        if len(names) > 1:
+            parts.append(names[row["path"]])
+        series[tuple(parts)].append(row)
     labelled: dict[str, list[Row]] = {}
     for key, members in series.items():
         label = "\n".join(text(part, 40) for part in key)

@@ -79,15 +79,16 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
         page.data["sweep"], page.cut = _chart(sweep, rows, measures, room, name_of)
         page.sections.append(Section("chart", "The trend", widget="sweep"))
     several = any(row["path"] for row in rows)
-    names = [*sweep.keys, *["path"] * several]
-    named = [
-        ([*(name_of(row, key)[:80] for key in sweep.keys), *[path_name(row)] * several], row)
-        for row in rows[:MOST_ROWS]
-    ]
+    names = [*sweep.keys, "path"] if several else list(sweep.keys)
+    named = []
+    for row in rows[:MOST_ROWS]:
+        values = [name_of(row, key)[:80] for key in sweep.keys]
+        named.append(([*values, path_name(row)] if several else values, row))
     if sweep.simulated:
         tolerances = {row.get("tolerance") or scenario["tolerance"] for row in rows}
         table = check_table("Throughput", names, named, min(tolerances), len(rows))
-        table.caption += " It is the narrowest of those swept." * (len(tolerances) > 1)
+        if len(tolerances) > 1:
+            table.caption += " It is the narrowest of those swept."
         page.sections.append(Section("checks", "Measured against predicted", "", [table]))
     figures = {key: figure for key, figure in _FIGURES.items() if key in measures}
     lines = [

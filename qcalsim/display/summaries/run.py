@@ -203,7 +203,8 @@ def _totals(run: Row) -> Iterator[str]:
         share = words.percent(total["below_threshold"] / total["pairs"])
         low, high = total.get("goodput_ci_low"), total.get("goodput_ci_high")
         interval = "" if low is None else f" ({words.span(low, high)})"
-        yield f"{share} of pairs are below threshold; goodput is {words.rate(total['goodput'])}{interval}."
+        goodput = words.rate(total["goodput"])
+        yield f"{share} of pairs are below threshold; goodput is {goodput}{interval}."
     when = " with a request present" if "requests" in run else ""
     yield (
         f"Calibrations: {words.rate(total['calibrations_per_hour'])} an hour. "

@@ -22,7 +22,7 @@ def summary(result: SweepResult) -> Iterator[Block]:
     for row in result.rows:
         points[row["point"]].append(row)
     work = "simulated" if result.simulated else "predicted"
-    reused = f" ({result.reused:,} already done)" * bool(result.reused)
+    reused = f" ({result.reused:,} already done)" if result.reused else ""
     counted = words.counted(result.points, "point")
     yield Line(f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
     headers = [*short_names(result.keys), "predicted"]

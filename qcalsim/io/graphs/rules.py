@@ -106,9 +106,11 @@ def _simple(listing: Listing, names: Mapping[str, str], warnings: list[str]) -> 
         warnings.append(f"self-loops are dropped, at {some(loops)}.")
     if parallel:
         differing = [label(ends) for ends, differs in parallel.items() if differs]
-        warnings.append(
-            f"parallel links, or links listed both ways, are merged: {some(map(label, parallel))}."
-            + f" The shortest, or else the first, is kept where they differ: {some(differing)}."
-            * bool(differing)
-        )
+        merged = some(map(label, parallel))
+        warning = f"parallel links, or links listed both ways, are merged: {merged}."
+        if differing:
+            warning += (
+                f" The shortest, or else the first, is kept where they differ: {some(differing)}."
+            )
+        warnings.append(warning)
     return links

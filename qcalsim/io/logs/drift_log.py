@@ -97,8 +97,8 @@ class _Reader:
 
     def _junk_report(self) -> list[str]:
         causes = [
-            f"{len(lines):,} with {cause} (line{'s' * (len(lines) > 1)} "
-            f"{', '.join(map(str, lines[:3]))}{', …' * (len(lines) > 3)})"
+            f"{len(lines):,} with {cause} (line{'s' if len(lines) > 1 else ''} "
+            f"{', '.join(map(str, lines[:3]))}{', …' if len(lines) > 3 else ''})"
             for cause, lines in self.junk.items()
         ]
         count = sum(map(len, self.junk.values()))

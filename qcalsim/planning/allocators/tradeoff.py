@@ -1,4 +1,4 @@
-"""What a link can buy with its loss: its availability, sampled over a range of ages."""
+"""A link's availability as a function of the fidelity loss allowed on it, sampled by age."""
 
 from __future__ import annotations
 

@@ -144,6 +144,9 @@ def read_sweep(folder: str | os.PathLike[str]) -> SweepResult:
         if f"{name}.csv" in records
     }
     stale = "This is the last finished table. A later sweep in this folder has not finished."
-    warnings = (*[stale] * (folder / BUSY).exists(), *saved["warnings"])
-    head = keys, saved["simulated"], saved["seed"], rows, warnings
-    return SweepResult(*head, histograms=histograms)
+    warnings = tuple(saved["warnings"])
+    if (folder / BUSY).exists():
+        warnings = (stale, *warnings)
+    return SweepResult(
+        keys, saved["simulated"], saved["seed"], rows, warnings, histograms=histograms
+    )

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import qcalsim
-from qcalsim.studies import pools
+from qcalsim.studies import cluster as clusters
 from qcalsim.studies.sweeps import jobs
 from tests.helpers import chain
 
@@ -125,7 +125,7 @@ def test_a_cluster_with_no_workers_says_so_once_and_waits(tmp_path, caplog, monk
         if len(turns) == 3:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(pools, "_ASK_EVERY", 0)
+    monkeypatch.setattr(clusters, "_ASK_EVERY", 0)
     with local_cluster(tmp_path, 0) as cluster, pytest.raises(KeyboardInterrupt):
         qcalsim.sweep(chain(), over=OVER, client=cluster.scheduler_address, progress=stop_later)
     assert caplog.text.count("has no workers") == 1

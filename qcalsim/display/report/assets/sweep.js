@@ -30,8 +30,9 @@ function drawSweep(sweep, measure, against, path) {
   const series = sweepSeries(sweep, against, path), named = series.length <= MOST_NAMED_SERIES;
   const judged = /^(total_)?measured$/.test(measure.name), numeric = against.numbers !== null;
   const values = sweep.columns[measure.name];
-  const [predicted, low, high] = ["predicted", "ci_low", "ci_high"].map(
-    (name) => (judged && sweep.columns[measure.name.replace("measured", name)]) || [],
+  const predicted = (judged && sweep.columns[measure.name.replace("measured", "predicted")]) || [];
+  const [low, high] = ["ci_low", "ci_high"].map(
+    (end) => sweep.columns[judged ? measure.name.replace("measured", end) : `${measure.name}_${end}`] || [],
   );
   const shown = series.flatMap((each) => each.rows);
   const range = extent([values, predicted, low, high].flatMap((column) => shown.map((row) => column[row] ?? null)));
@@ -81,7 +82,7 @@ function drawSweep(sweep, measure, against, path) {
     }
   });
   byId("sweep-caption").textContent =
-    (judged ? "Marks are measured, with 95% intervals. Lines are predicted. " : "") +
+    (judged ? "Marks are measured, with 95% intervals. Lines are predicted. " : low.length ? "Bars are 95% intervals. " : "") +
     (named ? "" : `There are ${number(series.length)} series, too many to name.`);
   picture.setAttribute("aria-label", `${measure.label} against ${against.label}. The tables below give the values.`);
 }

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import qcalsim
 from qcalsim.planning.allocators.num import solver
 from qcalsim.planning.allocators.qlo import qlo_bound
-from tests.allocation.small_networks import any_drift, brute_force, problem_of, three_links
 from tests.helpers import ROOT, SHARED, chain, needs_shared, networks
+from tests.planning.small_networks import any_drift, brute_force, problem_of, three_links
 
 
 def rates(plan):
@@ -186,7 +186,8 @@ def test_another_allocator_warns_that_it_ignores_the_keys():
     scenario = rivals({"weight": 2}, {"min_rate": 1}, objective="fair", routes=2)
     warnings = " ".join(qcalsim.allocate(scenario, "gro").system.warnings)
     assert all(key in warnings for key in ("weight", "min_rate", "objective", "routes"))
-    assert not qcalsim.allocate(scenario).system.warnings
+    (only,) = qcalsim.allocate(scenario).system.warnings
+    assert "only one route" in only
 
 
 def test_the_bound_waits_until_it_is_read_and_survives_pickling(monkeypatch):

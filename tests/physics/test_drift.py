@@ -11,8 +11,8 @@ from scipy import stats
 import qcalsim
 from qcalsim.physics.curve import Curve
 from qcalsim.protocols.engines import window as window_engine
-from tests.allocation.test_curves import DRIFTS, fidelity
 from tests.helpers import chain, fixed
+from tests.planning.test_curves import DRIFTS, fidelity
 
 TABLE = {"model": "table", "times": [0, 10, 30], "fidelities": [0.99, 0.95, 0.7]}
 
