@@ -14,6 +14,8 @@ _TAIL = 0.025
 
 @dataclass(frozen=True)
 class Interval:
+    """A measured mean, and the ends of its 95% confidence interval."""
+
     mean: float
     low: float | None = None
     """None, like ``high``, when there is only one replication."""
