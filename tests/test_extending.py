@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import qcalsim
+from qcalsim import registry
+from qcalsim.policies.base import BuiltInPolicy
 from tests.helpers import chain, fixed
 
 
@@ -198,3 +200,39 @@ def test_a_result_can_be_pickled_though_its_allocator_cannot():
     scenario = chain(events=[{"time": 1, "kind": "calibration"}])
     result = qcalsim.simulate(scenario, lambda problem: [2, 3])
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+class HalfAsLong(BuiltInPolicy):
+    def next_action(self, link):
+        return link.calibrate_at(link.calibrated_at + link.limit / 2)
+
+
+def test_a_policy_needs_only_next_action_to_be_built_in(monkeypatch):
+    monkeypatch.setitem(registry.MODES, "uspc", f"{__name__}:HalfAsLong")
+    result = qcalsim.simulate(fixed(1, active=2, pause=1, offsets=[0]))
+    assert result.total["availability"] == pytest.approx(0.5) and not result.warnings
+
+
+class AllPairs(qcalsim.Measure):
+    name = "all_pairs"
+
+    def count(self, times, fidelities):
+        return len(times)
+
+
+def test_a_measure_needs_only_a_line_in_the_registry_to_be_built_in(monkeypatch):
+    monkeypatch.setitem(registry.FURTHER_MEASURES, "all_pairs", f"{__name__}:AllPairs")
+    total = qcalsim.simulate(fixed()).total
+    assert total["all_pairs"] == pytest.approx(total["measured"])
+
+
+def test_a_policy_is_compared_with_methods_that_run_without_it():
+    class Idle(qcalsim.CalibrationPolicy):
+        pass
+
+    methods = {"idle": Idle(), "gro": "gro"}
+    compared = qcalsim.compare(chain(threshold=0.9), methods, measures=[AllPairs()])
+    idle, gro = compared.rows
+    assert idle["calibrations_per_hour"] == 0 < gro["calibrations_per_hour"]
+    assert gro["all_pairs"] == pytest.approx(gro["measured"])
+    assert "Idle has no method next_action or review, so it never acts." in compared.warnings

@@ -253,7 +253,7 @@ _BUILT_IN = (
     SharingCost(),
 )
 MEASURES = {measure.name: measure for measure in _BUILT_IN}
-"""The built-in measures by name. To build in a new one, add it to the list above."""
+"""The standard measures, by name. A new one is built in with a line in ``registry.py``."""
 
 
 def measures_of(system: System) -> list[Measure]:

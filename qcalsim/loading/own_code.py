@@ -21,7 +21,7 @@ from qcalsim.planning.problem import Allocator
 from qcalsim.policies.base import CalibrationPolicy
 from qcalsim.policies.polled import DemandView, LinkView, Policy, PolledPolicy
 from qcalsim.protocols.base import DeliveryProtocol
-from qcalsim.registry import PROTOCOLS, built_in
+from qcalsim.registry import FURTHER_MEASURES, PROTOCOLS, built_in
 from qcalsim.scenario.scenario import Scenario
 
 Part = TypeVar("Part")
@@ -70,11 +70,11 @@ class OwnCode:
             cause = f"cannot be used with {scenario.schedule.mode}, which is a policy itself"
             raise InputError(cause, ("policy",))
         if self.policy is not None:
-            return _as_policy(self.policy)
+            return _as_policy(self.policy, ("policy=",))
         if self.only_checking or not self.allow_plugins or ":" not in (keys.plugin or ""):
             return PolledPolicy()
         made = self._make(keys.plugin or "", keys.options, _POLICY_KEY, scenario._origin.folder)
-        policy = _as_policy(made)
+        policy = _as_policy(made, _POLICY_KEY)
         return policy if policy is made else PolledPolicy(_Guarded(keys.plugin or "", made))
 
     def protocol_for(self, scenario: Scenario) -> DeliveryProtocol:
@@ -101,6 +101,10 @@ class OwnCode:
         given = [self.measures] if isinstance(self.measures, Measure) else list(self.measures)
         for i, named in enumerate(() if self.only_checking else scenario.measures or ()):
             given.append(self._make(named, None, ("measures", i), scenario._origin.folder))
+        for named in FURTHER_MEASURES:
+            further = built_in(FURTHER_MEASURES, named)()
+            if not any(type(measure) is type(further) for measure in given):
+                given.append(further)
         taken = {field for measure in MEASURES.values() for field in measure.fields}
         taken |= {*NOT_SERVED.row(), *_OTHER_COLUMNS}
         for measure in given:
@@ -146,14 +150,16 @@ def _checked_drift(given: object, key: str) -> DriftProcess:
     return drift
 
 
-def _as_policy(given: Any) -> CalibrationPolicy:
+def _as_policy(given: Any, key: Key) -> CalibrationPolicy:
+    if isinstance(given, type):
+        raise InputError(f"give an object, as in {given.__name__}(), and not the class", key)
     if isinstance(given, CalibrationPolicy):
         return given
-    if isinstance(given, type) or not callable(getattr(given, "decide", None)):
+    if not callable(getattr(given, "decide", None)):
         raise InputError(
             "a policy is an object with a method decide(time, links, demands), or of a subclass of "
             "qcalsim.CalibrationPolicy",
-            _POLICY_KEY,
+            key,
         )
     return PolledPolicy(given)
 

@@ -37,6 +37,8 @@ def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[
             key,
         )
     module_name, _, attribute = name.partition(":")
+    if module_name.endswith(".py"):
+        raise InputError(f"leave out .py: write {module_name[:-3] + ':' + attribute!r}", key)
     try:
         module, checksums = current_module(module_name, folder)
         function = getattr(module, attribute)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, Self
 
 from qcalsim.errors import InputError
+from qcalsim.planning.choose import run_allocator
 
 if TYPE_CHECKING:
     from qcalsim.basics.arrays import Floats
@@ -70,6 +71,9 @@ class CalibrationPolicy:
 
     def check(self, system: System) -> list[str]:
         """Raise ``InputError`` if it cannot run this system. Returns any warnings."""
+        own, base = type(self), CalibrationPolicy
+        if own.next_action is base.next_action and own.script is base.script and not self.reviews:
+            return [f"{own.__name__} has no method next_action or review, so it never acts."]
         return []
 
     def why_unused(self, scenario: Scenario, key: str) -> str | None:
@@ -155,10 +159,17 @@ class CalibrationPolicy:
 
 
 class BuiltInPolicy(CalibrationPolicy):
-    """The defaults of a policy that `schedule.mode` can name."""
+    """The defaults of a policy that `schedule.mode` can name. Like a user's policy, it finds the
+    periods of `schedule.allocator` in ``link.limit``, unless it has an ``allocate`` of its own."""
 
-    keys: tuple[str, ...] = ()
     is_script = False
+
+    def allocate(self, problem: Problem) -> Allocation:
+        return run_allocator(problem)
+
+    @property
+    def uses_allocator(self) -> bool:  # type: ignore[override]
+        return type(self).allocate is BuiltInPolicy.allocate
 
     def for_one_replication(self) -> Self:
         return type(self)()

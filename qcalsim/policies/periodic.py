@@ -6,7 +6,6 @@ import math
 
 from qcalsim.planning.allocators.aligned.allocator import aligned
 from qcalsim.planning.allocators.spc import spc
-from qcalsim.planning.choose import run_allocator
 from qcalsim.planning.problem import Allocation, Problem
 from qcalsim.policies.base import BuiltInPolicy
 from qcalsim.scenario.scenario import Scenario
@@ -17,6 +16,7 @@ class PeriodicPolicy(BuiltInPolicy):
     """A link calibrates when it reaches the end of its activation. The modes differ only in how
     they choose the cycles."""
 
+    keys: tuple[str, ...] = ()
     why_no_formula = None
     keeps_cycles = True
     watches_fidelity = False
@@ -64,11 +64,7 @@ class OwnCycles(PeriodicPolicy):
         "Each link keeps its own cycle: active while it drifts, then down to calibrate. "
         "A path delivers only while all its links are active."
     )
-    uses_allocator = True
     takes_activation_time = True
-
-    def allocate(self, problem: Problem) -> Allocation:
-        return run_allocator(problem)
 
 
 class AlignedCycles(PeriodicPolicy):

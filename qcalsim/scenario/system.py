@@ -112,10 +112,10 @@ class System:
     def runs_own_code(self) -> bool:
         """Whether a replication calls the user's code, which another process may not have."""
         parts = [self.policy, self.protocol, *(link.actual_curve.drift for link in self.links)]
-        parts += [link.curve.drift for link in self.links]
+        parts += [*(link.curve.drift for link in self.links), *self.measures]
         foreign = any(not type(part).__module__.startswith("qcalsim.") for part in parts)
         replans = self.allocator is not None and self.is_dynamic
-        return foreign or replans or bool(self.measures or self.scenario.policy)
+        return foreign or replans or self.scenario.policy is not None
 
     def __getstate__(self) -> dict[str, Any]:
         """A result can be pickled even if the user's allocator or policy cannot: they stay out."""

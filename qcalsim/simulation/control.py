@@ -107,6 +107,11 @@ class ControlledLink:
         return self.timetable.cycle.activation_time
 
     @property
+    def calibration_time(self) -> float:
+        """How long a calibration takes, on average."""
+        return self.link.calibration_time
+
+    @property
     def is_down(self) -> bool:
         """Whether it is calibrating, waiting to, or has failed. A probe does not count."""
         return self.state != ACTIVE and not self.is_probing

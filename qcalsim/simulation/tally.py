@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qcalsim.basics.arrays import Floats, Ints
-from qcalsim.errors import InputError
+from qcalsim.errors import InputError, shown
 from qcalsim.physics.werner import ROUNDING
 
 if TYPE_CHECKING:
@@ -94,8 +94,11 @@ class Tally:
         if self.keep:
             self.log.append((times, fidelity))
         for measure in self.measures if len(times) else ():
-            counted = float(measure.count(times, fidelity))
-            self.counts[measure.name] = self.counts.get(measure.name, 0.0) + counted
+            counted = measure.count(times, fidelity)
+            if not isinstance(counted, int | float | np.number | np.bool_):
+                cause = f"count() of {measure.name} must return one number, not {shown(counted)}"
+                raise InputError(cause, ("measures",))
+            self.counts[measure.name] = self.counts.get(measure.name, 0.0) + float(counted)
         self.highest_fidelity = float(fidelity.max(initial=self.highest_fidelity))
         none = np.empty(0)
         ones = np.ones(len(times), np.int64)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NotRequired
 
 from qcalsim.analysis.checks import CheckRow
 from qcalsim.analysis.intervals import mean_interval
-from qcalsim.analysis.measures import MEASURES
+from qcalsim.analysis.measures import MEASURES, Measure
 from qcalsim.analysis.result import Result
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Index, Real, frame, plain
@@ -20,6 +20,8 @@ from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.loading.unused import conditional_keys, unused_keys, why_unused
 from qcalsim.planning.problem import Allocator
+from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.polled import Policy
 from qcalsim.registry import ALLOCATORS, MODES
 from qcalsim.saved.inputs import replay_files
 from qcalsim.saved.runs import run_tables, timeline_end
@@ -35,6 +37,9 @@ METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num", "aligned")
 _READ_BY_ALLOCATORS = ("schedule.", "demands.", "link.activation_time")
 COMPARED = ("goodput", "mean_fidelity", "availability")
 """The measures that a method's row has, with their intervals."""
+OWN_POLICY = "policy"
+"""The method that stands for the scenario's `[policy]`."""
+Method = Allocator | CalibrationPolicy | Policy | str
 
 
 class MethodRow(CheckRow):
@@ -76,6 +81,11 @@ class Comparison(Displayed):
     def notes(self) -> list[str]:
         """Which methods use each key that is set and that not all of them use."""
         notes, every = [], self._users()
+        if len(self.results) > 1 and all(each.scenario.policy for each in self.results.values()):
+            notes.append(
+                "Your policy drives the links under every method, which only gives it its periods. "
+                f"To set it against them, list {OWN_POLICY} among the methods."
+            )
         for key, users in every.items():
             if every.get(f"[{key.partition('.')[0]}]") == users:
                 continue  # the note on its table says it
@@ -151,6 +161,8 @@ class Comparison(Displayed):
         files, methods = self.result_files(), {}
         for label, result in self.results.items():
             methods[label] = method_name(result.plan.system)
+            if result.scenario.policy and not all(r.scenario.policy for r in self.results.values()):
+                methods[label] = OWN_POLICY
             if ":" in methods[label]:  # its plug-in's module is one of the inputs
                 files |= replay_files(result.plan.system.as_written)
         python = ["methods"] if any(result.custom for result in self.results.values()) else []
@@ -199,20 +211,22 @@ class Comparison(Displayed):
 
 def compare(
     scenario: Source,
-    methods: Sequence[str] | Mapping[str, Allocator | str] | None = None,
+    methods: Sequence[str] | Mapping[str, Method] | None = None,
     *,
     baseline: str | None = None,
+    measures: Sequence[Measure] = (),
     timeline: bool = False,
     workers: int | None = 1,
     progress: Progress | None = None,
     allow_plugins: bool = False,
 ) -> Comparison:
-    """Run each method: a mode, an allocator, or (in a mapping, under a label) your own function.
+    """Run each method: a mode, an allocator, or (in a mapping, under a label) your own allocator
+    or policy. The method "policy" is the scenario's `[policy]`; the others then run without it.
 
     By default: none, spc, the paper's five allocators, aligned, and the scenario's own method.
     Each takes those keys of the scenario that it uses; ``notes`` says where they differ.
     Differences are from ``baseline``: by default the scenario's own method, or else the first.
-    ``timeline`` turns on ``record.timeline``.
+    ``measures`` are your own, and ``timeline`` turns on ``record.timeline``.
     """
     scenario = read_scenario(scenario, {"record.timeline": True} if timeline else None)
     system = resolve(scenario)
@@ -231,14 +245,16 @@ def compare(
             raise InputError(
                 f"must be one of {', '.join(labelled)}, not {baseline!r}", ("baseline",)
             )
-    variants = {label: _variant(scenario, method, own) for label, method in labelled.items()}
-
+    variants = _variants(scenario, labelled, own)
     results, refused = {}, {}
     for step, (label, method) in enumerate(labelled.items()):
+        given: Any = None if isinstance(method, str) else method
         try:
             results[label] = simulate(
                 variants[label],
-                None if isinstance(method, str) else method,
+                None if _is_policy(given) else given,
+                policy=given if _is_policy(given) else None,
+                measures=measures,
                 workers=workers,
                 progress=progress and partial(_report, progress, step, len(labelled)),
                 allow_plugins=allow_plugins,
@@ -268,7 +284,25 @@ def _uses(result: Result, key: str) -> bool:
     return own or not why_unused(result.plan.system, key)
 
 
-def _variant(scenario: Scenario, method: Allocator | str, own: str) -> Scenario:
+def _is_policy(method: object) -> bool:
+    return isinstance(method, CalibrationPolicy) or hasattr(method, "decide")
+
+
+def _variants(scenario: Scenario, methods: Mapping[str, Method], own: str) -> dict[str, Scenario]:
+    """The scenario that each method runs."""
+    listed = [
+        label for label, x in methods.items() if isinstance(x, str) and _tidy(x) == OWN_POLICY
+    ]
+    if listed and not scenario.policy:
+        raise InputError(f"the method {OWN_POLICY} needs a [policy] table in the scenario")
+    plain = read_scenario(scenario, {"policy": None}) if listed else scenario
+    return {
+        label: scenario if label in listed else _variant(plain, method, own)
+        for label, method in methods.items()
+    }
+
+
+def _variant(scenario: Scenario, method: Method, own: str) -> Scenario:
     name = _tidy(method) if isinstance(method, str) else "gro"
     if name == own:
         return scenario

@@ -186,3 +186,9 @@ def test_a_job_that_one_link_makes_too_large_names_it():
         qcalsim.simulate(
             chain(2, 0.9, links=[{"ends": [0, 1], "calibration_time": 0}], duration=1e6)
         )
+
+
+def test_a_slot_that_the_clock_rounds_down_does_not_take_spc_past_its_bound():
+    link = {"calibration_time": 1.0000000004, "drift": {"rate": 0.1}}
+    plan = qcalsim.allocate(chain(1, 0.9, link, schedule={"mode": "spc"}))
+    assert plan.throughput <= plan.upper_bound == pytest.approx(plan.throughput, rel=1e-9)

@@ -9,7 +9,10 @@ def compare(
     scenario: options.ScenarioName,
     methods: Annotated[
         str | None,
-        typer.Option(metavar="A,B,...", help="The modes and allocators to run. Default: all."),
+        typer.Option(
+            metavar="A,B,...",
+            help="The modes and allocators to run; policy is the scenario's own. Default: all.",
+        ),
     ] = None,
     baseline: Annotated[
         str | None,

@@ -8,6 +8,7 @@ from typing import Any
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
+from qcalsim.display.summaries.run import measure_table
 from qcalsim.studies.comparison import Comparison
 
 BOUND = "a bound that no network can run"
@@ -43,6 +44,8 @@ def summary(comparison: Comparison) -> Iterator[Block]:
     if len(rows) > 1:
         yield Line(f"Differences are from {comparison.baseline}; --baseline chooses another.")
     yield method_table(rows, comparison.baseline)
+    if own := next(iter(comparison.results.values())).plan.system.measures:
+        yield measure_table("Your own measures", rows, own, "method")
     if wrong := [row["method"] for row in rows if row["verdict"] == "disagrees"]:
         yield Line(f"The measurement disagrees with the prediction for {', '.join(wrong)}.")
     yield from lines([*legend(rows), *slips(rows)])

@@ -93,9 +93,13 @@ def epoch_names(run: Row, epoch: Row) -> list[str]:
     return [path_name(run["paths"][epoch["path"]]), span]
 
 
-def measure_table(title: str, paths: Sequence[Row], measures: Sequence[Measure]) -> Table:
-    """A row per path, with a column for each measure, and one for any interval that it has."""
-    headers, rows = ["path"], [[path_name(path)] for path in paths]
+def measure_table(
+    title: str, paths: Sequence[Row], measures: Sequence[Measure], named_by: str | None = None
+) -> Table:
+    """A row per path, with a column for each measure, and one for any interval that it has. Rows
+    that are not paths have their names in the field ``named_by``."""
+    headers = [named_by or "path"]
+    rows = [[path[named_by] if named_by else path_name(path)] for path in paths]
     intervals = []
     for measure in measures:
         headers.append(words.heading(measure))

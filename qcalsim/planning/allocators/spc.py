@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 
-from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND
 from qcalsim.errors import InputError
 from qcalsim.physics.cycle import Clock
 from qcalsim.planning.problem import Allocation, Problem
@@ -56,9 +56,12 @@ def spc(problem: Problem) -> Allocation:
         }
 
     predicted = availability(schedule.clock_error)
+    bound, total = ceiling(problem), math.fsum(p.rate * predicted[p.index] for p in problem.paths)
+    if slot and bound < total <= bound * (1 + 1 / (TICKS_PER_SECOND * slot)):
+        bound = total  # the clock has rounded the slot down, by less than a tick
     return Allocation(
         [time] * len(links),
-        upper_bound=ceiling(problem),
+        upper_bound=bound,
         slots=[slot] * len(links),
         offsets=[offset or 0.0] * len(links),
         clocks=[Clock("network", period, schedule.clock_error)] * len(links),
