@@ -167,9 +167,8 @@ class BuiltInPolicy(CalibrationPolicy):
     def allocate(self, problem: Problem) -> Allocation:
         return run_allocator(problem)
 
-    @property
-    def uses_allocator(self) -> bool:  # type: ignore[override]
-        return type(self).allocate is BuiltInPolicy.allocate
+    def __init_subclass__(cls) -> None:
+        cls.uses_allocator = cls.allocate is BuiltInPolicy.allocate
 
     def for_one_replication(self) -> Self:
         return type(self)()
