@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Figure, best_times
-from qcalsim.fitting.result import fit_log
+from qcalsim.fitting.methods import fit_log
 from qcalsim.io.logs.drift_log import read_log
 from qcalsim.io.logs.synthetic import INNSBRUCK, synthetic_log
 

@@ -14,9 +14,10 @@ from .display.plots.sweep import plot_sweep as plot_sweep
 from .display.plots.tuning import plot_tuning as plot_tuning
 from .display.report.page import report as report
 from .errors import InputError as InputError
-from .fitting.decay import ModelFit as ModelFit
+from .fitting.model_fit import ModelFit as ModelFit
 from .fitting.result import DriftFit as DriftFit
 from .io.logs.synthetic import synthetic_log as synthetic_log
+from .io.logs.synthetic import synthetic_stokes_log as synthetic_stokes_log
 from .loading.bundled import examples as examples
 from .loading.scenarios import load as load
 from .paper.cases import orchestration_cases as orchestration_cases
@@ -41,6 +42,8 @@ from .physics.drift import Table as Table
 from .physics.link import Link as Link
 from .physics.link import LinkEntry as LinkEntry
 from .physics.link import LinkSettings as LinkSettings
+from .physics.trace import Trace as Trace
+from .physics.wander import Wander as Wander
 from .planning.plan import PathPlan as PathPlan
 from .planning.plan import Plan as Plan
 from .planning.problem import Allocation as Allocation

@@ -20,6 +20,7 @@ DRIFTS = {
     "double-exponential": {"model": "double-exponential", "time1": 2, "time2": 150, "weight": 0.02},
     "table": {"model": "table", "times": [0, 1, 4, 30], "fidelities": [0.99, 0.99, 0.96, 0.6]},
     "random": {"rate": 0.01},
+    "wander": {"model": "wander", "speed": 0.05, "turn_time": 3, "jitter": 0.02, "time_step": 0.2},
 }
 SHARING = ("independent", "round-robin")
 CELLS = list(product(MODES, PROTOCOLS, DRIFTS, SHARING))
@@ -89,7 +90,7 @@ def test_a_cell_works_or_is_refused_with_the_reason(mode, protocol, drift, shari
     )
 
     periodic = mode in ("spc", "uspc", "aligned")
-    if (periodic or mode == "triggered") and drift != "random":
+    if (periodic or mode == "triggered") and drift not in ("random", "wander"):
         assert keeps_its_promise(plan)  # so check_run has found no pair below its threshold
     if mode == "none" and drift != "still":
         assert not plan.feasible and result.total["below_threshold"]
@@ -98,7 +99,7 @@ def test_a_cell_works_or_is_refused_with_the_reason(mode, protocol, drift, shari
     exact = [i for i, row in enumerate(rows) if row["predicted"] and not row["approximate"]]
     if periodic or mode == "none":
         assert 2 in exact and (protocol != "coincident" or len(exact) == 3)
-    else:
+    elif mode == "recorded":
         assert all("The formula does not apply" in row["note"] for row in rows)
     wrong = qcalsim.validate(result, lambda path: 1.2 * (path.throughput or 0)).path_rows
     for i in exact:

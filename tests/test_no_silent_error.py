@@ -44,7 +44,7 @@ def test_the_engines_agree_below_a_fidelity_of_one_quarter(scenario):
 
 
 def test_a_run_with_nothing_to_judge_says_so_and_keeps_its_json(cli, write):
-    scenario = write(chain(2, 0.9, **TRIGGERED))
+    scenario = write(chain(2, 0.9, **TRIGGERED, calibration={"max_concurrent": 1}))
     done = cli("run", scenario, "--check")
     assert done.status == 1
     assert done.out.rstrip().endswith("Verdict: not judged") and "inconclusive" not in done.out

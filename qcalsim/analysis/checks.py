@@ -65,6 +65,8 @@ class Check:
     """The half-width of the prediction's 95% interval, if it rests on a measured rate."""
     phase_spread: float = 0.0
     """The standard deviation that random phases are known to give one replication's throughput."""
+    predicted_goodput: float | None = None
+    """Of a path: ``predicted``, less the pairs that the plan expects below threshold."""
 
     def first_row(self) -> CheckRow:
         return {
@@ -86,7 +88,13 @@ class Check:
         }
 
 
-NOT_SERVED = Check(0.0, Interval(0.0))
+NOT_SERVED = Check(0.0, Interval(0.0), predicted_goodput=0.0)
+
+
+def good_part(throughput: float | None, share_below: float | None) -> float | None:
+    if not throughput:
+        return throughput
+    return None if share_below is None else throughput * (1 - share_below)
 
 
 class Counts(NamedTuple):

@@ -21,6 +21,7 @@ from qcalsim.analysis.checks import (
     CheckRow,
     Counts,
     Model,
+    good_part,
     judged,
     measured_throughput,
     predict_with,
@@ -59,6 +60,7 @@ class EpochRow(CheckRow):
     end: Real
     path: Index
     route: Sequence[str]
+    predicted_goodput: NotRequired[Real | None]
     goodput: NotRequired[Real]
     mean_fidelity: NotRequired[Real | None]
     availability: NotRequired[Real]
@@ -81,6 +83,13 @@ class EpochResult:
     slack: float
     """The pairs by which a whole number of attempts can differ from a rate."""
 
+    @property
+    def predicted_goodput(self) -> float | None:
+        path = self.plan.paths.get(self.path)
+        if path and self.check.note == _SET_PHASES:
+            return path.goodput
+        return good_part(self.check.predicted, path.share_below if path else None)
+
     def row(self) -> EpochRow:
         path = self.plan.paths.get(self.path)
         return {
@@ -90,6 +99,7 @@ class EpochResult:
             "path": self.path,
             "route": path.route if path else (),
             **self.check.first_row(),
+            "predicted_goodput": self.predicted_goodput,
             "goodput": self.goodput,
             "mean_fidelity": self.mean_fidelity,
             "availability": self.availability,
@@ -101,10 +111,8 @@ class EpochResult:
 
 def _why_no_formula(system: System, plans: Sequence[EpochPlan]) -> str | None:
     """Why the formula applies nowhere in the run, if that is so."""
-    if system.policy.why_no_formula:
-        return system.policy.why_no_formula
-    if system.scenario.calibration.failure:
-        return "calibrations can fail, so cycles are not as planned"
+    if reason := system.policy.why_no_formula(system):
+        return reason
     if system.has_queue:
         return "links can wait for each other to calibrate"
     return None if plans else _TOO_MANY
@@ -180,8 +188,8 @@ class EpochValidator:
         if down and stores and sampled.pairs.max() <= 1:
             note = f"link {down[0]} is down, but a pair that it made before can be delivered"
             return Check(0.0, rate_interval(rates, *counts), note=note), 1.0
-        if self._why_no_formula or sampled.crowded.any() or not path:
-            note = self._why_no_formula or _CROWDED
+        if self._why_no_formula or sampled.crowded.any() or not path or path.no_theory:
+            note = self._why_no_formula or (path and path.no_theory) or _CROWDED
             return Check(None, rate_interval(rates, *counts), note=note), 0.0
 
         if self._phases_matter(path, sampled, plan.seconds):
@@ -210,7 +218,9 @@ class EpochValidator:
         system, scenario, seconds = self._system, self._scenario, counts.seconds
         place = int(sampled.epoch[0]), int(sampled.path[0])
         if place not in self._spreads:
-            self._spreads[place] = rate_spread(path, seconds, scenario.attempt_rate)
+            keeps_phase = system.policy.keeps_cycles or not system.has_random_drift
+            spread = rate_spread(path, seconds, scenario.attempt_rate) if keeps_phase else 0.0
+            self._spreads[place] = spread
         predicted = 0.0 if down else predict_with(system, path, self._model, seconds)
         error = 0.0 if down else prediction_error(system, path, self._model, seconds)
 
@@ -248,7 +258,8 @@ class EpochValidator:
     ) -> Check:
         """A path's check over the whole run: as strict as its strictest epoch."""
         duration = self._scenario.duration
-        if reason := self._why_no_formula or (None if path.demand.is_scripted else _RANDOM_TIMING):
+        timing = None if path.demand.is_scripted else _RANDOM_TIMING
+        if reason := self._why_no_formula or timing or path.no_theory:
             note = f"The formula does not apply, since {reason}."
             return Check(None, measured, "inconclusive", note=note, changing=True)
         if not epochs:
@@ -277,6 +288,7 @@ class EpochValidator:
         return replace(
             check,
             exact=over_time([epoch.check.exact for epoch in epochs]),
+            predicted_goodput=over_time([epoch.predicted_goodput for epoch in epochs]),
             overlap_verdict=worst(epoch.check.overlap_verdict for epoch in epochs),
             changing=len(self._plans) > 1,
         )

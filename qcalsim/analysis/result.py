@@ -15,6 +15,7 @@ from qcalsim.analysis.distributions import percentiles
 from qcalsim.analysis.epochs import EpochRow
 from qcalsim.analysis.estimates import Estimates
 from qcalsim.analysis.explain import chance_note, effort_note, path_note
+from qcalsim.analysis.goodput import goodput_fields
 from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.requests import request_columns, request_summary
 from qcalsim.analysis.samples import Samples
@@ -70,7 +71,10 @@ class Result(Displayed):
 
     @property
     def verdict(self) -> Verdict:
-        """The worst of the paths' verdicts. It is `inconclusive` too if a path is not judged."""
+        """The worst of the paths' verdicts. It is `inconclusive` too if a path is not judged, and
+        `disagrees` if a path's goodput does."""
+        if self.goodput_verdict == "disagrees":
+            return "disagrees"
         verdicts = [check.verdict for check in self.checks]
         if any(check.predicted is None for check in self.checks):
             verdicts.append("inconclusive")
@@ -80,12 +84,19 @@ class Result(Displayed):
     def judgement(self) -> str:
         """The verdict as it is shown: "not judged" or "partly judged" where more replications
         would not settle it."""
+        if self.verdict == "disagrees":
+            return self.verdict
         return judgement((check.verdict, check.predicted) for check in self.checks)
 
     @property
     def overlap_verdict(self) -> Verdict | None:
         """The same for the second check, against each replication's exact overlap."""
         return worst(check.overlap_verdict for check in self.checks)
+
+    @property
+    def goodput_verdict(self) -> Verdict | None:
+        """The same for goodput against `predicted_goodput`, which is judged under random drift."""
+        return worst(row.get("goodput_verdict") for row in self.path_rows)
 
     @property
     def notes(self) -> list[str]:
@@ -153,6 +164,7 @@ class Result(Displayed):
             "approximate": approximate and "model" not in self.custom,
             "min_fidelity": path.demand.min_fidelity,
             **self._estimates.paths[i],
+            **goodput_fields(system, [check], self._estimates.paths[i], len(self.samples)),
         }
         if stores:
             row |= percentiles(self.samples, i, statistics, 1 / self.scenario.attempt_rate)
@@ -175,8 +187,8 @@ class Result(Displayed):
         """The plan's cycles with what each link did, as means over replications."""
         count = len(self.samples)
         return [
-            {**cycle.row(), **{name: total / count for name, total in vars(link).items()}}
-            for cycle, link in zip(self.plan.cycles, self.samples.links, strict=True)
+            {**cycle, **{name: total / count for name, total in vars(link).items()}}
+            for cycle, link in zip(self.plan.link_rows, self.samples.links, strict=True)
         ]
 
     @property
@@ -202,6 +214,7 @@ class Result(Displayed):
         return {
             **self.total_check.row(),
             **self._estimates.total,
+            **goodput_fields(self.plan.system, self.checks, self._estimates.total, len(samples)),
             "all_down": float(np.average(samples.all_down, weights=weights)),
             "calibrations_per_hour": samples.calibrations / hours,
         }
@@ -293,6 +306,7 @@ class Result(Displayed):
                 "verdict": self.verdict,
                 "judgement": self.judgement,
                 "overlap_verdict": self.overlap_verdict,
+                "goodput_verdict": self.goodput_verdict,
                 "total": self.total,
                 "paths": self.path_rows,
                 "links": self.link_rows,

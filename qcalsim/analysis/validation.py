@@ -13,6 +13,7 @@ from qcalsim.analysis.checks import (
     Check,
     Counts,
     Model,
+    good_part,
     judged,
     measured_throughput,
     predict_with,
@@ -57,7 +58,11 @@ class SteadyValidator:
         served = [i for i, path in enumerate(self._paths) if path.served]
         checks = [NOT_SERVED] * len(self._paths)
         for i in served:
-            checks[i] = replace(self._check(columns, [i]), phase_spread=float(self._spreads[i]))
+            checks[i] = replace(
+                self._check(columns, [i]),
+                phase_spread=float(self._spreads[i]),
+                predicted_goodput=good_part(self._predicted[i], self._paths[i].share_below),
+            )
         return checks, self._check(columns, served) if served else NOT_SERVED
 
     def _check(self, columns: dict[str, Floats], paths: Sequence[int]) -> Check:

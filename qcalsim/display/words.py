@@ -71,12 +71,21 @@ def verdict(row: dict[str, Any]) -> str:
     return row.get("verdict") or "–"
 
 
+def small_share(share: float | None) -> str:
+    """``percent``, with a second decimal where the first says little."""
+    return f"{share:z.2%}" if share is not None and share < 0.02 else percent(share)
+
+
 def verdict_sentence(summary: dict[str, Any]) -> str:
     """What a run's verdict means. ``summary`` is ``Result.to_dict()``."""
     verdicts = [path["verdict"] for path in summary["paths"] if path["verdict"]]
     within = f"{100 * summary['tolerance']:g}%"
     if not verdicts:
         return "No path is both served and predicted, so there is nothing to judge."
+    if summary.get("goodput_verdict") == "disagrees" and "disagrees" not in verdicts:
+        wrong = sum(path["goodput_verdict"] == "disagrees" for path in summary["paths"])
+        some = f"{wrong} of {counted(len(verdicts), 'path')}"
+        return f"On {some}, measured goodput is more than {within} from the prediction."
     rough = any(p["verdict"] == summary["verdict"] and p["approximate"] for p in summary["paths"])
     what = "the approximate prediction" if rough else "the prediction"
     some = f"{verdicts.count(summary['verdict'])} of {counted(len(verdicts), 'path')}"

@@ -8,15 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.fitting.model_fit import ModelFit
 from qcalsim.fitting.readings import Readings, bin_medians
-from qcalsim.physics.drift import DoubleExponential, Exponential, Stretched
 
 OUTLIER_SCALE = 0.02
 """The paper's ``f_scale``: residuals beyond it, in fidelity, count linearly."""
@@ -34,36 +33,10 @@ _LIMITS: dict[str, Any] = {
     "shape": np.log([0.1, 20]),
 }
 _LINEAR = ("floor", "amplitude", "weight")
+CLEAR_EVIDENCE = 6.0
+"""The gap in AIC that decides against the single exponential, if residuals are correlated."""
+_FEWEST_INDEPENDENT = 10  # residuals; a smooth misfit looks like one long correlation
 _EXACT = 1e-6  # residuals below this are rounding, and must not decide between models
-
-
-@dataclass(frozen=True)
-class ModelFit:
-    """One family's best curve."""
-
-    model: str
-    parameters: dict[str, float]
-    """Named as in a scenario's `drift`."""
-    uncertainties: dict[str, float | None]
-    """Standard errors; None where the log does not fix the parameter at all."""
-    aic: float
-    rms: float
-    """The root mean square of the residuals."""
-
-    @property
-    def drift(self) -> Exponential | Stretched | DoubleExponential:
-        kinds: dict[str, Any] = {"exponential": Exponential, "stretched": Stretched}
-        return kinds.get(self.model, DoubleExponential)(**self.parameters)
-
-    @property
-    def line(self) -> str:
-        """The scenario's line for this curve."""
-        keys = "".join(f", {name} = {value:.6g}" for name, value in self.parameters.items())
-        return f'drift = {{ model = "{self.model}"{keys} }}'
-
-    def fidelity(self, ages: Any) -> Floats:
-        """The fitted curve, before a link caps it at its best fidelity."""
-        return self.drift.fidelity(np.asarray(ages, float), 1.0)
 
 
 def _share(model: str, terms: Floats, t: Floats) -> tuple[Floats, list[Floats]]:
@@ -207,17 +180,31 @@ def _standard_errors(jacobian: Floats, residuals: Floats, shifts: Floats | None)
     return np.sqrt(variances)
 
 
-def aic(residuals: Floats, parameters: int) -> float:
-    """The paper's ``n ln(RSS/n) + 2k``."""
-    return len(residuals) * math.log(max(float(np.mean(residuals**2)), _EXACT**2)) + 2 * parameters
+def aic(residuals: Floats, parameters: int, correlated: float = 1.0) -> float:
+    """The paper's ``n ln(RSS/n) + 2k``, where ``correlated`` residuals count as one."""
+    mean_square = max(float(np.mean(residuals**2)), _EXACT**2)
+    return len(residuals) / correlated * math.log(mean_square) + 2 * parameters
+
+
+def _correlated_run(residuals: Floats) -> float:
+    """``correlation_length``, or 1 if chance explains it. A fit absorbs the slowest part of its
+    noise, so it is also taken from neighbours alone, as for an autoregression."""
+    count, centred = len(residuals), residuals - residuals.mean()
+    neighbours = float(centred[1:] @ centred[:-1] / max(centred @ centred, count * _EXACT**2))
+    if neighbours < 3 / math.sqrt(count):
+        return 1.0
+    neighbours = min(neighbours + (1 + 3 * neighbours) / count, 1 - 1 / count)
+    run = max(correlation_length(residuals), (1 + neighbours) / (1 - neighbours))
+    return min(run, max(count / _FEWEST_INDEPENDENT, 1.0))
 
 
 def fit_models(curve: Readings, floor: float | None = None) -> list[ModelFit]:
-    """Every family that has fewer parameters than there are points, lowest AIC first."""
+    """Every family that has fewer parameters than there are points, the chosen one first and the
+    rest by AIC. A family is chosen over the single exponential only on clear evidence."""
     span = float(curve.times[-1])
     t, f = curve.times / span, curve.fidelities
     coarse = bin_medians(Readings(t, f), 200)
-    fits = []
+    found = []
     for model in FAMILIES:
         family = _Family(model, span, floor)
         if len(family.names) >= len(t):
@@ -230,6 +217,15 @@ def fit_models(curve: Readings, floor: float | None = None) -> list[ModelFit]:
             x[-3:] = x[-2], x[-3], 1 - x[-1]
         residuals = f - family.curve(x, t)
         errors = _standard_errors(family.jacobian(x, t), residuals, curve.reference_error)
-        rms = math.sqrt(float(np.mean(residuals**2)))
-        fits.append(ModelFit(model, *family.named(x, errors), aic(residuals, len(x)), rms))
-    return sorted(fits, key=lambda fit: fit.aic)
+        found.append((model, family.named(x, errors), residuals, len(x)))
+    run = _correlated_run(min((each[2] for each in found), key=lambda own: float(own @ own)))
+    if run > 1:  # a richer family hides some of the correlation, by following the noise
+        run = max(run, _correlated_run(found[0][2]))
+    fits = [
+        ModelFit(model, *values, aic(residuals, free, run), math.sqrt(np.mean(residuals**2)))
+        for model, values, residuals, free in found
+    ]
+    simplest, fits = fits[0], sorted(fits, key=lambda fit: fit.aic or 0.0)
+    if (simplest.aic or 0.0) - (fits[0].aic or 0.0) < (CLEAR_EVIDENCE if run > 1 else 0.0):
+        fits.sort(key=lambda fit: fit is not simplest)
+    return fits

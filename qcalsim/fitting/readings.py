@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.errors import InputError
+from qcalsim.physics.trace import HOLE, Recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,8 @@ class Readings:
     fidelities: Floats
     reference_error: Floats | None = None
     """Rows of shifts in `fidelities`, one for each independent error of the reference reading."""
+    states: Floats | None = None
+    """A polarimeter's unit Stokes vectors, one in each row."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,9 @@ class DriftLog:
     junk: Mapping[str, list[int]] = field(default_factory=dict)
     """The lines left out, by cause."""
     warnings: tuple[str, ...] = ()
+    date: float | None = None
+    """What a clock on the spot showed at time 0, as seconds since 1970, if the log says."""
+    files: int = 1
 
     @property
     def samples(self) -> int:
@@ -60,7 +67,7 @@ def stokes_trace(times: Floats, stokes: Floats) -> Readings:
     kinks = np.linalg.norm(np.diff(stokes[:, :200], 2), axis=0) if len(times) > 2 else [0]
     scatter = np.median(kinks) / np.sqrt(6 * np.log(4))  # by Rayleigh's median
     across = np.linalg.svd(reference[None])[2][1:]  # the two ways in which the reference can err
-    return Readings(times, fidelities, (scatter / 2 * across) @ stokes)
+    return Readings(times, fidelities, (scatter / 2 * across) @ stokes, stokes.T)
 
 
 def spoiled_start(stokes: Floats) -> bool:
@@ -101,6 +108,28 @@ def average(traces: Mapping[str, Readings]) -> Readings:
         for row in trace.reference_error
     ]
     return Readings(common, fidelities, np.array(errors) if errors else None)
+
+
+def recording(log: DriftLog) -> Recording:
+    """A polarimeter's readings as a fibre's states. With several input polarisations there is a
+    state for each reading of the first, joined with the nearest reading of each of the others."""
+    first, *others = log.traces.values()
+    assert first.states is not None
+    kept = np.append(np.diff(first.times) > 0, True)  # the last of those with one time stamp
+    times, parts = first.times, [first.states]
+    if kept.sum() < 2:
+        raise InputError("it needs readings at two times or more", file=log.file)
+    for other in others:
+        assert other.states is not None
+        nearest = ((other.times[1:] + other.times[:-1]) / 2).searchsorted(times)
+        kept &= np.abs(other.times[nearest] - times) <= HOLE * np.median(np.diff(times))
+        parts.append(other.states[nearest])
+    states = np.hstack(parts) / np.sqrt(len(parts)) if others else first.states
+    if not kept.all():
+        times, states = times[kept], states[kept]
+    if len(times) < 2:
+        raise InputError("its polarisations were never read at about the same time", file=log.file)
+    return Recording(times - times[0] if times[0] else times, np.ascontiguousarray(states))
 
 
 def bin_medians(trace: Readings, bins: int) -> Readings:

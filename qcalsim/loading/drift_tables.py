@@ -31,7 +31,7 @@ def inline_tables(scenario: Scenario, warnings: list[str]) -> Scenario:
             if not isinstance(table, Table):
                 continue
             if table.path is not None:
-                table = read(table.path)
+                table = read(table.path).model_copy(update={"daily": table.daily})
                 holder = holder.model_copy(update={key: table})
             if id(table) not in seen:
                 seen.add(id(table))

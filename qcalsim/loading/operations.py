@@ -16,6 +16,7 @@ from qcalsim.scenario.events import AnyEvent, DriftChange, ForcedCalibration, Ou
 from qcalsim.scenario.operations import Recorded, Requests
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
+from qcalsim.theory.scatter import scatter_of
 
 _MOST_NODE_PAIRS = 20_000
 
@@ -54,6 +55,13 @@ def check_operations(system: System) -> list[str]:
                     raise InputError(cause, ("events", i))
     if scenario.calibration.retry_delay and not scenario.calibration.failure:
         raise InputError("needs a failure chance above 0", ("calibration", "retry_delay"))
+    _check_compensators(system)
+    for i, demand in enumerate(scenario.demands):
+        if demand.max_below_threshold and not demand.min_fidelity:
+            raise InputError("needs a min_fidelity", ("demands", i, "max_below_threshold"))
+        if demand.max_below_threshold and system.plans_for_promises and _has_own_drift(system):
+            cause = "cannot be kept on your own random drift, of which a plan knows only the mean"
+            raise InputError(cause, ("demands", i, "max_below_threshold"))
     times = {
         "requests": [demand.start or 0.0 for demand in scenario.demands],
         "events": [event.time for event in scenario.events],
@@ -63,6 +71,27 @@ def check_operations(system: System) -> list[str]:
         for what, starts in times.items()
         if (late := sum(time >= end for time in starts))
     ]
+
+
+def _has_own_drift(system: System) -> bool:
+    return any(scatter_of(link.curve, system.scenario) is None for link in system.links)
+
+
+def _check_compensators(system: System) -> None:
+    keys = system.scenario.calibration
+    if keys.gain and not keys.target:
+        cause = "needs calibration.target: the error shrinks ever more slowly, and never reaches 0"
+        raise InputError(cause, ("calibration", "gain"))
+    for link in system.links:
+        if keys.gain and max(link.curve.residual, link.actual_curve.residual) == 1:
+            best = min(link.curve.fidelity_at(0), link.actual_curve.fidelity_at(0))
+            cause = f"must be under the best fidelity, which for link {link.name} is {best:g}"
+            raise InputError(
+                f"{cause}, or calibration.gain never gets there", ("calibration", "target")
+            )
+        if keys.timeout and keys.timeout < link.calibration_time and not link.calibration_spread:
+            cause = f"is under the calibration_time of link {link.name}, so none would ever finish"
+            raise InputError(cause, ("calibration", "timeout"))
 
 
 def _leads_to_calibration(event: AnyEvent, policy: CalibrationPolicy) -> bool:
@@ -119,7 +148,7 @@ def _event(event: AnyEvent, names: Names, links: Mapping[Ends, Link], key: Key) 
     if isinstance(event, DriftChange):
         for link in (link for ends, link in links.items() if event.hits(ends)):
             try:
-                Link.build(link.ends, link.settings, event.drift)
+                link.with_drift(event.drift)
             except InputError as error:
                 raise InputError(error.cause, (*key, "drift")) from None
     return event

@@ -16,7 +16,9 @@ from qcalsim.analysis.checks import NOT_SERVED
 from qcalsim.analysis.measures import MEASURES, Measure
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.loading.plugins import import_plugin, plugin_failure
+from qcalsim.loading.traces import replayed_fibre
 from qcalsim.physics.drift import DriftProcess, MeanDrift, PluginDrift
+from qcalsim.physics.trace import Trace
 from qcalsim.planning.problem import Allocator
 from qcalsim.policies.base import CalibrationPolicy
 from qcalsim.policies.polled import DemandView, LinkView, Policy, PolledPolicy
@@ -26,7 +28,17 @@ from qcalsim.scenario.scenario import Scenario
 
 Part = TypeVar("Part")
 _POLICY_KEY = ("policy", "plugin")
-_OTHER_COLUMNS = ("source", "destination", "route", "status", "reason", "note", "min_fidelity")
+_OTHER_COLUMNS = (
+    "source",
+    "destination",
+    "route",
+    "status",
+    "reason",
+    "note",
+    "min_fidelity",
+    "predicted_goodput",
+    "goodput_verdict",
+)
 
 
 @dataclass(frozen=True)
@@ -93,6 +105,8 @@ class OwnCode:
         """What stands for a link's `drift` or `actual_drift`, as ``key`` says."""
         if key == "drift" and self.drift is not None:
             return _checked_drift(self.drift, key)
+        if isinstance(written, Trace):
+            return replayed_fibre(written, key, folder)
         if not isinstance(written, PluginDrift) or self.only_checking:
             return written
         return _checked_drift(self._make(written.plugin, written.options, (key,), folder), key)

@@ -16,38 +16,33 @@ from qcalsim.basics.ticks import to_ticks
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
 from qcalsim.io.logs.run_clock import RunClock, Timed
+from qcalsim.io.logs.uptime import LINK_COLUMNS, STATE_COLUMNS, TIME_COLUMNS, read_state
 from qcalsim.io.tables.columns import SOURCES, TARGETS
-from qcalsim.io.tables.numbers import MISSING
 from qcalsim.io.tables.table import Table, read_table
 from qcalsim.loading.names import Names
 from qcalsim.physics.link import Ends, ordered
+from qcalsim.physics.werner import from_qber
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.operations import LogEntry, Recorded, Requests
 from qcalsim.scenario.scenario import Scenario
 
-_TIME = ("time", "timestamp", "datetime", "t", "date")
 _TRACE = {
     "source": SOURCES,
     "destination": TARGETS,
-    "start": ("start", "start time", "arrival", "arrival time", *_TIME),
+    "start": ("start", "start time", "arrival", "arrival time", *TIME_COLUMNS),
     "stop": ("stop", "stop time", "end", "end time", "departure", "deadline"),
     "duration": ("duration", "holding time"),
     "pairs": ("pairs", "number of pairs", "count"),
     "min_fidelity": ("min_fidelity", "minimum fidelity", "threshold", "fidelity"),
 }
 _LOG = {
-    "time": _TIME,
-    "link": ("link", "ends", "edge", "fibre", "fiber"),
+    "time": TIME_COLUMNS,
+    "link": LINK_COLUMNS,
     "source": SOURCES,
     "destination": TARGETS,
-    "state": ("state", "status", "event"),
+    "state": STATE_COLUMNS,
     "fidelity": ("fidelity",),
-}
-_STATES = {
-    **dict.fromkeys(["up", "active", "ok", "on", "online", "1", "true"], "up"),
-    **dict.fromkeys(["calibrating", "calibration", "calibrate", "cal"], "calibrating"),
-    **dict.fromkeys(["down", "failed", "outage", "off", "offline", "0", "false"], "down"),
-    **dict.fromkeys(MISSING),
+    "qber": ("qber", "error rate", "quantum bit error rate"),
 }
 _SAME_TIME = 2e-6  # seconds; a date is held to the microsecond
 _JOINS = re.compile(r"\s*(?:<->|->|--|[-–—↔→/|:,;_ ])\s*")
@@ -131,10 +126,10 @@ def read_operations_log(
         return []
     table, at, timed = sources.log
     times = sources.clock.starts(timed)
-    if "fidelity" not in at:
+    fidelity = _logged_fidelities(table, at, warnings)
+    if fidelity is None:
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
-    fidelity = table.shares(at["fidelity"]).tolist() if "fidelity" in at else None
     cells: Sequence[str | Ends]  # a link's name, or its two ends
     if "source" in at and "destination" in at:
         cells = list(zip(table.text(at["source"]), table.text(at["destination"]), strict=True))
@@ -150,9 +145,7 @@ def read_operations_log(
         with _blaming(table, row):
             if cell not in found:
                 found[cell] = _named_link(cell, names, links)
-            if word.casefold() not in _STATES:
-                raise InputError(f"{shown(word)} is not a state; use up, calibrating or down")
-            entry = {"time": time, "link": found[cell], "state": _STATES[word.casefold()]}
+            entry = {"time": time, "link": found[cell], "state": read_state(word)}
             if fidelity and not math.isnan(fidelity[row]):
                 entry["fidelity"] = fidelity[row]
             entries.append(checked(LogEntry, entry))
@@ -162,6 +155,24 @@ def read_operations_log(
             "the rows were sorted. If the clocks changed that night, give each time its zone."
         )
     return entries
+
+
+def _logged_fidelities(table: Table, at: dict[str, int], warnings: list[str]) -> list[float] | None:
+    """From a column of fidelity or of QBER, with NaN in the rows that have neither."""
+    own = table.shares(at["fidelity"]) if "fidelity" in at else None
+    if "qber" not in at:
+        return None if own is None else list(own.tolist())
+    qber, name = table.shares(at["qber"]), Path(table.file).name
+    if not table.is_percent(at["qber"]) and np.sum(qber > 0.75) > np.sum(qber >= 0) / 4:
+        qber = qber / 100
+        warnings.append(f"{name}: the QBER column is taken to be in per cent.")
+    if (wrong := (qber < 0) | (qber > 2 / 3)).any():
+        raise table.error("must be from 0 to 2/3", int(wrong.argmax()), at["qber"])
+    if own is None:
+        return list(from_qber(qber).tolist())
+    if (both := ~np.isnan(own + qber)).any():
+        warnings.append(f"{name}: the QBER is not used in the {both.sum():,} rows with a fidelity.")
+    return list(np.where(np.isnan(own), from_qber(qber), own).tolist())
 
 
 def _first_step_back(entries: Sequence[LogEntry]) -> int | None:

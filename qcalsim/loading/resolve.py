@@ -11,10 +11,12 @@ from qcalsim.errors import InputError, Key, some
 from qcalsim.loading.demands import resolve_demands
 from qcalsim.loading.drift_tables import inline_tables
 from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.implied_events import with_implied_events
 from qcalsim.loading.names import Names
 from qcalsim.loading.networks import build_network, check_size
 from qcalsim.loading.operations import check_operations, resolve_operations
 from qcalsim.loading.own_code import CHECKING, OwnCode
+from qcalsim.loading.traces import with_traces_noted
 from qcalsim.loading.unused import unused_keys
 from qcalsim.physics.link import Ends, Link, LinkEntry, label, natural, ordered
 from qcalsim.policies.base import CalibrationPolicy
@@ -67,6 +69,7 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
             own.from_python,
             written=written,
         )
+        system = with_implied_events(with_traces_noted(system, warnings))
         of_operations = check_operations(system) + policy.check(system)
         warnings += system.protocol.check(system) + of_operations
         if scenario.sweep:
@@ -143,15 +146,19 @@ def _link(
     """``place`` is where `[[links]]` lists it, if it does."""
     given = entry.given()
     del given["ends"]
+    if entry.trigger or entry.trigger_qber:  # in either form, it replaces the default in both
+        given = {"trigger": None, "trigger_qber": None, **given}
     settings, folder = scenario.link.model_copy(update=given), scenario._origin.folder
     try:
         drift = own.drift_for(settings.drift, "drift", folder)
         actual_drift = own.drift_for(settings.actual_drift, "actual_drift", folder)
-        link = Link.build(entry.ends, settings, drift, actual_drift)
+        link = Link.build(entry.ends, settings, drift, actual_drift, scenario.calibration.target)
         if settings.calibration_time is None and _may_calibrate(policy, link):
             cause = f"is required, since link {link.name} calibrates"
             raise InputError(cause, ("calibration_time",))
     except InputError as error:
+        if error.file:
+            raise
         table: Key = ("link",)
         if place is not None and error.key[0] in scenario.links[place].given():
             table = ("links", place)

@@ -202,7 +202,7 @@ def _drifts(system: System) -> bool:
 def _walk(system: System) -> str | None:
     if not _drifts(system):
         return "no link has a drift for the walk to follow"
-    if all(link.actual_curve.drift.step for link in system.links):
+    if all(link.actual_curve.drift.step and link.curve.drift.step for link in system.links):
         return "every link's drift is random in its own way"
     return None
 
@@ -224,6 +224,23 @@ def _calibrating(system: System) -> str | None:
     if told_to or policy.watches_fidelity or _drifts(system):
         return None
     return "no link drifts, so none calibrates"
+
+
+def _target(system: System) -> str | None:
+    short = any(min(x.curve.residual, x.actual_curve.residual) < 1 for x in system.links)
+    return None if short else "no link's best fidelity is above it"
+
+
+def _timeout(system: System) -> str | None:
+    varies = system.scenario.calibration.gain or any(x.calibration_spread for x in system.links)
+    fixed = "without calibration.gain or a calibration_spread, every calibration ends before it"
+    return _calibrating(system) or (None if varies else fixed)
+
+
+def _promise(system: System) -> str | None:
+    if not system.plans_for_promises:
+        return "only a mode that plans periods can keep it"
+    return None if _drifts(system) else "no link drifts"
 
 
 def _at_once(system: System) -> str | None:
@@ -273,6 +290,10 @@ def _rules() -> dict[str, Rule]:
         "calibration.failure": _calibrating,
         "calibration.retry_delay": _calibrating,
         "calibration.max_concurrent": _at_once,
+        "calibration.target": _target,
+        "calibration.gain": _calibrating,
+        "calibration.timeout": _timeout,
+        "demands.max_below_threshold": _promise,
         "link.calibration_time": _calibrating,
         "link.length": _length,
         "link.drift": _written_drift,

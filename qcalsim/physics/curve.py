@@ -25,6 +25,8 @@ class Curve:
 
     drift: MeanDrift
     best: float
+    residual: float = 1.0
+    """The factor on the Werner parameter after a calibration that stops short of the best."""
 
     @cached_property
     def rate(self) -> float | None:
@@ -34,7 +36,9 @@ class Curve:
     @cached_property
     def fresh(self) -> float:
         """The Werner parameter at age 0."""
-        return to_werner(self.best if self.rate else float(self.fidelity(0.0)))
+        if self.rate:
+            return to_werner(self.best) * self.residual
+        return to_werner(float(self.fidelity(0.0)))
 
     @cached_property
     def _function(self) -> Callable[[Floats], Floats]:
@@ -48,7 +52,8 @@ class Curve:
         return np.append(self.drift.landmarks(), self.age_at(0.0))
 
     def fidelity(self, age: ArrayLike) -> Floats:
-        return np.minimum(np.maximum(self._function(np.asarray(age, float)), MIXED), self.best)
+        fidelity = np.minimum(np.maximum(self._function(np.asarray(age, float)), MIXED), self.best)
+        return fidelity if self.residual == 1 else to_fidelity(to_werner(fidelity) * self.residual)
 
     def werner(self, age: ArrayLike) -> Floats:
         return to_werner(self.fidelity(age))

@@ -14,7 +14,15 @@ from qcalsim.basics.plain_data import Index, Real
 from qcalsim.physics.link import Link
 
 
-class CycleRow(TypedDict):
+class ProbeRow(TypedDict):
+    """What a link that probes is set to, in JSON and CSV."""
+
+    probe_interval: NotRequired[Real | None]
+    trigger: NotRequired[Real | None]
+    trigger_qber: NotRequired[Real | None]
+
+
+class CycleRow(ProbeRow):
     """A cycle in JSON and CSV. An endless activation is null there."""
 
     ends: Annotated[Sequence[str], Field(min_length=2, max_length=2)]

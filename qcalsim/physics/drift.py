@@ -7,14 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Annotated, Any, ClassVar, Literal, Self, cast
+from typing import Any, ClassVar, Literal, Self, cast
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from qcalsim.basics.arrays import Floats
-from qcalsim.basics.fields import NonNegative, Period, Positive, Probability, Section, Time, tagged
+from qcalsim.basics.fields import NonNegative, Period, Positive, Probability, Section, Time
 from qcalsim.errors import InputError
+from qcalsim.physics.daily import Daily, DailyPace
 from qcalsim.physics.werner import MIXED
 
 
@@ -42,6 +43,16 @@ class MeanDrift:
         """Corners and sharp bends: the ages that a geometric grid of ages could step over."""
         return np.empty(0)
 
+    @property
+    def daily_pace(self) -> DailyPace | None:
+        """How its pace follows the time of day, if it does."""
+        pace = getattr(self, "daily", None)
+        return pace if isinstance(pace, DailyPace) else None
+
+    def at_time_of_day(self, seconds: float) -> MeanDrift:
+        """The drift that stays all day as this one is at that many seconds after midnight."""
+        return self
+
 
 class DriftProcess(MeanDrift):
     """The base class of your own drift.
@@ -60,7 +71,20 @@ class DriftProcess(MeanDrift):
 
 
 class _Model(Section, MeanDrift):
-    """A drift that is written in a scenario."""
+    """A curve that is written in a scenario."""
+
+    daily: Daily | None = None
+    """How many times as fast it drifts from each time of day, as `{ "07:00" = 1, "19:00" = 0.2 }`,
+    or a list for equal parts of the day (default: 1 all day)."""
+
+    def at_time_of_day(self, seconds: float) -> MeanDrift:
+        if not self.daily_pace:
+            return self
+        return self.model_copy(update={**self.keys_at(self.daily_pace.at(seconds)), "daily": None})
+
+    def keys_at(self, pace: float) -> dict[str, Any]:
+        """The values that change when the drift runs ``pace`` times as fast."""
+        raise NotImplementedError
 
 
 class _Decay(_Model):
@@ -89,6 +113,9 @@ class Exponential(_Decay):
     def share(self, age: Floats) -> Floats:
         return np.exp(-self.rate * age) if self.rate else np.ones_like(age)
 
+    def keys_at(self, pace: float) -> dict[str, Any]:
+        return {"rate": self.rate * pace}
+
     def linear_rate(self, best: float) -> float | None:
         plain = self.amplitude is None and (self.floor == MIXED or self.rate == 0)
         return self.rate if plain else super().linear_rate(best)
@@ -106,6 +133,9 @@ class Stretched(_Decay):
     def share(self, age: Floats) -> Floats:
         with np.errstate(over="ignore"):
             return np.exp(-((age / self.time) ** self.shape))
+
+    def keys_at(self, pace: float) -> dict[str, Any]:
+        return {"time": self.time / pace}
 
     def landmarks(self) -> Floats:
         with np.errstate(over="ignore"):
@@ -126,6 +156,9 @@ class DoubleExponential(_Decay):
     def share(self, age: Floats) -> Floats:
         first, second = np.exp(-age / self.time1), np.exp(-age / self.time2)
         return self.weight * first + (1 - self.weight) * second
+
+    def keys_at(self, pace: float) -> dict[str, Any]:
+        return {"time1": self.time1 / pace, "time2": self.time2 / pace}
 
 
 class Table(_Model):
@@ -177,6 +210,9 @@ class Table(_Model):
     def landmarks(self) -> Floats:
         return _corners(self.times, self.fidelities)[0]
 
+    def keys_at(self, pace: float) -> dict[str, Any]:
+        return {"times": tuple(time / pace for time in self.times or ())}
+
     def largest_rise(self) -> tuple[float, float]:
         """The most that any value is lowered by, and that value's time."""
         times, values = np.array(self.times), np.array(self.fidelities)
@@ -192,7 +228,7 @@ def _corners(times: tuple[float, ...], fidelities: tuple[float, ...]) -> tuple[F
     return np.array(times)[keep], lowest[keep]
 
 
-class PluginDrift(_Model):
+class PluginDrift(Section, MeanDrift):
     """Your own drift process."""
 
     model: Literal["plugin"] = "plugin"
@@ -208,13 +244,5 @@ class PluginDrift(_Model):
         """A stand-in that lets a scenario be checked before the class is imported."""
         return np.where(np.isinf(age), MIXED, best)
 
-
-_Curves = Exponential | Stretched | DoubleExponential | Table
-Drift = Annotated[
-    _Curves | PluginDrift, Field(discriminator="model"), tagged("model", "exponential")
-]
-"""Any drift of a link. A new model is registered by adding its class here."""
-DriftCurve = Annotated[_Curves, Field(discriminator="model"), tagged("model", "exponential")]
-"""A drift that an event can change to."""
 
 NO_DRIFT = Exponential(rate=0)

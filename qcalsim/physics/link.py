@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Annotated
 
@@ -13,8 +13,10 @@ from qcalsim.basics.fields import Name, NonNegative, Period, Probability, Sectio
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
 from qcalsim.physics.curve import Curve
-from qcalsim.physics.drift import NO_DRIFT, Drift, DriftProcess, MeanDrift
-from qcalsim.physics.werner import MIXED, allowed_loss
+from qcalsim.physics.drift import NO_DRIFT, DriftProcess, MeanDrift
+from qcalsim.physics.drift_models import Drift
+from qcalsim.physics.fibre import FibreDrift
+from qcalsim.physics.werner import MIXED, allowed_loss, from_qber, to_werner
 
 Ends = tuple[str, str]
 
@@ -44,8 +46,17 @@ class LinkSettings(Section):
     """The standard deviation of a gamma-distributed calibration time, in seconds (default 0)."""
     activation_time: Period | None = None
     """a, in seconds, for `allocator = "fixed"`."""
+    trigger: Annotated[Probability, Field(gt=MIXED)] | None = None
+    """Calibrate when a probe reads a fidelity under this (default: `triggered.trigger`)."""
+    trigger_qber: Annotated[Probability, Field(gt=0, lt=0.5)] | None = None
+    """The same as an error rate: calibrate on reading a QBER over this."""
     offset: Time | None = None
     """Seconds into its cycle at time 0. By default it is drawn afresh in each replication."""
+
+    @property
+    def trigger_fidelity(self) -> float | None:
+        """`trigger`, or `trigger_qber` as a fidelity."""
+        return from_qber(self.trigger_qber) if self.trigger_qber else self.trigger
 
 
 class LinkEntry(LinkSettings):
@@ -88,10 +99,31 @@ class Link:
     """The loss at which the link reaches its floor; infinite without one."""
     max_activation: float
     """The age at which the link reaches its floor; infinite if it never does."""
+    target: float | None = None
+    """The fidelity at which its compensator stops; None for the best."""
 
     @property
     def name(self) -> str:
         return label(self.ends)
+
+    @property
+    def fibre(self) -> FibreDrift | None:
+        """The drift that is simulated, if that is a fibre's own motion."""
+        drift = self.actual_curve.drift
+        return drift if isinstance(drift, FibreDrift) else None
+
+    def with_drift(self, drift: MeanDrift, actual_drift: MeanDrift | None = None) -> Link:
+        """The same link planned for ``drift``, and simulated with it unless there is another."""
+        return _with_drift(self, drift, actual_drift)
+
+    def curve_for(self, drift: MeanDrift) -> Curve:
+        """Its curve if it drifted so."""
+        return _stopping_at(self.target, Curve(drift, self.curve.best))
+
+    @property
+    def trigger(self) -> float | None:
+        """Its own trigger as a fidelity, if it has one."""
+        return self.settings.trigger_fidelity
 
     @classmethod
     def build(
@@ -100,6 +132,7 @@ class Link:
         settings: LinkSettings,
         drift: MeanDrift | None = None,
         actual_drift: MeanDrift | None = None,
+        target: float | None = None,
     ) -> Link:
         """The drifts, if given, stand for those of ``settings``. Raises ``InputError`` keyed by the
         setting at fault."""
@@ -108,9 +141,11 @@ class Link:
             return InputError(f"{cause} (link {label(ends)})", (key,))
 
         best = settings.fidelity or 1.0
-        curve = Curve(drift or settings.drift or NO_DRIFT, best)
+        curve = _stopping_at(target, Curve(drift or settings.drift or NO_DRIFT, best))
         actual_drift = actual_drift or settings.actual_drift
-        actual = Curve(actual_drift, best) if actual_drift else curve
+        actual = _stopping_at(target, Curve(actual_drift, best)) if actual_drift else curve
+        if settings.trigger and settings.trigger_qber:
+            raise refuse("trigger_qber", "says the same as trigger, so give only one of them")
         for key, each in (("drift", curve), ("actual_drift", actual)):
             if getattr(each.drift, "floor", 0) > best:
                 raise refuse(key, f"its floor is above the best fidelity, {best:g}")
@@ -138,6 +173,20 @@ class Link:
             raise refuse("calibration_spread", "needs a calibration_time above 0")
         if not to_ticks(spread):
             spread = 0.0  # finer than the clock
-        return cls(
-            ends, settings, success, curve, actual, calibration, spread, max_loss, max_activation
-        )
+        limits = max_loss, max_activation
+        return cls(ends, settings, success, curve, actual, calibration, spread, *limits, target)
+
+
+def _stopping_at(target: float | None, curve: Curve) -> Curve:
+    """The curve of a link whose calibrations stop at ``target``, if that is short of its start."""
+    if not target or curve.fresh <= to_werner(target):
+        return curve
+    return replace(curve, residual=to_werner(target) / curve.fresh)
+
+
+@lru_cache(maxsize=4096)  # what allocators remember of a link then serves every replication
+def _with_drift(link: Link, drift: MeanDrift, actual_drift: MeanDrift | None) -> Link:
+    settings = link.settings
+    if not actual_drift:
+        settings = settings.model_copy(update={"actual_drift": None})
+    return Link.build(link.ends, settings, drift, actual_drift, link.target)

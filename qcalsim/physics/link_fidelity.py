@@ -4,46 +4,84 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND
+from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError, shown
+from qcalsim.physics.compensator import (
+    Correction,
+    angle_after,
+    error_angle,
+    seconds_to_close,
+    werner_factor,
+)
 from qcalsim.physics.curve import Curve
 from qcalsim.physics.drift import NO_DRIFT, DriftProcess
+from qcalsim.physics.trail import Trail, TrailLog
 from qcalsim.physics.werner import to_werner
 
 FLAT = Curve(NO_DRIFT, 1.0)
-_LOST = 12.0  # past this loss a curve is too close to 0 to be scaled back up
+LOST = 12.0  # past this loss a curve is too close to 0 to be scaled back up
 
 
 class LinkFidelity:
-    """A link that follows its drift curve. Times are in ticks.
+    """A link that follows its drift curve. Times are in ticks, and never go back.
 
-    A pair made at ``t`` has the Werner parameter ``scale * curve.werner(t - origin)``, where
-    ``scaled_curve`` is that curve and scale.
+    A pair made at ``t`` has the Werner parameter ``scale * curve.werner(t - origin)``. The curve
+    and the scale change with calibrations, events and random drift, and ``trail`` lists them.
     """
 
+    is_random = False
+    """Whether it strays from its curve, and so needs ``draw_from``."""
     step: float | None = None
     """Seconds between calls of ``advance``; None if the link needs none."""
 
     def __init__(self, curve: Curve) -> None:
-        self._curve = curve
-
-    def calibrate(self, now: int) -> None:
-        """A calibration has ended."""
-        self.origin = now
-        self.scaled_curve = self._curve, 1.0
+        self._curve, self._log = curve, TrailLog(curve)
+        self.origin = 0
         self.unexplained_loss = 0.0
         """Loss from an earlier curve that this one never reaches."""
 
-    def werner(self, now: float) -> float:
-        curve, scale = self.scaled_curve
-        return scale * curve.fresh * math.exp(-curve.loss(self._age(now)))
+    # ---- Starting
+
+    def take_up(self, origin: int, now: int, random: Callable[[], np.random.Generator]) -> None:
+        """The simulation meets the link at ``now``. It was last calibrated at ``origin``."""
+        self.calibrate(origin)
+
+    def draw_from(self, random: np.random.Generator, now: int, cycle: float = 0.0) -> None:
+        """Take random numbers from this generator from ``now`` on. In a default warm-up ``cycle``
+        is the seconds between calibrations, and steps may be longer in proportion."""
+
+    # ---- What happens to it
+
+    def calibrate(self, now: int) -> None:
+        """A calibration has ended."""
+        self.origin, self.unexplained_loss = now, 0.0
+        self._log.add(now, self._curve, 1.0)
+
+    def converge(self, now: int, start: int, latest: float, gain: float) -> Correction:
+        """The work of a compensator from ``start`` until it reaches its target, or ``latest``.
+        The angle that it must close is the one at ``now``, when the link went down."""
+        best = self._curve.fresh / self._curve.residual
+        angle, goal = error_angle(self.werner(now) / best), error_angle(self._curve.residual)
+        end = start + to_ticks(seconds_to_close(angle, goal, gain))
+        if end <= latest:
+            return Correction(end)
+        left = angle_after(angle, (latest - start) / TICKS_PER_SECOND, gain)
+        return Correction(int(latest), True, best * float(werner_factor(left)))
+
+    def finish(self, correction: Correction) -> None:
+        """The calibration has ended as ``correction`` said it would."""
+        if not correction.gives_up or correction.reached is not None:
+            self.calibrate(correction.end)
+        if correction.reached is not None:
+            self.jump_to(correction.end, correction.reached)
 
     def jump_to(self, now: int, werner: float) -> None:
         """Take this Werner parameter, and drift on from there."""
-        self._pass_through(werner, self._curve.loss(self._age(now)))
+        self._pass_through(now, werner, self._curve.loss(self._age(now)))
 
     def change_curve(self, now: int, curve: Curve) -> None:
         """Go on from the age at which ``curve`` has fallen as low as the link's own curve has."""
@@ -56,65 +94,77 @@ class LinkFidelity:
         reached = curve.loss(self._age(now))
         self._curve = curve
         self.unexplained_loss = lost - reached if lost > reached else 0.0
-        self._pass_through(werner, reached)
-
-    def draw_from(self, random: np.random.Generator) -> None:
-        """Take random numbers from this generator from now on."""
-
-    def catch_up(self, now: int) -> None:
-        """Drift from the last calibration to ``now``, which is when the simulation takes it up."""
+        self._pass_through(now, werner, reached)
 
     def advance(self, now: int) -> None:
         """Take one step."""
 
-    def warm_up_step(self, cycle: float) -> float | None:
-        """``step`` in a default warm-up, on a link that calibrates every ``cycle`` seconds."""
-        return self.step
+    # ---- What can be read from it
+
+    def werner(self, now: float) -> float:
+        curve, scale = self._log.last
+        return scale * curve.fresh * math.exp(-curve.loss(self._age(now)))
+
+    @property
+    def above_curve(self) -> float:
+        """The factor by which it is known to stand above its curve, or else 1."""
+        return 1.0 if self.is_random else max(self._log.last[1], 1.0)
+
+    def trail(self, until: int) -> Trail:
+        """Its fidelity from the last ``forget`` up to ``until``, which is the present."""
+        return self._log.trail()
+
+    def forget(self) -> None:
+        """The last ``trail`` is of no more use."""
+        self._log.forget()
 
     def _age(self, now: float) -> float:
         return max(now - self.origin, 0) / TICKS_PER_SECOND
 
-    def _pass_through(self, werner: float, loss: float) -> None:
+    def _pass_through(self, now: int, werner: float, loss: float) -> None:
         """Scale the curve so that it gives ``werner`` at the age where it has lost ``loss``."""
-        if loss < _LOST:
-            self.scaled_curve = self._curve, werner / self._curve.fresh * math.exp(loss)
+        if loss < LOST:
+            self._log.add(now, self._curve, werner / self._curve.fresh * math.exp(loss))
         else:
-            self.scaled_curve = FLAT, werner
+            self._log.add(now, FLAT, werner)
 
 
 class SteppedFidelity(LinkFidelity):
     """A link that takes each fidelity from a user's ``DriftProcess``, and holds it for a step."""
+
+    is_random = True
 
     def __init__(self, curve: Curve, process: DriftProcess) -> None:
         super().__init__(curve)
         self._process: DriftProcess | None = copy.deepcopy(process)
         self.step = process.step
 
+    def take_up(self, origin: int, now: int, random: Callable[[], np.random.Generator]) -> None:
+        self.calibrate(origin)
+        self._random, step = random(), to_ticks(self.step or 1.0)
+        for tick in range((origin // step + 1) * step, now + 1, step):
+            self.advance(tick)
+
+    def draw_from(self, random: np.random.Generator, now: int, cycle: float = 0.0) -> None:
+        self._random = random
+
     def calibrate(self, now: int) -> None:
         super().calibrate(now)
         if self._process:
             self._process.calibrate(now / TICKS_PER_SECOND)
             self._own, self._factor = self._curve.fresh, 1.0
-            self.scaled_curve = FLAT, self._own
+            self._log.add(now, FLAT, self._own)
 
     def jump_to(self, now: int, werner: float) -> None:
         if self._process:
             self._factor = werner / self._own if self._own else 1.0
-            self.scaled_curve = FLAT, werner
+            self._log.add(now, FLAT, werner)
         else:
             super().jump_to(now, werner)
 
     def change_curve(self, now: int, curve: Curve) -> None:
         super().change_curve(now, curve)
         self._process = None
-
-    def draw_from(self, random: np.random.Generator) -> None:
-        self._random = random
-
-    def catch_up(self, now: int) -> None:
-        step = round((self.step or 1.0) * TICKS_PER_SECOND)
-        for tick in range((self.origin // step + 1) * step, now + 1, step):
-            self.advance(tick)
 
     def advance(self, now: int) -> None:
         if self._process:
@@ -124,5 +174,5 @@ class SteppedFidelity(LinkFidelity):
                 raise InputError(
                     f"next_fidelity must give 0 to 1, not {shown(fidelity)}", ("drift",)
                 )
-            self._own = to_werner(float(fidelity))
-            self.scaled_curve = FLAT, min(max(self._own * self._factor, -1 / 3), 1.0)
+            self._own = to_werner(float(fidelity)) * self._curve.residual
+            self._log.add(now, FLAT, min(max(self._own * self._factor, -1 / 3), 1.0))

@@ -22,6 +22,15 @@ def to_fidelity(werner: Value) -> Value:
     return (3 * werner + 1) / 4
 
 
+def from_qber(qber: Value) -> Value:
+    """The fidelity of a Werner pair with this error rate."""
+    return 1 - 1.5 * qber
+
+
+def to_qber(fidelity: Value) -> Value:
+    return 2 * (1 - fidelity) / 3
+
+
 def allowed_loss(werner: float, threshold: float | None) -> float:
     """How far ``ln(werner)`` may fall before the fidelity is under ``threshold``."""
     if threshold is None or threshold <= MIXED:
@@ -31,6 +40,6 @@ def allowed_loss(werner: float, threshold: float | None) -> float:
 
 def secret_fraction(fidelity: float) -> float:
     """Secret bits per pair in asymptotic BB84 on Werner states: ``1 − 2 h(QBER)``, at least 0."""
-    error = 2 * (1 - fidelity) / 3
+    error = to_qber(fidelity)
     entropy = -sum(share * math.log2(share) for share in (error, 1 - error) if share > 0)
     return max(1 - 2 * entropy, 0.0)

@@ -13,6 +13,7 @@ from qcalsim.errors import InputError, shown
 from qcalsim.physics.link import ordered
 from qcalsim.planning.allocators.qlo import qlo_bound
 from qcalsim.planning.problem import Allocation, Path, Problem, availability
+from qcalsim.planning.promises import keep_promises
 from qcalsim.planning.routing import admit
 from qcalsim.registry import ALLOCATORS, built_in
 from qcalsim.scenario.system import System
@@ -20,6 +21,12 @@ from qcalsim.scenario.system import System
 
 def choose(problem: Problem) -> Allocation:
     """The allocation of the system's policy, with QLO's bound if it gives none."""
+    if problem.system.plans_for_promises:
+        return keep_promises(problem, _allocate)
+    return _allocate(problem)
+
+
+def _allocate(problem: Problem) -> Allocation:
     policy = problem.system.policy
     allocation: Any = policy.allocate(problem)
     if policy.plans_for_itself and policy is not problem.system.mode:

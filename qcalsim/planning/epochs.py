@@ -13,7 +13,7 @@ from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
 from qcalsim.planning.scenario_plan import with_turns
 from qcalsim.scenario.events import DriftChange, Outage
-from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 
 Changes = Sequence[tuple[float, Plan]]
 """Plans for the same links and routes, each with the second at which it takes over."""
@@ -22,15 +22,22 @@ MOST_EPOCHS = 200
 MOST_EPOCH_ROWS = 5_000
 
 
-def epoch_edges(scenario: Scenario, changes: Changes = ()) -> list[int]:
-    """The ticks that bound the epochs, from 0 to the end; none if there are too many to judge."""
+def scripted_ticks(system: System, changes: Changes = ()) -> set[int]:
+    """When a change, an event or a repair comes, or a listed request comes or goes."""
+    scenario = system.scenario
     times = {to_ticks(time) for time, _ in changes}
     for demand in scenario.demands:
         times.update(to_ticks(time) for time in (demand.start, demand.stop) if time)
-    for event in scenario.events:
+    for event in system.events:
         times.add(to_ticks(event.time))
         if isinstance(event, Outage) and event.duration:
             times.add(to_ticks(event.time) + to_ticks(event.duration))
+    return times
+
+
+def epoch_edges(system: System, changes: Changes = ()) -> list[int]:
+    """The ticks that bound the epochs, from 0 to the end; none if there are too many to judge."""
+    scenario, times = system.scenario, scripted_ticks(system, changes)
     end = to_ticks(scenario.duration)
     edges = sorted({0, end} | {time for time in times if time < end})
     rows = (len(edges) - 1) * sum(demand.is_scripted for demand in scenario.demands)
@@ -54,20 +61,20 @@ class EpochPlan:
 
 def epoch_plans(plan: Plan, changes: Changes = ()) -> list[EpochPlan]:
     """Each epoch's plan, worked out from the script with no help from the simulation."""
-    scenario, links = plan.system.scenario, plan.system.index
+    system, scenario, links = plan.system, plan.system.scenario, plan.system.index
     planner = Replanner(plan.system)
     scripted = [(i, demand) for i, demand in enumerate(scenario.demands) if demand.is_scripted]
     found, current, known = [], plan, None
     places: Sequence[int] = range(len(plan.path_plans))
     replanned, learned = plan.system.has_requests, 0
-    for start, end in pairwise(epoch_edges(scenario, changes)):
-        for event in scenario.events:
+    for start, end in pairwise(epoch_edges(system, changes)):
+        for event in system.events:
             if isinstance(event, DriftChange) and event.replan and to_ticks(event.time) == start:
                 planner.learn({ends: event.drift for ends in links if event.hits(ends)})
                 learned += 1
         outages = [
             event
-            for event in scenario.events
+            for event in system.events
             if isinstance(event, Outage)
             and 0 <= start - to_ticks(event.time) < to_ticks(event.duration or scenario.duration)
         ]

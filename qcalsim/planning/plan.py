@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
@@ -40,12 +40,16 @@ class PlannedPathRow(PathRow):
     throughput: Real | None
     worst_fidelity: Real | None
     best_fidelity: Real | None
+    predicted_goodput: NotRequired[Real | None]
+    predicted_share_below: NotRequired[Real | None]
+    max_below_threshold: NotRequired[Real | None]
 
 
 class PlanDocument(TypedDict):
     mode: str
     allocator: str | None
     throughput: Real | None
+    predicted_goodput: NotRequired[Real | None]
     upper_bound: Real | None
     score: Real | None
     feasible: bool
@@ -80,6 +84,17 @@ class PathPlan:
     """Whether ``throughput`` is an approximation rather than exact theory."""
     measured_rate: MeasuredRate | None = None
     """The separate run that ``rate`` comes from, if no formula gives it."""
+    share_below: float | None = 0.0
+    """The share of its pairs that is expected below its threshold; None if that is not known."""
+    no_theory: str | None = None
+    """Why ``throughput`` is only an estimate, which a run does not judge."""
+
+    @property
+    def goodput(self) -> float | None:
+        """The predicted pairs a second at or above its threshold."""
+        if self.throughput is None or self.share_below is None:
+            return None
+        return self.throughput * (1 - self.share_below)
 
     @property
     def served(self) -> bool:
@@ -102,6 +117,9 @@ class PathPlan:
             "min_fidelity": self.demand.min_fidelity,
             "worst_fidelity": self.worst_fidelity,
             "best_fidelity": self.best_fidelity,
+            "predicted_goodput": self.goodput,
+            "predicted_share_below": self.share_below,
+            "max_below_threshold": self.demand.max_below_threshold,
         }
 
 
@@ -115,7 +133,7 @@ class Plan(Displayed):
     """None when the mode chooses its own periods."""
     cycles: tuple[Cycle, ...] = field(repr=False)
     path_plans: tuple[PathPlan, ...] = field(repr=False)
-    bound: float | Callable[[], float] | None = field(repr=False)
+    bound: float | Callable[[], float | None] | None = field(repr=False)
     """``upper_bound``, or a function that works it out when it is first read."""
     feasible: bool
     """Whether every link keeps its floor and every served path its threshold."""
@@ -148,6 +166,18 @@ class Plan(Displayed):
         return math.fsum(rates) if len(rates) == len(self.path_plans) else None
 
     @property
+    def goodput(self) -> float | None:
+        """The same, of the pairs that meet their thresholds."""
+        rates = [path.goodput for path in self.path_plans if path.goodput is not None]
+        return math.fsum(rates) if len(rates) == len(self.path_plans) else None
+
+    @cached_property
+    def link_rows(self) -> list[CycleRow]:
+        """Each link's cycle, and its trigger and probe interval if it probes."""
+        settings = partial(self.system.policy.link_settings, self.system.scenario)
+        return [{**cycle.row(), **settings(cycle)} for cycle in self.cycles]
+
+    @property
     def score(self) -> float | None:
         """The paper's all-or-nothing total: a path that ever misses its threshold counts 0."""
         kept = [path for path in self.path_plans if path.status != "below-threshold"]
@@ -155,7 +185,7 @@ class Plan(Displayed):
 
     @property
     def links(self) -> pd.DataFrame:
-        return frame([cycle.row() for cycle in self.cycles])
+        return frame(self.link_rows)
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -169,11 +199,12 @@ class Plan(Displayed):
                     "mode": self.mode,
                     "allocator": self.allocator,
                     "throughput": self.throughput,
+                    "predicted_goodput": self.goodput,
                     "upper_bound": self.upper_bound,
                     "score": self.score,
                     "feasible": self.feasible,
                     "runnable": self.runnable,
-                    "links": [cycle.row() for cycle in self.cycles],
+                    "links": self.link_rows,
                     "clocks": {c.clock.name: c.clock.period for c in self.cycles if c.clock},
                     "paths": [path.row() for path in self.path_plans],
                     "notes": self.notes,

@@ -12,6 +12,7 @@ from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
 from qcalsim.planning.choose import allocator_name, choose
 from qcalsim.planning.curve_notes import curve_notes, first_of
+from qcalsim.planning.goodput import expected_below, goodput_notes, most_below, steady_links
 from qcalsim.planning.plan import PathPlan, Plan, Status
 from qcalsim.planning.prediction import predict, prediction_notes, why_no_guarantee
 from qcalsim.planning.problem import Allocation, Path, Problem
@@ -19,6 +20,7 @@ from qcalsim.planning.routing import Router, admit
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.theory.product import product_availability
+from qcalsim.theory.renewal import SteadyLink
 
 
 def make_plan(
@@ -54,6 +56,7 @@ def make_plan(
         if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
     ]
     notes = [*allocation.notes, *prediction_notes(system, path_plans)]
+    notes += goodput_notes(system, path_plans)
     notes += curve_notes(problem, name, cycles.values())
     if under_floor:
         others = f" and {len(under_floor) - 1} more fall" if len(under_floor) > 1 else " falls"
@@ -116,7 +119,7 @@ def _oldest(system: System, cycle: Cycle) -> float:
 def _only_for_now(path: PathPlan) -> bool:
     """Whether it would fall below its threshold in a longer run."""
     endless = any(math.isinf(c.activation_time) and c.link.curve.rate != 0 for c in path.cycles)
-    if not endless or path.status != "ok" or path.best_fidelity is None:
+    if not endless or path.status != "ok" or path.best_fidelity is None or path.share_below:
         return False
     loss = math.fsum(cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles)
     last = to_fidelity(to_werner(path.best_fidelity) * math.exp(-loss))
@@ -129,22 +132,35 @@ def _predict(
     own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.links)
     loss = math.fsum(cycle.link.curve.loss(_oldest(system, cycle)) for cycle in own)
     worst = to_fidelity(path.werner * math.exp(-loss))
-    availability = allocation.availability.get(path.index)
-    if availability is None:
-        availability = product_availability(own)
+    availability, no_theory, approximate = _availability(system, path, own, allocation)
+    threshold, promise = path.demand.min_fidelity or 0.0, path.demand.max_below_threshold
+    misses = bool(availability) and worst < threshold - ROUNDING
+    prediction = predict(system, own, path.rate, availability)
+    share: float | None = 0.0
+    if no_theory or (threshold and misses and not (promise or system.has_random_drift)):
+        share = None if threshold else 0.0
+    elif availability and (promise or system.has_random_drift or system.mode.plan_is_estimate):
+        share = expected_below(system, path.demand, own)
+    elif threshold and not prediction.guaranteed:
+        share = None
 
     status: Status = "ok"
     reason = None
-    if availability and worst < (path.demand.min_fidelity or 0.0) - ROUNDING:
+    if promise and availability and (most := most_below(system, path.demand, own)) is not None:
+        if most > promise:
+            status = "below-threshold"
+            reason = (
+                f"{100 * most:.3g}% of its pairs are expected under its {threshold:g}, and "
+                f"max_below_threshold allows {100 * promise:g}%"
+            )
+    elif misses:
         status = "below-threshold"
-        reason = f"its pairs fall to fidelity {worst:.6g}, under its {path.demand.min_fidelity:g}"
+        reason = f"its pairs fall to fidelity {worst:.6g}, under its {threshold:g}"
         if not path.guaranteed:
-            links = [cycle.link for cycle in own]
-            reason = why_no_guarantee(system, links, path.demand.min_fidelity or 0.0)
-    elif path.index in allocation.starved or not availability:
+            reason = why_no_guarantee(system, [cycle.link for cycle in own], threshold)
+    if status == "ok" and (path.index in allocation.starved or not availability):
         status, reason = "starved", "the plan leaves it almost no time with all its links active"
         reason = allocation.starved.get(path.index, reason)
-    prediction = predict(system, own, path.rate, availability)
     return PathPlan(
         path.demand,
         status,
@@ -156,5 +172,24 @@ def _predict(
         prediction.throughput,
         worst if prediction.guaranteed else None,
         to_fidelity(path.werner),
-        prediction.approximate,
+        prediction.approximate or approximate,
+        share_below=share,
+        no_theory=no_theory,
     )
+
+
+def _availability(
+    system: System, path: Path, cycles: Sequence[Cycle], allocation: Allocation
+) -> tuple[float, str | None, bool]:
+    """The path's share of time up, why that is only an estimate if it is, and whether it is
+    approximate. For links that probe it comes from renewal theory, where that applies."""
+    given = allocation.availability.get(path.index)
+    estimate = product_availability(cycles) if given is None else given
+    if not system.mode.plan_is_estimate or not estimate:
+        return estimate, None, False
+    if reason := system.mode.why_no_formula(system):
+        return estimate, reason, True
+    if not (links := steady_links(system, cycles)):
+        return estimate, "renewal theory cannot follow a link on it to the end of a cycle", True
+    probing = [link for link in links if isinstance(link, SteadyLink)]
+    return math.prod(link.duty for link in probing), None, any(x.approximate for x in probing)

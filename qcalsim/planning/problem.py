@@ -42,6 +42,11 @@ class Path:
     """False if storage up to the cut-off can take a pair below the threshold by itself. The
     budget is then for drift alone."""
 
+    @property
+    def is_promised(self) -> bool:
+        """Whether its demand limits the share of pairs below its threshold."""
+        return bool(self.demand.max_below_threshold) and self.budget < math.inf
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -53,6 +58,18 @@ class Problem:
     """Every demand by ``Path.index``, including those that their first route cannot serve."""
     router: Router | None = None
     """Where an allocator that chooses routes finds others."""
+    budget_factors: Mapping[int, float] = field(default_factory=dict)
+    """By ``Path.index``: the factor that a promise has put on a demand's budget, on any route."""
+
+    def with_budgets(self, factors: Mapping[int, float]) -> Problem:
+        """For a problem whose budgets are still the thresholds' own."""
+        scaled = replace(self, budget_factors=dict(factors))
+        return replace(scaled, paths=tuple(map(scaled.budgeted, self.paths)))
+
+    def budgeted(self, path: Path) -> Path:
+        """A newly routed path, with the budget that it has in this problem."""
+        factor = self.budget_factors.get(path.index)
+        return path if factor is None else replace(path, budget=path.budget * factor)
 
     @property
     def links(self) -> tuple[Link, ...]:
@@ -99,7 +116,7 @@ class Allocation:
 
     activation: Times
     """Seconds, one per link of the problem; infinite for a link that never calibrates."""
-    upper_bound: float | Callable[[], float] | None = None
+    upper_bound: float | Callable[[], float | None] | None = None
     """A proved bound on the total throughput, or a function that gives it; by default, QLO's."""
     private: Mapping[int, Times] = field(default_factory=dict)
     """By ``Path.index``: the times that the path uses on its own copies of shared links."""

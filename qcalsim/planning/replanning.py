@@ -9,8 +9,8 @@ from typing import Any
 from qcalsim.basics.ticks import runnable
 from qcalsim.errors import InputError
 from qcalsim.physics.cycle import Cycle
-from qcalsim.physics.drift import Drift
-from qcalsim.physics.link import Ends, Link
+from qcalsim.physics.drift import MeanDrift
+from qcalsim.physics.link import Ends
 from qcalsim.planning.choose import choose
 from qcalsim.planning.incremental import Incremental
 from qcalsim.planning.plan import PathPlan, Plan
@@ -44,7 +44,9 @@ class Replanner:
         own_code = system.allocator is not None or (
             system.policy is not system.mode and system.policy.plans_for_itself
         )
-        self._quick = not own_code and system.method in ("min", "gro")
+        self._quick = system.method in ("min", "gro") and not (
+            own_code or system.plans_for_promises
+        )
         self._routes = system.route_choices
 
     def avoid(self, links: frozenset[Ends]) -> None:
@@ -52,13 +54,12 @@ class Replanner:
             self._avoided = links
             self._router = Router(self.system, links) if links else self._home
 
-    def learn(self, drifts: Mapping[Ends, Drift]) -> None:
+    def learn(self, drifts: Mapping[Ends, MeanDrift]) -> None:
         """Plan for these links' new drift from now on."""
         links = list(self.system.links)
         for ends, drift in drifts.items():
             i = self.system.index[ends]
-            settings = links[i].settings.model_copy(update={"drift": drift, "actual_drift": None})
-            links[i], self._installed[i] = Link.build(ends, settings), None
+            links[i], self._installed[i] = links[i].with_drift(drift), None
         self.system = replace(self.system, links=tuple(links))
         self._admitted.clear()
         self._incremental = None

@@ -152,8 +152,8 @@ def candidates(problem: Problem, k: int) -> dict[int, list[Path]]:
         if k > 1 and not demand.route:
             for route in router.k_shortest(demand.source, demand.destination, k)[1:]:
                 path = admit(problem.system, index, demand, route)
-                if isinstance(path, Path) and path not in found.get(index, ()):
-                    found.setdefault(index, []).append(path)
+                if isinstance(path, Path) and problem.budgeted(path) not in found.get(index, ()):
+                    found.setdefault(index, []).append(problem.budgeted(path))
     return {
         index: [path for path in paths if path.guaranteed] or paths
         for index, paths in sorted(found.items())

@@ -10,6 +10,7 @@ from qcalsim.planning.planner import make_plan
 from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
 from qcalsim.planning.sharing import take_turns
+from qcalsim.scenario.events import PaceChange
 from qcalsim.scenario.system import System
 
 MOST_AT_ONCE = 100
@@ -41,11 +42,14 @@ def scenario_plan(system: System) -> Plan:
 def _left_out(system: System) -> list[str]:
     """A note on what only a run can take into account."""
     scenario, calibration = system.scenario, system.scenario.calibration
+    renewal = system.mode.plan_is_estimate and not system.mode.why_no_formula(system)
     features = {
         "events": scenario.events,
-        "failed calibrations": calibration.failure,
+        "later hours of the daily pattern": any(isinstance(e, PaceChange) for e in system.events),
+        "failed calibrations": calibration.failure and not renewal,
         "the limit on calibrations at once": calibration.max_concurrent,
-        "the scatter of random drift": system.has_random_drift,
+        "the time that calibration.gain adds": calibration.gain and not renewal,
+        "time-outs": calibration.timeout and not renewal,
         "your policy": scenario.policy,
         "actual_drift": any(link.actual_drift for link in (scenario.link, *scenario.links)),
     }

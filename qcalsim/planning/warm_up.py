@@ -18,6 +18,8 @@ from qcalsim.scenario.system import System
 
 CYCLES = 4
 """The fewest cycles of a default warm-up. Each link draws up to as many again."""
+SCATTERED_CYCLES = 2
+"""The same under random drift, whose cycles differ so much that links soon forget their start."""
 COUPLED_CYCLES = 12
 """The same for links that wait for each other, and so settle more slowly."""
 MOST_PROBES = 20_000
@@ -45,7 +47,7 @@ def can_warm_up(system: System) -> bool:
     policy = system.policy
     if not policy.follows_plan or not policy.calibrates:
         return False
-    return not policy.keeps_cycles or bool(system.scenario.calibration.failure) or system.has_queue
+    return not policy.keeps_cycles or system.scenario.calibration.is_irregular or system.has_queue
 
 
 def warm_ups(system: System, cycles: Sequence[Cycle]) -> list[WarmUp]:
@@ -56,7 +58,9 @@ def warm_ups(system: System, cycles: Sequence[Cycle]) -> list[WarmUp]:
         return [WarmUp()] * len(cycles)
     queue = 0.0
     if system.has_queue:
-        work = math.fsum(_calibrating(scenario, cycle) for cycle in cycles if cycle.repeats)
+        work = math.fsum(
+            scenario.calibration.mean_time(c.calibration_time) for c in cycles if c.repeats
+        )
         queue = work / (scenario.calibration.max_concurrent or 1)
     return [_warm_up(system, cycle, queue) for cycle in cycles]
 
@@ -96,22 +100,18 @@ def _has_offsets(scenario: Scenario) -> bool:
 def _warm_up(system: System, cycle: Cycle, queue: float) -> WarmUp:
     """``queue`` is the time that it takes to calibrate every link once."""
     scenario, policy = system.scenario, system.policy
-    length = max(policy.usual_activation(scenario, cycle) + _calibrating(scenario, cycle), queue)
+    calibrating = scenario.calibration.mean_time(cycle.calibration_time)
+    length = max(policy.usual_activation(scenario, cycle) + calibrating, queue)
     if not policy.is_script and (math.isinf(length) or not cycle.activation_time):
         return WarmUp()  # it never calibrates, so it has no steady state to reach
     if scenario.warm_up is not None:
         return WarmUp(scenario.warm_up, scenario.warm_up, length)
 
-    wanted = length * (COUPLED_CYCLES if queue or policy.couples_links(scenario) else CYCLES)
+    scattered = system.has_random_drift and not policy.keeps_cycles
+    cycles = SCATTERED_CYCLES if scattered else CYCLES
+    wanted = length * (COUPLED_CYCLES if queue or policy.couples_links(scenario) else cycles)
     affordable = max(MOST_PROBES * policy.probe_interval(scenario, cycle), scenario.duration)
     allowed = min(affordable, LONGEST_TIME) / 2
     shortest = min(wanted, allowed)
-    longest = shortest + min(CYCLES * length, shortest)
+    longest = shortest + min((1 if scattered else CYCLES) * length, shortest)
     return WarmUp(shortest, longest, length, cut_short=allowed < wanted)
-
-
-def _calibrating(scenario: Scenario, cycle: Cycle) -> float:
-    """The mean time from the start of a calibration to the end of one that succeeds."""
-    keys = scenario.calibration
-    tries = 1 / (1 - keys.failure)
-    return tries * cycle.calibration_time + (tries - 1) * keys.retry_delay

@@ -12,13 +12,16 @@ from qcalsim.planning.choose import run_allocator
 
 if TYPE_CHECKING:
     from qcalsim.basics.arrays import Floats
-    from qcalsim.physics.cycle import Cycle
+    from qcalsim.physics.cycle import Cycle, ProbeRow
     from qcalsim.planning.plan import Plan
     from qcalsim.planning.problem import Allocation, Problem
     from qcalsim.scenario.scenario import Scenario
     from qcalsim.scenario.system import System
     from qcalsim.simulation.control import Action, ControlledLink, NewDrift, ServedPath
     from qcalsim.simulation.link import LinkProcess
+    from qcalsim.theory.below_threshold import Ageing
+    from qcalsim.theory.renewal import SteadyLink
+    from qcalsim.theory.scatter import Scatter
 
 
 class CalibrationPolicy:
@@ -55,6 +58,11 @@ class CalibrationPolicy:
         """The time for ``action`` has come. Return it, or what the link should do instead."""
         return action
 
+    def routine(self, link: ControlledLink) -> tuple[int, float] | None:
+        """Optional, for speed: nanoseconds, and a fidelity. It vouches that any reading above that
+        would lead only to another probe so much later, and need not be passed to ``on_reading``."""
+        return None
+
     def review(self, links: Sequence[ControlledLink], paths: Sequence[ServedPath]) -> None:
         """If you write it, it is called every `policy.interval`, and at every request and event.
         Act with ``link.force_calibration()`` or ``link.reconsider()``."""
@@ -65,7 +73,7 @@ class CalibrationPolicy:
 
     # ---- Its keys and checks
 
-    keys: tuple[str, ...] = ("[triggered]",)
+    keys: tuple[str, ...] = ("[triggered]", "link.trigger", "link.trigger_qber")
     """Of the scenario's keys and tables that only some policies read, those that this one does.
     A probe's cost is under `[triggered]`."""
 
@@ -89,8 +97,6 @@ class CalibrationPolicy:
 
     description = "Your own policy decides when links calibrate."
     """What a report says of it."""
-    why_no_formula: str | None = "a policy decides when links calibrate"
-    """Why the product formula does not apply to it; None if it does."""
     keeps_cycles = False
     """Whether links do just what the plan's cycles say, so that a run can take a faster way."""
     calibrates = True
@@ -104,11 +110,25 @@ class CalibrationPolicy:
     takes_activation_time = False
     """Whether one activation time for all links is a setting that can be tuned."""
     plan_is_estimate = False
-    """Whether the throughput in its plan is only an estimate."""
+    """Whether the cycles in its plan are only an estimate of what links will do."""
     is_script = True
     """Whether it may go by the clock, so that it must not be run before time 0 unasked."""
     why_no_calibration: str | None = None
     """Why the keys that describe a calibration have no effect; None if they have one."""
+
+    def why_no_formula(self, system: System) -> str | None:
+        """Why a run's throughput cannot be judged against the plan's; None if it can."""
+        return "a policy decides when links calibrate"
+
+    def steady_state(
+        self, scenario: Scenario, cycle: Cycle, scatter: Scatter
+    ) -> Ageing | SteadyLink | None:
+        """What a link does in the long run, from which a plan predicts goodput; None if unknown."""
+        return None
+
+    def link_settings(self, scenario: Scenario, cycle: Cycle) -> ProbeRow:
+        """What a plan lists for a link besides its cycle."""
+        return {}
 
     def follows_given_periods(self, scenario: Scenario) -> bool:
         """Whether links take their own `activation_time`, under `allocator = "fixed"`."""

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 
+from qcalsim.physics.cycle import Cycle
 from qcalsim.planning.allocators.aligned.allocator import aligned
 from qcalsim.planning.allocators.spc import spc
 from qcalsim.planning.problem import Allocation, Problem
 from qcalsim.policies.base import BuiltInPolicy
 from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift
+from qcalsim.theory.below_threshold import Ageing
+from qcalsim.theory.scatter import Scatter
 
 
 class PeriodicPolicy(BuiltInPolicy):
@@ -17,7 +21,6 @@ class PeriodicPolicy(BuiltInPolicy):
     they choose the cycles."""
 
     keys: tuple[str, ...] = ()
-    why_no_formula = None
     keeps_cycles = True
     watches_fidelity = False
 
@@ -28,6 +31,17 @@ class PeriodicPolicy(BuiltInPolicy):
     def on_new_drift(self, link: ControlledLink, change: NewDrift) -> None:
         if change.below_curve and self.calibrates:
             link.calibrate_when_free()
+
+    def why_no_formula(self, system: System) -> str | None:
+        keys = system.scenario.calibration
+        if keys.failure:
+            return "calibrations can fail, so cycles are not as planned"
+        if keys.is_irregular:
+            return "calibrations take other times than were planned"
+        return None
+
+    def steady_state(self, scenario: Scenario, cycle: Cycle, scatter: Scatter) -> Ageing:
+        return Ageing.of(cycle, scatter, scenario.duration)
 
 
 class NeverCalibrate(PeriodicPolicy):

@@ -29,7 +29,6 @@ class RecordedPolicy(BuiltInPolicy):
 
     description = "Links follow a recorded log, so the cycles here are not what they did."
     keys = ("[recorded]",)
-    why_no_formula = "links follow a log, not a cycle"
     why_no_calibration = "the log fixes every calibration"
     follows_plan = False
     watches_fidelity = False
@@ -53,7 +52,7 @@ class RecordedPolicy(BuiltInPolicy):
         scenario, entries = system.scenario, _entries(system.scenario)
         if not entries:
             raise InputError("recorded needs a log: add [recorded] with path", ("schedule", "mode"))
-        if scenario.calibration.failure or scenario.calibration.max_concurrent:
+        if scenario.calibration.is_irregular or scenario.calibration.max_concurrent:
             raise InputError("cannot change calibrations that a log has fixed", ("calibration",))
         warnings = []
         if late := sum(entry.time > scenario.duration for entry in entries):
@@ -99,6 +98,9 @@ class RecordedPolicy(BuiltInPolicy):
                 "down, and fidelities from the drift curves alone.",
             ),
         )
+
+    def why_no_formula(self, system: System) -> str:
+        return "links follow a log, not a cycle"
 
     def events_per_second(self, plan: Plan) -> float:
         return len(_entries(plan.system.scenario)) / plan.system.scenario.duration

@@ -7,34 +7,48 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within
 from qcalsim.errors import InputError, some
-from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.compensator import error_angle, seconds_to_close
+from qcalsim.physics.cycle import Cycle, ProbeRow
 from qcalsim.physics.link import Link
-from qcalsim.physics.werner import ROUNDING, allowed_loss, to_fidelity, to_werner
+from qcalsim.physics.werner import MIXED, ROUNDING, allowed_loss, to_qber
 from qcalsim.planning.allocators import rules
 from qcalsim.planning.allocators.spc import ceiling
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocation, Problem
 from qcalsim.policies.base import BuiltInPolicy
 from qcalsim.scenario.events import DriftChange, FidelityDrop
-from qcalsim.scenario.operations import Triggered
+from qcalsim.scenario.operations import Calibration, Triggered
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 from qcalsim.simulation.control import CALIBRATE, PROBE, Action, ControlledLink, NewDrift
+from qcalsim.theory.renewal import Probing, SteadyLink, steady_link
+from qcalsim.theory.scatter import Scatter
 
 _LONG_AGO = -(2**62)  # a tick
 
 
 @dataclass(slots=True)
-class _LastCheck:
-    """What is known of a link since its last calibration."""
+class _Watch:
+    """What a link is set to, and what is known of it since its last calibration."""
 
-    tick: int
+    cycle: Cycle
+    interval: int | None
+    """Ticks between probes; None if it never probes."""
+    trigger: float
+    tick: int = 0
     """When its last probe or calibration ended."""
     reading: float | None = None
     above_curve: float = 1.0
     """The factor by which its Werner parameter is known to stand above its drift curve."""
+
+    @property
+    def as_planned(self) -> float:
+        """The reading at which it is as old as the default trigger allows."""
+        return MIXED + (self.trigger - MIXED) * self.above_curve + ROUNDING
 
 
 class TriggeredPolicy(BuiltInPolicy):
@@ -42,35 +56,43 @@ class TriggeredPolicy(BuiltInPolicy):
         "Links calibrate when a probe finds that they have drifted, so the cycles here are only "
         "what was expected."
     )
-    keys = ("[triggered]",)
-    why_no_formula = "probes decide when links calibrate"
     plan_is_estimate = True
 
     # ---- What it does in a run
 
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
-        self._keys = _keys(system.scenario)
-        self._last: dict[ControlledLink, _LastCheck] = {}
+        self._keys = system.scenario.probes
+        self._watches = {link: _Watch(link.cycle, *self._settings(link.cycle)) for link in links}
 
     def next_action(self, link: ControlledLink) -> Action | None:
-        if self._is_low(link):
+        watch = self._watch(link)
+        if watch.reading is not None and self._is_low(link, watch, watch.reading):
             return Action(CALIBRATE, link.now)
-        interval = self._interval(link)
-        return None if interval is None else Action(PROBE, self._last[link].tick + interval)
+        return None if watch.interval is None else Action(PROBE, watch.tick + watch.interval)
 
     def confirm(self, link: ControlledLink, action: Action) -> Action | None:
-        return self.next_action(link)  # the links beside it may have come back meanwhile
+        """The links beside it may have come back since it chose to calibrate early."""
+        return self.next_action(link) if self._keys.early_trigger else action
 
     def on_calibrated(self, link: ControlledLink) -> None:
         """A link that the run takes up in mid-cycle is as if it had probed on time until now."""
-        age, interval = link.now - link.origin, self._interval(link)
-        last = self._last[link] = _LastCheck(link.now - (age % interval if interval else age))
-        if last.tick > link.origin:
-            last.reading = link.link.curve.fidelity_at((last.tick - link.origin) / TICKS_PER_SECOND)
+        watch, age = self._watch(link), link.now - link.origin
+        watch.tick = link.now - (age % watch.interval if watch.interval else age)
+        watch.reading, watch.above_curve = None, 1.0
+        if watch.tick > link.origin:
+            watch.reading = link.link.curve.fidelity_at(
+                (watch.tick - link.origin) / TICKS_PER_SECOND
+            )
 
     def on_reading(self, link: ControlledLink, fidelity: float) -> None:
-        last = self._last[link]
-        last.tick, last.reading = link.now, fidelity
+        watch = self._watches[link]
+        watch.tick, watch.reading = link.now, fidelity
+
+    def routine(self, link: ControlledLink) -> tuple[int, float] | None:
+        watch = self._watch(link)
+        if self._keys.early_trigger or watch.interval is None:
+            return None
+        return watch.interval, watch.as_planned
 
     def on_state_change(self, link: ControlledLink) -> None:
         if self._keys.early_trigger and link.is_down:
@@ -81,47 +103,47 @@ class TriggeredPolicy(BuiltInPolicy):
     def on_new_drift(self, link: ControlledLink, change: NewDrift) -> None:
         if change.below_curve:
             link.calibrate_when_free()
-        last = self._last[link]
-        last.above_curve = change.above_curve
-        last.tick = _LONG_AGO  # its last reading says nothing of the new drift, so it probes now
+        watch = self._watches[link]
+        watch.above_curve = change.above_curve
+        watch.tick = _LONG_AGO  # its last reading says nothing of the new drift, so it probes now
 
-    def _interval(self, link: ControlledLink) -> int | None:
-        interval = self._keys.interval_for(link.limit)
-        return max(ticks_within(interval), 1) if 0 < interval < math.inf else None
+    def _watch(self, link: ControlledLink) -> _Watch:
+        """With the settings of the current plan."""
+        watch, cycle = self._watches[link], link.timetable.cycle
+        if watch.cycle is not cycle:
+            watch.cycle, (watch.interval, watch.trigger) = cycle, self._settings(cycle)
+        return watch
 
-    def _is_low(self, link: ControlledLink) -> bool:
-        last = self._last[link]
-        if last.reading is None:
-            return False
-        trigger = self._keys.trigger_for(link.cycle.link, link.limit)
-        if last.reading < trigger:
+    def _settings(self, cycle: Cycle) -> tuple[int | None, float]:
+        interval = self._keys.interval_for(cycle.activation_time)
+        ticks = max(ticks_within(interval), 1) if 0 < interval < math.inf else None
+        return ticks, self._keys.trigger_for(cycle.link, cycle.activation_time)
+
+    def _is_low(self, link: ControlledLink, watch: _Watch, reading: float) -> bool:
+        if reading < watch.trigger:
             return True
-        as_planned = to_fidelity(to_werner(trigger) * last.above_curve) + ROUNDING
-        if last.reading <= as_planned and self._was_last_probe(link):
+        if reading <= watch.as_planned and self._was_last_probe(link, watch):
             return True
-        if last.reading >= (self._keys.early_trigger or 0.0) or not link.paths:
+        if reading >= (self._keys.early_trigger or 0.0) or not link.paths:
             return False
         return all(path.is_down for path in link.paths)
 
-    def _was_last_probe(self, link: ControlledLink) -> bool:
+    def _was_last_probe(self, link: ControlledLink, watch: _Watch) -> bool:
         """Whether the next probe would come after the planned activation. Where the curve is flat,
         a reading at the default trigger cannot tell that."""
         activation = link.timetable.activation
-        if self._keys.trigger or not activation:
+        if self._keys.given_trigger(link.link) or not activation:
             return False
-        return self._last[link].tick + (self._interval(link) or 0) > link.origin + activation
+        return watch.tick + (watch.interval or 0) > link.origin + activation
 
     # ---- Its keys and checks
 
     def check(self, system: System) -> list[str]:
-        scenario, keys = system.scenario, _keys(system.scenario)
+        scenario, keys = system.scenario, system.scenario.probes
         for link in system.links:
-            best = link.curve.fidelity_at(0)
-            if keys.trigger and link.curve.rate != 0 and keys.trigger >= best:
-                raise InputError(
-                    f"must be under the best fidelity, which for link {link.name} is {best:g}",
-                    ("triggered", "trigger"),
-                )
+            start, trigger = link.curve.fidelity_at(0), keys.given_trigger(link)
+            if trigger and link.curve.rate != 0 and trigger >= start:
+                raise _trigger_too_high(link, start)
         # The defaults come from a link's planned drift, so a link with none has no defaults.
         losses = [e for e in scenario.events if isinstance(e, DriftChange | FidelityDrop)]
         blind = [
@@ -129,42 +151,48 @@ class TriggeredPolicy(BuiltInPolicy):
             for link in system.links
             if link.curve.rate == 0
             and (link.actual_curve.rate != 0 or any(event.hits(link.ends) for event in losses))
-            and not (keys.interval and (keys.trigger or link.settings.min_fidelity))
+            and not (keys.interval and (keys.given_trigger(link) or link.settings.min_fidelity))
         ]
-        if not blind:
-            return []
-        return [
-            "With no planned drift, these links do not notice that they lose fidelity: "
-            f"{some(blind)}. Set triggered.interval and triggered.trigger."
-        ]
+        warnings = []
+        if blind:
+            warnings.append(
+                "With no planned drift, these links do not notice that they lose fidelity: "
+                f"{some(blind)}. Set triggered.interval and triggered.trigger."
+            )
+        if keys.trigger and all(link.trigger for link in system.links):
+            warnings.append("triggered.trigger is not used: every link has its own.")
+        return warnings
 
     def why_unused(self, scenario: Scenario, key: str) -> str | None:
-        keys = _keys(scenario)
-        if not keys.trigger:
+        if not (triggers := _given_triggers(scenario)):
             return None
         if key == "link.activation_time":
             return "triggered.trigger decides when links calibrate"
-        if key == "triggered.early_trigger" and (keys.early_trigger or 0.0) <= keys.trigger:
+        if key == "triggered.early_trigger" and (scenario.probes.early_trigger or 0) <= min(
+            triggers
+        ):
             return "it must be above triggered.trigger to come earlier"
         return None
 
     def follows_given_periods(self, scenario: Scenario) -> bool:
-        return super().follows_given_periods(scenario) and not _keys(scenario).trigger
+        return super().follows_given_periods(scenario) and not _given_triggers(scenario)
 
     def starts_from_gro(self, scenario: Scenario) -> bool:
-        return not _keys(scenario).trigger
+        return not _given_triggers(scenario)
 
     # ---- What it predicts
 
     def allocate(self, problem: Problem) -> Allocation:
         """A link's activation time is the oldest that it can get unnoticed, on its drift curve."""
-        scenario = problem.system.scenario
-        keys = _keys(scenario)
-        if keys.trigger is None:
-            allocator = rules.fixed if self.follows_given_periods(scenario) else rules.gro
-            activation = [max(time, keys.interval or 0.0) for time in allocator(problem)]
-        else:
-            activation = [_oldest(link, keys.trigger, keys.interval) for link in problem.links]
+        scenario, keys = problem.system.scenario, problem.system.scenario.probes
+        triggers = [keys.given_trigger(link) for link in problem.links]
+        defaults = [0.0] * len(triggers)
+        if not all(triggers):
+            defaults = (rules.fixed if self.follows_given_periods(scenario) else rules.gro)(problem)
+        activation = [
+            _oldest(link, trigger, keys.interval) if trigger else max(default, keys.interval or 0.0)
+            for link, trigger, default in zip(problem.links, triggers, defaults, strict=True)
+        ]
         duty = {i: _duty(problem.links[i], activation[i], keys) for i in problem.users}
         return Allocation(
             activation,
@@ -172,9 +200,50 @@ class TriggeredPolicy(BuiltInPolicy):
             availability={p.index: math.prod(duty[i] for i in p.links) for p in problem.paths},
             notes=(
                 "Links calibrate when a probe says so. The plan shows the oldest that each can get "
-                "on its drift curve, and an estimate of throughput that counts the probes.",
+                "on its drift curve, and a throughput that counts the probes.",
             ),
         )
+
+    def why_no_formula(self, system: System) -> str | None:
+        """Renewal theory needs links that are independent, and cycles that are all alike."""
+        scenario, keys = system.scenario, system.scenario.calibration
+        if self.couples_links(scenario) and len(system.links) > 1:
+            return "early triggers tie links' calibrations together"
+        if sum(link.settings.offset is not None for link in system.links) > 1:
+            return "the given offsets tie links' probes together"
+        if any(isinstance(event, DriftChange | FidelityDrop) for event in system.events):
+            return "probes decide when links calibrate, and the drift changes during the run"
+        if keys.gain and keys.failure:
+            return "a failed calibration takes as long as its correction would have"
+        if keys.timeout and any(_may_time_out(link, keys) for link in system.links):
+            return "calibrations can run out of time"
+        return None
+
+    def steady_state(self, scenario: Scenario, cycle: Cycle, scatter: Scatter) -> SteadyLink | None:
+        keys, link, activation = scenario.probes, cycle.link, cycle.activation_time
+        interval, calibration = keys.interval_for(activation), scenario.calibration
+        if math.isinf(interval):
+            return SteadyLink(1.0, np.ones_like) if link.curve.rate == 0 else None
+        trigger, probe_time = (
+            keys.trigger_for(link, activation),
+            keys.probe_time_for(link.calibration_time),
+        )
+        if not keys.given_trigger(link) and activation < math.inf:
+            if link.curve.slope(max(activation - interval, 1e-9)) <= 0:
+                return None  # the curve is flat there, so the link goes by its age
+            trigger += ROUNDING
+        seconds = calibration.mean_time(link.calibration_time)
+        probing = Probing(
+            interval, probe_time, trigger, keys.probe_noise or 0.0, seconds, calibration.gain
+        )
+        return steady_link(scatter, probing)
+
+    def link_settings(self, scenario: Scenario, cycle: Cycle) -> ProbeRow:
+        interval = self.probe_interval(scenario, cycle)
+        if not 0 < interval < math.inf:
+            return {"probe_interval": None, "trigger": None, "trigger_qber": None}
+        trigger = scenario.probes.trigger_for(cycle.link, cycle.activation_time)
+        return {"probe_interval": interval, "trigger": trigger, "trigger_qber": to_qber(trigger)}
 
     def events_per_second(self, plan: Plan) -> float:
         scenario = plan.system.scenario
@@ -183,10 +252,10 @@ class TriggeredPolicy(BuiltInPolicy):
         return super().events_per_second(plan) + probes
 
     def probe_interval(self, scenario: Scenario, cycle: Cycle) -> float:
-        return _keys(scenario).interval_for(cycle.activation_time)
+        return scenario.probes.interval_for(cycle.activation_time)
 
     def usual_activation(self, scenario: Scenario, cycle: Cycle) -> float:
-        keys, planned, actual = _keys(scenario), cycle.activation_time, cycle.link.actual_curve
+        keys, planned, actual = scenario.probes, cycle.activation_time, cycle.link.actual_curve
         interval = keys.interval_for(planned)
         if math.isinf(interval):
             return math.inf
@@ -198,11 +267,31 @@ class TriggeredPolicy(BuiltInPolicy):
         return age + between_probes if age < math.inf else planned
 
     def couples_links(self, scenario: Scenario) -> bool:
-        return bool(_keys(scenario).early_trigger)
+        return bool(scenario.probes.early_trigger)
 
 
-def _keys(scenario: Scenario) -> Triggered:
-    return scenario.triggered or Triggered()
+def _given_triggers(scenario: Scenario) -> list[float]:
+    """Every link's, in a resolved scenario; none unless each link has one."""
+    default = scenario.link.trigger_fidelity or scenario.probes.trigger
+    triggers = [link.trigger_fidelity or default for link in scenario.links]
+    return [trigger for trigger in triggers if trigger] if all(triggers) else []
+
+
+def _trigger_too_high(link: Link, start: float) -> InputError:
+    what = "calibration.target" if link.curve.residual < 1 else "the best fidelity"
+    if link.settings.trigger_qber:
+        cause = f"must be over the QBER at {what}, which for link {link.name} is {to_qber(start):g}"
+        return InputError(cause, ("link", "trigger_qber"))
+    cause = f"must be under {what}, which for link {link.name} is {start:g}"
+    return InputError(cause, ("link" if link.trigger else "triggered", "trigger"))
+
+
+def _may_time_out(link: Link, keys: Calibration) -> bool:
+    """Whether that is likely enough to matter. Even a turn of 179° closes in a known time."""
+    longest = link.calibration_time + 4 * link.calibration_spread
+    if keys.gain:
+        longest += seconds_to_close(math.radians(179), error_angle(link.curve.residual), keys.gain)
+    return bool(longest > (keys.timeout or math.inf))
 
 
 def _oldest(link: Link, trigger: float, interval: float | None) -> float:

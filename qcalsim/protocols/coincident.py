@@ -47,4 +47,4 @@ class Coincident(DeliveryProtocol):
         return True
 
     def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
-        return not system.mode.plan_is_estimate
+        return True

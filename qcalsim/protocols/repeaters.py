@@ -87,7 +87,7 @@ class Repeaters(DeliveryProtocol):
         """It is, if nothing is stored, or if calibration only stops the whole chain's clock."""
         keys = system.scenario.protocol
         if not self.worst_storage(keys, len(cycles)):
-            return not system.mode.plan_is_estimate
+            return True
         if not system.mode.keeps_cycles:
             return False
         if not any(cycle.repeats and cycle.calibration_time for cycle in cycles):

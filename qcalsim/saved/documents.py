@@ -38,7 +38,12 @@ def measure_fields(measures: Iterable[Measure], always: Sequence[str]) -> dict[s
 _OF_EVERY_PATH = [name for name, each in MEASURES.items() if type(each).applies is Measure.applies]
 _SINCE_FORMAT_1 = ("pairs", "below_threshold", "goodput")  # in every run's total
 MEASURED_PATH = schema(
-    PathRow, CheckRow, note=str | None, **measure_fields(MEASURES.values(), _OF_EVERY_PATH)
+    PathRow,
+    CheckRow,
+    note=str | None,
+    predicted_goodput=NotRequired[Real | None],
+    goodput_verdict=NotRequired[Verdict | None],
+    **measure_fields(MEASURES.values(), _OF_EVERY_PATH),
 )
 _SPREAD = dict[str, Real | None]
 RUN = schema(

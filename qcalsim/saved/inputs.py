@@ -4,11 +4,25 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from qcalsim.io.folders import INPUTS, REPLAY, WRITTEN, checksum, document_text, json_text
+from qcalsim.errors import InputError
+from qcalsim.io.folders import (
+    INPUTS,
+    REPLAY,
+    WRITTEN,
+    checksum,
+    document_text,
+    json_text,
+    read_document,
+)
+from qcalsim.io.logs.log_files import log_files
+from qcalsim.loading.scenarios import read_scenario
+from qcalsim.physics.trace import Trace
 from qcalsim.saved.environment import versions
 from qcalsim.scenario.scenario import Scenario
 
@@ -18,19 +32,31 @@ _PLUGIN_KEYS = ("allocator", "plugin", "measures")
 
 def input_files(scenario: Scenario) -> dict[str, bytes]:
     """Each data file and plug-in module that can be read, under the name the scenario gives."""
-    folder, places = scenario._origin.folder, {}
+    return {name: path.read_bytes() for paths in _inputs(scenario).values() for name, path in paths}
+
+
+def _inputs(scenario: Scenario) -> dict[str, list[tuple[str, Path]]]:
+    """For each path or plug-in that the scenario gives: its files, each with its own name. A
+    folder or a pattern has several."""
+    folder, found = scenario._origin.folder, {}
 
     def note(key: str, text: str) -> str:
+        name, places = text, []
         if key == "path":
-            places[text] = [folder / os.path.expanduser(t) for t in (text, text.replace("\\", "/"))]
+            places = [folder / os.path.expanduser(t) for t in (text, text.replace("\\", "/"))]
         elif key in _PLUGIN_KEYS and (plugin := _PLUGIN.fullmatch(text)):
             name = plugin[1].replace(".", "/") + ".py"
-            places[name] = [folder / name, Path(name)]
+            places = [folder / name, Path(name)]
+        if path := next(filter(os.path.isfile, places), None):
+            found[name] = [(name, path)]
+        elif key == "path":
+            with suppress(InputError):
+                logs = enumerate(filter(os.path.isfile, log_files(places[-1])))
+                found[name] = [(f"{text}/{i:04}-{path.name}", path) for i, path in logs]
         return text
 
     _map_text(scenario.to_dict(), note)
-    found = {name: next(filter(os.path.isfile, paths), None) for name, paths in places.items()}
-    return {name: path.read_bytes() for name, path in found.items() if path}
+    return found
 
 
 def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
@@ -40,7 +66,12 @@ def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
     """
     files: dict[str, str | bytes] = {}
     renamed, taken = {}, {"scenario.json", "original.toml"}
-    for number, (given, content) in enumerate(input_files(scenario).items(), 1):
+    for number, (given, paths) in enumerate(_inputs(scenario).items(), 1):
+        if [name for name, _ in paths] != [given]:
+            renamed[given] = f"file-{number}/*"
+            for name, log in paths:
+                files[f"{INPUTS}/file-{number}/{name.removeprefix(given + '/')}"] = log.read_bytes()
+            continue
         path = PureWindowsPath(given)  # which reads either kind of slash
         name = path.as_posix()
         if path.anchor or ".." in path.parts or name.startswith("~") or name.lower() in taken:
@@ -48,10 +79,8 @@ def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
         if name != Path(given).as_posix():
             renamed[given] = name
         taken.add(name.lower())
-        files[f"{INPUTS}/{name}"] = content
-    data = _map_text(
-        scenario.to_dict(), lambda key, text: renamed.get(text, text) if key == "path" else text
-    )
+        files[f"{INPUTS}/{name}"] = paths[0][1].read_bytes()
+    data = _with_paths_moved(scenario.to_dict(), renamed)
     files[WRITTEN] = json_text(data)
     if scenario._origin.text:
         files[f"{INPUTS}/original.toml"] = scenario._origin.text
@@ -59,10 +88,30 @@ def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
         "versions": versions(),
         "inputs": {name: checksum(content) for name, content in files.items()},
         "renamed": list(renamed.values()),
+        "moved": renamed,
         "python": [],
         **facts,
     }
     return {**files, REPLAY: document_text(record)}
+
+
+def with_saved_inputs(scenario: Scenario, folder: Path) -> Scenario:
+    """A scenario that was read from a saved ``folder``, pointing at the copies of its files. The
+    logs of traces are the only data files that a resolved scenario still names."""
+    origin = replace(scenario._origin, folder=(folder / INPUTS).absolute())
+    drifts = [
+        x for link in (scenario.link, *scenario.links) for x in (link.drift, link.actual_drift)
+    ]
+    if any(isinstance(drift, Trace) for drift in drifts):
+        moved = read_document(folder / REPLAY, {"moved": dict})["moved"]
+        scenario = read_scenario(_with_paths_moved(scenario.to_dict(), moved))
+    scenario._origin = origin
+    return scenario
+
+
+def _with_paths_moved(data: Any, moved: Mapping[str, str]) -> Any:
+    """A scenario's plain data, with its files at their new places."""
+    return _map_text(data, lambda key, text: moved.get(text, text) if key == "path" else text)
 
 
 def _map_text(data: Any, change: Callable[[str, str], str], key: str = "") -> Any:

@@ -7,7 +7,6 @@ import io
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,9 +15,10 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from qcalsim.errors import InputError, shown
-from qcalsim.io.folders import INPUTS, read_document, read_manifest
+from qcalsim.io.folders import read_document, read_manifest
 from qcalsim.io.text import read_text
 from qcalsim.loading.scenarios import read_scenario
+from qcalsim.saved.inputs import with_saved_inputs
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.history import STATES
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
@@ -61,8 +61,7 @@ class SavedReader:
             scenario = read_scenario(path)
         except InputError as error:
             raise InputError(f"{error.cause}; {_AGAIN}", error.key, str(path), error.line) from None
-        scenario._origin = replace(scenario._origin, folder=(self.folder / INPUTS).absolute())
-        return scenario
+        return with_saved_inputs(scenario, self.folder)
 
     def document(self, name: str, shape: Any) -> dict[str, Any]:
         """A JSON file that has at least the fields of ``shape``, a ``TypedDict``."""

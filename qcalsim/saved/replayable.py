@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ from qcalsim.errors import InputError
 from qcalsim.io.folders import INPUTS, REPLAY, WRITTEN, checksum, read_document, read_manifest
 from qcalsim.loading.scenarios import read_scenario
 from qcalsim.saved.differences import Difference, file_difference
+from qcalsim.saved.inputs import with_saved_inputs
 from qcalsim.saved.worker_versions import merged_versions, read_worker_versions
 from qcalsim.scenario.scenario import Scenario
 
@@ -36,7 +36,7 @@ class SavedFolder:
         self.record["versions"] = merged_versions([self.record["versions"], *workers])
 
     def resolved(self) -> Scenario:
-        """What was run. It refers to no file but a plug-in's module."""
+        """What was run. It refers to no file but a trace's log or a plug-in's module."""
         return self._scenario(_RESOLVED)
 
     def written(self) -> Scenario:
@@ -46,9 +46,7 @@ class SavedFolder:
     def _scenario(self, name: str) -> Scenario:
         if not (self.path / name).is_file():
             raise InputError("no such file", file=str(self.path / name))
-        scenario = read_scenario(self.path / name)
-        scenario._origin = replace(scenario._origin, folder=(self.path / INPUTS).absolute())
-        return scenario
+        return with_saved_inputs(read_scenario(self.path / name), self.path)
 
     def changed_input(self) -> Difference | None:
         """The first copy of an input file that is no longer as it was saved."""

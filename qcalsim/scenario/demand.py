@@ -27,6 +27,9 @@ class Demand(Section):
     """The other end."""
     min_fidelity: Probability | None = None
     """The threshold that every delivered pair should meet."""
+    max_below_threshold: Annotated[Probability, Field(gt=0, lt=1)] | None = None
+    """Under random drift, plan so that at most this share of pairs misses `min_fidelity` (default:
+    plan on the mean curve)."""
     route: tuple[Name, ...] | None = None
     """The nodes from source to destination. By default, the shortest path."""
     weight: Annotated[Positive, Field(ge=1e-9, le=1e9)] | None = None

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from qcalsim.basics.fields import Flag, Name, Period, Probability, Section, Time, tagged
-from qcalsim.physics.drift import DriftCurve
+from qcalsim.physics.drift_models import DriftCurve
 
 
 class _Event(Section):
@@ -63,3 +63,11 @@ class ForcedCalibration(_Event):
 
 AnyEvent = Outage | DriftChange | FidelityDrop | ForcedCalibration
 Event = Annotated[AnyEvent, Field(discriminator="kind"), tagged("kind")]
+
+
+class PaceChange(DriftChange):
+    """A link's daily pattern moves on to its next pace. No scenario lists these."""
+
+    drift: Any
+    moves_link: bool = True
+    """False if it is only news to the scheduler, because the link has a drift of its own."""

@@ -41,14 +41,31 @@ class Requests(Section):
 
 
 class Calibration(Section):
-    """`[calibration]`: what can hold a calibration up."""
+    """`[calibration]`: how a compensator works, and what can hold it up."""
 
+    target: Annotated[Probability, Field(gt=0.25)] | None = None
+    """The fidelity at which a compensator stops (default: the link's best)."""
+    gain: Positive | None = None
+    """Makes a calibration longer the further it must go: after `link.calibration_time`, the error
+    angle θ shrinks by `gain · sin θ` a second until the `target` is reached."""
+    timeout: Period | None = None
+    """Seconds after which a compensator gives up, and the link goes on as it is (default: none)."""
     failure: Annotated[Probability, Field(le=0.999)] = 0.0
     """The chance that a calibration fails and must be tried again."""
     retry_delay: Time = 0.0
     """Seconds that a link waits after a failed calibration."""
     max_concurrent: Count | None = None
     """How many links can calibrate at once (default: all). The others wait their turn."""
+
+    def mean_time(self, calibration_time: float) -> float:
+        """The mean seconds from the start of a calibration to the end of one that succeeds."""
+        tries = 1 / (1 - self.failure)
+        return tries * calibration_time + (tries - 1) * self.retry_delay
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether a calibration may take another time than the link's own."""
+        return bool(self.failure or self.gain or self.timeout)
 
 
 class RandomDrift(Section):
@@ -65,6 +82,8 @@ class Triggered(Section):
     """Active seconds between probes (default: a tenth of the link's planned activation)."""
     probe_time: Time | None = None
     """Seconds that a probe takes the link out of use (default: a tenth of its calibration time)."""
+    probe_noise: Probability | None = None
+    """The standard deviation of a probe's reading of the fidelity (default 0)."""
     trigger: Annotated[Probability, Field(gt=0.25)] | None = None
     """Calibrate when a probe reads a fidelity under this. By default each link takes its
     fidelity one interval before the end of its GRO activation."""
@@ -75,9 +94,13 @@ class Triggered(Section):
     def interval_for(self, activation_time: float) -> float:
         return self.interval or activation_time / 10
 
+    def given_trigger(self, link: Link) -> float | None:
+        """The link's own trigger, or else this table's."""
+        return link.trigger or self.trigger
+
     def trigger_for(self, link: Link, activation_time: float) -> float:
-        if self.trigger or math.isinf(activation_time):
-            return self.trigger or link.settings.min_fidelity or 0.0
+        if (given := self.given_trigger(link)) or math.isinf(activation_time):
+            return given or link.settings.min_fidelity or 0.0
         age = max(activation_time - self.interval_for(activation_time), 0.0)
         return link.curve.fidelity_at(age)
 
@@ -102,7 +125,7 @@ class Recorded(Section):
     """`[recorded]`: under `mode = "recorded"`, links do what an operations log says."""
 
     path: str | None = None
-    """The log: a table file with the columns time, link, state and optionally fidelity."""
+    """The log: a table file with the columns time, link, state and optionally fidelity or QBER."""
     entries: tuple[LogEntry, ...] = ()
     """Rows written in the scenario itself."""
     outages: Flag = True

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -29,6 +30,7 @@ from qcalsim.scenario.schedule import Schedule
 from qcalsim.scenario.sweep import Sweep
 
 Fraction = Annotated[Positive, Field(lt=1)]
+_DEFAULT_PROBES = Triggered.model_construct()
 
 
 class Record(Section):
@@ -81,7 +83,8 @@ class Scenario(Section, Displayed, OldScenarioMembers):
     """Seconds that links run before time 0, unrecorded. By default, as long as each needs to reach
     its steady state; 0 turns it off."""
     start_date: Date | None = None
-    """The date and time of time 0, for a trace or log with dates (default: their earliest)."""
+    """The date and time of time 0, for drift that follows the clock (default: midnight) and for a
+    trace or log with dates (default: their earliest)."""
     replications: Count = 100
     """Independent repeats; with `precision`, the number to start with."""
     attempt_rate: Annotated[Positive, Field(ge=1e-6, le=1e12)] = 1000.0
@@ -126,6 +129,17 @@ class Scenario(Section, Displayed, OldScenarioMembers):
         return f"<{title}: mode {self.schedule.mode}, seed {self.seed}>"
 
     __str__ = __repr__
+
+    @property
+    def probes(self) -> Triggered:
+        """`[triggered]`, or its defaults."""
+        return self.triggered or _DEFAULT_PROBES
+
+    @property
+    def time_of_day(self) -> float:
+        """At time 0, in seconds after midnight."""
+        start = datetime.fromisoformat(self.start_date) if self.start_date else datetime.min
+        return 3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``qcalsim.load`` reads back."""

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from qcalsim.errors import InputError
 from qcalsim.physics.link import Ends, Link, ordered
 from qcalsim.registry import ALLOCATOR_KEYS
+from qcalsim.scenario.events import AnyEvent
 from qcalsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -41,6 +42,13 @@ class System:
     warnings: tuple[str, ...] = ()
     written: Scenario | None = None
     """The scenario before it was resolved, which a saved folder keeps for what-ifs."""
+    implied_events: tuple[AnyEvent, ...] = ()
+    """Changes of a daily pace, and outages where a replayed log has holes."""
+
+    @property
+    def events(self) -> tuple[AnyEvent, ...]:
+        """All that happens to links at known times."""
+        return (*self.implied_events, *self.scenario.events)
 
     @property
     def as_written(self) -> Scenario:
@@ -91,16 +99,23 @@ class System:
     @cached_property
     def has_random_drift(self) -> bool:
         """Whether any link strays from its mean drift curve."""
-        stepping = any(link.actual_curve.drift.step for link in self.links)
+        stepping = any(link.curve.drift.step or link.actual_curve.drift.step for link in self.links)
         return stepping or self.scenario.random_drift is not None
+
+    @cached_property
+    def plans_for_promises(self) -> bool:
+        """Whether periods are chosen to keep some demand's `max_below_threshold`."""
+        demands = self.scenario.demands
+        promised = any(each.max_below_threshold and each.min_fidelity for each in demands)
+        return promised and self.policy.keeps_cycles and self.policy.calibrates
 
     @cached_property
     def is_dynamic(self) -> bool:
         """Whether anything happens besides links repeating their cycles under demands that stay."""
         scenario = self.scenario
         return bool(
-            scenario.events
-            or scenario.calibration.failure
+            self.events
+            or scenario.calibration.is_irregular
             or scenario.calibration.max_concurrent
             or not self.policy.keeps_cycles
             or self.has_random_drift

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator
+import math
+from bisect import bisect_right
+from collections.abc import Callable, Generator, Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -91,3 +93,16 @@ class Alarm:
             self._ring()
         else:
             self.set(at)
+
+
+class Horizon:
+    """The next tick at which anything may touch a link or look at it, besides its own policy. Until
+    then a link can run ahead of the clock, with no events."""
+
+    def __init__(self, scripted: Iterable[int]) -> None:
+        self._scripted = [*sorted(scripted), math.inf]
+        self.next_look = 0
+        """Where the clock will next be stopped."""
+
+    def after(self, now: int) -> float:
+        return min(self._scripted[bisect_right(self._scripted, now)], self.next_look)

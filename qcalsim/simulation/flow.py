@@ -88,6 +88,20 @@ class Batch:
         """The links' windows, cut to the batch."""
         return [link.within(self.start, self.end) for link in self.whole]
 
+    @property
+    def stepped(self) -> bool:
+        """Whether spans also end at the steps of a random drift."""
+        return any(link.stepped for link in self.whole)
+
+    @cached_property
+    def uptime(self) -> tuple[Ints, Ints]:
+        """``up_start`` and ``up_end``, with the spans that only such a step parts joined again."""
+        start, end = self.up_start, self.up_end
+        if not self.stepped or not len(start):
+            return start, end
+        (breaks,) = (start[1:] > end[:-1]).nonzero()
+        return np.append(start[0], start[breaks + 1]), np.append(end[breaks], end[-1])
+
     @classmethod
     def of(cls, start: int, end: int, links: Sequence[Windows]) -> Batch:
         starts, ends = [], []
@@ -96,8 +110,9 @@ class Batch:
             starts.append(link.start[low:high])
             ends.append(link.end[low:high])
         opens, closes = np.concatenate(starts), np.concatenate(ends)
-        opens.sort()
-        closes.sort()
+        if len(links) > 1:
+            opens.sort()
+            closes.sort()
         # A link has one window open at a time, so all N are open just when the (i + N)th
         # opening has come and the (i + 1)th closing has not.
         opens = np.maximum(opens[len(links) - 1 :], start)

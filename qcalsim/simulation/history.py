@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.physics.curve import Curve
+from qcalsim.physics.link_fidelity import LinkFidelity
+from qcalsim.physics.trail import Trail
 
 STATES = ("active", "calibrating", "waiting", "failed")
 ACTIVE, CALIBRATING, WAITING, FAILED = range(len(STATES))
@@ -31,6 +33,8 @@ class Windows:
     curves: tuple[Curve, ...]
     calibrations: Ints
     """The ticks at which it began calibrating, or was doing so as the batch began."""
+    stepped: bool = False
+    """Whether a span also ends at every step of a random drift."""
 
     def werner(self, span: Ints, age: Floats) -> Floats:
         """The Werner parameter in each ``span`` at the matching ``age``, in seconds."""
@@ -58,7 +62,7 @@ class Windows:
         begun = self.calibrations
         begun = begun[begun.searchsorted(start) : begun.searchsorted(end)]
         rest = self.origin[part], self.scale[part], self.curve[part]
-        return Windows(opens, closes, *rest, self.curves, begun)
+        return Windows(opens, closes, *rest, self.curves, begun, self.stepped)
 
 
 @dataclass(frozen=True)
@@ -69,55 +73,64 @@ class Segments:
     end: Ints
     state: Ints
     origin: Ints
-    condition: Ints
-    conditions: list[tuple[Curve, float]]
+    trail: Trail
+    """Its true fidelity meanwhile."""
+    stepped: bool = False
+    """Whether that changes between the link's own events, as under random drift."""
 
     @cached_property
     def windows(self) -> Windows:
+        trail, calibrations = self.trail, self.start[self.state == CALIBRATING]
         up = (self.state == ACTIVE) & (self.end > self.start)
-        number = {id(curve): curve for curve, _ in self.conditions}
-        place = {key: i for i, key in enumerate(number)}
-        curve = np.array([place[id(curve)] for curve, _ in self.conditions])
-        scale = np.array([scale for _, scale in self.conditions])
-        which = self.condition[up]
-        return Windows(
-            self.start[up],
-            self.end[up],
-            self.origin[up],
-            scale[which],
-            curve[which],
-            tuple(number.values()),
-            self.start[self.state == CALIBRATING],
+        start, end, origin = self.start[up], self.end[up], self.origin[up]
+        entry = trail.ticks.searchsorted(start, "right") - 1
+        if self.stepped:  # a window for each entry of the trail that it meets
+            counts = trail.ticks.searchsorted(end) - entry
+            last = counts.cumsum() - 1
+            first = last - counts + 1
+            entry = np.arange(counts.sum()) + (entry - first).repeat(counts)
+            opens, closes = trail.ticks[entry], trail.ticks.take(entry + 1, mode="clip")
+            opens[first], closes[last] = start, end
+            start, end, origin = opens, closes, origin.repeat(counts)
+            if not (real := end > start).all():
+                start, end, origin, entry = start[real], end[real], origin[real], entry[real]
+        conditions = trail.scale[entry], trail.curve[entry], trail.curves
+        return Windows(start, end, origin, *conditions, calibrations, self.stepped)
+
+    def cut_at(self, ticks: Ints) -> Segments:
+        """The same, with its active segments cut at these ticks."""
+        ticks = ticks[(ticks > self.start[0]) & (ticks < self.end[-1])]
+        place = self.start.searchsorted(ticks, "right")
+        active = self.state[place - 1] == ACTIVE
+        ticks, place = ticks[active], place[active]
+        start = np.insert(self.start, place, ticks)
+        state, origin = (np.insert(x, place, x[place - 1]) for x in (self.state, self.origin))
+        return replace(
+            self, start=start, end=np.append(start[1:], self.end[-1]), state=state, origin=origin
         )
 
 
 class History:
     """One link's changes of state since the recorder last came."""
 
-    def __init__(self, curve: Curve) -> None:
+    def __init__(self, drift: LinkFidelity) -> None:
         self._log: list[int] = []
-        self._conditions = [(curve, 1.0)]
-        self._condition = 0
+        self._drift = drift
 
     def note(self, tick: int, state: int, origin: int) -> None:
-        """From ``tick`` the link is in ``state``, and its age counts from ``origin``."""
-        self._log += (tick, state, origin, self._condition)
-
-    def set_condition(self, curve: Curve, scale: float = 1.0) -> None:
-        """The drift curve, and a factor on the Werner parameter, from the next ``note`` on."""
-        self._condition = len(self._conditions)
-        self._conditions.append((curve, scale))
+        """From ``tick`` the link is in ``state``, and its age counts from ``origin``. A warm-up,
+        before time 0, leaves no note."""
+        if tick >= 0:
+            self._log += (tick, state, origin)
 
     def until(self, tick: int) -> Segments:
         """Everything noted before ``tick``."""
-        start, state, origin, condition = np.array(self._log, np.int64).reshape(-1, 4).T
+        start, state, origin = np.array(self._log, np.int64).reshape(-1, 3).T
         end = np.empty_like(start)
         end[:-1], end[-1] = start[1:], tick
-        return Segments(start, end, state, origin, condition, self._conditions)
+        return Segments(start, end, state, origin, self._drift.trail(tick), self._drift.is_random)
 
     def forget_before(self, tick: int) -> None:
         """Keep only how things stand at ``tick``, so that memory does not grow with the run."""
-        _, state, origin, condition = self._log[-4:]
-        self._log = [tick, state, origin, 0]
-        self._conditions = self._conditions[condition:]
-        self._condition -= condition
+        self._log = [tick, *self._log[-2:]]
+        self._drift.forget()

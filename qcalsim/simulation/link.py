@@ -4,26 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
-import numpy as np
 import simpy
 
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError, shown
-from qcalsim.physics.curve import Curve
+from qcalsim.physics.compensator import Correction
 from qcalsim.physics.cycle import Cycle
-from qcalsim.physics.drift import DriftProcess, MeanDrift
-from qcalsim.physics.link_fidelity import LinkFidelity, SteppedFidelity
-from qcalsim.physics.random_walk import RandomWalk
+from qcalsim.physics.drift import MeanDrift
 from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
-from qcalsim.scenario.operations import Triggered
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.calibration_queue import CalibrationQueue
-from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Late, Steps
+from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Horizon, Late, Steps
 from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift
+from qcalsim.simulation.hardware import Hardware
 from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED, WAITING, History
+from qcalsim.simulation.true_drift import true_drift
 
 if TYPE_CHECKING:
     from qcalsim.policies.base import CalibrationPolicy
@@ -53,23 +53,27 @@ class LinkProcess(ControlledLink):
         super().__init__(cycle, streams)
         self.env, self.number = env, number
         self._streams, self._scenario, self._policy, self._queue = streams, scenario, policy, queue
-        self.history = History(cycle.link.actual_curve)
-        self.drift = _true_drift(cycle.link.actual_curve, scenario)
+        self.drift = true_drift(cycle.link, scenario, streams)
+        self.history, self._hardware = (
+            History(self.drift),
+            Hardware(cycle.link, self.drift, scenario),
+        )
         self.calibrations = self.failed_calibrations = self.probes = 0
         self.watchers: list[Callable[[], None]] = []
         """Called after every change of state."""
         self.disturbed = False
         """Whether anything has moved it off the cycle and phase that it started with."""
+        self.horizon: Horizon | None = None
+        """None if it may never run ahead."""
+        self._read_ahead: float | None = None  # what the probe under way will find
         self._task = UNSTARTED
         self._only_cycles = False
         self._outages = 0
         self._held: int | None = None  # the state that a log has put it in
         self._must_calibrate = False
-        self._calibration_end = 0
+        self._correction = Correction(0)  # of the calibration under way
 
-    @property
-    def now(self) -> int:  # type: ignore[override]
-        return self.env.now  # type: ignore[return-value]
+    now = property(attrgetter("env.now"))  # type: ignore[assignment]
 
     def true_werner(self, seconds: float) -> float:
         """The Werner parameter of a pair made now, at ``seconds`` on the clock."""
@@ -80,9 +84,9 @@ class LinkProcess(ControlledLink):
 
     # ---- Starting
 
-    def start(self, streams: Streams | None = None) -> None:
+    def start(self, streams: Streams | None = None, cycle: float = 0.0) -> None:
         """Put the link at its place in its cycle, and hand it to its policy. It draws from
-        ``streams``, by default the replication's own."""
+        ``streams``, by default the replication's own. ``cycle`` is for ``drift.draw_from``."""
         streams = streams or self._streams
         self._alarm = Alarm(self.env, LINKS, self._act)
         self._timer = Alarm(self.env, ENDINGS, self._finish_task)
@@ -90,12 +94,9 @@ class LinkProcess(ControlledLink):
         self.timetable.draw_from(streams)
         self._unfinished = max(self._take_up() - self.now, 0)  # of the calibration that it is in
         self._task = FREE
-        self.drift.calibrate(self.origin)
-        self._scaled_curve = self.link.actual_curve, 1.0  # what the history knows
-        if self.drift.step:
-            self.drift.draw_from(streams.generator("earlier drift", *self.ends))
-            self.drift.catch_up(self.now)
-        self._draw_from(streams)
+        earlier = partial(streams.generator, "earlier drift", *self.ends)
+        self.drift.take_up(self.origin, self.now, earlier)
+        self._draw_from(streams, cycle)
         self._policy.on_calibrated(self)
         self._note()
         if self.state == CALIBRATING:
@@ -103,17 +104,17 @@ class LinkProcess(ControlledLink):
         else:
             self._resume()
 
-    def warm_up(self, ticks: int, step: float | None) -> Steps:
-        """Run from ``ticks`` before time 0, with random drift in steps of ``step`` seconds. The
-        warm-up has its own streams, so the run proper meets the same draws however long it was."""
+    def warm_up(self, ticks: int, cycle: float) -> Steps:
+        """Run from ``ticks`` before time 0. The warm-up has its own streams, so the run proper
+        meets the same draws however long it was."""
         yield self.env.timeout(-ticks - self.now)
-        self.start(self._streams.child("warm-up"))
-        while step:
-            wait = -self.now % to_ticks(step) or to_ticks(step)
+        self.start(self._streams.child("warm-up"), cycle)
+        while step := to_ticks(self.drift.step or 0):
+            wait = -self.now % step or step
             if self.now + wait > 0:
                 break
             yield Late(self.env, wait, DRIFT)
-            self.advance_drift()
+            self.drift.advance(self.now)
 
     def end_warm_up(self) -> None:
         self.timetable.draw_from(self._streams)
@@ -157,11 +158,10 @@ class LinkProcess(ControlledLink):
         self.state = CALIBRATING if end > self.now else ACTIVE
         return end
 
-    def _draw_from(self, streams: Streams) -> None:
-        self._failure_streams = streams
-        self._failures: np.random.Generator | None = None
-        if self.drift.step:
-            self.drift.draw_from(streams.generator("drift", *self.ends))
+    def _draw_from(self, streams: Streams, cycle: float = 0.0) -> None:
+        self._hardware.draw_from(streams)
+        if self.drift.is_random:
+            self.drift.draw_from(streams.generator("drift", *self.ends), self.now, cycle)
 
     # ---- What its policy can ask of it
 
@@ -190,7 +190,7 @@ class LinkProcess(ControlledLink):
             self._abandon_task()
             self.calibrations += state == CALIBRATING
             if state == ACTIVE:
-                self._renew()
+                self._renew(Correction(self.now))
             self._resume()
         if fidelity is not None:
             self.drift.jump_to(self.now, to_werner(fidelity))
@@ -203,6 +203,14 @@ class LinkProcess(ControlledLink):
         self.disturbed |= self.timetable.change_to(cycle)
         if self._task == FREE:
             self._resume()
+
+    def keep_phase_for(self, cycle: Cycle) -> None:
+        """Its fibre has changed pace, and ``cycle`` is the one for the new pace. It counts itself
+        as far into that as it is into its own, so that links do not all fall due at once."""
+        if self.cycle.repeats and cycle.repeats and self._task == FREE:
+            self.origin = self.now - round(
+                (self.now - self.origin) * cycle.activation_time / self.limit
+            )
 
     def fail(self) -> None:
         self._outages += 1
@@ -223,31 +231,23 @@ class LinkProcess(ControlledLink):
 
     def change_drift(self, drift: MeanDrift, known: bool) -> None:
         """If it is ``known`` to the scheduler, the link's age becomes that on the new curve."""
-        self.drift.change_curve(self.now, Curve(drift, self.link.curve.best))
+        self.drift.change_curve(self.now, self.link.curve_for(drift))
         self._note()
         if not known:
             return
         self.disturbed |= self.origin != self.drift.origin
         self.origin = self.drift.origin
-        scale = 1.0 if self.drift.step else self.drift.scaled_curve[1]
         below = self.drift.unexplained_loss > ROUNDING
-        self._policy.on_new_drift(self, NewDrift(below, max(scale, 1.0)))
+        self._policy.on_new_drift(self, NewDrift(below, self.drift.above_curve))
         if self._task == FREE:
             self._resume()
-
-    def advance_drift(self) -> None:
-        """Take a step of random drift. Steps go on in every state, so that the n-th takes the same
-        random numbers whatever the schedule."""
-        self.drift.advance(self.now)
-        if self.state == ACTIVE:
-            self._note()
 
     # ---- What the analysis asks of it
 
     def phase(self) -> int | None:
         """Its ticks into its cycle, if from now on it will repeat that cycle exactly."""
         timetable = self.timetable
-        delayed = self._scenario.calibration.failure or self._queue or self._outages
+        delayed = self._scenario.calibration.is_irregular or self._queue or self._outages
         if delayed or not self._policy.keeps_cycles:
             return None
         if not timetable.activation:
@@ -256,7 +256,7 @@ class LinkProcess(ControlledLink):
             return None
         phase = self.now - self.origin
         if self._task == WORKING:
-            phase = timetable.period - (self._calibration_end - self.now)
+            phase = timetable.period - (self._correction.end - self.now)
             if phase < timetable.activation:
                 return None
         return None if timetable.on_clock and phase != timetable.phase_at(self.now) else phase
@@ -319,9 +319,27 @@ class LinkProcess(ControlledLink):
     def _probe(self) -> None:
         self.probes += 1
         self._task, self.is_probing = PROBING, True
-        keys = self._scenario.triggered or _DEFAULT_PROBES
-        self._timer.set(self.now + to_ticks(keys.probe_time_for(self.link.calibration_time)))
+        end = self.now + self._hardware.probe_time
         self._enter(WAITING)
+        self._timer.set(self._run_ahead(end, self.horizon.after(self.now)) if self.horizon else end)
+
+    def _run_ahead(self, end: int, horizon: float) -> int:
+        """Go through the probes that lead only to another, from the one that ends at ``end``.
+        Returns the end of the first whose reading the policy must see."""
+        if not (routine := self._policy.routine(self)):
+            return end
+        note, read, origin = self.history.note, self._hardware.read, self.drift.origin
+        interval, good = routine
+        spacing = interval + self._hardware.probe_time
+        while end + spacing < horizon:
+            if (reading := read(end)) <= good:
+                self._read_ahead = reading
+                break
+            note(end, ACTIVE, origin)
+            note(end + interval, WAITING, origin)
+            self.probes += 1
+            end += spacing
+        return end
 
     def _calibrate(self) -> None:
         self._must_calibrate = True
@@ -336,11 +354,12 @@ class LinkProcess(ControlledLink):
         """Its turn has come."""
         self._task = WORKING
         if self._unfinished:
-            self._calibration_end, self._unfinished = self.now + self._unfinished, 0
+            end, self._unfinished = self.now + self._unfinished, 0
         else:
             self.calibrations += 1
-            self._calibration_end = self.timetable.calibration_end(self.now)
-        self._timer.set(self._calibration_end)
+            end = self.timetable.calibration_end(self.now)
+        self._correction = self._hardware.calibrate(self.now, end)
+        self._timer.set(self._correction.end)
         self._enter(CALIBRATING)
 
     def _finish_task(self) -> None:
@@ -350,35 +369,30 @@ class LinkProcess(ControlledLink):
         probed = self._task == PROBING
         self._task, self.is_probing = FREE, False
         if probed:
-            self.reading = to_fidelity(self.drift.werner(self.now))
+            ahead, self._read_ahead = self._read_ahead, None
+            self.reading = self._hardware.read(self.now) if ahead is None else ahead
             self._policy.on_reading(self, self.reading)
         self._resume()
 
     def _finish_calibration(self) -> None:
-        keys = self._scenario.calibration
-        failed = bool(keys.failure) and self._draw_failure() < keys.failure
+        gives_up = self._correction.gives_up
+        must_retry = not gives_up and self._hardware.fails()
+        self.failed_calibrations += gives_up or must_retry
         self._abandon_task()
-        if not failed:
+        if not must_retry:
             self._must_calibrate = False
-            self._renew()
+            self._renew(self._correction)
             self._policy.on_calibrated(self)
-        else:
-            self.failed_calibrations += 1
-            if keys.retry_delay:
-                self._task = RESTING
-                self._timer.set(self.now + to_ticks(keys.retry_delay))
-                self._enter(WAITING)
-                return
+        elif delay := self._scenario.calibration.retry_delay:
+            self._task = RESTING
+            self._timer.set(self.now + to_ticks(delay))
+            self._enter(WAITING)
+            return
         self._resume()
 
-    def _draw_failure(self) -> float:
-        if self._failures is None:
-            self._failures = self._failure_streams.generator("calibration failure", *self.ends)
-        return self._failures.random()
-
-    def _renew(self) -> None:
+    def _renew(self, correction: Correction) -> None:
         self.origin, self.reading = self.now, None
-        self.drift.calibrate(self.origin)
+        self.drift.finish(correction)
 
     def _abandon_task(self) -> None:
         if self._queue and self._task == QUEUED:
@@ -396,22 +410,4 @@ class LinkProcess(ControlledLink):
         self._policy.on_state_change(self)
 
     def _note(self) -> None:
-        """Tell the history how things stand, unless this is still the warm-up."""
-        now, drift = self.now, self.drift
-        if now < 0:
-            return
-        if drift.scaled_curve != self._scaled_curve:
-            self._scaled_curve = drift.scaled_curve
-            self.history.set_condition(*drift.scaled_curve)
-        self.history.note(now, self.state, drift.origin)
-
-
-_DEFAULT_PROBES = Triggered.model_construct()
-
-
-def _true_drift(curve: Curve, scenario: Scenario) -> LinkFidelity:
-    if isinstance(curve.drift, DriftProcess) and curve.drift.step:
-        return SteppedFidelity(curve, curve.drift)
-    if scenario.random_drift:
-        return RandomWalk(curve, scenario.random_drift.step)
-    return LinkFidelity(curve)
+        self.history.note(self.now, self.state, self.drift.origin)

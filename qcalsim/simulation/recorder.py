@@ -14,6 +14,7 @@ from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.service import Service
 from qcalsim.simulation.statistics import PathStatistics
 from qcalsim.simulation.timeline import Timeline
+from qcalsim.simulation.workload import STEPS_AN_EVENT
 
 
 class Recorder:
@@ -72,7 +73,7 @@ class Recorder:
         for row, (link, own) in zip(self.state_ticks, segments.items(), strict=True):
             link.history.forget_before(until)
             row += np.bincount(own.state, own.end - own.start, len(STATES))
-            self.work += len(own.state) - 1
+            self.work += len(own.state) - 1 + len(own.trail.ticks) // STEPS_AN_EVENT
         timeline = None if self._timeline is None or self._timeline.full else self._timeline
         if timeline:
             timeline.add_links(list(segments.values()), until)
@@ -96,7 +97,7 @@ class Recorder:
         if start >= end:
             return None
         batch = Batch.of(start, end, [segments[link].windows for link in flow.processes])
-        flow.tally.add_uptime(batch.up_start, batch.up_end, end)
+        flow.tally.add_uptime(*batch.uptime, end)
         self._engine.deliver(flow, batch)
         if self._takes_turns:
             _count_turns(flow, batch)
@@ -106,8 +107,8 @@ class Recorder:
 def _time_with_any_up(batches: Sequence[Batch]) -> int:
     if not batches:
         return 0
-    opens = np.sort(np.concatenate([batch.up_start for batch in batches]))
-    closes = np.sort(np.concatenate([batch.up_end for batch in batches]))
+    opens = np.sort(np.concatenate([batch.uptime[0] for batch in batches]))
+    closes = np.sort(np.concatenate([batch.uptime[1] for batch in batches]))
     opens[1:] = np.maximum(opens[1:], closes[:-1])  # so that no tick counts twice
     return int((closes - opens).sum())
 

@@ -16,14 +16,14 @@ from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Ends
-from qcalsim.planning.epochs import Changes
+from qcalsim.planning.epochs import Changes, scripted_ticks
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
 from qcalsim.planning.sharing import EVERY_TURN, take_turns
-from qcalsim.scenario.events import AnyEvent, DriftChange, FidelityDrop, Outage
+from qcalsim.scenario.events import AnyEvent, DriftChange, FidelityDrop, Outage, PaceChange
 from qcalsim.scenario.operations import PolicySettings
-from qcalsim.simulation.clock import POLICY, SCHEDULER, Alarm
+from qcalsim.simulation.clock import POLICY, SCHEDULER, Alarm, Horizon
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.requests import COMPLETED, EXPIRED, OUTCOMES, Request, arrivals
 from qcalsim.simulation.service import Service
@@ -49,11 +49,13 @@ class Scheduler:
         self.last_unscripted = -1
         """The last tick so far at which a request of random timing left."""
         self.is_dynamic = bool(changes) or plan.system.is_dynamic
+        self.horizon = Horizon(scripted_ticks(plan.system, changes))
         self._coming = arrivals(self._scenario, streams)
         self._agenda: list[tuple[int, int, int, Callable[[], None]]] = []
         self._count = itertools.count()
         self._avoided: Counter[Ends] = Counter()
         self._replan = self._reroute = False
+        self._at_new_pace: set[LinkProcess] = set()
         self._alarm = Alarm(env, SCHEDULER, self._work)
         self._review_alarm: Alarm | None = None
 
@@ -101,9 +103,12 @@ class Scheduler:
 
     def _make_links(self, cycles: Sequence[Cycle]) -> None:
         self.links = make_links(self._env, self._system, cycles, self._streams, self._policy)
+        if not self._system.has_requests and self._scenario.engine != "attempt":
+            for link in self.links:
+                link.horizon = None if link.drift.step else self.horizon
 
     def _write_agenda(self, changes: Changes) -> None:
-        for event in self._scenario.events:
+        for event in self._system.events:
             self._add(to_ticks(event.time), _EVENT, partial(self._happen, event))
         for time, plan in changes:
             self._add(to_ticks(time), _CHANGE, partial(self._follow, dict(enumerate(plan.cycles))))
@@ -132,6 +137,10 @@ class Scheduler:
         self._arrive()
         if self._replan or self._reroute:
             changed, paths = self._planner.plan(self._paths())
+            for i, cycle in changed.items():
+                if self.links[i] in self._at_new_pace:
+                    self.links[i].keep_phase_for(cycle)
+            self._at_new_pace.clear()
             self._follow(changed)
             self._serve(paths)
         self._replan = self._reroute = False
@@ -210,7 +219,10 @@ class Scheduler:
             if isinstance(event, Outage):
                 link.fail()
             elif isinstance(event, DriftChange):
-                link.change_drift(event.drift, event.replan)
+                if not isinstance(event, PaceChange) or event.moves_link:
+                    link.change_drift(event.drift, event.replan)
+                else:
+                    self._at_new_pace.add(link)
             elif isinstance(event, FidelityDrop):
                 link.lose_fidelity(event.drop)
             else:

@@ -29,6 +29,7 @@ from qcalsim.simulation.workload import link_events, request_events
 # Link events between two visits of the recorder: memory grows with them, and overhead shrinks.
 _BATCH_PER_LINK = 100
 _BATCH_AT_LEAST = 2_000
+_LARGER_IF_RANDOM = 3  # there a visit costs more, and most of what is counted is no event
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class Simulation:
         self._epochs = None
         if self._scheduler.is_dynamic:
             self._scheduler.flush = lambda: self._recorder.collect(int(env.now))
-            edges = epoch_edges(scenario, changes)
+            edges = epoch_edges(system, changes)
             self._epochs = EpochRecorder(env, edges, self._scheduler, self._recorder)
         self._visits = _RecorderVisits(plan, changes, self._recorder, self._scheduler.is_dynamic)
         self._finished: Replication | None = None
@@ -156,14 +157,18 @@ class Simulation:
         while not self._finished and self._visits.next <= until:
             visit = self._visits.next
             if visit > self._env.now:
-                self._env.run(visit)
+                self._advance(visit)
             self._recorder.collect(visit)
             if visit == self._end:
                 self._finished = self._close()
             else:
                 self._visits.plan_next()
         if until > self._env.now:
-            self._env.run(until)
+            self._advance(until)
+
+    def _advance(self, tick: int) -> None:
+        self._scheduler.horizon.next_look = tick
+        self._env.run(tick)
 
     def _close(self) -> Replication:
         if self._epochs:
@@ -194,6 +199,7 @@ class _RecorderVisits:
         scenario, self._recorder, self._dynamic = plan.system.scenario, recorder, dynamic
         self._end = to_ticks(scenario.duration)
         self._batch = max(_BATCH_AT_LEAST, _BATCH_PER_LINK * len(plan.cycles))
+        self._batch *= _LARGER_IF_RANDOM if plan.system.has_random_drift else 1
         per_second = max(link_events(each) for each in (plan, *(later for _, later in changes)))
         events = per_second * scenario.duration + request_events(plan) / 10
         slots = plan.system.protocol.longest_batch or math.inf

@@ -58,8 +58,8 @@ def start_links(
     warming = set()
     for link, warm_up in zip(links, warm_ups(system, [link.cycle for link in links]), strict=True):
         if ticks := _drawn_length(warm_up, streams, link.ends):
-            step = link.drift.step if scenario.warm_up else link.drift.warm_up_step(warm_up.cycle)
-            env.process(link.warm_up(ticks, step))
+            cycle = 0.0 if scenario.warm_up else warm_up.cycle
+            env.process(link.warm_up(ticks, cycle))
             warming.add(link)
     paths = []
     if warming:
@@ -78,7 +78,7 @@ def start_links(
 
 
 def start_random_drift(links: Sequence[LinkProcess]) -> None:
-    """Links with the same step take it in one event."""
+    """A user's drift processes take their steps as events, one for all with the same step."""
     by_step = defaultdict(list)
     for link in links:
         if link.drift.step:
@@ -91,7 +91,7 @@ def _drift(links: Sequence[LinkProcess], step: int) -> Steps:
     while True:
         yield Late(links[0].env, step, DRIFT)
         for link in links:
-            link.advance_drift()
+            link.drift.advance(link.now)
 
 
 def _review_before_time_0(

@@ -105,28 +105,38 @@ class Tally:
         self.add_bursts(Bursts(ones, times, times, fidelity, fidelity, none, none))
 
     def add_bursts(self, bursts: Bursts) -> None:
-        count, lowest = bursts.count, bursts.lowest_fidelity
-        if not len(count):
-            return
-        gaps = bursts.first_time - np.concatenate(([self.last_time], bursts.last_time[:-1]))
+        if len(bursts.count):
+            self.add_times(
+                bursts.first_time, bursts.last_time, bursts.inner_gaps, bursts.inner_weights
+            )
+            self.add_fidelities(
+                bursts.last_time, bursts.count, bursts.lowest_fidelity, bursts.fidelity_sum
+            )
+
+    def add_times(self, first: Floats, last: Floats, inner_gaps: Floats, weights: Floats) -> None:
+        """The first half of ``add_bursts``: when groups of pairs began and ended."""
+        gaps = first - np.concatenate(([self.last_time], last[:-1]))
         if not self.pairs:
-            self.first_time, gaps = float(bursts.first_time[0]), gaps[1:]
+            self.first_time, gaps = float(first[0]), gaps[1:]
         if len(gaps):
             self._count_gaps(gaps, None)
-        if len(bursts.inner_gaps):
-            self._count_gaps(bursts.inner_gaps, bursts.inner_weights)
-        self.last_time = float(bursts.last_time[-1])
+        if len(inner_gaps):
+            self._count_gaps(inner_gaps, weights)
+        self.last_time = float(last[-1])
+
+    def add_fidelities(self, times: Floats, count: Ints, lowest: Floats, sums: Floats) -> None:
+        """The second half, for the same pairs in any groups that each lie in one bin."""
         self.pairs += int(count.sum())
         worst = float(lowest.min())
         if not (worst >= -1e-9 and self.highest_fidelity <= 1 + 1e-9):
             raise InputError("it delivered a pair with a fidelity outside 0 to 1", ("protocol",))
         if worst < self.threshold - ROUNDING:
             self.below_threshold += int(count[lowest < self.threshold - ROUNDING].sum())
-        self.fidelity_sum += float(bursts.fidelity_sum.sum())
+        self.fidelity_sum += float(sums.sum())
         self.lowest_fidelity = min(self.lowest_fidelity, worst)
         self.fidelity_counts += np.bincount(fidelity_bin(lowest), count, len(self.fidelity_counts))
         if self.marks is not None:
-            self.marks.append((bursts.last_time, lowest, count))
+            self.marks.append((times, lowest, count))
 
     def add_uptime(self, start: Ints, end: Ints, until: int) -> None:
         """The spans, up to tick ``until``, in which every link was active."""

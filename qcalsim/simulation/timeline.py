@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import frame
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.physics.werner import to_fidelity
@@ -22,6 +23,8 @@ MOST_DELIVERY_ROWS = 500_000
 MOST_MARKS = 2_000  # for one path in one batch; more deliveries are merged into this many
 FIDELITY_COLUMNS = tuple(f"fidelity_{i}" for i in range(9))
 
+_STEPS_A_SEGMENT = 8  # of random drift, so that the samples of fidelity show each step
+_MOST_CUTS = 500  # for one link in one batch; past that, a segment has more steps
 Columns = dict[str, Any]
 
 
@@ -60,16 +63,13 @@ class Timeline:
     def add_links(self, links: Sequence[Segments], until: int) -> None:
         self.end = until / TICKS_PER_SECOND
         for number, link in enumerate(links):
+            if link.stepped:
+                steps = link.trail.ticks
+                link = link.cut_at(steps[:: max(_STEPS_A_SEGMENT, len(steps) // _MOST_CUTS)])
             real = link.end > link.start
-            state, windows = link.state[real], link.windows
-            ages = np.linspace(
-                windows.start - windows.origin, windows.end - windows.origin, len(FIDELITY_COLUMNS)
-            )
-            span = np.broadcast_to(np.arange(len(windows.start)), ages.shape)
+            state = link.state[real]
             fidelity = np.full((len(FIDELITY_COLUMNS), len(state)), np.nan)
-            fidelity[:, state == ACTIVE] = to_fidelity(
-                windows.werner(span, ages / TICKS_PER_SECOND)
-            )
+            fidelity[:, state == ACTIVE] = _sampled_fidelity(link)
             self._segments += len(state)
             self._links.append(
                 {
@@ -84,13 +84,14 @@ class Timeline:
     def add_flow(self, flow: Flow, batch: Batch, share: float = 1.0) -> None:
         """Takes the marks that the flow's tally gathered in its ``share`` of this batch."""
         most = max(round(MOST_MARKS * share), 20)
-        routes = np.empty(len(batch.up_start), object)
+        start, end = batch.uptime
+        routes = np.empty(len(start), object)
         routes.fill(flow.route)
         self._paths.append(
             {
                 "path": np.full(len(routes), flow.index),
-                "start": batch.up_start / TICKS_PER_SECOND,
-                "end": batch.up_end / TICKS_PER_SECOND,
+                "start": start / TICKS_PER_SECOND,
+                "end": end / TICKS_PER_SECOND,
                 "route": routes,
             }
         )
@@ -105,6 +106,16 @@ class Timeline:
                     "pairs": np.diff(count.cumsum()[kept], prepend=0),
                 }
             )
+
+
+def _sampled_fidelity(link: Segments) -> Floats:
+    """A column for each of its active segments, and a row for each of ``FIDELITY_COLUMNS``."""
+    windows, up = link.windows, (link.state == ACTIVE) & (link.end > link.start)
+    start, end, origin = link.start[up], link.end[up], link.origin[up]
+    ages = np.linspace(start - origin, end - origin, len(FIDELITY_COLUMNS))
+    ticks = (origin + ages.astype(np.int64)).clip(start, end - 1)
+    span = windows.start.searchsorted(ticks, "right") - 1
+    return to_fidelity(windows.werner(span, ages / TICKS_PER_SECOND))
 
 
 def _joined(parts: list[Columns], names: Sequence[str]) -> pd.DataFrame:

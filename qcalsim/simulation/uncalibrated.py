@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from qcalsim.basics.arrays import Floats
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.physics.link import Link
 from qcalsim.physics.link_fidelity import FLAT
+from qcalsim.physics.werner import to_werner
 from qcalsim.planning.measured_rate import MeasuredRate
 from qcalsim.scenario.system import System
 from qcalsim.simulation.clock import AttemptClock
@@ -57,6 +60,16 @@ class UncalibratedRun:
             self._run_until(min(self._slots + batch, longest))
         times = np.concatenate([np.empty(0), *(times for times, _ in tally.log)])
         return MeasuredRate(self._slots, np.rint(times * scenario.attempt_rate) + 1)
+
+    def storage_losses(self) -> Floats | None:
+        """What storage took from the ``ln(werner)`` of each pair so far; None if there are none."""
+        flow = self._flow
+        fidelities = np.concatenate([np.empty(0), *(own for _, own in flow.tally.log)])
+        fresh = math.prod(link.curve.fresh for link in flow.links)
+        fresh *= flow.swap.quality ** (len(flow.links) - 1)
+        return (
+            np.log(fresh / np.maximum(to_werner(fidelities), 1e-300)) if len(fidelities) else None
+        )
 
     def _run_until(self, slot: int) -> None:
         since, until = self._flow.clock.tick_of(self._slots), self._flow.clock.tick_of(slot)

@@ -6,6 +6,8 @@ from qcalsim.physics.random_walk import WARM_UP_STEPS
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.warm_up import can_warm_up, warm_ups
 
+STEPS_AN_EVENT = 16
+"""The steps of a walk, or states of a fibre, that cost as much as one event."""
 _REQUEST = 500  # what one request costs
 
 
@@ -21,10 +23,12 @@ def link_events(plan: Plan) -> float:
     system, scenario = plan.system, plan.system.scenario
     events = system.policy.events_per_second(plan)
     if system.has_random_drift:
-        own_steps = [cycle.link.actual_curve.drift.step for cycle in plan.cycles]
-        events += sum(1 / step for step in own_steps if step)
-        if scenario.random_drift:
-            events += own_steps.count(None) / scenario.random_drift.step
+        walk = scenario.random_drift
+        for cycle in plan.cycles:
+            if step := cycle.link.actual_curve.drift.step:
+                events += 1 / step / (STEPS_AN_EVENT if cycle.link.fibre else 1)
+            elif walk:
+                events += 1 / walk.step / STEPS_AN_EVENT
     return events / (1 - scenario.calibration.failure)
 
 
@@ -62,6 +66,7 @@ def _warm_up_events(plan: Plan) -> float:
             per_second = 2 / (1 - scenario.calibration.failure) / warm_up.cycle
             per_second += 2 / system.policy.probe_interval(scenario, cycle)
             if scenario.random_drift:
-                per_second += 1 / max(scenario.random_drift.step, warm_up.cycle / WARM_UP_STEPS)
+                step = max(scenario.random_drift.step, warm_up.cycle / WARM_UP_STEPS)
+                per_second += 1 / step / STEPS_AN_EVENT
             events += per_second * warm_up.mean
     return events

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from qcalsim.basics import fields
@@ -11,9 +12,11 @@ from qcalsim.basics.blas import one_blas_thread
 from qcalsim.basics.plain_data import frame
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError, shown
-from qcalsim.fitting.result import DriftFit, fit_log
+from qcalsim.fitting.methods import fit_log
+from qcalsim.fitting.result import DriftFit
 from qcalsim.io.folders import csv_text, document_text
-from qcalsim.io.logs.drift_log import read_log
+from qcalsim.io.logs.log_files import log_files, read_logs
+from qcalsim.io.logs.uptime import read_uptime
 from qcalsim.io.text import user_path
 from qcalsim.loading import bundled
 
@@ -22,8 +25,10 @@ BUNDLED_LOGS = {"innsbruck": "innsbruck-synthetic.csv"}
 
 @one_blas_thread()
 def fit(
-    log: str | os.PathLike[str],
+    log: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     *,
+    method: str | None = None,
+    uptime: str | os.PathLike[str] | None = None,
     window: float | str | None = None,
     start: float | str = 0,
     interval: float | str | None = None,
@@ -31,11 +36,14 @@ def fit(
     floor: float | None = None,
     columns: str | Sequence[str] | None = None,
 ) -> DriftFit:
-    """Fit single, double and stretched exponentials to a log, and choose one by AIC.
+    """Learn a link's drift from a log, and check the model against that log.
 
-    ``log`` is a file, or ``"innsbruck"`` for the bundled synthetic log. Times are seconds, or text
-    such as ``"5 h"``. The calibration is ``start`` after the first reading, and ages up to
-    ``window`` are fitted. ``interval`` is the time between rows, in place of a time column.
+    ``log`` is a file, a folder, a pattern, a list of those, or ``"innsbruck"`` for the bundled
+    synthetic log. ``method`` is ``"decay"``, ``"cycles"`` or ``"wander"``; by default the log
+    decides. ``uptime`` is an operations log that says when the link was recalibrated.
+
+    Times are seconds, or text such as ``"5 h"``. Readings are used from ``start`` after the first,
+    for the length of ``window``. ``interval`` is the time between rows, in place of a time column.
     ``convention`` is ``"average"``, the paper's, or ``"bell"``, for ``(3F − 1)/2``. ``floor``
     holds the floor at a value. ``columns`` names the columns in order, in place of the header.
     """
@@ -44,10 +52,20 @@ def fit(
     since = _checked("start", start, fields.seconds, lambda x: x > -LONGEST_TIME, "nearer to 0")
     floor = _checked("floor", floor, fields.number, lambda x: 0 <= x < 1, "from 0 to below 1")
     names = [name.strip() for name in columns.split(",")] if isinstance(columns, str) else columns
-    path = user_path(log)
-    if not path.is_file() and str(log).lower() in BUNDLED_LOGS:
-        path = bundled.FOLDER / BUNDLED_LOGS[str(log).lower()]
-    return fit_log(read_log(path, interval, since or 0.0, names), window, convention, floor)
+    given: list[Any] = list(log) if isinstance(log, list | tuple | Iterator) else [log]
+    if not given:
+        raise InputError("there is no log to fit")
+    files = list(dict.fromkeys(file for each in given for file in log_files(_path(each))))
+    read = read_logs(files, interval, since or 0.0, names)
+    spells = None if uptime is None else read_uptime(user_path(uptime), read.date, since or 0.0)
+    return fit_log(read, window, convention, floor, method, spells)
+
+
+def _path(log: str | os.PathLike[str]) -> Path:
+    path, name = user_path(log), str(log).lower()
+    return (
+        bundled.FOLDER / BUNDLED_LOGS[name] if name in BUNDLED_LOGS and not path.is_file() else path
+    )
 
 
 def _checked(
@@ -66,10 +84,10 @@ def _checked(
 
 def fit_files(fitted: DriftFit) -> dict[str, str | bytes]:
     """What a saved fit holds."""
-    table = fitted.tabulated()
+    table, line = fitted.tabulated(), fitted.line or "# No fit can be trusted; see summary.json."
     return {
         "summary.json": document_text(fitted.to_dict()),
-        "drift.toml": f"# Fitted to {fitted.meaning}.\n{fitted.line}\n",
+        "drift.toml": f"# Fitted to {fitted.meaning}.\n{line}\n",
         "points.csv": csv_text(fitted.table),
         "table.csv": csv_text(frame({"time": table.times, "fidelity": table.fidelities})),
     }

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from qcalsim.physics.link import Link
 from qcalsim.planning.epochs import EpochPlan
+from qcalsim.planning.goodput import expected_below, goodput_notes, needs_storage_losses
 from qcalsim.planning.measured_rate import MeasuredRate
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.planning.prediction import finite_run_share, predict, prediction_notes
@@ -25,11 +26,10 @@ class MeasuredRates:
     def in_plan(self, plan: Plan, replications: int) -> Plan:
         """The plan with a prediction for every path, fit to judge so many ``replications``."""
         paths = tuple(self._in_path(path, replications) for path in plan.path_plans)
-        if not any(path.measured_rate for path in paths):
+        if all(new is old for new, old in zip(paths, plan.path_plans, strict=True)):
             return plan
-        outdated = prediction_notes(self._system, plan.path_plans)
-        kept = [note for note in plan.notes if note not in outdated]
-        notes = (*kept, *prediction_notes(self._system, paths))
+        outdated = self._notes(plan.path_plans)
+        notes = (*(note for note in plan.notes if note not in outdated), *self._notes(paths))
         return replace(plan, path_plans=paths, notes=notes)
 
     def in_epochs(self, epochs: Sequence[EpochPlan], replications: int) -> list[EpochPlan]:
@@ -39,22 +39,35 @@ class MeasuredRates:
             for e in epochs
         ]
 
+    def _notes(self, paths: Sequence[PathPlan]) -> list[str]:
+        return prediction_notes(self._system, paths) + goodput_notes(self._system, paths)
+
     def _in_path(self, path: PathPlan, replications: int) -> PathPlan:
         system, scenario = self._system, self._system.scenario
         if not path.served or not path.availability:
             return path
         links = [cycle.link for cycle in path.cycles]
         too_short = finite_run_share(system, path, scenario.duration) is None
+        if (
+            system.has_random_drift
+            and needs_storage_losses(system, len(links))
+            and not path.no_theory
+        ):
+            self._measure(links, replications)
+            storage = self._runs[system.protocol.what_sets_rate(links)].storage_losses()
+            path = replace(
+                path, share_below=expected_below(system, path.demand, path.cycles, storage)
+            )
         if system.protocol.has_formula(scenario, links) and not too_short:
             return path
         measured = self._measure(links, replications)
         rate = measured.per_slot * scenario.attempt_rate
-        prediction = predict(system, path.cycles, rate, path.availability, measured=True)
+        prediction = predict(system, path.cycles, rate, path.availability or 0.0, measured=True)
         return replace(
             path,
             rate=rate,
             throughput=prediction.throughput,
-            approximate=prediction.approximate,
+            approximate=prediction.approximate or bool(path.no_theory),
             measured_rate=measured,
         )
 

@@ -15,6 +15,7 @@ from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.own_code import OwnCode, refuse_missing_policy
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.physics.drift import DriftProcess
+from qcalsim.physics.trace import ReplayedFibre
 from qcalsim.planning.allocators.rules import gro
 from qcalsim.planning.epochs import Changes, epoch_plans
 from qcalsim.planning.plan import Plan
@@ -146,11 +147,18 @@ def run_plan(
         checks,
         total,
         changes,
-        remarks=(*warm_up_notes(system, plan.cycles), *precision.remarks),
+        remarks=(*warm_up_notes(system, plan.cycles), *_fibre_notes(system), *precision.remarks),
         custom=(*system.from_python, "model") if model else system.from_python,
         stages=predicted_epochs,
         epoch_rows=[epoch.row() for epoch in judge.epochs],
     )
+
+
+def _fibre_notes(system: System) -> list[str]:
+    notes = [note for link in system.links if link.fibre for note in link.fibre.remarks()]
+    if any(isinstance(x.fibre, ReplayedFibre) and x.curve.drift == x.fibre for x in system.links):
+        notes.append("The prediction comes from the log that is replayed, so it is no forecast.")
+    return list(dict.fromkeys(notes))
 
 
 def _as_given(plan: Plan, own: OwnCode, timeline: bool) -> Plan:

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import qcalsim
 from qcalsim.fitting import decay as decay_fit
 from qcalsim.fitting.decay import fit_models
+from qcalsim.fitting.methods import fit_log
 from qcalsim.fitting.readings import DriftLog, Readings, average, stokes_trace
-from qcalsim.fitting.result import fit_log
 from qcalsim.io.logs.drift_log import read_log
 from qcalsim.io.logs.synthetic import synthetic_log
 from qcalsim.physics.drift import DoubleExponential, Exponential, Stretched
@@ -106,7 +106,7 @@ def test_each_family_is_recognised_and_its_line_reproduces_it(drift):
     trace = sampled(drift)
     fit = fitted(trace)
     assert fit.best == drift.model
-    assert fit.parameters == pytest.approx(drift.model_dump(exclude={"model"}), rel=1e-4)
+    assert fit.parameters == pytest.approx(drift.model_dump(exclude={"model", "daily"}), rel=1e-4)
     assert fit.warnings == ()
     for pasted in (tomllib.loads(fit.line)["drift"], fit.drift):
         plan = qcalsim.allocate(chain(1, link={"fidelity": 1, "drift": pasted}))

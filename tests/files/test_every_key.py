@@ -46,6 +46,10 @@ DOUBLE = EXPONENTIAL | {
     "link.drift": {"model": "double-exponential", "time1": 9, "time2": 90, "weight": 0.5}
 }
 TABLE = EXPONENTIAL | {"link.drift": {"model": "table", "times": [0, 20], "fidelities": [1, 0.7]}}
+WANDER = EXPONENTIAL | {
+    "link.drift": {"model": "wander", "speed": 0.05, "turn_time": 3, "jitter": 0.02, "bursts": 0.3}
+}
+TARGET = {"calibration.target": 0.985}
 STREAM = {"demands.0.arrival_rate": 1, "demands.0.holding_time": 1}
 REQUESTS = {"requests": {"arrival_rate": 2, "holding_time": 2}}
 RANDOM = {"random_demands.count": 1}
@@ -99,6 +103,23 @@ CHANGES = {
     "link.drift.weight": (0.7, DOUBLE),
     "link.drift.times": ([0, 30], TABLE),
     "link.drift.fidelities": ([1, 0.6], TABLE),
+    "link.drift.daily": ([2, 1], EXPONENTIAL),
+    "link.drift.speed": (0.03, WANDER),
+    "link.drift.turn_time": (1, WANDER),
+    "link.drift.jitter": (0.01, WANDER),
+    "link.drift.jitter_power": (1, WANDER),
+    "link.drift.bursts": (0.1, WANDER),
+    "link.drift.burst_time": (2, WANDER),
+    "link.drift.time_step": (0.5, WANDER),
+    "link.drift.polarisations": (6, WANDER),
+    "link.drift.convention": ("bell", WANDER),
+    "link.trigger": (0.97, {}),
+    "link.trigger_qber": (0.02, {}),
+    "demands.0.max_below_threshold": (0.3, {}),
+    "calibration.target": (0.98, {}),
+    "calibration.gain": (2, TARGET),
+    "calibration.timeout": (1.1, TARGET | {"calibration.gain": 2}),
+    "triggered.probe_noise": (0.02, {}),
     "swap.success": (0.5, {}),
     "swap.single_qubit": (0.995, {}),
     "swap.two_qubit": (0.995, {}),
@@ -185,6 +206,7 @@ TESTED_APART = {
     *(f"network.{key}" for key in ("format", "length_from", "length_unit", "coordinates")),
     *(f"sweep.{key}" for key in ("spans", "points", "simulate", "same_seed")),
     "limits.points",
+    *(f"{table}.drift.start" for table in ("link", "links")),  # test_traces
 }
 COPIED = ("source", "destination", "min_fidelity", "calibration_time", "offset", "note", "reason")
 

@@ -33,7 +33,7 @@ def test_a_probe_under_the_trigger_starts_a_calibration(engine):
     assert states(result) == [(0, A), (2, W), (2.5, A), (4.5, W), (5, C), (6, A), (8, W), (8.5, A)]
     assert (result.link_rows[0]["probes"], result.total["pairs"]) == (3, 750)
     assert result.plan.path_plans[0].availability == pytest.approx(4 / 6)
-    assert "probes decide" in result.path_rows[0]["note"]
+    assert result.plan.link_rows[0]["trigger"] == at_age(4)
 
 
 def test_the_next_probe_finds_a_sudden_loss():
@@ -106,10 +106,9 @@ def test_the_mean_of_the_walk_is_the_drift_curve(drift):
     walks = np.empty((1500, 6))
     for walk in walks:
         link = RandomWalk(curve, 1)
-        link.draw_from(random)
         link.calibrate(0)
+        link.draw_from(random, 0)
         for step in range(1, 7):
-            link.advance(step * 10**9)
             walk[step - 1] = link.werner((step + 0.5) * 10**9)
     ages = np.arange(2, 7) + 0.5
     assert stats.ttest_1samp(walks[:, 1:], curve.werner(ages)).pvalue.min() > LEVEL

@@ -11,18 +11,31 @@ def _time(help: str) -> typer.models.OptionInfo:
 
 def fit(
     log: Annotated[
-        str,
+        list[str],
         typer.Argument(
-            metavar="LOG",
-            help="A polarimeter log; a table of time against fidelity, QBER or visibility; or "
-            "innsbruck, for a bundled synthetic log.",
+            metavar="LOG...",
+            help="A polarimeter log, or a table of time against fidelity, QBER or visibility: one "
+            "file, several, or a folder. innsbruck is a bundled synthetic log.",
         ),
     ],
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="decay|cycles|wander",
+            help="One fall after a calibration, a saw-tooth of many, or a fibre left alone. "
+            "Default: told from the log.",
+        ),
+    ] = None,
+    uptime: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A table of time and state that gives the calibrations."),
+    ] = None,
     window: Annotated[
-        str | None, _time("Fit ages up to this, such as 20000 or '5 h'. Default: all.")
+        str | None, _time("Fit only this much, such as 20000 or '5 h'. Default: all.")
     ] = None,
     start: Annotated[
-        str | None, _time("When the link was calibrated, from the first reading. Default: 0.")
+        str | None,
+        _time("Begin this long after the first reading: for a decay, at the calibration."),
     ] = None,
     interval: Annotated[
         str | None, _time("The time between rows, in place of a time column.")
@@ -55,6 +68,8 @@ def fit(
     with progress_bar("Fitting", quiet):
         fitted = fitting.fit(
             log,
+            method=method,
+            uptime=uptime,
             window=window,
             start=start or 0,
             interval=interval,

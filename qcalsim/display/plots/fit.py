@@ -18,10 +18,18 @@ from qcalsim.display.plots.figures import (
     time_unit,
 )
 from qcalsim.fitting.result import DriftFit
+from qcalsim.physics.daily import DAY
+from qcalsim.physics.fibre import RunTime
+from qcalsim.physics.wander import Wander
 
 MOST_MARKS = 3000
-_STYLES = {"stretched": VERMILION, "exponential": BLUE, "double-exponential": GREEN}
-_DASHES = ("-", "--", ":")
+_STYLES = {
+    "stretched": VERMILION,
+    "exponential": BLUE,
+    "double-exponential": GREEN,
+    "table": "black",
+}
+_DASHES = ("-", "--", ":", "-.")
 
 
 def _thinned(values: Any) -> Any:
@@ -29,17 +37,21 @@ def _thinned(values: Any) -> Any:
 
 
 def plot_fit(fitted: DriftFit, ax: Any = None) -> Any:
-    """The readings and every model. Without ``ax``, also the residuals and each polarisation."""
+    """The mean fidelity against age, and every model. Without ``ax``, also the residuals and each
+    polarisation of a single decay, or else the log itself and its pace through the day."""
+    if fitted.method != "decay":
+        return _plot_long_log(fitted, ax)
     unit, size = time_unit(fitted.curve.times[-1])
     panels = [ax] if ax is not None else _panels(fitted, size)
     ax = axes(panels[0])
     times, values = (_thinned(x) for x in (fitted.curve.times, fitted.curve.fidelities))
     ax.plot(times / size, values, ".", color=GREY, markersize=3, alpha=0.6, label="readings")
     ages = np.linspace(0, fitted.window, 400)
+    lowest = min(fit.aic for fit in fitted.models if fit.aic is not None)
     for fit, dash in zip(fitted.models, _DASHES, strict=False):
-        gap = fit.aic - fitted.models[0].aic
-        label = f"{fit.model} ({'best' if fit is fitted.models[0] else f'ΔAIC {gap:,.1f}'})"
-        ax.plot(ages / size, fit.fidelity(ages), dash, color=_STYLES[fit.model], label=label)
+        rank = "best" if fit is fitted.models[0] else f"ΔAIC {(fit.aic or 0.0) - lowest:,.1f}"
+        style = {"color": _STYLES[fit.model], "label": f"{fit.model} ({rank})"}
+        ax.plot(ages / size, fit.fidelity(ages), dash, **style)
     if fitted.points < len(fitted.curve.times):
         ends = fitted.window / size, fitted.curve.times[-1] / size
         ax.axvspan(*ends, color="0.93", zorder=0, label="outside the window")
@@ -80,3 +92,55 @@ def _panels(fitted: DriftFit, size: float) -> list[Any]:
         each.set_ylabel("each polarisation")
         each.legend(ncols=3, fontsize=9, edgecolor="none")
     return list(panels)
+
+
+def _plot_long_log(fitted: DriftFit, ax: Any) -> Any:
+    import matplotlib.pyplot as plt
+
+    drift = fitted.models[0].drift
+    if ax is None:
+        _, (ax, *others) = plt.subplots(2 + bool(drift.daily), figsize=(8, 8), layout="constrained")
+        _plot_readings(fitted, axes(others[0]))
+        if drift.daily:
+            _plot_pace(drift, axes(others[1]))
+    ax, (unit, size) = axes(ax), time_unit(fitted.window)
+    ages, values = (x[: fitted.points] for x in (fitted.curve.times, fitted.curve.fidelities))
+    label = "the log, over all start times" if fitted.method == "wander" else "the cycles, pooled"
+    ax.plot(ages / size, values, "o", color=GREY, markersize=3, label=label)
+    if drift.daily and fitted.method == "cycles":
+        for pace, dash in ((max(drift.daily.values()), "-"), (min(drift.daily.values()), "--")):
+            model = drift.fidelity(pace * ages, 1.0)
+            ax.plot(ages / size, model, dash, color=BLUE, label=f"the model at pace {pace:g}")
+        ax.set_ylim(bottom=1.2 * values.min() - 0.2 * values.max())
+    else:
+        ax.plot(ages / size, _model_curve(fitted, ages), color=BLUE, label="the model")
+    ax.set(xlabel=f"time since calibration ({unit})", ylabel="mean fidelity")
+    ax.set_title(f"{text(Path(fitted.log.file).name)}\n{fitted.meaning}", fontsize=10)
+    ax.legend(fontsize=9, edgecolor="none")
+    return ax
+
+
+def _model_curve(fitted: DriftFit, ages: Any) -> Any:
+    """Over the hours that the log has, which may hold more nights than days."""
+    drift = fitted.models[0].drift
+    if not isinstance(drift, Wander):
+        return drift.fidelity(ages, 1.0)
+    return drift.mean_fidelity(
+        ages, RunTime((fitted.log.date or 0.0) % DAY, fitted.facts["span_fitted"])
+    )
+
+
+def _plot_readings(fitted: DriftFit, ax: Any) -> None:
+    times, values = fitted.readings.times, fitted.readings.fidelities
+    unit, size = time_unit(times[-1])
+    ax.plot(_thinned(times) / size, _thinned(values), color=GREY, linewidth=0.6)
+    what = "fidelity to the first reading" if fitted.log.quantity == "stokes" else "fidelity"
+    ax.set(xlabel=f"time into the log ({unit})", ylabel=what)
+
+
+def _plot_pace(drift: Any, ax: Any) -> None:
+    hours = np.linspace(0, 24, 24 * 60, endpoint=False)
+    ax.semilogy(hours, drift.daily.at_each(3600 * hours), color=BLUE)
+    ax.set(xlabel="hour of the day", ylabel="pace", xticks=range(0, 25, 3), xlim=(0, 24))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")

@@ -31,7 +31,7 @@ def plot_requests(result: Result, replication: int = 0, ax: Any = None) -> Any:
                 markersize=3 if many else 6,
                 label=f"{outcome} ({own.sum():,})",
             )
-    outages = [event for event in result.scenario.events if isinstance(event, Outage)]
+    outages = [event for event in result.plan.system.events if isinstance(event, Outage)]
     for i, outage in enumerate(outages):
         span = outage.time / size, (outage.time + (outage.duration or duration)) / size
         ax.axvspan(*span, color=GREY, alpha=0.2, linewidth=0, label=None if i else "outage")

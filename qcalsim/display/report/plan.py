@@ -8,7 +8,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.report import layout
 from qcalsim.display.report.parts import Page, Section
-from qcalsim.display.summaries.plan import link_table, path_table, status_remarks
+from qcalsim.display.summaries.plan import link_table, path_table, status_remarks, trigger_table
 from qcalsim.planning.plan import PlanDocument
 from qcalsim.registry import MODES, built_in
 from qcalsim.saved.reader import SavedReader
@@ -53,6 +53,7 @@ def plan_section(
         bound = words.rate(plan["upper_bound"])
         text += f" No plan of this mode can keep the thresholds and beat {bound} pairs a second."
     tables = [path_table(plan, paths), link_table("Links", links, paths, duration)]
+    tables += filter(None, [trigger_table(links)])
     return Section("plan", "The plan", text, tables, status_remarks(paths))
 
 

@@ -79,7 +79,7 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     if declined:
         why = words.unjudged_sentence(declined, len(paths))
         summary = [*summary, why] if any(path["verdict"] == verdict for path in judged) else [why]
-    if not any(path["verdict"] == verdict for path in judged):
+    if run.get("goodput_verdict") != "disagrees" and all(p["verdict"] != verdict for p in judged):
         verdict = None
         headline = f"The network delivered {words.rate(total['measured'])} pairs a second."
         if (asked := run.get("requests")) and asked["count"]:
@@ -129,6 +129,7 @@ def _checks(run: Row) -> Section:
     paths = run["paths"]
     section = Section("checks", "Measured against predicted")
     section.tables.append(run_summary.throughput_table(run, paths))
+    section.tables += filter(None, [run_summary.goodput_table(run, paths)])
     section.notes = remarks((path_name(path), path["note"]) for path in paths) + run["notes"]
     if epochs := run_summary.epoch_table(run):
         section.tables.append(epochs)

@@ -26,13 +26,18 @@ def summary(planned: Plan) -> Iterator[Block]:
     if hidden := len(plan["links"]) - len(used[:MOST_LINKS]):
         why = "on no path" if len(used) <= MOST_LINKS else "not shown"
         yield Line(f"{words.counted(hidden, 'more link')} {why}; --json and --out list them all.")
+    if probing := trigger_table(used[:MOST_LINKS]):
+        yield probing
     yield from lines(_clocks(plan))
     yield path_table(plan, plan["paths"])
     yield from lines([*status_remarks(plan["paths"]), *plan["notes"]])
     if not plan["feasible"]:
         score = words.rate(plan["score"])
         yield Line(f"Counting only paths that keep their threshold: {score} pairs/s.")
-    yield Line(f"Predicted total: {words.rate(plan['throughput'])} pairs/s{_bound(plan)}", True)
+    total = f"Predicted total: {words.rate(plan['throughput'])} pairs/s{_bound(plan)}"
+    if plan["predicted_goodput"] not in (None, plan["throughput"]):
+        total += f", with a goodput of {words.rate(plan['predicted_goodput'])}"
+    yield Line(total, True)
 
 
 def path_table(plan: Row, outcomes: Sequence[Row]) -> Table:
@@ -51,7 +56,17 @@ def path_table(plan: Row, outcomes: Sequence[Row]) -> Table:
         for path, outcome in zip(plan["paths"], outcomes, strict=True)
     ]
     headers = ["path", "links", "status", "up", "pairs/s", "worst fidelity", "threshold", "route"]
-    return Table("Paths", headers, rows, left=(0, 2, 3, 7), optional=(1, 6), graphic=(7,))
+    if any(path.get("predicted_share_below") for path in plan["paths"]):
+        headers[5:6] = ["goodput", "below threshold"]  # the worst of the mean curve says little
+        for row, path in zip(rows, plan["paths"], strict=True):
+            row[5:6] = [
+                words.rate(path["predicted_goodput"]),
+                words.small_share(path["predicted_share_below"]),
+            ]
+    route = len(headers) - 1
+    return Table(
+        "Paths", headers, rows, left=(0, 2, 3, route), optional=(1, route - 1), graphic=(route,)
+    )
 
 
 def status_remarks(paths: Sequence[Row]) -> list[str]:
@@ -78,6 +93,22 @@ def link_table(
     table = Table(title, headers, rows, caption if idle else "", left=(0, 5), optional=(1, 4))
     table.folded = len(rows) > _FOLDED
     return table
+
+
+def trigger_table(links: Sequence[Row]) -> Table | None:
+    """What to set each link's controller to, if any link probes."""
+    rows = [
+        [
+            "–".join(link["ends"]),
+            words.time(link["probe_interval"]),
+            words.fidelity(link["trigger"]),
+            f"{link['trigger_qber']:.2%}",
+        ]
+        for link in links
+        if link.get("trigger")
+    ]
+    headers = ["link", "probes every", "calibrates under fidelity", "or over QBER"]
+    return Table("Triggers", headers, rows, folded=len(rows) > _FOLDED) if rows else None
 
 
 def _on_a_path(links: Sequence[Row], paths: Sequence) -> list[Row]:

@@ -37,6 +37,8 @@ def summary(result: Result) -> Iterator[Block]:
         yield Line(
             f"These are the {BUSIEST} busiest of {len(run['paths']):,} paths; --out lists all."
         )
+    if goodput := goodput_table(run, paths):
+        yield goodput
     if percentiles := percentile_table(paths):
         yield percentiles
     if own := own_measure_table(run, paths):
@@ -72,6 +74,33 @@ def throughput_table(run: Row, paths: Sequence[Row], measures: Sequence[str] = (
     if len(rows) > 1:
         rows.append((["total"], run["total"]))
     return check_table("Throughput", ["path"], rows, run["tolerance"], measures=measures)
+
+
+def goodput_table(run: Row, paths: Sequence[Row]) -> Table | None:
+    """None unless goodput was judged, as it is under random drift."""
+    judged = [path for path in paths if path.get("goodput_verdict") and path["min_fidelity"]]
+    rows = [
+        (
+            [path_name(path), *_shares_below(path)],
+            {
+                "predicted": path["predicted_goodput"],
+                "measured": path["goodput"],
+                "ci_low": path["goodput_ci_low"],
+                "ci_high": path["goodput_ci_high"],
+                "verdict": path["goodput_verdict"],
+                "approximate": path["approximate"],
+            },
+        )
+        for path in judged
+    ]
+    names = ["path", "expected below threshold", "measured below"]
+    return check_table("Goodput", names, rows, run["tolerance"]) if rows else None
+
+
+def _shares_below(path: Row) -> list[str]:
+    expected = 1 - path["predicted_goodput"] / path["predicted"]
+    measured = path["below_threshold"] / path["pairs"] if path["pairs"] else None
+    return [words.small_share(expected), words.small_share(measured)]
 
 
 def epoch_table(run: Row) -> Table | None:
@@ -204,7 +233,7 @@ def _totals(run: Row) -> Iterator[str]:
     if counts:
         yield f"In a replication, on average: {' and '.join(counts)}."
     if total["below_threshold"]:
-        share = words.percent(total["below_threshold"] / total["pairs"])
+        share = words.small_share(total["below_threshold"] / total["pairs"])
         low, high = total.get("goodput_ci_low"), total.get("goodput_ci_high")
         interval = "" if low is None else f" ({words.span(low, high)})"
         goodput = words.rate(total["goodput"])

@@ -5,17 +5,21 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qcalsim.basics import fields
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError
 from qcalsim.fitting.readings import DriftLog, Readings, spoiled_start, stokes_trace
 from qcalsim.io.logs.drift_columns import KNOWN, STOKES, Columns, find_columns
+from qcalsim.io.logs.log_date import local_date
 from qcalsim.io.tables.table import Table, read_table
 from qcalsim.io.tables.times import DATED, DAY, past_midnight
+from qcalsim.physics.werner import from_qber
 
 DARK = 0.02
 """A reading with less than this share of the usual power is junk."""
@@ -27,6 +31,16 @@ Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+class LogFile(NamedTuple):
+    """One file's readings, and what is needed to join it to others."""
+
+    log: DriftLog
+    clock: float | None
+    """What its time column says at the first good reading, if it has one."""
+    power: float
+    """The usual power of its light; 0 if it does not say."""
+
+
 def read_log(
     path: Path,
     interval: float | None = None,
@@ -35,18 +49,34 @@ def read_log(
 ) -> DriftLog:
     """The readings from ``start`` seconds after the first one. Ages count from there."""
     table = read_table(path, KNOWN, headerless=True, junk=True)
-    return _Reader(table, find_columns(table, columns)).read(interval, start)
+    return _Reader(table, find_columns(table, columns)).read(interval, start).log
+
+
+def read_part(
+    path: Path, interval: float | None, columns: Sequence[str] | None, power: float = 0.0
+) -> LogFile:
+    """One of a log's files. ``power`` is the whole log's usual power, by default the file's."""
+    table = read_table(path, KNOWN, headerless=True, junk=True)
+    return _Reader(table, find_columns(table, columns), alone=False, power=power).read(interval, 0)
+
+
+class NoGoodRow(InputError):
+    """Every row of a file is junk."""
 
 
 class _Reader:
-    def __init__(self, table: Table, columns: Columns) -> None:
+    def __init__(
+        self, table: Table, columns: Columns, alone: bool = True, power: float = 0.0
+    ) -> None:
+        self._alone, self._power = alone, power
         self.table, self.columns, self.at = table, columns, columns.at
         self.good = np.ones(len(table), bool)
         self.junk = {"too many cells": table.dropped} if table.dropped else {}
         self.warnings = list(columns.remarks)
 
-    def read(self, interval: float | None, start: float) -> DriftLog:
+    def read(self, interval: float | None, start: float) -> LogFile:
         self._trim_ends()
+        counts_rows = interval is not None
         if interval is None and (
             "time" not in self.at or self.columns.format == "General Photonics"
         ):
@@ -77,14 +107,19 @@ class _Reader:
             make = stokes_trace if polarimeter else Readings
             whole = len(rows) == len(ages) and (rows[1:] > rows[:-1]).all()
             traces[name] = make(ages, values) if whole else make(ages[rows], values.take(rows, -1))
-        if not (polarimeter or start or interval) and 0.01 < origin / max(ages[last], 1e-9) < 1:
+        counts_ages = self._alone and not (polarimeter or start or interval)
+        if counts_ages and 0.01 < origin / max(ages[last], 1e-9) < 1:
             self.warnings.append(
                 f"ages count from the first reading, at {origin:g} s; if the calibration was at "
                 f"0 s, pass --start=-{origin:g}"
             )
         found = self.columns
         warnings = (*self._junk_report(), *self.table.warnings, *self.warnings)
-        return DriftLog(self.table.file, found.format, found.quantity, traces, self.junk, warnings)
+        clock = None if counts_rows else _clock(self.table, self.at, origin, interval)
+        date = local_date(self.table, self.at.get("time"), origin, origin - np.nanmin(times))
+        described = self.table.file, found.format, found.quantity
+        log = DriftLog(*described, traces, self.junk, warnings, date and date + start)
+        return LogFile(log, clock, self._power)
 
     def _reject(self, which: Mask | Rows, cause: str) -> None:
         rows = np.flatnonzero(which) if which.dtype == bool else which
@@ -93,7 +128,8 @@ class _Reader:
             self.good[rows] = False
             self.junk[cause] = sorted(self.junk.get(cause, []) + self.table.lines[rows].tolist())
             if not self.good.any():
-                raise self.table.error(f"no row can be used: this one has {cause}", int(rows[0]))
+                cause, line = f"no row can be used: this one has {cause}", self.table.lines[rows[0]]
+                raise NoGoodRow(cause, file=self.table.file, line=int(line))
 
     def _junk_report(self) -> list[str]:
         causes = [
@@ -121,7 +157,7 @@ class _Reader:
             cause = "the file is cut short in this row; delete the row to fit the rest"
             raise table.error(cause, last)
         stated = re.search(r"total sampling numbers:\s*(\d{1,12})", "\n".join(table.preamble), re.I)
-        if stated and int(stated[1]) > last + 1 + len(table.dropped):
+        if self._alone and stated and int(stated[1]) > last + 1 + len(table.dropped):
             self.warnings.append(
                 f"the file may be cut short: it announces {int(stated[1]):,} rows, but ends at "
                 f"line {table.lines[last]} after {last + 1:,}"
@@ -164,8 +200,9 @@ class _Reader:
             power = self._numbers("power")
             if self.table.unit(self.at["power"]) == "dbm":
                 power = 10 ** (power.clip(-300, 300) / 10)
-            if (usual := self._usual(power)) > 0:
-                self._reject(power < DARK * usual, "almost no light")
+            self._power = self._power or self._usual(power)
+            if self._power > 0:
+                self._reject(power < DARK * self._power, "almost no light")
         self._reject(length <= DARK * self._usual(length), "almost no polarised light")
         if "dop" in self.at:
             dop = self._numbers("dop")
@@ -186,7 +223,7 @@ class _Reader:
                 self.warnings.append(f"the {quantity} column is taken to be in per cent")
         self._reject((values < low) | (values > high), f"an impossible {quantity}")
         if quantity == "qber":
-            return 1 - 1.5 * values
+            return from_qber(values)
         return (1 + 3 * values) / 4 if quantity == "visibility" else values
 
     def _groups(self) -> dict[str, Rows]:
@@ -231,6 +268,16 @@ class _Reader:
                 line = self.table.lines[row]
                 self.warnings.append(f"rows are out of order from line {line}, and were sorted")
         return rows[np.argsort(own, kind="stable")]
+
+
+def _clock(table: Table, at: dict[str, int], origin: float, interval: float | None) -> float | None:
+    """``LogFile.clock``. With an ``interval``, ``origin`` was counted from the first row."""
+    if "time" not in at or not interval:
+        return origin if "time" in at else None
+    try:
+        return fields.seconds(f"{table.row(0)[at['time']]} {table.unit(at['time'])}") + origin
+    except (ValueError, IndexError):
+        return None
 
 
 def _cut_short(table: Table) -> bool:

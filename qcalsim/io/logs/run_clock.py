@@ -53,12 +53,12 @@ class RunClock:
         _settle_date_order(files, start_date)
         self._starts = {id(file): _read_starts(file) for file in files}
         dated = [first for times in self._starts.values() if (first := times.min()) >= DATED]
-        self.start_date, self._origin = start_date, float(min(dated, default=0))
+        self.start_date, self.origin = start_date, float(min(dated, default=0))
         if start_date:
             given = datetime.fromisoformat(start_date)
-            self._origin = (given.replace(tzinfo=given.tzinfo or UTC) - _EPOCH).total_seconds()
+            self.origin = (given.replace(tzinfo=given.tzinfo or UTC) - _EPOCH).total_seconds()
         elif dated:
-            self.start_date = str((_EPOCH + timedelta(seconds=self._origin)).replace(tzinfo=None))
+            self.start_date = str((_EPOCH + timedelta(seconds=self.origin)).replace(tzinfo=None))
         self.warnings = [
             f"{Path(file.table.file).name}: its clock readings have no date, so they are taken as "
             f"time since {self.start_date}, and not as the time of day."
@@ -93,7 +93,7 @@ class RunClock:
 
     def _into_run(self, file: Timed, times: Floats) -> Floats:
         # A float holds a time since 1970 to the microsecond, and no better.
-        return np.round(times - self._origin, 6) if self._is_dated(file) else np.round(times, 9)
+        return np.round(times - self.origin, 6) if self._is_dated(file) else np.round(times, 9)
 
 
 def _read_starts(file: Timed) -> Floats:

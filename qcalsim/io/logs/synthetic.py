@@ -1,13 +1,30 @@
-"""A made-up polarimeter log in the paper's record format, for trying the fit on a known answer."""
+"""Made-up polarimeter logs, for trying the fit and the replay on a known answer."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from qcalsim.physics.drift import Drift, Stretched
+from qcalsim.basics import fields
+from qcalsim.physics.drift import Stretched
+from qcalsim.physics.drift_models import Drift
+from qcalsim.physics.wander import Wander
 
 INNSBRUCK = Stretched(time=10527, shape=3, floor=0.333, amplitude=0.672)
 """The paper's fit to the Innsbruck link (Kumar et al., arXiv:2606.18167)."""
+NIST_MARYLAND = Wander(
+    speed=0.0017,
+    turn_time=49.9,
+    jitter=0.0274,
+    jitter_power=0.486,
+    bursts=0.515,
+    burst_time=820,
+    daily=[  # type: ignore[arg-type]
+        *(0.59, 0.57, 0.35, 0.28, 0.32, 0.45, 0.63, 1.1, 1.7, 2.8, 2.8, 2.0),
+        *(5.1, 4.3, 3.7, 5.1, 2.8, 2.3, 0.98, 0.29, 1.0, 0.76, 0.45, 0.57),
+    ],
+)
+"""The fit to 43 hours of a 64 km link, from the log of Clayton et al. (arXiv:2608.07163)."""
+
 _INPUTS = {
     "H": (1, 0, 0),
     "L": (0, 0, -1),
@@ -58,3 +75,21 @@ def synthetic_log(
     keys = ", ".join(f"{key} = {value}" for key, value in drift.given().items())
     title = f"# Synthetic data, not a measurement: made by qcalsim.synthetic_log.\n# {keys}\n"
     return f"{title}{_HEADER}\n" + "".join(row % cells for cells in zip(*columns, strict=True))
+
+
+def synthetic_stokes_log(
+    drift: Wander = NIST_MARYLAND, *, duration: float | str = "24 h", seed: int = 1
+) -> str:
+    """The text of a log of a fibre that wanders freely from midnight, with a reading at each of the
+    model's steps. It has one input polarisation, whatever the model's."""
+    one_input = drift.model_copy(update={"polarisations": 1})
+    seconds, rows = fields.seconds(duration), []
+    for times, states in one_input.motion(np.random.default_rng(seed), 0.0).forward():
+        cells = np.column_stack((times, states))[times <= seconds].tolist()
+        rows += ["{:.9g},{:.5f},{:.5f},{:.5f}\n".format(*row) for row in cells]
+        if times[-1] >= seconds:
+            break
+    title = "# Synthetic data, not a measurement: made by qcalsim.synthetic_stokes_log.\n"
+    return f"{title}# Start date: 2000-01-01\n# Start time: 00:00:00\ntime,S1,S2,S3\n" + "".join(
+        rows
+    )

@@ -31,7 +31,8 @@ class SpanFidelity:
         self._curved: list[tuple[Windows, Ints, Floats]] = []
         loss = np.zeros(len(start))
         for link in batch.whole:
-            span = link.end.searchsorted(start, "right")
+            alone = len(batch.whole) == 1 and len(link.end) == len(start)
+            span = np.arange(len(start)) if alone else link.end.searchsorted(start, "right")
             age = start - link.origin[span]
             curve = link.curves[0]
             if len(link.curves) == 1 and curve.rate is not None:
@@ -41,6 +42,15 @@ class SpanFidelity:
             else:
                 self._curved.append((link, span, age / TICKS_PER_SECOND))
         self._level: Floats = level * np.exp(loss / -TICKS_PER_SECOND)
+
+    @property
+    def is_level(self) -> bool:
+        """Whether it stays the same throughout each span."""
+        return not (self._rate or self._curved)
+
+    def of_spans(self) -> Floats:
+        """As each span begins, if ``is_level``."""
+        return to_fidelity(self._level)
 
     def at(self, span: Ints, attempt: Ints | Floats) -> Floats:
         """At the ``attempt``-th attempt, from 0, of each ``span``."""

@@ -45,10 +45,15 @@ class WindowEngine:
         expected = attempts * flow.chance  # only chooses the quicker of two exact methods
         if expected > FEW and not flow.quota:
             fidelities = SpanFidelity(batch, first, self._clock.rate, self._swap.quality)
+            if batch.stepped and fidelities.is_level:
+                self._count_level(flow, batch, fidelities.of_spans(), own_first, own)
+                return
             cuts = _Cuts(fidelities, size, flow.tally.threshold)
             if expected > FEW + 4 * cuts.pieces:
-                # Flows that end may be many, and one draw for the whole path has the same law.
-                chances = self._chances(flow) if flow.end is None else [flow.chance]
+                # Flows that end, and steps of random drift, may be many. One draw for the whole
+                # path has the same law.
+                one_draw = flow.end is not None or batch.stepped
+                chances = [flow.chance] if one_draw else self._chances(flow)
                 self._count(flow, fidelities, first, chances, *cuts.make())
                 return
         if isinstance(flow.quota, Lookahead):
@@ -86,16 +91,8 @@ class WindowEngine:
         count = _survivors(random, size, chances)
         some = count > 0
         span, begin, size, count = span[some], begin[some], size[some], count[some]
-        # The failures fall into count + 1 runs, every split being equally likely.
-        lead = _run_length(random, size - count, count + 1)
-        trail = _run_length(random, size - count - lead, count)
-        head, tail = begin + lead, begin + size - 1 - trail
-        inner, between = np.maximum(count - 2, 0), np.maximum(tail - head - 1, 0)
-
-        sample, weights = _gap_sample(count, _GAP_SAMPLE if flow.end is None else _BRIEF_GAP_SAMPLE)
-        gaps = 1 + _run_length(random, (between - inner)[sample], count[sample] - 1)
-        if turns.period > 1:
-            gaps = turns.all_attempts(head[sample] + gaps) - turns.all_attempts(head[sample])
+        head, tail, gaps, weights = _timing(flow, begin, size, count)
+        inner = np.maximum(count - 2, 0)
         # Taken whether or not pairs are logged, so that logging changes no later draw.
         placing = random.bit_generator.random_raw()
 
@@ -124,6 +121,50 @@ class WindowEngine:
                 weights,
             )
         )
+
+    def _count_level(
+        self, flow: Flow, batch: Batch, fidelity: Floats, begin: Ints, size: Ints
+    ) -> None:
+        """For a fibre's states, each of which gives a short span of one fidelity. Pairs are counted
+        in each, but timed within the longer spans that the path is up for."""
+        rate, turns = self._clock.rate, flow.turns
+        count = _survivors(flow.random, size, [flow.chance])
+        firsts = batch.up_start.searchsorted(batch.uptime[0])
+        pairs, attempts = np.add.reduceat(count, firsts), np.add.reduceat(size, firsts)
+        if not (some := pairs > 0).any():
+            return
+        head, tail, gaps, weights = _timing(flow, begin[firsts][some], attempts[some], pairs[some])
+        placing = flow.random.bit_generator.random_raw()
+        if not count.all():
+            count, fidelity, begin, size = (x[count > 0] for x in (count, fidelity, begin, size))
+        if flow.tally.wants_every_pair:
+            random = np.random.default_rng(placing)
+            attempt = turns.all_attempts(_place(random, *_ends(random, begin, size, count), count))
+            flow.tally.add_pairs(attempt / rate, fidelity.repeat(count))
+            return
+        first, last = (turns.all_attempts(own) / rate for own in (head, tail))
+        flow.tally.add_times(first, last, gaps / rate, weights)
+        ends = turns.all_attempts(begin + size - 1) / rate
+        flow.tally.add_fidelities(ends, count, fidelity, fidelity * count)
+
+
+def _ends(random: np.random.Generator, begin: Ints, size: Ints, count: Ints) -> tuple[Ints, Ints]:
+    """The first and last of ``count`` successes among ``size`` attempts from ``begin``. The
+    failures fall into count + 1 runs, every split being equally likely."""
+    lead = _run_length(random, size - count, count + 1)
+    trail = _run_length(random, size - count - lead, count)
+    return begin + lead, begin + size - 1 - trail
+
+
+def _timing(flow: Flow, begin: Ints, size: Ints, count: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    """``_ends``, then a sample of the gaps between them, and how many gaps each stands for."""
+    turns, (head, tail) = flow.turns, _ends(flow.random, begin, size, count)
+    failures = np.maximum(tail - head - 1, 0) - np.maximum(count - 2, 0)
+    sample, weights = _gap_sample(count, _GAP_SAMPLE if flow.end is None else _BRIEF_GAP_SAMPLE)
+    gaps = 1 + _run_length(flow.random, failures[sample], count[sample] - 1)
+    if turns.period > 1:
+        gaps = turns.all_attempts(head[sample] + gaps) - turns.all_attempts(head[sample])
+    return head, tail, gaps, weights
 
 
 class _Cuts:

@@ -1,0 +1,139 @@
+"""The method `wander`: Stokes readings of a fibre that nothing corrected. It fits the model, then
+follows a few schedules on the log and on the model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qcalsim.fitting.model_fit import Figures, Findings, ModelFit, ScheduleCheck
+from qcalsim.fitting.readings import Readings
+from qcalsim.fitting.wander import fit_wander, round_time, scales
+from qcalsim.physics.daily import DAY
+from qcalsim.physics.fibre import Convention, RunTime, States, to_werner_factor
+from qcalsim.physics.trace import Recording, evenly_spread
+from qcalsim.physics.wander import Wander
+from qcalsim.physics.werner import Value, to_fidelity
+from qcalsim.theory.schedule_on_states import LinkSchedule, follow
+
+USUAL_DAY_FACTOR = 1.7
+"""Between the paces of two days, if a log cannot say. The NIST–Maryland log shows about this."""
+FEWEST_TURNS = 5
+"""How often a log's state must move as far as the threshold, for a model to be trusted."""
+_SHORTEST_OVERLAP = 6 * 3600  # seconds of the day that two days must share, to be compared
+_MODEL_STEPS = 900_000
+
+
+def fit_free_running(log: Recording, time_of_day: float | None, convention: Convention) -> Findings:
+    drift, (overlap, age) = fit_wander(log, time_of_day, convention), scales(log)
+
+    def fidelity(overlap: Value) -> Value:
+        return to_fidelity(to_werner_factor(overlap, convention))
+
+    turns = log.turns(0.0, log.span)
+    curve = Readings(turns.ages, fidelity(turns.mean_overlap))
+    points = int(turns.ages.searchsorted(4 * age, "right"))
+    during = RunTime(time_of_day or 0.0, log.span)
+    misses = (curve.fidelities - drift.mean_fidelity(curve.times, during))[:points]
+    model = ModelFit("wander", _keys(drift), {}, None, float(np.sqrt(np.mean(misses**2))))
+
+    scale = 1.0 if 64 <= age <= 256 else round_time(max(age / 128, log.step / 3))
+    trigger = 1 - 0.4 * (1 - overlap)
+    schedules = {
+        f"every {seconds * scale:g} s": LinkSchedule(seconds * scale, 2 * scale)
+        for seconds in (128, 40)
+    } | {
+        f"probe every {seconds * scale:g} s, trigger {fidelity(trigger):.4g}": LinkSchedule(
+            seconds * scale, 2 * scale, 0.1 * scale, trigger
+        )
+        for seconds in (3, 20)
+    }
+    seen = _day_factor(log, age)
+    factor = seen or USUAL_DAY_FACTOR
+    on_log = _figures(list(schedules.values()), _without_holes(log), overlap)
+
+    def on_model(pace: float, steps: int) -> list[Figures]:
+        return _figures(
+            list(schedules.values()), drift.at_pace(pace).sample(during, steps), overlap
+        )
+
+    # The range comes from shorter samples. They share their random numbers, so it is their ratios
+    # that are sure.
+    # A model of several days lies between them, but one day may itself be the quiet or lively one.
+    reach = 0.5 if seen else 1.0
+    usual = on_model(1.0, _MODEL_STEPS)
+    quiet, middle, lively = (
+        np.array([each.lost for each in on_model(factor**power, _MODEL_STEPS // 16)])
+        for power in (-reach, 0.0, reach)
+    )
+    ranges = np.array([quiet, lively]) / middle * [each.lost for each in usual]
+    checks = tuple(
+        ScheduleCheck(name, on_log[i], usual[i], (float(ranges[0, i]), float(ranges[1, i])))
+        for i, name in enumerate(schedules)
+    )
+    facts = {
+        "span_fitted": log.span,
+        "threshold": fidelity(overlap),
+        "age_at_threshold": age,
+        "checked_with": {"calibration_time": 2 * scale, "probe_time": 0.1 * scale},
+        "day_factor": factor,
+        "day_factor_is_measured": seen is not None,
+    }
+    warnings, doubts = [], []
+    if not drift.daily and log.span > 600:
+        why = "has no date" if time_of_day is None and log.span > DAY else "covers under a day"
+        warnings.append(
+            f"the log {why}, so the model has no daily pattern, and holds only for hours like "
+            "these. On aerial fibre the pace can change tenfold with the hour"
+        )
+    if 1 - overlap < 2e-4 or age < 3 * log.step:
+        doubts.append(
+            "the fibre moves too far between readings to be followed; read it more often"
+            if overlap < 0.99
+            else "the log shows jitter but hardly any drift; record for longer"
+        )
+    elif on_log[-1].calibrations_per_day * log.span / DAY < FEWEST_TURNS:
+        doubts.append("the polarisation moves too little in this log to learn from; record more")
+    return Findings(curve, points, (model,), checks, facts, tuple(warnings), tuple(doubts))
+
+
+def _keys(drift: Wander) -> dict[str, object]:
+    """Those that must be written."""
+    keys = drift.model_dump(exclude_defaults=True)
+    if drift.daily:
+        keys["daily"] = list(drift.daily.values())
+    return keys
+
+
+def _figures(schedules: Sequence[LinkSchedule], states: States, overlap: float) -> list[Figures]:
+    return [
+        Figures(
+            DAY * each.calibrations / each.seconds, each.lost(overlap), each.share_below(overlap)
+        )
+        for each in (follow(schedule, states) for schedule in schedules)
+    ]
+
+
+def _without_holes(log: Recording) -> States:
+    """The readings, with the time of each hole cut out."""
+    if not len(log.holes):
+        return States(log.times, log.vectors)
+    cut = np.append(0.0, np.cumsum(log.holes[:, 1] - log.holes[:, 0]))
+    return States(log.times - cut[log.holes[:, 1].searchsorted(log.times, "right")], log.vectors)
+
+
+def _day_factor(log: Recording, age: float) -> float | None:
+    """The pace of the liveliest day over that of the quietest, in the hours that all days share."""
+    days, shared = int(log.span // DAY) + 1, log.span % DAY
+    if shared < _SHORTEST_OVERLAP:
+        days, shared = days - 1, DAY
+    if days < 2:
+        return None
+    starts, sizes = shared * evenly_spread(20_000), []
+    for day in range(days):
+        losses = 1 - log.overlaps(day * DAY + starts, age / 2)
+        if np.mean(np.isnan(losses)) < 0.5:
+            sizes.append(math.sqrt(max(float(np.nanmean(losses)), 1e-12)))
+    return round(max(sizes) / min(sizes), 2) if len(sizes) > 1 else None

@@ -1,0 +1,87 @@
+"""A pace of drift that follows the time of day."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
+
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.fields import number
+from qcalsim.errors import shown
+
+DAY = 86_400
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d))?")
+_SLOWEST, _FASTEST = 1e-6, 1e6
+
+
+class DailyPace(dict[str, float]):
+    """From each time of day, as "HH:MM", how many times as fast the drift runs. The last pace of
+    the day holds past midnight, until the first."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    @property
+    def starts(self) -> list[int]:
+        """When each pace begins, in seconds after midnight."""
+        return [3600 * int(time[:2]) + 60 * int(time[3:]) for time in self]
+
+    def at(self, time_of_day: float) -> float:
+        """The pace at that many seconds after a midnight."""
+        return list(self.values())[bisect_right(self.starts, time_of_day % DAY) - 1]
+
+    def at_each(self, times_of_day: Floats) -> Floats:
+        places = np.searchsorted(self.starts, times_of_day % DAY, "right") - 1
+        return np.array(list(self.values()))[places]
+
+    def shares(self, time_of_day: float, seconds: float) -> tuple[Floats, Floats]:
+        """The paces in a run that starts at ``time_of_day``, and the share of it that each has."""
+        moments = time_of_day + seconds * (np.arange(14_400) + 0.5) / 14_400
+        paces, counts = np.unique(self.at_each(moments), return_counts=True)
+        return paces, counts / counts.sum()
+
+    def changes(self, time_of_day: float, seconds: float) -> list[float]:
+        """When the pace changes, in seconds into a run that starts at ``time_of_day``."""
+        starts = [start for start in self.starts if self.at(start) != self.at(start - 1)]
+        days = range(int((time_of_day + seconds) // DAY) + 1) if starts else ()
+        times = [day * DAY + start - time_of_day for day in days for start in starts]
+        return [time for time in times if 0 < time < seconds]
+
+
+def _paces(given: Any) -> dict[str, float]:
+    """A table of paces by time of day, or a list of paces for equal parts of the day."""
+    if isinstance(given, Sequence) and not isinstance(given, str) and given:
+        minutes, rest = divmod(24 * 60, len(given))
+        if rest:
+            raise ValueError(
+                f"has {len(given)} paces, which do not divide a day into whole minutes"
+            )
+        given = {f"{i * minutes // 60}:{i * minutes % 60:02}": p for i, p in enumerate(given)}
+    if not isinstance(given, Mapping) or not given:
+        example = '{ "07:00" = 1, "19:00" = 0.2 }'
+        raise ValueError(f"must be a table such as {example}, or a list, not {shown(given)}")
+    paces = {}
+    for written, pace in given.items():
+        if not (match := _TIME_OF_DAY.fullmatch(str(written).strip())):
+            raise ValueError(f'{shown(written)} is not a time of day from "00:00" to "23:59"')
+        time = f"{int(match[1]):02}:{match[2] or '00'}"
+        if time in paces:
+            raise ValueError(f"gives {time} twice")
+        if not _SLOWEST <= number(pace) <= _FASTEST:
+            raise ValueError(f"the pace at {time} must be from 1e-6 to 1e6, not {shown(pace)}")
+        paces[time] = number(pace)
+    return dict(sorted(paces.items()))
+
+
+Daily = Annotated[
+    dict[str, float],
+    BeforeValidator(_paces),
+    AfterValidator(DailyPace),
+    WithJsonSchema({"type": ["object", "array"]}),
+]
+"""The type of a `daily` key. Its value is a ``DailyPace``."""

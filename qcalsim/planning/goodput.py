@@ -1,0 +1,82 @@
+"""What a plan expects of a path under random drift: how many of its pairs will be good."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from qcalsim.basics.arrays import Floats
+from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.werner import allowed_loss
+from qcalsim.planning.curve_notes import first_of
+from qcalsim.planning.plan import PathPlan
+from qcalsim.planning.prediction import fresh_werner, sure_werner
+from qcalsim.scenario.demand import Demand
+from qcalsim.scenario.system import System
+from qcalsim.theory.below_threshold import Ageing, share_below
+from qcalsim.theory.renewal import SteadyLink
+from qcalsim.theory.scatter import scatter_of
+
+
+def steady_links(system: System, cycles: Sequence[Cycle]) -> list[Ageing | SteadyLink] | None:
+    """What each link does in the long run under the system's policy; None if that is not known."""
+    found: list[Ageing | SteadyLink] = []
+    for cycle in cycles:
+        scatter = scatter_of(cycle.link.curve, system.scenario)
+        if not scatter or not (link := system.policy.steady_state(system.scenario, cycle, scatter)):
+            return None
+        found.append(link)
+    return found
+
+
+def most_below(system: System, demand: Demand, cycles: Sequence[Cycle]) -> float | None:
+    """The share of pairs below the threshold, if each were stored for as long as any can be."""
+    links = steady_links(system, cycles)
+    werner = sure_werner(system, [cycle.link for cycle in cycles])
+    return share_below(links, allowed_loss(werner, demand.min_fidelity)) if links else None
+
+
+def expected_below(
+    system: System, demand: Demand, cycles: Sequence[Cycle], storage: Floats | None = None
+) -> float | None:
+    """The share of pairs below the threshold. Where storage takes from a pair, it is known only
+    with a measured sample of that loss, ``storage``."""
+    if not demand.min_fidelity:
+        return 0.0
+    if storage is None and needs_storage_losses(system, len(cycles)):
+        return None
+    links = steady_links(system, cycles)
+    budget = allowed_loss(fresh_werner(system, [c.link for c in cycles]), demand.min_fidelity)
+    return share_below(links, budget, storage) if links else None
+
+
+def needs_storage_losses(system: System, links: int) -> bool:
+    return system.protocol.storage_loss(system.scenario, links) > 0
+
+
+def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
+    """What a plan on the mean curve leaves below threshold, and where that is not known."""
+    if not system.has_random_drift:
+        return []
+    paths = [path for path in paths if path.served and path.demand.min_fidelity]
+    notes = []
+    on_mean = [path for path in paths if path.share_below and not path.demand.max_below_threshold]
+    if on_mean and system.policy.keeps_cycles:
+        worst = max(on_mean, key=lambda path: path.share_below or 0.0)
+        advice = " To plan for fewer, give the demand max_below_threshold."
+        notes.append(
+            f"The plan is made on the mean curve, and the drift strays from it: on {worst.name}, "
+            f"{100 * (worst.share_below or 0.0):.3g}% of pairs are expected below threshold."
+            + advice
+            * system.policy.calibrates
+        )
+    if unknown := [path for path in paths if path.share_below is None and path.throughput]:
+        cycles = unknown[0].cycles
+        if steady_links(system, cycles) and needs_storage_losses(system, len(cycles)):
+            why = "that depends on how long pairs are stored, which a run measures first"
+        elif not all(scatter_of(cycle.link.curve, system.scenario) for cycle in cycles):
+            why = "it knows only the mean of your own drift"
+        else:
+            return notes
+        names = first_of([path.name for path in unknown])
+        notes.append(f"The plan predicts no goodput for {names}: {why}.")
+    return notes

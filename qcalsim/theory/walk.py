@@ -1,0 +1,71 @@
+"""The distribution of the angle that a random walk of the polarisation has turned.
+
+On the group of rotations, the density of the angle θ over sin(θ/2) is a series of sin νθ, with
+ν = l + ½. A step by δ about a random axis multiplies each term by sin νδ / (2ν sin(δ/2)), which for
+small steps is exp(−l(l + 1)·loss/2). So any number of steps costs one sine transform.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qcalsim.basics.arrays import Floats
+
+_CELLS = 192
+
+
+def angle_of_loss(loss: Floats) -> Floats:
+    """The rotation that leaves exp(−loss) of the Werner parameter."""
+    return 2 * np.arcsin(np.sqrt(-0.75 * np.expm1(-np.maximum(loss, 0.0))))
+
+
+class WalkAngles:
+    """Angles up to a limit, in equal cells. Distributions are rows of their series' terms."""
+
+    def __init__(self, highest: float, reach: float) -> None:
+        """For angles up to ``highest``, of walks that lose up to ``reach`` more on average. Walks
+        that stray far beyond ``highest`` are then too rare to matter."""
+        widest = min(highest + 3 * math.sqrt(3 * min(reach, 10.0)) + 1e-9, math.pi)
+        self.edges = np.linspace(0, widest, _CELLS + 1)
+        self.middles = (self.edges[1:] + self.edges[:-1]) / 2
+        self._frequencies = (np.arange(_CELLS) + 0.5) * (math.pi / widest)
+        self._sines = np.sin(self.middles / 2)
+
+    def unturned(self) -> Floats:
+        """The angle 0, blurred over a cell or two so that the series does not ring."""
+        terms = self._frequencies * np.exp(-((self._frequencies * self.edges[1]) ** 2) / 2)
+        return terms / self.chances(terms).sum()
+
+    def stepped(self, terms: Floats, loss: Floats, steps: Floats) -> Floats:
+        """After ``steps`` equal steps that have this mean ``loss`` in all, for each row. A fraction
+        of a step is one shorter step."""
+        each = np.minimum(loss, 50.0) / np.maximum(steps, 1e-9)
+        whole = np.floor(steps + 1e-9)
+        terms = terms * self._one_step(each) ** whole[:, None]
+        return terms * self._one_step(each * (steps - whole)) if (steps > whole).any() else terms
+
+    def chances(self, terms: Floats) -> Floats:
+        """Of each cell."""
+        from scipy.fft import dst
+
+        return dst(terms, 4, norm="ortho") * self._sines  # type: ignore[no-any-return]
+
+    def terms(self, chances: Floats) -> Floats:
+        """The inverse of ``chances``."""
+        from scipy.fft import dst
+
+        return dst(chances / self._sines, 4, norm="ortho")  # type: ignore[no-any-return]
+
+    def within(self, chances: Floats, angles: Floats) -> Floats:
+        """For each row, the chance of being within each of that row's ``angles``."""
+        sums = np.cumsum(chances, axis=1) - chances
+        place = np.minimum(angles / self.edges[1], _CELLS - 1e-9)
+        cell = place.astype(np.int64)
+        rows = np.arange(len(chances))[:, None]
+        return sums[rows, cell] + (place - cell) * chances[rows, cell]
+
+    def _one_step(self, loss: Floats) -> Floats:
+        angle = np.maximum(angle_of_loss(loss), 1e-12)[:, None]
+        return np.sin(self._frequencies * angle) / (2 * self._frequencies * np.sin(angle / 2))
