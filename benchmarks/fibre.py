@@ -23,6 +23,7 @@ from qcalsim.fitting.methods import fit_log
 from qcalsim.io.logs.log_files import log_files, read_logs
 from qcalsim.io.logs.synthetic import NIST_MARYLAND
 from qcalsim.physics import wander
+from qcalsim.studies.hindsight import hindsight
 from qcalsim.theory import renewal
 
 FILES, ROWS = 32, 50_000
@@ -127,6 +128,9 @@ def measure() -> Iterator[Figure]:
         detail = f"[{reading:.2f} s against {yardstick:.2f} s]"
         yield Figure("reading, against pandas", reading / yardstick, 5, detail=detail)
         yield Figure("fitting, against reading", fitting / reading, 1, detail=f"[{fitting:.2f} s]")
+        plan = qcalsim.allocate(one_link(folder, log.span))
+        (solving,) = best_times(partial(hindsight, plan), rounds=2)
+        yield Figure("hindsight, against reading", solving / reading, 10)
         times = reading / reading_less * short.samples / log.samples * 10
         yield Figure("reading ten times the log", times, 11)
         runs = (partial(simulate_afresh, one_link(folder, log.span / n)) for n in (10, 1))

@@ -9,6 +9,7 @@ from typing import Any
 
 import qcalsim
 from benchmarks.harness import Figure
+from qcalsim.studies.hindsight import hindsight
 
 START, SPAN, DAY = 5000, 154_990, 86_400  # seconds; file 00, which has dark spells, is left out
 SCHEDULES: dict[str, dict[str, Any]] = {
@@ -55,6 +56,25 @@ def fit(start: float, window: float) -> qcalsim.DriftFit:
     return qcalsim.fit(os.environ["QCALSIM_FIELD_LOG"], start=START + start, window=window)
 
 
+def _adaptive(drift: dict[str, Any]) -> Iterator[Figure]:
+    keys = {"schedule.mode": "adaptive", "triggered.probe_time": 0.1, "link.actual_drift": trace()}
+    chain = {
+        "duration": "42 h",
+        "network.links": 4,
+        "demands": [{"source": 0, "destination": 4, "min_fidelity": 0.85}],
+        "links": [{"ends": [i, i + 1], "actual_drift": trace(1200 * i)} for i in range(4)],
+    }
+    for name, scenario, most in (
+        ("one link", one_link(drift, keys), 2.0),
+        ("four links", one_link(drift, keys, chain), 2.8),
+        ("one link, with a wrong model", one_link({"rate": 0.005}, keys), None),
+    ):
+        result = qcalsim.simulate(scenario)
+        yield Figure(f"adaptive on {name}", lost(result), most, unit="%", detail=described(result))
+        bound = 100 * hindsight(result.plan).paths[0]["lost"]
+        yield Figure(f"hindsight on {name}", bound, unit="%")
+
+
 def measure() -> Iterator[Figure]:
     if "QCALSIM_FIELD_LOG" not in os.environ:
         print("field: left out, since QCALSIM_FIELD_LOG does not name the log's folder")
@@ -69,6 +89,8 @@ def measure() -> Iterator[Figure]:
             f"{lost(on_model):.2f}% {described(on_model)}",
         )
         yield Figure(f"{name}, on the model against that", ratio, 1.2, 0.8, detail=detail)
+
+    yield from _adaptive(drift)
 
     shared = SPAN - DAY  # the hours that both days have
     for fitted, other in ((0, DAY), (SPAN - DAY, 0)):

@@ -3,6 +3,7 @@ from .analysis.intervals import Interval as Interval
 from .analysis.measures import Measure as Measure
 from .analysis.result import Result as Result
 from .display.plots.comparison import plot_comparison as plot_comparison
+from .display.plots.day import plot_day as plot_day
 from .display.plots.fit import plot_fit as plot_fit
 from .display.plots.memory import plot_cycle_scan as plot_cycle_scan
 from .display.plots.memory import plot_distributions as plot_distributions
@@ -95,7 +96,11 @@ from .simulation.tally import Tally as Tally
 from .simulation.timeline import Timeline as Timeline
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
+from .studies.controller import Controller as Controller
+from .studies.controller import Instruction as Instruction
 from .studies.cycle_scan import scan_cycles as scan_cycles
+from .studies.export import Export as Export
+from .studies.export import export as export
 from .studies.fitting import fit as fit
 from .studies.planning import allocate as allocate
 from .studies.planning import from_networkx as from_networkx
@@ -109,6 +114,6 @@ from .studies.sweeps.study import sweep as sweep
 from .studies.sweeps.table import SweepResult as SweepResult
 from .studies.sweeps.table import read_sweep as read_sweep
 from .studies.topology import read_topology as read_topology
-from .studies.tuning import Tuning as Tuning
 from .studies.tuning import tune as tune
+from .studies.tuning_result import Tuning as Tuning
 from .version import __version__ as __version__

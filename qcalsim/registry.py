@@ -15,6 +15,7 @@ MODES = {
     "uspc": "qcalsim.policies.periodic:OwnCycles",
     "aligned": "qcalsim.policies.periodic:AlignedCycles",
     "triggered": "qcalsim.policies.triggered:TriggeredPolicy",
+    "adaptive": "qcalsim.policies.adaptive.policy:AdaptivePolicy",
     "recorded": "qcalsim.policies.recorded:RecordedPolicy",
 }
 

@@ -98,7 +98,8 @@ def keeps_its_promise(plan):
     return plan.feasible and not (
         plan.mode == "recorded"
         or (blind and (changing or rerouted))
-        or scenario.random_drift
+        or plan.system.has_random_drift
+        or scenario.schedule.mode == "adaptive"
         or any(link.settings.actual_drift for link in plan.system.links)
         or any(event.kind == "fidelity-drop" for event in scenario.events)
         or any(not event.replan for event in drifts)

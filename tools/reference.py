@@ -15,9 +15,18 @@ from pydantic import BaseModel
 import qcalsim
 from qcalsim.cli.app import app
 from qcalsim.loading.schema import json_schema
+from qcalsim.studies.export import schedule_schema
 
 FOLDER = Path(__file__).parent.parent / "docs" / "reference"
-_INTERNAL = ("_", "add_links", "add_flow", "add_bursts", "add_uptime")
+_INTERNAL = (
+    "_",
+    "add_links",
+    "add_flow",
+    "add_bursts",
+    "add_uptime",
+    "add_times",
+    "add_fidelities",
+)
 _STAMP = "<!-- Written by `make docs` from the source. Edit the docstrings, not this page. -->\n"
 
 
@@ -197,5 +206,7 @@ def pages() -> dict[str, str]:
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     schema = json.dumps(json_schema(), indent=1, ensure_ascii=False) + "\n"
-    for page, content in {**pages(), "scenario.schema.json": schema}.items():
+    schedule = json.dumps(schedule_schema(), indent=1, ensure_ascii=False) + "\n"
+    schemas = {"scenario.schema.json": schema, "schedule.schema.json": schedule}
+    for page, content in {**pages(), **schemas}.items():
         (FOLDER / page).write_text(content, "utf-8")

@@ -2,19 +2,36 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from qcalsim.analysis.intervals import Interval, mean_interval
 from qcalsim.analysis.result import Result
 from qcalsim.basics.arrays import Floats
 from qcalsim.physics.werner import secret_fraction
+from qcalsim.planning.plan import Plan
+
+
+def goodputs(result: Result) -> Floats:
+    """Each replication's pairs a second at or above their threshold."""
+    columns = result.samples.columns()
+    good: Floats = (columns["pairs"] - columns["below_threshold"]).sum(axis=1)
+    return good / result.scenario.duration
 
 
 def goodput(result: Result) -> Interval:
-    """Pairs a second at or above their threshold."""
-    columns = result.samples.columns()
-    good = (columns["pairs"] - columns["below_threshold"]).sum(axis=1) / result.scenario.duration
+    good = goodputs(result)
     return _around(float(good.mean()), good)
+
+
+def lost_share(plan: Plan, goodput: float) -> float | None:
+    """The share of what links that never drifted would deliver that is missing from ``goodput``.
+    On one path that is the share of time down or below threshold."""
+    served = [path for path in plan.path_plans if path.served]
+    known = not plan.system.has_requests and all(path.throughput is not None for path in served)
+    rate = math.fsum(path.rate for path in served)
+    return 1 - goodput / rate if known and rate else None
 
 
 def key_rate(result: Result) -> Interval:
@@ -41,3 +58,6 @@ def _around(mean: float, values: Floats) -> Interval:
         return Interval(mean)
     half = mean_interval(values).half_width
     return Interval(mean, max(mean - half, 0.0), mean + half)
+
+
+OBJECTIVES = {"goodput": goodput, "key_rate": key_rate}

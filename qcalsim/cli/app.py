@@ -21,6 +21,7 @@ COMMANDS = (
     "topology",
     "fit",
     "tune",
+    "export",
     "replay",
     "sweep",
     "paper",

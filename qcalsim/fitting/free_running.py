@@ -23,7 +23,7 @@ USUAL_DAY_FACTOR = 1.7
 FEWEST_TURNS = 5
 """How often a log's state must move as far as the threshold, for a model to be trusted."""
 _SHORTEST_OVERLAP = 6 * 3600  # seconds of the day that two days must share, to be compared
-_MODEL_STEPS = 900_000
+_MODEL_STEPS = 750_000
 
 
 def fit_free_running(log: Recording, time_of_day: float | None, convention: Convention) -> Findings:

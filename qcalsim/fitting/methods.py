@@ -85,7 +85,7 @@ def _kind(log: DriftLog, curve: Readings) -> str:
         return "cycles"
     if log.quantity != "stokes" or len(curve.times) < _FEWEST_STATES:
         return "decay"
-    return "wander" if rise(curve) or _is_crooked(log, len(curve.times)) else "decay"
+    return "wander" if _is_crooked(log, len(curve.times)) or rise(curve) else "decay"
 
 
 def _returns_to_start(log: DriftLog, curve: Readings, cycles: Cycles) -> bool:
@@ -103,7 +103,7 @@ def _is_crooked(log: DriftLog, count: int) -> bool:
     the readings explains. One smooth decay goes on much as it went, at any scale."""
     first = next(iter(log.traces.values())).states
     assert first is not None
-    states = first[:count]
+    states = first[:count][:: count // _MOST_SEARCHED + 1]
     scatter = noise(states[:20_000].T)
     for parts in (40, 400):
         run = len(states) // parts

@@ -238,8 +238,8 @@ def _timeout(system: System) -> str | None:
 
 
 def _promise(system: System) -> str | None:
-    if not system.plans_for_promises:
-        return "only a mode that plans periods can keep it"
+    if not (system.plans_for_promises or "demands.max_below_threshold" in system.keys_in_use):
+        return "only adaptive, and the modes that plan periods, can keep it"
     return None if _drifts(system) else "no link drifts"
 
 
@@ -310,6 +310,8 @@ def _rules() -> dict[str, Rule]:
         "policy.options": partial(_options, "policy"),
         "policy.interval": _reviewing,
         "triggered.early_trigger": _early_trigger,
+        "triggered.interval": lambda system: None,  # only a mode has a reason
+        "triggered.trigger": lambda system: None,
         "[triggered]": partial(_of_a_method, "[triggered]"),
         "[recorded]": _log,
         "[random_drift]": _walk,

@@ -46,6 +46,8 @@ class LinkSettings(Section):
     """The standard deviation of a gamma-distributed calibration time, in seconds (default 0)."""
     activation_time: Period | None = None
     """a, in seconds, for `allocator = "fixed"`."""
+    probe_interval: Period | None = None
+    """Active seconds between its probes (default: `triggered.interval`)."""
     trigger: Annotated[Probability, Field(gt=MIXED)] | None = None
     """Calibrate when a probe reads a fidelity under this (default: `triggered.trigger`)."""
     trigger_qber: Annotated[Probability, Field(gt=0, lt=0.5)] | None = None

@@ -150,17 +150,21 @@ class ReplayedFibre(FibreDrift):
 
     def typical_states(self, during: RunTime) -> States:
         """The very readings that the run replays, as far as they are not too many."""
-        times, stop = self.recording.times, self.start + during.seconds
+        return self.states(min(during.seconds, _MOST_TYPICAL * self.step))
+
+    def states(self, seconds: float) -> States:
+        """Those of a run this long."""
+        times, stop = self.recording.times, self.start + seconds
         if stop <= self.recording.span:
             part = slice(self._first, times.searchsorted(stop) + 1)
             return States(times[part] - self.start, self.recording.vectors[part])
         stretches: list[States] = []
         for stretch in self.forward():
             stretches.append(stretch)
-            if stretch.times[-1] > min(during.seconds, _MOST_TYPICAL * self.step):
+            if stretch.times[-1] > seconds:
                 break
         times, vectors = map(np.concatenate, zip(*stretches, strict=True))
-        kept = times.searchsorted(during.seconds) + 1
+        kept = times.searchsorted(seconds) + 1
         return States(times[:kept], vectors[:kept])
 
     def unknown_spells(self, seconds: float) -> list[tuple[float, float]]:

@@ -146,7 +146,12 @@ def _predict(
 
     status: Status = "ok"
     reason = None
-    if promise and availability and (most := most_below(system, path.demand, own)) is not None:
+    if (
+        promise
+        and system.policy.keeps_cycles
+        and availability
+        and (most := most_below(system, path.demand, own)) is not None
+    ):
         if most > promise:
             status = "below-threshold"
             reason = (

@@ -142,3 +142,7 @@ class Allocation:
 
 
 Allocator = Callable[[Problem], Allocation | Times | Mapping[Ends, float]]
+
+
+def no_bound() -> None:
+    """As an ``Allocation.upper_bound``: none is proved."""

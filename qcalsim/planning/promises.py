@@ -14,7 +14,7 @@ from dataclasses import replace
 from qcalsim.basics.ticks import runnable
 from qcalsim.physics.cycle import Cycle
 from qcalsim.planning.goodput import most_below
-from qcalsim.planning.problem import Allocation, Path, Problem
+from qcalsim.planning.problem import Allocation, Path, Problem, no_bound
 from qcalsim.theory.product import product_availability
 
 _AIM = 0.97  # of the promise, so that a plan is within it and not on it
@@ -51,11 +51,7 @@ def keep_promises(problem: Problem, allocate: Callable[[Problem], Allocation]) -
         factors |= {i: factors.get(i, 1.0) * change for i, change in changes.items()}
         before = times
     # An allocator's bound is for its own budgets, and other budgets might keep the promises too.
-    return replace(best or allocation, upper_bound=_no_bound)
-
-
-def _no_bound() -> None:
-    return None
+    return replace(best or allocation, upper_bound=no_bound)
 
 
 def _cycles(problem: Problem, allocation: Allocation, path: Path) -> list[Cycle]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from qcalsim.errors import InputError
 from qcalsim.planning.choose import run_allocator
@@ -73,7 +73,12 @@ class CalibrationPolicy:
 
     # ---- Its keys and checks
 
-    keys: tuple[str, ...] = ("[triggered]", "link.trigger", "link.trigger_qber")
+    keys: tuple[str, ...] = (
+        "[triggered]",
+        "link.trigger",
+        "link.trigger_qber",
+        "link.probe_interval",
+    )
     """Of the scenario's keys and tables that only some policies read, those that this one does.
     A probe's cost is under `[triggered]`."""
 
@@ -105,6 +110,8 @@ class CalibrationPolicy:
     """Whether the plan's cycles mean anything to it, so that new plans should reach it."""
     watches_fidelity = True
     """Whether it may calibrate a link for a loss that the plan did not foresee."""
+    watches_paths = False
+    """Whether ``next_action`` should be asked again when a new path comes over a link."""
     uses_allocator = False
     """Whether `schedule.allocator` chooses its periods."""
     takes_activation_time = False
@@ -155,6 +162,14 @@ class CalibrationPolicy:
         return False
 
     # ---- Copies
+
+    def state(self, links: Sequence[ControlledLink]) -> Any:
+        """What it has learnt, as JSON, for ``Controller.state``: by default, its attributes."""
+        return dict(vars(self))
+
+    def restore(self, links: Sequence[ControlledLink], state: Any) -> None:
+        """Take up what ``state`` gave. It is called after ``start``."""
+        vars(self).update(state)
 
     @property
     def reviews(self) -> bool:

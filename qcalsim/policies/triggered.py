@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -115,7 +116,7 @@ class TriggeredPolicy(BuiltInPolicy):
         return watch
 
     def _settings(self, cycle: Cycle) -> tuple[int | None, float]:
-        interval = self._keys.interval_for(cycle.activation_time)
+        interval = self._keys.interval_for(cycle.link, cycle.activation_time)
         ticks = max(ticks_within(interval), 1) if 0 < interval < math.inf else None
         return ticks, self._keys.trigger_for(cycle.link, cycle.activation_time)
 
@@ -136,6 +137,13 @@ class TriggeredPolicy(BuiltInPolicy):
             return False
         return watch.tick + (watch.interval or 0) > link.origin + activation
 
+    def state(self, links: Sequence[ControlledLink]) -> Any:
+        return [(self._watches[link].tick, self._watches[link].reading) for link in links]
+
+    def restore(self, links: Sequence[ControlledLink], state: Any) -> None:
+        for link, (tick, reading) in zip(links, state, strict=True):
+            self._watches[link].tick, self._watches[link].reading = tick, reading
+
     # ---- Its keys and checks
 
     def check(self, system: System) -> list[str]:
@@ -151,7 +159,10 @@ class TriggeredPolicy(BuiltInPolicy):
             for link in system.links
             if link.curve.rate == 0
             and (link.actual_curve.rate != 0 or any(event.hits(link.ends) for event in losses))
-            and not (keys.interval and (keys.given_trigger(link) or link.settings.min_fidelity))
+            and not (
+                keys.given_interval(link)
+                and (keys.given_trigger(link) or link.settings.min_fidelity)
+            )
         ]
         warnings = []
         if blind:
@@ -161,6 +172,8 @@ class TriggeredPolicy(BuiltInPolicy):
             )
         if keys.trigger and all(link.trigger for link in system.links):
             warnings.append("triggered.trigger is not used: every link has its own.")
+        if keys.interval and all(link.settings.probe_interval for link in system.links):
+            warnings.append("triggered.interval is not used: every link has its own.")
         return warnings
 
     def why_unused(self, scenario: Scenario, key: str) -> str | None:
@@ -190,7 +203,9 @@ class TriggeredPolicy(BuiltInPolicy):
         if not all(triggers):
             defaults = (rules.fixed if self.follows_given_periods(scenario) else rules.gro)(problem)
         activation = [
-            _oldest(link, trigger, keys.interval) if trigger else max(default, keys.interval or 0.0)
+            _oldest(link, trigger, keys.given_interval(link))
+            if trigger
+            else max(default, keys.given_interval(link) or 0.0)
             for link, trigger, default in zip(problem.links, triggers, defaults, strict=True)
         ]
         duty = {i: _duty(problem.links[i], activation[i], keys) for i in problem.users}
@@ -221,7 +236,7 @@ class TriggeredPolicy(BuiltInPolicy):
 
     def steady_state(self, scenario: Scenario, cycle: Cycle, scatter: Scatter) -> SteadyLink | None:
         keys, link, activation = scenario.probes, cycle.link, cycle.activation_time
-        interval, calibration = keys.interval_for(activation), scenario.calibration
+        interval, calibration = keys.interval_for(link, activation), scenario.calibration
         if math.isinf(interval):
             return SteadyLink(1.0, np.ones_like) if link.curve.rate == 0 else None
         trigger, probe_time = (
@@ -252,11 +267,11 @@ class TriggeredPolicy(BuiltInPolicy):
         return super().events_per_second(plan) + probes
 
     def probe_interval(self, scenario: Scenario, cycle: Cycle) -> float:
-        return scenario.probes.interval_for(cycle.activation_time)
+        return scenario.probes.interval_for(cycle.link, cycle.activation_time)
 
     def usual_activation(self, scenario: Scenario, cycle: Cycle) -> float:
         keys, planned, actual = scenario.probes, cycle.activation_time, cycle.link.actual_curve
-        interval = keys.interval_for(planned)
+        interval = keys.interval_for(cycle.link, planned)
         if math.isinf(interval):
             return math.inf
         between_probes = interval + keys.probe_time_for(cycle.link.calibration_time)
@@ -303,7 +318,10 @@ def _oldest(link: Link, trigger: float, interval: float | None) -> float:
 
 def _duty(link: Link, activation: float, keys: Triggered) -> float:
     """The share of time that the link is neither probing nor calibrating."""
-    interval, probe = keys.interval_for(activation), keys.probe_time_for(link.calibration_time)
+    interval, probe = (
+        keys.interval_for(link, activation),
+        keys.probe_time_for(link.calibration_time),
+    )
     if math.isinf(interval) or not activation:
         return float(activation > 0)
     if math.isinf(activation):

@@ -22,7 +22,8 @@ class Schedule(Section, OldScheduleMembers):
 
     mode: Annotated[Mode, AnyCase] = "uspc"
     """Never calibrate (none), one cycle for all links (spc), a cycle per link (uspc), cycles on a
-    shared clock (aligned), on a probe's reading (triggered), or from a log (recorded)."""
+    shared clock (aligned), on a probe's reading (triggered), as a policy that learns decides
+    (adaptive), or from a log (recorded)."""
     allocator: str = "gro"
     """ref, qlo, min, gro, num, slsqp, fixed, or "package.module:function"."""
     routing: Annotated[Literal["hops", "length"], AnyCase] = "hops"

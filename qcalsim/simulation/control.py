@@ -112,6 +112,11 @@ class ControlledLink:
         return self.link.calibration_time
 
     @property
+    def can_calibrate(self) -> bool:
+        """Whether the scenario gives it a calibration time, as it must for a link that drifts."""
+        return self.link.settings.calibration_time is not None
+
+    @property
     def is_down(self) -> bool:
         """Whether it is calibrating, waiting to, or has failed. A probe does not count."""
         return self.state != ACTIVE and not self.is_probing

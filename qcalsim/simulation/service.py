@@ -43,7 +43,7 @@ class Service:
     ) -> None:
         """``filled`` is told of a request whose flow has delivered its quota."""
         self._env, self._scenario, self._streams = env, system.scenario, streams
-        self._filled = filled
+        self._filled, self._tells_policy = filled, system.policy.watches_paths
         self._clock = AttemptClock(system.scenario.attempt_rate)
         self._counting = [measure for measure in system.measures if measure.counts_pairs]
         self.live: dict[int, Request] = {}
@@ -107,6 +107,8 @@ class Service:
                 flow.quota = Lookahead(self._env, request.left, filled, flow)
         request.flow = flow
         self.flows.append(flow)
+        for link in links if self._tells_policy else ():
+            link.reconsider()
 
     def pause(self, request: Request) -> None:
         """End the request's flow, if it has one."""

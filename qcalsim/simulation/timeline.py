@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_SEGMENTS = 50_000
+_MORE_IF_RANDOM = 4  # so that a day of probes every few seconds fits
 MOST_DELIVERY_ROWS = 500_000
 MOST_MARKS = 2_000  # for one path in one batch; more deliveries are merged into this many
 FIDELITY_COLUMNS = tuple(f"fidelity_{i}" for i in range(9))
@@ -70,7 +71,7 @@ class Timeline:
             state = link.state[real]
             fidelity = np.full((len(FIDELITY_COLUMNS), len(state)), np.nan)
             fidelity[:, state == ACTIVE] = _sampled_fidelity(link)
-            self._segments += len(state)
+            self._segments += len(state) // _MORE_IF_RANDOM if link.stepped else len(state)
             self._links.append(
                 {
                     "link": np.full(len(state), number),

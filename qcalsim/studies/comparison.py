@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NotRequired
 from qcalsim.analysis.checks import CheckRow
 from qcalsim.analysis.intervals import mean_interval
 from qcalsim.analysis.measures import MEASURES, Measure
+from qcalsim.analysis.objectives import goodputs, lost_share
 from qcalsim.analysis.result import Result
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Index, Real, frame, plain
@@ -27,6 +28,7 @@ from qcalsim.saved.inputs import replay_files
 from qcalsim.saved.runs import run_tables, timeline_end
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
+from qcalsim.studies.hindsight import HINDSIGHT, Hindsight, hindsight, replays_a_log
 from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import simulate
 
@@ -34,6 +36,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num", "aligned")
+PROBING_METHODS = ("triggered", "adaptive")
+"""Compared too by default, under random drift."""
 _READ_BY_ALLOCATORS = ("schedule.", "demands.", "link.activation_time")
 COMPARED = ("goodput", "mean_fidelity", "availability")
 """The measures that a method's row has, with their intervals."""
@@ -57,6 +61,10 @@ class MethodRow(CheckRow):
     difference: Real
     difference_low: Real | None
     difference_high: Real | None
+    goodput_difference: NotRequired[Real]
+    goodput_difference_low: NotRequired[Real | None]
+    goodput_difference_high: NotRequired[Real | None]
+    lost: NotRequired[Real | None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,18 +77,21 @@ class Comparison(Displayed):
     """Methods that cannot run on this scenario, each with the reason."""
     baseline: str
     """The method that differences are measured from."""
+    hindsight: Hindsight | None = None
 
     def __repr__(self) -> str:
         return f"<Comparison of {', '.join(self.results)}>"
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        return [self._row(method, result) for method, result in self.results.items()]
+        """A row per method, and last one for any bound from hindsight."""
+        rows = [self._row(method, result) for method, result in self.results.items()]
+        return [*rows, self._bound_row(self.hindsight, rows[0])] if self.hindsight else rows
 
     @property
     def notes(self) -> list[str]:
         """Which methods use each key that is set and that not all of them use."""
-        notes, every = [], self._users()
+        notes, every = [self.hindsight.note] if self.hindsight else [], self._users()
         if len(self.results) > 1 and all(each.scenario.policy for each in self.results.values()):
             notes.append(
                 "Your policy drives the links under every method, which only gives it its periods. "
@@ -122,15 +133,18 @@ class Comparison(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim compare --json`` prints."""
-        scenario = self.system.scenario
+        scenario, paths = self.system.scenario, {k: r.path_rows for k, r in self.results.items()}
+        bound = {}
+        if self.hindsight:
+            paths[HINDSIGHT] = self.hindsight.paths
+            bound[HINDSIGHT] = {"grid": self.hindsight.grid, "exact": self.hindsight.exact}
         return plain(
             {
                 "seed": scenario.seed,
                 "duration": scenario.duration,
                 "baseline": self.baseline,
-                "methods": [
-                    {**row, "paths": self.results[row["method"]].path_rows} for row in self.rows
-                ],
+                "methods": [{**row, "paths": paths[row["method"]]} for row in self.rows],
+                **bound,
                 "refused": self.refused,
                 "notes": self.notes,
                 "warnings": self.warnings,
@@ -143,7 +157,7 @@ class Comparison(Displayed):
 
         summary = self.to_dict()
         parts: defaultdict[str, dict[str, pd.DataFrame]] = defaultdict(dict)
-        for row, (method, result) in zip(summary["methods"], self.results.items(), strict=True):
+        for row, (method, result) in zip(summary["methods"], self.results.items(), strict=False):
             row |= timeline_end(result)
             for name, table in run_tables(result).items():
                 parts[name][method] = table
@@ -165,6 +179,7 @@ class Comparison(Displayed):
                 methods[label] = OWN_POLICY
             if ":" in methods[label]:  # its plug-in's module is one of the inputs
                 files |= replay_files(result.plan.system.as_written)
+        methods |= {HINDSIGHT: HINDSIGHT} if self.hindsight else {}
         python = ["methods"] if any(result.custom for result in self.results.values()) else []
         facts = {"python": python, "methods": methods, "baseline": self.baseline}
         return "comparison", files | replay_files(self.system.as_written, **facts)
@@ -180,6 +195,8 @@ class Comparison(Displayed):
         own, base = (each.rates.sum(axis=1) for each in (result, self.results[self.baseline]))
         shared = min(len(own), len(base))
         difference = mean_interval(own[:shared] - base[:shared])
+        good, base_good = (goodputs(each) for each in (result, self.results[self.baseline]))
+        gained = mean_interval(good[:shared] - base_good[:shared])
         served = [r for r, p in zip(result.path_rows, plan.path_plans, strict=True) if p.served]
         return {
             "method": method,
@@ -206,6 +223,26 @@ class Comparison(Displayed):
             "difference": difference.mean,
             "difference_low": difference.low,
             "difference_high": difference.high,
+            "goodput_difference": gained.mean,
+            "goodput_difference_low": gained.low,
+            "goodput_difference_high": gained.high,
+            "lost": lost_share(plan, total["goodput"]),
+        }
+
+    def _bound_row(self, bound: Hindsight, like: Mapping[str, Any]) -> dict[str, Any]:
+        """It has the fields of the others, empty where nothing was simulated."""
+        base, counts = self.results[self.baseline], [path["calibrations"] for path in bound.paths]
+        hours = self.system.scenario.duration / 3600
+        return dict.fromkeys(like) | {
+            "method": HINDSIGHT,
+            "runnable": False,
+            "feasible": True,
+            "replications": 0,
+            "goodput": bound.goodput,
+            "worst_path": min((path["goodput"] for path in bound.paths), default=None),
+            "calibrations_per_hour": sum(counts) / hours if bound.exact else None,
+            "goodput_difference": bound.goodput - base.total["goodput"],
+            "lost": lost_share(base.plan, bound.goodput),
         }
 
 
@@ -224,6 +261,7 @@ def compare(
     or policy. The method "policy" is the scenario's `[policy]`; the others then run without it.
 
     By default: none, spc, the paper's five allocators, aligned, and the scenario's own method.
+    Under random drift also triggered and adaptive, and on a replayed log the bound "hindsight".
     Each takes those keys of the scenario that it uses; ``notes`` says where they differ.
     Differences are from ``baseline``: by default the scenario's own method, or else the first.
     ``measures`` are your own, and ``timeline`` turns on ``record.timeline``.
@@ -231,12 +269,18 @@ def compare(
     scenario = read_scenario(scenario, {"record.timeline": True} if timeline else None)
     system = resolve(scenario)
     own = method_name(system)
-    chosen = (*METHODS, own) if methods is None else methods
+    usual = [*METHODS, own, *(PROBING_METHODS if system.has_random_drift else ())]
+    chosen = usual + [HINDSIGHT] * replays_a_log(system) if methods is None else methods
     if isinstance(chosen, Mapping):
         labelled = dict(chosen)
     else:
         names = chosen.split(",") if isinstance(chosen, str) else chosen
         labelled = {_tidy(name): name for name in names}
+    bounds = [
+        label for label, x in labelled.items() if isinstance(x, str) and _tidy(x) == HINDSIGHT
+    ]
+    if bounds:  # a bound needs a method to stand beside
+        labelled = {k: x for k, x in labelled.items() if k not in bounds} or {own: own}
     if not labelled:
         raise InputError("there is no method to compare")
     if baseline is not None and baseline not in labelled:
@@ -264,7 +308,14 @@ def compare(
                 raise
             refused[label] = error.cause
     baseline = baseline or (own if own in results else next(iter(results)))
-    return Comparison(system, results, refused, baseline)
+    bound = None
+    try:
+        bound = hindsight(results[baseline].plan) if bounds else None
+    except InputError as error:
+        if methods is not None:
+            raise
+        refused[HINDSIGHT] = error.cause
+    return Comparison(system, results, refused, baseline, bound)
 
 
 def method_name(system: System) -> str:
@@ -309,7 +360,7 @@ def _variant(scenario: Scenario, method: Method, own: str) -> Scenario:
     if name in MODES:
         return read_scenario(scenario, {"schedule.mode": name, "schedule.allocator": None})
     if name not in ALLOCATORS and ":" not in name:
-        known = (*MODES, *ALLOCATORS)
+        known = (*MODES, *ALLOCATORS, HINDSIGHT)
         hint = suggest(name, known) or f"; choose from {', '.join(known)}"
         raise InputError(f"unknown method {name!r}{hint}")
     return read_scenario(scenario, {"schedule.mode": "uspc", "schedule.allocator": name})

@@ -182,7 +182,12 @@ class SavedRun(Result):
         scenario, count = self.scenario, self.replication_count
         measured = _check(row).measured
         check = judged(scenario, predicted, measured, count, scenario.duration, slack, error)
-        return {**check.first_row(), "replications_needed": check.replications_needed}
+        judged_row = {**check.first_row(), "replications_needed": check.replications_needed}
+        if row["predicted"] and row.get("predicted_goodput") is not None:
+            judged_row["predicted_goodput"] = predicted * (
+                row["predicted_goodput"] / row["predicted"]
+            )
+        return judged_row
 
     def _table(self, name: str) -> pd.DataFrame:
         table = self._saved.whole_table(f"{name}.csv")

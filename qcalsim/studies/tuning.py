@@ -4,75 +4,34 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from qcalsim.analysis.objectives import goodput, key_rate
+from qcalsim.analysis.objectives import OBJECTIVES
 from qcalsim.analysis.result import Result
 from qcalsim.basics.fields import seconds
-from qcalsim.basics.notebook import Displayed
-from qcalsim.basics.plain_data import Row, frame, plain
+from qcalsim.basics.plain_data import Row
 from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError, shown
-from qcalsim.io.folders import Files, csv_text, document_text, json_text
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.planning.plan import Plan
 from qcalsim.scenario.protocol import read_cutoff
 from qcalsim.scenario.scenario import Scenario
+from qcalsim.studies.hindsight import replays_a_log
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import measure_only
+from qcalsim.studies.trigger_tuning import tune_triggers
 from qcalsim.studies.tuning_grid import Choice, closer, first_activation_times, first_cutoffs
+from qcalsim.studies.tuning_result import Tuning
 
 if TYPE_CHECKING:
-    import pandas as pd
+    pass
 
-OBJECTIVES = {"goodput": goodput, "key_rate": key_rate}
 SEARCH_REPLICATIONS = 10
 _REFINEMENTS = 3  # rounds that halve the grid's spacing near the best points
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Tuning(Displayed):
-    """What ``tune`` tried, and the best setting that it found."""
-
-    objective: str
-    trials: list[Row]
-    """Every setting tried, all on the same random streams."""
-    best: Row
-    """The best of them, measured again on fresh streams: the winner of a search is flattered."""
-    given: Row
-    """The scenario as it was given, on those same fresh streams."""
-    settings: dict[str, Any]
-    """The overrides that make the best setting, for ``load`` or ``--set``."""
-    scenario: Scenario
-    """The scenario with those overrides."""
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
-
-    def __repr__(self) -> str:
-        return f"<Tuning for {self.objective}: {self.settings}>"
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row per trial, best first."""
-        return frame(self.trials)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The document that ``qcalsim tune --json`` prints."""
-        keys = ("objective", "settings", "best", "given", "trials", "notes", "warnings")
-        return plain({key: getattr(self, key) for key in keys})
-
-    def to_files(self) -> tuple[str, Files]:
-        """The kind of folder that ``save`` writes, and its files."""
-        return "tuning", {
-            "scenario.json": json_text(resolve(self.scenario).scenario.to_dict()),
-            "summary.json": document_text(self.to_dict()),
-            "trials.csv": csv_text(self.table),
-        }
 
 
 def tune(
@@ -87,7 +46,8 @@ def tune(
     progress: Progress | None = None,
     allow_plugins: bool = False,
 ) -> Tuning:
-    """Find the cut-off and activation time with the most ``"goodput"`` or ``"key-rate"``.
+    """Find the settings with the most ``"goodput"`` or ``"key-rate"``: for repeaters the cut-off
+    and activation time, and otherwise each link's trigger and probe interval.
 
     It tries a coarse grid and closes in on the best point. Give ``cutoffs`` or
     ``activation_times`` to try just those; None among them is no cut-off, or the scenario's own
@@ -98,6 +58,17 @@ def tune(
     goal = objective.strip().lower().replace("-", "_")
     if goal not in OBJECTIVES:
         raise InputError(f"the objective must be goodput or key-rate, not {shown(objective)}")
+    system = resolve(scenario)
+    if not system.protocol.has_cutoff and (cutoffs, activation_times, guaranteed) == (
+        None,
+        None,
+        False,
+    ):
+        each = min(scenario.replications, 1 if replays_a_log(system) else SEARCH_REPLICATIONS)
+        with locating_errors(scenario._origin):
+            return tune_triggers(
+                scenario, goal, replications or each, workers, progress, allow_plugins
+            )
     plan = _plan_without_storage(scenario, allow_plugins)
     tried_cutoffs = (
         first_cutoffs(plan) if cutoffs is None else _listed(cutoffs, "cut-off", read_cutoff)

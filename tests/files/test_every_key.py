@@ -32,6 +32,7 @@ CONTEXTS = {
     "none": {"schedule.mode": "none"},
     "spc": {"schedule.mode": "spc"},
     "triggered": {"schedule.mode": "triggered"},
+    "adaptive": {"schedule.mode": "adaptive"},
     "recorded": {"schedule.mode": "recorded", "recorded.entries": LOG},
     "memory": {"protocol.kind": "swap-asap"},
     "one link": {
@@ -114,6 +115,7 @@ CHANGES = {
     "link.drift.polarisations": (6, WANDER),
     "link.drift.convention": ("bell", WANDER),
     "link.trigger": (0.97, {}),
+    "link.probe_interval": (0.5, {}),
     "link.trigger_qber": (0.02, {}),
     "demands.0.max_below_threshold": (0.3, {}),
     "calibration.target": (0.98, {}),

@@ -33,7 +33,7 @@ def tune(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
-    """Choose a repeater's cut-off and activation time."""
+    """Find each link's trigger and probe interval, or a repeater's cut-off and activation time."""
     from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import tuning
 

@@ -37,7 +37,7 @@ def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> 
     import matplotlib.pyplot as plt
     from matplotlib.patches import Patch
 
-    rows, own = comparison.rows, ax is None
+    rows, own = sorted(comparison.rows, key=lambda row: -row["goodput"]), ax is None
     if ax is None:
         size = (14, 1.7 + 0.36 * len(rows))
         _, ax = plt.subplots(1, len(PANELS), figsize=size, layout="constrained")

@@ -6,6 +6,7 @@ from typing import Any
 
 from qcalsim.analysis.result import Result
 from qcalsim.display.plots.comparison import plot_comparison
+from qcalsim.display.plots.day import plot_day
 from qcalsim.display.plots.figures import png
 from qcalsim.display.plots.fit import plot_fit
 from qcalsim.display.plots.memory import plot_distributions
@@ -15,7 +16,9 @@ from qcalsim.display.plots.tuning import plot_tuning
 from qcalsim.fitting.result import DriftFit
 from qcalsim.studies.comparison import Comparison
 from qcalsim.studies.replay import Replay
-from qcalsim.studies.tuning import Tuning
+from qcalsim.studies.tuning_result import Tuning
+
+_LEAST_FOR_A_DAY = 3600  # seconds
 
 
 def pictures(outcome: object) -> dict[str, bytes]:
@@ -40,6 +43,8 @@ def _run_plots(result: Result) -> dict[str, Any]:
     plots = {"validation": plot_validation(result), "measures": plot_measures(result)}
     if result.timeline and any(path.served for path in result.plan.path_plans):
         plots["timeline"] = plot_timeline(result)
+        if result.plan.system.has_random_drift and result.timeline.end >= _LEAST_FOR_A_DAY:
+            plots["day"] = plot_day(result)
     if not result.plan.system.protocol.is_coincident:
         plots["distributions"] = plot_distributions(result)
     if (requests := result.requests) is not None and len(requests):

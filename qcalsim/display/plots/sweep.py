@@ -46,7 +46,8 @@ def plot_sweep(
 ) -> Any:
     """A line for each path and each combination of the other swept keys.
 
-    By default it shows total throughput against the key with the most values. Measured throughput
+    By default it shows total throughput against the key with the most values, or goodput if some
+    pairs are below threshold. Measured throughput
     is drawn with its 95% interval, over the prediction.
     """
     measure, against = choose_axes(result, measure, against, path)
@@ -133,6 +134,8 @@ def _default_measure(result: SweepResult, path: int | None) -> str:
 def choose_axes(
     result: SweepResult, measure: str | None, against: str | None, path: int | None
 ) -> tuple[str, str]:
+    if measure is None and loses_pairs(result):
+        measure = "total_goodput" if path is None else "goodput"
     measure = (measure or "throughput").strip().lower()
     if measure == "throughput":
         measure = _default_measure(result, path)

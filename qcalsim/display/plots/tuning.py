@@ -9,11 +9,14 @@ import numpy as np
 from qcalsim.display import words
 from qcalsim.display.plots.figures import GREY, VERMILION, axes
 from qcalsim.display.summaries.tuning import LABELS, cutoff_label
-from qcalsim.studies.tuning import Tuning
+from qcalsim.studies.trigger_tuning import TriggerTuning
+from qcalsim.studies.tuning_result import Tuning
 
 
 def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
-    """The objective at every cut-off and activation time tried, with the best one ringed."""
+    """The objective at every setting tried, with the best one ringed."""
+    if isinstance(tuning, TriggerTuning):
+        return _plot_triggers(tuning, axes(ax))
     ax, rows = axes(ax, (9, 5.5)), tuning.trials
     places = []
     for axis, key in ((ax.xaxis, "cutoff_slots"), (ax.yaxis, "activation_time")):
@@ -33,6 +36,25 @@ def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
     ax.tick_params(axis="x", rotation=45)
     ax.set(xlabel="cut-offs tried (slots)", ylabel="activation times tried")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, borderpad=1)
+    return ax
+
+
+def _plot_triggers(tuning: TriggerTuning, ax: Any) -> Any:
+    from matplotlib.ticker import LogLocator
+
+    x, y, merit = (
+        np.array([row[key] for row in tuning.trials][::-1])
+        for key in ("probe_interval", "trigger", tuning.objective)
+    )
+    dots = ax.scatter(x, y, c=merit, s=70, cmap="viridis", vmin=np.quantile(merit, 0.2))
+    ax.plot(x[-1], y[-1], "o", mfc="none", mec=VERMILION, mew=2, ms=16, label="best")
+    ax.figure.colorbar(dots, ax=ax, label=LABELS[tuning.objective], extend="min")
+    median = "median " * (len(tuning.links) > 1)
+    ax.set(xscale="log", xlabel=f"{median}probe interval (s)", ylabel=f"{median}trigger (fidelity)")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, borderpad=0.6)
     return ax
 
 

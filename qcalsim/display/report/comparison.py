@@ -6,12 +6,12 @@ import json
 import math
 from collections.abc import Sequence
 from statistics import median
-from typing import Annotated, NotRequired
+from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
 
 from qcalsim.analysis.measures import MEASURES
-from qcalsim.basics.plain_data import PositiveReal, Row
+from qcalsim.basics.plain_data import PositiveReal, Real, Row
 from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, Table, remarks
 from qcalsim.display.report import layout, spreads
@@ -19,7 +19,14 @@ from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.plan import add_map
 from qcalsim.display.report.playback import Playback
 from qcalsim.display.summaries.checks import check_table
-from qcalsim.display.summaries.comparison import left_out, loses_pairs, marked, method_table, slips
+from qcalsim.display.summaries.comparison import (
+    contenders,
+    left_out,
+    loses_pairs,
+    marked,
+    method_table,
+    slips,
+)
 from qcalsim.display.summaries.plan import link_table
 from qcalsim.display.words import path_name
 from qcalsim.saved.documents import MEASURED_PATH, measure_fields, schema
@@ -32,11 +39,12 @@ _METHOD = schema(
     timeline_end=NotRequired[PositiveReal],
     **measure_fields([MEASURES[name] for name in COMPARED], always=["goodput"]),
 )
+_BOUND = schema(method=Literal["hindsight"], goodput=Real, goodput_difference=Real)
 _COMPARISON = schema(
     seed=int,
     duration=PositiveReal,
     baseline=str,
-    methods=Annotated[list[_METHOD], Field(min_length=1)],  # type: ignore[valid-type]
+    methods=Annotated[list[_METHOD | _BOUND], Field(min_length=1)],  # type: ignore[valid-type]
     refused=dict[str, str],
     notes=list[str],
     warnings=list[str],
@@ -52,7 +60,7 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
     """``room`` is the number of bytes that the timelines may take."""
     scenario = saved.scenario().to_dict()
     summary = saved.document("summary.json", _COMPARISON)
-    methods, baseline = summary["methods"], summary["baseline"]
+    methods, baseline = [row for row in summary["methods"] if row["verdict"]], summary["baseline"]
     page = _opening(methods, baseline, scenario["tolerance"])
     page.description, page.cautions = scenario.get("description", ""), summary["warnings"]
     page.setting = (
@@ -101,23 +109,21 @@ def _add_player(page: Page, takes: Sequence[Row], duration: float) -> None:
         )
 
 
-def _usable(methods: Sequence[Row]) -> list[Row]:
-    return [row for row in methods if row["runnable"] and row["feasible"]]
-
-
 def _best(methods: Sequence[Row], baseline: str) -> Row:
     return max(
-        _usable(methods) or methods, key=lambda row: (row["goodput"], row["method"] == baseline)
+        contenders(methods) or methods, key=lambda row: (row["goodput"], row["method"] == baseline)
     )
 
 
 def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
-    usable, best = _usable(methods), _best(methods, baseline)
+    usable, best = contenders(methods), _best(methods, baseline)
     name, rate = f"“{best['method']}”", words.rate(best["goodput"])
     if not best["goodput"]:
         headline, summary = "No usable method delivers a pair that meets its threshold.", []
     elif usable:
         headline = f"Of the plans made to keep every threshold, {name} delivered the most."
+        if not all(row["feasible"] for row in usable) or not _all_usable(*usable):
+            headline = f"Of the methods that can be run, {name} had the most goodput."
         summary = [f"It measured {rate} usable pairs a second{_lead(best, methods, baseline)}."]
     else:
         headline = "No plan here can both be run and keep every threshold."
@@ -155,16 +161,17 @@ def _all_usable(*rows: Row) -> bool:
 
 
 def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
-    low, high = best["difference_low"], best["difference_high"]
+    name = "goodput_difference" if "goodput_difference" in best else "difference"
+    low, high = best[f"{name}_low"], best[f"{name}_high"]
     base = next((row for row in methods if row["method"] == baseline), best)
     if base is best:
         return ""
-    if low is None or high is None or not _all_usable(best, base):
+    if low is None or high is None or (name == "difference" and not _all_usable(best, base)):
         return f", against {words.rate(base['goodput'])} for “{baseline}”"
     if low <= 0 <= high:
         return f", which this run cannot tell apart from “{baseline}”"
     side = "more" if low > 0 else "fewer"
-    return f", {words.rate(abs(best['difference']))} {side} than “{baseline}”"
+    return f", {words.rate(abs(best[name]))} {side} than “{baseline}”"
 
 
 def _ranking(summary: Row) -> Section:

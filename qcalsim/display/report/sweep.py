@@ -18,7 +18,14 @@ from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
 from qcalsim.display.report.run import HEADLINES
 from qcalsim.display.summaries.checks import check_table
-from qcalsim.display.sweep_words import Labeller, apart_from, equation, labeller, sweep_remarks
+from qcalsim.display.sweep_words import (
+    Labeller,
+    apart_from,
+    equation,
+    labeller,
+    loses_pairs,
+    sweep_remarks,
+)
 from qcalsim.display.words import path_name
 from qcalsim.io.folders import WRITTEN
 from qcalsim.saved.documents import schema
@@ -151,13 +158,18 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float, name_of:
     else:
         headline = "These are predictions: the sweep simulated nothing."
     how = "measured" if sweep.simulated else "predicted"
-    key = f"total_{how}"
+    key, measure = f"total_{how}", f"{how} throughput"
+    if loses_pairs(sweep):
+        key, measure = (
+            "total_goodput",
+            "goodput, which counts only pairs that keep their threshold,",
+        )
     if known := [row for row in rows if row.get(key) is not None]:
         low, high = (pick(known, key=lambda row: row[key]) for pick in (min, max))
         summary.append(
-            f"Total {how} throughput is {words.rate(low[key])} pairs a second throughout."
+            f"Total {measure} is {words.rate(low[key])} pairs a second throughout."
             if low is high
-            else f"Total {how} throughput runs from {words.rate(low[key])} pairs a second "
+            else f"Total {measure} runs from {words.rate(low[key])} pairs a second "
             f"({_where(sweep, low, name_of)}) to {words.rate(high[key])} "
             f"({_where(sweep, high, name_of)})."
         )
@@ -178,6 +190,7 @@ def _chart(
 ) -> tuple[dict[str, Any], str | None]:
     """The table by columns, with as many whole points as fit."""
     first = "total_measured" if sweep.simulated else "total_predicted"
+    first = "total_goodput" if loses_pairs(sweep) else first
     measure, against = sweep_plot.choose_axes(
         sweep, first if first in measures else measures[0], None, None
     )

@@ -9,6 +9,7 @@ from qcalsim.analysis.result import Result
 from qcalsim.display.blocks import Block
 from qcalsim.display.summaries import (
     comparison,
+    export,
     fit,
     plan,
     replay,
@@ -23,9 +24,11 @@ from qcalsim.planning.plan import Plan
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.topology import Topology
 from qcalsim.studies.comparison import Comparison
+from qcalsim.studies.export import Export
 from qcalsim.studies.replay import Replay
 from qcalsim.studies.sweeps.table import SweepResult
-from qcalsim.studies.tuning import Tuning
+from qcalsim.studies.trigger_tuning import TriggerTuning
+from qcalsim.studies.tuning_result import Tuning
 
 _SUMMARIES: dict[type, Callable[[Any], Iterable[Block]]] = {
     Scenario: scenario.summary,
@@ -36,6 +39,8 @@ _SUMMARIES: dict[type, Callable[[Any], Iterable[Block]]] = {
     Replay: replay.summary,
     SweepResult: sweep.summary,
     Tuning: tuning.summary,
+    TriggerTuning: tuning.trigger_summary,
+    Export: export.summary,
     DriftFit: fit.summary,
 }
 

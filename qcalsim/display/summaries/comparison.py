@@ -9,7 +9,8 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
 from qcalsim.display.summaries.run import measure_table
-from qcalsim.studies.comparison import Comparison
+from qcalsim.studies.comparison import PROBING_METHODS, Comparison
+from qcalsim.studies.hindsight import HINDSIGHT
 
 BOUND = "a bound that no network can run"
 
@@ -25,7 +26,19 @@ def marked(row: Mapping[str, Any]) -> str:
 
 def loses_pairs(row: Mapping[str, Any]) -> bool:
     """Whether some of a method's pairs fell below their threshold."""
-    return bool(row["goodput"] < row["measured"] * (1 - 1e-9))
+    return bool(row["measured"] and row["goodput"] < row["measured"] * (1 - 1e-9))
+
+
+def goes_by_goodput(rows: Iterable[Mapping[str, Any]]) -> bool:
+    """Whether plans that keep every threshold on paper deliver bad pairs too, as under random
+    drift. What they are on paper then says little."""
+    return any(row["feasible"] and loses_pairs(row) for row in rows)
+
+
+def contenders(rows: Sequence[Row]) -> list[Row]:
+    """The methods that may be called the best."""
+    any_plan = goes_by_goodput(rows) or any(row["method"] in PROBING_METHODS for row in rows)
+    return [row for row in rows if row["runnable"] and (row["feasible"] or any_plan)]
 
 
 def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
@@ -35,12 +48,16 @@ def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
         for row in rows
         if row["feasible"] and loses_pairs(row)
     ]
-    return [f"Pairs below threshold, against the plan: {', '.join(shares)}."] if shares else []
+    return (
+        [f"Pairs below threshold, though the mean curve keeps it: {', '.join(shares)}."]
+        if shares
+        else []
+    )
 
 
 def summary(comparison: Comparison) -> Iterator[Block]:
-    rows = comparison.rows
-    yield Line("Totals over all paths, in pairs a second, on the same random streams.")
+    rows = sorted(comparison.rows, key=lambda row: -row["goodput"])
+    yield Line("Totals over all paths, in pairs a second, on the same streams; most goodput first.")
     if len(rows) > 1:
         yield Line(f"Differences are from {comparison.baseline}; --baseline chooses another.")
     yield method_table(rows, comparison.baseline)
@@ -58,10 +75,13 @@ def summary(comparison: Comparison) -> Iterator[Block]:
 
 
 def headline(comparison: Comparison) -> Iterator[Block]:
-    if usable := [row for row in comparison.rows if row["runnable"] and row["feasible"]]:
+    if usable := contenders(comparison.rows):
         best = max(usable, key=lambda row: row["goodput"])
+        kept = " and keep every threshold" * all(
+            x["feasible"] and not loses_pairs(x) for x in usable
+        )
         yield Line(
-            "Highest measured goodput, of the plans that can run and keep every threshold: "
+            f"Highest measured goodput, of the plans that can run{kept}: "
             f"{best['method']}, {words.rate(best['goodput'])} pairs/s",
             strong=True,
         )
@@ -72,12 +92,13 @@ def method_table(methods: Sequence[Row], baseline: str) -> Table:
     rows: list[list[Cell]] = []
     for row in methods:
         style = "bound" if not row["runnable"] else "" if row["feasible"] else "broken"
-        judgement = row.get("judgement") or words.verdict(row)
+        judgement = row.get("judgement") or (words.verdict(row) if row["verdict"] else "a bound")
         rows.append(
             [
                 marked(row),
                 Bar(row["goodput"] / most, words.rate(row["goodput"]), style),
                 words.span(row.get("goodput_ci_low"), row.get("goodput_ci_high")),
+                words.small_share(row.get("lost")),
                 words.rate(row["predicted"]),
                 words.rate(row["measured"]),
                 "" if row["method"] == baseline else paired(row),
@@ -87,19 +108,29 @@ def method_table(methods: Sequence[Row], baseline: str) -> Table:
                 Badge(judgement if judgement == row["verdict"] else None, judgement),
             ]
         )
-    headers = ["method", "goodput", "95% interval", "predicted", "measured"]
-    headers += [f"against {baseline} (95%, paired)", "worst path", "calibrations an hour"]
+    headers = ["method", "goodput", "95% interval", "lost", "predicted throughput", "throughput"]
+    compared = "goodput" if "goodput_difference" in methods[0] else "throughput"
+    headers += [
+        f"{compared} against {baseline} (95%, paired)",
+        "worst path",
+        "calibrations an hour",
+    ]
     headers += ["all paths down", "verdict"]
     caption = "Rates are pairs a second. Goodput counts only pairs that meet their threshold."
+    caption += " Lost is the share of goodput that drift and calibration cost."
     caption = " ".join([caption, *legend(methods)])
     title = "Totals over all paths"
-    return Table(title, headers, rows, caption, left=(0, 1, 9), optional=(2, 3, 9, 5))
+    return Table(title, headers, rows, caption, left=(0, 1, 10), optional=(2, 4, 9, 10, 7))
 
 
 def legend(methods: Sequence[Row]) -> Iterator[str]:
     """What the marks after methods' names mean."""
-    if not all(row["runnable"] for row in methods):
-        yield f"* {BOUND.capitalize()}: each path has its own copy of shared links."
+    if bounds := [row["method"] for row in methods if not row["runnable"]]:
+        why = {HINDSIGHT: "hindsight knows the log's future"}
+        said = dict.fromkeys(
+            why.get(x, "each path has its own copy of shared links") for x in bounds
+        )
+        yield f"* {BOUND.capitalize()}: {'; '.join(said)}."
     if broken := [row for row in methods if not row["feasible"]]:
         scores = ", ".join(f"{row['method']} {words.rate(row['score'])}" for row in broken)
         yield f"† Breaks a threshold. Counting only paths that always keep theirs: {scores}."
@@ -110,11 +141,13 @@ def left_out(refused: Mapping[str, str]) -> list[str]:
 
 
 def _on_a_clock(comparison: Comparison, method: str) -> bool:
-    return any(cycle.clock and cycle.repeats for cycle in comparison.results[method].plan.cycles)
+    result = comparison.results.get(method)
+    return result is not None and any(c.clock and c.repeats for c in result.plan.cycles)
 
 
 def paired(row: Mapping[str, Any]) -> str:
-    """The difference from the baseline, with its interval."""
-    high = row["difference_high"]
-    spread = "" if high is None else f" ± {words.rate(high - row['difference'])}"
-    return words.signed(row["difference"]) + spread
+    """The difference from the baseline with its interval: of goodput, or in a comparison that was
+    saved without that, of throughput."""
+    name = "goodput_difference" if "goodput_difference" in row else "difference"
+    high = row[f"{name}_high"]
+    return words.signed(row[name]) + ("" if high is None else f" ± {words.rate(high - row[name])}")

@@ -9,7 +9,14 @@ from typing import Any
 from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
-from qcalsim.display.sweep_words import labeller, loses_pairs, setting, short_names, sweep_remarks
+from qcalsim.display.sweep_words import (
+    equation,
+    labeller,
+    loses_pairs,
+    setting,
+    short_names,
+    sweep_remarks,
+)
 from qcalsim.loading.overrides import split_key
 from qcalsim.studies.sweeps.table import SweepResult
 
@@ -40,6 +47,10 @@ def summary(result: SweepResult) -> Iterator[Block]:
     yield Table("", headers, lines, left=left, optional=[keys + 2] if result.simulated else [])
     if len(points) > _MOST_POINTS:
         yield Line(f"The first {_MOST_POINTS} are shown.")
+    if loses_pairs(result):
+        best = max(result.rows, key=lambda row: row.get("total_goodput") or 0.0)
+        where = ", ".join(equation(key, name_of(best, key)) for key in result.keys)
+        yield Line(f"Most goodput: {words.rate(best['total_goodput'])} pairs/s, at {where}.", True)
     for remark in sweep_remarks(result):
         yield Line(remark)
     if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):

@@ -8,9 +8,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
-from qcalsim.studies.tuning import Row, Tuning
+from qcalsim.display.summaries.plan import trigger_table
+from qcalsim.studies.trigger_tuning import TriggerTuning
+from qcalsim.studies.tuning_result import Tuning
 
 MOST_TRIALS = 8
 LABELS = {"goodput": "goodput (pairs/s)", "key_rate": "BB84 key rate (bits/s)"}
@@ -46,6 +49,37 @@ def summary(tuning: Tuning) -> Iterator[Block]:
         ],
         optional=(3, 7, 5 if goal == "goodput" else 4),
     )
+    yield from _closing(tuning)
+
+
+def trigger_summary(tuning: TriggerTuning) -> Iterator[Block]:
+    goal = tuning.objective
+    yield Line(f"Tried {words.counted(len(tuning.trials), 'setting')} for {LABELS[goal]}.")
+    named = [("best", tuning.best), ("as given", tuning.given)]
+    named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:3], 1)]
+    median = "median " * (len(tuning.links) > 1)
+    headers = ["", f"{median}trigger", "as QBER", f"{median}interval", goal.replace("_", " ")]
+    rows = [
+        [
+            name,
+            words.fidelity(row["trigger"]),
+            f"{row['trigger_qber']:.2%}" if row["trigger"] else "–",
+            words.time(row["probe_interval"]) if row["trigger"] else "–",
+            words.rate(row[goal]),
+            words.span(row[f"{goal}_low"], row[f"{goal}_high"]),
+            words.small_share(row["lost"]),
+            words.small_share(row["share_below"]),
+        ]
+        for name, row in named
+    ]
+    yield Table(
+        "", [*headers, "95% interval", "lost", "pairs below threshold"], rows, optional=(5,)
+    )
+    yield from filter(None, [trigger_table(tuning.links)])
+    yield from _closing(tuning)
+
+
+def _closing(tuning: Tuning) -> Iterator[Block]:
     for note in tuning.notes:
         yield Line(note)
     settings = (

@@ -1,0 +1,1 @@
+"""`mode = "adaptive"`: beliefs about each link, a rule for each path, and the policy."""

@@ -1,0 +1,333 @@
+"""A plan in the form that a controller needs, and the calibrations that it leads to."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Any
+
+from pydantic import BaseModel, ConfigDict, TypeAdapter
+
+from qcalsim.basics.fields import Date
+from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.plain_data import Row, frame, plain
+from qcalsim.basics.streams import Streams
+from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.errors import InputError, shown
+from qcalsim.io.folders import Files, csv_text, json_text
+from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.physics.daily import DailyPace
+from qcalsim.physics.werner import to_qber
+from qcalsim.planning.plan import Plan
+from qcalsim.planning.replanning import bound_refusal
+from qcalsim.simulation.timetable import Timetable
+from qcalsim.studies.planning import allocate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_WINDOWS = 1_000_000
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", defer_build=True)
+
+
+class Settings(_Part):
+    """What one link does. Times are seconds, and a field that does not apply is null."""
+
+    activation_time: float | None = None
+    """How long it stays up between calibrations."""
+    calibration_time: float | None = None
+    """The time set aside for a calibration."""
+    offset: float | None = None
+    """How far into its cycle it is at the start date. A cycle begins as a calibration ends."""
+    clock: str | None = None
+    """Links that name one clock must keep to it: a late calibration does not move later ones."""
+    probe_interval: float | None = None
+    """Time up between two probes."""
+    trigger: float | None = None
+    """Calibrate on reading a fidelity under this."""
+    trigger_qber: float | None = None
+    """The same: calibrate on reading an error rate over this."""
+    target: float | None = None
+    """The fidelity at which a calibration may stop; null for the best."""
+    target_qber: float | None = None
+    timeout: float | None = None
+
+
+class TimedSettings(Settings):
+    time_of_day: str
+    """From when they hold, as HH:MM. The last of the day holds past midnight."""
+
+
+class LinkSchedule(Settings):
+    """A link's settings at the start date."""
+
+    ends: tuple[str, str]
+    by_time_of_day: list[TimedSettings] = []
+    """Empty if they stay the same all day."""
+
+    @property
+    def parts(self) -> Sequence[Settings]:
+        """Each setting that it has in a day."""
+        whole_day: list[Settings] = [self]
+        return self.by_time_of_day or whole_day
+
+
+class Window(_Part):
+    """One calibration."""
+
+    ends: tuple[str, str]
+    start: str
+    end: str
+
+
+class Document(_Part):
+    """A calibration schedule, as `qcalsim export` writes it."""
+
+    format_version: int = 1
+    mode: str
+    start_date: str | None
+    links: list[LinkSchedule]
+    windows: list[Window] | None = None
+    notes: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Export(Displayed):
+    """What ``export`` made."""
+
+    document: Document
+
+    def __repr__(self) -> str:
+        return f"<Export of {len(self.document.links):,} links, mode {self.document.mode}>"
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.document.warnings
+
+    @property
+    def rows(self) -> list[Row]:
+        """A row per link, or per link and time of day."""
+        return [
+            {"source": link.ends[0], "destination": link.ends[1], "time_of_day": None}
+            | part.model_dump(exclude={"ends", "by_time_of_day"})
+            for link in self.document.links
+            for part in link.parts
+        ]
+
+    @property
+    def links(self) -> pd.DataFrame:
+        """``rows`` as a table."""
+        return frame(self.rows)
+
+    @property
+    def windows(self) -> pd.DataFrame | None:
+        """A row per calibration, if dates were given."""
+        if (found := self.document.windows) is None:
+            return None
+        columns = (
+            zip(*((*x.ends, x.start, x.end) for x in found), strict=True) if found else [[]] * 4
+        )
+        return frame(dict(zip(("source", "destination", "start", "end"), columns, strict=True)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``qcalsim export --json`` prints."""
+        return plain(self.document.model_dump())
+
+    def to_files(self) -> tuple[str, Files]:
+        """The kind of folder that ``save`` writes, and its files."""
+        files: Files = {
+            "schedule.json": json_text(self.to_dict()),
+            "schedule.schema.json": json_text(schedule_schema()),
+            "links.csv": csv_text(self.links),
+        }
+        windows = self.windows
+        return "schedule", files if windows is None else files | {"windows.csv": csv_text(windows)}
+
+
+def schedule_schema() -> dict[str, Any]:
+    draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return draft | Document.model_json_schema()
+
+
+def export(
+    scenario: Source | Plan,
+    *,
+    since: str | datetime | None = None,
+    until: str | datetime | None = None,
+    allow_plugins: bool = False,
+) -> Export:
+    """Each link's cycle, or its probe interval, trigger and target, for a controller.
+
+    With both dates it also lists the calibrations that begin from ``since`` until ``until``. Cycles
+    count from the scenario's `start_date`, or else from ``since``.
+    """
+    dates = [_date(name, x) for name, x in (("since", since), ("until", until)) if x is not None]
+    if len(dates) == 1 or (dates and _apart(*dates) <= 0):
+        raise InputError("to list calibrations, give a date to begin at and a later one to end at")
+    plan = (
+        scenario if isinstance(scenario, Plan) else allocate(scenario, allow_plugins=allow_plugins)
+    )
+    _check(plan)
+    written, start = plan.system.as_written, plan.system.scenario.start_date
+    if dates and not start:
+        start = str(dates[0])
+        plan = _planned_at(plan, start, allow_plugins) if _times_of_day(plan) else plan
+    day = (start or "2000-01-01")[:10]
+    by_time = {
+        t: _settings(_planned_at(plan, f"{day} {t}", allow_plugins)) for t in _times_of_day(plan)
+    }
+    links = []
+    for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
+        parts = [TimedSettings(time_of_day=time, **own[i]) for time, own in by_time.items()]
+        varies = any(own[i] != now for own in by_time.values())
+        links.append(LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts * varies, **now))
+    windows = None
+    if dates and start:
+        if not plan.system.policy.keeps_cycles:
+            raise InputError("links that probe have no calibration windows to list beforehand")
+        windows = _windows(links, datetime.fromisoformat(start), *dates)
+    notes, mode = list(_notes(plan, links)), written.schedule.mode
+    return Export(
+        Document(
+            mode=mode,
+            start_date=start,
+            links=links,
+            windows=windows,
+            notes=notes,
+            warnings=[*plan.warnings],
+        )
+    )
+
+
+def _date(name: str, value: Any) -> datetime:
+    try:
+        return datetime.fromisoformat(TypeAdapter(Date).validate_python(value))
+    except ValueError:
+        raise InputError(
+            f'must be a date such as "2025-03-01 22:00", not {shown(value)}', (name,)
+        ) from None
+
+
+def _apart(first: datetime, second: datetime) -> float:
+    """Seconds. If only one names its zone, the other is taken to be in it."""
+    zone = first.tzinfo or second.tzinfo
+    return (
+        second.replace(tzinfo=second.tzinfo or zone) - first.replace(tzinfo=first.tzinfo or zone)
+    ).total_seconds()
+
+
+def _check(plan: Plan) -> None:
+    policy = plan.system.policy
+    if not plan.runnable:
+        raise bound_refusal()
+    if not policy.keeps_cycles and not any("trigger" in row for row in plan.link_rows):
+        raise InputError(
+            "it has no fixed settings to export. Run it with qcalsim.Controller, "
+            "or let `qcalsim tune` find triggers and export those",
+            ("policy",) if plan.system.scenario.policy else ("schedule", "mode"),
+        )
+
+
+def _times_of_day(plan: Plan) -> list[str]:
+    """At which the settings of some link may change."""
+    drifts = (link.settings.drift for link in plan.system.links)
+    return sorted({time for drift in drifts if drift for time in drift.daily_pace or ()})
+
+
+def _planned_at(plan: Plan, date: str, allow_plugins: bool) -> Plan:
+    scenario = read_scenario(plan.system.as_written, {"start_date": date})
+    return allocate(scenario, plan.system.allocator, allow_plugins=allow_plugins)
+
+
+def _settings(plan: Plan) -> list[Row]:
+    """A link or clock whose offset is free gets the one that it has in a run's first replication."""
+    scenario, rows = plan.system.scenario, []
+    for cycle, row in zip(plan.cycles, plan.link_rows, strict=True):
+        own: Row = {key: row.get(key) for key in ("probe_interval", "trigger", "trigger_qber")}
+        if plan.system.policy.keeps_cycles and cycle.activation_time < math.inf:
+            true = replace(cycle, clock=replace(cycle.clock, error=0.0)) if cycle.clock else cycle
+            own = {
+                "activation_time": cycle.activation_time,
+                "offset": Timetable(true, Streams(scenario.seed, 0)).offset / TICKS_PER_SECOND,
+                "clock": row["clock"],
+            }
+        target = cycle.link.target if cycle.link.curve.residual < 1 else None
+        own |= {"calibration_time": cycle.calibration_time, "timeout": scenario.calibration.timeout}
+        rows.append(own | {"target": target, "target_qber": target and to_qber(target)})
+    return rows
+
+
+def _notes(plan: Plan, links: list[LinkSchedule]) -> Iterator[str]:
+    if plan.system.has_requests:
+        yield "These are the settings with one request of every demand present."
+    if any(link.by_time_of_day for link in links):
+        yield (
+            "When its cycle changes, a link counts itself as far into the new activation as it "
+            "was into the old. A calibration that reaches a slot of its clock lasts to its end."
+        )
+    if plan.system.scenario.probes.early_trigger and not plan.system.policy.keeps_cycles:
+        yield "triggered.early_trigger needs links to know of each other, and is not exported."
+    if not plan.feasible:
+        yield "The plan does not keep every threshold; `qcalsim allocate` says where."
+
+
+def _windows(
+    links: list[LinkSchedule], start: datetime, since: datetime, until: datetime
+) -> list[Window]:
+    begin, end = _apart(start, since), _apart(start, until)
+    if begin < 0:
+        raise InputError(f"is before the scenario's start_date, {start}", ("since",))
+    cycles = [x for link in links for x in link.parts if x.activation_time]
+    rates = [1 / ((x.activation_time or 0.0) + (x.calibration_time or 0.0)) for x in cycles]
+    if end * len(links) * sum(rates) / max(len(rates), 1) > MOST_WINDOWS:
+        cause = f"there are over {MOST_WINDOWS:,} calibrations from start_date until then"
+        raise InputError(f"{cause}; choose closer dates", ("until",))
+    midnight = _apart(start.replace(hour=0, minute=0, second=0, microsecond=0), start)
+    found = [
+        (opens, link.ends, closes)
+        for link in links
+        for opens, closes in _calibrations(link, midnight, end)
+        if opens >= begin
+    ]
+
+    def stamp(seconds: float) -> str:
+        return (start + timedelta(seconds=seconds)).isoformat(" ", "milliseconds")
+
+    return [
+        Window(ends=ends, start=stamp(opens), end=stamp(closes))
+        for opens, ends, closes in sorted(found)
+    ]
+
+
+def _calibrations(
+    link: LinkSchedule, time_of_day: float, end: float
+) -> Iterator[tuple[float, float]]:
+    """When each begins and ends, in seconds from a start date at ``time_of_day``."""
+    parts = {part.time_of_day: i for i, part in enumerate(link.by_time_of_day)}
+    which = DailyPace(parts or {"00:00": 0})
+    origin, begins, now = -(link.offset or 0.0), 0.0, -math.inf
+    active = math.inf
+    for ends in [*which.changes(time_of_day, end), end]:
+        own, before = link.parts[int(which.at(time_of_day + begins))], active
+        active, pause = own.activation_time or math.inf, own.calibration_time or 0.0
+        if origin < begins and max(before, active) < math.inf:
+            origin = begins - (begins - origin) * active / before
+        period, offset = active + pause, own.offset or 0.0
+        while active < math.inf:
+            due = origin + active
+            if own.clock:  # the slot that has not ended yet
+                free = max(origin, begins) + 1e-9
+                due = min(due, free + active - (free + offset) % period)
+            if (due := max(due, now)) >= ends:
+                break
+            origin = due + pause
+            if own.clock and (left := -(origin + offset) % period) <= pause:
+                origin += left
+            yield due, origin
+        begins = now = ends
