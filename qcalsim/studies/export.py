@@ -19,6 +19,7 @@ from qcalsim.errors import InputError, shown
 from qcalsim.io.folders import Files, csv_text, json_text
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.physics.daily import DailyPace
+from qcalsim.physics.link import Link
 from qcalsim.physics.werner import to_qber
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.replanning import bound_refusal
@@ -61,6 +62,8 @@ class Settings(_Part):
 class TimedSettings(Settings):
     time_of_day: str
     """From when they hold, as HH:MM. The last of the day holds past midnight."""
+    age_factor: float
+    """Multiply the link's age by this as they take over, since its drift changes pace."""
 
 
 class LinkSchedule(Settings):
@@ -114,7 +117,12 @@ class Export(Displayed):
     def rows(self) -> list[Row]:
         """A row per link, or per link and time of day."""
         return [
-            {"source": link.ends[0], "destination": link.ends[1], "time_of_day": None}
+            {
+                "source": link.ends[0],
+                "destination": link.ends[1],
+                "time_of_day": None,
+                "age_factor": None,
+            }
             | part.model_dump(exclude={"ends", "by_time_of_day"})
             for link in self.document.links
             for part in link.parts
@@ -184,7 +192,7 @@ def export(
     }
     links = []
     for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
-        parts = [TimedSettings(time_of_day=time, **own[i]) for time, own in by_time.items()]
+        parts = _timed(cycle.link, {time: own[i] for time, own in by_time.items()})
         varies = any(own[i] != now for own in by_time.values())
         links.append(LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts * varies, **now))
     windows = None
@@ -240,13 +248,29 @@ def _times_of_day(plan: Plan) -> list[str]:
     return sorted({time for drift in drifts if drift for time in drift.daily_pace or ()})
 
 
+def _timed(link: Link, by_time: dict[str, Row]) -> list[TimedSettings]:
+    """As in a run, a link on a curve keeps its fidelity when its pace changes, and one on a moving
+    fibre keeps its share of its activation."""
+    daily = link.settings.drift.daily_pace if link.settings.drift else None
+    times, parts = list(by_time), []
+    starts = DailyPace(dict.fromkeys(times, 1.0)).starts
+    paces = [daily.at(start) if daily else 1.0 for start in starts]
+    for i, time in enumerate(times):
+        factor = paces[i - 1] / paces[i]
+        old, new = (by_time[t].get("activation_time") for t in (times[i - 1], time))
+        if link.curve.drift.step and factor != 1:
+            factor = new / old if old and new else 1.0
+        parts.append(TimedSettings(time_of_day=time, age_factor=factor, **by_time[time]))
+    return parts
+
+
 def _planned_at(plan: Plan, date: str, allow_plugins: bool) -> Plan:
     scenario = read_scenario(plan.system.as_written, {"start_date": date})
     return allocate(scenario, plan.system.allocator, allow_plugins=allow_plugins)
 
 
 def _settings(plan: Plan) -> list[Row]:
-    """A link or clock whose offset is free gets the one that it has in a run's first replication."""
+    """A link or clock whose offset is free gets that of a run's first replication."""
     scenario, rows = plan.system.scenario, []
     for cycle, row in zip(plan.cycles, plan.link_rows, strict=True):
         own: Row = {key: row.get(key) for key in ("probe_interval", "trigger", "trigger_qber")}
@@ -268,8 +292,8 @@ def _notes(plan: Plan, links: list[LinkSchedule]) -> Iterator[str]:
         yield "These are the settings with one request of every demand present."
     if any(link.by_time_of_day for link in links):
         yield (
-            "When its cycle changes, a link counts itself as far into the new activation as it "
-            "was into the old. A calibration that reaches a slot of its clock lasts to its end."
+            "When settings change, multiply a link's age by age_factor; if it is then overdue, it "
+            "calibrates at once. A calibration that reaches a slot of its clock lasts to its end."
         )
     if plan.system.scenario.probes.early_trigger and not plan.system.policy.keeps_cycles:
         yield "triggered.early_trigger needs links to know of each other, and is not exported."
@@ -312,12 +336,11 @@ def _calibrations(
     parts = {part.time_of_day: i for i, part in enumerate(link.by_time_of_day)}
     which = DailyPace(parts or {"00:00": 0})
     origin, begins, now = -(link.offset or 0.0), 0.0, -math.inf
-    active = math.inf
     for ends in [*which.changes(time_of_day, end), end]:
-        own, before = link.parts[int(which.at(time_of_day + begins))], active
+        own = link.parts[int(which.at(time_of_day + begins))]
         active, pause = own.activation_time or math.inf, own.calibration_time or 0.0
-        if origin < begins and max(before, active) < math.inf:
-            origin = begins - (begins - origin) * active / before
+        if begins and origin < begins and isinstance(own, TimedSettings):
+            origin = begins - (begins - origin) * own.age_factor
         period, offset = active + pause, own.offset or 0.0
         while active < math.inf:
             due = origin + active

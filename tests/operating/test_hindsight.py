@@ -85,7 +85,7 @@ def test_no_policy_on_its_grid_beats_it_and_its_own_timetable_equals_it(write, n
 
 
 def test_it_needs_a_log():
-    with pytest.raises(qcalsim.InputError, match='hindsight needs .* model = "trace"'):
+    with pytest.raises(qcalsim.InputError, match=r'hindsight needs .* model = "trace"'):
         rows(chain(1, 0.9), "gro", "hindsight")
 
 
