@@ -81,6 +81,7 @@ def upgraded_replication(old: dict[str, Any]) -> dict[str, Any]:
     """A replication from a sweep saved by 0.1, with its columns named as they are now."""
     paths = {name: [row[i] for row in old["rows"]] for i, name in enumerate(_OLD_PATH_COLUMNS)}
     paths["highest_fidelity"] = [1.0] * len(old["rows"])
+    paths["x_error_excess"] = paths["z_error_excess"] = [0.0] * len(old["rows"])
     epochs = {name: [row[i] for row in old["stints"]] for i, name in enumerate(_OLD_EPOCH_COLUMNS)}
     for name in ("below_threshold", "fidelity_sum"):  # a sweep's table has no use for them
         epochs[name] = [0.0] * len(old["stints"])

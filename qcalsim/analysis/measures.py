@@ -162,8 +162,25 @@ class KeyRate(Measure):
     def value(self, statistics: PathStatistics, seconds: float) -> float:
         if not statistics.pairs:
             return 0.0
-        fidelity = statistics.fidelity_sum / statistics.pairs
-        return statistics.pairs / seconds * secret_fraction(fidelity)
+        sums = statistics.fidelity_sum, statistics.x_error_excess, statistics.z_error_excess
+        return statistics.pairs / seconds * secret_fraction(*(x / statistics.pairs for x in sums))
+
+
+class ErrorRate(Measure):
+    """The chance that a pair's two qubits disagree when both are measured in X, or both in Z."""
+
+    shown_as = "share"
+
+    def __init__(self, basis: str) -> None:
+        self.name, self.label = f"{basis}_error_rate", f"errors in {basis.upper()}"
+        self._excess = f"{basis}_error_excess"
+
+    def applies(self, system: System) -> bool:
+        return system.protocol.has_two_error_rates
+
+    def ratio(self, statistics: PathStatistics, seconds: float) -> tuple[Any, Any]:
+        of_werner_states = 2 * (statistics.pairs - statistics.fidelity_sum) / 3
+        return of_werner_states + getattr(statistics, self._excess), statistics.pairs
 
 
 class MeanGap(Measure):
@@ -228,7 +245,7 @@ class SharingCost(Measure):
     name, shown_as = "sharing_cost", "share"
 
     def applies(self, system: System) -> bool:
-        return system.takes_turns
+        return system.takes_turns and system.protocol.is_coincident
 
     def value(self, statistics: PathStatistics, seconds: float) -> float | None:
         with_every_turn = statistics.own_turns_pairs + statistics.other_turns_pairs
@@ -243,6 +260,8 @@ _BUILT_IN = (
     MeanFidelity(),
     LowestFidelity(),
     KeyRate(),
+    ErrorRate("x"),
+    ErrorRate("z"),
     MeanGap(),
     LongestOutage(),
     Requests(),

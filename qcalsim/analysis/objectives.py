@@ -40,16 +40,20 @@ def key_rate(result: Result) -> Interval:
     That is not a mean over replications, so the interval is the jackknife's.
     """
     columns, n = result.samples.columns(), len(result.samples)
-    pairs, fidelity = columns["pairs"], columns["fidelity_sum"]
+    names = ("pairs", "fidelity_sum", "x_error_excess", "z_error_excess")
+    each = np.stack([columns[name] for name in names], axis=-1)
 
-    def bits(pairs: Floats, fidelity: Floats) -> float:
-        paths = zip(pairs.tolist(), fidelity.tolist(), strict=True)
-        total = sum(count * secret_fraction(total / count) for count, total in paths if count)
-        return total / result.scenario.duration
+    def bits(paths: Floats) -> float:
+        total = sum(
+            pairs * secret_fraction(*(x / pairs for x in sums))
+            for pairs, *sums in paths.tolist()
+            if pairs
+        )
+        return float(total / result.scenario.duration)
 
-    all_pairs, all_fidelity = pairs.sum(axis=0), fidelity.sum(axis=0)
-    whole = bits(all_pairs, all_fidelity)
-    added = [whole - bits(all_pairs - pairs[i], all_fidelity - fidelity[i]) for i in range(n)]
+    together = np.stack([columns[name].sum(axis=0) for name in names], axis=-1)
+    whole = bits(together)
+    added = [whole - bits(together - own) for own in each]
     return _around(whole / n, np.array(added))
 
 

@@ -58,12 +58,13 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
                 "demands": resolve_demands(scenario, names, settings, warnings),
             }
         )
+        resolved = resolve_operations(resolved, names, links, mode, warnings)
         system = System(
-            resolve_operations(resolved, names, links, mode, warnings),
+            resolved,
             links,
             mode,
             policy,
-            own.protocol_for(scenario),
+            own.protocol_for(scenario).suited_to(resolved),
             own.allocator_for(scenario, mode),
             own.measures_for(scenario),
             own.from_python,

@@ -83,7 +83,33 @@ def _of_a_search(key: str, system: System) -> str | None:
 
 
 def _of_a_protocol(key: str, system: System) -> str | None:
-    return _swapping(system) if key in system.keys_in_use else system.protocol.why_keys_unused
+    if key not in system.keys_in_use:
+        return system.protocol.why_keys_unused
+    return None if system.protocol.purifies else _swapping(system)
+
+
+def _of_repeaters(key: str, system: System) -> str | None:
+    """A key that matters even on a single link."""
+    return None if key in system.keys_in_use else system.protocol.why_keys_unused
+
+
+def _purification(system: System) -> str | None:
+    none = None if system.protocol.purifies else "protocol.purify asks for no round"
+    return _of_repeaters("protocol.purification", system) or none
+
+
+def _use_first(system: System) -> str | None:
+    several = any((link.settings.memories or 1) > 1 for link in system.links)
+    one = None if several else "link.memories gives no link a spare pair to choose"
+    return _of_repeaters("protocol.use_first", system) or _swapping(system) or one
+
+
+def _gates(key: str, system: System) -> str | None:
+    return None if system.protocol.purifies and key != "success" else _swapping(system)
+
+
+def _heralds(system: System) -> bool:
+    return "link.heralding" in system.keys_in_use and any(x.is_heralded for x in system.links)
 
 
 def _has_own_allocator(system: System) -> bool:
@@ -161,7 +187,8 @@ def _detours(system: System) -> str | None:
 def _length(system: System) -> str | None:
     scenario = system.scenario
     routed = scenario.schedule.routing == "length" and not _routing(system)
-    if routed or is_set(scenario, "link.loss") or _has_own_allocator(system):
+    timed = _heralds(system) or scenario.protocol.signalling
+    if routed or timed or is_set(scenario, "link.loss") or _has_own_allocator(system):
         return None
     return "with no link.loss (in dB/km), a long link succeeds as often as a short one"
 
@@ -180,7 +207,10 @@ def _swapping(system: System) -> str | None:
 
 
 def _storage(key: str, system: System) -> str | None:
-    nothing = system.scenario.protocol.cutoff_slots == 0
+    keys = system.scenario.protocol
+    if _heralds(system):
+        return None
+    nothing = 0 in (keys.cutoff_slots, keys.cutoff) and not keys.signalling
     return _of_a_protocol(key, system) or ("a cut-off of 0 stores nothing" if nothing else None)
 
 
@@ -298,14 +328,20 @@ def _rules() -> dict[str, Rule]:
         "link.length": _length,
         "link.drift": _written_drift,
         "warm_up": _warm_up,
-        **{f"swap.{key}": _swapping for key in Swap.model_fields},
+        **{f"swap.{key}": partial(_gates, key) for key in Swap.model_fields},
         "events.recalibrate": _recalibrate,
         "events.reroute": _detours,
         "events.replan": _replan,
         "recorded.outages": lambda system: None,  # only its mode has a reason
         "protocol.cutoff_slots": partial(_of_a_protocol, "protocol.cutoff_slots"),
         "protocol.coherence_time": partial(_storage, "protocol.coherence_time"),
+        "protocol.dephasing_time": partial(_storage, "protocol.dephasing_time"),
         "protocol.drop_on_calibration": _dropping,
+        "protocol.purify": partial(_of_repeaters, "protocol.purify"),
+        "protocol.purification": _purification,
+        "protocol.use_first": _use_first,
+        "link.heralding": partial(_of_repeaters, "link.heralding"),
+        "link.memories": partial(_of_repeaters, "link.memories"),
         "protocol.options": partial(_options, "protocol"),
         "policy.options": partial(_options, "policy"),
         "policy.interval": _reviewing,

@@ -5,11 +5,20 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from qcalsim.basics.fields import Name, NonNegative, Period, Probability, Section, Time
+from qcalsim.basics.fields import (
+    AnyCase,
+    Count,
+    Name,
+    NonNegative,
+    Period,
+    Probability,
+    Section,
+    Time,
+)
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
 from qcalsim.physics.curve import Curve
@@ -21,6 +30,8 @@ from qcalsim.physics.werner import MIXED, allowed_loss, from_qber, to_werner
 Ends = tuple[str, str]
 
 LIGHT_IN_FIBRE = 200_000.0  # km a second
+MOST_MEMORIES = 10_000
+_CROSSINGS = {"midpoint": 1, "end": 2}
 
 
 class LinkSettings(Section):
@@ -32,6 +43,11 @@ class LinkSettings(Section):
     """Fibre length, in km."""
     loss: NonNegative | None = None
     """Fibre loss, in dB/km. Multiplies `success` by `10^(−loss · length / 10)`."""
+    heralding: Annotated[Literal["none", "midpoint", "end"], AnyCase] | None = None
+    """With memory: an attempt lasts until light has crossed the link once (midpoint) or twice
+    (end), and at least `1 / attempt_rate`. By default, none, it lasts one slot of that clock."""
+    memories: Annotated[Count, Field(le=MOST_MEMORIES)] | None = None
+    """With memory: how many the link has at each end (default: 1, or what purification takes)."""
     fidelity: Annotated[Probability, Field(gt=MIXED)] | None = None
     """The best fidelity, straight after a calibration (default 1)."""
     min_fidelity: Probability | None = None
@@ -109,6 +125,22 @@ class Link:
         return label(self.ends)
 
     @property
+    def is_heralded(self) -> bool:
+        """Whether it keeps a clock of its own."""
+        return self.settings.heralding in _CROSSINGS
+
+    @property
+    def herald_time(self) -> float:
+        """The seconds that light needs to tell both its nodes the outcome of an attempt."""
+        crossings = _CROSSINGS.get(self.settings.heralding or "none", 0)
+        return crossings * (self.settings.length or 0.0) / LIGHT_IN_FIBRE
+
+    def pairs_per_slot(self, attempt_rate: float) -> float:
+        """The most that all its memories can make, on average."""
+        slots = max(self.herald_time * attempt_rate, 1.0)
+        return self.success * (self.settings.memories or 1) / slots
+
+    @property
     def fibre(self) -> FibreDrift | None:
         """The drift that is simulated, if that is a fibre's own motion."""
         drift = self.actual_curve.drift
@@ -170,6 +202,8 @@ class Link:
                 raise refuse("loss", "needs the link's length, which is not known; set length")
             success *= 10 ** (-settings.loss * settings.length / 10)
 
+        if settings.heralding in _CROSSINGS and settings.length is None:
+            raise refuse("heralding", "needs the link's length, which is not known; set length")
         calibration, spread = settings.calibration_time or 0.0, settings.calibration_spread or 0.0
         if spread and not calibration:
             raise refuse("calibration_spread", "needs a calibration_time above 0")

@@ -38,8 +38,12 @@ def allowed_loss(werner: float, threshold: float | None) -> float:
     return math.log(werner / to_werner(threshold)) if werner > 0 else -math.inf
 
 
-def secret_fraction(fidelity: float) -> float:
-    """Secret bits per pair in asymptotic BB84 on Werner states: ``1 − 2 h(QBER)``, at least 0."""
-    error = to_qber(fidelity)
-    entropy = -sum(share * math.log2(share) for share in (error, 1 - error) if share > 0)
-    return max(1 - 2 * entropy, 0.0)
+def secret_fraction(fidelity: float, x_excess: float = 0.0, z_excess: float = 0.0) -> float:
+    """Secret bits per pair in asymptotic BB84: ``1 − h(error in X) − h(error in Z)``, at least 0.
+    Each error rate is that of a Werner state of this fidelity, plus its excess."""
+    errors = (to_qber(fidelity) + excess for excess in (x_excess, z_excess))
+    return max(1 - sum(map(_entropy, errors)), 0.0)
+
+
+def _entropy(error: float) -> float:
+    return -sum(share * math.log2(share) for share in (error, 1 - error) if share > 0)

@@ -14,6 +14,7 @@ from qcalsim.physics.link import ordered
 from qcalsim.planning.allocators.qlo import qlo_bound
 from qcalsim.planning.problem import Allocation, Path, Problem, availability
 from qcalsim.planning.promises import keep_promises
+from qcalsim.planning.purification import spend_gains
 from qcalsim.planning.routing import admit
 from qcalsim.registry import ALLOCATORS, built_in
 from qcalsim.scenario.system import System
@@ -23,6 +24,8 @@ def choose(problem: Problem) -> Allocation:
     """The allocation of the system's policy, with QLO's bound if it gives none."""
     if problem.system.plans_for_promises:
         return keep_promises(problem, _allocate)
+    if problem.system.protocol.purifies:
+        return spend_gains(problem, _allocate)
     return _allocate(problem)
 
 

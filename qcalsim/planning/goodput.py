@@ -6,10 +6,8 @@ from collections.abc import Sequence
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.physics.cycle import Cycle
-from qcalsim.physics.werner import allowed_loss
 from qcalsim.planning.curve_notes import first_of
 from qcalsim.planning.plan import PathPlan
-from qcalsim.planning.prediction import fresh_werner, sure_werner
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.theory.below_threshold import Ageing, share_below
@@ -31,8 +29,7 @@ def steady_links(system: System, cycles: Sequence[Cycle]) -> list[Ageing | Stead
 def most_below(system: System, demand: Demand, cycles: Sequence[Cycle]) -> float | None:
     """The share of pairs below the threshold, if each were stored for as long as any can be."""
     links = steady_links(system, cycles)
-    werner = sure_werner(system, [cycle.link for cycle in cycles])
-    return share_below(links, allowed_loss(werner, demand.min_fidelity)) if links else None
+    return share_below(links, _budget(system, demand, cycles, True)) if links else None
 
 
 def expected_below(
@@ -42,15 +39,19 @@ def expected_below(
     with a measured sample of that loss, ``storage``."""
     if not demand.min_fidelity:
         return 0.0
-    if storage is None and needs_storage_losses(system, len(cycles)):
+    if system.protocol.purifies or (storage is None and needs_storage_losses(system, cycles)):
         return None
     links = steady_links(system, cycles)
-    budget = allowed_loss(fresh_werner(system, [c.link for c in cycles]), demand.min_fidelity)
-    return share_below(links, budget, storage) if links else None
+    return share_below(links, _budget(system, demand, cycles, False), storage) if links else None
 
 
-def needs_storage_losses(system: System, links: int) -> bool:
-    return system.protocol.storage_loss(system.scenario, links) > 0
+def needs_storage_losses(system: System, cycles: Sequence[Cycle]) -> bool:
+    return system.protocol.storage_loss(system.scenario, [cycle.link for cycle in cycles]) > 0
+
+
+def _budget(system: System, demand: Demand, cycles: Sequence[Cycle], stored: bool) -> float:
+    links = [cycle.link for cycle in cycles]
+    return system.protocol.drift_budget(system.scenario, links, demand.min_fidelity, stored)
 
 
 def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
@@ -71,7 +72,9 @@ def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
         )
     if unknown := [path for path in paths if path.share_below is None and path.throughput]:
         cycles = unknown[0].cycles
-        if steady_links(system, cycles) and needs_storage_losses(system, len(cycles)):
+        if system.protocol.purifies:
+            why = "no formula follows random drift through purification"
+        elif steady_links(system, cycles) and needs_storage_losses(system, cycles):
             why = "that depends on how long pairs are stored, which a run measures first"
         elif not all(scatter_of(cycle.link.curve, system.scenario) for cycle in cycles):
             why = "it knows only the mean of your own drift"

@@ -11,18 +11,20 @@ import numpy as np
 from qcalsim.basics.arrays import Floats
 
 _Z = 1.96
+_BATCHES = 50  # equal parts of a run, whose counts stand in for waits that are not independent
 _ENOUGH_FOR_MOMENTS = 100  # deliveries; fewer are taken for a Poisson count
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredRate:
-    """One long run of a chain whose links are always active. It starts empty after each
-    delivery, so the waits are independent. Times are in slots."""
+    """One long run of a chain whose links are always active. Times are in slots."""
 
     slots: float
     """The length of the run."""
     deliveries: Floats = field(repr=False)
     """How many slots had passed at each delivery."""
+    independent: bool = True
+    """Whether the chain starts empty after each delivery, so that the waits are independent."""
 
     @property
     def per_slot(self) -> float:
@@ -37,8 +39,9 @@ class MeasuredRate:
         if count < _ENOUGH_FOR_MOMENTS:
             low = float(gammaincinv(count, 0.025)) if count else 0.0
             return low / self.slots, float(gammaincinv(count + 1, 0.975)) / self.slots
+        parts = self._waits if self.independent else np.histogram(self.deliveries, _BATCHES)[0]
         # One more pair may be on its way as the run ends.
-        half = _Z * float(self._waits.std() / self._waits.mean()) / math.sqrt(count) + 1 / count
+        half = _Z * float(parts.std() / parts.mean()) / math.sqrt(len(parts)) + 1 / count
         return self.per_slot * (1 - half), self.per_slot * (1 + half)
 
     def relative_error(self) -> float:
@@ -48,7 +51,7 @@ class MeasuredRate:
     def lag(self) -> float:
         """The slots lost by starting empty: ``n`` slots, if many more, give ``rate · (n − lag)``
         deliveries."""
-        if len(self.deliveries) < _ENOUGH_FOR_MOMENTS:
+        if len(self.deliveries) < _ENOUGH_FOR_MOMENTS or not self.independent:
             return 0.0
         mean, square = float(self._waits.mean()), float((self._waits**2).mean())
         lag = mean - square / (2 * mean) - 0.5

@@ -13,6 +13,7 @@ from typing_extensions import TypedDict
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Real, frame, plain
 from qcalsim.physics.cycle import Cycle, CycleRow
+from qcalsim.physics.link import Link
 from qcalsim.planning.measured_rate import MeasuredRate
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -95,6 +96,10 @@ class PathPlan:
         if self.throughput is None or self.share_below is None:
             return None
         return self.throughput * (1 - self.share_below)
+
+    @property
+    def links(self) -> list[Link]:
+        return [cycle.link for cycle in self.cycles]
 
     @property
     def served(self) -> bool:

@@ -9,7 +9,7 @@ from typing import cast
 
 from qcalsim.basics.ticks import runnable
 from qcalsim.physics.cycle import Cycle
-from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
+from qcalsim.physics.werner import ROUNDING, to_fidelity
 from qcalsim.planning.choose import allocator_name, choose
 from qcalsim.planning.curve_notes import curve_notes, first_of
 from qcalsim.planning.goodput import expected_below, goodput_notes, most_below, steady_links
@@ -61,7 +61,7 @@ def make_plan(
     if under_floor:
         others = f" and {len(under_floor) - 1} more fall" if len(under_floor) > 1 else " falls"
         notes.append(f"Link {under_floor[0].name}{others} below the link floor before calibrating.")
-    if for_now := [path.name for path in path_plans if _only_for_now(path)]:
+    if for_now := [path.name for path in path_plans if _only_for_now(system, path)]:
         notes.append(
             f"Path {first_of(for_now)} keeps its threshold only because the run ends at "
             f"{scenario.duration:g} s: a link on it drifts on and never calibrates."
@@ -116,13 +116,14 @@ def _oldest(system: System, cycle: Cycle) -> float:
     return cycle.activation_time
 
 
-def _only_for_now(path: PathPlan) -> bool:
+def _only_for_now(system: System, path: PathPlan) -> bool:
     """Whether it would fall below its threshold in a longer run."""
     endless = any(math.isinf(c.activation_time) and c.link.curve.rate != 0 for c in path.cycles)
     if not endless or path.status != "ok" or path.best_fidelity is None or path.share_below:
         return False
-    loss = math.fsum(cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles)
-    last = to_fidelity(to_werner(path.best_fidelity) * math.exp(-loss))
+    losses = [cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles]
+    links = [cycle.link for cycle in path.cycles]
+    last = to_fidelity(system.protocol.worst_werner(system.scenario, links, losses))
     return last < (path.demand.min_fidelity or 0.0) - ROUNDING
 
 
@@ -130,8 +131,9 @@ def _predict(
     system: System, path: Path, cycles: dict[tuple[int, int | None], Cycle], allocation: Allocation
 ) -> PathPlan:
     own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.links)
-    loss = math.fsum(cycle.link.curve.loss(_oldest(system, cycle)) for cycle in own)
-    worst = to_fidelity(path.werner * math.exp(-loss))
+    links = [cycle.link for cycle in own]
+    losses = [cycle.link.curve.loss(_oldest(system, cycle)) for cycle in own]
+    worst = to_fidelity(system.protocol.worst_werner(system.scenario, links, losses))
     availability, no_theory, approximate = _availability(system, path, own, allocation)
     threshold, promise = path.demand.min_fidelity or 0.0, path.demand.max_below_threshold
     misses = bool(availability) and worst < threshold - ROUNDING
@@ -162,7 +164,7 @@ def _predict(
         status = "below-threshold"
         reason = f"its pairs fall to fidelity {worst:.6g}, under its {threshold:g}"
         if not path.guaranteed:
-            reason = why_no_guarantee(system, [cycle.link for cycle in own], threshold)
+            reason = why_no_guarantee(system, links, threshold)
     if status == "ok" and (path.index in allocation.starved or not availability):
         status, reason = "starved", "the plan leaves it almost no time with all its links active"
         reason = allocation.starved.get(path.index, reason)

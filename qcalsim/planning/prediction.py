@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Link
-from qcalsim.physics.werner import allowed_loss, to_fidelity
+from qcalsim.physics.werner import to_fidelity
 from qcalsim.planning.plan import PathPlan
 from qcalsim.scenario.system import System
 
@@ -16,26 +16,15 @@ _LARGEST_SHORTFALL = 0.1  # of a run's pairs; past it the run is too short for t
 _NEGLIGIBLE = 0.05  # of the tolerance
 
 
-def fresh_werner(system: System, links: Sequence[Link]) -> float:
-    """The Werner parameter that just-calibrated links deliver, with no time in memory."""
-    swaps = system.scenario.swap.quality ** (len(links) - 1)
-    return math.prod(link.curve.fresh for link in links) * swaps
-
-
-def sure_werner(system: System, links: Sequence[Link]) -> float:
-    """The same less the worst storage, if a cut-off bounds that."""
-    loss = system.protocol.storage_loss(system.scenario, len(links))
-    return fresh_werner(system, links) * math.exp(-loss if loss < math.inf else 0.0)
-
-
 def why_no_guarantee(system: System, links: Sequence[Link], threshold: float) -> str:
     """For a path that delivers good pairs, but whose storage alone can spoil some."""
-    fresh, sure = fresh_werner(system, links), sure_werner(system, links)
-    allowed = allowed_loss(fresh, threshold)
+    protocol, scenario = system.protocol, system.scenario
+    fresh = protocol.fresh_werner(scenario, links)
+    sure = protocol.worst_werner(scenario, links, [0.0] * len(links))
     return (
         f"fresh links give fidelity {to_fidelity(fresh):.6g}, but storage up to the cut-off can "
         f"lower that to {to_fidelity(sure):.6g}, so some pairs may miss its {threshold:g}"
-        + system.protocol.how_to_guarantee(system.scenario, len(links), allowed)
+        + protocol.how_to_guarantee(scenario, links, threshold)
     )
 
 
@@ -58,11 +47,12 @@ def predict(
     """A path's long-run throughput under calibration, from the protocol's ``rate`` or a
     ``measured`` one."""
     protocol, scenario = system.protocol, system.scenario
-    guaranteed = protocol.storage_loss(scenario, len(cycles)) < math.inf
-    stores = protocol.worst_storage(scenario.protocol, len(cycles))
+    links = [cycle.link for cycle in cycles]
+    guaranteed = protocol.storage_loss(scenario, links) < math.inf
+    stores = protocol.longest_storage(scenario, links)
     if stores and not all(cycle.activation_time for cycle in cycles):
         return Prediction(0.0, False, guaranteed)
-    if not measured and not protocol.has_formula(scenario, [cycle.link for cycle in cycles]):
+    if not measured and not protocol.has_formula(scenario, links):
         return Prediction(None, True, guaranteed)
     approximate = not protocol.product_is_exact(system, cycles)
     return Prediction(rate * availability, approximate, guaranteed)

@@ -45,7 +45,7 @@ class Replanner:
             system.policy is not system.mode and system.policy.plans_for_itself
         )
         self._quick = system.method in ("min", "gro") and not (
-            own_code or system.plans_for_promises
+            own_code or system.plans_for_promises or system.protocol.purifies
         )
         self._routes = system.route_choices
 

@@ -10,9 +10,8 @@ from typing import Any
 
 from qcalsim.errors import InputError
 from qcalsim.physics.link import Ends, Link, natural
-from qcalsim.physics.werner import ROUNDING, allowed_loss, to_fidelity
+from qcalsim.physics.werner import ROUNDING, to_fidelity
 from qcalsim.planning.plan import PathPlan
-from qcalsim.planning.prediction import fresh_werner, sure_werner
 from qcalsim.planning.problem import Path, Problem
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -109,8 +108,11 @@ def admit(
     route = tuple(route)
     positions = system.along(route)
     links = [system.links[i] for i in positions]
-    rate, werner = system.protocol.rate(system.scenario, links), sure_werner(system, links)
-    best, budget = to_fidelity(werner), allowed_loss(werner, demand.min_fidelity)
+    protocol, scenario = system.protocol, system.scenario
+    protocol.check_path(scenario, links)
+    rate = protocol.rate(scenario, links)
+    werner = protocol.worst_werner(scenario, links, [0.0] * len(links))
+    best, budget = to_fidelity(werner), protocol.drift_budget(scenario, links, demand.min_fidelity)
     dead = [f"link {link.name} never generates a pair" for link in links if not link.success]
     if len(links) > 1 and not system.scenario.swap.success:
         dead.append("no swap ever succeeds")
@@ -118,8 +120,8 @@ def admit(
         return PathPlan(demand, "infeasible", dead[0], route, best_fidelity=best)
     if _leaves_time(links, budget):
         return Path(index, demand, route, positions, rate, werner, max(budget, 0.0))
-    fresh = fresh_werner(system, links)
-    budget = allowed_loss(fresh, demand.min_fidelity)
+    fresh = protocol.fresh_werner(scenario, links)
+    budget = protocol.drift_budget(scenario, links, demand.min_fidelity, stored=False)
     if _leaves_time(links, budget):  # pairs that are not stored for long are still good
         return Path(
             index, demand, route, positions, rate, werner, max(budget, 0.0), guaranteed=False

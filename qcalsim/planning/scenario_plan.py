@@ -9,7 +9,7 @@ from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.planning.planner import make_plan
 from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
-from qcalsim.planning.sharing import take_turns
+from qcalsim.planning.sharing import turns_of
 from qcalsim.scenario.events import PaceChange
 from qcalsim.scenario.system import System
 
@@ -64,7 +64,7 @@ def with_turns(plan: Plan) -> Plan:
     """Under round-robin, each path's rate falls to its share of the attempts."""
     if not plan.system.takes_turns:
         return plan
-    turns = take_turns([[cycle.link for cycle in path.cycles] for path in plan.path_plans])
+    turns = turns_of(plan.system, [path.links for path in plan.path_plans])
     paths = tuple(
         replace(p, rate=p.rate * t.share, throughput=p.throughput and p.throughput * t.share)
         for p, t in zip(plan.path_plans, turns, strict=True)

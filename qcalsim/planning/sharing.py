@@ -11,7 +11,9 @@ from itertools import count
 import numpy as np
 
 from qcalsim.basics.arrays import Ints
+from qcalsim.physics.link import Link
 from qcalsim.planning.groups import joined
+from qcalsim.scenario.system import System
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Turns:
 
     period: int = 1
     slots: tuple[int, ...] = (0,)
+    length: int = 1
+    """With memory a turn lasts this many attempts, and ``k`` counts turns."""
+    memories: tuple[int, ...] = ()
+    """With memory, how many of each link's are the path's own; empty for all."""
 
     @property
     def share(self) -> float:
@@ -49,6 +55,13 @@ class Turns:
 
 
 EVERY_TURN = Turns()
+
+
+def turns_of(system: System, paths: Sequence[Sequence[Link]]) -> list[Turns]:
+    """What each of these paths gets of its links: everything, unless they share by round-robin."""
+    if not system.takes_turns:
+        return [EVERY_TURN] * len(paths)
+    return system.protocol.share(system.scenario, paths)
 
 
 def take_turns(paths: Sequence[Sequence[Hashable]]) -> list[Turns]:

@@ -116,7 +116,7 @@ class TriggeredPolicy(BuiltInPolicy):
         return watch
 
     def _settings(self, cycle: Cycle) -> tuple[int | None, float]:
-        interval = self._keys.interval_for(cycle.link, cycle.activation_time)
+        interval = self._keys.interval_for(cycle.activation_time, cycle.link)
         ticks = max(ticks_within(interval), 1) if 0 < interval < math.inf else None
         return ticks, self._keys.trigger_for(cycle.link, cycle.activation_time)
 
@@ -236,7 +236,7 @@ class TriggeredPolicy(BuiltInPolicy):
 
     def steady_state(self, scenario: Scenario, cycle: Cycle, scatter: Scatter) -> SteadyLink | None:
         keys, link, activation = scenario.probes, cycle.link, cycle.activation_time
-        interval, calibration = keys.interval_for(link, activation), scenario.calibration
+        interval, calibration = keys.interval_for(activation, link), scenario.calibration
         if math.isinf(interval):
             return SteadyLink(1.0, np.ones_like) if link.curve.rate == 0 else None
         trigger, probe_time = (
@@ -267,11 +267,11 @@ class TriggeredPolicy(BuiltInPolicy):
         return super().events_per_second(plan) + probes
 
     def probe_interval(self, scenario: Scenario, cycle: Cycle) -> float:
-        return scenario.probes.interval_for(cycle.link, cycle.activation_time)
+        return scenario.probes.interval_for(cycle.activation_time, cycle.link)
 
     def usual_activation(self, scenario: Scenario, cycle: Cycle) -> float:
         keys, planned, actual = scenario.probes, cycle.activation_time, cycle.link.actual_curve
-        interval = keys.interval_for(cycle.link, planned)
+        interval = keys.interval_for(planned, cycle.link)
         if math.isinf(interval):
             return math.inf
         between_probes = interval + keys.probe_time_for(cycle.link.calibration_time)
@@ -319,7 +319,7 @@ def _oldest(link: Link, trigger: float, interval: float | None) -> float:
 def _duty(link: Link, activation: float, keys: Triggered) -> float:
     """The share of time that the link is neither probing nor calibrating."""
     interval, probe = (
-        keys.interval_for(link, activation),
+        keys.interval_for(activation, link),
         keys.probe_time_for(link.calibration_time),
     )
     if math.isinf(interval) or not activation:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
 from qcalsim.errors import InputError
+from qcalsim.physics.werner import allowed_loss
+from qcalsim.planning.sharing import Turns, take_turns
+from qcalsim.simulation.quota import Lookahead, Quota
 from qcalsim.theory.product import coincident_rate
 
 if TYPE_CHECKING:
@@ -45,6 +49,28 @@ class DeliveryProtocol:
         """The plain engine of `engine = "attempt"`. ``flows`` is the live list in service."""
         raise InputError("this protocol has no attempt-by-attempt engine", ("engine",))
 
+    def quota(
+        self,
+        scenario: Scenario,
+        env: simpy.Environment,
+        flow: Flow,
+        pairs: int,
+        filled: Callable[[], None],
+        catch_up: Callable[[], object],
+    ) -> Quota:
+        """What calls ``filled`` as a flow gets its last pair, if ``counts_pairs_for_requests``.
+        ``catch_up`` has every flow delivered up to the present."""
+        return Lookahead(env, pairs, filled, flow)
+
+    def share(self, scenario: Scenario, paths: Sequence[Sequence[Link]]) -> list[Turns]:
+        """What each path gets of its links under round-robin, if it ``shares_links``."""
+        return take_turns([[link.ends for link in links] for links in paths])
+
+    counts_pairs_for_requests = False
+    """Whether a request can end after so many `pairs`."""
+    shares_links = False
+    """Whether it works under `sharing = "round-robin"`."""
+
     longest_batch: int | None = 200_000
     """The most attempts in one call of ``deliver``, which bounds its memory."""
 
@@ -64,22 +90,27 @@ class DeliveryProtocol:
     def check_keys(cls, keys: Protocol) -> None:
         """Raise ``InputError`` if the `[protocol]` table does not suit it."""
 
+    def suited_to(self, scenario: Scenario) -> DeliveryProtocol:
+        """The object that runs this scenario: by default, itself."""
+        return self
+
     def check(self, system: System) -> list[str]:
         """Raise ``InputError`` if it cannot run this system. Returns any warnings."""
-        if self.is_coincident:
-            return []
         name = self.name(system.scenario)
-        if system.takes_turns:
+        if system.takes_turns and not self.shares_links:
             raise InputError(
-                f"round-robin shares attempts, not memories, so it cannot be used with {name}",
+                f"round-robin needs a protocol that shares links, and {name} does not",
                 ("schedule", "sharing"),
             )
-        if any(demand.pairs for demand in system.scenario.demands):
+        if any(x.pairs for x in system.scenario.demands) and not self.counts_pairs_for_requests:
             raise InputError(
                 f"{name} cannot end a request after so many pairs; use stop or holding_time",
                 ("protocol", "kind"),
             )
         return []
+
+    def check_path(self, scenario: Scenario, links: Sequence[Link]) -> None:
+        """Raise ``InputError`` if its keys do not suit a path over these links."""
 
     def name(self, scenario: Scenario) -> str:
         """What messages and titles call it."""
@@ -93,6 +124,11 @@ class DeliveryProtocol:
     plans' upper bounds and the check against the exact overlap hold."""
     has_cutoff = False
     """Whether `tune` can choose its cut-off."""
+
+    purifies = False
+    """Whether links' losses do not simply add up, and the rate depends on their fidelity."""
+    has_two_error_rates = False
+    """Whether its pairs can be other than Werner states; see ``Tally.add_correlations``."""
 
     def rate(self, scenario: Scenario, links: Sequence[Link]) -> float:
         """Pairs a second on a path whose links are always active. If you write it, it is taken to
@@ -110,6 +146,10 @@ class DeliveryProtocol:
         """Paths for which this is the same share one measurement of their rate."""
         return tuple(link.name for link in links)
 
+    def starts_afresh(self, scenario: Scenario, links: Sequence[Link]) -> bool:
+        """Whether it keeps nothing after a delivery, so that waits are independent."""
+        return True
+
     def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
         """Whether ``rate`` times the share of time with every link active is the throughput."""
         return False
@@ -122,14 +162,46 @@ class DeliveryProtocol:
         """The most slots of storage, summed over its parts, that a delivered pair can have had."""
         return 0
 
-    def storage_loss(self, scenario: Scenario, links: int) -> float:
-        """The most that the protocol takes from a pair's ``ln(werner)``, beyond its swaps. It is
-        infinite if nothing can be guaranteed."""
-        decay = scenario.protocol.decay(scenario.attempt_rate)
-        return decay * self.worst_storage(scenario.protocol, links) if decay else 0.0
+    def longest_storage(self, scenario: Scenario, links: Sequence[Link]) -> float:
+        """``worst_storage`` for these very links."""
+        return self.worst_storage(scenario.protocol, len(links))
 
-    def how_to_guarantee(self, scenario: Scenario, links: int, allowed_loss: float) -> str:
-        """Advice that ends the reason of a path whose ``storage_loss`` is past its allowance."""
+    def storage_loss(self, scenario: Scenario, links: Sequence[Link]) -> float:
+        """The most that storage takes from ``ln(fresh_werner)``. It is infinite if nothing can be
+        guaranteed."""
+        decay = scenario.protocol.decay(scenario.attempt_rate)
+        return decay * self.longest_storage(scenario, links) if decay else 0.0
+
+    def fresh_werner(self, scenario: Scenario, links: Sequence[Link]) -> float:
+        """The Werner parameter that just-calibrated links deliver, if no pair waits for another."""
+        swaps = scenario.swap.quality ** (len(links) - 1)
+        return math.prod(link.curve.fresh for link in links) * swaps
+
+    def worst_werner(
+        self, scenario: Scenario, links: Sequence[Link], losses: Sequence[float]
+    ) -> float:
+        """The same for links whose ``ln(werner)`` has fallen by ``losses``, after the worst
+        storage, if anything bounds that."""
+        storage = self.storage_loss(scenario, links)
+        sure = self.fresh_werner(scenario, links) * math.exp(-storage if storage < math.inf else 0)
+        return sure * math.exp(-math.fsum(losses))
+
+    def drift_budget(
+        self,
+        scenario: Scenario,
+        links: Sequence[Link],
+        threshold: float | None,
+        stored: bool = True,
+        shape: Sequence[float] | None = None,
+    ) -> float:
+        """The most that the links' losses may add up to, with the worst storage if ``stored``.
+        If it ``purifies``, that is for losses in the proportions of ``shape``, or else in any."""
+        if stored:
+            return allowed_loss(self.worst_werner(scenario, links, [0.0] * len(links)), threshold)
+        return allowed_loss(self.fresh_werner(scenario, links), threshold)
+
+    def how_to_guarantee(self, scenario: Scenario, links: Sequence[Link], threshold: float) -> str:
+        """Advice that ends the reason of a path whose storage alone can break its threshold."""
         return ""
 
     def notes(self, scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:

@@ -19,7 +19,7 @@ from qcalsim.simulation.flow import Engine, Flow
 
 
 class Coincident(DeliveryProtocol):
-    is_coincident = True
+    is_coincident = counts_pairs_for_requests = shares_links = True
     longest_batch = None
     why_keys_unused = "the coincident protocol stores nothing"
 

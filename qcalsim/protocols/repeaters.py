@@ -12,7 +12,7 @@ from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import LIGHT_IN_FIBRE, Link
 from qcalsim.planning.plan import PathPlan
 from qcalsim.protocols.base import DeliveryProtocol
-from qcalsim.protocols.engines.stepping import Chain, NestedChain, SteppingEngine, SwapAsapChain
+from qcalsim.protocols.engines.stepping import SteppingEngine
 from qcalsim.scenario.protocol import Protocol, levels
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
@@ -26,7 +26,12 @@ _EVENTS_PER_PAIR, _EVENTS_PER_PAIR_AND_LINK = 0.04, 0.002
 class Repeaters(DeliveryProtocol):
     """What the two protocols with memory have in common."""
 
-    keys = ("protocol.cutoff_slots", "protocol.coherence_time", "protocol.drop_on_calibration")
+    keys = (
+        *("protocol.cutoff_slots", "protocol.cutoff", "protocol.coherence_time"),
+        *("protocol.dephasing_time", "protocol.drop_on_calibration", "protocol.purify"),
+        *("protocol.purification", "protocol.signalling", "protocol.use_first"),
+        *("link.heralding", "link.memories"),
+    )
     has_cutoff = True
     longest_batch = None
     why_no_formula = (
@@ -34,7 +39,21 @@ class Repeaters(DeliveryProtocol):
     )
     swaps_in_halves: bool
     """Whether a node waits for both halves of its segment, or swaps as soon as it can."""
-    reference_chain: type[Chain]
+
+    def suited_to(self, scenario: Scenario) -> DeliveryProtocol:
+        keys = scenario.protocol
+        links = any(
+            x.heralding not in (None, "none") or (x.memories or 1) > 1
+            for x in (scenario.link, *scenario.links)
+        )
+        shared = scenario.schedule.sharing == "round-robin"
+        counted = any(demand.pairs for demand in scenario.demands)
+        states = keys.dephasing_time or any(keys.purify or ())
+        if links or shared or counted or states or keys.signalling:
+            from qcalsim.protocols.general_repeaters import GeneralRepeaters  # a subclass of this
+
+            return GeneralRepeaters(scenario, self.swaps_in_halves)
+        return self
 
     def engine(self, scenario: Scenario) -> Engine:
         from qcalsim.protocols.engines.skipping import SkippingEngine  # loads numba
@@ -44,11 +63,11 @@ class Repeaters(DeliveryProtocol):
     def reference_engine(
         self, scenario: Scenario, env: simpy.Environment, flows: Sequence[Flow]
     ) -> Engine:
-        return SteppingEngine(scenario, env, flows, self.reference_chain)
+        return SteppingEngine(scenario, env, flows, self.swaps_in_halves)
 
     def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
         """A link makes a pair no more often than its last one is used up or dropped."""
-        joins = scenario.protocol.joins(len(chances))
+        joins = _keys(scenario).joins(len(chances))
         cutoffs = [join.cutoff for join in joins if join.cutoff is not None]
         freed = min(chances) + (1 / (min(cutoffs) + 1) if cutoffs else 0.0)
         padded = [0.0, *chances, 0.0]
@@ -60,16 +79,24 @@ class Repeaters(DeliveryProtocol):
 
     def check(self, system: System) -> list[str]:
         warnings, attempt_rate = super().check(system), system.scenario.attempt_rate
-        longest = max(system.links, key=lambda link: link.settings.length or 0.0)
-        length = longest.settings.length
+        longest = max(system.links, key=_unheralded_length)
+        length = _unheralded_length(longest)
         if length and attempt_rate > LIGHT_IN_FIBRE / length * (1 + 1e-9):
             most = float(f"{LIGHT_IN_FIBRE / length:.2g}")
             warnings.append(
                 f"attempt_rate is {attempt_rate:,.10g}, but a memory must wait to hear whether its "
                 f"attempt succeeded. On link {longest.name} ({length:.4g} km), heralding allows "
-                f"about {most:,.10g} attempts a second, so rates are overstated."
+                f"about {most:,.10g} attempts a second, so rates are overstated. Set "
+                'link.heralding = "midpoint" to time attempts by it.'
             )
         return warnings
+
+    def check_path(self, scenario: Scenario, links: Sequence[Link]) -> None:
+        cutoffs, needed = scenario.protocol.cutoff, levels(len(links))
+        if isinstance(cutoffs, tuple) and len(cutoffs) < needed:
+            cause = f"a path of {len(links)} links has {needed} levels, but the list has "
+            raise InputError(f"{cause}{len(cutoffs)}", ("protocol", "cutoff"))
+        _keys(scenario).joins(len(links))
 
     def rate(self, scenario: Scenario, links: Sequence[Link]) -> float:
         return scenario.attempt_rate * self._waiting(scenario, links).rate
@@ -85,7 +112,7 @@ class Repeaters(DeliveryProtocol):
 
     def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
         """It is, if nothing is stored, or if calibration only stops the whole chain's clock."""
-        keys = system.scenario.protocol
+        keys = _keys(system.scenario)
         if not self.worst_storage(keys, len(cycles)):
             return True
         if not system.mode.keeps_cycles:
@@ -101,20 +128,29 @@ class Repeaters(DeliveryProtocol):
             return 0
         return math.inf if keys.cutoff_slots is None else self._storage_up_to_cutoff(keys, links)
 
-    def how_to_guarantee(self, scenario: Scenario, links: int, allowed_loss: float) -> str:
-        one_slot = scenario.protocol.model_copy(update={"cutoff_slots": 1})
-        loss_per_slot = one_slot.decay(scenario.attempt_rate) * self.worst_storage(one_slot, links)
-        longest = max(math.ceil(allowed_loss / loss_per_slot) - 1, 0)
+    def longest_storage(self, scenario: Scenario, links: Sequence[Link]) -> float:
+        return self.worst_storage(_keys(scenario), len(links))
+
+    def how_to_guarantee(self, scenario: Scenario, links: Sequence[Link], threshold: float) -> str:
+        one_slot, rate = (
+            scenario.protocol.model_copy(update={"cutoff_slots": 1}),
+            scenario.attempt_rate,
+        )
+        loss_per_slot = one_slot.decay(rate) * self.worst_storage(one_slot, len(links))
+        allowed = self.drift_budget(scenario, links, threshold, stored=False)
+        longest = max(math.ceil(allowed / loss_per_slot) - 1, 0)
+        if scenario.protocol.cutoff is not None:
+            return f"; for a guarantee, set protocol.cutoff to {longest / rate:g} s or less"
         return f"; for a guarantee, set protocol.cutoff_slots to {longest} or less"
 
     def notes(self, scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
-        keys, notes = scenario.protocol, []
+        keys, notes = _keys(scenario), []
         longest = max((len(path.route) - 1 for path in paths if path.route), default=1)
-        if keys.cutoff_slots is None and longest > 1:
+        if keys.cutoff_slots is None and (longest > 1 or self.purifies):
             notes.append(
                 "With no cut-off a pair can decay in memory for any time, so there is no guarantee "
-                "that pairs meet a threshold. Set protocol.cutoff_slots for one."
-                if keys.coherence_time
+                "that pairs meet a threshold. Set protocol.cutoff or cutoff_slots for one."
+                if keys.coherence_time or keys.dephasing_time
                 else "Memories are perfect here. Once protocol.coherence_time is set, or if the "
                 "plan changes during a run, there is no guarantee of fidelity without a cut-off."
             )
@@ -135,10 +171,14 @@ class Repeaters(DeliveryProtocol):
         return notes
 
     def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
-        raise NotImplementedError
+        if self.swaps_in_halves:
+            return sum(join.cutoff or 0 for join in keys.joins(links))
+        # No part is older than the cut-off, and parts that touch have already been joined.
+        assert isinstance(keys.cutoff_slots, int)
+        return (links + 1) // 2 * keys.cutoff_slots
 
     def _waiting(self, scenario: Scenario, links: Sequence[Link]) -> Waiting:
-        keys, chances = scenario.protocol, [link.success for link in links]
+        keys, chances = _keys(scenario), [link.success for link in links]
         stores = bool(self.worst_storage(keys, len(links)))
         return waiting(keys, chances, scenario.swap.success, stores)
 
@@ -147,27 +187,29 @@ class SwapAsap(Repeaters):
     """A node swaps as soon as it holds two pairs (Iñesta et al., arXiv:2207.06533)."""
 
     swaps_in_halves = False
-    reference_chain = SwapAsapChain
 
     @classmethod
     def check_keys(cls, keys: Protocol) -> None:
-        if isinstance(keys.cutoff_slots, tuple):
-            raise InputError("swap-asap takes one number; a list is for nested", ("cutoff_slots",))
-
-    def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
-        """No part is older than the cut-off, and parts that touch have already been joined."""
-        assert isinstance(keys.cutoff_slots, int)
-        return (links + 1) // 2 * keys.cutoff_slots
+        for key in ("cutoff_slots", "cutoff"):
+            if isinstance(getattr(keys, key), tuple):
+                raise InputError("swap-asap takes one number; a list is for nested", (key,))
+        if any((keys.purify or ())[1:]):
+            cause = 'swap-asap purifies single links only; for longer pairs set kind = "nested"'
+            raise InputError(cause, ("purify",))
 
 
 class Nested(Repeaters):
     """Each half of a path is finished before the two are swapped (Li, Coopmans and Elkouss)."""
 
     swaps_in_halves = True
-    reference_chain = NestedChain
 
-    def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
-        return sum(join.cutoff or 0 for join in keys.joins(links))
+
+def _keys(scenario: Scenario) -> Protocol:
+    return scenario.protocol.in_slots(scenario.attempt_rate)
+
+
+def _unheralded_length(link: Link) -> float:
+    return 0.0 if link.is_heralded else link.settings.length or 0.0
 
 
 def _pause_together(cycles: Sequence[Cycle]) -> bool:

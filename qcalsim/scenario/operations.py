@@ -95,8 +95,8 @@ class Triggered(Section):
         """The link's own probe interval, or else this table's."""
         return link.settings.probe_interval or self.interval
 
-    def interval_for(self, link: Link, activation_time: float) -> float:
-        return self.given_interval(link) or activation_time / 10
+    def interval_for(self, activation_time: float, link: Link | None = None) -> float:
+        return (self.given_interval(link) if link else self.interval) or activation_time / 10
 
     def given_trigger(self, link: Link) -> float | None:
         """The link's own trigger, or else this table's."""
@@ -105,7 +105,7 @@ class Triggered(Section):
     def trigger_for(self, link: Link, activation_time: float) -> float:
         if (given := self.given_trigger(link)) or math.isinf(activation_time):
             return given or link.settings.min_fidelity or 0.0
-        age = max(activation_time - self.interval_for(link, activation_time), 0.0)
+        age = max(activation_time - self.interval_for(activation_time, link), 0.0)
         return link.curve.fidelity_at(age)
 
     def probe_time_for(self, calibration_time: float) -> float:

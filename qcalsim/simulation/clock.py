@@ -20,9 +20,10 @@ Steps = Generator[simpy.Event, object, None]
 class AttemptClock:
     """Attempt ``k`` happens at ``k / rate`` seconds. Counts are exact at any rate."""
 
-    def __init__(self, rate: float) -> None:
-        self.rate = rate
-        per_tick = Fraction(repr(float(rate))) / TICKS_PER_SECOND
+    def __init__(self, rate: float, parts: int = 1) -> None:
+        """With ``parts``, it counts that many equal parts of each attempt."""
+        self.rate = rate * parts
+        per_tick = Fraction(repr(float(rate))) * parts / TICKS_PER_SECOND
         self._attempts, self._ticks = per_tick.numerator, per_tick.denominator
 
     def before(self, tick: int) -> int:

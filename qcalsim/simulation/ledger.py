@@ -51,6 +51,8 @@ def _statistics(tally: Tally, present: int, record: RequestRecord | None) -> Pat
         up_ticks=tally.up,
         requested_ticks=present,
         fidelity_sum=tally.fidelity_sum,
+        x_error_excess=tally.x_error_excess,
+        z_error_excess=tally.z_error_excess,
         lowest_fidelity=tally.lowest_fidelity,
         highest_fidelity=tally.highest_fidelity,
         longest_outage_ticks=tally.longest_outage,

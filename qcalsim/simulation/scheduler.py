@@ -20,7 +20,7 @@ from qcalsim.planning.epochs import Changes, scripted_ticks
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
-from qcalsim.planning.sharing import EVERY_TURN, take_turns
+from qcalsim.planning.sharing import turns_of
 from qcalsim.scenario.events import AnyEvent, DriftChange, FidelityDrop, Outage, PaceChange
 from qcalsim.scenario.operations import PolicySettings
 from qcalsim.simulation.clock import POLICY, SCHEDULER, Alarm, Horizon
@@ -43,7 +43,7 @@ class Scheduler:
         self._env, self._plan, self._streams = env, plan, streams
         self._system, self._scenario = plan.system, plan.system.scenario
         self._policy = plan.system.policy.for_one_replication()
-        self.service = Service(env, plan.system, streams, self._filled)
+        self.service = Service(env, plan.system, streams, self._filled, lambda: self.flush())
         self.flush: Callable[[], object] = lambda: None
         """Has the recorder catch up."""
         self.last_unscripted = -1
@@ -94,7 +94,7 @@ class Scheduler:
                 link.start_cycling()
         process = dict(zip(map(id, plan.cycles), self.links, strict=True))
         links = [tuple(process[id(cycle)] for cycle in path.cycles) for path in paths]
-        turns = take_turns(links) if self._system.takes_turns else [EVERY_TURN] * len(paths)
+        turns = turns_of(self._system, [path.links for path in paths])
         while self._coming:
             request = self._coming.pop()
             if paths[i := request.index].served:
@@ -178,7 +178,8 @@ class Scheduler:
 
     def _serve(self, paths: Sequence[Path]) -> None:
         shared = self._system.takes_turns
-        turns = take_turns([path.links for path in paths]) if shared else [EVERY_TURN] * len(paths)
+        routes = [[self.links[i].link for i in path.links] if shared else () for path in paths]
+        turns = turns_of(self._system, routes)
         live = self.service.live
         for path, own in zip(paths, turns, strict=True):
             request = live[path.index]
@@ -259,7 +260,7 @@ class Scheduler:
         for request in list(self.service.live.values()):
             if not (flow := request.flow) or not request.demand.min_fidelity:
                 continue
-            slots = self._system.protocol.worst_storage(scenario.protocol, len(flow.links))
+            slots = self._system.protocol.longest_storage(scenario, flow.links)
             changed = [link for link in flow.processes if link.number in cycles]
             stored_for = (slots + 1) / scenario.attempt_rate
             if 0 < slots < math.inf and any(

@@ -18,7 +18,7 @@ from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.control import ServedPath
 from qcalsim.simulation.flow import Flow
 from qcalsim.simulation.link import LinkProcess
-from qcalsim.simulation.quota import Lookahead, Quota
+from qcalsim.simulation.quota import Quota
 from qcalsim.simulation.requests import Request
 from qcalsim.simulation.tally import Tally
 
@@ -40,8 +40,11 @@ class Service:
         system: System,
         streams: Streams,
         filled: Callable[[Request], None],
+        catch_up: Callable[[], object],
     ) -> None:
-        """``filled`` is told of a request whose flow has delivered its quota."""
+        """``filled`` is told of a request whose flow has delivered its quota. ``catch_up`` has the
+        recorder collect all that has happened so far."""
+        self._protocol, self._catch_up = system.protocol, catch_up
         self._env, self._scenario, self._streams = env, system.scenario, streams
         self._filled, self._tells_policy = filled, system.policy.watches_paths
         self._clock = AttemptClock(system.scenario.attempt_rate)
@@ -104,7 +107,9 @@ class Service:
             if self._scenario.engine == "attempt":
                 flow.quota = Quota(self._env, request.left, filled)
             else:
-                flow.quota = Lookahead(self._env, request.left, filled, flow)
+                flow.quota = self._protocol.quota(
+                    self._scenario, self._env, flow, request.left, filled, self._catch_up
+                )
         request.flow = flow
         self.flows.append(flow)
         for link in links if self._tells_policy else ():

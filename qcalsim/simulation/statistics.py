@@ -24,6 +24,9 @@ class PathStatistics:
     """Nanoseconds for which the demand was present."""
     fidelity_sum: float = 0.0
     """The sum of the pairs' fidelities."""
+    x_error_excess: float = 0.0
+    z_error_excess: float = 0.0
+    """The sums of their error rates in X and in Z, less those of Werner states as good."""
     lowest_fidelity: float = math.inf
     highest_fidelity: float = 0.0
     """Of the pairs that were reported one by one, as all are under protocols with memory."""

@@ -61,6 +61,8 @@ class Tally:
     """Ticks with every link active."""
     longest_outage: int = 0
     fidelity_sum: float = 0.0
+    x_error_excess: float = 0.0
+    z_error_excess: float = 0.0
     lowest_fidelity: float = math.inf
     highest_fidelity: float = 0.0
     """Of the pairs that were reported one by one, as all are under protocols with memory."""
@@ -103,6 +105,12 @@ class Tally:
         none = np.empty(0)
         ones = np.ones(len(times), np.int64)
         self.add_bursts(Bursts(ones, times, times, fidelity, fidelity, none, none))
+
+    def add_correlations(self, werner: float, x: float, z: float) -> None:
+        """For pairs that are not Werner states: the sums of their Werner parameters, and of their
+        correlations in X and in Z."""
+        self.x_error_excess += (werner - x) / 2
+        self.z_error_excess += (werner - z) / 2
 
     def add_bursts(self, bursts: Bursts) -> None:
         if len(bursts.count):

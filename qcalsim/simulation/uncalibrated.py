@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +13,7 @@ from qcalsim.physics.link import Link
 from qcalsim.physics.link_fidelity import FLAT
 from qcalsim.physics.werner import to_werner
 from qcalsim.planning.measured_rate import MeasuredRate
+from qcalsim.planning.sharing import Turns
 from qcalsim.scenario.system import System
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.flow import Batch, Flow
@@ -27,17 +27,23 @@ _MOST_SLOTS = 2**50
 
 
 class UncalibratedRun:
-    """Its links stay as they are when just calibrated. It goes on from where it was each time
-    that more is asked of it."""
+    """Its links keep one Werner parameter each. It goes on from where it was each time that more
+    is asked of it."""
 
-    def __init__(self, system: System, links: Sequence[Link]) -> None:
+    def __init__(
+        self, system: System, links: Sequence[Link], werners: Sequence[float], turns: Turns
+    ) -> None:
         scenario, protocol = system.scenario, system.protocol
         self._scenario, self._engine = scenario, protocol.engine(scenario)
         streams = Streams(scenario.seed, "uncalibrated rate")
         random = streams.generator(*protocol.what_sets_rate(links))
         clock = AttemptClock(scenario.attempt_rate)
         self._flow = Flow(tuple(links), scenario.swap, clock, Tally(keep=True), random)
-        self._events_per_slot = protocol.events_per_slot(scenario, [x.success for x in links])
+        self._flow.turns, self._werners = turns, werners
+        self._fresh = protocol.fresh_werner(scenario, links)
+        self._independent = protocol.starts_afresh(scenario, links)
+        chances = [link.pairs_per_slot(scenario.attempt_rate) for link in links]
+        self._events_per_slot = protocol.events_per_slot(scenario, chances)
         self._longest_batch = protocol.longest_batch or _MOST_SLOTS
         self._slots = 0
 
@@ -59,24 +65,22 @@ class UncalibratedRun:
             batch = min(self._slots // 2 + 10_000, self._longest_batch)
             self._run_until(min(self._slots + batch, longest))
         times = np.concatenate([np.empty(0), *(times for times, _ in tally.log)])
-        return MeasuredRate(self._slots, np.rint(times * scenario.attempt_rate) + 1)
+        return MeasuredRate(
+            self._slots, np.rint(times * scenario.attempt_rate) + 1, self._independent
+        )
 
     def storage_losses(self) -> Floats | None:
         """What storage took from the ``ln(werner)`` of each pair so far; None if there are none."""
-        flow = self._flow
-        fidelities = np.concatenate([np.empty(0), *(own for _, own in flow.tally.log)])
-        fresh = math.prod(link.curve.fresh for link in flow.links)
-        fresh *= flow.swap.quality ** (len(flow.links) - 1)
-        return (
-            np.log(fresh / np.maximum(to_werner(fidelities), 1e-300)) if len(fidelities) else None
-        )
+        fidelities = np.concatenate([np.empty(0), *(own for _, own in self._flow.tally.log)])
+        werners = np.maximum(to_werner(fidelities), 1e-300)
+        return np.log(self._fresh / werners) if len(werners) else None
 
     def _run_until(self, slot: int) -> None:
         since, until = self._flow.clock.tick_of(self._slots), self._flow.clock.tick_of(slot)
         start, end, zero = np.array([since]), np.array([until]), np.zeros(1, np.int64)
         windows = [
-            Windows(start, end, zero, np.array([link.curve.fresh]), zero, (FLAT,), zero[:0])
-            for link in self._flow.links
+            Windows(start, end, zero, np.array([werner]), zero, (FLAT,), zero[:0])
+            for werner in self._werners
         ]
         self._engine.deliver(self._flow, Batch(since, until, windows, start, end))
         self._slots = slot

@@ -48,7 +48,9 @@ def _engine_events(plan: Plan) -> float:
     if scenario.engine == "attempt":
         return scenario.attempt_rate * (1 + sum(len(path.cycles) for path in plan.path_plans))
     return scenario.attempt_rate * sum(
-        protocol.events_per_slot(scenario, [c.link.success * c.duty for c in path.cycles])
+        protocol.events_per_slot(
+            scenario, [c.link.pairs_per_slot(scenario.attempt_rate) * c.duty for c in path.cycles]
+        )
         for path in plan.path_plans
         if path.served
     )

@@ -18,6 +18,8 @@ from qcalsim.theory.product import product_availability
 if TYPE_CHECKING:
     import pandas as pd
 
+_SET_THE_RATE = ("length", "heralding", "memories", "fidelity")
+
 
 def scan_cycles(
     scenario: Source,
@@ -43,9 +45,8 @@ def scan_cycles(
         )
     duties = [product_availability(path.cycles) for path in paths]
     scales, rows = list(scales), []
-    for cutoff in (
-        dict.fromkeys([scenario.protocol.cutoff_slots, None]) if cutoffs is None else cutoffs
-    ):
+    own = scenario.protocol.in_slots(scenario.attempt_rate).cutoff_slots
+    for cutoff in dict.fromkeys([own, None]) if cutoffs is None else cutoffs:
         still = measure_only(_paced(plan, None, cutoff), workers)
         formula = math.fsum(c.measured.mean * d for c, d in zip(still.checks, duties, strict=True))
         if not formula:
@@ -74,6 +75,7 @@ def _paced(plan: Plan, scale: float | None, cutoff: Any) -> Scenario:
     paths = [path for path in plan.path_plans if path.served]
     for cycle in dict.fromkeys(cycle for path in paths for cycle in path.cycles):
         link = {"ends": cycle.link.ends, "success": cycle.link.success}
+        link |= {key: getattr(cycle.link.settings, key) for key in _SET_THE_RATE}
         if scale is not None and cycle.repeats:
             link["activation_time"] = scale * cycle.activation_time
             link["calibration_time"] = scale * cycle.calibration_time
@@ -89,6 +91,7 @@ def _paced(plan: Plan, scale: float | None, cutoff: Any) -> Scenario:
             ],
             "schedule.allocator": "fixed",
             "schedule.mode": "none" if scale is None else "uspc",
+            "protocol.cutoff": None,
             "protocol.cutoff_slots": cutoff,
         },
     )

@@ -1,11 +1,14 @@
-"""Choosing a cut-off and an activation time for repeaters with memory, by simulation."""
+"""Choosing a cut-off, an activation time and rounds of purification, by simulation."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from itertools import product
-from typing import TYPE_CHECKING, Any
+from contextlib import suppress
+from itertools import product, starmap
+from typing import Any
+
+import numpy as np
 
 from qcalsim.analysis.objectives import OBJECTIVES
 from qcalsim.analysis.result import Result
@@ -17,18 +20,21 @@ from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.planning.plan import Plan
-from qcalsim.scenario.protocol import read_cutoff
+from qcalsim.scenario.protocol import read_cutoff, read_rounds
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.hindsight import replays_a_log
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import measure_only
 from qcalsim.studies.trigger_tuning import tune_triggers
-from qcalsim.studies.tuning_grid import Choice, closer, first_activation_times, first_cutoffs
+from qcalsim.studies.tuning_grid import (
+    Choice,
+    closer,
+    first_activation_times,
+    first_cutoffs,
+    first_rounds,
+)
 from qcalsim.studies.tuning_result import Tuning
-
-if TYPE_CHECKING:
-    pass
 
 SEARCH_REPLICATIONS = 10
 _REFINEMENTS = 3  # rounds that halve the grid's spacing near the best points
@@ -40,18 +46,19 @@ def tune(
     *,
     cutoffs: Iterable[Any] | None = None,
     activation_times: Iterable[float | str | None] | None = None,
+    purify: Iterable[Any] | None = None,
     guaranteed: bool = False,
     replications: int | None = None,
     workers: int | None = 1,
     progress: Progress | None = None,
     allow_plugins: bool = False,
 ) -> Tuning:
-    """Find the settings with the most ``"goodput"`` or ``"key-rate"``: for repeaters the cut-off
-    and activation time, and otherwise each link's trigger and probe interval.
+    """Find the settings with the most ``"goodput"`` or ``"key-rate"``: for repeaters the cut-off,
+    activation time and rounds of purification, and otherwise each link's trigger and probe interval.
 
-    It tries a coarse grid and closes in on the best point. Give ``cutoffs`` or
-    ``activation_times`` to try just those; None among them is no cut-off, or the scenario's own
-    schedule. ``guaranteed`` accepts only plans that are sure to keep every threshold.
+    It tries a coarse grid and closes in on the best point. Give ``cutoffs``,
+    ``activation_times`` or ``purify`` to try just those; None among them is no cut-off, or the
+    scenario's own schedule. ``guaranteed`` accepts only plans sure to keep every threshold.
     Each trial has ``replications``: by default the scenario's, up to 10.
     """
     scenario = read_scenario(scenario)
@@ -59,26 +66,24 @@ def tune(
     if goal not in OBJECTIVES:
         raise InputError(f"the objective must be goodput or key-rate, not {shown(objective)}")
     system = resolve(scenario)
-    if not system.protocol.has_cutoff and (cutoffs, activation_times, guaranteed) == (
-        None,
-        None,
-        False,
-    ):
+    for_repeaters = guaranteed or any(x is not None for x in (cutoffs, activation_times, purify))
+    if not system.protocol.has_cutoff and not for_repeaters:
         each = min(scenario.replications, 1 if replays_a_log(system) else SEARCH_REPLICATIONS)
         with locating_errors(scenario._origin):
             return tune_triggers(
                 scenario, goal, replications or each, workers, progress, allow_plugins
             )
-    plan = _plan_without_storage(scenario, allow_plugins)
-    tried_cutoffs = (
-        first_cutoffs(plan) if cutoffs is None else _listed(cutoffs, "cut-off", read_cutoff)
-    )
-    if activation_times is None:
-        times = first_activation_times(plan, goal)
-    else:
-        times = _listed(activation_times, "activation time", _read_time)
-    if any(times) and not plan.system.mode.takes_activation_time:
-        raise InputError(f"mode {plan.mode} takes no activation time; tune the cut-off alone")
+    cutoffs = None if cutoffs is None else _listed(cutoffs, "cut-off", read_cutoff)
+    if activation_times is not None:
+        activation_times = _listed(activation_times, "activation time", _read_time)
+    plans = _plans_without_storage(scenario, purify, allow_plugins)
+    plan = next(iter(plans.values()))
+    queue: list[Choice] = []
+    for rounds, own_plan in plans.items():
+        times = activation_times or first_activation_times(own_plan, goal)
+        if any(times) and not plan.system.mode.takes_activation_time:
+            raise InputError(f"mode {plan.mode} takes no activation time; tune the cut-off alone")
+        queue += starmap(Choice, product(cutoffs or first_cutoffs(own_plan), times, [rounds]))
 
     def measure(choice: Choice, keys: dict[str, Any]) -> Row:
         variant = read_scenario(scenario, {**_settings(scenario, choice), "record": None, **keys})
@@ -94,7 +99,6 @@ def tune(
         else replications,
     }
     rows: dict[Choice, Row] = {}
-    queue: list[Choice] = list(product(tried_cutoffs, times))
     for rounds_left in range(_REFINEMENTS, -1, -1):
         total = len(rows) + len(queue) + 12 * rounds_left + 2
         for choice in queue:
@@ -109,7 +113,8 @@ def tune(
         raise InputError(f"no setting tried is sure to keep every {kept}; try smaller values")
 
     fresh = {"seed": Streams(scenario.seed).number("confirmation") % 2**32}
-    own: Choice = (scenario.protocol.cutoff_slots, None)
+    keys = scenario.protocol.in_slots(scenario.attempt_rate)
+    own = Choice(keys.cutoff_slots, None, keys.purify)
     confirmed = measure(best, fresh)
     given = confirmed if best == own else measure(own, fresh)
     settings = _settings(scenario, best)
@@ -125,18 +130,34 @@ def tune(
     )
 
 
-def _plan_without_storage(scenario: Scenario, allow_plugins: bool) -> Plan:
-    """Its routes are those of every demand that some cut-off can serve."""
+def _plans_without_storage(
+    scenario: Scenario, purify: Iterable[Any] | None, allow_plugins: bool
+) -> dict[tuple[int, ...] | None, Plan]:
+    """For each choice of rounds that can serve a demand. Their routes are those of every demand
+    that some cut-off can serve."""
+
+    def planned(rounds: tuple[int, ...] | None) -> Plan:
+        variant = read_scenario(scenario, _settings(scenario, Choice(0, None, rounds)))
+        return allocate(variant, allow_plugins=allow_plugins)
+
     with locating_errors(scenario._origin):
         if not resolve(scenario).protocol.has_cutoff:
             cause = 'there is no cut-off to tune; set it to "swap-asap" or "nested"'
             raise InputError(cause, ("protocol", "kind"))
-        variant = read_scenario(scenario, {"protocol.cutoff_slots": 0})
-        plan = allocate(variant, allow_plugins=allow_plugins)
-        if not any(path.served for path in plan.path_plans):
-            why = "".join(f": {p.name} is {p.status}, as {p.reason}" for p in plan.path_plans[:1])
+        own, plans = planned(scenario.protocol.purify), {}
+        if purify is not None:
+            plans = {rounds: planned(rounds) for rounds in _listed(purify, "rounds", read_rounds)}
+        else:
+            longest = max((len(path.route) - 1 for path in own.path_plans), default=1)
+            for rounds in first_rounds(own.system, max(longest, 1)):
+                with suppress(InputError):  # too few memories, or rounds that only nested has
+                    plans[rounds] = planned(rounds)
+        serving = {k: plan for k, plan in plans.items() if any(x.served for x in plan.path_plans)}
+        if not serving:
+            paths = next(iter(plans.values())).path_plans
+            why = "".join(f": {p.name} is {p.status}, as {p.reason}" for p in paths[:1])
             raise InputError(f"no demand can be served, whatever the cut-off{why}", ("demands",))
-    return plan
+    return serving
 
 
 def _read_time(value: Any) -> float | None:
@@ -160,8 +181,13 @@ def _listed(values: Iterable[Any], what: str, read: Any) -> list[Any]:
 
 
 def _settings(scenario: Scenario, choice: Choice) -> dict[str, Any]:
-    cutoff, time = choice
+    cutoff, time, rounds = choice
     settings: dict[str, Any] = {"protocol.cutoff_slots": "none" if cutoff is None else cutoff}
+    if scenario.protocol.cutoff is not None:
+        in_seconds = "none" if cutoff is None else np.divide(cutoff, scenario.attempt_rate).tolist()
+        settings = {"protocol.cutoff": in_seconds}
+    if rounds is not None:
+        settings["protocol.purify"] = list(rounds)
     if time is not None:
         settings |= {"schedule.allocator": "fixed", "link.activation_time": time}
         if any(link.activation_time for link in scenario.links):
@@ -173,7 +199,8 @@ def _row(choice: Choice, result: Result) -> Row:
     plan, total = result.plan, result.total
     served = [path for path in plan.path_plans if path.served]
     cycles = [cycle for path in served for cycle in path.cycles]
-    row: Row = {"cutoff_slots": choice[0], "activation_time": choice[1]}
+    row: Row = {"cutoff_slots": choice.cutoff, "activation_time": choice.time}
+    row |= {} if choice.purify is None else {"purify": choice.purify}
     for name, measure in OBJECTIVES.items():
         found = measure(result)
         row |= {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
@@ -184,7 +211,7 @@ def _row(choice: Choice, result: Result) -> Row:
         "mean_fidelity": fidelity / total["pairs"] if total["pairs"] else None,
         "served": len(served),
         "guaranteed": bool(served) and plan.feasible and all(promised),
-        "keeps_floors": choice[1] is None
+        "keeps_floors": choice.time is None
         or all(cycle.activation_time <= cycle.link.max_activation for cycle in cycles),
         "replications": len(result.samples),
     }

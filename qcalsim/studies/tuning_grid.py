@@ -1,48 +1,65 @@
-"""Which cut-offs and activation times a tuning tries: a coarse grid, then closer points."""
+"""Which cut-offs, activation times and rounds a tuning tries: a coarse grid, then closer points."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.physics.curve import common_age
-from qcalsim.physics.werner import allowed_loss, to_werner
 from qcalsim.planning.plan import Plan
 from qcalsim.scenario.protocol import LONGEST_CUTOFF, levels
+from qcalsim.scenario.system import System
 
 _STEPS = 6  # values on each axis at first
 _LEAST_FOR_KEY = 0.835  # BB84 gives no key from Werner states of a lower fidelity
 
-Choice = tuple[Any, float | None]
-"""A cut-off, and an activation time for every link or None for the scenario's own schedule."""
+
+class Choice(NamedTuple):
+    cutoff: Any
+    """In slots."""
+    time: float | None
+    """An activation time for every link, or None for the scenario's own schedule."""
+    purify: tuple[int, ...] | None
+
+
+def first_rounds(system: System, longest: int) -> list[tuple[int, ...] | None]:
+    """None, one or two on single links, and under nested one on the ``longest`` path as a whole.
+    A scenario with one memory a link and no `purify` is taken to have no means of purifying."""
+    own = system.scenario.protocol.purify
+    if own is None and not any((link.settings.memories or 1) > 1 for link in system.links):
+        return [None]
+    whole = (*[0] * levels(longest), 1)
+    return list(dict.fromkeys([own or (0,), (0,), (1,), (2,), whole]))
 
 
 def first_cutoffs(plan: Plan) -> list[Any]:
     """From well under the links' waiting time and the coherence time, to well over."""
     scenario, paths = plan.system.scenario, [path for path in plan.path_plans if path.served]
-    chances = [c.link.success for path in paths for c in path.cycles if c.link.success] or [1.0]
+    keys, rate = scenario.protocol, scenario.attempt_rate
+    chances = [x.pairs_per_slot(rate) for path in paths for x in path.links if x.success] or [1.0]
     swaps = max(scenario.swap.success, 0.01) ** (max(levels(len(p.cycles)) for p in paths) - 1)
-    lifetime = (scenario.protocol.coherence_time or math.inf) * scenario.attempt_rate
+    lifetime = min(keys.coherence_time or math.inf, keys.dephasing_time or math.inf) * rate
     low = min(max(min(1 / max(chances), lifetime) / 30, 1), LONGEST_CUTOFF)
     high = max(min(8 / min(chances) / swaps, 3 * lifetime, LONGEST_CUTOFF), low)
     ladder = [min(round(_rounded(x)), LONGEST_CUTOFF) for x in np.geomspace(low, high, _STEPS)]
-    return list(dict.fromkeys([0, *ladder, None, scenario.protocol.cutoff_slots]))
+    return list(dict.fromkeys([0, *ladder, None, keys.in_slots(rate).cutoff_slots]))
 
 
 def first_activation_times(plan: Plan, goal: str) -> list[float | None]:
     """Around the age at which drift alone would make some path's pairs useless."""
     if not plan.system.mode.takes_activation_time:
         return [None]
+    protocol, scenario = plan.system.protocol, plan.system.scenario
     useless = floor = math.inf
     for path in plan.path_plans:
         if path.served:
             least = _LEAST_FOR_KEY if goal == "key_rate" else path.demand.min_fidelity
-            budget = allowed_loss(to_werner(path.best_fidelity or 1.0), least)
+            budget = protocol.drift_budget(scenario, path.links, least)
             if 0 < budget < math.inf:
                 curves = [cycle.link.actual_curve for cycle in path.cycles]
                 useless = min(useless, common_age(curves, budget) or math.inf)
@@ -59,16 +76,16 @@ def closer(ranked: list[Choice], cutoffs: bool, times: bool) -> list[Choice]:
     No cut-off and the scenario's own schedule have no neighbours on their axis, so a leader among
     them must not stop the search among numbers: each kind of point has a leader of its own.
     """
-    leaders = {(isinstance(c, int), time is None): (c, time) for c, time in reversed(ranked)}
-    near = [
-        choice
-        for cutoff, time in leaders.values()
-        for choice in product(
-            _around(cutoff, [c for c, _ in ranked], True) if cutoffs else [cutoff],
-            _around(time, [t for _, t in ranked], False) if times else [time],
+    kinds = {(isinstance(x.cutoff, int), x.time is None, x.purify): x for x in reversed(ranked)}
+    near: list[Any] = []
+    for cutoff, time, purify in kinds.values():
+        own = [choice for choice in ranked if choice.purify == purify]
+        near += product(
+            _around(cutoff, [x.cutoff for x in own], True) if cutoffs else [cutoff],
+            _around(time, [x.time for x in own], False) if times else [time],
+            [purify],
         )
-    ]
-    return [choice for choice in dict.fromkeys(near) if choice not in ranked]
+    return [Choice(*choice) for choice in dict.fromkeys(near) if choice not in ranked]
 
 
 def _around(best: Any, tried: Sequence[Any], whole: bool) -> list[Any]:

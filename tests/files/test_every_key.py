@@ -57,7 +57,7 @@ RANDOM = {"random_demands.count": 1}
 UP = {"link.offset": 0}  # so that no link is calibrating when the event comes
 OUTAGE = UP | {"events": [{"time": 2, "kind": "outage", "link": [0, 1], "duration": 2}]}
 DRIFT = EXPONENTIAL | {"events": [{"time": 2, "kind": "drift", "drift": {"rate": 0.2}}]}
-DROP = UP | {"events": [{"time": 2, "kind": "fidelity-drop", "drop": 0.1}]}
+DROP = UP | {"events": [{"time": 0.1, "kind": "fidelity-drop", "drop": 0.1}]}
 NETWORK = {"links": [], "link.length": 1, "demands": [{"source": 0, "destination": 1}]}
 CHAIN = NETWORK | {"network": {"kind": "chain", "links": 2}}
 GRID = NETWORK | {
@@ -188,6 +188,14 @@ CHANGES = {
     "protocol.kind": ("nested", {"demands.0.route": [0, 3, 4, 2], "swap.success": 0.5}),
     "protocol.cutoff_slots": (1, {}),
     "protocol.coherence_time": (1, {}),
+    "protocol.cutoff": (0.02, {}),
+    "protocol.dephasing_time": (1, {}),
+    "protocol.purify": ([1], {}),
+    "protocol.purification": ("bbpssw", {"protocol.purify": [2]}),
+    "protocol.signalling": (True, {}),
+    "protocol.use_first": ("newest", {"link.memories": 3}),
+    "link.heralding": ("end", {}),
+    "link.memories": (2, {}),
     "protocol.drop_on_calibration": (True, {}),
     "record.timeline": (True, {}),
     "record.pairs": (True, {}),

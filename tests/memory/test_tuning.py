@@ -83,7 +83,7 @@ def test_the_command_prints_settings_that_run(cli, write, tmp_path):
         (["--cutoffs", ","], "no cut-off to try"),
         (["--activation-times", "0"], "above 0"),
         (["--activation-times", "1", "--set", "schedule.mode=none"], "cut-off alone"),
-        (["--set", "protocol.kind=coincident"], "no cut-off to tune"),
+        (["--set", "protocol.kind=coincident", "--cutoffs", "5"], "no cut-off to tune"),
         (["--set", "demands.0.min_fidelity=0.999"], "no demand can be served"),
         (["--guaranteed", "--cutoffs", "none", "--activation-times", "1"], "no setting tried"),
     ],

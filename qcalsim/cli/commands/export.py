@@ -23,7 +23,7 @@ def export(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
-    """Write the schedule for a controller: each link's cycle, or its trigger."""
+    """Write each link's cycle or trigger for a controller."""
     from qcalsim.studies.export import export
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)

@@ -18,6 +18,10 @@ def tune(
         str | None,
         typer.Option(metavar="A,B,...", help="Try only these activation times, or planned."),
     ] = None,
+    purify: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,...", help="Try only these rounds of purification, as 0,1,1+1."),
+    ] = None,
     guaranteed: Annotated[
         bool, typer.Option("--guaranteed", help="Only plans that keep every pair's threshold.")
     ] = False,
@@ -33,7 +37,7 @@ def tune(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
-    """Find each link's trigger and probe interval, or a repeater's cut-off and activation time."""
+    """Find triggers, or a repeater's cut-off and rounds."""
     from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import tuning
 
@@ -44,6 +48,7 @@ def tune(
             objective,
             cutoffs=_values(cutoffs),
             activation_times=_values(activation_times),
+            purify=purify and [_values(each.replace("+", ",")) for each in purify.split(",")],
             guaranteed=guaranteed,
             replications=replications,
             workers=workers,

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from qcalsim.display import words
 from qcalsim.display.plots.figures import GREY, VERMILION, axes
-from qcalsim.display.summaries.tuning import LABELS, cutoff_label
+from qcalsim.display.summaries.tuning import LABELS, cutoff_label, rounds_label
 from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
@@ -17,6 +18,8 @@ def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
     """The objective at every setting tried, with the best one ringed."""
     if isinstance(tuning, TriggerTuning):
         return _plot_triggers(tuning, axes(ax))
+    if len({rounds_label(row) for row in tuning.trials}) > 1:
+        return _plot_rounds(tuning, axes(ax))
     ax, rows = axes(ax, (9, 5.5)), tuning.trials
     places = []
     for axis, key in ((ax.xaxis, "cutoff_slots"), (ax.yaxis, "activation_time")):
@@ -36,6 +39,29 @@ def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
     ax.tick_params(axis="x", rotation=45)
     ax.set(xlabel="cut-offs tried (slots)", ylabel="activation times tried")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, borderpad=1)
+    return ax
+
+
+def _plot_rounds(tuning: Tuning, ax: Any) -> Any:
+    """A line for each choice of rounds, with the best cut-off at each activation time."""
+    goal, best = tuning.objective, tuning.trials[0]
+    labels = sorted({rounds_label(row) for row in tuning.trials})
+    for label, marker in zip(labels, cycle("osD^v")):
+        rows = [row for row in reversed(tuning.trials) if rounds_label(row) == label]
+        tops = {row["activation_time"]: row[goal] for row in rows}
+        planned, name = tops.pop(None, None), f"purify = [{label.replace('+', ', ')}]"
+        times = sorted(tops)
+        (line,) = ax.plot(times, [tops[t] for t in times], marker=marker, ms=4, label=name)
+        if planned is not None:
+            ax.axhline(planned, color=line.get_color(), ls=":", lw=1)
+    ax.plot([], [], ":", color=GREY, label="with planned times")
+    if best["activation_time"]:
+        ring = {"mfc": "none", "mec": "black", "ms": 14, "label": "best"}
+        ax.plot(best["activation_time"], best[goal], "o", **ring)
+    ax.set(
+        xscale="log", xlabel="time between calibrations (s)", ylabel=LABELS[goal], ylim=(0, None)
+    )
+    ax.legend(frameon=False, fontsize=9)
     return ax
 
 

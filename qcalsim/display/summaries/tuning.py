@@ -29,16 +29,19 @@ def summary(tuning: Tuning) -> Iterator[Block]:
     )
     named = [("best", tuning.best), ("as given", tuning.given)]
     named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:MOST_TRIALS], 1)]
+    purifies = "purify" in tuning.best
     yield Table(
         "",
         [
-            *("", "cut-off slots", "activation", "pairs/s", "goodput", "key bits/s"),
+            *("", "cut-off slots", *["rounds"] * purifies, "activation"),
+            *("pairs/s", "goodput", "key bits/s"),
             *(f"95% interval of {goal.replace('_', ' ')}", "mean fidelity", "guaranteed"),
         ],
         [
             [
                 name,
                 cutoff_label(row),
+                *[rounds_label(row)] * purifies,
                 words.time(row["activation_time"]) if row["activation_time"] else "planned",
                 *(words.rate(row[key]) for key in ("throughput", "goodput", "key_rate")),
                 words.span(row[f"{goal}_low"], row[f"{goal}_high"]),
@@ -47,7 +50,7 @@ def summary(tuning: Tuning) -> Iterator[Block]:
             ]
             for name, row in named
         ],
-        optional=(3, 7, 5 if goal == "goodput" else 4),
+        optional=[column + purifies for column in (3, 7, 5 if goal == "goodput" else 4)],
     )
     yield from _closing(tuning)
 
@@ -96,3 +99,8 @@ def _closing(tuning: Tuning) -> Iterator[Block]:
 def cutoff_label(row: Row) -> str:
     cutoff = row["cutoff_slots"]
     return "none" if cutoff is None else ", ".join(map(str, np.ravel(cutoff)))
+
+
+def rounds_label(row: Row) -> str:
+    """By level, as `--purify` takes them."""
+    return "+".join(map(str, row.get("purify") or [0]))

@@ -5,17 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.physics.curve import Curve
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.daily import DAY
-from qcalsim.physics.werner import allowed_loss, to_werner
+from qcalsim.physics.werner import to_werner
 from qcalsim.planning.allocators import rules
 from qcalsim.planning.plan import Plan
-from qcalsim.planning.prediction import fresh_werner, sure_werner
 from qcalsim.planning.problem import Allocation, Problem, no_bound
 from qcalsim.policies.adaptive.belief import Belief, Growth, growth_of
 from qcalsim.policies.adaptive.rule import LOSSES, STEPS, Motion, Rule, best_rule
@@ -267,9 +266,10 @@ class AdaptivePolicy(BuiltInPolicy):
         key = path.links, demand.min_fidelity, demand.max_below_threshold
         if key not in self._watches:
             links = [link.link for link in path.links]
-            budget = allowed_loss(sure_werner(self._system, links), demand.min_fidelity)
+            allowed = partial(self._system.protocol.drift_budget, self._system.scenario, links)
+            budget = allowed(demand.min_fidelity)
             if budget <= 0:  # storage alone can spoil a pair, so the budget is for drift
-                budget = allowed_loss(fresh_werner(self._system, links), demand.min_fidelity)
+                budget = allowed(demand.min_fidelity, stored=False)
             drifts = any(link.can_calibrate for link in path.links)
             budget = max(budget, 1e-9) if drifts else math.inf
             self._watches[key] = _Watch(path.links, budget, demand.max_below_threshold)

@@ -1,4 +1,4 @@
-"""The default engine for protocols with memory.
+"""The engine for slotted repeaters with one memory a link, where it is quicker than `events`.
 
 It turns each batch's windows into slots for the compiled loop. That loop follows exponential drift
 itself. For any other, it says when each part of a pair was made, and the curve is read here.
@@ -66,10 +66,10 @@ class _Chain:
     """The memories along one flow's route, which last from batch to batch."""
 
     def __init__(self, scenario: Scenario, flow: Flow, swaps_in_halves: bool) -> None:
-        protocol, links = scenario.protocol, len(flow.links)
+        protocol, links = scenario.protocol.in_slots(scenario.attempt_rate), len(flow.links)
         self._clock, self._protocol, self._swap = flow.clock, protocol, scenario.swap
         self._swaps_in_halves = swaps_in_halves
-        self._spacing = np.array([_spacing(link.success) for link in flow.links])
+        self._spacing = np.array([spacing(link.success) for link in flow.links])
         self._werner = np.zeros((links, 2))
         self._active = np.zeros(links, np.int64)
         self._state = state = np.full((loops.ROWS, links + 1), NONE, np.int64)
@@ -140,7 +140,7 @@ class _Chain:
                     self._werner[low, LEVEL] *= curved[i].werner(born[low, i : i + 1])[0]
 
 
-def _spacing(chance: float) -> float:
+def spacing(chance: float) -> float:
     """What turns an exponential draw into a geometric number of failures."""
     if chance < 1e-300:
         return math.inf

@@ -143,7 +143,8 @@ def test_a_bound_is_marked_and_never_wins(saved):
 def test_a_lead_in_goodput_is_not_given_in_throughput(saved):
     scenario = chain(2, 0.9, link={"actual_drift": {"rate": 0.02}})
     comparison = qcalsim.compare(scenario, ["none", "spc"], baseline="none")
-    assert f"against {rate(comparison.rows[0]['goodput'])} for “none”" in text(saved(comparison))
+    lead = comparison.rows[1]["goodput"] - comparison.rows[0]["goodput"]
+    assert f"{rate(lead)} more than “none”" in text(saved(comparison))
 
 
 def test_a_what_if_shows_its_change(saved, tmp_path):

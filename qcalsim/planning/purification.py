@@ -1,0 +1,45 @@
+"""Spending what purification gains on longer activations.
+
+A path's first budget holds however its loss is split among its links. An even split costs less
+fidelity, so once an allocator has chosen a split, the budget is raised to what that split allows.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from qcalsim.planning.problem import Allocation, Path, Problem
+
+_ROUNDS = 4
+_AIM = 0.999  # of what a split allows, since the next allocation may split it otherwise
+
+
+def spend_gains(problem: Problem, allocate: Callable[[Problem], Allocation]) -> Allocation:
+    """The last allocation in which every path keeps within what its own split allows."""
+    factors: dict[int, float] = {}
+    best = allocation = allocate(trial := problem)
+    for _ in range(_ROUNDS):
+        paths = [x for x in allocation.paths or trial.paths if 0 < x.budget < math.inf]
+        spent = {path.index: _losses(problem, allocation, path) for path in paths}
+        allowed = {path.index: _allowed(problem, path, spent[path.index]) for path in paths}
+        changes = {x.index: _AIM * allowed[x.index] / x.budget for x in paths}
+        if all(math.fsum(spent[i]) <= allowed[i] * (1 + 1e-9) for i in spent):
+            best = allocation
+            if all(change < 1.002 for change in changes.values()):
+                break
+        factors = {i: max(factors.get(i, 1.0) * change, 1.0) for i, change in changes.items()}
+        allocation = allocate(trial := problem.with_budgets(factors))
+    return best
+
+
+def _losses(problem: Problem, allocation: Allocation, path: Path) -> list[float]:
+    times = allocation.private.get(path.index) or [allocation.activation[i] for i in path.links]
+    links = zip(problem.links_of(path), times, strict=True)
+    return [min(link.curve.loss(float(time)), 1e3) for link, time in links]
+
+
+def _allowed(problem: Problem, path: Path, losses: list[float]) -> float:
+    scenario, links = problem.system.scenario, problem.links_of(path)
+    threshold = path.demand.min_fidelity
+    return problem.system.protocol.drift_budget(scenario, links, threshold, path.guaranteed, losses)
