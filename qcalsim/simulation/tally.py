@@ -23,7 +23,7 @@ GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # a round gap is clear
 
 def fidelity_bin(fidelity: Floats) -> Ints:
     bins = len(FIDELITY_EDGES) - 1
-    return np.minimum(np.maximum((fidelity + ROUNDING) * bins, 0), bins - 1).astype(np.int64)
+    return ((fidelity + ROUNDING) * bins).clip(0, bins - 1).astype(np.int64)
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,9 @@ class Tally:
                 raise InputError(cause, ("measures",))
             self.counts[measure.name] = self.counts.get(measure.name, 0.0) + float(counted)
         self.highest_fidelity = float(fidelity.max(initial=self.highest_fidelity))
-        none = np.empty(0)
-        ones = np.ones(len(times), np.int64)
-        self.add_bursts(Bursts(ones, times, times, fidelity, fidelity, none, none))
+        if len(times):
+            self.add_times(times, times, times[:0], times[:0])
+            self.add_fidelities(times, None, fidelity, fidelity)
 
     def add_correlations(self, werner: float, x: float, z: float) -> None:
         """For pairs that are not Werner states: the sums of their Werner parameters, and of their
@@ -132,19 +132,25 @@ class Tally:
             self._count_gaps(inner_gaps, weights)
         self.last_time = float(last[-1])
 
-    def add_fidelities(self, times: Floats, count: Ints, lowest: Floats, sums: Floats) -> None:
-        """The second half, for the same pairs in any groups that each lie in one bin."""
-        self.pairs += int(count.sum())
+    def add_fidelities(
+        self, times: Floats, count: Ints | None, lowest: Floats, sums: Floats
+    ) -> None:
+        """The second half, for the same pairs in any groups that each lie in one bin. With no
+        ``count``, each group is one pair."""
+        self.pairs += len(times) if count is None else int(count.sum())
         worst = float(lowest.min())
         if not (worst >= -1e-9 and self.highest_fidelity <= 1 + 1e-9):
             raise InputError("it delivered a pair with a fidelity outside 0 to 1", ("protocol",))
         if worst < self.threshold - ROUNDING:
-            self.below_threshold += int(count[lowest < self.threshold - ROUNDING].sum())
+            below = lowest < self.threshold - ROUNDING
+            self.below_threshold += int((below if count is None else count[below]).sum())
         self.fidelity_sum += float(sums.sum())
         self.lowest_fidelity = min(self.lowest_fidelity, worst)
         self.fidelity_counts += np.bincount(fidelity_bin(lowest), count, len(self.fidelity_counts))
         if self.marks is not None:
-            self.marks.append((times, lowest, count))
+            self.marks.append(
+                (times, lowest, np.ones(len(times), np.int64) if count is None else count)
+            )
 
     def add_uptime(self, start: Ints, end: Ints, until: int) -> None:
         """The spans, up to tick ``until``, in which every link was active."""
@@ -156,6 +162,6 @@ class Tally:
         self.longest_outage = max(self.longest_outage, until - self.up_until)
 
     def _count_gaps(self, gaps: Floats, weights: Floats | None) -> None:
-        eighths = 8 * np.log10(np.maximum(gaps / GAP_EDGES[0], 1))
-        bins = np.minimum(eighths, len(self.gap_counts) - 1).astype(np.int64)
+        within = gaps.clip(GAP_EDGES[0], GAP_EDGES[-2] * 1.1)
+        bins = (8 * np.log10(within / GAP_EDGES[0])).astype(np.int64)
         self.gap_counts += np.bincount(bins, weights, len(self.gap_counts))

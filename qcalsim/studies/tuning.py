@@ -54,7 +54,7 @@ def tune(
     allow_plugins: bool = False,
 ) -> Tuning:
     """Find the settings with the most ``"goodput"`` or ``"key-rate"``: for repeaters the cut-off,
-    activation time and rounds of purification, and otherwise each link's trigger and probe interval.
+    activation time and rounds of purification, and otherwise triggers and probe intervals.
 
     It tries a coarse grid and closes in on the best point. Give ``cutoffs``,
     ``activation_times`` or ``purify`` to try just those; None among them is no cut-off, or the

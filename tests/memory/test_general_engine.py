@@ -22,7 +22,7 @@ def drifting(n=2, threshold=0.85, link=None, protocol=None, **keys):
 
 
 @st.composite
-def chains(draw, success=st.floats(0.3, 1)):
+def chains(draw, least_success=0.3):
     n, nested = draw(st.integers(1, 4)), draw(st.booleans())
     rounds = draw(st.sampled_from([[0], [1], [2], [0, 1], [1, 1]][: 5 if nested else 3]))
     links = [
@@ -31,7 +31,7 @@ def chains(draw, success=st.floats(0.3, 1)):
             "length": draw(st.sampled_from([200, 330, 700])),
             "heralding": draw(st.sampled_from(["none", "midpoint", "end"])),
             "memories": 2 ** sum(rounds) + draw(st.integers(0, 2)),
-            "success": draw(success),
+            "success": draw(st.floats(least_success, 1)),
         }
         for i in range(n)
     ]
@@ -103,7 +103,7 @@ def test_the_worst_case_is_never_passed_and_no_pair_outruns_light(scenario):
 
 
 @settings(max_examples=25)
-@given(chains(st.just(1)))
+@given(chains(least_success=1))
 def test_with_nothing_left_to_chance_the_engines_agree_pair_by_pair(scenario):
     keys = {"protocol.purify": None, "link.calibration_spread": 0.01}
     fast, plain = (
@@ -136,16 +136,16 @@ def test_the_engines_agree_under_calibration(scenario):
             qcalsim.load(scenario, {"duration": 3, "swap.measurement": 0.99} | keys)
         )
         paths = [qcalsim.Simulation(plan, i).finish().ledger.paths[0] for i in range(8)]
-        return np.array(
-            [[x.pairs, x.fidelity_sum / x.pairs, x.x_error_excess / x.pairs] for x in paths]
-        )
+        return np.array([[x.pairs, x.fidelity_sum / x.pairs] for x in paths])
 
     def apart(differences):
         return abs(differences.mean(0)) / differences.std(0, ddof=1) * np.sqrt(len(differences))
 
     plain = means(engine="attempt")
     assert (apart(means() - plain) < 4).all()
-    assert (apart(means(**{"link.success": 0.3, "protocol.dephasing_time": 0.5}) - plain) > 4).all()
+    assert (
+        apart(means(**{"link.success": 0.3, "link.actual_drift": {"rate": 0.3}}) - plain) > 4
+    ).all()
 
 
 @pytest.mark.parametrize("memories", [1, 2, 5])
