@@ -1,4 +1,4 @@
-"""The figures of docs/fibre.md, from the NIST–Maryland log. The environment variable
+"""The figures of docs/background/fibre.md, from the NIST–Maryland log. The environment variable
 QCALSIM_FIELD_LOG must name the folder that holds its files 00 to 31."""
 
 from __future__ import annotations

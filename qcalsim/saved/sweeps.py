@@ -1,4 +1,4 @@
-"""A sweep's folder, which grows as work arrives. docs/sweeps.md describes its files."""
+"""A sweep's folder, which grows as work arrives. docs/guides/sweeps.md describes its files."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The slips listed in docs/paper.md: what the paper's text gives, and what is right."""
+"""The slips listed in docs/background/paper.md: what the paper's text gives, and what is right."""
 
 import math
 
