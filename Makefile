@@ -3,7 +3,7 @@ BIN := .venv/bin
 QUICK := tests/physics tests/theory tests/test_extending.py tests/test_corner_cases.py \
 	$(addprefix tests/simulation/test_,$(addsuffix .py,engines events policies stepping timing))
 
-.PHONY: course demo quick test lint bench docs
+.PHONY: course demo quick test lint bench docs notebooks site
 
 demo: .venv/.run
 	$(BIN)/qcalsim run surfnet --out out/surfnet --force --check
@@ -28,6 +28,12 @@ bench: .venv/.dev
 
 docs: .venv/.dev
 	$(BIN)/python -m tools.reference
+
+notebooks: .venv/.dev
+	$(BIN)/python -m tools.notebooks
+
+site: .venv/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -16,12 +16,12 @@ FOUR_MEMORIES, PURIFYING = Settings(2, 4, False), Settings(8, 2, True)
 
 
 def against_requsim(case: str, settings: Settings, pairs: int) -> Iterator[Figure]:
-    """ReQuSim delivers so many ``pairs`` in each round, and qcalsim a thousand times as many."""
+    """ReQuSim delivers so many ``pairs`` in each round, and qcalsim three million."""
     theirs = Chain(settings, seed=1)
     theirs.run(pairs)
-    ours = partial(qcalsim.simulate, scenario(settings, 1000 * theirs.deliveries[-1][0]))
+    ours = partial(qcalsim.simulate, scenario(settings, 3e6 / pairs * theirs.deliveries[-1][0]))
     path = ours().path_rows[0]
-    slow, fast = best_times(lambda: theirs.run(len(theirs.deliveries) + pairs), ours, rounds=4)
+    slow, fast = best_times(lambda: theirs.run(len(theirs.deliveries) + pairs), ours, rounds=3)
     their_speed, our_speed = pairs / slow, path["pairs"] / fast
     detail = f"[{our_speed:,.0f} against {their_speed:,.0f} pairs a second]"
     yield Figure(f"{case}, against ReQuSim", our_speed / their_speed, at_least=1000, detail=detail)
@@ -41,7 +41,7 @@ def cost_ratio(one: qcalsim.Scenario, other: qcalsim.Scenario) -> float:
 
 def measure() -> Iterator[Figure]:
     yield from against_requsim("two links, four memories", FOUR_MEMORIES, 3000)
-    yield from against_requsim("eight links, purifying", PURIFYING, 300)
+    yield from against_requsim("eight links, purifying", PURIFYING, 1500)
 
     many, few = (qcalsim.load(scenario(Settings(2, m, False), 2000 / m)) for m in (100, 4))
     yield Figure("a pair with 100 memories against 4", cost_ratio(many, few), at_most=2)

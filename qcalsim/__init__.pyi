@@ -4,6 +4,7 @@ from .analysis.measures import Measure as Measure
 from .analysis.result import Result as Result
 from .display.plots.comparison import plot_comparison as plot_comparison
 from .display.plots.day import plot_day as plot_day
+from .display.plots.files import fit_column as fit_column
 from .display.plots.fit import plot_fit as plot_fit
 from .display.plots.memory import plot_cycle_scan as plot_cycle_scan
 from .display.plots.memory import plot_distributions as plot_distributions

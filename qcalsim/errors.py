@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 
+from qcalsim.hints import for_reader
+
 Key = tuple[str | int, ...]
 
 
@@ -20,7 +22,7 @@ class InputError(ValueError):
 
     def __str__(self) -> str:
         where = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
-        return ": ".join(filter(None, [where, dotted(self.key), self.cause]))
+        return ": ".join(filter(None, [where, dotted(self.key), for_reader(self.cause)]))
 
 
 def dotted(key: Key) -> str:

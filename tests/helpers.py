@@ -7,9 +7,16 @@ from pathlib import Path
 import pytest
 from hypothesis import strategies as st
 
+from qcalsim.display.plots.files import plot_files
+
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the reference folder is absent")
+
+
+def png(plot):
+    """It closes the figure."""
+    return plot_files({"plot": plot})["plot.png"]
 
 
 def chain(n=2, threshold=None, link=None, **keys):

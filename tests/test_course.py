@@ -6,11 +6,11 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError
 from nbformat.v4 import new_code_cell, new_notebook
 
 import qcalsim
+from tools.notebooks import code_cells, execute, fingerprint, solution_code
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 LESSONS = sorted(FOLDER.glob("*.ipynb"))
@@ -29,18 +29,22 @@ for callback in callbacks:
 """
 
 
-def execute(notebook, folder):
-    notebook.cells.append(new_code_cell(MOVE_SLIDERS))
-    client = NotebookClient(notebook, timeout=120, kernel_name="python3")
-    # What a widget shows then goes to its cell, and nbclient cannot stall while it plays the
-    # widget's part (https://github.com/jupyter/nbclient/issues/312).
-    client.comm_open_handlers.clear()
-    client.execute(cwd=folder)
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    # A summary that fails to render is also shown as an error, and does not stop its cell.
-    errors = [output["evalue"] for output in outputs if output["output_type"] == "error"]
-    assert not errors
-    return outputs
+def run(notebook, folder):
+    """With its solutions, and then its sliders at both ends."""
+    solutions = filter(None, map(solution_code, notebook.cells))
+    notebook.cells += [*map(new_code_cell, solutions), new_code_cell(MOVE_SLIDERS)]
+    execute(notebook, folder)
+
+
+def shown(cell):
+    """What a cell printed, which pictures it drew, and its summaries' words without the figures."""
+    return [
+        output.get("text")
+        or "image/png" in output["data"]
+        or re.sub(r"[\d.,]+", "#", output["data"].get("text/html", ""))
+        for output in cell.outputs
+        if output.get("name") != "stderr"
+    ]
 
 
 @pytest.fixture(autouse=True)
@@ -49,23 +53,28 @@ def inline_plots(monkeypatch):
 
 
 @each_lesson
-def test_a_lesson_runs_and_draws(path, tmp_path):
-    outputs = execute(nbformat.read(path, 4), tmp_path)
-    assert any("image/png" in output.get("data", ()) for output in outputs)
-    assert any('class="qcalsim' in o.get("data", {}).get("text/html", "") for o in outputs)
+def test_a_lesson_runs_and_its_stored_outputs_are_current(path, tmp_path):
+    """If this fails, run ``make notebooks``."""
+    stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)
+    assert stored.metadata["outputs_of"] == fingerprint(stored)
+    run(fresh, tmp_path)
+    for old, new in zip(code_cells(stored), code_cells(fresh), strict=False):
+        assert shown(old) == shown(new), old.source
+        assert "@interact" not in old.source or True in shown(old)
+    assert any('class="qcalsim' in str(shown(cell)) for cell in code_cells(stored))
 
 
 @pytest.mark.parametrize(("bad", "error"), [(1, AssertionError), (2, CellExecutionError)])
 def test_an_error_at_a_sliders_start_or_end_is_caught(bad, error, tmp_path):
     source = f"from ipywidgets import interact\n@interact(x=(0, 2))\ndef f(x): 1 / (x - {bad})"
     with pytest.raises(error, match="division by zero"):
-        execute(new_notebook(cells=[new_code_cell(source)]), tmp_path)
+        run(new_notebook(cells=[new_code_cell(source)]), tmp_path)
 
 
 @each_lesson
 def test_a_lesson_uses_only_the_public_api(path):
     cells = nbformat.read(path, 4).cells
-    code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+    code = "\n".join(x.source if x.cell_type == "code" else solution_code(x) or "" for x in cells)
     assert not re.search(r"from qcalsim|import qcalsim\S|import qcalsim as", code)
     for node in ast.walk(ast.parse(code)):
         if isinstance(node, ast.Attribute):
@@ -78,16 +87,17 @@ def test_a_lesson_uses_only_the_public_api(path):
 def test_a_lesson_is_clean_and_has_predictions_and_checked_solutions(path):
     notebook = nbformat.read(path, 4)
     nbformat.validate(notebook)
-    assert not any(cell.get("outputs") for cell in notebook.cells)
-    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    assert not re.search(r'"stderr"|site-packages|/tmp/', path.read_text("utf-8"))
+    texts = [cell for cell in notebook.cells if cell.cell_type == "markdown"]
+    prose = "\n".join(cell.source for cell in texts if not solution_code(cell))
     solutions = [cell for cell in notebook.cells if "solution" in cell.metadata.get("tags", ())]
     assert "**Predict.**" in prose
     assert len(solutions) == len(re.findall(r"^\*\*\d\.\*\*", prose, re.MULTILINE)) >= 2
-    assert all("assert " in cell.source for cell in solutions)
+    assert all("assert " in cell.source and "<details>" in cell.source for cell in solutions)
     assert all((FOLDER / target).exists() for target in re.findall(r"\]\((.+?)\)", prose))
 
 
-def test_the_readme_lists_all_six_lessons():
+def test_the_readme_lists_every_lesson():
     listed = re.findall(r"\((\S+\.ipynb)\)", (FOLDER / "README.md").read_text(encoding="utf-8"))
     assert listed == [path.name for path in LESSONS]
-    assert len(listed) == 6
+    assert len(listed) == 8

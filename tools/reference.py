@@ -96,7 +96,7 @@ def _key_section(table: type[BaseModel], name: str, seen: dict[type, str]) -> It
 
 def keys() -> Iterator[str]:
     yield "# Scenario keys\n"
-    yield "[Scenario files](../scenarios.md) gives the syntax, the units of time and the limits.\n"
+    yield "[Scenario files](scenarios.md) gives the syntax, the units of time and the limits.\n"
     yield from _key_section(qcalsim.Scenario, "", {})
 
 

@@ -12,6 +12,7 @@ from typer.core import TyperGroup
 
 from qcalsim.display.words import printable
 from qcalsim.errors import InputError
+from qcalsim.hints import on_command_line
 from qcalsim.version import __version__
 
 COMMANDS = (
@@ -98,4 +99,5 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    app(arguments, prog_name="qcalsim")
+    with on_command_line():
+        app(arguments, prog_name="qcalsim")

@@ -28,6 +28,23 @@ def _keep_stdout(context: typer.Context, wanted: bool) -> bool:
     return wanted
 
 
+def _save_plots_as(context: typer.Context, name: str) -> str:
+    from qcalsim.display.plots.files import saved_as
+
+    if (name := name.lower()) not in ("png", "pdf", "svg"):
+        raise typer.BadParameter("must be png, pdf or svg")
+    context.with_resource(saved_as(name))
+    return name
+
+
+PlotFormat = Annotated[
+    str,
+    typer.Option(
+        metavar="png|pdf|svg",
+        callback=_save_plots_as,
+        help="Of saved plots. pdf and svg are laid out for one column of a paper.",
+    ),
+]
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML or JSON file, or a bundled name.")
 ]

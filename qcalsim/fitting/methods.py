@@ -21,6 +21,7 @@ from qcalsim.fitting.resets import (
     is_saw_tooth,
 )
 from qcalsim.fitting.result import PAIR_FORMULAS, DriftFit
+from qcalsim.hints import for_reader
 from qcalsim.physics.daily import DAY
 
 METHODS = ("decay", "cycles", "wander")
@@ -66,7 +67,7 @@ def fit_log(
         findings.points,
         convention,
         findings.models,
-        (*warnings, *findings.warnings, *missed),
+        tuple(map(for_reader, (*warnings, *findings.warnings, *missed))),
         method,
         not doubts,
         findings.checks,

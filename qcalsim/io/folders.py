@@ -72,7 +72,7 @@ def check_target(folder: Path, overwrite: bool) -> None:
         if not overwrite:
             raise InputError(
                 "the folder already holds saved results; choose another, or pass --force "
-                "(overwrite=True in Python) to replace them",
+                "to replace them",
                 file=name,
             )
         if read_manifest(folder)["kind"] == "sweep":

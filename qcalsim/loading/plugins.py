@@ -33,7 +33,7 @@ def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[
     if not allowed:
         raise InputError(
             f"{name!r} is a plug-in, and importing it runs its code. If you trust it, pass "
-            "--allow-plugins (allow_plugins=True in Python)",
+            "--allow-plugins",
             key,
         )
     module_name, _, attribute = name.partition(":")

@@ -1,4 +1,4 @@
-"""A sweep's folder, which grows as work arrives. docs/guides/sweeps.md describes its files."""
+"""A sweep's folder, which grows as work arrives. docs/reference/saved-folders.md describes it."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _FREE = (*EFFORT, "description", "record", "sweep")
 _STUDY, _POINTS, _REPLICATIONS = "study.json", "points.jsonl", "replications.jsonl"
 BUSY = ".unfinished"
 """Present while the folder has work that its table lacks."""
-_AFRESH = "choose another folder, or pass --force (overwrite=True in Python) to start afresh"
+_AFRESH = "choose another folder, or pass --force to start afresh"
 
 
 class SweepFolder:

@@ -16,6 +16,7 @@ from qcalsim.basics.fields import seconds
 from qcalsim.basics.plain_data import Row
 from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError, shown
+from qcalsim.hints import for_reader
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
@@ -125,7 +126,7 @@ def tune(
         given,
         settings,
         read_scenario(scenario, settings),
-        tuple(_notes(plan, goal, confirmed, given)),
+        tuple(map(for_reader, _notes(plan, goal, confirmed, given))),
         resolve(scenario).warnings,
     )
 

@@ -1,8 +1,7 @@
 import pytest
 
 import qcalsim
-from qcalsim.display.plots.figures import png
-from tests.helpers import chain, fixed
+from tests.helpers import chain, fixed, png
 
 
 def test_timeline_draws_the_recorded_deliveries():

@@ -17,8 +17,10 @@ from qcalsim.loading.schema import json_schema
 from tests.helpers import ROOT
 from tools.reference import FOLDER, pages
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+GENERATED = ("api", "commands", "keys")
+WRITTEN = [page for page in (ROOT / "docs").rglob("*.md") if page.stem not in GENERATED]
+PAGES = [ROOT / "README.md", *sorted(WRITTEN)]
+BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -44,10 +46,13 @@ def run_commands(cli, text):
 )
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     names = {"__name__": "example"}
-    for language in ("python", "sh"):  # each in an empty folder
+    step_by_step = page.stem in ("logs-to-controller", "paper-figure")
+    for language in ("python", "sh"):  # elsewhere each starts in an empty folder
         (tmp_path / language).mkdir()
     for language, text in BLOCK.findall(page.read_text("utf-8")):
-        monkeypatch.chdir(tmp_path / ("python" if language == "python" else "sh"))
+        monkeypatch.chdir(
+            tmp_path / ("python" if language == "python" and not step_by_step else "sh")
+        )
         if language == "python":
             if name := re.match(r"# (\S+\.py)\n", text):  # a plug-in, which commands may name
                 (tmp_path / "sh" / name[1]).write_text(text, "utf-8")
@@ -55,8 +60,9 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
         elif language == "sh":
             run_commands(cli, text)
         else:
-            read_scenario(tomllib.loads(text))
-            if name := re.match(r"# (\S+\.toml)\n", text):
+            if language == "toml":
+                read_scenario(tomllib.loads(text))
+            if name := re.match(r"# (\S+\.(toml|csv))\n", text):
                 Path(name[1]).write_text(text, "utf-8")
     plt.close("all")
 
@@ -73,7 +79,9 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [
+        page.name for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme
+    ] == []
 
 
 def test_the_reference_is_current():

@@ -6,10 +6,9 @@ import pytest
 
 import qcalsim
 from qcalsim.analysis.objectives import key_rate
-from qcalsim.display.plots.figures import png
 from qcalsim.physics.werner import secret_fraction
 from qcalsim.theory.waiting import two_links
-from tests.helpers import chain
+from tests.helpers import chain, png
 from tests.memory.builders import repeater
 
 FADING = {"coherence_time": 0.1}

@@ -27,6 +27,7 @@ def compare(
     settings: options.Settings = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
+    plot_format: options.PlotFormat = "png",
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:

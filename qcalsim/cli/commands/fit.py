@@ -58,6 +58,7 @@ def fit(
     json: options.Json = False,
     out: options.Out = None,
     force: options.Force = False,
+    plot_format: options.PlotFormat = "png",
     quiet: options.Quiet = False,
 ) -> None:
     """Fit a drift model to measurements. --out saves the plot."""

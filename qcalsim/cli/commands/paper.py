@@ -31,6 +31,7 @@ def paper(
     json: options.Json = False,
     force: options.Force = False,
     workers: options.Workers = None,
+    plot_format: options.PlotFormat = "png",
     quiet: options.Quiet = False,
 ) -> None:
     """Rerun the paper's grid study, beside its table.

@@ -16,6 +16,7 @@ def replay(
     force: options.Force = False,
     seed: options.Seed = None,
     workers: options.Workers = None,
+    plot_format: options.PlotFormat = "png",
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
     model: Annotated[

@@ -36,6 +36,7 @@ def sweep(
     ] = False,
     settings: options.Settings = None,
     seed: options.Seed = None,
+    plot_format: options.PlotFormat = "png",
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
     model: options.OwnModel = None,

@@ -34,6 +34,7 @@ def tune(
     settings: options.Settings = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
+    plot_format: options.PlotFormat = "png",
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:

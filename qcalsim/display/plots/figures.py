@@ -1,9 +1,7 @@
-"""What every plot shares: colours, axes, safe labels and export."""
+"""What every plot shares: colours, axes and safe labels."""
 
 from __future__ import annotations
 
-import io
-import warnings
 from typing import Any
 
 from qcalsim.display.words import printable
@@ -34,6 +32,7 @@ def axes(ax: Any = None, size: tuple[float, float] = (8, 4.5)) -> Any:
         import matplotlib.pyplot as plt
 
         _, ax = plt.subplots(figsize=size, layout="constrained")
+        ax.set_prop_cycle(color=PALETTE)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -54,15 +53,3 @@ def time_unit(span: float) -> tuple[str, float]:
     """The unit in which to draw ``span`` seconds, and its size."""
     units = (("h", 3600, 7200), ("min", 60, 1200), ("s", 1, 2))
     return next(((name, size) for name, size, least in units if span >= least), ("ms", 1e-3))
-
-
-def png(ax: Any) -> bytes:
-    """The figure of ``ax`` (axes or a figure) as a PNG. The figure is closed."""
-    import matplotlib.pyplot as plt
-
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        ax.figure.savefig(stream, format="png", dpi=130, metadata={"Software": None})
-    plt.close(ax.figure)
-    return stream.getvalue()

@@ -16,6 +16,7 @@ from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 MOST_NAMED_PATHS = 30
 MOST_MARKS = 600
 MOST_CALIBRATIONS = 60
+_ENOUGH_LINKS = 4  # to show how duty cycles multiply
 
 
 def plot_validation(result: Result, ax: Any = None) -> Any:
@@ -122,9 +123,10 @@ def plot_timeline(
 ) -> Any:
     """One path in the first replication: link fidelities, calibrations and deliveries.
 
-    By default it shows the first served path for a few of its cycles. If requests or events change
-    things, it shows the whole run, or as much as can be read, around the first failure if there is
-    one. ``since`` and ``until`` choose the seconds. The links of every route taken are drawn.
+    By default it shows a path of several links, if there is one, for a few of its cycles. If
+    requests or events change things, it shows the whole run, or as much as can be read, around the
+    first failure if there is one. ``since`` and ``until`` choose the seconds. The links of every
+    route taken are drawn.
     """
     timeline, plan = result.timeline, result.plan
     if timeline is None:
@@ -132,7 +134,8 @@ def plot_timeline(
     served = [i for i, each in enumerate(plan.path_plans) if each.served]
     if path is None and served:
         used = timeline.paths["path"]
-        path = int(used.iloc[0]) if result.epoch_count is not None and len(used) else served[0]
+        path = max(served, key=lambda i: min(len(plan.path_plans[i].cycles), _ENOUGH_LINKS))
+        path = int(used.iloc[0]) if result.epoch_count not in (None, 1) and len(used) else path
     if path is None or path not in served:
         raise InputError(f"there is no such served path to draw; the served paths are {served}")
     chosen = plan.path_plans[path]

@@ -7,7 +7,7 @@ from typing import Any
 from qcalsim.analysis.result import Result
 from qcalsim.display.plots.comparison import plot_comparison
 from qcalsim.display.plots.day import plot_day
-from qcalsim.display.plots.figures import png
+from qcalsim.display.plots.files import plot_files
 from qcalsim.display.plots.fit import plot_fit
 from qcalsim.display.plots.memory import plot_distributions
 from qcalsim.display.plots.requests import plot_requests
@@ -23,7 +23,7 @@ _LEAST_FOR_A_DAY = 3600  # seconds
 
 def pictures(outcome: object) -> dict[str, bytes]:
     """By file name."""
-    return {f"{name}.png": png(plot) for name, plot in _plots(outcome).items()}
+    return plot_files(_plots(outcome))
 
 
 def _plots(outcome: object) -> dict[str, Any]:

@@ -10,7 +10,8 @@ import numpy as np
 
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.basics.plain_data import Row
-from qcalsim.display.plots.figures import GREY, PALETTE, axes, png, text
+from qcalsim.display.plots.figures import GREY, PALETTE, axes, text
+from qcalsim.display.plots.files import plot_files
 from qcalsim.display.sweep_words import apart_from, equation, labeller, loses_pairs, short_names
 from qcalsim.display.words import path_name
 from qcalsim.errors import InputError, suggest
@@ -60,6 +61,7 @@ def plot_sweep(
     beside = [measure.replace("measured", name) for name in ("predicted", "ci_low", "ci_high")]
     has_interval = f"{measure}_ci_low" in result.rows[0]
     named = len(series) <= _MOST_NAMED
+    joined = numeric and min(map(len, series.values())) > 1
     ax = axes(ax, (9, 4.8))
     for i, (label, rows) in enumerate(series.items()):
         if numeric:
@@ -83,7 +85,8 @@ def plot_sweep(
         if judged:
             predicted, low, high = (_column(rows, name) for name in beside)
             ax.vlines(x, low, high, **style)
-            ax.plot(x, predicted, "-" if numeric and len(x) > 1 else "_", ms=14, lw=1, **style)
+            ring = {"marker": "o", "mfc": "none", "ms": 11, "linestyle": ""}
+            ax.plot(x, predicted, lw=1, **style, **({"ls": "--"} if joined else ring))
         elif has_interval:
             low, high = (_column(rows, f"{measure}_ci_{end}") for end in ("low", "high"))
             ax.vlines(x, low, high, **style)
@@ -98,7 +101,8 @@ def plot_sweep(
     ax.set_xlabel(text(against) + unit_of(against))
     ax.set_ylabel(text(measure.replace("_", " ")) + unit_of(measure))
     remarks = {
-        "Marks: measured, with 95% intervals. Lines: predicted.": judged,
+        "Marks: measured, with 95% intervals.": judged,
+        f"{'Dashed lines' if joined else 'Rings'}: predicted.": judged,
         "Bars are 95% intervals.": has_interval,
         f"{len(series):,} series.": not named,
         f"Failed points: {len(result.failures):,}.": result.failures,
@@ -123,7 +127,7 @@ def sweep_pictures(
         return {}
     measure, against = choose_axes(result, measure, against, None)
     name = re.sub(r"[^\w.-]+", "_", f"{measure}-against-{against}")
-    return {f"{name}.png": png(plot_sweep(result, measure, against))}
+    return plot_files({name: plot_sweep(result, measure, against)})
 
 
 def _default_measure(result: SweepResult, path: int | None) -> str:

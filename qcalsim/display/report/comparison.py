@@ -15,6 +15,7 @@ from qcalsim.basics.plain_data import PositiveReal, Real, Row
 from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, Table, remarks
 from qcalsim.display.report import layout, spreads
+from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.plan import add_map
 from qcalsim.display.report.playback import Playback
@@ -92,6 +93,7 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
                 {"name": name, "links": layout.link_data(nodes, own), "timeline": timeline}
             )
         _add_player(page, takes, summary["duration"])
+    page.sections.append(explanations(row["method"] for row in summary["methods"]))
     return page
 
 

@@ -20,6 +20,7 @@ from qcalsim.display.report.parts import Page
 from qcalsim.display.report.plan import plan_page
 from qcalsim.display.report.playback import compact
 from qcalsim.display.report.run import run_page
+from qcalsim.display.report.settings import fit_page, schedule_page, tuning_page
 from qcalsim.display.report.sweep import sweep_page
 from qcalsim.display.words import printable
 from qcalsim.errors import InputError
@@ -30,14 +31,15 @@ from qcalsim.version import __version__
 NAME = "report.html"
 MOST_BYTES = 5_000_000
 _PAGES = {"run": run_page, "comparison": comparison_page, "sweep": sweep_page, "plan": plan_page}
+_PAGES |= {"fit": fit_page, "tuning": tuning_page, "schedule": schedule_page}
 _SCRIPTS = ("draw", "spreads", "sweep", "record", "map", "timeline", "player", "start")
 _ELASTIC = ("timeline", "takes", "sweep")  # the part of a page's data that can be cut to fit
 _SLACK = 4000  # bytes, for the words that announce a cut
 
 
 def report(folder: str | os.PathLike[str]) -> Path:
-    """Write ``report.html`` in the folder of a saved run, comparison, sweep or plan, and give its
-    path. It shows what was saved, and runs nothing."""
+    """Write ``report.html`` in the folder of a saved run, comparison, sweep, plan, fit, tuning or
+    schedule, and give its path. It shows what was saved, and runs nothing."""
     return write_report(folder)[0]
 
 
@@ -47,7 +49,7 @@ def write_report(place: str | os.PathLike[str]) -> tuple[Path, Page]:
     if saved.kind not in _PAGES:
         raise InputError(
             f"a saved {saved.kind} has no report: its tables and plots are in the folder already. "
-            "A report is of a run, a comparison, a sweep or a plan",
+            "A report is of a run, comparison, sweep, plan, fit, tuning or schedule",
             file=str(folder),
         )
     room = MOST_BYTES * 4 // 5

@@ -17,6 +17,11 @@ class Section:
     notes: list[str] = field(default_factory=list)
     widget: str | None = None
     """The template of an interactive part, which draws from the page's ``data``."""
+    terms: dict[str, str] = field(default_factory=dict)
+    """Words, and what they mean."""
+    to_copy: str = ""
+    picture: str = ""
+    """As a data address."""
 
 
 @dataclass

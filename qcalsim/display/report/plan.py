@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.report import layout
+from qcalsim.display.report.explanations import explanations, worked_example
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.summaries.plan import link_table, path_table, status_remarks, trigger_table
 from qcalsim.planning.plan import PlanDocument
@@ -37,6 +38,8 @@ def plan_page(saved: SavedReader, room: int) -> Page:
     )
     page.sections[0].notes += plan["notes"]
     add_map(page, scenario["nodes"], plan["links"], "A plan has no timeline to play.")
+    example = worked_example(plan["paths"], plan["links"])
+    page.sections.append(explanations([plan["mode"], plan["allocator"]], example))
     return page
 
 

@@ -12,6 +12,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, remarks
 from qcalsim.display.report import spreads
+from qcalsim.display.report.explanations import explanations, worked_example
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.plan import BOUND, add_map, plan_section
 from qcalsim.display.report.playback import Playback
@@ -67,6 +68,8 @@ def run_page(saved: SavedReader, room: int) -> Page:
         playback = Playback(saved, run, scenario)
         page.data["timeline"], page.cut = playback.fitted(room)
         page.sections[-1].text = _PLAYS if page.data["timeline"] else ""
+    methods = plan["mode"], plan["allocator"], scenario["protocol"]["kind"]
+    page.sections.append(explanations(methods, worked_example(plan["paths"], plan["links"])))
     return page
 
 
@@ -176,6 +179,9 @@ def _add_spreads(page: Page, saved: SavedReader, run: Row) -> None:
             table = run_summary.measure_table(title, delivering, [MEASURES[name] for name in names])
             table.total = len(busy)
             section.tables.append(table)
+        if "x_error_rate" in paths[0]:
+            errors = [MEASURES[f"{basis}_error_rate"] for basis in "xz"]
+            section.tables.append(run_summary.measure_table("Error rates", delivering, errors))
         more = run_summary.percentile_table(delivering), run_summary.own_measure_table(run, paths)
         section.tables += filter(None, more)
     page.sections.append(section)

@@ -14,6 +14,7 @@ from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, Table, remarks
 from qcalsim.display.plots import sweep as sweep_plot
 from qcalsim.display.report import spreads
+from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
 from qcalsim.display.report.run import HEADLINES
@@ -45,6 +46,7 @@ _SWEEP = schema(
     keys=Annotated[list[str], Field(min_length=1)],
     rows=Annotated[list[_ROW], Field(min_length=1)],  # type: ignore[valid-type]
 )
+_METHOD_KEYS = (".mode", ".allocator", ".kind")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
 _FIGURES = {
     "shortest_activation": ("shortest activation", words.measured_time),
@@ -113,6 +115,8 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
     page.sections.append(Section("plan", "The plans", text, [table]))
     if len(sweep.histograms) == len(HISTOGRAMS):
         _add_spreads(page, sweep, rows, name_of)
+    swept = (row[key] for row in rows for key in sweep.keys if key.endswith(_METHOD_KEYS))
+    page.sections.append(explanations([scenario["schedule"]["mode"], *map(str, swept)]))
     return page
 
 
@@ -173,6 +177,10 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float, name_of:
             f"({_where(sweep, low, name_of)}) to {words.rate(high[key])} "
             f"({_where(sweep, high, name_of)})."
         )
+    if known and loses_pairs(sweep):
+        summary.insert(0, headline)
+        where = _where(sweep, high, name_of)
+        headline = f"The most goodput is {words.rate(high[key])} pairs a second, at {where}."
     figures = [(f"{sweep.points:,}", "points")] + [
         (f"{judged.count(name):,}", label)
         for name, label in (

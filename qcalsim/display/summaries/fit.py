@@ -26,7 +26,7 @@ def estimate(name: str, value: float, error: float | None) -> str:
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}{unit}"
 
 
-_KINDS = {
+KINDS = {
     "decay": "one decay after a calibration",
     "cycles": "a saw-tooth, with many recalibrations",
     "wander": "a free-running fibre, taken from every start time",
@@ -44,7 +44,7 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
         f"{words.fidelity(document['last_fidelity'])}; its lowest is "
         f"{words.fidelity(document['lowest_fidelity'])}.",
     )
-    yield Line(f"Method ({fitted.method}): {_KINDS[fitted.method]}. --method chooses another.")
+    yield Line(f"Method ({fitted.method}): {KINDS[fitted.method]}. --method chooses another.")
     yield Line(f"Convention ({fitted.convention}): {fitted.meaning}.")
     if fitted.convention == "average":
         yield Line("For the Bell-pair fidelity, which is lower, pass --convention bell.")

@@ -12,6 +12,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.summaries.plan import trigger_table
+from qcalsim.hints import reads_flags
 from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
@@ -89,8 +90,9 @@ def _closing(tuning: Tuning) -> Iterator[Block]:
         f"{key}={value if isinstance(value, str) else json.dumps(value)}"
         for key, value in tuning.settings.items()
     )
+    flags = " ".join(f"--set {shlex.quote(each)}" for each in settings)
     yield Line(
-        "To use it: " + " ".join(f"--set {shlex.quote(each)}" for each in settings),
+        f"To use it: {flags if reads_flags() else f'qcalsim.load(scenario, {tuning.settings})'}",
         strong=True,
         to_copy=True,
     )

@@ -170,7 +170,7 @@ class _Reader:
         if "time" not in self.at:
             raise table.error(
                 "the log has no time column; give the time between rows with --interval, such as "
-                "--interval '10 ms' (interval= in Python)",
+                "--interval '10 ms'",
                 None if table.header_line else 0,
             )
         times = table.seconds(self.at["time"], self.at.get("date"))

@@ -199,6 +199,7 @@ function startNetwork({ map, timeline, takes = [{ links: map.links, timeline }] 
     return take.recording ? new Player(take.recording, network) : network;
   };
   let shown = open(takes[0]);
+  byId("watch")?.addEventListener("click", () => shown.play(true));
   if (menu) {
     fillMenu(menu, takes.map((take) => take.name));
     menu.addEventListener("change", () => {

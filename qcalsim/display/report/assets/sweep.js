@@ -60,11 +60,12 @@ function drawSweep(sweep, measure, against, path) {
     const joined = numeric && rows.length > 1, line = judged ? predicted : values;
     const trace = rows.map((row, k) => {
       if (!Number.isFinite(line[row])) return "";
-      if (!joined) return judged ? `M${at(row) - 11},${y(line[row])}h22` : "";
+      if (!joined) return judged ? `M${at(row) - 10},${y(line[row])}a10,10 0 1 0 20,0a10,10 0 1 0 -20,0` : "";
       return `${Number.isFinite(line[rows[k - 1]]) ? "L" : "M"}${at(row)},${y(line[row])}`;
     });
     const intervals = known(low).map((row) => `M${at(row)},${y(low[row])}V${y(high[row] ?? low[row])}`);
-    svg(group, "path", { d: trace.join("") + intervals.join(""), "stroke-width": 2 });
+    svg(group, "path", { d: trace.join(""), "stroke-width": judged ? 1.3 : 2, "stroke-dasharray": judged && joined ? "6 4" : "none" });
+    svg(group, "path", { d: intervals.join(""), "stroke-width": 2 });
     if (shown.length > 600) {
       const dots = known(values).map((row) => `M${at(row)},${y(values[row])}h0`);
       svg(group, "path", { d: dots.join(""), "stroke-width": 4, "stroke-linecap": "round" });
@@ -82,7 +83,7 @@ function drawSweep(sweep, measure, against, path) {
     }
   });
   byId("sweep-caption").textContent =
-    (judged ? "Marks are measured, with 95% intervals. Lines are predicted. " : low.length ? "Bars are 95% intervals. " : "") +
+    (judged ? "Marks are measured, with 95% intervals. Dashed lines or rings are predicted. " : low.length ? "Bars are 95% intervals. " : "") +
     (named ? "" : `There are ${number(series.length)} series, too many to name.`);
   picture.setAttribute("aria-label", `${measure.label} against ${against.label}. The tables below give the values.`);
 }

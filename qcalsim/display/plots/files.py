@@ -1,0 +1,110 @@
+"""A plot as a file: a PNG for the screen, or a PDF or SVG laid out for one column of a paper."""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_format = ContextVar("plot_format", default="png")
+_UNDATED: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "pdf": {"CreationDate": None},
+    "svg": {"Date": None},
+}
+_COLUMN, _POINTS = 3.5, 7  # inches, and the size of all text
+_LETTERS_AN_INCH = 17
+
+
+@contextmanager
+def saved_as(file_format: str) -> Iterator[None]:
+    """Within this, ``plot_files`` makes files of this format."""
+    token = _format.set(file_format)
+    try:
+        yield
+    finally:
+        _format.reset(token)
+
+
+def plot_files(plots: Mapping[str, Any]) -> dict[str, bytes]:
+    """Named axes or figures, as files by name. The figures are closed."""
+    import matplotlib.pyplot as plt
+
+    ending, files = _format.get(), {}
+    for name, plot in plots.items():
+        stream, figure = io.BytesIO(), plot.figure
+        if ending != "png":
+            fit_column(figure)
+        fonts = plt.rc_context({"pdf.fonttype": 42, "svg.hashsalt": "qcalsim"})
+        with warnings.catch_warnings(), fonts:
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+            figure.savefig(stream, format=ending, dpi=130, metadata=_UNDATED[ending])
+        plt.close(figure)
+        files[f"{name}.{ending}"] = stream.getvalue()
+    return files
+
+
+def fit_column(figure: Any) -> None:
+    """Lay a figure out again 3.5 inches wide, with text of 7 points, for one column of a paper."""
+    from matplotlib.lines import Line2D
+    from matplotlib.text import Text
+
+    panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
+    rows, columns = panels[0].get_gridspec().get_geometry()
+    rows, across = (rows, columns) if columns == 1 else _restacked(figure, panels)
+    height = figure.get_figheight()
+    height = max(2.3, 0.6 * height) if len(panels) == 1 or columns == 1 else 1.7 * rows
+    legend_rows = _move_legends_below(figure, panels)
+    figure.set_size_inches(_COLUMN, height + 0.14 * legend_rows)
+    for ax in figure.axes:
+        ax.tick_params(which="both", labelsize=_POINTS)
+        room = _COLUMN / across - 0.8
+        for place in ("left", "center", "right"):
+            if title := ax.get_title(place):
+                ax.set_title(_wrapped(title, room), loc=place, pad=4)
+        ax.set_xlabel(_wrapped(ax.get_xlabel(), room))
+        ax.set_ylabel(_wrapped(ax.get_ylabel(), height / rows - 0.3))
+    if figure.get_suptitle():
+        figure.suptitle(_wrapped(figure.get_suptitle(), _COLUMN))
+    for label in figure.findobj(Text):
+        label.set_fontsize(_POINTS)
+    for line in figure.findobj(Line2D):
+        line.set(markersize=0.7 * line.get_markersize(), linewidth=0.75 * line.get_linewidth())
+
+
+def _restacked(figure: Any, panels: list[Any]) -> tuple[int, int]:
+    """Panels that stood side by side go one or two to a row. Returns the rows and columns."""
+    across = 2 if len(panels) > 3 else 1
+    grid = figure.add_gridspec(math.ceil(len(panels) / across), across)
+    names = [label.get_text() for label in panels[0].get_yticklabels()]
+    for i, ax in enumerate(panels):
+        ax.set_subplotspec(grid[i])
+        if i and i % across == 0 and ax.get_ylim() == panels[0].get_ylim():  # they share names
+            ax.tick_params(labelleft=True)
+            ax.set_yticks(panels[0].get_yticks(), names)
+    return grid.nrows, across
+
+
+def _move_legends_below(figure: Any, panels: list[Any]) -> int:
+    """Returns how many rows they take there."""
+    entries: dict[str, Any] = {}
+    for legend in filter(None, [*figure.legends, panels[0].get_legend()]):
+        labels = (label.get_text() for label in legend.get_texts())
+        entries |= dict(zip(labels, legend.legend_handles, strict=True))
+        legend.remove()
+    columns = 2 if max(map(len, entries), default=0) <= 26 else 1
+    if entries:
+        style = {"ncols": columns, "frameon": False, "fontsize": _POINTS}
+        figure.legend(entries.values(), entries, loc="outside lower center", **style)
+    return math.ceil(len(entries) / columns)
+
+
+def _wrapped(text: str, inches: float) -> str:
+    letters = max(int(_LETTERS_AN_INCH * inches), 18)
+    lines = text.splitlines()
+    return "\n".join(textwrap.fill(line, letters, break_long_words=False) for line in lines)

@@ -1,0 +1,133 @@
+"""The reports of a fit, a tuning and an exported schedule: each gives settings to take away."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from qcalsim.basics.plain_data import Row
+from qcalsim.display import words
+from qcalsim.display.blocks import Table
+from qcalsim.display.report.explanations import explanations
+from qcalsim.display.report.parts import Page, Section
+from qcalsim.display.summaries.fit import KINDS
+from qcalsim.display.summaries.tuning import LABELS
+from qcalsim.saved.documents import schema
+from qcalsim.saved.reader import SavedReader
+
+_ROWS = list[dict[str, Any]]
+_FIT = schema(best=str, samples=int, span=float, line=str | None, warnings=list[str])
+_TUNING = schema(
+    objective=str,
+    settings=dict[str, Any],
+    best=dict[str, Any],
+    given=dict[str, Any],
+    trials=_ROWS,
+    notes=list[str],
+    warnings=list[str],
+)
+_SCHEDULE = schema(mode=str, links=_ROWS, notes=list[str], warnings=list[str])
+_TUNED = ("trigger", "trigger_qber", "probe_interval", "cutoff_slots", "purify", "activation_time")
+_EXPORTED = (
+    *("time_of_day", "activation_time", "calibration_time", "offset", "clock"),
+    *("probe_interval", "trigger", "trigger_qber", "target", "timeout"),
+)
+_UNITS = "Times are in seconds, and rates in pairs or bits a second."
+_PICTURES = {"png": "image/png", "svg": "image/svg+xml"}
+
+
+def fit_page(saved: SavedReader, room: int) -> Page:
+    fit = saved.document("summary.json", _FIT)
+    read = f"The log has {words.counted(fit['samples'], 'reading')} over {words.time(fit['span'])}"
+    page = Page(
+        "fit",
+        f"The drift fits the model “{fit['best']}”." if fit["line"] else "No fit can be trusted.",
+        [f"{read}. It was read as {KINDS.get(fit.get('method', ''), KINDS['decay'])}."],
+        cautions=fit["warnings"],
+    )
+    if fit["line"]:
+        text = "Paste this under [link] in a scenario."
+        page.sections.append(Section("drift", "The model", text, to_copy=fit["line"]))
+    _add_picture(page, saved, "fit", "The log, and the model that was fitted to it")
+    if checks := fit.get("checks"):
+        rows = [
+            {"schedule": check["schedule"], "on the": side, **check[side]}
+            for check in checks
+            for side in ("log", "model")
+        ]
+        text = (
+            "A few schedules were played on the log and on the model, which was fitted to that "
+            "same log. Lost is the share of time down or below threshold."
+        )
+        table = _table("Check", rows, list(rows[0]))
+        page.sections.append(Section("check", "The model against the log", text, [table]))
+    return page
+
+
+def tuning_page(saved: SavedReader, room: int) -> Page:
+    tuning = saved.document("summary.json", _TUNING)
+    goal, rows = tuning["objective"], [tuning["best"], tuning["given"], *tuning["trials"]]
+    if goal not in LABELS or any(goal not in row for row in rows):
+        raise saved.damaged("summary.json", "a setting has no value of its objective")
+    best, given = (words.rate(row[goal]) for row in rows[:2])
+    page = Page(
+        "tuning",
+        f"The best of {words.counted(len(rows) - 2, 'setting')} gives a {LABELS[goal]} of {best}.",
+        [f"The scenario as given has {given}.", *tuning["notes"]],
+        cautions=tuning["warnings"],
+    )
+    names = ["best", "as given", *(f"trial {i}" for i in range(1, len(rows) - 1))]
+    rows = [{"setting": name, **row} for name, row in zip(names, rows, strict=True)]
+    columns = ["setting", goal, *_TUNED, "lost", "mean_fidelity"]
+    text = "Give these to a scenario as overrides. The folder's scenario.json has them already."
+    page.sections.append(
+        Section("best", "The settings", text, to_copy=json.dumps(tuning["settings"]))
+    )
+    _add_picture(page, saved, "tuning", "Every setting that was tried")
+    page.sections.append(Section("trials", "The trials", _UNITS, [_table("Trials", rows, columns)]))
+    page.sections.append(explanations(["triggered"] if "links" in tuning else []))
+    return page
+
+
+def schedule_page(saved: SavedReader, room: int) -> Page:
+    schedule = saved.document("schedule.json", _SCHEDULE)
+    rows = [
+        {"link": "–".join(link.get("ends", ())), **part}
+        for link in schedule["links"]
+        for part in link.get("by_time_of_day") or [link]
+    ]
+    table = _table("Links", rows, ["link", *_EXPORTED])
+    return Page(
+        "schedule",
+        f"A calibration schedule for {words.counted(len(schedule['links']), 'link')}.",
+        [f"The mode is {schedule['mode']}. The folder has it as JSON and CSV, for a controller."],
+        cautions=schedule["warnings"],
+        sections=[
+            Section("links", "The links", "Times are in seconds.", [table], schedule["notes"]),
+            explanations([schedule["mode"]]),
+        ],
+    )
+
+
+def _table(title: str, rows: Sequence[Row], columns: Sequence[str]) -> Table:
+    """Of the columns, those that some row has a value in."""
+    used = [key for key in columns if any(row.get(key) is not None for row in rows)]
+    cells = [[_cell(key, row.get(key)) for key in used] for row in rows]
+    return Table(title, [key.replace("_", " ").replace("qber", "QBER") for key in used], cells)
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.2%}" if key.endswith(("lost", "threshold", "qber")) else f"{value:,.5g}"
+    return "–" if value is None else str(value)
+
+
+def _add_picture(page: Page, saved: SavedReader, name: str, title: str) -> None:
+    """The plot that the command saved, if a browser can show it."""
+    for ending, kind in _PICTURES.items():
+        if (path := saved.folder / f"{name}.{ending}").name in saved and path.is_file():
+            picture = f"data:{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"
+            page.sections.append(Section("picture", title, picture=picture))
+            return
