@@ -49,7 +49,7 @@ def test_the_bound_of_qlo_allows_for_taking_turns():
 
 def test_a_plan_names_what_it_leaves_out():
     plan = qcalsim.allocate(chain(2, 0.9, calibration={"failure": 0.5}, random_drift={"step": 1}))
-    assert "leaves out failed calibrations; only a run" in plan.notes[-1]
+    assert "leaves out failed calibrations; a run" in plan.notes[-1]
 
 
 WORN_FROM_THE_START = {"model": "table", "times": [0, 100], "fidelities": [0.95, 0.94]}

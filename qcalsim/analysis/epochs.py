@@ -49,7 +49,7 @@ _TOO_MANY = (
 )
 _ONE_OF_MANY = "among this many epochs, chance alone can put one so far out"
 _ANY_FALSE_ALARM = 0.01  # the chance that some epoch of a right model disagrees (Bonferroni)
-_SET_PHASES = "its links' phases were set by a change, and do not average out within the epoch"
+_SET_PHASES = "its links' phases were set by a change, and do not average out before the next"
 
 
 class EpochRow(CheckRow):

@@ -33,7 +33,7 @@ def fit_decay(curve: Readings, window: float | None, floor: float | None, file: 
     if not rise(part) and (miss := _miss(part, lowest, models[0], checks)):
         warnings.append(
             f"even the best formula misses the readings by up to {miss:.2g}, so the drift is a "
-            "table of the lowest that they have been by each age"
+            "table of the lowest reading so far, against time since calibration"
         )
         models.insert(0, _as_table(lowest, part))
         checks, doubts = _checks(lowest, models[0]), []

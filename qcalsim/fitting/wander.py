@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.basics.blas import one_blas_thread
 from qcalsim.physics.daily import DAY
 from qcalsim.physics.fibre import ANGLES
 from qcalsim.physics.trace import Recording, evenly_spread
@@ -45,6 +46,7 @@ def round_time(seconds: float) -> float:
     return float(f"{factor * power:.1g}")
 
 
+@one_blas_thread()
 def fit_wander(recording: Recording, time_of_day: float | None, convention: str) -> Wander:
     """``time_of_day`` is that of the first reading. Without it, or with under a day of readings,
     there is no daily pattern, and the bursts take up all changes of pace."""

@@ -181,8 +181,8 @@ def _with_log(scenario: Scenario, log: Recorded, followed: bool, warnings: list[
     kept = log.down_spells() if log.outages and not followed else ()
     if kept:
         warnings.append(
-            f"Other modes than recorded keep only the spells that are down ({len(kept):,}) of the "
-            "log, as outages. If they were calibrations, set recorded.outages = false."
+            f"The log's outages ({len(kept):,}) still happen in this mode, and the rest of it is "
+            "set aside. If those were calibrations, set recorded.outages = false."
         )
     events = [e for e in scenario.events if not (isinstance(e, Outage) and e.from_log)]
     return scenario.model_copy(update={"recorded": log, "events": (*events, *kept)})

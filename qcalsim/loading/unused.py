@@ -233,7 +233,7 @@ def _walk(system: System) -> str | None:
     if not _drifts(system):
         return "no link has a drift for the walk to follow"
     if all(link.actual_curve.drift.step and link.curve.drift.step for link in system.links):
-        return "every link's drift is random in its own way"
+        return "every link's drift model is already random"
     return None
 
 
@@ -268,8 +268,10 @@ def _timeout(system: System) -> str | None:
 
 
 def _promise(system: System) -> str | None:
+    if system.scenario.schedule.mode == "triggered" and system.policy is system.mode:
+        return "a run follows its triggers as they are; `tune` finds triggers that keep this limit"
     if not (system.plans_for_promises or "demands.max_below_threshold" in system.keys_in_use):
-        return "only adaptive, and the modes that plan periods, can keep it"
+        return "only adaptive, and the modes that plan periods, can enforce this limit"
     return None if _drifts(system) else "no link drifts"
 
 
@@ -287,7 +289,7 @@ def _warm_up(system: System) -> str | None:
         return None
     if system.policy.why_no_calibration:
         return f'under mode = "{system.scenario.schedule.mode}" a run starts as written'
-    return "links keep fixed cycles, and a random point of those is the steady state already"
+    return "links start at random points of fixed cycles, which is the steady state already"
 
 
 def _recalibrate(system: System) -> str | None:

@@ -130,9 +130,7 @@ def _with_claims_marked(problem: Problem, answer: Allocation) -> Allocation:
             "the product formula for that path."
         )
     if possible:
-        notes.append(
-            "The predicted availability is the allocator's own claim; only a run can check it."
-        )
+        notes.append("The predicted availability is the allocator's own claim, not the planner's.")
     if answer.upper_bound is not None:
         notes.append("The upper bound is the allocator's own claim, and is not checked.")
     return replace(answer, availability=possible, notes=tuple(notes))

@@ -59,8 +59,8 @@ def _unproved(problem: Problem) -> list[str]:
     percent = 100 * math.expm1(max(gaps.values()))
     return [
         f"The drift curves on path {first_of(names)} have too many local optima to search them "
-        f"all. The best share of its budget may give up to {percent:.2g}% "
-        "more than QLO found; the upper bound allows for that."
+        f"all. Another split of the fidelity loss among its links may give up to {percent:.2g}% "
+        "more throughput; the upper bound allows for that."
     ]
 
 
@@ -76,7 +76,7 @@ def _increasing_returns(problem: Problem) -> list[str]:
     return [
         f"The drift of link {first_of(names)} levels off, so a much longer activation can pay "
         "where a slightly longer one does not. With shared links the search may miss such a "
-        "plan: it keeps every threshold, but only the upper bound limits what it leaves."
+        "plan. This one keeps every threshold; the upper bound shows how much could be gained."
     ]
 
 

@@ -65,7 +65,7 @@ def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
         worst = max(on_mean, key=lambda path: path.share_below or 0.0)
         advice = " To plan for fewer, give the demand max_below_threshold."
         notes.append(
-            f"The plan is made on the mean curve, and the drift strays from it: on {worst.name}, "
+            f"The plan is made for the average drift, but the drift is random: on {worst.name}, "
             f"{100 * (worst.share_below or 0.0):.3g}% of pairs are expected below threshold."
             + advice
             * system.policy.calibrates
@@ -75,9 +75,9 @@ def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
         if system.protocol.purifies:
             why = "no formula follows random drift through purification"
         elif steady_links(system, cycles) and needs_storage_losses(system, cycles):
-            why = "that depends on how long pairs are stored, which a run measures first"
+            why = "that depends on how long pairs are stored, which no formula gives"
         elif not all(scatter_of(cycle.link.curve, system.scenario) for cycle in cycles):
-            why = "it knows only the mean of your own drift"
+            why = "it knows only the average of your drift model, not its spread"
         else:
             return notes
         names = first_of([path.name for path in unknown])

@@ -60,7 +60,10 @@ def make_plan(
     notes += curve_notes(problem, name, cycles.values())
     if under_floor:
         others = f" and {len(under_floor) - 1} more fall" if len(under_floor) > 1 else " falls"
-        notes.append(f"Link {under_floor[0].name}{others} below the link floor before calibrating.")
+        notes.append(
+            f"Link {under_floor[0].name}{others} below the link floor (its lowest allowed "
+            "fidelity) before calibrating."
+        )
     if for_now := [path.name for path in path_plans if _only_for_now(system, path)]:
         notes.append(
             f"Path {first_of(for_now)} keeps its threshold only because the run ends at "
@@ -163,6 +166,8 @@ def _predict(
     elif misses:
         status = "below-threshold"
         reason = f"its pairs fall to fidelity {worst:.6g}, under its {threshold:g}"
+        if system.has_random_drift:
+            reason = f"with average drift, {reason}"
         if not path.guaranteed:
             reason = why_no_guarantee(system, links, threshold)
     if status == "ok" and (path.index in allocation.starved or not availability):
@@ -197,6 +202,6 @@ def _availability(
     if reason := system.mode.why_no_formula(system):
         return estimate, reason, True
     if not (links := steady_links(system, cycles)):
-        return estimate, "renewal theory cannot follow a link on it to the end of a cycle", True
+        return estimate, "no formula gives the time between calibrations of a link on it", True
     probing = [link for link in links if isinstance(link, SteadyLink)]
     return math.prod(link.duty for link in probing), None, any(x.approximate for x in probing)

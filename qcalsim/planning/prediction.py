@@ -86,7 +86,7 @@ def prediction_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
     if any(path.throughput is None for path in served):
         notes.append(
             f"{protocol.why_no_formula}, so the plan has no prediction for such a path. A run "
-            "measures that rate without calibration first, and predicts from it."
+            "measures the rate with calibration off first, and bases its prediction on that."
         )
     if measured := [path for path in served if path.measured_rate]:
         error = max(path.measured_rate.relative_error() for path in measured if path.measured_rate)
@@ -100,8 +100,8 @@ def prediction_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
     shares = [finite_run_share(system, path, scenario.duration) for path in served]
     if None in shares:
         notes.append(
-            "A replication is too short for some chains to fill, so it delivers less than their "
-            "long-run rate. Use a duration of many waiting times."
+            "A replication is too short for some chains to fill their memories, so it delivers "
+            "less than their long-run rate. Use a duration of many times the wait for one pair."
         )
     elif (lowest := min(filter(None, shares), default=1.0)) < 1:
         notes.append(

@@ -25,8 +25,8 @@ _MOST_REMEMBERED = 50_000
 
 def bound_refusal() -> InputError:
     return InputError(
-        "qlo gives paths their own copies of shared links, so it is only a bound, and cannot be "
-        "run with requests, events, policies, random drift or round-robin; use gro, min or num",
+        "qlo plans each path as if it shared no links, so it is only a bound, and cannot be run "
+        "with requests, events, policies, random drift or round-robin; use gro, min or num",
         ("schedule", "allocator"),
     )
 

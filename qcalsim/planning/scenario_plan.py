@@ -57,7 +57,7 @@ def _left_out(system: System) -> list[str]:
     if not found:
         return []
     listed = " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
-    return [f"The plan leaves out {listed}; only a run shows the effect."]
+    return [f"The plan leaves out {listed}; a run includes the effect."]
 
 
 def with_turns(plan: Plan) -> Plan:

@@ -167,7 +167,7 @@ class TriggeredPolicy(BuiltInPolicy):
         warnings = []
         if blind:
             warnings.append(
-                "With no planned drift, these links do not notice that they lose fidelity: "
+                "The plan assumes no drift on these links, so they do not notice losing fidelity: "
                 f"{some(blind)}. Set triggered.interval and triggered.trigger."
             )
         if keys.trigger and all(link.trigger for link in system.links):
@@ -214,8 +214,8 @@ class TriggeredPolicy(BuiltInPolicy):
             upper_bound=partial(ceiling, problem),
             availability={p.index: math.prod(duty[i] for i in p.links) for p in problem.paths},
             notes=(
-                "Links calibrate when a probe says so. The plan shows the oldest that each can get "
-                "on its drift curve, and a throughput that counts the probes.",
+                "Links calibrate when a probe says so. The plan shows the longest that each can go "
+                "between calibrations on its drift curve, and a throughput that counts the probes.",
             ),
         )
 

@@ -87,7 +87,7 @@ class Repeaters(DeliveryProtocol):
                 f"attempt_rate is {attempt_rate:,.10g}, but a memory must wait to hear whether its "
                 f"attempt succeeded. On link {longest.name} ({length:.4g} km), heralding allows "
                 f"about {most:,.10g} attempts a second, so rates are overstated. Set "
-                'link.heralding = "midpoint" to time attempts by it.'
+                'link.heralding = "midpoint" to make each attempt wait for its herald.'
             )
         return warnings
 

@@ -94,8 +94,8 @@ class Comparison(Displayed):
         notes, every = [self.hindsight.note] if self.hindsight else [], self._users()
         if len(self.results) > 1 and all(each.scenario.policy for each in self.results.values()):
             notes.append(
-                "Your policy drives the links under every method, which only gives it its periods. "
-                f"To set it against them, list {OWN_POLICY} among the methods."
+                "Your policy drives the links under every method; the methods only suggest periods "
+                f"to it. To compare it with them, list {OWN_POLICY} among the methods."
             )
         for key, users in every.items():
             if every.get(f"[{key.partition('.')[0]}]") == users:

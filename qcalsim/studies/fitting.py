@@ -85,6 +85,8 @@ def _checked(
 def fit_files(fitted: DriftFit) -> dict[str, str | bytes]:
     """What a saved fit holds."""
     table, line = fitted.tabulated(), fitted.line or "# No fit can be trusted; see summary.json."
+    if fitted.line and (seconds := fitted.facts.get("calibration_time")):
+        line += f"\ncalibration_time = {seconds:.3g}"
     return {
         "summary.json": document_text(fitted.to_dict()),
         "drift.toml": f"# Fitted to {fitted.meaning}.\n{line}\n",

@@ -35,7 +35,7 @@ class Hindsight:
     @property
     def note(self) -> str:
         what = "the best timetable for this very log" if self.exact else "a proved bound"
-        how = "" if self.exact else " It holds each path to what its worst link would lose alone."
+        how = "" if self.exact else " Each path loses at least what its worst link would alone."
         return (
             f"hindsight is {what}, for links that start fresh and begin calibrations at multiples "
             f"of {self.grid:g} s. It knows the future, so it cannot be run.{how}"

@@ -257,8 +257,8 @@ def _cautions(before: Result, after: Result) -> list[str]:
     old, new = (stream_names(each.scenario.demands) for each in (before, after))
     if any(new[i] != old[j] and after.scenario.demands[i].arrival_rate for i, j in same.items()):
         cautions.append(
-            "A stream of requests has other arrivals, since its place has changed among the "
-            "demands between the same nodes."
+            "A stream of requests has other arrivals than in the saved run: its random numbers "
+            "depend on its order among the demands between the same nodes, and that has changed."
         )
     if alone := len(before.checks) + len(after.checks) - 2 * len(same):
         cautions.append(f"Paths in only one of the runs count in the totals alone: {alone:,}.")

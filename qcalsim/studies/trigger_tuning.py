@@ -33,6 +33,7 @@ from qcalsim.studies.tuning_result import Tuning
 Point = tuple[float, float]
 _LOSSES, _INTERVALS = (-8.0, 3.0), (-16.0, 0.0)
 _FIRST = tuple(product((-5.0, -3.0, -1.0, 1.0), (-13.0, -10.0, -7.0, -4.0)))
+_AIM = 0.7  # of a promise, since the best of many short trials is partly lucky
 _MOST_APART = 8  # links that are also tuned one by one
 
 
@@ -72,15 +73,16 @@ def tune_triggers(
     def chosen(points: tuple[Point, ...]) -> list[Row]:
         return [_setting(*link, point) for link, point in zip(links, points, strict=True)]
 
-    def measure(variant: Scenario, keys: dict[str, Any]) -> Row:
-        return _row(
-            measure_only(read_scenario(variant, {"record": None, **keys}), workers, allow_plugins)
-        )
+    def measure(variant: Scenario, keys: dict[str, Any], aim: float = 1.0) -> Row:
+        variant = read_scenario(variant, {"record": None, **keys})
+        return _row(measure_only(variant, workers, allow_plugins), aim)
 
     def score(points: tuple[Point, ...]) -> tuple[float, float]:
         if points not in rows:
             own, search = chosen(points), {"precision": None, "replications": replications}
-            rows[points] = _typical(own) | measure(tuned_on, _overrides(tuned_on, own) | search)
+            rows[points] = _typical(own) | measure(
+                tuned_on, _overrides(tuned_on, own) | search, _AIM
+            )
             if progress:
                 progress(len(rows), max(len(rows) + 1, 40))
         return -rows[points]["over_promise"], rows[points][goal]
@@ -99,12 +101,15 @@ def tune_triggers(
             f"At the edge of what was searched, so a better value may lie beyond: {some(at_edge)}."
         )
     if confirmed["over_promise"]:
-        notes.append("It does not keep every max_below_threshold in that test.")
-    if confirmed[goal] < given[goal]:
+        remedy = 'Tune on a longer run, or use mode = "adaptive".'
+        remedy = remedy if given["over_promise"] else "The scenario as given does, so keep that."
+        notes.append(f"The best setting does not keep max_below_threshold in that test. {remedy}")
+    elif confirmed[goal] < given[goal] and not given["over_promise"]:
         notes.append("It did worse in that test than the scenario as given, so keep that.")
     settings = _overrides(scenario, own)
     trials = [rows[points] for points in sorted(rows, key=score, reverse=True)]
-    tuned, warnings = read_scenario(scenario, settings), resolve(scenario).warnings
+    tuned = read_scenario(scenario, settings)
+    warnings = tuple(x for x in resolve(scenario).warnings if "max_below_threshold" not in x)
     return TriggerTuning(
         goal, trials, confirmed, given, settings, tuned, tuple(notes), warnings, own, at_edge
     )
@@ -154,8 +159,9 @@ def _setting(link: Link, activation: float, point: Point) -> Row:
 
 def _typical(links: list[Row]) -> Row:
     """The median link's settings."""
-    keys = ("trigger", "trigger_qber", "probe_interval")
-    return {key: sorted(link[key] for link in links)[len(links) // 2] for key in keys}
+    keys = ("trigger", "probe_interval")
+    median = {key: sorted(link[key] for link in links)[len(links) // 2] for key in keys}
+    return median | {"trigger_qber": to_qber(median["trigger"])}
 
 
 def _edges(links: list[Row], points: tuple[Point, ...]) -> Iterator[str]:
@@ -192,7 +198,8 @@ def _parts(scenario: Scenario, plan: Plan) -> tuple[Scenario, Scenario, str]:
     fresh = {"seed": Streams(scenario.seed).number("confirmation") % 2**32}
     if not replays_a_log(plan.system):
         note = (
-            "The first two rows are measured on fresh random streams, since a winner is flattered."
+            "The first two rows are measured on fresh random streams, since the best trial of a "
+            "search is partly lucky."
         )
         return scenario, read_scenario(scenario, fresh), note
     half = scenario.duration / 2
@@ -207,12 +214,13 @@ def _parts(scenario: Scenario, plan: Plan) -> tuple[Scenario, Scenario, str]:
         )
     note = (
         f"It was tuned on the first {half:,.6g} s of the run's log. The first two rows are "
-        "measured on the next as long, which the search never saw."
+        "measured on the next stretch of the same length, which the search never saw."
     )
     return read_scenario(scenario, {"duration": half}), read_scenario(scenario, later), note
 
 
-def _row(result: Result) -> Row:
+def _row(result: Result, aim: float) -> Row:
+    """``aim`` is the share of a promise that counts as keeping it."""
     row: Row = {}
     for name, measure in OBJECTIVES.items():
         found = measure(result)
@@ -220,7 +228,8 @@ def _row(result: Result) -> Row:
     total, over = result.total, 0.0
     for path, demand in zip(result.path_rows, result.scenario.demands, strict=True):
         if demand.max_below_threshold and path["pairs"]:
-            over = max(over, path["below_threshold"] / path["pairs"] - demand.max_below_threshold)
+            share = path["below_threshold"] / path["pairs"]
+            over = max(over, share - aim * demand.max_below_threshold)
     return row | {
         "throughput": total["measured"],
         "lost": lost_share(result.plan, total["goodput"]),

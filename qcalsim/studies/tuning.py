@@ -221,7 +221,7 @@ def _row(choice: Choice, result: Result) -> Row:
 def _notes(plan: Plan, goal: str, best: Row, given: Row) -> Iterable[str]:
     servable = [path for path in plan.path_plans if path.served]
     if not best[goal]:
-        yield "No setting gave any, so none is better than another. Is the duration long enough?"
+        yield "No setting gave any goodput or key, so none is best. Is the duration long enough?"
         return
     if goal == "goodput" and not any(path.demand.min_fidelity for path in servable):
         yield "No demand has a min_fidelity, so every pair counts as good, however poor."

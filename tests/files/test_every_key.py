@@ -278,7 +278,7 @@ def test_no_key_is_ignored_in_silence(context):
         if after is None or before[repr(needs)] is None:
             continue
         table, name = key.split(".")[0], key.split(".")[-1]
-        causes = (f"{name} is not used", f"[{table}] is not used", "keep only the spells")
+        causes = (f"{name} is not used", f"[{table}] is not used", "still happen in this mode")
         named = any(cause in warning for warning in after[0] for cause in causes)
         if not named and after[1] == before[repr(needs)][1]:
             silent.append(key)

@@ -108,3 +108,13 @@ def test_triggers_are_exported_by_time_of_day():
 def test_what_cannot_be_exported_is_refused(keys, dates, cause):
     with pytest.raises(qcalsim.InputError, match=cause):
         qcalsim.export(chain(2, 0.9, **keys), **dates)
+
+
+def test_tune_keeps_a_promise_and_its_headline_qber_is_its_trigger():
+    link = {"calibration_time": 30, "drift": {"rate": 2e-4}}
+    scenario = chain(2, 0.91, link, duration=15_000, random_drift={"step": 10}, **PROBES)
+    tuning = qcalsim.tune(qcalsim.load(scenario, {"demands.0.max_below_threshold": 0.01}))
+    assert qcalsim.allocate(tuning.scenario).path_plans[0].share_below < 0.01
+    assert not tuning.warnings
+    for row in tuning.trials:
+        assert row["trigger_qber"] == pytest.approx(2 * (1 - row["trigger"]) / 3)

@@ -149,7 +149,7 @@ def test_actual_drift_changes_the_run_and_not_the_plan():
     link, keys = {"fidelity": 1, "offset": 0}, {"duration": 11, "attempt_rate": 1000}
     right = chain(1, 0.25 + 0.75 * math.exp(-0.1), link, **keys)
     wrong = qcalsim.load(right, {"link.actual_drift": {"rate": 0.04}})
-    notes = {"notes": ["The plan leaves out actual_drift; only a run shows the effect."]}
+    notes = {"notes": ["The plan leaves out actual_drift; a run includes the effect."]}
     assert qcalsim.allocate(wrong).to_dict() == qcalsim.allocate(right).to_dict() | notes
     kept, broken = (qcalsim.simulate(each).path_rows[0] for each in (right, wrong))
     assert (kept["below_threshold"], kept["pairs"]) == (0, broken["pairs"])

@@ -29,7 +29,7 @@ def night(write, tmp_path):
 def test_another_mode_meets_the_logs_outage(night, tmp_path):
     replay = qcalsim.replay(night, {"schedule.mode": "uspc"})
     assert list(replay.what_if.paths["availability"]) == [1, 0.5, 1]
-    assert "only the spells that are down (1)" in replay.warnings[0]
+    assert "outages (1) still happen" in replay.warnings[0]
     replay.save(tmp_path / "other")
     assert qcalsim.replay(tmp_path / "other").identical
     spared = qcalsim.replay(night, {"schedule.mode": "uspc", "recorded.outages": False})

@@ -98,6 +98,9 @@ def plot_sweep(
         ax.set_xscale("log")
     elif all(isinstance(value, int) for value in values):
         ax.locator_params(axis="x", integer=True)
+    drawn = _column([row for rows in series.values() for row in rows], measure)
+    if (drawn > 0).all() and drawn.max() > 300 * drawn.min():
+        ax.set_yscale("log")
     ax.set_xlabel(text(against) + unit_of(against))
     ax.set_ylabel(text(measure.replace("_", " ")) + unit_of(measure))
     remarks = {
@@ -212,4 +215,6 @@ def unit_of(name: str) -> str:
         return " (pairs a second)"
     if last in MEASURES and (unit := MEASURES[last].unit):
         return f" ({unit.replace('/s', ' a second')})"
+    if last == "length":
+        return " (km)"
     return " (s)" if last in _TIMES or last.endswith("time") else ""

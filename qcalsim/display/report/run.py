@@ -140,8 +140,8 @@ def _checks(run: Row) -> Section:
         section.notes += remarks(reasons, ", is not judged")
     if run["overlap_verdict"]:
         section.notes.append(
-            "A second check takes the luck of the phases out, by holding each replication to the "
-            f"exact overlap of its own cycles. Its verdict: {run['overlap_verdict']}."
+            "A second check compares each replication with the exact time that its own cycles "
+            f"keep a path's links up together. Its verdict: {run['overlap_verdict']}."
         )
     section.notes += run_summary.sharing_sentences(run)
     return section

@@ -47,9 +47,20 @@ def fit_page(saved: SavedReader, room: int) -> Page:
         [f"{read}. It was read as {KINDS.get(fit.get('method', ''), KINDS['decay'])}."],
         cautions=fit["warnings"],
     )
+    if age := fit.get("age_at_threshold"):
+        page.summary.append(
+            f"The mean fidelity passes {fit['threshold']:.4g} after {words.time(age)}."
+        )
     if fit["line"]:
         text = "Paste this under [link] in a scenario."
-        page.sections.append(Section("drift", "The model", text, to_copy=fit["line"]))
+        if fit.get("strays"):
+            text += " Cycles stray from this curve at random; add [random_drift] to simulate that."
+        keys = {
+            "fidelity": fit.get("best_fidelity"),
+            "calibration_time": fit.get("calibration_time"),
+        }
+        lines = [fit["line"], *(f"{key} = {value:.4g}" for key, value in keys.items() if value)]
+        page.sections.append(Section("drift", "The model", text, to_copy="\n".join(lines)))
     _add_picture(page, saved, "fit", "The log, and the model that was fitted to it")
     if checks := fit.get("checks"):
         rows = [

@@ -148,7 +148,7 @@ def _bound(plan: Row) -> str:
     if bound is None:
         return ""
     if total is not None and total > bound * (1 + 1e-6):
-        return f" (keeping every threshold for good allows at most {words.rate(bound)})"
+        return f" (keeping every threshold indefinitely allows at most {words.rate(bound)})"
     short = total is not None and plan["feasible"] and total < bound * (1 - 5e-4)
     gap = f"; gap {words.percent(1 - total / bound)}" if short else ""
     return f" (upper bound {words.rate(bound)}{gap})"

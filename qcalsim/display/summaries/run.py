@@ -202,7 +202,7 @@ def sharing_sentences(run: Row) -> list[str]:
         return []
     return [
         f"Taking turns cost {words.percent(cost)} of what the paths would deliver if each had "
-        "every attempt, as the paper assumes."
+        "every attempt of the links it shares, as the paper assumes."
     ]
 
 

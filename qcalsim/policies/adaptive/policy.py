@@ -332,8 +332,8 @@ class AdaptivePolicy(BuiltInPolicy):
 
     def allocate(self, problem: Problem) -> Allocation:
         note = (
-            "Links probe and calibrate as the adaptive policy decides. The plan shows the cycles "
-            "of GRO on the mean curve; only a run shows what the policy gets."
+            "Links probe and calibrate as the adaptive policy decides. The plan shows fixed "
+            "cycles for the average drift; they are only a first guess at what the policy does."
         )
         return Allocation(rules.gro(problem), upper_bound=no_bound, notes=(note,))
 

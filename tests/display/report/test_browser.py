@@ -308,3 +308,16 @@ def test_the_watch_on_the_console_and_the_network_is_real(visit, saved):
         page.evaluate("document.body.appendChild(new Image()).src = 'beside.png'")
     assert any("Content Security Policy" in fault for fault in visit.faults)
     visit.faults.clear()
+
+
+def test_watch_the_run_starts_it(visit, saved):
+    page = visit(saved(SHARED))
+    page.click("#watch")
+    assert page.inner_text("#play") == "Pause"
+
+
+def test_on_a_phone_measured_and_predicted_need_no_sideways_scroll(visit, saved):
+    page = visit(saved(EVENTFUL), width=360)
+    cells = page.locator('td[data-label="measured"], td[data-label="predicted"]').all()
+    boxes = [cell.bounding_box() for cell in cells if cell.is_visible()]
+    assert len(boxes) >= 4 and all(box["x"] + box["width"] <= 360 for box in boxes)

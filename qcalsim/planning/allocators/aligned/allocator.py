@@ -83,8 +83,8 @@ def _plan(problem: Problem, effort: float) -> Allocation:
     total = math.fsum(path.rate * availability[path.index] for path in problem.paths)
     if apart and (gain := problem.throughput(apart) / (total or math.inf) - 1) > 0.005:
         notes += (
-            f"Links want such unlike cycles here that gro, with no shared clock, gives {gain:.1%} "
-            'more than this plan. Try mode = "uspc".',
+            f"These links need such different cycles that independent ones give {gain:.1%} more "
+            'throughput than this plan. Try mode = "uspc" with allocator = "gro".',
         )
     return Allocation(
         activation,

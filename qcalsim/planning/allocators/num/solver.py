@@ -147,12 +147,12 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
             )
             if not fair:
                 notes["starved"] = (
-                    "The largest total can leave a path almost nothing. To serve a starved "
-                    'demand, give it a min_rate or a weight, or set objective = "fair".'
+                    "Maximising total throughput can leave a demand starved, with almost no pairs. "
+                    'Give it a min_rate or a weight, or set objective = "fair".'
                 )
         if least and estimated:
             notes["memory"] = (
-                "With memory, min_rate is planned for with an estimate of the rate. Run the "
-                "scenario to see whether it is met."
+                "With memory, min_rate is planned for with an estimate of the rate, so the "
+                "measured rate may fall short of it."
             )
     return reasons, list(notes.values())
