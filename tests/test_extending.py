@@ -178,7 +178,7 @@ OBJECTS = {
 @pytest.mark.parametrize("part", NAMED)
 def test_each_can_be_named_in_a_scenario_and_runs_only_when_allowed(part, tmp_path):
     scenario = qcalsim.load(fixed(link={"success": 0.5}, tolerance=0.2), NAMED[part])
-    with pytest.raises(qcalsim.InputError, match="--allow-plugins"):
+    with pytest.raises(qcalsim.InputError, match="allow_plugins=True"):
         qcalsim.simulate(scenario)
     named = qcalsim.simulate(scenario, allow_plugins=True)
     given = qcalsim.simulate(fixed(link={"success": 0.5}, tolerance=0.2), **{part: OBJECTS[part]})
@@ -236,3 +236,15 @@ def test_a_policy_is_compared_with_methods_that_run_without_it():
     assert idle["calibrations_per_hour"] == 0 < gro["calibrations_per_hour"]
     assert gro["all_pairs"] == pytest.approx(gro["measured"])
     assert "Idle has no method next_action or review, so it never acts." in compared.warnings
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"demands.0.pairs": 5}, "cannot end a request"),
+        ({"schedule.sharing": "round-robin"}, "shares links"),
+    ],
+)
+def test_what_your_own_protocol_does_not_offer_is_refused(keys, cause):
+    with pytest.raises(qcalsim.InputError, match=cause):
+        qcalsim.simulate(qcalsim.load(chain(), keys), protocol=TwoTries())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from qcalsim.analysis.checks import Check
-from qcalsim.hints import for_reader
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.theory.phases import locked
 
@@ -88,9 +87,7 @@ def effort_note(checks: list[Check], replications: int) -> str | None:
             f"Pairs are too rare to judge: it would take {needed:.0e} replications of this "
             "length, or more. Raise attempt_rate or duration, or the tolerance."
         )
-    return for_reader(
-        f"About {needed:,} replications should settle it (--set replications={needed})."
-    )
+    return f"About {needed:,} replications should settle it; set replications = {needed}."
 
 
 def chance_note(checks: list[Check], tolerance: float) -> str | None:

@@ -18,3 +18,14 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return numba.njit(error_model="numpy", **options)(function)
 
     return decorate
+
+
+inlined = numba.njit(
+    no_cpython_wrapper=True,
+    forceinline=True,
+    _nrt=False,
+    error_model="numpy",
+    no_cfunc_wrapper=True,
+)
+"""For a loop's helpers. They must allocate nothing, since they go without numba's reference
+counting (_nrt). The loop keeps it, or it would never release a generator that it is passed."""

@@ -31,4 +31,4 @@ def test_every_flag_in_a_message_has_a_python_form():
             for node in ast.walk(ast.parse(path.read_text("utf-8"))):
                 if isinstance(node, ast.Constant) and isinstance(node.value, str):
                     left |= set(re.findall(r"(?<= )--[a-z-]+", for_reader(node.value)))
-    assert left <= {"--set"}  # whose key and value are filled in later
+    assert left <= {"--set", "--help"}  # one is completed later, and the other is in a docstring

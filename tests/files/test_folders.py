@@ -27,7 +27,7 @@ def test_a_run_is_replaced_only_when_asked_and_users_files_stay(tmp_path):
     qcalsim.save(qcalsim.simulate(chain(), timeline=True), tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
     before, other = contents(tmp_path), qcalsim.simulate(chain(seed=2))
-    with pytest.raises(qcalsim.InputError, match="--force"):
+    with pytest.raises(qcalsim.InputError, match="overwrite=True"):
         qcalsim.save(other, tmp_path)
     assert contents(tmp_path) == before
     qcalsim.save(other, tmp_path, overwrite=True)

@@ -105,7 +105,7 @@ def test_real_instruments(name, samples, span, last, lowest, junk):
 
 def test_a_log_with_no_time_needs_an_interval(read):
     text = rows(lambda t, s, f: join(s))
-    with pytest.raises(InputError, match="--interval"):
+    with pytest.raises(InputError, match="interval="):
         read(text)
     assert_known_curve(read(text, interval=2))
 
@@ -119,7 +119,7 @@ def test_a_junk_row_keeps_its_place_in_time(read):
 
 def test_columns_can_be_named(read):
     text = "wann;Nr;Güte\n" + rows(lambda t, s, f: f"{1000 * t};7;{f:.6f}")
-    with pytest.raises(InputError, match="--columns"):
+    with pytest.raises(InputError, match="columns="):
         read(text)
     assert_known_curve(read(text, columns=["time [ms]", "", "fidelity"]))
 

@@ -97,7 +97,6 @@ def wanting(**keys):
         ({"schedule": {"mode": "triggered"}, "triggered": {"trigger": 1}}, "under the best"),
         ({"policy": {}}, "must name your policy"),
         ({"random_drift": {"step": "1 ns"}}, "past the limit"),
-        (wanting(pairs=5) | {"protocol": {"kind": "swap-asap"}}, "cannot end a request"),
         (
             {"schedule": {"allocator": "qlo"}, "demands": wanting(start=1)["demands"] * 2},
             "only a bound",

@@ -46,7 +46,7 @@ def test_the_plot_shows_the_table_and_marks_the_bound(compared):
     panels = plot_comparison(compared)
     keys = ("measured", "goodput", "worst_path", "calibrations_per_hour", "all_down")
     labels = [label.get_text() for label in panels[0].get_yticklabels()]
-    table = compared.table.set_index("method").loc[[label.rstrip("*") for label in labels]]
+    table = compared.table.set_index("method").loc[[label.rstrip("*†") for label in labels]]
     for panel, key, scale in zip(panels, keys, (1, 1, 1, 1, 100), strict=True):
         widths = [bar.get_width() for bar in panel.patches]
         assert widths == pytest.approx(list(scale * table[key]))
@@ -85,4 +85,7 @@ def test_a_feasible_plan_that_delivers_poor_pairs_is_pointed_out(cli, write):
     command = ["--methods", "gro", "--set", "duration=100"]
     assert "against the plan" not in cli("compare", write(chain(2, 0.9)), *command).out
     path = write(chain(2, 0.9, {"actual_drift": {"rate": 10}}))
-    assert "below threshold, against the plan: gro 100%" in cli("compare", path, *command).out
+    assert (
+        "below threshold, against the plan for the average drift: gro 100%"
+        in cli("compare", path, *command).out
+    )

@@ -49,7 +49,7 @@ def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
         if row["feasible"] and loses_pairs(row)
     ]
     return (
-        [f"Pairs below threshold, though the average drift keeps it: {', '.join(shares)}."]
+        [f"Pairs below threshold, against the plan for the average drift: {', '.join(shares)}."]
         if shares
         else []
     )

@@ -13,11 +13,10 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from qcalsim.basics.arrays import Floats, Ints
-from qcalsim.basics.compiling import compiled
+from qcalsim.basics.compiling import compiled, inlined
 
 NEVER = 2**62
 """A timer is twice its moment, plus 1 if it drops a pair: a pair can be used at its cut-off."""
@@ -76,20 +75,10 @@ class State(NamedTuple):
     """A column for each delivery: its moment, x, y, z, and the storage that those leave out."""
 
 
-# Helpers allocate nothing, so numba's reference counting (_nrt) would only cost time.
-_helper = numba.njit(
-    no_cpython_wrapper=True,
-    forceinline=True,
-    _nrt=False,
-    error_model="numpy",
-    no_cfunc_wrapper=True,
-)
-
-
 # ---- Timers and queues
 
 
-@_helper
+@inlined
 def _set_timer(state: State, owner: int, timer: int) -> None:
     timers, winners = state.timers, state.winners
     place = np.uint64(len(timers) // 2 + owner)
@@ -104,24 +93,24 @@ def _set_timer(state: State, owner: int, timer: int) -> None:
         timers[place], winners[place] = timer, owner
 
 
-@_helper
+@inlined
 def _queue(state: State, number: int) -> int:
     return 2 * len(state.memories) + number
 
 
-@_helper
+@inlined
 def _at_node(state: State, node: int, ending: int) -> int:
     return _queue(state, 2 * len(state.steps) + 2 * node + ending)
 
 
-@_helper
+@inlined
 def _append(state: State, head: int, entry: int) -> None:
     last = state.before[head]
     state.after[last], state.before[entry] = entry, last
     state.after[entry], state.before[head] = head, entry
 
 
-@_helper
+@inlined
 def _leave_queues(state: State, pair: int) -> None:
     for entry in range(2 * pair, 2 * pair + 2):
         before, after = state.before[entry], state.after[entry]
@@ -129,14 +118,14 @@ def _leave_queues(state: State, pair: int) -> None:
         state.before[entry] = state.after[entry] = entry
 
 
-@_helper
+@inlined
 def _take(state: State, head: int) -> int:
     pair = (state.before[head] if state.settings[0].newest_first else state.after[head]) >> 1
     _leave_queues(state, pair)
     return pair
 
 
-@_helper
+@inlined
 def _has_pairs(state: State, head: int) -> bool:
     return state.after[head] != head
 
@@ -144,7 +133,7 @@ def _has_pairs(state: State, head: int) -> bool:
 # ---- Attempts
 
 
-@_helper
+@inlined
 def _place(state: State, number: int) -> None:
     """Spend the memory's failures on the attempts that its link is active for."""
     memory = state.memories[number]
@@ -167,7 +156,7 @@ def _place(state: State, number: int) -> None:
     _set_timer(state, number, timer)
 
 
-@_helper
+@inlined
 def _attempt(state: State, random: np.random.Generator, number: int, now: int, free: int) -> None:
     """The memory is ``free`` from that moment, and attempts again and again."""
     memory = state.memories[number]
@@ -180,7 +169,7 @@ def _attempt(state: State, random: np.random.Generator, number: int, now: int, f
     _place(state, number)
 
 
-@_helper
+@inlined
 def _free_qubit(state: State, random: np.random.Generator, number: int, now: int) -> None:
     memory = state.memories[number]
     memory.qubits_in_use -= 1
@@ -190,7 +179,7 @@ def _free_qubit(state: State, random: np.random.Generator, number: int, now: int
         _set_timer(state, number, NEVER)
 
 
-@_helper
+@inlined
 def _release(state: State, random: np.random.Generator, pair: int, now: int) -> None:
     """The pair, which is in no queue, is gone."""
     if state.settings[0].nested:
@@ -203,7 +192,7 @@ def _release(state: State, random: np.random.Generator, pair: int, now: int) -> 
             _free_qubit(state, random, end, now)
 
 
-@_helper
+@inlined
 def _discard(state: State, random: np.random.Generator, number: int, now: int) -> None:
     """Lose the memory's pair, if it has one. Nodes that wait for news go on waiting."""
     if state.memories[number].doing == WAITING:
@@ -216,7 +205,7 @@ def _discard(state: State, random: np.random.Generator, number: int, now: int) -
 # ---- Swaps and purification
 
 
-@_helper
+@inlined
 def _swap(state: State, random: np.random.Generator, low: Any, high: Any, now: int) -> None:
     """The record ``low`` becomes the joined pair."""
     settings = state.settings[0]
@@ -229,7 +218,7 @@ def _swap(state: State, random: np.random.Generator, low: Any, high: Any, now: i
         low.failed |= random.random() >= settings.swap_success
 
 
-@_helper
+@inlined
 def _rotated(state: State, pair: Any, now: int) -> tuple[float, float, float]:
     settings, moments = state.settings[0], pair.stored + now
     kept = phase = 1.0
@@ -243,7 +232,7 @@ def _rotated(state: State, pair: Any, now: int) -> tuple[float, float, float]:
     return (werner, werner, werner) if settings.twirls else (x, z, y)
 
 
-@_helper
+@inlined
 def _purify(state: State, random: np.random.Generator, kept: Any, spent: Any, now: int) -> None:
     settings = state.settings[0]
     x1, y1, z1 = _rotated(state, kept, now)
@@ -258,7 +247,7 @@ def _purify(state: State, random: np.random.Generator, kept: Any, spent: Any, no
     kept.stored, kept.failed = -now, random.random() >= success
 
 
-@_helper
+@inlined
 def _do_step(
     state: State, random: np.random.Generator, queue: int, new: int, old: int, now: int
 ) -> int:
@@ -279,18 +268,18 @@ def _do_step(
     return left
 
 
-@_helper
+@inlined
 def _wait(state: State, pair: int, doing: int, timer: int) -> None:
     state.memories[pair].doing = doing
     _set_timer(state, pair, min(timer, NEVER))
 
 
-@_helper
+@inlined
 def _cutoff_timer(since: int, cutoff: int) -> int:
     return NEVER if cutoff == NONE else 2 * (since + cutoff) + 1
 
 
-@_helper
+@inlined
 def _move_on(state: State, random: np.random.Generator, number: int, now: int) -> None:
     """Both ends of a pair know where it stands. It goes through every step that it can."""
     settings, pair = state.settings[0], state.memories[number]
@@ -326,7 +315,7 @@ def _move_on(state: State, random: np.random.Generator, number: int, now: int) -
     _release(state, random, number, now)
 
 
-@_helper
+@inlined
 def _swap_from(state: State, random: np.random.Generator, first: int, now: int) -> int:
     """Swap at a node, and at each further one that holds a partner for the result. They all swap
     at once, so one failure loses every pair. Returns the joined pair."""
@@ -350,7 +339,7 @@ def _swap_from(state: State, random: np.random.Generator, first: int, now: int) 
 # ---- Losses
 
 
-@_helper
+@inlined
 def _lose(state: State, random: np.random.Generator, owner: int, now: int) -> None:
     """A pair has reached its cut-off, or a link drops what it holds."""
     memories = state.memories
@@ -371,7 +360,7 @@ def _lose(state: State, random: np.random.Generator, owner: int, now: int) -> No
             _discard(state, random, number, now)
 
 
-@_helper
+@inlined
 def _drop_timer(state: State, link: Any) -> int:
     return 2 * state.drops[link.drop] + 1 if link.drop < link.last_drop else NEVER
 

@@ -9,11 +9,10 @@ memory for each of its links, so a stored pair is known by its lower node.
 
 from __future__ import annotations
 
-import numba
 import numpy as np
 
 from qcalsim.basics.arrays import Floats, Ints
-from qcalsim.basics.compiling import compiled
+from qcalsim.basics.compiling import compiled, inlined
 
 NEVER = 2**61
 """A slot that no run reaches. Two of them still add up within 64 bits."""
@@ -47,18 +46,7 @@ LEVEL, LOSS = range(2)
 _MOST_STEPS = 1 << 20  # Python then gets a turn, to notice an interrupt
 
 
-# Helpers allocate nothing, so numba's reference counting (_nrt) would only cost time. The entry
-# point keeps it, or it would never release the generator that it is passed.
-_helper = numba.njit(
-    no_cpython_wrapper=True,
-    forceinline=True,
-    _nrt=False,
-    error_model="numpy",
-    no_cfunc_wrapper=True,
-)
-
-
-@_helper
+@inlined
 def _place(state: Ints, windows: Ints, link: int, slot: int) -> None:
     """Spend the link's failures on its active slots from ``slot`` on, to find its next success."""
     failures, window, due = state[FAILURES, link], state[WINDOW, link], NEVER
@@ -73,19 +61,19 @@ def _place(state: Ints, windows: Ints, link: int, slot: int) -> None:
     state[DUE, link], state[FAILURES, link], state[WINDOW, link] = due, failures, window
 
 
-@_helper
+@inlined
 def _expiry(state: Ints, low: int, cutoff: int) -> int:
     return min(state[OLDEST, low] + cutoff, state[KEPT, low], state[KEPT, state[HIGH, low] - 1])
 
 
-@_helper
+@inlined
 def _store(state: Ints, windows: Ints, link: int, slot: int) -> None:
     state[DUE, link], state[KEPT, link] = BUSY, windows[state[WINDOW, link], DROP]
     state[HIGH, link], state[LOW, link + 1] = link + 1, link
     state[OLDEST, link], state[STORED, link] = slot, -slot
 
 
-@_helper
+@inlined
 def _join(state: Ints, werner: Floats, born: Ints, node: int, slot: int) -> None:
     """Swap the two pairs that ``node`` holds."""
     low, high = state[LOW, node], state[HIGH, node]
@@ -99,7 +87,7 @@ def _join(state: Ints, werner: Floats, born: Ints, node: int, slot: int) -> None
     state[HIGH, node], state[LOW, node], state[EXPIRY, node] = NONE, NONE, NEVER
 
 
-@_helper
+@inlined
 def _empty(state: Ints, low: int, high: int) -> None:
     """Drop every pair between two nodes, and let the links there attempt again."""
     for link in range(low, high):
@@ -108,13 +96,13 @@ def _empty(state: Ints, low: int, high: int) -> None:
             state[DUE, link] = NONE
 
 
-@_helper
+@inlined
 def _wake(state: Ints, link: int) -> None:
     if state[DUE, link] == BUSY and state[HIGH, link] == NONE and state[LOW, link + 1] == NONE:
         state[DUE, link] = NONE
 
 
-@_helper
+@inlined
 def _drop(state: Ints, low: int) -> None:
     """Drop one pair, and leave any that were made between its ends."""
     high = state[HIGH, low]

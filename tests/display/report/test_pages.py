@@ -201,10 +201,10 @@ def test_a_large_sweep_is_cut_and_says_so(tmp_path, monkeypatch):
 
 
 def test_other_folders_are_refused_with_the_reason(cli, tmp_path):
-    write_folder(tmp_path / "tuned", "tuning", {})
+    write_folder(tmp_path / "study", "paper", {})
     write_folder(tmp_path / "begun", "sweep", {})
     for name, cause in [
-        ("tuned", "a saved tuning has no report"),
+        ("study", "a saved paper has no report"),
         ("begun", "the sweep has not finished"),
         ("absent", "no such folder"),
         (".", "this is not a saved folder"),
