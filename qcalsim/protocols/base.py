@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
+from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError
 from qcalsim.physics.werner import allowed_loss
 from qcalsim.planning.sharing import Turns, take_turns
@@ -71,6 +72,8 @@ class DeliveryProtocol:
     shares_links = False
     """Whether it works under `sharing = "round-robin"`."""
 
+    longest_time = 4 * LONGEST_TIME
+    """The most seconds that its engine can count, which bounds a measurement of its rate."""
     longest_batch: int | None = 200_000
     """The most attempts in one call of ``deliver``, which bounds its memory."""
 

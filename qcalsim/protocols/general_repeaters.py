@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING
 
+from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Link
@@ -34,6 +35,7 @@ class GeneralRepeaters(Repeaters):
 
     why_no_formula = "No formula gives the rate of these repeaters"
     counts_pairs_for_requests = shares_links = True
+    longest_time = LONGEST_TIME
 
     def __init__(self, scenario: Scenario, swaps_in_halves: bool) -> None:
         self.swaps_in_halves, keys = swaps_in_halves, scenario.protocol

@@ -8,7 +8,6 @@ import numpy as np
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.streams import Streams
-from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.physics.link import Link
 from qcalsim.physics.link_fidelity import FLAT
 from qcalsim.physics.werner import to_werner
@@ -45,7 +44,7 @@ class UncalibratedRun:
         chances = [link.pairs_per_slot(scenario.attempt_rate) for link in links]
         self._events_per_slot = protocol.events_per_slot(scenario, chances)
         self._longest_batch = protocol.longest_batch or _MOST_SLOTS
-        self._slots = 0
+        self._longest_time, self._slots = protocol.longest_time, 0
 
     def measure(self, judged_slots: float) -> MeasuredRate:
         """The rate, well enough to judge a run of ``judged_slots`` in all against it.
@@ -57,7 +56,7 @@ class UncalibratedRun:
         aim = min(scenario.tolerance / 4, scenario.precision or 1.0)
         plenty = min((2 / aim) ** 2, _MOST_PAIRS)
         quick = min(_QUICK, scenario.limits.events) / self._events_per_slot
-        countable = min(_MOST_SLOTS, 4 * LONGEST_TIME * scenario.attempt_rate)
+        countable = min(_MOST_SLOTS, self._longest_time * scenario.attempt_rate)
         longest = int(min(max(4 * judged_slots, quick, 1), countable))
         while self._slots < longest and tally.pairs < plenty:
             if tally.pairs >= _LEAST_PAIRS and self._slots >= 16 * judged_slots:

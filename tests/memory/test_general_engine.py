@@ -223,3 +223,8 @@ def test_tune_purifies_only_when_calibrating_is_dear(calibration, rounds):
     scenario = qcalsim.load("purify-or-calibrate", keys)
     tuning = qcalsim.tune(scenario, cutoffs=[2000], activation_times=[None], purify=[[0], [1]])
     assert tuning.settings == {"protocol.cutoff": 0.02, "protocol.purify": rounds}
+
+
+def test_measuring_a_rate_that_is_almost_nothing_comes_to_an_end():
+    scenario = drifting(1, None, {"success": 1e-12, "drift": None}, {"purify": [1]}, attempt_rate=3)
+    assert qcalsim.simulate(scenario).total["pairs"] == 0
