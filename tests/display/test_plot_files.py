@@ -20,6 +20,7 @@ MEMORY = chain(2, 0.9, protocol={"kind": "swap-asap"})
         ("compare", chain(2, 0.9), ["--methods", "spc,gro"]),
         ("sweep", SWEPT, []),
         ("tune", MEMORY, ["--cutoffs", "3", "--activation-times", "planned,2"]),
+        ("paper", "--quick", ["--sizes", "1,2", "--draws", "2", "--workers", "1"]),
         ("fit", ROOT / "scenarios/innsbruck-synthetic.csv", []),
     ],
 )

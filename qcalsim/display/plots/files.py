@@ -56,9 +56,13 @@ def fit_column(figure: Any) -> None:
 
     panels = [ax for ax in figure.axes if ax.get_label() != "<colorbar>"]
     rows, columns = panels[0].get_gridspec().get_geometry()
-    rows, across = (rows, columns) if columns == 1 else _restacked(figure, panels)
+    rows, across = _restacked(figure, panels) if rows == 1 < columns else (rows, columns)
     height = figure.get_figheight()
-    height = max(2.3, 0.6 * height) if len(panels) == 1 or columns == 1 else 1.7 * rows
+    height = (
+        max(2.3, 0.6 * height)
+        if len(panels) == 1 or columns == 1
+        else (1.7 if across < 3 else 1.3) * rows
+    )
     legend_rows = _move_legends_below(figure, panels)
     figure.set_size_inches(_COLUMN, height + 0.14 * legend_rows)
     for ax in figure.axes:
@@ -79,14 +83,19 @@ def fit_column(figure: Any) -> None:
 
 def _restacked(figure: Any, panels: list[Any]) -> tuple[int, int]:
     """Panels that stood side by side go one or two to a row. Returns the rows and columns."""
+    from matplotlib.ticker import FixedLocator
+
     across = 2 if len(panels) > 3 else 1
     grid = figure.add_gridspec(math.ceil(len(panels) / across), across)
-    names = [label.get_text() for label in panels[0].get_yticklabels()]
+    first = panels[0]
+    ticks, names = first.get_yticks(), [label.get_text() for label in first.get_yticklabels()]
+    has_named_rows = isinstance(first.yaxis.get_major_locator(), FixedLocator)
     for i, ax in enumerate(panels):
         ax.set_subplotspec(grid[i])
-        if i and i % across == 0 and ax.get_ylim() == panels[0].get_ylim():  # they share names
+        if i % across == 0:
             ax.tick_params(labelleft=True)
-            ax.set_yticks(panels[0].get_yticks(), names)
+            if has_named_rows and ax.get_ylim() == first.get_ylim():
+                ax.set_yticks(ticks, names)
     return grid.nrows, across
 
 
@@ -105,6 +114,6 @@ def _move_legends_below(figure: Any, panels: list[Any]) -> int:
 
 
 def _wrapped(text: str, inches: float) -> str:
-    letters = max(int(_LETTERS_AN_INCH * inches), 18)
+    letters = max(int(_LETTERS_AN_INCH * inches), 14)
     lines = text.splitlines()
     return "\n".join(textwrap.fill(line, letters, break_long_words=False) for line in lines)
