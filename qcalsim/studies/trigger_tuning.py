@@ -226,10 +226,11 @@ def _row(result: Result, aim: float) -> Row:
         found = measure(result)
         row |= {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
     total, over = result.total, 0.0
-    for path, demand in zip(result.path_rows, result.scenario.demands, strict=True):
-        if demand.max_below_threshold and path["pairs"]:
-            share = path["below_threshold"] / path["pairs"]
-            over = max(over, share - aim * demand.max_below_threshold)
+    for path, planned in zip(result.path_rows, result.plan.path_plans, strict=True):
+        if (promise := planned.demand.max_below_threshold) and path["pairs"]:
+            over = max(over, path["below_threshold"] / path["pairs"] - aim * promise)
+            if all(link.actual_curve is link.curve for link in planned.links):
+                over = max(over, (planned.share_below or 0.0) - promise)  # which has no luck in it
     return row | {
         "throughput": total["measured"],
         "lost": lost_share(result.plan, total["goodput"]),

@@ -208,7 +208,7 @@ def test_one_file_settles_the_others_dates_and_start_date_sets_time_0(write):
 def test_a_trigger_that_cannot_fire_is_warned_of():
     drop = event(5, "fidelity-drop", link=[0, 1], drop=0.2)
     blind = chain(link={"drift": {"rate": 0}}, schedule={"mode": "triggered"}, events=[drop])
-    assert "lose fidelity: 0–1. Set" in qcalsim.allocate(blind).system.warnings[0]
+    assert "losing fidelity: 0–1. Set" in qcalsim.allocate(blind).system.warnings[0]
     seeing = qcalsim.simulate({**blind, "triggered": {"interval": 3, "trigger": 0.95}})
     assert not seeing.plan.system.warnings
     assert list(seeing.links["calibrations"]) == [1, 0]
