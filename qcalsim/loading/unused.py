@@ -268,8 +268,8 @@ def _timeout(system: System) -> str | None:
 
 
 def _promise(system: System) -> str | None:
-    if system.scenario.schedule.mode == "triggered" and system.policy is system.mode:
-        return "a run follows its triggers as they are; `tune` finds triggers that keep this limit"
+    if own_reason := system.policy.why_unused(system.scenario, "demands.max_below_threshold"):
+        return own_reason
     if not (system.plans_for_promises or "demands.max_below_threshold" in system.keys_in_use):
         return "only adaptive, and the modes that plan periods, can enforce this limit"
     return None if _drifts(system) else "no link drifts"

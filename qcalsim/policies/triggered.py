@@ -177,6 +177,10 @@ class TriggeredPolicy(BuiltInPolicy):
         return warnings
 
     def why_unused(self, scenario: Scenario, key: str) -> str | None:
+        if key == "demands.max_below_threshold":
+            return (
+                "a run follows its triggers as they are; `tune` finds triggers that keep this limit"
+            )
         if not (triggers := _given_triggers(scenario)):
             return None
         if key == "link.activation_time":

@@ -126,7 +126,7 @@ class Chain:
     def wiring(self) -> Wiring:
         wiring, links = Wiring(), len(self.links)
         if self.nested:
-            leaves = [iter(_parts(*x)) for x in zip(self.memories, self.needed, strict=True)]
+            leaves = [iter(even_parts(*x)) for x in zip(self.memories, self.needed, strict=True)]
             self._wire(wiring, leaves, 0, links, self.rounds(links), ENDS)
             return wiring
         for link, count in enumerate(self.memories):
@@ -171,6 +171,6 @@ class Chain:
         return [count * 2 ** self.rounds(high - low) for count in halves]
 
 
-def _parts(total: int, count: int) -> list[int]:
+def even_parts(total: int, count: int) -> list[int]:
     """``total`` divided as evenly as possible."""
     return [total // count + (i < total % count) for i in range(count)]

@@ -10,7 +10,7 @@ from dataclasses import replace
 from qcalsim.physics.link import Ends
 from qcalsim.planning.groups import joined
 from qcalsim.planning.sharing import EVERY_TURN, Turns, take_turns
-from qcalsim.protocols.chain import Chain
+from qcalsim.protocols.chain import Chain, even_parts
 
 _WAITS_A_TURN = 10  # a turn ends on an unfinished delivery, so this loses about a twentieth
 _LONGEST_TURN = 2**50  # slots
@@ -49,6 +49,6 @@ def _dealt(chains: Sequence[Chain]) -> list[list[int]] | None:
         spare = memories - sum(hands[path][place] for path, place in own)
         if spare < 0:
             return None
-        for i, (path, place) in enumerate(own):
-            hands[path][place] += spare // len(own) + (i < spare % len(own))
+        for (path, place), more in zip(own, even_parts(spare, len(own)), strict=True):
+            hands[path][place] += more
     return hands

@@ -194,7 +194,9 @@ def export(
     for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
         parts = _timed(cycle.link, {time: own[i] for time, own in by_time.items()})
         varies = any(own[i] != now for own in by_time.values())
-        links.append(LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts * varies, **now))
+        links.append(
+            LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts if varies else [], **now)
+        )
     windows = None
     if dates and start:
         if not plan.system.policy.keeps_cycles:

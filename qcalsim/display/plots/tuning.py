@@ -75,7 +75,7 @@ def _plot_triggers(tuning: TriggerTuning, ax: Any) -> Any:
     dots = ax.scatter(x, y, c=merit, s=70, cmap="viridis", vmin=np.quantile(merit, 0.2))
     ax.plot(x[-1], y[-1], "o", mfc="none", mec=VERMILION, mew=2, ms=16, label="best")
     ax.figure.colorbar(dots, ax=ax, label=LABELS[tuning.objective], extend="min")
-    median = "median " * (len(tuning.links) > 1)
+    median = "median " if len(tuning.links) > 1 else ""
     ax.set(xscale="log", xlabel=f"{median}probe interval (s)", ylabel=f"{median}trigger (fidelity)")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_major_formatter("{x:g}")

@@ -34,7 +34,7 @@ def summary(tuning: Tuning) -> Iterator[Block]:
     yield Table(
         "",
         [
-            *("", "cut-off slots", *["rounds"] * purifies, "activation"),
+            *("", "cut-off slots", *(["rounds"] if purifies else []), "activation"),
             *("pairs/s", "goodput", "key bits/s"),
             *(f"95% interval of {goal.replace('_', ' ')}", "mean fidelity", "guaranteed"),
         ],
@@ -42,7 +42,7 @@ def summary(tuning: Tuning) -> Iterator[Block]:
             [
                 name,
                 cutoff_label(row),
-                *[rounds_label(row)] * purifies,
+                *([rounds_label(row)] if purifies else []),
                 words.time(row["activation_time"]) if row["activation_time"] else "planned",
                 *(words.rate(row[key]) for key in ("throughput", "goodput", "key_rate")),
                 words.span(row[f"{goal}_low"], row[f"{goal}_high"]),
@@ -61,7 +61,7 @@ def trigger_summary(tuning: TriggerTuning) -> Iterator[Block]:
     yield Line(f"Tried {words.counted(len(tuning.trials), 'setting')} for {LABELS[goal]}.")
     named = [("best", tuning.best), ("as given", tuning.given)]
     named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:3], 1)]
-    median = "median " * (len(tuning.links) > 1)
+    median = "median " if len(tuning.links) > 1 else ""
     headers = ["", f"{median}trigger", "as QBER", f"{median}interval", goal.replace("_", " ")]
     rows = [
         [
