@@ -16,6 +16,7 @@ from .display.plots.sweep import plot_sweep as plot_sweep
 from .display.plots.tuning import plot_tuning as plot_tuning
 from .display.report.page import report as report
 from .errors import InputError as InputError
+from .errors import SimulatorError as SimulatorError
 from .fitting.model_fit import ModelFit as ModelFit
 from .fitting.result import DriftFit as DriftFit
 from .io.logs.synthetic import synthetic_log as synthetic_log

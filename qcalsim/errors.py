@@ -1,4 +1,4 @@
-"""The one exception for bad input."""
+"""The exception for bad input, the one for a fault of qcalsim's own, and helpers for messages."""
 
 from __future__ import annotations
 
@@ -23,6 +23,17 @@ class InputError(ValueError):
     def __str__(self) -> str:
         where = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
         return ": ".join(filter(None, [where, dotted(self.key), for_reader(self.cause)]))
+
+
+class SimulatorError(RuntimeError):
+    """A run failed one of its checks on itself. The fault is qcalsim's, so there is no verdict."""
+
+    def __str__(self) -> str:
+        return (
+            f"qcalsim's own records disagree: {self.args[0]}. The fault is in qcalsim, not in "
+            "your scenario or in a formula, so there is no verdict. Please report it, with the "
+            "scenario."
+        )
 
 
 def dotted(key: Key) -> str:

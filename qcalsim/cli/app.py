@@ -11,7 +11,7 @@ import typer
 from typer.core import TyperGroup
 
 from qcalsim.display.words import printable
-from qcalsim.errors import InputError
+from qcalsim.errors import InputError, SimulatorError
 from qcalsim.hints import on_command_line
 from qcalsim.version import __version__
 
@@ -30,7 +30,7 @@ COMMANDS = (
     "examples",
     "schema",
 )
-BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+BAD_INPUT, OWN_FAULT, INTERRUPTED, PIPE_CLOSED = 2, 3, 130, 141
 
 
 class _Commands(TyperGroup):
@@ -46,6 +46,8 @@ class _Commands(TyperGroup):
             sys.exit(PIPE_CLOSED)
         except InputError as error:
             _fail(f"error: {error}", BAD_INPUT)
+        except SimulatorError as error:
+            _fail(f"error: {error}", OWN_FAULT)
         except OSError as error:
             if not error.filename:
                 _drop_output()

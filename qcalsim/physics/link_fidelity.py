@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,29 @@ from qcalsim.physics.werner import to_werner
 
 FLAT = Curve(NO_DRIFT, 1.0)
 LOST = 12.0  # past this loss a curve is too close to 0 to be scaled back up
+
+
+class ProbeRun(NamedTuple):
+    """Probes and calibrations that a link can go through with no events. Times are in ticks."""
+
+    now: int
+    first: int
+    """When the first probe ends, and gives its reading."""
+    horizon: int
+    """The last probe ends before this."""
+    spacing: int
+    """From one reading, or the end of a calibration, to the next reading."""
+    pause: int
+    """The length of a calibration."""
+    good: float
+    """After a reading above this, the link goes on."""
+    low: float
+    """After a reading under this, it calibrates. Any other reading ends the run."""
+
+
+Readings = tuple[list[int], float | None]
+"""The good readings in a row before each calibration of a ``ProbeRun``, and after the last. Then
+the reading that ended the run, or None if its last probe has not been read."""
 
 
 class LinkFidelity:
@@ -98,6 +122,10 @@ class LinkFidelity:
 
     def advance(self, now: int) -> None:
         """Take one step."""
+
+    def probe_ahead(self, run: ProbeRun) -> Readings | None:
+        """Go through the run, with exact readings, if there is a quicker way than one by one."""
+        return None
 
     # ---- What can be read from it
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from qcalsim.basics.arrays import Floats
-from qcalsim.basics.compiling import compiled
+from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.basics.compiling import compiled, inlined
 
 
 @compiled()
@@ -21,16 +21,78 @@ def walk(
     With ``on_curve``, the factor is that on the mean curve, and not on a fresh link.
     """
     cosines, factors = np.empty(len(losses)), np.empty(len(losses))
-    level *= math.exp(walked) if on_curve else 1.0
     for i, loss in enumerate(losses):
-        kept = math.exp(walked - loss) if loss > walked else 1.0
-        own = math.sqrt((3 * kept + 1) / 4)  # the step's own cosine
-        # Two rotations compose by the cosine between their axes, which is uniform.
-        sines = math.sqrt((1 - own * own) * max(1 - cosine * cosine, 0.0))
-        cosine, walked = own * cosine - sines * (2 * draws[i] - 1), loss
-        level = level / kept if on_curve else level
-        cosines[i], factors[i] = cosine, level * min((4 * cosine * cosine - 1) / 3, 1.0)
+        cosine, factor = _step(cosine, loss - walked, draws[i])
+        cosines[i], factors[i] = cosine, factor * (level * math.exp(loss) if on_curve else level)
+        walked = loss
     return cosines, factors
+
+
+@inlined
+def _step(cosine: float, loss: float, draw: float) -> tuple[float, float]:
+    """After one more step with this mean ``loss``: the cosine of half the angle turned, and the
+    factor that the angle puts on the Werner parameter."""
+    own = math.sqrt((3 * math.exp(-loss) + 1) / 4) if loss > 0 else 1.0  # the step's own cosine
+    # Two rotations compose by the cosine between their axes, which is uniform.
+    sines = math.sqrt((1 - own * own) * max(1 - cosine * cosine, 0.0))
+    cosine = own * cosine - sines * (2 * draw - 1)
+    return cosine, min((4 * cosine * cosine - 1) / 3, 1.0)
+
+
+@compiled()
+def probed_walk(
+    end: int,
+    horizon: int,
+    spacing: int,
+    pause: int,
+    good: float,
+    low: float,
+    rate: float,
+    fresh: float,
+    lost: float,
+    origin: int,
+    step: int,
+    number: int,
+    draws: Floats,
+    state: Floats,
+) -> tuple[Ints, float, Ints, Floats, int, int]:
+    """A ``ProbeRun`` on a walk about an exponential curve. It stops short of the loss ``lost``.
+
+    ``number`` is that of the next step, and ``draws`` begin with its own. ``state`` holds the
+    cosine, the loss walked, the level and the latest factor, as in ``walk``, and is updated.
+    Returns the run's ``Readings`` (with NaN for None), the ticks and factors for the link's trail,
+    and the new ``origin`` and ``number``.
+    """
+    cosine, walked, level, factor = state[0], state[1], state[2], state[3]
+    counts = np.zeros(max(horizon - end, 0) // (spacing + pause) + 2, np.int64)
+    size = len(draws) + len(counts)
+    ticks, factors = np.empty(size, np.int64), np.empty(size)
+    first, entries, cycle, reading, calibrating = number, 0, 0, math.nan, False
+    while calibrating or (end + spacing < horizon and rate * ((end + pause - origin) / 1e9) < lost):
+        while number * step <= end:
+            loss = rate * ((number * step - origin) / 1e9)
+            cosine, factor = _step(cosine, loss - walked, draws[number - first])
+            walked, factor = loss, factor * (level * math.exp(loss))
+            ticks[entries], factors[entries] = number * step, factor
+            entries, number = entries + 1, number + 1
+        if calibrating:
+            if factor != 1:
+                ticks[entries], factors[entries] = end, 1.0
+                entries += 1
+            cosine, walked, level, factor = 1.0, 0.0, 1.0, 1.0
+            origin, end, cycle, calibrating = end, end + spacing, cycle + 1, False
+            continue
+        fidelity = (3 * (factor * fresh * math.exp(-(rate * ((end - origin) / 1e9)))) + 1) / 4
+        if fidelity > good:
+            counts[cycle] += 1
+            end += spacing
+        elif fidelity < low and end + pause + spacing < horizon:
+            end, calibrating = end + pause, True
+        else:
+            reading = fidelity
+            break
+    state[0], state[1], state[2], state[3] = cosine, walked, level, factor
+    return counts[: cycle + 1], reading, ticks[:entries], factors[:entries], origin, number
 
 
 @compiled()

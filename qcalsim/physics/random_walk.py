@@ -10,7 +10,7 @@ import numpy as np
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.physics.curve import Curve
-from qcalsim.physics.link_fidelity import FLAT, LOST, LinkFidelity
+from qcalsim.physics.link_fidelity import FLAT, LOST, LinkFidelity, ProbeRun, Readings
 from qcalsim.physics.trail import Trail
 
 WARM_UP_STEPS = 100
@@ -34,10 +34,10 @@ class RandomWalk(LinkFidelity):
     is_random = True
 
     def __init__(self, curve: Curve, step: float) -> None:
-        from qcalsim.physics.motion_loops import walk
+        from qcalsim.physics.motion_loops import probed_walk, walk
 
         super().__init__(curve)
-        self._walk, self._own_step = walk, step
+        self._walk, self._probed_walk, self._own_step = walk, probed_walk, step
         self._restart(1.0, 0.0)
         self._ticks: Ints = np.empty(0, np.int64)
         """Of the steps that have been worked out. The other arrays match it."""
@@ -75,6 +75,32 @@ class RandomWalk(LinkFidelity):
         super().change_curve(now, curve)
         self._walked += curve.loss(self._age(now)) - before
         self._factor /= higher
+
+    def probe_ahead(self, run: ProbeRun) -> Readings | None:
+        """On an exponential curve, in one compiled loop."""
+        curve, step = self._curve, self._step
+        if not curve.rate or run.spacing > 2**60 or step > 2**40:
+            return None
+        self._stop_at(run.now)
+        if self._log.last[0] is not curve:
+            return None
+        horizon = min(run.horizon, run.first + _MOST_AHEAD * min(step, run.spacing))
+        steps = max(horizon // step + 1 - self._next, 0)
+        if steps > 2 * _MOST_AHEAD:
+            return None
+        walk = np.array([self._cosine, self._walked, self._factor, self._log.last[1]])
+        counts, reading, ticks, scales, self.origin, self._next = self._probed_walk(
+            *(run.first, horizon, run.spacing, run.pause, run.good, run.low),
+            *(curve.rate, curve.fresh, LOST, self.origin, step, self._next),
+            self._draws_from(self._next, steps),
+            walk,
+        )
+        self._cosine, self._walked, self._factor, _ = walk.tolist()
+        self._beyond = self._next * step
+        self._log.extend(ticks, scales, curve)
+        if len(counts) > 1:
+            self.unexplained_loss = 0.0
+        return counts.tolist(), None if math.isnan(reading) else reading
 
     def werner(self, now: float) -> float:
         if now + 1 > self._beyond:

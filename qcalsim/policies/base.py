@@ -58,9 +58,10 @@ class CalibrationPolicy:
         """The time for ``action`` has come. Return it, or what the link should do instead."""
         return action
 
-    def routine(self, link: ControlledLink) -> tuple[int, float] | None:
-        """Optional, for speed: nanoseconds, and a fidelity. It vouches that any reading above that
-        would lead only to another probe so much later, and need not be passed to ``on_reading``."""
+    def routine(self, link: ControlledLink) -> tuple[int, float] | tuple[int, float, float] | None:
+        """Optional, for speed: ``(nanoseconds, good)`` or ``(nanoseconds, good, low)``. The policy
+        vouches that a reading above ``good`` leads only to another probe so much later, and one
+        under ``low`` to a calibration and then that probe. It is told of neither."""
         return None
 
     def review(self, links: Sequence[ControlledLink], paths: Sequence[ServedPath]) -> None:

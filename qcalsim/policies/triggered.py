@@ -25,7 +25,7 @@ from qcalsim.scenario.events import DriftChange, FidelityDrop
 from qcalsim.scenario.operations import Calibration, Triggered
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
-from qcalsim.simulation.control import CALIBRATE, PROBE, Action, ControlledLink, NewDrift
+from qcalsim.simulation.control import CALIBRATE, PROBE, Action, ControlledLink, NewDrift, Routine
 from qcalsim.theory.renewal import Probing, SteadyLink, steady_link
 from qcalsim.theory.scatter import Scatter
 
@@ -89,11 +89,13 @@ class TriggeredPolicy(BuiltInPolicy):
         watch = self._watches[link]
         watch.tick, watch.reading = link.now, fidelity
 
-    def routine(self, link: ControlledLink) -> tuple[int, float] | None:
+    def routine(self, link: ControlledLink) -> Routine | None:
         watch = self._watch(link)
         if self._keys.early_trigger or watch.interval is None:
             return None
-        return watch.interval, watch.as_planned
+        # A calibration would reset ``above_curve``, so the policy must hear of it.
+        low = watch.trigger if watch.above_curve == 1 else -math.inf
+        return Routine(watch.interval, watch.as_planned, low)
 
     def on_state_change(self, link: ControlledLink) -> None:
         if self._keys.early_trigger and link.is_down:

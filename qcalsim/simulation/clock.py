@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from bisect import bisect_right
+from bisect import bisect_left
 from collections.abc import Callable, Generator, Iterable
 from fractions import Fraction
 
@@ -96,14 +95,42 @@ class Alarm:
             self.set(at)
 
 
+class Stopwatch:
+    """A link's own count of its ticks in each activity, from time 0. The recorder's account of the
+    link is checked against it."""
+
+    __slots__ = ("activity", "since", "ticks")
+
+    def __init__(self, activities: int) -> None:
+        self.ticks = [0] * activities
+        self.activity = self.since = 0
+
+    def switch(self, now: int, activity: int) -> None:
+        if now > 0:
+            self.ticks[self.activity] += now - self.since
+            self.since = now
+        self.activity = activity
+
+    def move(self, ticks: int, to: int) -> None:
+        """So many ticks of the present activity belong to another."""
+        self.ticks[self.activity] -= ticks
+        self.ticks[to] += ticks
+
+    def read(self, now: int) -> list[int]:
+        ticks = self.ticks.copy()
+        ticks[self.activity] += now - self.since
+        return ticks
+
+
 class Horizon:
     """The next tick at which anything may touch a link or look at it, besides its own policy. Until
     then a link can run ahead of the clock, with no events."""
 
     def __init__(self, scripted: Iterable[int]) -> None:
-        self._scripted = [*sorted(scripted), math.inf]
+        self._scripted = [*sorted(scripted), 2**63]
         self.next_look = 0
         """Where the clock will next be stopped."""
 
-    def after(self, now: int) -> float:
-        return min(self._scripted[bisect_right(self._scripted, now)], self.next_look)
+    def after(self, now: int) -> int:
+        """At a scripted tick that is the tick itself, since the recorder comes as it ends."""
+        return min(self._scripted[bisect_left(self._scripted, now)], self.next_look)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,6 +29,17 @@ class Action(NamedTuple):
     def time(self) -> float:
         """The same in seconds."""
         return self.tick / TICKS_PER_SECOND
+
+
+class Routine(NamedTuple):
+    """What a policy would do with a link's readings, so that it need not be asked each time."""
+
+    interval: int
+    """Nanoseconds from the end of a probe or a calibration to the next probe."""
+    good: float
+    """Any reading above this leads only to the next probe."""
+    low: float = -math.inf
+    """Any reading under this leads to a calibration at once."""
 
 
 @dataclass(frozen=True)

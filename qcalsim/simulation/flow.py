@@ -111,8 +111,8 @@ class Batch:
             ends.append(link.end[low:high])
         opens, closes = np.concatenate(starts), np.concatenate(ends)
         if len(links) > 1:
-            opens.sort()
-            closes.sort()
+            opens.sort(kind="stable")  # which is quickest on runs that are in order
+            closes.sort(kind="stable")
         # A link has one window open at a time, so all N are open just when the (i + N)th
         # opening has come and the (i + 1)th closing has not.
         opens = np.maximum(opens[len(links) - 1 :], start)

@@ -11,7 +11,7 @@ from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.physics.compensator import Correction
 from qcalsim.physics.link import Link
-from qcalsim.physics.link_fidelity import LinkFidelity
+from qcalsim.physics.link_fidelity import LinkFidelity, ProbeRun, Readings
 from qcalsim.physics.werner import to_fidelity
 from qcalsim.scenario.scenario import Scenario
 
@@ -33,6 +33,24 @@ class Hardware:
         """The fidelity that a probe finds. Noise can take it past 1, as on real hardware."""
         fidelity = to_fidelity(self._drift.werner(now))
         return fidelity + self._noise * next(self._errors) if self._noise else fidelity
+
+    def probe_ahead(self, run: ProbeRun) -> Readings:
+        """Take the run's readings, and do its calibrations, ahead of the clock."""
+        if not self._noise and (quickly := self._drift.probe_ahead(run)):
+            return quickly
+        counts, end = [0], run.first
+        while end + run.spacing < run.horizon:
+            reading = self.read(end)
+            if reading > run.good:
+                counts[-1] += 1
+            elif reading < run.low and end + run.pause + run.spacing < run.horizon:
+                end += run.pause
+                self._drift.calibrate(end)
+                counts.append(0)
+            else:
+                return counts, reading
+            end += run.spacing
+        return counts, None
 
     def calibrate(self, now: int, end: int) -> Correction:
         """How a calibration will go that begins now, and whose fixed part lasts until ``end``."""

@@ -10,11 +10,13 @@ import numpy as np
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.physics.curve import Curve
-from qcalsim.physics.link_fidelity import LinkFidelity
+from qcalsim.physics.link_fidelity import LinkFidelity, ProbeRun
 from qcalsim.physics.trail import Trail
 
 STATES = ("active", "calibrating", "waiting", "failed")
-ACTIVE, CALIBRATING, WAITING, FAILED = range(len(STATES))
+ACTIVITIES = (*STATES, "probing")
+"""What a link's time is spent on. A link that is being probed is in the state "waiting"."""
+ACTIVE, CALIBRATING, WAITING, FAILED, PROBING = range(len(ACTIVITIES))
 
 
 @dataclass(frozen=True)
@@ -38,11 +40,7 @@ class Windows:
 
     def werner(self, span: Ints, age: Floats) -> Floats:
         """The Werner parameter in each ``span`` at the matching ``age``, in seconds."""
-        werner = self.scale[span].copy()
-        for number, curve in enumerate(self.curves):
-            chosen = self.curve[span] == number
-            werner[chosen] *= curve.werner(age[chosen])
-        return werner
+        return _werner(self, span, age)
 
     def werner_at(self, times: Floats) -> Floats:
         """The Werner parameter of a pair made at each of ``times``, in seconds. The link must be
@@ -72,6 +70,7 @@ class Segments:
     start: Ints
     end: Ints
     state: Ints
+    """Places in ``ACTIVITIES``."""
     origin: Ints
     trail: Trail
     """Its true fidelity meanwhile."""
@@ -97,6 +96,18 @@ class Segments:
         conditions = trail.scale[entry], trail.curve[entry], trail.curves
         return Windows(start, end, origin, *conditions, calibrations, self.stepped)
 
+    @cached_property
+    def downtime(self) -> tuple[Ints, Ints, Ints]:
+        """The start, end and activity of each segment in which the link is not active."""
+        down = self.state != ACTIVE
+        return self.start[down], self.end[down], self.state[down]
+
+    def werner_at(self, ticks: Ints) -> Floats:
+        """The Werner parameter that a pair made at each of ``ticks`` would have."""
+        origin = self.origin[self.start.searchsorted(ticks, "right") - 1]
+        entry = self.trail.ticks.searchsorted(ticks, "right") - 1
+        return _werner(self.trail, entry, (ticks - origin) / TICKS_PER_SECOND)
+
     def cut_at(self, ticks: Ints) -> Segments:
         """The same, with its active segments cut at these ticks."""
         ticks = ticks[(ticks > self.start[0]) & (ticks < self.end[-1])]
@@ -110,27 +121,64 @@ class Segments:
         )
 
 
+def _werner(conditions: Windows | Trail, entry: Ints, age: Floats) -> Floats:
+    werner = conditions.scale[entry]
+    if len(conditions.curves) == 1:
+        return werner * conditions.curves[0].werner(age)
+    for number, curve in enumerate(conditions.curves):
+        chosen = conditions.curve[entry] == number
+        werner[chosen] *= curve.werner(age[chosen])
+    return werner
+
+
 class History:
     """One link's changes of state since the recorder last came."""
 
     def __init__(self, drift: LinkFidelity) -> None:
-        self._log: list[int] = []
+        self._log: list[int] = []  # three numbers for each note
+        self._probes: list[int] = []  # four for each note that stands for a run of probes
         self._drift = drift
 
-    def note(self, tick: int, state: int, origin: int) -> None:
-        """From ``tick`` the link is in ``state``, and its age counts from ``origin``. A warm-up,
+    def note(self, tick: int, activity: int, origin: int) -> None:
+        """From ``tick`` the link does ``activity``, and its age counts from ``origin``. A warm-up,
         before time 0, leaves no note."""
         if tick >= 0:
-            self._log += (tick, state, origin)
+            self._log += (tick, activity, origin)
+
+    def note_probes(self, run: ProbeRun, counts: list[int], interval: int, origin: int) -> int:
+        """Note a run of probes: so many good readings in a row for each of ``counts``, with a low
+        one and a calibration in between. Returns the tick at which its last probe ends."""
+        log, probes = (self._log, self._probes) if run.first >= 0 else ([], [])
+        tick = run.first
+        for number, rounds in enumerate(counts):
+            if number:
+                log += (tick, ACTIVE, origin, tick, CALIBRATING, origin)
+                tick = origin = tick + run.pause
+                rounds += 1
+            if rounds:  # of an interval and a probe
+                probes += (len(log) // 3, rounds, interval, run.spacing)
+                log += (tick, ACTIVE, origin)
+                tick += rounds * run.spacing
+        return tick
 
     def until(self, tick: int) -> Segments:
         """Everything noted before ``tick``."""
         start, state, origin = np.array(self._log, np.int64).reshape(-1, 3).T
+        if self._probes:
+            place, count, *timing = np.array(self._probes, np.int64).reshape(-1, 4).T
+            of_note = np.zeros((3, len(start)), np.int64)
+            of_note[:, place] = 2 * count - 1, *timing
+            sizes = of_note[0] + 1
+            rank = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
+            is_probe, (interval, spacing) = rank & 1, of_note[1:].repeat(sizes, axis=1)
+            start = start.repeat(sizes) + (rank >> 1) * spacing + is_probe * interval
+            state, origin = np.where(is_probe, PROBING, state.repeat(sizes)), origin.repeat(sizes)
         end = np.empty_like(start)
         end[:-1], end[-1] = start[1:], tick
         return Segments(start, end, state, origin, self._drift.trail(tick), self._drift.is_random)
 
-    def forget_before(self, tick: int) -> None:
-        """Keep only how things stand at ``tick``, so that memory does not grow with the run."""
-        self._log = [tick, *self._log[-2:]]
+    def forget(self, collected: Segments) -> None:
+        """Keep only how things stand as ``collected`` ends, so that memory does not grow."""
+        self._log = [collected.end.item(-1), collected.state.item(-1), collected.origin.item(-1)]
+        self._probes = []
         self._drift.forget()

@@ -16,20 +16,30 @@ from qcalsim.errors import InputError, shown
 from qcalsim.physics.compensator import Correction
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.drift import MeanDrift
+from qcalsim.physics.link_fidelity import ProbeRun
 from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.calibration_queue import CalibrationQueue
-from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Horizon, Late, Steps
-from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift
+from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Horizon, Late, Steps, Stopwatch
+from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift, Routine
+from qcalsim.simulation.cycling import repeat_cycle
 from qcalsim.simulation.hardware import Hardware
-from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED, WAITING, History
+from qcalsim.simulation.history import (
+    ACTIVE,
+    ACTIVITIES,
+    CALIBRATING,
+    FAILED,
+    PROBING,
+    WAITING,
+    History,
+)
 from qcalsim.simulation.true_drift import true_drift
 
 if TYPE_CHECKING:
     from qcalsim.policies.base import CalibrationPolicy
 
 # What a link is busy with. RESTING is the wait after a failed calibration.
-UNSTARTED, FREE, QUEUED, WORKING, RESTING, PROBING = range(6)
+UNSTARTED, FREE, QUEUED, WORKING, RESTING, READING = range(6)
 _MOST_AT_ONE_INSTANT = 10_000  # actions
 
 
@@ -54,10 +64,8 @@ class LinkProcess(ControlledLink):
         self.env, self.number = env, number
         self._streams, self._scenario, self._policy, self._queue = streams, scenario, policy, queue
         self.drift = true_drift(cycle.link, scenario, streams)
-        self.history, self._hardware = (
-            History(self.drift),
-            Hardware(cycle.link, self.drift, scenario),
-        )
+        self.history, self.stopwatch = History(self.drift), Stopwatch(len(ACTIVITIES))
+        self._hardware = Hardware(cycle.link, self.drift, scenario)
         self.calibrations = self.failed_calibrations = self.probes = 0
         self.watchers: list[Callable[[], None]] = []
         """Called after every change of state."""
@@ -127,29 +135,8 @@ class LinkProcess(ControlledLink):
         self._only_cycles = True
         first_active = max(self._take_up(), 0)
         self.history.note(0, self.state, self.origin)
-        self.env.process(self._repeat_cycle(first_active))
-
-    def _repeat_cycle(self, now: int) -> Steps:
-        timeout, note, timetable = self.env.timeout, self.history.note, self.timetable
-        if now:
-            yield timeout(now)
-            self.origin = now
-        if not timetable.activation:
-            self.state = self._state_when_free()
-            note(now, self.state, self.origin)
-            return
-        while (due := timetable.next_calibration(self.origin, now)) is not None:
-            if due > now:
-                self.state = ACTIVE
-                note(now, ACTIVE, self.origin)
-                yield timeout(due - now)
-                now = due
-            self.state = CALIBRATING
-            self.calibrations += 1
-            note(now, CALIBRATING, self.origin)
-            end = timetable.calibration_end(now)
-            yield timeout(end - now)
-            now = self.origin = end
+        self.stopwatch.switch(0, self.state)
+        self.env.process(repeat_cycle(self, first_active))
 
     def _take_up(self) -> int:
         """Set its age and state from its timetable. Returns ``nearest_calibration_end``."""
@@ -175,7 +162,7 @@ class LinkProcess(ControlledLink):
 
     def force_calibration(self) -> None:
         self._must_calibrate = self.disturbed = True
-        if self._task in (FREE, PROBING):
+        if self._task in (FREE, READING):
             self._abandon_task()
             self._resume()
 
@@ -244,6 +231,10 @@ class LinkProcess(ControlledLink):
 
     # ---- What the analysis asks of it
 
+    @property
+    def follows_log(self) -> bool:
+        return self._held is not None
+
     def phase(self) -> int | None:
         """Its ticks into its cycle, if from now on it will repeat that cycle exactly."""
         timetable = self.timetable
@@ -274,6 +265,8 @@ class LinkProcess(ControlledLink):
         state = self._state_when_free()
         if state != self.state:
             self._enter(state)
+        elif self.stopwatch.activity == PROBING:  # it waits on, but no longer for a probe
+            self._note()
         if state in (FAILED, CALIBRATING):
             self._alarm.set(None)
         elif self._must_calibrate:
@@ -318,28 +311,38 @@ class LinkProcess(ControlledLink):
 
     def _probe(self) -> None:
         self.probes += 1
-        self._task, self.is_probing = PROBING, True
+        self._task, self.is_probing = READING, True
         end = self.now + self._hardware.probe_time
         self._enter(WAITING)
         self._timer.set(self._run_ahead(end, self.horizon.after(self.now)) if self.horizon else end)
 
-    def _run_ahead(self, end: int, horizon: float) -> int:
-        """Go through the probes that lead only to another, from the one that ends at ``end``.
-        Returns the end of the first whose reading the policy must see."""
+    def _run_ahead(self, end: int, horizon: int) -> int:
+        """Go through what the policy's routine foresees, from the probe that ends at ``end``.
+        Returns the end of the first probe whose reading the policy must see."""
         if not (routine := self._policy.routine(self)):
             return end
-        note, read, origin = self.history.note, self._hardware.read, self.drift.origin
-        interval, good = routine
-        spacing = interval + self._hardware.probe_time
-        while end + spacing < horizon:
-            if (reading := read(end)) <= good:
-                self._read_ahead = reading
-                break
-            note(end, ACTIVE, origin)
-            note(end + interval, WAITING, origin)
-            self.probes += 1
-            end += spacing
+        interval, good, low = Routine(*routine)
+        spacing, pause = interval + self._hardware.probe_time, self.timetable.slot
+        low = low if self._calibrates_on_time else -math.inf
+        run = ProbeRun(self.now, end, horizon, spacing, pause, good, low)
+        origin = self.drift.origin
+        counts, self._read_ahead = self._hardware.probe_ahead(run)
+        end = self.history.note_probes(run, counts, interval, origin)
+        calibrations = len(counts) - 1
+        self.calibrations += calibrations
+        self.probes += (rounds := sum(counts) + calibrations)
+        if calibrations:
+            self.origin, self.reading = self.drift.origin, None
+        if run.first >= 0:
+            self.stopwatch.move(rounds * interval, ACTIVE)
+            self.stopwatch.move(calibrations * pause, CALIBRATING)
         return end
+
+    @property
+    def _calibrates_on_time(self) -> bool:
+        """Whether a calibration always begins when it is asked for, and takes the same time."""
+        irregular = self._scenario.calibration.is_irregular or self.link.calibration_spread
+        return not (irregular or self._queue or self.timetable.on_clock)
 
     def _calibrate(self) -> None:
         self._must_calibrate = True
@@ -366,7 +369,7 @@ class LinkProcess(ControlledLink):
         if self._task == WORKING:
             self._finish_calibration()
             return
-        probed = self._task == PROBING
+        probed = self._task == READING
         self._task, self.is_probing = FREE, False
         if probed:
             ahead, self._read_ahead = self._read_ahead, None
@@ -410,4 +413,6 @@ class LinkProcess(ControlledLink):
         self._policy.on_state_change(self)
 
     def _note(self) -> None:
-        self.history.note(self.now, self.state, self.drift.origin)
+        now, activity = self.now, PROBING if self.is_probing else self.state
+        self.history.note(now, activity, self.drift.origin)
+        self.stopwatch.switch(now, activity)

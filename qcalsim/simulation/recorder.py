@@ -7,10 +7,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from qcalsim.simulation.account import TimeAccount
 from qcalsim.simulation.flow import Batch, Engine, Flow
-from qcalsim.simulation.history import STATES, Segments
+from qcalsim.simulation.history import Segments
 from qcalsim.simulation.ledger import Ledger
 from qcalsim.simulation.link import LinkProcess
+from qcalsim.simulation.reconcile import LinkTotals
 from qcalsim.simulation.service import Service
 from qcalsim.simulation.statistics import PathStatistics
 from qcalsim.simulation.timeline import Timeline
@@ -30,8 +32,7 @@ class Recorder:
         self._links, self._service, self._engine = links, service, engine
         self._ledger, self._timeline, self._takes_turns = ledger, timeline, takes_turns
         self._since = 0
-        self.state_ticks = np.zeros((len(links), len(STATES)))
-        """How long each link (row) has been in each state (column)."""
+        self.link_totals, self.account = LinkTotals(links), TimeAccount()
         self.any_path_up = 0
         """Ticks with at least one path up."""
         self.work = 0
@@ -70,9 +71,9 @@ class Recorder:
 
     def _collect_batch(self, flows: Sequence[Flow], until: int) -> None:
         segments = {link: link.history.until(until) for link in self._links}
-        for row, (link, own) in zip(self.state_ticks, segments.items(), strict=True):
-            link.history.forget_before(until)
-            row += np.bincount(own.state, own.end - own.start, len(STATES))
+        self.link_totals.add(list(segments.values()))
+        for link, own in segments.items():
+            link.history.forget(own)
             self.work += len(own.state) - 1 + len(own.trail.ticks) // STEPS_AN_EVENT
         timeline = None if self._timeline is None or self._timeline.full else self._timeline
         if timeline:
@@ -83,6 +84,7 @@ class Recorder:
             flow.tally.marks = [] if timeline else None
             if batch := self._deliver(flow, segments, until):
                 batches.append(batch)
+                self.account.add_batch(flow, batch, [segments[link] for link in flow.processes])
                 if timeline:
                     timeline.add_flow(
                         flow, batch, (batch.end - batch.start) / (until - self._since)

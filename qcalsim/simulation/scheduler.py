@@ -103,7 +103,8 @@ class Scheduler:
 
     def _make_links(self, cycles: Sequence[Cycle]) -> None:
         self.links = make_links(self._env, self._system, cycles, self._streams, self._policy)
-        if not self._system.has_requests and self._scenario.engine != "attempt":
+        watched = self._system.has_requests or self._policy.reviews
+        if not watched and self._scenario.engine != "attempt":
             for link in self.links:
                 link.horizon = None if link.drift.step else self.horizon
 

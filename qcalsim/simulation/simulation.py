@@ -17,9 +17,12 @@ from qcalsim.physics.werner import to_fidelity
 from qcalsim.planning.epochs import Changes, epoch_edges
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.replanning import bound_refusal
+from qcalsim.simulation.account import TimeAccount
 from qcalsim.simulation.epochs import EpochRecorder, PathInEpoch
 from qcalsim.simulation.history import STATES
 from qcalsim.simulation.ledger import Ledger
+from qcalsim.simulation.link import LinkProcess
+from qcalsim.simulation.reconcile import reconcile_paths
 from qcalsim.simulation.recorder import Recorder
 from qcalsim.simulation.scheduler import Scheduler
 from qcalsim.simulation.statistics import LinkStatistics, PathStatistics
@@ -63,6 +66,7 @@ class Replication:
     wanted: float
     """The share of the run that some demand was present."""
     timeline: Timeline | None
+    account: TimeAccount
 
 
 class Simulation:
@@ -178,19 +182,26 @@ class Simulation:
             self._epochs.close()
         for request in self._service.live.values():
             self._ledger.close(request, self._end)
-        state_seconds = (self._recorder.state_ticks / TICKS_PER_SECOND).tolist()
-        links = [
-            LinkStatistics(link.calibrations, link.failed_calibrations, link.probes, *times)
-            for link, times in zip(self._links, state_seconds, strict=True)
-        ]
+        totals, account = self._recorder.link_totals, self._recorder.account
+        totals.reconcile(self._end)
+        demands = self.plan.system.scenario.demands
+        reconcile_paths(account, demands, self._ledger.paths, self._links, self._end)
+        links = list(map(_link_statistics, self._links, totals.ticks.tolist()))
         if wanted := self._service.wanted(self._end):
             all_down = 1 - self._recorder.any_path_up / wanted
         else:  # no demand could be served, or else no request came
             all_down = 0.0 if self.plan.system.has_requests else 1.0
         epochs = self._epochs.closed if self._epochs else None
+        shares = all_down, wanted / self._end
         return Replication(
-            self._ledger, epochs, self._offsets, links, all_down, wanted / self._end, self._timeline
+            self._ledger, epochs, self._offsets, links, *shares, self._timeline, account
         )
+
+
+def _link_statistics(link: LinkProcess, ticks: list[int]) -> LinkStatistics:
+    active, calibrating, waiting, failed, probing = ticks
+    times = (each / TICKS_PER_SECOND for each in (active, calibrating, waiting + probing, failed))
+    return LinkStatistics(link.calibrations, link.failed_calibrations, link.probes, *times)
 
 
 class _RecorderVisits:

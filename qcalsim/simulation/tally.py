@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.errors import InputError, shown
+from qcalsim.physics.trace import evenly_spread
 from qcalsim.physics.werner import ROUNDING
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 FIDELITY_EDGES = np.linspace(0, 1, 501)
 GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # a round gap is clear of any edge
+_BAD_SAMPLE = 64  # pairs, of each report of deliveries
 
 
 def fidelity_bin(fidelity: Floats) -> Ints:
@@ -80,6 +82,9 @@ class Tally:
     """The same for the attempts that it was up for, but that were other paths' turns."""
     up_until: int = 0
     """When it was last up, or else when it arrived."""
+    bad_sample: list[tuple[Floats, float]] = field(default_factory=list)
+    """Since the recorder last came: the times of some pairs below the threshold, and how many such
+    pairs each time stands for."""
 
     @property
     def wants_every_pair(self) -> bool:
@@ -143,7 +148,7 @@ class Tally:
             raise InputError("it delivered a pair with a fidelity outside 0 to 1", ("protocol",))
         if worst < self.threshold - ROUNDING:
             below = lowest < self.threshold - ROUNDING
-            self.below_threshold += int((below if count is None else count[below]).sum())
+            self._add_bad(times[below], None if count is None else count[below])
         self.fidelity_sum += float(sums.sum())
         self.lowest_fidelity = min(self.lowest_fidelity, worst)
         self.fidelity_counts += np.bincount(fidelity_bin(lowest), count, len(self.fidelity_counts))
@@ -160,6 +165,13 @@ class Tally:
             self.longest_outage = max(self.longest_outage, int(waits.max()))
             self.up_until = int(end[-1])
         self.longest_outage = max(self.longest_outage, until - self.up_until)
+
+    def _add_bad(self, times: Floats, count: Ints | None) -> None:
+        pairs = len(times) if count is None else int(count.sum())
+        self.below_threshold += pairs
+        ranks = pairs * evenly_spread(max(min(pairs, _BAD_SAMPLE), 1))
+        chosen = ranks.astype(np.int64) if count is None else count.cumsum().searchsorted(ranks)
+        self.bad_sample.append((times[chosen], pairs / len(ranks)))
 
     def _count_gaps(self, gaps: Floats, weights: Floats | None) -> None:
         within = gaps.clip(GAP_EDGES[0], GAP_EDGES[-2] * 1.1)

@@ -13,7 +13,7 @@ from qcalsim.basics.plain_data import frame
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.physics.werner import to_fidelity
 from qcalsim.simulation.flow import Batch, Flow
-from qcalsim.simulation.history import ACTIVE, STATES, Segments
+from qcalsim.simulation.history import ACTIVE, PROBING, STATES, Segments
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,6 +26,7 @@ FIDELITY_COLUMNS = tuple(f"fidelity_{i}" for i in range(9))
 
 _STEPS_A_SEGMENT = 8  # of random drift, so that the samples of fidelity show each step
 _MOST_CUTS = 500  # for one link in one batch; past that, a segment has more steps
+_STATE_OF_ACTIVITY = np.array([*STATES, "waiting"])
 Columns = dict[str, Any]
 
 
@@ -47,8 +48,9 @@ class Timeline:
     @property
     def links(self) -> pd.DataFrame:
         """A row per state of a link, which is named by its row in the plan. While it is active,
-        ``fidelity_0`` to ``fidelity_8`` sample its new pairs evenly from start to end."""
-        return _joined(self._links, ("link", "state", "start", "end", *FIDELITY_COLUMNS))
+        ``fidelity_0`` to ``fidelity_8`` sample its new pairs evenly from start to end.
+        ``probing`` tells a probe from other waits."""
+        return _joined(self._links, ("link", "state", "start", "end", *FIDELITY_COLUMNS, "probing"))
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -75,10 +77,11 @@ class Timeline:
             self._links.append(
                 {
                     "link": np.full(len(state), number),
-                    "state": np.array(STATES)[state],
+                    "state": _STATE_OF_ACTIVITY[state],
                     "start": link.start[real] / TICKS_PER_SECOND,
                     "end": link.end[real] / TICKS_PER_SECOND,
                     **dict(zip(FIDELITY_COLUMNS, fidelity, strict=True)),
+                    "probing": state == PROBING,
                 }
             )
 

@@ -25,6 +25,7 @@ from qcalsim.theory.walk import WalkAngles, angle_of_loss
 _MOST_PROBES = 1 << 20  # in a cycle, on a curve
 _MOST_WALKED_PROBES = 5_000
 _PHASES = (np.arange(6) + 0.5) / 6  # of a cycle's start, between two steps of a walk
+_MOST_ROWS = 64  # moments of a cycle that are kept, for the distribution of a link's loss
 _UNFINISHED = 1e-3  # the share of cycles that is left over when the sum stops
 
 
@@ -114,7 +115,7 @@ def _on_walk(scatter: WalkScatter, probing: Probing) -> SteadyLink | None:
             closing += ((chances - kept) * _closing(scatter, probing, werner)).sum() / len(kept)
         terms, going = grid.terms(kept), float(kept.sum()) / len(kept)
         if going < _UNFINISHED:
-            chances, extra = map(np.concatenate, zip(*active, strict=True))
+            chances, extra = _merged(*map(np.concatenate, zip(*active, strict=True)))
 
             def within(losses: Floats, chances: Floats = chances, extra: Floats = extra) -> Floats:
                 angles = angle_of_loss(losses - extra[:, None])
@@ -122,6 +123,16 @@ def _on_walk(scatter: WalkScatter, probing: Probing) -> SteadyLink | None:
 
             return SteadyLink(_duty(probes / (1 - going), probing, closing / (1 - going)), within)
     return None
+
+
+def _merged(chances: Floats, extra: Floats) -> tuple[Floats, Floats]:
+    """Fewer rows of ``chances``: those whose ``extra`` losses are nearest are added up."""
+    order, weights = extra.argsort(kind="stable"), np.abs(chances).sum(axis=1) + 1e-300
+    firsts = np.arange(0, len(order), -(-len(order) // _MOST_ROWS))
+    chances, weighted, weights = (
+        np.add.reduceat(each[order], firsts) for each in (chances, extra * weights, weights)
+    )
+    return chances, weighted / weights
 
 
 @_steady.register

@@ -32,6 +32,7 @@ class WalkAngles:
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
         self._frequencies = (np.arange(_CELLS) + 0.5) * (math.pi / widest)
         self._sines = np.sin(self.middles / 2)
+        self._known: dict[tuple[float, float], Floats] = {}
 
     def unturned(self) -> Floats:
         """The angle 0, blurred over a cell or two so that the series does not ring."""
@@ -42,9 +43,9 @@ class WalkAngles:
         """After ``steps`` equal steps that have this mean ``loss`` in all, for each row. A fraction
         of a step is one shorter step."""
         each = np.minimum(loss, 50.0) / np.maximum(steps, 1e-9)
-        whole = np.floor(steps + 1e-9)
-        terms = terms * self._one_step(each) ** whole[:, None]
-        return terms * self._one_step(each * (steps - whole)) if (steps > whole).any() else terms
+        # Rounded, the steps of an exponential curve are all alike, and their factors can be reused.
+        keys = zip(each.round(15).tolist(), steps.round(9).tolist(), strict=True)
+        return terms * np.array([self._factors(*key) for key in keys])  # type: ignore[no-any-return]
 
     def chances(self, terms: Floats) -> Floats:
         """Of each cell."""
@@ -66,6 +67,14 @@ class WalkAngles:
         rows = np.arange(len(chances))[:, None]
         return sums[rows, cell] + (place - cell) * chances[rows, cell]
 
-    def _one_step(self, loss: Floats) -> Floats:
-        angle = np.maximum(angle_of_loss(loss), 1e-12)[:, None]
-        return np.sin(self._frequencies * angle) / (2 * self._frequencies * np.sin(angle / 2))
+    def _factors(self, each: float, steps: float) -> Floats:
+        """What ``steps`` steps, with a mean loss of ``each``, multiply the terms by."""
+        if (each, steps) not in self._known:
+            whole, rest = divmod(steps, 1)
+            factors = self._one_step(each) ** int(whole)
+            self._known[each, steps] = factors * self._one_step(each * rest) if rest else factors
+        return self._known[each, steps]
+
+    def _one_step(self, loss: float) -> Floats:
+        angle = max(2 * math.asin(math.sqrt(-0.75 * math.expm1(-max(loss, 0.0)))), 1e-12)
+        return np.sin(self._frequencies * angle) / (2 * self._frequencies * math.sin(angle / 2))

@@ -1,0 +1,154 @@
+"""Where each path's time went: which link was down, and why, and which link spoilt its pairs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.physics.werner import ROUNDING
+from qcalsim.simulation.flow import Batch, Flow
+from qcalsim.simulation.history import ACTIVITIES, Segments
+
+_WORST_WERNER = 1e-6  # a link that has drifted further counts as this far
+
+
+@dataclass
+class RouteAccount:
+    """One path's time on one route, in ticks. Arrays have a row for each link of the route."""
+
+    ticks: int
+    """How long the path was served on this route."""
+    path_down: int
+    """The part of that with at least one link down."""
+    link_down: Floats
+    """How long each link was down."""
+    lost: Floats
+    """``path_down`` by link, with a column for each of ``ACTIVITIES``. A moment when several links
+    are down is split equally among them."""
+    spoilt: Floats
+    """The pairs below threshold, split by how far each link had drifted. A last entry holds those
+    for which no link had."""
+
+    @classmethod
+    def empty(cls, links: int) -> RouteAccount:
+        return cls(0, 0, np.zeros(links), np.zeros((links, len(ACTIVITIES))), np.zeros(links + 1))
+
+    def add(self, other: RouteAccount) -> None:
+        for name, value in vars(other).items():
+            setattr(self, name, getattr(self, name) + value)
+
+    @property
+    def product_of_duty_cycles(self) -> float:
+        return float(np.prod(1 - self.link_down / self.ticks))
+
+
+class TimeAccount:
+    """The accounts of every path, in one replication or in many together."""
+
+    def __init__(self) -> None:
+        self.paths: dict[int, dict[tuple[int, ...], RouteAccount]] = {}
+        """By the demand's place in the list, and then by the places of its links in the plan."""
+
+    def add_batch(self, flow: Flow, batch: Batch, links: Sequence[Segments]) -> None:
+        """Enter what a flow's ``links`` did in a batch whose pairs have been delivered."""
+        account = self._account(flow.index, tuple(link.number for link in flow.processes))
+        account.ticks += batch.end - batch.start
+        _split_downtime(account, batch, links)
+        if flow.tally.bad_sample:
+            _split_bad_pairs(account, flow, batch, links)
+            flow.tally.bad_sample.clear()
+
+    def merge(self, other: TimeAccount) -> None:
+        for path, routes in other.paths.items():
+            for route, account in routes.items():
+                self._account(path, route).add(account)
+
+    def product_of_duty_cycles(self, path: int) -> float:
+        """Of the path's links. Several routes count by the time spent on each."""
+        routes = self.paths.get(path, {}).values()
+        ticks = sum(account.ticks for account in routes)
+        return sum(x.ticks / ticks * x.product_of_duty_cycles for x in routes) if ticks else 0.0
+
+    def to_lists(self) -> list[Any]:
+        """As JSON types, which ``from_lists`` reads back."""
+        return [
+            [
+                path,
+                route,
+                x.ticks,
+                x.path_down,
+                *(a.tolist() for a in (x.link_down, x.lost, x.spoilt)),
+            ]
+            for path, routes in self.paths.items()
+            for route, x in routes.items()
+        ]
+
+    @classmethod
+    def from_lists(cls, rows: Sequence[Any]) -> TimeAccount:
+        found = cls()
+        for path, route, ticks, path_down, *arrays in rows:
+            account = RouteAccount(ticks, path_down, *map(np.array, arrays))
+            found.paths.setdefault(path, {})[tuple(route)] = account
+        return found
+
+    def _account(self, path: int, route: tuple[int, ...]) -> RouteAccount:
+        routes = self.paths.setdefault(path, {})
+        if route not in routes:
+            routes[route] = RouteAccount.empty(len(route))
+        return routes[route]
+
+
+def _split_downtime(account: RouteAccount, batch: Batch, links: Sequence[Segments]) -> None:
+    """This goes through the spells in which links are down. The path's time up comes from the
+    spells in which they are active, by other code, so each is a check on the other."""
+    starts, ends, activities, sizes = [], [], [], []
+    for link in links:
+        start, end, activity = link.downtime
+        if batch.start > link.start[0] or batch.end < link.end[-1]:
+            part = slice(end.searchsorted(batch.start, "right"), start.searchsorted(batch.end))
+            start, end, activity = start[part], end[part], activity[part]
+        starts.append(start)
+        ends.append(end)
+        activities.append(activity)
+        sizes.append(len(start))
+    if not (spells := sum(sizes)):
+        return
+    edges = np.minimum(np.maximum(np.concatenate(starts + ends), batch.start), batch.end)
+    order = edges.argsort(kind="stable")
+    in_order = edges[order]
+    lengths, links_down = (
+        in_order[1:] - in_order[:-1],
+        np.where(order < spells, 1, -1).cumsum()[:-1],
+    )
+    lengths *= links_down > 0
+    # What one link would have been charged by each edge, had it been down all along.
+    charged = np.zeros(2 * spells)
+    charged[order[1:]] = (lengths / np.maximum(links_down, 1)).cumsum()
+
+    owner = np.arange(len(links)).repeat(sizes)
+    cell, lost = owner * len(ACTIVITIES) + np.concatenate(activities), account.lost
+    lost += np.bincount(cell, charged[spells:] - charged[:spells], lost.size).reshape(lost.shape)
+    account.link_down += np.bincount(owner, edges[spells:] - edges[:spells], len(links))
+    account.path_down += int(lengths.sum())
+
+
+def _split_bad_pairs(
+    account: RouteAccount, flow: Flow, batch: Batch, links: Sequence[Segments]
+) -> None:
+    """How far a link has drifted is the fall in the logarithm of its Werner parameter, since
+    those add up along a path."""
+    times, weights = zip(*flow.tally.bad_sample, strict=True)
+    pairs = np.repeat(weights, [len(each) for each in times])
+    ticks = np.rint(np.concatenate(times) * TICKS_PER_SECOND).astype(np.int64)
+    ticks = np.minimum(np.maximum(ticks, batch.start), batch.end - 1)
+    werner = np.maximum([link.werner_at(ticks) for link in links], _WORST_WERNER)
+    drifted = np.log([[link.actual_curve.fresh] for link in flow.links] / werner)
+    drifted[drifted < ROUNDING] = 0.0
+    total = drifted.sum(axis=0)
+    account.spoilt[:-1] += (drifted * (pairs / np.maximum(total, ROUNDING))).sum(axis=1)
+    account.spoilt[-1] += pairs[total == 0].sum()
