@@ -68,6 +68,11 @@ class Check:
     predicted_goodput: float | None = None
     """Of a path: ``predicted``, less the pairs that the plan expects below threshold."""
 
+    def is_mostly_phases(self, replications: int) -> bool:
+        """Whether random phases are known to make at least half of its interval's variance."""
+        from_phases = 1.96 * self.phase_spread / math.sqrt(replications)
+        return 2 * from_phases**2 > self.measured.half_width**2
+
     def first_row(self) -> CheckRow:
         return {
             "predicted": self.predicted,
@@ -106,7 +111,7 @@ class Counts(NamedTuple):
 
 
 def measured_throughput(
-    columns: dict[str, Floats], paths: Sequence[int], duration: float, spreads: Floats
+    columns: dict[str, Floats], paths: Sequence[int], duration: float, spreads: Floats, group: int
 ) -> Interval:
     """The throughput of the sum of ``paths``. ``spreads`` is what phases add to each path's."""
     each = columns["pairs"][:, paths] / duration
@@ -114,7 +119,7 @@ def measured_throughput(
         return Interval(float(each.sum()))
     pairs, attempts = (int(columns[key][:, paths].sum()) for key in ("pairs", "attempts"))
     spread = combined_spread(each, spreads[paths]) if spreads[paths].any() else 0.0
-    return rate_interval(each.sum(axis=1), duration, pairs, attempts, spread)
+    return rate_interval(each.sum(axis=1), duration, pairs, attempts, spread, group=group)
 
 
 def rounding(system: System, path: PathPlan, start: int, end: int) -> float:

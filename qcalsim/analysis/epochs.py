@@ -33,6 +33,7 @@ from qcalsim.analysis.intervals import Interval, mean_interval, rate_interval
 from qcalsim.analysis.samples import EpochSamples, Samples
 from qcalsim.analysis.verdicts import Verdict, worst
 from qcalsim.basics.plain_data import Index, Real
+from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.planning.epochs import MOST_EPOCH_ROWS, MOST_EPOCHS, EpochPlan
 from qcalsim.planning.plan import PathPlan, Plan
@@ -119,7 +120,14 @@ def _why_no_formula(system: System, plans: Sequence[EpochPlan]) -> str | None:
 
 
 class EpochValidator:
-    def __init__(self, plan: Plan, plans: Sequence[EpochPlan], model: Model | None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        plans: Sequence[EpochPlan],
+        model: Model | None,
+        lattice: PhaseLattice | None,
+    ) -> None:
+        self._lattice, self._group = lattice, lattice.size if lattice else 1
         self._paths, self._plans, self._model = plan.path_plans, plans, model
         self._system, self._scenario = plan.system, plan.system.scenario
         self._why_no_formula = _why_no_formula(plan.system, plans)
@@ -142,7 +150,7 @@ class EpochValidator:
         for i, path in enumerate(self._paths):
             if path.served or of_path[i] or columns["attempts"][:, i].any():
                 served.append(i)
-                measured = measured_throughput(columns, [i], duration, spreads)
+                measured = measured_throughput(columns, [i], duration, spreads, self._group)
                 whole = self._whole_run(path, of_path[i], measured, len(samples))
                 checks[i] = replace(whole, phase_spread=float(spreads[i]))
         if not served:
@@ -151,7 +159,7 @@ class EpochValidator:
         return checks, judged(
             self._scenario,
             math.fsum(parts) if len(parts) == len(served) else None,
-            measured_throughput(columns, served, duration, spreads),
+            measured_throughput(columns, served, duration, spreads, self._group),
             len(samples),
             duration,
             slack=sum(epoch.slack for epoch in self.epochs),
@@ -219,13 +227,18 @@ class EpochValidator:
         place = int(sampled.epoch[0]), int(sampled.path[0])
         if place not in self._spreads:
             keeps_phase = system.policy.keeps_cycles or not system.has_random_drift
-            spread = rate_spread(path, seconds, scenario.attempt_rate) if keeps_phase else 0.0
-            self._spreads[place] = spread
+            self._spreads[place] = (
+                rate_spread(path, seconds, scenario.attempt_rate, self._lattice)
+                if keeps_phase
+                else 0.0
+            )
         predicted = 0.0 if down else predict_with(system, path, self._model, seconds)
         error = 0.0 if down else prediction_error(system, path, self._model, seconds)
 
         def at(tail: float) -> Check:
-            measured = rate_interval(sampled.pairs / seconds, *counts, self._spreads[place], tail)
+            measured = rate_interval(
+                sampled.pairs / seconds, *counts, self._spreads[place], tail, self._group
+            )
             return judged(scenario, predicted, measured, len(sampled.pairs), seconds, slack, error)
 
         check = at(0.025)

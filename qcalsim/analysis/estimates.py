@@ -8,6 +8,7 @@ from numbers import Real
 
 import numpy as np
 
+from qcalsim.analysis.bursts import DriftSeen
 from qcalsim.analysis.checks import Check
 from qcalsim.analysis.intervals import Interval, ratio_errors
 from qcalsim.analysis.measures import Measure, measures_of
@@ -16,6 +17,7 @@ from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Row
 from qcalsim.errors import InputError, shown
 from qcalsim.planning.plan import Plan
+from qcalsim.scenario.demand import Demand
 
 
 class Estimates:
@@ -23,6 +25,7 @@ class Estimates:
 
     def __init__(self, plan: Plan, samples: Samples, checks: Sequence[Check], total: Check) -> None:
         self._duration, self._count = plan.system.scenario.duration, len(samples)
+        self._group = samples.group
         columns, seconds = samples.columns(), self._count * self._duration
         by_path = {name: sums.tolist() for name, sums in added_up(columns, 0).items()}
         self.statistics = [
@@ -52,13 +55,44 @@ class Estimates:
                 (error,) = self._errors(measure, by_replication)
                 self.total |= _fields(measure, value, error, total, float(np.mean(served or [0.0])))
 
+        self.drift_seen = [
+            DriftSeen.on(plan.system, path, counts, self._count)
+            for path, counts in zip(plan.path_plans, self.statistics, strict=True)
+        ]
+        self.shares_below: list[Interval | None] = []
+        """Of each path's pairs; None if it has none."""
+        errors = ratio_errors(columns["below_threshold"], columns["pairs"], self._group).tolist()
+        for i, path in enumerate(plan.path_plans):
+            self.shares_below.append(self._allow_for_bursts(i, path.demand, errors[i]))
+
+    def _allow_for_bursts(self, i: int, demand: Demand, error: float) -> Interval | None:
+        """Lower the low ends of a path's goodput and mean fidelity, and of the total's. Returns its
+        share below threshold, whose t interval has the half-width ``error``."""
+        counts, seen, row = self.statistics[i], self.drift_seen[i], self.paths[i]
+        if not counts.pairs:
+            return None
+        share = counts.below_threshold / counts.pairs
+        if math.isnan(error):
+            return Interval(share)
+        more = seen.more_below(share, error) if demand.min_fidelity else 0.0
+        mean = row["mean_fidelity"]
+        loss = max(counts.highest_fidelity - mean, 0.0)
+        worse = seen.more_fidelity_lost(loss, mean - row["mean_fidelity_ci_low"])
+        for fields in (row, self.total):
+            for name, fall in (
+                ("goodput_ci_low", more * counts.pairs / (self._count * self._duration)),
+                ("mean_fidelity_ci_low", worse * counts.pairs / fields["pairs"]),
+            ):
+                fields[name] = max(fields[name] - fall, 0.0)
+        return Interval(share, max(share - error, 0.0), min(share + error + more, 1.0))
+
     def _errors(self, measure: Measure, columns: dict[str, Floats]) -> list[float]:
         shape = columns["pairs"].shape
         if not measure.has_interval:
             return [math.nan] * shape[1]
         sums = measure.ratio(as_statistics(columns), self._duration)
         amounts, pers = (np.broadcast_to(np.asarray(each, float), shape) for each in sums)
-        return ratio_errors(amounts, pers).tolist()
+        return ratio_errors(amounts, pers, self._group).tolist()
 
 
 def _fields(measure: Measure, value: object, error: float, check: Check, phase_error: float) -> Row:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 from qcalsim.analysis.checks import Check
+from qcalsim.basics.plain_data import Row
 from qcalsim.planning.plan import PathPlan, Plan
+from qcalsim.planning.spreading import phases_can_be_spread
+from qcalsim.simulation.workload import SETTLING_EVENTS, estimated_events
 from qcalsim.theory.phases import locked
 
 _LONG_RUN = 10_000  # cycles; links that drift apart sooner are not called locked
@@ -14,7 +17,7 @@ def path_note(plan: Plan, path: PathPlan, check: Check) -> str | None:
         value = "" if check.exact is None else f", {check.exact:.6g} pairs/s"
         return (
             f"The simulation does not match the exact value for its own cycles{value}. "
-            "That points to a fault in qcalsim; please report it."
+            "That points to a fault in your own code that the run calls, or else in qcalsim."
         )
     if any(cycle.link.settings.actual_drift for cycle in path.cycles):
         drift = "It was planned with one drift model and simulated with another."
@@ -76,18 +79,46 @@ def _few_cycles(count: float) -> str:
     )
 
 
-def effort_note(checks: list[Check], replications: int) -> str | None:
+def effort_note(plan: Plan, checks: list[Check], replications: int) -> str | None:
+    """What would settle an inconclusive run, unless it has tried to settle itself."""
     if replications == 1:
         return "One replication gives no interval, so there can be no verdict. Use more."
-    needed = max((check.replications_needed or 0 for check in checks), default=0)
-    if not needed:
+    scenario, hardest = plan.system.scenario, max(checks, key=_needed, default=None)
+    if scenario.settles or not hardest or not (needed := _needed(hardest)):
         return None
     if needed > 10**7:
         return (
             f"Pairs are too rare to judge: it would take {needed:.0e} replications of this "
             "length, or more. Raise attempt_rate or duration, or the tolerance."
         )
-    return f"About {needed:,} replications should settle it; set replications = {needed}."
+    by_hand = f"About {needed:,} replications should settle it; set replications = {needed}."
+    within_reach = needed * estimated_events(plan) <= SETTLING_EVENTS or (
+        phases_can_be_spread(plan) and hardest.is_mostly_phases(replications)
+    )
+    if scenario.precision or not within_reach:
+        return by_hand
+    return (
+        "Leave replications out, and the run goes on until it is settled. To give the number "
+        f"yourself, set replications = {needed}."
+    )
+
+
+def _needed(check: Check) -> int:
+    return check.replications_needed or 0
+
+
+def bursts_note(paths: list[Row]) -> str | None:
+    in_doubt = [
+        path["bursts_seen"]
+        for path in paths
+        if "bursts_seen" in path and path["goodput_verdict"] == "inconclusive"
+    ]
+    if not in_doubt:
+        return None
+    return (
+        f"Drift comes in bursts, and the run has seen only about {min(in_doubt):,} bursts and "
+        "lulls: too few to judge goodput. More replications or a longer duration would see more."
+    )
 
 
 def chance_note(checks: list[Check], tolerance: float) -> str | None:

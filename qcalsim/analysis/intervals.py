@@ -35,10 +35,17 @@ class Interval:
         return Interval(self.mean, self.mean - below, self.mean + above)
 
 
-def mean_interval(values: Floats, tail: float = _TAIL) -> Interval:
+def by_group(values: Floats, group: int) -> Floats:
+    """The mean of each ``group`` of replications (rows). Where phases are spread over a group, only
+    whole groups are independent of each other."""
+    return values if group == 1 else values.reshape(-1, group, *values.shape[1:]).mean(axis=1)
+
+
+def mean_interval(values: Floats, tail: float = _TAIL, group: int = 1) -> Interval:
     """Student's t interval."""
     from scipy.special import stdtrit
 
+    values = by_group(values, group)
     mean, n = float(np.mean(values)), len(values)
     if n < 2:
         return Interval(mean)
@@ -46,11 +53,27 @@ def mean_interval(values: Floats, tail: float = _TAIL) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
-def ratio_errors(amounts: Floats, pers: Floats) -> Floats:
+def difference_interval(before: Floats, after: Floats, groups: tuple[int, int]) -> Interval | None:
+    """``after`` less ``before``, two runs' values by replication with these sizes of group. Runs
+    that drew alike are paired over the replications that both have; NaN leaves a pair out."""
+    if groups[0] == groups[1]:
+        count = min(len(before), len(after))
+        changes = by_group(after[:count] - before[:count], groups[0])
+        return mean_interval(changes[np.isfinite(changes)]) if np.isfinite(changes).any() else None
+    sides = [by_group(values, group) for values, group in zip((before, after), groups, strict=True)]
+    if not all(np.isfinite(side).any() for side in sides):
+        return None
+    old, new = (mean_interval(side[np.isfinite(side)]) for side in sides)
+    mean, half = new.mean - old.mean, math.hypot(old.half_width, new.half_width)
+    return Interval(mean, mean - half, mean + half) if half < math.inf else Interval(mean)
+
+
+def ratio_errors(amounts: Floats, pers: Floats, group: int = 1) -> Floats:
     """Half-widths of the intervals of ``sum(amounts) / sum(pers)``, by Student's t on what each
     replication (row) leaves over. It is NaN for a column that under two replications count in."""
     from scipy.special import stdtrit
 
+    amounts, pers = by_group(amounts, group), by_group(pers, group)
     counted = np.count_nonzero(pers, axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         total = pers.sum(axis=0)
@@ -66,6 +89,7 @@ def rate_interval(
     attempts: int,
     phase_spread: float = 0.0,
     tail: float = _TAIL,
+    group: int = 1,
 ) -> Interval:
     """The t interval, widened to the noise that is known to be there.
 
@@ -77,7 +101,7 @@ def rate_interval(
     """
     from scipy.special import betaincinv, ndtri
 
-    student, n = mean_interval(rates, tail), len(rates)
+    student, n = mean_interval(rates, tail, group), len(rates)
     if student.low is None:
         return student
     if pairs > attempts:  # a protocol can deliver several pairs an attempt; they count as Poisson

@@ -21,13 +21,12 @@ def goodputs(result: Result) -> Floats:
 
 
 def goodput(result: Result) -> Interval:
-    good = goodputs(result)
-    return _around(float(good.mean()), good)
+    return result.estimate("goodput")
 
 
 def lost_share(plan: Plan, goodput: float) -> float | None:
     """The share of what links that never drifted would deliver that is missing from ``goodput``.
-    On one path that is the share of time down or below threshold."""
+    It is the mean of the paths' shares of time lost, each weighted by its rate."""
     served = [path for path in plan.path_plans if path.served]
     known = not plan.system.has_requests and all(path.throughput is not None for path in served)
     rate = math.fsum(path.rate for path in served)
@@ -54,13 +53,13 @@ def key_rate(result: Result) -> Interval:
     together = np.stack([columns[name].sum(axis=0) for name in names], axis=-1)
     whole = bits(together)
     added = [whole - bits(together - own) for own in each]
-    return _around(whole / n, np.array(added))
+    return _around(whole / n, np.array(added), result.samples.group)
 
 
-def _around(mean: float, values: Floats) -> Interval:
+def _around(mean: float, values: Floats, group: int) -> Interval:
     if len(values) < 2:
         return Interval(mean)
-    half = mean_interval(values).half_width
+    half = mean_interval(values, group=group).half_width
     return Interval(mean, max(mean - half, 0.0), mean + half)
 
 

@@ -10,7 +10,7 @@ from typing import Any, NotRequired
 import numpy as np
 from typing_extensions import TypedDict
 
-from qcalsim.analysis.intervals import mean_interval
+from qcalsim.analysis.intervals import difference_interval
 from qcalsim.analysis.result import Result
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Index, Real
@@ -39,19 +39,21 @@ class DifferenceRow(TypedDict):
 def paired_differences(before: Result, after: Result) -> list[dict[str, Any]]:
     """A row per measure, for the whole network (no ``path``) and then for each path in both runs.
 
-    ``difference`` is after minus before, with Student's 95% interval over replications.
+    ``difference`` is after minus before, with Student's 95% interval over replications. Runs that
+    spread their phases differently cannot be paired, and their intervals are combined instead.
     """
-    count = min(len(before.samples), len(after.samples))
+    groups = before.samples.group, after.samples.group
+    count = min(len(before.samples), len(after.samples)) if groups[0] == groups[1] else None
     old, new = _by_path(before, count), _by_path(after, count)
     whole = [(name, old[name].sum(axis=1), new[name].sum(axis=1)) for name in _MEASURES[:2]]
     down = [np.where(s.wanted, s.all_down, np.nan)[:count] for s in (before.samples, after.samples)]
     whole.append(("all_down", down[0], down[1]))
     nowhere, same = dict.fromkeys(("path", *_NAMES)), same_paths(before, after)
-    rows = [nowhere | _row(*each) for each in (*whole, *_by_request(before, after, same))]
+    rows = [nowhere | _row(*each, groups) for each in (*whole, *_by_request(before, after, same))]
     for i, j in sorted(same.items()):
         demand = after.scenario.demands[i]
         where = {"path": i, **{key: getattr(demand, key) for key in _NAMES}}
-        rows += [where | _row(name, old[name][:, j], new[name][:, i]) for name in _MEASURES]
+        rows += [where | _row(name, old[name][:, j], new[name][:, i], groups) for name in _MEASURES]
     return rows
 
 
@@ -72,7 +74,7 @@ def same_paths(before: Result, after: Result) -> dict[int, int]:
     return same
 
 
-def _by_path(result: Result, count: int) -> dict[str, Floats]:
+def _by_path(result: Result, count: int | None) -> dict[str, Floats]:
     table, duration = result.replications, result.scenario.duration
     table["throughput"] = table["pairs"] / duration
     table["goodput"] = (table["pairs"] - table["below_threshold"]) / duration
@@ -98,16 +100,16 @@ def _by_request(
             yield name, means[columns[0]].to_numpy(), means[columns[1]].to_numpy()
 
 
-def _row(measure: str, old: Floats, new: Floats) -> dict[str, Any]:
-    known = np.isfinite(old) & np.isfinite(new)
+def _row(measure: str, old: Floats, new: Floats, groups: tuple[int, int]) -> dict[str, Any]:
+    if groups[0] == groups[1]:
+        old, new = (np.where(np.isfinite(old + new), each, np.nan) for each in (old, new))
     figures: tuple[float | None, ...] = (None,) * 5
-    if known.any():
-        change = mean_interval(new[known] - old[known])
-        means = float(old[known].mean()), float(new[known].mean())
+    if change := difference_interval(old, new, groups):
+        means = (float(each[np.isfinite(each)].mean()) for each in (old, new))
         figures = (*means, change.mean, change.low, change.high)
     names = ("before", "after", "difference", "ci_low", "ci_high")
     return {
         "measure": measure,
         **dict(zip(names, figures, strict=True)),
-        "replications": int(known.sum()),
+        "replications": int(min(np.isfinite(old).sum(), np.isfinite(new).sum())),
     }

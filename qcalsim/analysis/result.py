@@ -14,15 +14,18 @@ from qcalsim.analysis.checks import Check
 from qcalsim.analysis.distributions import percentiles
 from qcalsim.analysis.epochs import EpochRow
 from qcalsim.analysis.estimates import Estimates
-from qcalsim.analysis.explain import chance_note, effort_note, path_note
+from qcalsim.analysis.explain import bursts_note, chance_note, effort_note, path_note
 from qcalsim.analysis.goodput import goodput_fields
 from qcalsim.analysis.intervals import Interval
+from qcalsim.analysis.promises import PromiseVerdict, promise_fields, worst_promise
 from qcalsim.analysis.requests import request_columns, request_summary
 from qcalsim.analysis.samples import Samples
-from qcalsim.analysis.verdicts import Verdict, judgement, worst
+from qcalsim.analysis.time_lost import account_fields
+from qcalsim.analysis.verdicts import Verdict, judgement, path_verdict, worst
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Row, frame, plain
+from qcalsim.basics.streams import PhaseLattice
 from qcalsim.errors import InputError, counted, shown, suggest
 from qcalsim.planning.epochs import Changes, EpochPlan
 from qcalsim.planning.plan import PathPlan, Plan
@@ -71,22 +74,23 @@ class Result(Displayed):
 
     @property
     def verdict(self) -> Verdict:
-        """The worst of the paths' verdicts. It is `inconclusive` too if a path is not judged, and
-        `disagrees` if a path's goodput does."""
-        if self.goodput_verdict == "disagrees":
-            return "disagrees"
-        verdicts = [check.verdict for check in self.checks]
+        """On the prediction: the worst of the paths' verdicts. It is `inconclusive` too if a path
+        is not judged or has seen too few bursts, and `disagrees` if a path's goodput does."""
+        verdicts = list(map(path_verdict, self.path_rows))
         if any(check.predicted is None for check in self.checks):
             verdicts.append("inconclusive")
         return worst(verdicts) or "inconclusive"
 
     @property
+    def promise_verdict(self) -> PromiseVerdict | None:
+        """The worst of the paths' verdicts on `max_below_threshold`; None if no demand has one."""
+        return worst_promise(self.path_rows)
+
+    @property
     def judgement(self) -> str:
-        """The verdict as it is shown: "not judged" or "partly judged" where more replications
-        would not settle it."""
-        if self.verdict == "disagrees":
-            return self.verdict
-        return judgement((check.verdict, check.predicted) for check in self.checks)
+        """The verdict as it is shown: "promise broken" before all else, and "not judged" or "partly
+        judged" where more replications would not settle it."""
+        return judgement(self.path_rows)
 
     @property
     def overlap_verdict(self) -> Verdict | None:
@@ -103,9 +107,11 @@ class Result(Displayed):
         """What a reader should know beside the figures."""
         notes = [*self.plan.notes, *self.remarks]
         judged = self.stages is None or any(check.predicted for check in self.checks)
-        effort = effort_note(self.checks, len(self.samples))
+        effort = effort_note(self.plan, self.checks, len(self.samples))
         if effort and judged and self.verdict == "inconclusive":
             notes.append(effort)
+        if bursts := bursts_note(self.path_rows):
+            notes.append(bursts)
         if chance := chance_note(self.checks, self.scenario.tolerance):
             notes.append(chance)
         return notes
@@ -113,7 +119,23 @@ class Result(Displayed):
     @property
     def paths(self) -> pd.DataFrame:
         """A row per path: its prediction, its verdict and every measure."""
-        return frame(self.path_rows)
+        return frame(self.path_rows).drop(columns="time_lost", errors="ignore")
+
+    @property
+    def time_lost(self) -> pd.DataFrame:
+        """A row per path, link and cause, with the share of the path's time that it cost."""
+        rows = [
+            {"path": i, "source": path["source"], "destination": path["destination"], **lost}
+            for i, path in enumerate(self.path_rows)
+            for lost in path.get("time_lost") or ()
+        ]
+        names = ("path", "source", "destination", "link", "cause", "share")
+        return frame({name: [row[name] for row in rows] for name in names})
+
+    @property
+    def lattice(self) -> PhaseLattice | None:
+        """What spread the replications' phases evenly, if the run needed that to be settled."""
+        return self.samples.lattice
 
     @property
     def links(self) -> pd.DataFrame:
@@ -145,7 +167,7 @@ class Result(Displayed):
 
     @cached_property
     def path_rows(self) -> list[Row]:
-        """``paths`` as a list of dicts."""
+        """``paths`` as a list of dicts, each with its ``time_lost``."""
         return [self._path_row(i, path) for i, path in enumerate(self.plan.path_plans)]
 
     def _path_row(self, i: int, path: PathPlan) -> Row:
@@ -165,11 +187,23 @@ class Result(Displayed):
             "min_fidelity": path.demand.min_fidelity,
             **self._estimates.paths[i],
             **goodput_fields(system, [check], self._estimates.paths[i], len(self.samples)),
+            **promise_fields(system, path, self._estimates.shares_below[i]),
+            **self._account_fields(i, path),
         }
+        if (seen := self._estimates.drift_seen[i]).in_bursts:
+            row["bursts_seen"] = round(seen.spells)
         if stores:
             row |= percentiles(self.samples, i, statistics, 1 / self.scenario.attempt_rate)
             row |= self._uncalibrated_rate(path)
         return row | {"note": path_note(self.plan, path, check)}
+
+    def _account_fields(self, i: int, path: PathPlan) -> Row:
+        up, wanted = (self._columns[name][:, i] for name in ("up_ticks", "requested_ticks"))
+        spread = self.checks[i].phase_spread / (path.rate or 1.0)
+        availabilities = _ratio(up, wanted, 0.0)
+        return account_fields(
+            self.plan, self.samples, i, self.statistics[i], availabilities, spread
+        )
 
     def _uncalibrated_rate(self, path: PathPlan) -> Row:
         """It has an interval only if it was measured."""
@@ -289,6 +323,8 @@ class Result(Displayed):
         """The document that ``qcalsim run --json`` prints."""
         scenario = self.scenario
         optional: dict[str, Any] = {"epochs": self.epoch_rows} if self.epoch_rows else {}
+        if self.lattice:
+            optional["group_size"] = self.lattice.size
         if self.plan.system.has_requests:
             optional["requests"] = request_summary(self._request_columns)
         if own := self.plan.system.measures:
@@ -307,6 +343,7 @@ class Result(Displayed):
                 "judgement": self.judgement,
                 "overlap_verdict": self.overlap_verdict,
                 "goodput_verdict": self.goodput_verdict,
+                "promise_verdict": self.promise_verdict,
                 "total": self.total,
                 "paths": self.path_rows,
                 "links": self.link_rows,

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.streams import PhaseLattice
+from qcalsim.simulation.account import TimeAccount
 from qcalsim.simulation.histograms import Histograms
 from qcalsim.simulation.simulation import Replication
 from qcalsim.simulation.statistics import (
@@ -79,6 +81,7 @@ def digest(record: Replication, overlaps: Sequence[Overlap], histograms: bool = 
         "all_down": record.all_down,
         "wanted": record.wanted,
         "calibrations": float(sum(link.calibrations for link in record.links)),
+        "account": record.account.to_lists(),
     }
     if histograms:
         kept["fidelity"] = record.ledger.fidelity.to_lists()
@@ -92,6 +95,8 @@ class Samples:
 
     own_counts: tuple[str, ...] = ()
     """The names of the user's measures that count something."""
+    lattice: PhaseLattice | None = None
+    """What spread the replications' phases; None if each drew its own."""
     all_down: list[float] = field(default_factory=list)
     wanted: list[float] = field(default_factory=list)
     calibrations: float = 0.0
@@ -104,11 +109,21 @@ class Samples:
     """Replication, path, times and fidelities."""
     requests: list[Floats] = field(default_factory=list)
     """For each replication, a row per request with the fields of ``RequestRecord``."""
+    account: TimeAccount = field(default_factory=TimeAccount)
+    """Summed over replications."""
+    duty_products: list[list[float]] = field(default_factory=list)
+    """For each replication and path, the product of its links' shares of time up. Replications
+    that a sweep saved before version 0.3 have no account, and no entry here."""
     _paths: list[Floats] = field(default_factory=list)
     _epochs: list[Floats] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self._paths)
+
+    @property
+    def group(self) -> int:
+        """How many replications make one independent sample."""
+        return self.lattice.size if self.lattice else 1
 
     def add(self, record: Replication, overlaps: Sequence[Overlap]) -> None:
         ledger = record.ledger
@@ -130,6 +145,10 @@ class Samples:
         self.all_down.append(kept["all_down"])
         self.wanted.append(kept["wanted"])
         self.calibrations += kept["calibrations"]
+        if "account" in kept:
+            account = TimeAccount.from_lists(kept["account"])
+            self.duty_products.append(list(map(account.product_of_duty_cycles, range(len(none)))))
+            self.account.merge(account)
         if "fidelity" in kept:
             self.fidelity.merge_lists(*kept["fidelity"])
             self.gaps.merge_lists(*kept["gaps"])

@@ -24,6 +24,7 @@ from qcalsim.analysis.checks import (
 from qcalsim.analysis.epochs import EpochResult, EpochValidator
 from qcalsim.analysis.samples import Samples
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.planning.epochs import EpochPlan
 from qcalsim.planning.plan import Plan
@@ -31,10 +32,15 @@ from qcalsim.theory.phases import rate_spread
 
 
 def validator(
-    plan: Plan, epochs: Sequence[EpochPlan] | None, model: Model | None
+    plan: Plan,
+    epochs: Sequence[EpochPlan] | None,
+    model: Model | None,
+    lattice: PhaseLattice | None,
 ) -> SteadyValidator | EpochValidator:
     """Its ``check`` judges the run's samples, as often as more of them arrive."""
-    return SteadyValidator(plan, model) if epochs is None else EpochValidator(plan, epochs, model)
+    if epochs is None:
+        return SteadyValidator(plan, model, lattice)
+    return EpochValidator(plan, epochs, model, lattice)
 
 
 class SteadyValidator:
@@ -42,15 +48,16 @@ class SteadyValidator:
 
     epochs: Sequence[EpochResult] = ()
 
-    def __init__(self, plan: Plan, model: Model | None) -> None:
+    def __init__(self, plan: Plan, model: Model | None, lattice: PhaseLattice | None) -> None:
         system, scenario = plan.system, plan.system.scenario
         self._scenario, self._paths, duration = scenario, plan.path_plans, scenario.duration
         self._predicted = [predict_with(system, path, model, duration) for path in self._paths]
         self._errors = [prediction_error(system, path, model, duration) for path in self._paths]
         self._rounding = [rounding(system, path, 0, to_ticks(duration)) for path in self._paths]
         self._spreads = np.array(
-            [rate_spread(path, duration, scenario.attempt_rate) for path in self._paths]
+            [rate_spread(path, duration, scenario.attempt_rate, lattice) for path in self._paths]
         )
+        self._group = lattice.size if lattice else 1
 
     def check(self, samples: Samples) -> tuple[list[Check], Check]:
         """A check for each path, and one for the total."""
@@ -72,7 +79,7 @@ class SteadyValidator:
         check = judged(
             scenario,
             math.fsum(parts) if len(parts) == len(paths) else None,
-            measured_throughput(columns, paths, duration, self._spreads),
+            measured_throughput(columns, paths, duration, self._spreads, self._group),
             len(columns["pairs"]),
             duration,
             slack=sum(self._rounding[i] for i in paths),

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from qcalsim.analysis.intervals import Interval
+from qcalsim.basics.plain_data import Row
 
 Verdict = Literal["agrees", "inconclusive", "disagrees"]
 _ORDER: tuple[Verdict, ...] = ("agrees", "inconclusive", "disagrees")
-NOT_JUDGED, PARTLY_JUDGED = "not judged", "partly judged"
+NOT_JUDGED, PARTLY_JUDGED, PROMISE_BROKEN = "not judged", "partly judged", "promise broken"
 _SURPRISE = 3.69  # this many expected pairs give none at all 2.5% of the time
 
 
@@ -30,17 +31,27 @@ def worst(verdicts: Iterable[Verdict | None]) -> Verdict | None:
     return max(filter(None, verdicts), key=_ORDER.index, default=None)
 
 
-def judgement(paths: Iterable[tuple[Verdict | None, float | None]]) -> str:
-    """The verdict to show for several paths, from each one's verdict and prediction.
+def path_verdict(path: Row) -> Verdict | None:
+    """A path's verdict on throughput, unless its goodput disagrees, or is in doubt because the run
+    has seen too few bursts."""
+    goodput = path.get("goodput_verdict")
+    counts = goodput == "disagrees" or path.get("bursts_seen") is not None
+    return worst([path.get("verdict"), goodput if counts else None])
+
+
+def judgement(paths: Sequence[Row]) -> str:
+    """The verdict to show for several paths.
 
     In the data a path with no prediction is `inconclusive`, which reads as "run longer". No run is
     long enough to judge it, so people are told that it is not judged.
     """
-    paths = list(paths)
-    judged = worst(v for v, predicted in paths if predicted is not None or v == "disagrees")
+    if any(path.get("promise_verdict") == "broken" for path in paths):
+        return PROMISE_BROKEN
+    verdicts = [(path_verdict(path), path.get("predicted") is not None) for path in paths]
+    judged = worst(v for v, predicted in verdicts if predicted or v == "disagrees")
     if judged is None:
         return NOT_JUDGED
-    some_left_out = any(predicted is None for _, predicted in paths)
+    some_left_out = not all(predicted for _, predicted in verdicts)
     return PARTLY_JUDGED if judged == "agrees" and some_left_out else judged
 
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import json
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,5 +27,33 @@ class Streams:
         """One draw from [0, 1)."""
         return (self.number(*name) >> 75) / 2**53
 
+    def phase(self, ends: tuple[str, str]) -> float:
+        """The share of its cycle at which a link starts."""
+        return self.uniform("offset", *ends)
+
     def generator(self, *name: object) -> np.random.Generator:
         return np.random.Generator(np.random.PCG64(self.number(*name)))
+
+
+@dataclass(frozen=True)
+class PhaseLattice:
+    """Spreads the links' phases evenly over each group of ``size`` replications. The groups are
+    independent of each other. ``theory/lattice.py`` has the method, and chooses the steps."""
+
+    size: int
+    steps: Mapping[tuple[str, str], int]
+
+    def streams(self, seed: int, replication: int) -> Streams:
+        """Those of any run's replication, but for the phases."""
+        return _OnLattice(seed, replication, self)
+
+
+class _OnLattice(Streams):
+    def __init__(self, seed: int, replication: int, lattice: PhaseLattice) -> None:
+        super().__init__(seed, replication)
+        group, self._place = divmod(replication, lattice.size)
+        self._lattice, self._shifts = lattice, Streams(seed, "lattice", lattice.size, group)
+
+    def phase(self, ends: tuple[str, str]) -> float:
+        size, step = self._lattice.size, self._lattice.steps.get(ends, 1)
+        return (self._shifts.phase(ends) + self._place * step % size / size) % 1

@@ -14,7 +14,12 @@ from qcalsim.display import words
 
 MOST_ROWS = 1000
 Tone = Literal["good", "doubtful", "bad", "faint"] | None
-VERDICT_TONES: dict[str, Tone] = {"agrees": "good", "inconclusive": "doubtful", "disagrees": "bad"}
+VERDICT_TONES: dict[str, Tone] = {
+    "agrees": "good",
+    "inconclusive": "doubtful",
+    "disagrees": "bad",
+    "promise broken": "bad",
+}
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def _headline(subject: object) -> Iterator[Block]:
     elif isinstance(subject, SweepResult):
         rows = [row for row in subject.rows if row.get("measured") is not None]
         if rows:
-            yield run.verdict_line(judgement((row["verdict"], row["predicted"]) for row in rows))
+            yield run.verdict_line(judgement(rows))
 
 
 def _element(tag: str, line: Line, style: str) -> str:

@@ -86,6 +86,8 @@ def verdict_sentence(summary: dict[str, Any]) -> str:
         wrong = sum(path["goodput_verdict"] == "disagrees" for path in summary["paths"])
         some = f"{wrong} of {counted(len(verdicts), 'path')}"
         return f"On {some}, measured goodput is more than {within} from the prediction."
+    if summary["verdict"] == "inconclusive" and set(verdicts) == {"agrees"}:
+        return f"Throughput is within {within} of the prediction, but goodput is still in doubt."
     rough = any(p["verdict"] == summary["verdict"] and p["approximate"] for p in summary["paths"])
     what = "the approximate prediction" if rough else "the prediction"
     some = f"{verdicts.count(summary['verdict'])} of {counted(len(verdicts), 'path')}"

@@ -48,6 +48,8 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         keys = {split_key(name): value for name, value in (overrides or {}).items()}
     origin = replace(origin, overridden=origin.overridden | {dotted(key) for key in keys})
     with locating_errors(origin):
+        if ("replications",) in keys:
+            keys = {("settle",): None, **keys}
         for key, value in keys.items():
             data = override(data, key, value)
         scenario = checked(Scenario, data)

@@ -305,6 +305,11 @@ def _replan(system: System) -> str | None:
     return None
 
 
+def _going_on(system: System) -> str | None:
+    goes_on = system.scenario.precision or system.scenario.settles
+    return None if goes_on else "it needs precision, or no replications"
+
+
 @cache
 def _rules() -> dict[str, Rule]:
     """In the order of their warnings. A key that a mode or protocol lists needs no entry here."""
@@ -353,7 +358,7 @@ def _rules() -> dict[str, Rule]:
         "[triggered]": partial(_of_a_method, "[triggered]"),
         "[recorded]": _log,
         "[random_drift]": _walk,
-        "max_replications": lambda s: None if s.scenario.precision else "it needs precision",
+        "max_replications": _going_on,
     }
     for table, rule in ((MODES, _of_a_method), (PROTOCOLS, _of_a_protocol)):
         for name in table:

@@ -38,6 +38,7 @@ class RandomWalk(LinkFidelity):
 
         super().__init__(curve)
         self._walk, self._probed_walk, self._own_step = walk, probed_walk, step
+        self._factor = 1.0
         self._restart(1.0, 0.0)
         self._ticks: Ints = np.empty(0, np.int64)
         """Of the steps that have been worked out. The other arrays match it."""

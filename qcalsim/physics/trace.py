@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from typing import Annotated, Literal
@@ -22,6 +22,7 @@ _STRETCH = 1 << 15  # readings handed over at once
 _START_TIMES = 16_000  # that the statistics of a log are taken over
 _AGES_A_DECADE = 16
 _MOST_TYPICAL = 4_000_000  # states
+_SAME_PART = 60.0  # seconds between the starts of two replays of a log
 
 
 class Trace(Section, MeanDrift):
@@ -188,3 +189,12 @@ class ReplayedFibre(FibreDrift):
     def _first(self) -> int:
         """The reading that holds at time 0."""
         return int(self.recording.times.searchsorted(self.start, "right")) - 1
+
+
+def drift_together(fibres: Iterable[FibreDrift | None]) -> bool:
+    """Whether two of these replay the same part of one log."""
+    replays = sorted((id(x.recording), x.start) for x in fibres if isinstance(x, ReplayedFibre))
+    return any(
+        log == other and later - start < _SAME_PART
+        for (log, start), (other, later) in itertools.pairwise(replays)
+    )

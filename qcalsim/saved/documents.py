@@ -4,13 +4,16 @@ measures from their definitions. A document may hold more."""
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NotRequired, get_type_hints
+from typing import Annotated, Any, NotRequired, get_type_hints
 
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from qcalsim.analysis.checks import CheckRow
 from qcalsim.analysis.epochs import EpochRow
 from qcalsim.analysis.measures import MEASURES, Measure
+from qcalsim.analysis.promises import PromiseVerdict
+from qcalsim.analysis.time_lost import LinksDown, TimeLost
 from qcalsim.analysis.verdicts import Verdict
 from qcalsim.basics.plain_data import Index, PositiveReal, Real
 from qcalsim.physics.cycle import CycleRow
@@ -37,18 +40,27 @@ def measure_fields(measures: Iterable[Measure], always: Sequence[str]) -> dict[s
 
 _OF_EVERY_PATH = [name for name, each in MEASURES.items() if type(each).applies is Measure.applies]
 _SINCE_FORMAT_1 = ("pairs", "below_threshold", "goodput")  # in every run's total
+_OF_PROMISES = ("max_below_threshold", "share_below", "share_below_ci_low", "share_below_ci_high")
 MEASURED_PATH = schema(
     PathRow,
     CheckRow,
     note=str | None,
     predicted_goodput=NotRequired[Real | None],
     goodput_verdict=NotRequired[Verdict | None],
+    promise_verdict=NotRequired[PromiseVerdict | None],
+    promise_note=NotRequired[str | None],
+    **dict.fromkeys(_OF_PROMISES, NotRequired[Real | None]),
+    bursts_seen=NotRequired[Index],
+    time_lost=NotRequired[list[TimeLost]],
+    product_of_duty_cycles=NotRequired[Real],
+    links_down=NotRequired[LinksDown | None],
     **measure_fields(MEASURES.values(), _OF_EVERY_PATH),
 )
 _SPREAD = dict[str, Real | None]
 RUN = schema(
     seed=int,
     replications=Index,
+    group_size=NotRequired[Annotated[int, Field(gt=1, le=10_000)]],
     duration=PositiveReal,
     tolerance=Real,
     mode=str,

@@ -26,6 +26,7 @@ def run_tables(result: Result) -> dict[str, pd.DataFrame]:
     tables = {
         "paths": result.paths,
         "links": result.links,
+        "time_lost": result.time_lost,
         "replications": result.replications,
         "fidelity": result.fidelity_histogram,
         "gaps": result.gap_histogram,

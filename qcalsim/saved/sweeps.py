@@ -27,7 +27,7 @@ EFFORT = ("replications", "precision", "max_replications", "tolerance", "limits"
 _LAYOUT = {"paths": PATH_COLUMNS, "epochs": EPOCH_COLUMNS}
 LAYOUT_NAME = checksum(json.dumps(_LAYOUT))[:6]
 """Marks a replication's record, so that one with other columns is run again and not misread."""
-_FREE = (*EFFORT, "description", "record", "sweep")
+_FREE = (*EFFORT, "settle", "description", "record", "sweep")
 _STUDY, _POINTS, _REPLICATIONS = "study.json", "points.jsonl", "replications.jsonl"
 BUSY = ".unfinished"
 """Present while the folder has work that its table lacks."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr
+from pydantic import Field, PrivateAttr, model_validator
 
 from qcalsim.basics.fields import AnyCase, Count, Date, Flag, Period, Positive, Section, Time, Whole
 from qcalsim.basics.notebook import Displayed
@@ -30,6 +30,7 @@ from qcalsim.scenario.schedule import Schedule
 from qcalsim.scenario.sweep import Sweep
 
 Fraction = Annotated[Positive, Field(lt=1)]
+FIRST_REPLICATIONS = 100
 _DEFAULT_PROBES = Triggered.model_construct()
 
 
@@ -85,8 +86,11 @@ class Scenario(Section, Displayed, OldScenarioMembers):
     start_date: Date | None = None
     """The date and time of time 0, for drift that follows the clock (default: midnight) and for a
     trace or log with dates (default: their earliest)."""
-    replications: Count = 100
-    """Independent repeats; with `precision`, the number to start with."""
+    replications: Count = FIRST_REPLICATIONS
+    """Independent repeats; with `precision`, the number to start with. If neither is set, the run
+    goes on past the first hundred until its verdict is settled."""
+    settle: Flag | None = None
+    """How a saved scenario records that `replications` was left out. You need not write it."""
     attempt_rate: Annotated[Positive, Field(ge=1e-6, le=1e12)] = 1000.0
     """Attempts a second, on one clock for the whole network."""
     tolerance: Fraction = 0.02
@@ -94,7 +98,7 @@ class Scenario(Section, Displayed, OldScenarioMembers):
     precision: Fraction | None = None
     """Add replications until every interval's half-width is this share of its throughput."""
     max_replications: Count = 100_000
-    """Where `precision` gives up."""
+    """Where `precision` gives up, and a run that goes on until it is settled."""
     engine: Annotated[Literal["window", "attempt"], AnyCase] = "window"
     """Draw whole windows at once, or step through every attempt (the slow reference)."""
     measures: tuple[str, ...] | None = None
@@ -123,12 +127,23 @@ class Scenario(Section, Displayed, OldScenarioMembers):
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
+    @model_validator(mode="after")
+    def _note_default_replications(self) -> Self:
+        if "replications" not in self.model_fields_set and self.settle is None:
+            self.__dict__["settle"] = True
+        return self
+
     def __repr__(self) -> str:
         name = self._origin.name or self.description[:60]
         title = f"Scenario {name!r}" if name else "Scenario"
         return f"<{title}: mode {self.schedule.mode}, seed {self.seed}>"
 
     __str__ = __repr__
+
+    @property
+    def settles(self) -> bool:
+        """Whether a run goes on until its verdict is settled."""
+        return bool(self.settle) and self.replications == FIRST_REPLICATIONS and not self.precision
 
     @property
     def probes(self) -> Triggered:

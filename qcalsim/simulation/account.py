@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -44,7 +45,7 @@ class RouteAccount:
 
     @property
     def product_of_duty_cycles(self) -> float:
-        return float(np.prod(1 - self.link_down / self.ticks))
+        return math.prod(1 - down / self.ticks for down in self.link_down.tolist())
 
 
 class TimeAccount:

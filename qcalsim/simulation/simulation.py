@@ -9,7 +9,7 @@ import numpy as np
 import simpy
 
 from qcalsim.basics.fields import seconds
-from qcalsim.basics.streams import Streams
+from qcalsim.basics.streams import PhaseLattice, Streams
 from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError, shown
 from qcalsim.physics.link import Ends
@@ -73,7 +73,15 @@ class Simulation:
     """One replication of a plan. Stepping it and looking at it change nothing that follows: it
     gives what that replication gives in ``simulate``."""
 
-    def __init__(self, plan: Plan, replication: int = 0, *, changes: Changes = ()) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        replication: int = 0,
+        *,
+        changes: Changes = (),
+        lattice: PhaseLattice | None = None,
+    ) -> None:
+        """To repeat a replication of a run that spread its phases, give its ``result.lattice``."""
         if not isinstance(plan, Plan):
             raise InputError(f"a Simulation takes a plan, from qcalsim.allocate, not {shown(plan)}")
         if not isinstance(replication, int | np.integer) or replication < 0:
@@ -85,7 +93,8 @@ class Simulation:
         self.plan = plan
         self._end = to_ticks(scenario.duration)
         self._env = env = simpy.Environment(-to_ticks(LONGEST_TIME) - 1)  # before any warm-up
-        self._scheduler = Scheduler(env, plan, changes, Streams(scenario.seed, int(replication)))
+        streams = (lattice.streams if lattice else Streams)(scenario.seed, int(replication))
+        self._scheduler = Scheduler(env, plan, changes, streams)
         self._links, self._service = self._scheduler.links, self._scheduler.service
         self._offsets = [link.timetable.offset for link in self._links]
 

@@ -89,7 +89,7 @@ class Timetable:
                 random = self._streams.generator("clock error", *ends)
                 self.offset += to_ticks(cycle.clock.error * random.standard_normal())
         elif cycle.offset is None:
-            self.offset = int(self._streams.uniform("offset", *ends) * self.period)
+            self.offset = int(self._streams.phase(ends) * self.period)
         self.offset %= self.period
 
     def _end_after_overruns(self, begin: int) -> int:

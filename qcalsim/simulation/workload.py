@@ -8,6 +8,8 @@ from qcalsim.planning.warm_up import can_warm_up, warm_ups
 
 STEPS_AN_EVENT = 16
 """The steps of a walk, or states of a fibre, that cost as much as one event."""
+SETTLING_EVENTS = 10_000_000
+"""The most that a run spends on further replications to settle its verdict."""
 _REQUEST = 500  # what one request costs
 
 

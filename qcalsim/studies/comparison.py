@@ -9,7 +9,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NotRequired
 
 from qcalsim.analysis.checks import CheckRow
-from qcalsim.analysis.intervals import mean_interval
+from qcalsim.analysis.intervals import difference_interval
 from qcalsim.analysis.measures import MEASURES, Measure
 from qcalsim.analysis.objectives import goodputs, lost_share
 from qcalsim.analysis.result import Result
@@ -96,6 +96,15 @@ class Comparison(Displayed):
             notes.append(
                 "Your policy drives the links under every method; the methods only suggest periods "
                 f"to it. To compare it with them, list {OWN_POLICY} among the methods."
+            )
+        if unpaired := [
+            label
+            for label, result in self.results.items()
+            if result.samples.group != self.results[self.baseline].samples.group
+        ]:
+            notes.append(
+                f"The differences of {', '.join(unpaired)} are not paired, since those runs were "
+                f"settled with other phases than {self.baseline}. Set replications to pair them."
             )
         for key, users in every.items():
             if every.get(f"[{key.partition('.')[0]}]") == users:
@@ -192,11 +201,11 @@ class Comparison(Displayed):
 
     def _row(self, method: str, result: Result) -> dict[str, Any]:
         plan, total = result.plan, result.total
-        own, base = (each.rates.sum(axis=1) for each in (result, self.results[self.baseline]))
-        shared = min(len(own), len(base))
-        difference = mean_interval(own[:shared] - base[:shared])
-        good, base_good = (goodputs(each) for each in (result, self.results[self.baseline]))
-        gained = mean_interval(good[:shared] - base_good[:shared])
+        base = self.results[self.baseline]
+        groups = base.samples.group, result.samples.group
+        difference = difference_interval(base.rates.sum(axis=1), result.rates.sum(axis=1), groups)
+        gained = difference_interval(goodputs(base), goodputs(result), groups)
+        assert difference and gained
         served = [r for r, p in zip(result.path_rows, plan.path_plans, strict=True) if p.served]
         return {
             "method": method,
@@ -204,10 +213,11 @@ class Comparison(Displayed):
             "allocator": plan.allocator,
             "runnable": plan.runnable,
             "feasible": plan.feasible,
-            "replications": len(own),
+            "replications": result.replication_count,
             **{key: total[key] for key in ("predicted", "measured", "ci_low", "ci_high")},
             "verdict": result.verdict,
             "judgement": result.judgement,
+            "promise_verdict": result.promise_verdict,
             **{name: total[name] for each in COMPARED for name in MEASURES[each].fields},
             **{
                 name: total[name]

@@ -6,8 +6,10 @@ import math
 from collections.abc import Sequence
 
 from qcalsim.analysis.checks import Check
+from qcalsim.analysis.result import Result
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.simulation.workload import estimated_events
+from qcalsim.studies.replications import Effort
 
 _PATIENCE = 100_000  # replications; a precision that needs ten times as many is not attempted
 
@@ -16,13 +18,14 @@ class Precision:
     def __init__(self, plans: Sequence[Plan]) -> None:
         """``plans`` are the run's first, and any that take over from it."""
         self._scenario = scenario = plans[0].system.scenario
-        affordable = int(scenario.limits.events / max(map(estimated_events, plans)))
-        self._most = min(scenario.max_replications, affordable)
+        events = scenario.limits.events / max(map(estimated_events, plans))
+        self._most = min(scenario.max_replications, int(events))
         self.remarks: list[str] = []
         """Why it stopped short, if it did."""
 
-    def next_target(self, plan: Plan, checks: Sequence[Check], done: int) -> int | None:
-        """How many replications to have next; None if ``done`` is all that there will be."""
+    def next_effort(self, so_far: Result) -> Effort | None:
+        """None if the run is over."""
+        plan, checks, done = so_far.plan, so_far.checks, so_far.replication_count
         wanted = self._scenario.precision
         if wanted is None:
             return None
@@ -33,7 +36,7 @@ class Precision:
         if widest > wanted and done < self._most:
             # Aim a little past the estimate, but do not trust one from a small sample too far.
             growth = min(max(1.1 * min(widest / wanted, 4) ** 2, 1.2), 4)
-            return min(math.ceil(done * growth), self._most)
+            return Effort(min(math.ceil(done * growth), self._most))
         if len(reachable) < len(checks):
             rarest = plan.path_plans[needs.index(max(needs))]
             self.remarks.append(

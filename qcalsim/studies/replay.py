@@ -141,10 +141,14 @@ def replay(
     if changed is None or not isinstance(outcome, Result):
         return done
 
-    if not {"replications", "precision"} & changed._origin.overridden:
+    if not ({"replications", "precision"} & changed._origin.overridden or changed.settles):
         changed = read_scenario(changed, {"replications": len(outcome.samples), "precision": None})
     before, after = outcome, simulate(changed, **options)
-    if len(after.samples) > len(before.samples):
+    if before.scenario.to_dict() == after.scenario.to_dict():
+        warnings.append("These settings change nothing that is simulated.")
+    # A saved run is drawn again, or drawn further, to pair it with every one of the what-if's.
+    longer = len(after.samples) > len(before.samples)
+    if not after.lattice and (not changed.settles if before.lattice else longer):
         more = {"replications": len(after.samples), "precision": None}
         before = simulate(read_scenario(saved.resolved(), more), **options)
     return replace(
@@ -152,7 +156,7 @@ def replay(
         overrides=dict(overrides or {}),
         what_if=after,
         rows=paired_differences(before, after),
-        warnings=(*warnings, *_cautions(outcome, after), *after.warnings),
+        warnings=(*warnings, *_cautions(before, after), *after.warnings),
     )
 
 
@@ -249,10 +253,13 @@ def _from_here(value: Any, key: str = "") -> Any:
 
 def _cautions(before: Result, after: Result) -> list[str]:
     cautions = []
+    if before.samples.group != after.samples.group:
+        cautions.append(
+            "The two runs were settled with different phases, so their differences are not "
+            "paired. Set replications to pair them."
+        )
     if before.scenario.seed != after.scenario.seed:
         cautions.append("The seed is changed, so the two runs share no arrivals, outages or drift.")
-    if before.scenario.to_dict() == after.scenario.to_dict():
-        cautions.append("These settings change nothing that is simulated.")
     same = same_paths(before, after)
     old, new = (stream_names(each.scenario.demands) for each in (before, after))
     if any(new[i] != old[j] and after.scenario.demands[i].arrival_rate for i, j in same.items()):

@@ -10,7 +10,7 @@ from qcalsim.analysis.measures import Measure
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.validation import validator
-from qcalsim.errors import InputError
+from qcalsim.errors import InputError, SimulatorError
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.own_code import OwnCode, refuse_missing_policy
 from qcalsim.loading.scenarios import Source, read_scenario
@@ -31,8 +31,9 @@ from qcalsim.studies.measured_rates import MeasuredRates
 from qcalsim.studies.planning import plan_of, prepare
 from qcalsim.studies.pools import Progress
 from qcalsim.studies.precision import Precision
-from qcalsim.studies.replications import Store, check_limits, collect
+from qcalsim.studies.replications import Effort, Store, check_limits, collect
 from qcalsim.studies.saved_run import SavedRun
+from qcalsim.studies.settling import Settling
 
 _SLOW_ALLOCATORS = ("num", "slsqp")
 
@@ -79,7 +80,7 @@ def validate(result: Result, model: Model) -> Result:
     """
     if isinstance(result, SavedRun):
         return result.judged_against(model)
-    judge = validator(result.plan, result.stages, model)
+    judge = validator(result.plan, result.stages, model, result.lattice)
     checks, total = judge.check(result.samples)
     return replace(
         result,
@@ -94,7 +95,7 @@ def measure_only(scenario: Source, workers: int | None, allow_plugins: bool = Fa
     """``simulate``, for a search that reads only the measurements and no verdict."""
     plan = plan_to_run(prepare(scenario, None, OwnCode(allow_plugins=allow_plugins)))
     with locating_errors(plan.system.scenario._origin):
-        return run_plan(plan, workers=workers, measure_rates=False)
+        return run_plan(plan, workers=workers, judged=False)
 
 
 def plan_to_run(system: System) -> Plan:
@@ -114,44 +115,55 @@ def run_plan(
     workers: int | None = 1,
     progress: Progress | None = None,
     store: Store | None = None,
-    measure_rates: bool = True,
+    judged: bool = True,
 ) -> Result:
-    """Add replications until there are as many as the scenario, or its `precision`, asks for."""
-    system = plan.system
+    """Add replications until there are as many as the scenario asks for, or as its `precision` or
+    its verdict needs. A run that is not ``judged`` measures no rate for a prediction."""
+    system, scenario = plan.system, plan.system.scenario
     if system.is_dynamic and not plan.runnable:
         raise bound_refusal()
     plans = [plan, *(later for _, later in changes)]
     for each in plans:
-        check_limits(each, system.scenario.replications)
+        check_limits(each, scenario.replications)
     epochs = epoch_plans(plan, changes) if system.is_dynamic or changes else None
     samples = Samples(tuple(each.name for each in system.measures if each.counts_pairs))
-    precision, rates = Precision(plans), MeasuredRates(system)
-    measure_rates = measure_rates and not system.protocol.is_coincident
+    stopping = Settling(plans) if scenario.settles and judged else Precision(plans)
+    rates, measure_rates = MeasuredRates(system), judged and not system.protocol.is_coincident
 
     predicted, predicted_epochs, judge = plan, epochs, None
-    target: int | None = system.scenario.replications
-    while target:
-        collect(samples, plan, changes, target, workers, progress, store)
+    effort = Effort(scenario.replications)
+    while True:
+        if effort.lattice is not samples.lattice:
+            samples, judge = Samples(samples.own_counts, effort.lattice), None
+        collect(samples, plan, changes, effort.replications, workers, progress, store)
         if measure_rates:  # a longer run needs a better measurement
-            predicted = rates.in_plan(plan, target)
-            predicted_epochs = epochs and rates.in_epochs(epochs, target)
+            predicted = rates.in_plan(plan, effort.replications)
+            predicted_epochs = epochs and rates.in_epochs(epochs, effort.replications)
         if measure_rates or judge is None:
-            judge = validator(predicted, predicted_epochs, model)
-        checks, total = judge.check(samples)
-        if target := precision.next_target(predicted, checks, target):
-            check_limits(plan, target)
-    assert judge is not None
-    return Result(
-        predicted,
-        samples,
-        checks,
-        total,
-        changes,
-        remarks=(*warm_up_notes(system, plan.cycles), *_fibre_notes(system), *precision.remarks),
-        custom=(*system.from_python, "model") if model else system.from_python,
-        stages=predicted_epochs,
-        epoch_rows=[epoch.row() for epoch in judge.epochs],
-    )
+            judge = validator(predicted, predicted_epochs, model, samples.lattice)
+        result = Result(
+            predicted,
+            samples,
+            *judge.check(samples),
+            changes,
+            custom=(*system.from_python, "model") if model else system.from_python,
+            stages=predicted_epochs,
+            epoch_rows=[epoch.row() for epoch in judge.epochs],
+        )
+        _require_exact_overlap(result)
+        if not (more := stopping.next_effort(result)):
+            notes = *warm_up_notes(system, plan.cycles), *_fibre_notes(system), *stopping.remarks
+            return replace(result, remarks=notes)
+        effort = more
+        check_limits(plan, effort.replications)
+
+
+def _require_exact_overlap(result: Result) -> None:
+    """A run that misses the exact value for its own cycles says nothing of any formula. Where it
+    calls the user's code the fault may lie there, and the path's note says so."""
+    for path, check in zip(result.plan.path_plans, result.checks, strict=True):
+        if check.overlap_verdict == "disagrees" and not result.plan.system.runs_own_code:
+            raise SimulatorError(f"path {path.name} misses the exact value for its own cycles")
 
 
 def _fibre_notes(system: System) -> list[str]:

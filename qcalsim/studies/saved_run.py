@@ -14,11 +14,13 @@ from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.result import Result
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Row
+from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
 from qcalsim.io.folders import REPLAY
 from qcalsim.io.text import user_path
 from qcalsim.planning.plan import Plan
+from qcalsim.planning.spreading import lattice_for
 from qcalsim.saved.documents import RUN, schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.scenario.scenario import Scenario
@@ -93,6 +95,11 @@ class SavedRun(Result):
     @property
     def samples(self) -> Any:  # type: ignore[override]
         raise self._needs_replay("a folder keeps tables, and not the replications' raw counts")
+
+    @property
+    def lattice(self) -> PhaseLattice | None:
+        size = self._summary.get("group_size")
+        return lattice_for(self.plan, size) if size else None
 
     @property
     def replication_count(self) -> int:
@@ -212,4 +219,7 @@ def _check(row: Row) -> Check:
 
 def _with_tuples(row: Row) -> Row:
     """JSON has lists where a result has tuples."""
-    return {key: tuple(value) if isinstance(value, list) else value for key, value in row.items()}
+    found = {key: tuple(value) if isinstance(value, list) else value for key, value in row.items()}
+    if row.get("time_lost") is not None:
+        found["time_lost"] = list(map(_with_tuples, row["time_lost"]))
+    return found

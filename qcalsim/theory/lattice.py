@@ -12,12 +12,13 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.blas import one_blas_thread
+from qcalsim.basics.streams import PhaseLattice
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Ends
 
@@ -31,7 +32,7 @@ def has_random_phase(cycle: Cycle) -> bool:
 
 
 @one_blas_thread()
-def best_steps(paths: Sequence[Sequence[Cycle]], duration: float, size: int) -> dict[Ends, int]:
+def best_lattice(paths: Sequence[Sequence[Cycle]], duration: float, size: int) -> PhaseLattice:
     """A step for each link with a random phase. ``size`` is a prime.
 
     Link by link, it takes the step that leaves the paths over that link the least relative
@@ -57,17 +58,15 @@ def best_steps(paths: Sequence[Sequence[Cycle]], duration: float, size: int) -> 
         steps[ends] = step = 1 + int(variances.round(9).argmin())
         for (number, _), table in zip(crossings, tables, strict=True):
             products[number] = products.get(number, np.ones(1)) * table[:, moved[step - 1]]
-    return steps
+    return PhaseLattice(size, steps)
 
 
-def relative_variance(
-    cycles: Sequence[Cycle], steps: Mapping[Ends, int], duration: float, size: int
-) -> float:
+def relative_variance(cycles: Sequence[Cycle], lattice: PhaseLattice, duration: float) -> float:
     """The variance that random phases give a path's mean availability over one group, as a share
     of that mean squared. Time is sampled, which can only overstate it."""
     if not any(map(has_random_phase, cycles)):
         return 0.0
-    lags, weights = _lags(cycles, duration, _LAGS)
+    size, steps, (lags, weights) = lattice.size, lattice.steps, _lags(cycles, duration, _LAGS)
     points, free, others = np.arange(size), np.ones((len(lags), size)), np.ones((len(lags), 1))
     for cycle in cycles:
         if has_random_phase(cycle):

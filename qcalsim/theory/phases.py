@@ -12,9 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qcalsim.basics.blas import one_blas_thread
+from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.physics.cycle import Cycle
 from qcalsim.theory.clocked import Beat, common_period, pauses
+from qcalsim.theory.lattice import relative_variance
 
 if TYPE_CHECKING:
     from qcalsim.planning.plan import PathPlan
@@ -23,11 +25,17 @@ _MOST_CYCLES = 1_000  # a longer run is treated as this long, which overstates i
 _FEW_SLOTS = 200  # attempts in an activation; with more, one attempt more or less is of no account
 
 
-def rate_spread(path: PathPlan, duration: float, attempt_rate: float) -> float:
-    """The standard deviation that random phases give a path's throughput in one run."""
+def rate_spread(
+    path: PathPlan, duration: float, attempt_rate: float, lattice: PhaseLattice | None = None
+) -> float:
+    """The standard deviation that random phases give a path's throughput in one run. On a
+    ``lattice``, that of independent runs whose mean would be as steady as a group's."""
     cycles = [cycle for cycle in path.cycles if cycle.calibration_time or not cycle.repeats]
     relative = _between_attempts(cycles, duration, attempt_rate) + _by_jitter(cycles, duration)
     more = (path.availability or 0.0) * math.sqrt(relative)
+    if lattice:
+        left = relative_variance(cycles, lattice, duration) * lattice.size
+        return path.rate * math.hypot((path.availability or 0.0) * math.sqrt(left), more)
     return path.rate * math.hypot(availability_spread(cycles, duration), more)
 
 

@@ -17,7 +17,10 @@ def run(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
     check: Annotated[
-        bool, typer.Option("--check", help="Exit with status 1 unless every path agrees.")
+        bool,
+        typer.Option(
+            "--check", help="Exit with 1 unless every path agrees and no promise is broken."
+        ),
     ] = False,
     model: options.OwnModel = None,
 ) -> None:
@@ -41,5 +44,5 @@ def run(
     options.deliver(result, json, quiet, out, force)
     if not json:
         show([verdict_line(result.judgement)])
-    if check and result.verdict != "agrees":
+    if check and result.judgement != "agrees":
         raise typer.Exit(1)

@@ -45,7 +45,7 @@ def sweep(
     from qcalsim.display.plots.sweep import sweep_pictures
     from qcalsim.display.summaries.sweep import failure_lines, overruled
     from qcalsim.display.terminal import say, sweep_progress
-    from qcalsim.errors import InputError
+    from qcalsim.errors import InputError, SimulatorError
     from qcalsim.io.folders import add_files, locked
     from qcalsim.io.text import user_path
     from qcalsim.studies.sweeps import study
@@ -68,7 +68,8 @@ def sweep(
         again = "command, without --force," if force else "command"
         say(f"The same {again} carries on from {out}.", stderr=True)
         raise
-    if len(result.failures) == result.points:
+    own_fault = any(row["error"].startswith(SimulatorError.__name__) for row in result.failures)
+    if len(result.failures) == result.points and not own_fault:
         raise InputError(f"every point failed; {failure_lines(result)[0]}", file=scenario)
     unused = overruled(result, options.overrides(settings, seed))
     warnings = [*unused, *result.warnings[:10], *failure_lines(result)]
@@ -78,3 +79,5 @@ def sweep(
         add_files(user_path(out), "sweep", pictures)
     if not (json or quiet):
         say(f"Saved in {out}: {', '.join(['results.csv', *pictures])}")
+    if own_fault:
+        raise SimulatorError("some points failed their checks, and results.csv says how")

@@ -21,6 +21,7 @@ from qcalsim.display.report.plan import add_map
 from qcalsim.display.report.playback import Playback
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.comparison import (
+    broken_promises,
     contenders,
     left_out,
     loses_pairs,
@@ -29,6 +30,7 @@ from qcalsim.display.summaries.comparison import (
     slips,
 )
 from qcalsim.display.summaries.plan import link_table
+from qcalsim.display.summaries.time_lost import table_by_method
 from qcalsim.display.words import path_name
 from qcalsim.saved.documents import MEASURED_PATH, measure_fields, schema
 from qcalsim.saved.reader import SavedReader
@@ -154,7 +156,7 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
     elif counts:
         of = words.counted(len(methods), "method")
         summary.append(f"Of {of}, the simulation {' and '.join(counts)}.")
-    return Page("comparison", headline, [*summary, *slips(methods)])
+    return Page("comparison", headline, [*broken_promises(methods), *summary, *slips(methods)])
 
 
 def _all_usable(*rows: Row) -> bool:
@@ -179,7 +181,8 @@ def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
 def _ranking(summary: Row) -> Section:
     ranked = sorted(summary["methods"], key=lambda row: -row["goodput"])
     notes = summary["notes"] + left_out(summary["refused"])
-    return Section("methods", "The methods", "", [method_table(ranked, summary["baseline"])], notes)
+    tables = [method_table(ranked, summary["baseline"]), table_by_method(ranked)]
+    return Section("methods", "The methods", "", list(filter(None, tables)), notes)
 
 
 def _checks(methods: Sequence[Row], tolerance: float) -> Section:

@@ -8,6 +8,7 @@ import numpy as np
 
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.paired import DifferenceRow
+from qcalsim.analysis.verdicts import path_verdict
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, remarks
@@ -18,6 +19,8 @@ from qcalsim.display.report.plan import BOUND, add_map, plan_section
 from qcalsim.display.report.playback import Playback
 from qcalsim.display.summaries import replay as replay_summary
 from qcalsim.display.summaries import run as run_summary
+from qcalsim.display.summaries import time_lost
+from qcalsim.display.summaries.promises import broken_promise, promise_table
 from qcalsim.display.words import path_name
 from qcalsim.planning.plan import PlanDocument
 from qcalsim.saved.documents import RUN, schema
@@ -53,6 +56,11 @@ def run_page(saved: SavedReader, room: int) -> Page:
     if "replay.json" in saved and "model" in saved.document("replay.json", _ORIGIN)["python"]:
         page.summary.append("The prediction is from the user's own throughput model.")
     page.sections.append(_checks(run))
+    if by_link := time_lost.table_by_link(paths):
+        by_link.folded = len(by_link.rows) > 12
+        tables = [*filter(None, [time_lost.table_by_path(paths)] * by_link.folded), by_link]
+        notes = list(time_lost.independence_sentences(paths))
+        page.sections.append(Section("time-lost", "Where the time went", "", tables, notes))
     if "what_if.json" in saved:
         _add_what_if(page, saved.document("what_if.json", _WHAT_IF))
     if "requests" in run:
@@ -82,13 +90,16 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     if declined:
         why = words.unjudged_sentence(declined, len(paths))
         summary = [*summary, why] if any(path["verdict"] == verdict for path in judged) else [why]
-    if run.get("goodput_verdict") != "disagrees" and all(p["verdict"] != verdict for p in judged):
+    if verdict != "disagrees" and all(path_verdict(path) != verdict for path in judged):
         verdict = None
         headline = f"The network delivered {words.rate(total['measured'])} pairs a second."
         if (asked := run.get("requests")) and asked["count"]:
             summary.insert(0, headline)
             of = words.counted(asked["count"], "request")
             headline = f"The network completed {asked['completed']:,} of {of}."
+
+    if broken := broken_promise(paths):
+        verdict, headline, summary = "broken", "A promise was broken.", [broken, *summary]
 
     figures = [(words.rate(total["measured"]), "pairs a second measured")]
     if total["predicted"] is not None:
@@ -132,7 +143,7 @@ def _checks(run: Row) -> Section:
     paths = run["paths"]
     section = Section("checks", "Measured against predicted")
     section.tables.append(run_summary.throughput_table(run, paths))
-    section.tables += filter(None, [run_summary.goodput_table(run, paths)])
+    section.tables += filter(None, [run_summary.goodput_table(run, paths), promise_table(paths)])
     section.notes = remarks((path_name(path), path["note"]) for path in paths) + run["notes"]
     if epochs := run_summary.epoch_table(run):
         section.tables.append(epochs)

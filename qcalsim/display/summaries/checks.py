@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qcalsim.analysis.measures import MEASURES
-from qcalsim.analysis.verdicts import NOT_JUDGED, PARTLY_JUDGED
+from qcalsim.analysis.verdicts import NOT_JUDGED, PARTLY_JUDGED, PROMISE_BROKEN
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, Badge, Cell, Strip, Table
@@ -69,7 +69,7 @@ def _predicted(check: Row) -> str:
 def _badge(check: Row) -> Badge:
     if check.get("status") in ("infeasible", "unreachable") and not check["measured"]:
         return Badge(None, check["status"])
-    if check.get("judgement") in (NOT_JUDGED, PARTLY_JUDGED):
+    if check.get("judgement") in (NOT_JUDGED, PARTLY_JUDGED, PROMISE_BROKEN):
         return Badge(None, check["judgement"])
     if check["predicted"] == 0 and not check["verdict"] and check.get("reason"):
         return Badge(None, "link down")

@@ -9,6 +9,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
 from qcalsim.display.summaries.run import measure_table
+from qcalsim.display.summaries.time_lost import table_by_method
 from qcalsim.studies.comparison import PROBING_METHODS, Comparison
 from qcalsim.studies.hindsight import HINDSIGHT
 
@@ -55,12 +56,20 @@ def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     )
 
 
+def broken_promises(rows: Iterable[Row]) -> list[str]:
+    broken = [row["method"] for row in rows if row.get("promise_verdict") == "broken"]
+    return [f"A promise is broken under {', '.join(broken)}."] if broken else []
+
+
 def summary(comparison: Comparison) -> Iterator[Block]:
-    rows = sorted(comparison.rows, key=lambda row: -row["goodput"])
+    rows = sorted(comparison.to_dict()["methods"], key=lambda row: -row["goodput"])
+    yield from (Line(text, tone="bad") for text in broken_promises(rows))
     yield Line("Totals over all paths, in pairs a second, on the same streams; most goodput first.")
     if len(rows) > 1:
         yield Line(f"Differences are from {comparison.baseline}; --baseline chooses another.")
     yield method_table(rows, comparison.baseline)
+    if lost := table_by_method(rows):
+        yield lost
     if own := next(iter(comparison.results.values())).plan.system.measures:
         yield measure_table("Your own measures", rows, own, "method")
     if wrong := [row["method"] for row in rows if row["verdict"] == "disagrees"]:

@@ -11,7 +11,9 @@ from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import VERDICT_TONES, Bar, Block, Cell, Line, Table, lines, remarks
+from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.checks import check_table
+from qcalsim.display.summaries.promises import broken_promise, promise_table
 from qcalsim.display.words import path_name
 from qcalsim.simulation.requests import OUTCOMES
 
@@ -21,6 +23,8 @@ MOST_SHORT_ROWS = 20
 
 def summary(result: Result) -> Iterator[Block]:
     run = result.to_dict()
+    if broken := broken_promise(run["paths"]):
+        yield Line(broken, strong=True, tone="bad")
     yield Line(f"{setting(run)}; seed {run['seed']}. Rates are pairs a second.")
     if "model" in result.custom:
         yield Line("The predictions are your own model's.")
@@ -37,18 +41,23 @@ def summary(result: Result) -> Iterator[Block]:
         yield Line(
             f"These are the {BUSIEST} busiest of {len(run['paths']):,} paths; --out lists all."
         )
-    if goodput := goodput_table(run, paths):
-        yield goodput
-    if percentiles := percentile_table(paths):
-        yield percentiles
-    if own := own_measure_table(run, paths):
-        yield own
+    yield from filter(
+        None,
+        (
+            time_lost.table_by_path(paths),
+            goodput_table(run, paths),
+            promise_table(paths),
+            percentile_table(paths),
+            own_measure_table(run, paths),
+        ),
+    )
     yield from _epochs(run)
     if "requests" in run:
         if 0 < len((table := request_table(run)).rows) <= MOST_SHORT_ROWS:
             yield table
         yield from lines(request_sentences(run["requests"]))
     yield from lines(remarks(_path_remarks(run["paths"]), most=4))
+    yield from lines(time_lost.independence_sentences(run["paths"]))
     yield from lines(_totals(run))
     if run["overlap_verdict"]:
         yield Line(f"Against the exact overlap of each run's cycles: {run['overlap_verdict']}.")

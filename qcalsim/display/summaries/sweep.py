@@ -85,13 +85,12 @@ def _clipped(label: str) -> str:
 
 def _cells(rows: list[dict[str, Any]], headers: list[str]) -> list[str]:
     row = rows[0]
-    checks = [(each.get("verdict"), each.get("predicted")) for each in rows]
     cells = {
         **{
             key: words.rate(row.get(f"total_{key}")) for key in ("predicted", "measured", "goodput")
         },
         "95% interval": words.span(row.get("total_ci_low"), row.get("total_ci_high")),
-        "verdict": "–" if row["path"] is None else judgement(checks),
+        "verdict": "–" if row["path"] is None else judgement(rows),
         "status": ", ".join(sorted({each["status"] or "–" for each in rows})),
     }
     return [cells[header] for header in headers]

@@ -114,7 +114,7 @@ class Dispatcher:
         elif outcome.record is not None:
             self._finish(point, outcome.record)
         else:
-            missing = [n for n in range(outcome.wanted) if n not in self._folder.places[point.id]]
+            missing = [n for n in outcome.wanted if n not in self._folder.places[point.id]]
             size = max(1, min(outcome.block, math.ceil(len(missing) / workers)))
             blocks = [Job(point, missing[i : i + size]) for i in range(0, len(missing), size)]
             self._blocks[point.id] = len(blocks)

@@ -66,8 +66,8 @@ class Outcome:
     """The replications that were run, encoded."""
     record: dict[str, Any] | None = None
     """The finished point's rows, or its error."""
-    wanted: int = 0
-    """How many replications a paused point needs in all."""
+    wanted: range = range(0)
+    """The replications that a paused point needs next."""
     block: int = 1
     """How many of them make a good job."""
     seconds: float = 0.0
@@ -103,10 +103,7 @@ def _do(study: Study, job: Job) -> Outcome:
             line = job.known.get(number)
             if line is None:
                 if count and not job.numbers and (spent := monotonic() - started) > time_slice:
-                    outcome.wanted, outcome.block = (
-                        numbers.stop,
-                        int(2 * time_slice * count / spent),
-                    )
+                    outcome.wanted, outcome.block = numbers, int(2 * time_slice * count / spent)
                     raise _PausedError
                 record = {
                     "id": job.point.id,
@@ -175,7 +172,7 @@ def _measured(result: Result) -> dict[str, Any]:
     }
     rows = []
     for i, row in enumerate(plain(result.path_rows)):
-        flat = {k: v for k, v in row.items() if k == "route" or not isinstance(v, list | dict)}
+        flat = {k: v for k, v in row.items() if k != "time_lost"}
         extra = ("worst_fidelity", "shortest_activation")
         rows.append({**flat, **{key: planned[i][key] for key in extra if planned}, **shared})
     histograms = {name: getattr(result.samples, name).pooled() for name in HISTOGRAMS}

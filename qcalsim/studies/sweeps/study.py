@@ -130,7 +130,7 @@ def _effort(study: jobs.Study) -> str:
         return "predictions"
     data = study.base.to_dict()
     del data["limits"]["points"]
-    if study.base.precision is None:  # then a limit can refuse a point, but not change it
+    if not (study.base.precision or study.base.settles):  # a limit can then only refuse a point
         del data["limits"], data["max_replications"]
-    judged_by = "-own-model" if study.model else ""
+    judged_by = ("-own-model" if study.model else "") + ("-settled" if study.base.settles else "")
     return f"{Streams('effort').number([data.get(key) for key in EFFORT]):032x}"[:12] + judged_by

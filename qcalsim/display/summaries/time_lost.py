@@ -1,0 +1,104 @@
+"""Where the paths' time went, in tables and words. Runs saved before version 0.3 have none."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+
+from qcalsim.analysis.time_lost import CAUSES
+from qcalsim.basics.plain_data import Row
+from qcalsim.display import words
+from qcalsim.display.blocks import MOST_ROWS, Table
+from qcalsim.physics.link import label
+
+_SPLIT = "A moment when several links are down is split equally among them."
+_WENT_DOWN = {
+    "independently": "went down independently",
+    "together": "went down together",
+    "in turn": "went down in turn",
+    "inconclusive": "may or may not have gone down independently",
+}
+
+
+def table_by_path(paths: Sequence[Row]) -> Table | None:
+    """A row for each path that lost time, with the link that cost it most."""
+    losing = [path for path in paths if path.get("time_lost") and path["route"]]
+    rows = [([words.path_name(path)], path["time_lost"]) for path in losing]
+    table = _table("Time lost", ["path"], rows)
+    if table and any(len(path["route"]) > 2 for path in losing):
+        table.left = (0, len(table.headers))
+        table.headers = [*table.headers, "most of it on link"]
+        table.rows = [[*row, _worst_link(p)] for row, p in zip(table.rows, losing, strict=False)]
+    return table
+
+
+def table_by_link(paths: Sequence[Row]) -> Table | None:
+    """A row for each link of each path."""
+    rows = [
+        ([words.path_name(path), link], lost)
+        for path in paths
+        for link, lost in _by_link(path).items()
+    ]
+    return _table("Time lost, by link", ["path", "link"], rows)
+
+
+def table_by_method(methods: Sequence[Row]) -> Table | None:
+    """A row for each method of a comparison: the mean over its served paths."""
+    rows = []
+    for method in methods:
+        served = [path for path in method["paths"] if path.get("route") and "time_lost" in path]
+        each = [x | {"share": x["share"] / len(served)} for p in served for x in p["time_lost"]]
+        rows += [([method["method"]], each)] if served else []
+    return _table("Time lost, on the average path", ["method"], rows)
+
+
+def independence_sentences(paths: Sequence[Row]) -> Iterator[str]:
+    """For paths that have no prediction to be judged against."""
+    unjudged = [path for path in paths if path["predicted"] is None and path.get("links_down")]
+    if len(unjudged) > 2:
+        counts = Counter(path["links_down"] for path in unjudged).most_common()
+        said = (f"{_WENT_DOWN[how]} on {words.counted(count, 'path')}" for how, count in counts)
+        yield f"Links {', and '.join(said)}."
+        return
+    for path in unjudged:
+        up, product = (f"{path[key]:.2%}" for key in ("availability", "product_of_duty_cycles"))
+        yield (
+            f"The links of {words.path_name(path)} {_WENT_DOWN[path['links_down']]}: it was up "
+            f"{up} of the time, and the product of their duty cycles is {product}."
+        )
+
+
+def _table(
+    title: str, names: Sequence[str], rows: Sequence[tuple[Sequence[str], Sequence[Row]]]
+) -> Table | None:
+    """Each row is its cells under ``names``, and its entries of ``time_lost``."""
+    causes = [c for c in CAUSES if any(x["cause"] == c for _, lost in rows for x in lost)]
+    if not causes:
+        return None
+    cells = [
+        [
+            *labels,
+            words.small_share(_sum(lost)),
+            *(words.small_share(_sum([x for x in lost if x["cause"] == c])) for c in causes),
+        ]
+        for labels, lost in rows[:MOST_ROWS]
+    ]
+    headers = [*names, "time lost", *(cause.replace("-", " ") for cause in causes)]
+    return Table(title, headers, cells, _SPLIT, left=range(len(names)), total=len(rows))
+
+
+def _by_link(path: Row) -> dict[str, list[Row]]:
+    """The link that cost most comes first."""
+    found = defaultdict(list)
+    for lost in path.get("time_lost") or ():
+        found[label(lost["link"]) if lost["link"] else "no link"].append(lost)
+    return dict(sorted(found.items(), key=lambda item: -_sum(item[1])))
+
+
+def _worst_link(path: Row) -> str:
+    link, lost = next(iter(_by_link(path).items()))
+    return f"{link}, {words.small_share(_sum(lost))}"
+
+
+def _sum(lost: Sequence[Row]) -> float:
+    return float(sum(each["share"] for each in lost))
