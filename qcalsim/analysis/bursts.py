@@ -21,6 +21,7 @@ from qcalsim.simulation.statistics import PathStatistics
 # The spell that is added. These were tuned on the cases in docs/background/validation.md.
 _SHARE_BELOW = 0.25
 _FIDELITY_LOST, _TIMES_THE_USUAL_LOSS = 0.06, 2.0
+_FEW_SPELLS = 30
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,10 @@ class DriftSeen:
         if not bursts:
             return cls(cycles)
         return cls(min(cycles, replications + seconds / (2 * max(bursts))), in_bursts=True)
+
+    @property
+    def few_bursts(self) -> bool:
+        return self.in_bursts and self.spells < _FEW_SPELLS
 
     def more_below(self, share: float, error: float) -> float:
         """How far past ``share + error``, the end of its t interval, the share below threshold

@@ -14,9 +14,10 @@ from qcalsim.scenario.system import System
 
 
 def goodput_fields(
-    system: System, checks: Sequence[Check], measured: Row, replications: int
+    system: System, checks: Sequence[Check], measured: Row, replications: int, few_bursts: bool
 ) -> Row:
-    """For the sum of the paths that have these ``checks``, and whose measures are ``measured``."""
+    """For the sum of the paths that have these ``checks``, and whose measures are ``measured``.
+    After ``few_bursts`` no interval is sure, and goodput disagrees only at twice the width."""
     parts = [check.predicted_goodput for check in checks if check.predicted_goodput is not None]
     predicted = math.fsum(parts) if len(parts) == len(checks) else None
     verdict: Verdict | None = None
@@ -25,6 +26,9 @@ def goodput_fields(
         interval = Interval(*(measured[f"goodput{end}"] for end in ("", "_ci_low", "_ci_high")))
         exposure = replications * scenario.duration
         verdict = judge(interval.widened(error), predicted, scenario.tolerance, exposure)
+        if verdict == "disagrees" and few_bursts:
+            wider = interval.widened(math.sqrt(3) * interval.half_width + error)
+            verdict = judge(wider, predicted, scenario.tolerance, exposure)
     return {"predicted_goodput": predicted, "goodput_verdict": verdict}
 
 

@@ -65,10 +65,9 @@ def _why_broken(system: System, path: PathPlan) -> str | None:
     logs = [link.fibre.recording.span for link in links if isinstance(link.fibre, ReplayedFibre)]
     other_model = any(link.settings.actual_drift for link in links)
     if logs and scenario.duration < min(logs) / 2:
-        planned = "for another drift than this" if other_model else "on averages"
         return (
             f"The run replays only {scenario.duration:,.6g} s of a log of {min(logs):,.6g} s. "
-            f"The plan is made {planned}, and a short stretch can be much worse than the whole."
+            "A promise holds on average over a long log, and a short stretch can be much worse."
         )
     return (
         "It was planned with one drift model and simulated with another." if other_model else None

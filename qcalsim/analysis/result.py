@@ -172,6 +172,7 @@ class Result(Displayed):
 
     def _path_row(self, i: int, path: PathPlan) -> Row:
         check, statistics, system = self.checks[i], self.statistics[i], self.plan.system
+        measured, seen = self._estimates.paths[i], self._estimates.drift_seen[i]
         stores = not system.protocol.is_coincident
         approximate = path.approximate or (stores and check.changing)
         # A plan for all requests at once may starve one that the run did not.
@@ -185,12 +186,12 @@ class Result(Displayed):
             **check.row(),
             "approximate": approximate and "model" not in self.custom,
             "min_fidelity": path.demand.min_fidelity,
-            **self._estimates.paths[i],
-            **goodput_fields(system, [check], self._estimates.paths[i], len(self.samples)),
+            **measured,
+            **goodput_fields(system, [check], measured, len(self.samples), seen.few_bursts),
             **promise_fields(system, path, self._estimates.shares_below[i]),
             **self._account_fields(i, path),
         }
-        if (seen := self._estimates.drift_seen[i]).in_bursts:
+        if seen.in_bursts:
             row["bursts_seen"] = round(seen.spells)
         if stores:
             row |= percentiles(self.samples, i, statistics, 1 / self.scenario.attempt_rate)
@@ -245,10 +246,12 @@ class Result(Displayed):
         samples = self.samples
         hours = len(samples) * self.scenario.duration / 3600
         weights = samples.wanted if any(samples.wanted) else None
+        measured = self._estimates.total
+        few_bursts = any(seen.few_bursts for seen in self._estimates.drift_seen)
         return {
             **self.total_check.row(),
-            **self._estimates.total,
-            **goodput_fields(self.plan.system, self.checks, self._estimates.total, len(samples)),
+            **measured,
+            **goodput_fields(self.plan.system, self.checks, measured, len(samples), few_bursts),
             "all_down": float(np.average(samples.all_down, weights=weights)),
             "calibrations_per_hour": samples.calibrations / hours,
         }

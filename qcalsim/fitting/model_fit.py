@@ -19,6 +19,7 @@ from qcalsim.physics.drift_models import Drift
 TRUSTED_WITHIN = 2.0
 """A model that is further than this factor from its own log on some schedule is not trusted."""
 CLOSE_WITHIN = 1.25
+_HIGHEST_START = 1.02
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,19 @@ class ModelFit:
         return TypeAdapter(Drift).validate_python({"model": self.model, **self.parameters})
 
     @property
+    def start(self) -> float | None:
+        """The fidelity that the curve falls from, which ``line`` leaves to `link.fidelity`. None if
+        the model has no such value, or if it is so far above 1 that the line must keep it."""
+        if "amplitude" not in self.parameters:
+            return None
+        start = float(self.fidelity(0.0))
+        return min(start, 1.0) if start < _HIGHEST_START else None
+
+    @property
     def line(self) -> str:
-        """The scenario's line for this curve."""
-        return f"drift = {_as_toml({'model': self.model, **self.parameters})}"
+        """The scenario's line for this curve, for a link whose `fidelity` is ``start``."""
+        keys = {k: v for k, v in self.parameters.items() if k != "amplitude" or not self.start}
+        return f"drift = {_as_toml({'model': self.model, **keys})}"
 
     def fidelity(self, ages: Any) -> Floats:
         """The fitted curve, before a link caps it at its best fidelity."""

@@ -62,8 +62,13 @@ class DriftFit(Displayed):
 
     @property
     def line(self) -> str | None:
-        """The best model, as a line for a scenario file."""
+        """The best model, as a line for a scenario file. It goes with ``fidelity``."""
         return self.models[0].line if self.trusted else None
+
+    @property
+    def fidelity(self) -> float | None:
+        """The link's `fidelity` just after a calibration, if the fit gives it."""
+        return self.models[0].start if self.trusted else None
 
     @property
     def window(self) -> float:
@@ -121,6 +126,7 @@ class DriftFit(Displayed):
             "best": self.best,
             "drift": {"model": self.best, **self.parameters} if self.trusted else None,
             "line": self.line,
+            "fidelity": self.fidelity,
             "models": [asdict(fit) for fit in self.models],
             "checks": [asdict(check) for check in self.checks],
             **self.facts,

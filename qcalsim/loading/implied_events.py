@@ -31,7 +31,7 @@ def with_implied_events(system: System) -> System:
     events: list[AnyEvent] = []
     for link in system.links:
         planned, actual = link.curve.drift, link.actual_curve.drift
-        replans = _is_planned_by_the_hour(planned, system)
+        replans = is_planned_by_the_hour(planned, system)
         moves = bool(actual.daily_pace) and not link.fibre  # a fibre keeps its own time
         changes = [(planned, True, moves)] if replans else []
         if moves and actual is not planned:
@@ -57,7 +57,7 @@ def with_implied_events(system: System) -> System:
     return replace(system, links=tuple(links), implied_events=tuple(events))
 
 
-def _is_planned_by_the_hour(drift: MeanDrift, system: System) -> bool:
+def is_planned_by_the_hour(drift: MeanDrift, system: System) -> bool:
     """A fibre is planned on its mean curve over the whole day, unless there is a promise."""
     return bool(drift.daily_pace) and (
         system.plans_for_promises or not isinstance(drift, FibreDrift)

@@ -18,6 +18,7 @@ from qcalsim.loading.operations import check_operations, resolve_operations
 from qcalsim.loading.own_code import CHECKING, OwnCode
 from qcalsim.loading.traces import with_traces_noted
 from qcalsim.loading.unused import unused_keys
+from qcalsim.physics.drift import Decay
 from qcalsim.physics.link import Ends, Link, LinkEntry, label, natural, ordered
 from qcalsim.policies.base import CalibrationPolicy
 from qcalsim.registry import MODES, built_in
@@ -46,7 +47,7 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
         order = sorted(settings, key=lambda ends: (natural(ends[0]), natural(ends[1])))
         entries = tuple(checked(LinkEntry, {**settings[ends], "ends": ends}) for ends in order)
         links = tuple(_link(scenario, e, places.get(e.ends), policy, own) for e in entries)
-        warnings += _shadowed(scenario, entries, warnings) + _lossless(links)
+        warnings += _shadowed(scenario, entries, warnings) + _lossless(links) + _fixed_starts(links)
         resolved = scenario.model_copy(
             update={
                 "network": None,
@@ -96,6 +97,23 @@ def _lossless(links: Sequence[Link]) -> list[str]:
     return [
         f"These links have a length but no loss, so their length costs them no pairs: "
         f"{some(names)}."
+    ]
+
+
+def _fixed_starts(links: Sequence[Link]) -> list[str]:
+    """A warning of links whose curve starts where its `amplitude` says, whatever their fidelity."""
+    fixed = [
+        (link.name, drift.floor + drift.amplitude)
+        for link in links
+        for drift in (link.settings.drift, link.settings.actual_drift)
+        if link.settings.fidelity and isinstance(drift, Decay) and drift.amplitude
+    ]
+    if not fixed:
+        return []
+    return [
+        f"The drift of link {some(dict(fixed))} has an amplitude, so its curve falls from "
+        f"{fixed[0][1]:.4g} whatever link.fidelity is; that key only caps it. Leave amplitude out "
+        "to have the curve start at link.fidelity, so that a better source helps."
     ]
 
 

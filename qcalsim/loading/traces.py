@@ -13,7 +13,7 @@ from qcalsim.fitting.readings import recording
 from qcalsim.io.text import user_path
 from qcalsim.physics.daily import DAY
 from qcalsim.physics.link import Link
-from qcalsim.physics.trace import HOLE, Recording, ReplayedFibre, Trace
+from qcalsim.physics.trace import HOLE, Recording, ReplayedFibre, Trace, drift_together
 from qcalsim.scenario.system import System
 
 _SAME_HOUR = 900  # seconds by which start_date may differ from the log's own time of day
@@ -70,6 +70,18 @@ def _rules_applied(system: System) -> Iterator[str]:
     duration = system.scenario.duration
     replayed = {x.name: x.fibre for x in system.links if isinstance(x.fibre, ReplayedFibre)}
     left = {name: fibre.recording.span - fibre.start for name, fibre in replayed.items()}
+    if one := [name for name, fibre in replayed.items() if fibre.recording.vectors.shape[1] == 3]:
+        yield (
+            f"The log of {some(one)} holds only one polarisation: a rotation about that state goes "
+            "unseen, so the link may drift faster than this run says."
+        )
+    has_thresholds = any(demand.min_fidelity for demand in system.scenario.demands)
+    if has_thresholds and drift_together(replayed.values()):
+        yield (
+            "Several links replay the same part of one log, so they drift together. Plans take "
+            "links to be independent, and expect too few pairs below threshold on a path over two "
+            "of them. Give each link's trace its own start."
+        )
     if short := [name for name in left if left[name] + replayed[name].step < duration]:
         yield (
             f"The run outlasts the log of {some(short)}, which ends {min(left.values()):,.6g} s "

@@ -45,6 +45,19 @@ class DailyPace(dict[str, float]):
         paces, counts = np.unique(self.at_each(moments), return_counts=True)
         return paces, counts / counts.sum()
 
+    def shares_since(self, time_of_day: float, seconds: float, age: float) -> tuple[Floats, Floats]:
+        """The same for the root mean square of the pace over the last ``age`` seconds, which is
+        what has turned a fibre of that age. Values within a tenth of each other are merged."""
+        edges = np.array([0.0, *self.starts, DAY])
+        summed = np.append(0.0, np.cumsum(self.at_each(edges[:-1]) ** 2 * np.diff(edges)))
+        moments = time_of_day + seconds * (np.arange(2880) + 0.5) / 2880
+        days, rest = np.divmod([moments - age, moments], DAY)
+        before, after = np.interp(rest, edges, summed)
+        squares = (after - before + (days[1] - days[0]) * summed[-1]) / age
+        squares = np.maximum(squares, min(self.values()) ** 2)  # against rounding
+        _, group, counts = np.unique(np.rint(5 * np.log(squares)), False, True, True)
+        return np.sqrt(np.bincount(group, squares) / counts), counts / counts.sum()
+
     def changes(self, time_of_day: float, seconds: float) -> list[float]:
         """When the pace changes, in seconds into a run that starts at ``time_of_day``."""
         starts = [start for start in self.starts if self.at(start) != self.at(start - 1)]

@@ -87,7 +87,7 @@ class _Model(Section, MeanDrift):
         raise NotImplementedError
 
 
-class _Decay(_Model):
+class Decay(_Model):
     """``floor + amplitude · share(age)``, where the share falls from 1 to 0."""
 
     floor: Probability = MIXED
@@ -103,7 +103,7 @@ class _Decay(_Model):
         return self.floor + amplitude * self.share(age)
 
 
-class Exponential(_Decay):
+class Exponential(Decay):
     """`floor + (fidelity − floor) · exp(−rate · t)`."""
 
     model: Literal["exponential"] = "exponential"
@@ -121,7 +121,7 @@ class Exponential(_Decay):
         return self.rate if plain else super().linear_rate(best)
 
 
-class Stretched(_Decay):
+class Stretched(Decay):
     """`floor + (fidelity − floor) · exp(−(t/time)^shape)`."""
 
     model: Literal["stretched"] = "stretched"
@@ -142,7 +142,7 @@ class Stretched(_Decay):
             return self.time * np.geomspace(1e-12, 40, 160) ** (1 / self.shape)
 
 
-class DoubleExponential(_Decay):
+class DoubleExponential(Decay):
     """`floor + (fidelity − floor) · (weight · exp(−t/time1) + (1 − weight) · exp(−t/time2))`."""
 
     model: Literal["double-exponential"] = "double-exponential"

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +16,10 @@ from qcalsim.basics.streams import Streams
 from qcalsim.physics.daily import DAY, Daily
 from qcalsim.physics.fibre import ANGLES, Convention, FibreDrift, RunTime, States, Turns
 
+if TYPE_CHECKING:
+    from qcalsim.physics.cycle import Cycle
+
+_FEWEST_STEPS = 4  # in an activation
 _FIRST_STRETCH, _LONGEST_STRETCH = 1 << 9, 1 << 15  # steps
 _MOST_EARLIER = 1 << 21  # steps before time 0
 _TYPICAL = 1 << 20  # steps that stand for a run
@@ -97,6 +101,20 @@ class Wander(Section, FibreDrift):
         return turn * np.exp(2 * log_paces) + jitter
 
 
+def too_short_for_model(cycles: Iterable[Cycle]) -> list[str]:
+    """A warning of activations that span only a few steps of a link's wander."""
+    for cycle in cycles:
+        for drift in (cycle.link.actual_curve.drift, cycle.link.curve.drift):
+            if isinstance(drift, Wander) and 0 < cycle.activation_time < _FEWEST_STEPS * drift.step:
+                return [
+                    f"Link {cycle.link.name} is active for only {cycle.activation_time:.3g} s, and "
+                    f"its wander has a time_step of {drift.step:g} s. The model says nothing of "
+                    "times under the step that it was fitted at, and a smaller time_step does not "
+                    "mend that. For cycles this short, replay the log itself as a trace."
+                ]
+    return []
+
+
 def share_within(angles: Floats, variances: Floats, polarisations: int) -> Floats:
     """The chance of being within ``angles``, after a normal turn about each axis. It takes the
     sphere to be flat, which holds well for the angles of any useful threshold."""
@@ -120,9 +138,11 @@ def _turns(drift: Wander, during: RunTime | None) -> Turns:
     # Over a long age the bursts average out, and leave their mean square.
     scaled = ages / drift.burst_time
     lasting = np.minimum(2 * (scaled + np.expm1(-scaled)) / scaled**2, 1.0)
-    weights = np.outer(shares, _WEIGHTS / _WEIGHTS.sum()).ravel()
     rows = [np.ones(len(ANGLES))]
     for age, share in zip(ages, lasting, strict=True):
+        if drift.daily_pace and during:
+            paces, shares = drift.daily_pace.shares_since(*during, age)
+        weights = np.outer(shares, _WEIGHTS / _WEIGHTS.sum()).ravel()
         bursts = drift.bursts * math.sqrt(share) * _NODES + drift.bursts**2 * (1 - share)
         variances = drift.variances(np.array([age]), np.add.outer(np.log(paces), bursts).ravel())
         rows.append(weights @ _on_sphere(variances.T, drift.polarisations))

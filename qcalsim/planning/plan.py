@@ -14,6 +14,7 @@ from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Real, frame, plain
 from qcalsim.physics.cycle import Cycle, CycleRow
 from qcalsim.physics.link import Link
+from qcalsim.physics.wander import too_short_for_model
 from qcalsim.planning.measured_rate import MeasuredRate
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -151,8 +152,9 @@ class Plan(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """About the scenario: keys that have no effect, and rules applied to its files."""
-        return self.system.warnings
+        """Of keys that have no effect, rules applied to the scenario's files, and cycles that the
+        drift model cannot speak for."""
+        return (*self.system.warnings, *too_short_for_model(self.cycles))
 
     @cached_property
     def upper_bound(self) -> float | None:

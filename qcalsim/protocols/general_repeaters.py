@@ -87,7 +87,7 @@ class GeneralRepeaters(Repeaters):
                 if link.settings.length is None:
                     cause = f"needs the length of every link, and link {link.name} has none"
                     raise InputError(cause, ("protocol", "signalling"))
-        return super().check(system)
+        return super().check(system) + _held_by_default_rate(system)
 
     def check_path(self, scenario: Scenario, links: Sequence[Link]) -> None:
         super().check_path(scenario, links)
@@ -217,3 +217,18 @@ class GeneralRepeaters(Repeaters):
                 "protocol.purify."
             )
         return notes
+
+
+def _held_by_default_rate(system: System) -> list[str]:
+    """A warning if the default `attempt_rate`, and not light, sets the pace of a heralded link."""
+    rate = system.scenario.attempt_rate
+    held = [link for link in system.links if link.is_heralded and link.herald_time * rate < 1]
+    if not held or rate != type(system.scenario).model_fields["attempt_rate"].default:
+        return []
+    link = min(held, key=lambda link: link.herald_time)
+    by_light = f"{1 / link.herald_time:,.0f}" if link.herald_time else "any number"
+    return [
+        f"attempt_rate has its default of {rate:,.0f} a second, which limits each memory. On link "
+        f"{link.name}, heralding alone would allow {by_light}, so the default sets the rate and "
+        "heralding does not. Set attempt_rate to what your hardware can do."
+    ]

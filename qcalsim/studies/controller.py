@@ -18,14 +18,22 @@ from qcalsim.physics.link import Ends, ordered
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.replanning import bound_refusal
 from qcalsim.policies.base import CalibrationPolicy
-from qcalsim.scenario.events import PaceChange
-from qcalsim.simulation.control import CALIBRATE, PROBE, Action, ControlledLink, ServedPath
+from qcalsim.simulation.control import (
+    CALIBRATE,
+    PROBE,
+    Action,
+    ControlledLink,
+    NewDrift,
+    ServedPath,
+)
 from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED, WAITING
+from qcalsim.studies.daily_plans import DailyPlans
 from qcalsim.studies.planning import allocate
 
 STATE_FORMAT = 1
 _PATIENCE, _LEAST_PATIENCE = 10, 1.0  # times as long as a task should take, and seconds
 _MOST_MISSED = 3  # readings in a row, after which a link is calibrated to be safe
+_CLOCK_SLACK = 10 * TICKS_PER_SECOND  # by which `due` may be called with a time that has passed
 _POSSIBLE = 0.0, 1.1  # readings; noise can take one a little past 1
 
 
@@ -65,6 +73,18 @@ class _LiveLink(ControlledLink):
 
     force_calibration = calibrate_when_free
 
+    def change_pace(self, cycle: Cycle) -> None:
+        """Take up the cycle of a new time of day. As in a run, a link on a curve keeps its
+        fidelity, and one on a moving fibre keeps its share of its activation."""
+        old, new = self.cycle.link.curve, cycle.link.curve
+        if old != new and self.link.fibre:
+            if self.cycle.repeats and cycle.repeats:
+                self.origin = self.now - to_ticks(self.age * cycle.activation_time / self.limit)
+        elif old != new:
+            self.origin = self.now - to_ticks(min(new.age_at(old.loss(self.age)), LONGEST_TIME))
+            self._owner._policy.on_new_drift(self, NewDrift(False, 1.0))
+        self.timetable.change_to(cycle)
+
 
 class Controller:
     """Tells real hardware when to probe and calibrate, as the policy would in a simulation.
@@ -82,6 +102,7 @@ class Controller:
         system = self._system = plan.system
         _check(plan)
         self._policy, self._now = system.policy.for_one_replication(), 0
+        self._daily, self._just_restored = DailyPlans(plan), state is not None
         streams = Streams(system.scenario.seed, 0)
         self._links = [_LiveLink(cycle, streams, self) for cycle in plan.cycles]
         for path in plan.path_plans:
@@ -105,12 +126,17 @@ class Controller:
     def next_time(self) -> float:
         """When ``due`` should next be called, unless a report comes first; infinite if never."""
         ticks = [x.deadline or (x.planned and x.planned.tick) for x in self._links]
-        first = min((tick for tick in ticks if tick is not None), default=math.inf)
-        return max(first, self._now) / TICKS_PER_SECOND
+        ticks.append(self._daily.next_change(self._now))
+        if (first := min((tick for tick in ticks if tick is not None), default=None)) is None:
+            return math.inf
+        time = max(first, self._now) / TICKS_PER_SECOND
+        while to_ticks(time) < first:  # after some months, a float cannot hold every tick
+            time = math.nextafter(time, math.inf)
+        return time
 
     def due(self, time: float) -> list[Instruction]:
         """What to begin at ``time``. The controller takes it as begun."""
-        self._advance(time)
+        self._check_clock(self._advance(time))
         for link in self._links:
             if link.deadline is not None and link.deadline <= self._now:
                 self._give_up(link)
@@ -185,6 +211,9 @@ class Controller:
             ]:
                 raise InputError("it was saved for other links or another policy", ("state",))
             self._now = int(state["now"])
+            if self._daily.next_change(0) is not None:
+                for link, cycle in zip(self._links, self._daily.cycles_at(self._now), strict=True):
+                    link.timetable.change_to(cycle)
             for link, own in zip(self._links, state["links"], strict=True):
                 vars(link).update({key: own[key] for key in link.SAVED})
                 link.planned = Action(*own["planned"]) if own["planned"] else None
@@ -234,8 +263,28 @@ class Controller:
         if not isinstance(time, Real) or not abs(float(time)) <= LONGEST_TIME:
             cause = f"must be seconds since the controller started, not {shown(time)}"
             raise InputError(cause, ("time",))
-        self._now = max(self._now, tick := to_ticks(time))
+        tick = to_ticks(time)
+        while (change := self._daily.next_change(self._now)) is not None and change <= tick:
+            self._now = change
+            for link, cycle in zip(self._links, self._daily.cycles_at(change), strict=True):
+                link.change_pace(cycle)
+            for link in self._links:
+                link.reconsider()
+        self._now = max(self._now, tick)
         return tick
+
+    def _check_clock(self, tick: int) -> None:
+        """Nothing would fall due until a clock that has gone back had caught up again."""
+        if self._now - tick > _CLOCK_SLACK:
+            time, own = (each / TICKS_PER_SECOND for each in (tick, self._now))
+            cause = (
+                f"{time:,.10g} s is before the controller's own time, {own:,.10g} s. Times count "
+                "from the scenario's start_date, also after a restart"
+            )
+            if self._just_restored:
+                raise InputError(cause, ("time",))
+            self.warnings = [*self.warnings[-99:], cause]
+        self._just_restored = False
 
     def _find(self, ends: Sequence[Any]) -> _LiveLink:
         named = not isinstance(ends, str) and isinstance(ends, Sequence) and len(ends) == 2
@@ -256,7 +305,3 @@ def _check(plan: Plan) -> None:
         raise bound_refusal()
     if not policy.follows_plan or policy.reviews:
         raise InputError("only a policy that answers next_action can drive hardware", ("policy",))
-    by_the_hour = any(isinstance(event, PaceChange) and event.replan for event in system.events)
-    if by_the_hour and not policy.watches_paths:
-        cause = "its settings follow the time of day; use `qcalsim export`, or the mode adaptive"
-        raise InputError(cause, ("schedule", "mode"))

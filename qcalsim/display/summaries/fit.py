@@ -56,6 +56,8 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
         yield Line("No fit can be trusted, so there is no line to paste.", True, "bad")
         return
     yield Line("Paste this under [link]:", strong=True)
+    if fitted.fidelity:
+        yield Line(f"fidelity = {fitted.fidelity:.5g}", to_copy=True)
     yield Line(fitted.line, to_copy=True)
     if seconds := fitted.facts.get("calibration_time"):
         yield Line(f"calibration_time = {seconds:.3g}", to_copy=True)

@@ -18,6 +18,7 @@ from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocation, Problem, no_bound
 from qcalsim.policies.adaptive.belief import Belief, Growth, growth_of
 from qcalsim.policies.adaptive.rule import LOSSES, STEPS, Motion, Rule, best_rule
+from qcalsim.policies.adaptive.together import calibrate_together
 from qcalsim.policies.base import BuiltInPolicy
 from qcalsim.scenario.events import DriftChange
 from qcalsim.scenario.scenario import Scenario
@@ -39,6 +40,8 @@ _LONGEST_WAIT = 1.5  # times a path's usual time; a lull can end at any moment
 _LONGEST_ON_FIBRE = 0.4  # the same where drift comes in bursts
 _CHEAP = 0.0025  # the most time that probes may take to keep to that
 _SLOW_LEARNING = 0.002  # the weight of one decision in a path's usual time
+_NEW_PACE = 1.1  # the factor by which a daily pace must change to call for a probe
+_JUST_AFTER = 1e-3  # seconds; that probe must fall in the new pace despite rounding
 _UNKNOWN: Any = None, None, None
 _PROBES_A_CYCLE = 8  # roughly, for the size of a job
 
@@ -81,6 +84,7 @@ class AdaptivePolicy(BuiltInPolicy):
             if (written := link.link.settings.drift) and written.daily_pace
         }
         self._growths: dict[ControlledLink, tuple[Curve, float | None, Growth]] = {}
+        self._before_event: dict[ControlledLink, Growth] = {}
         self._beliefs = {link: Belief(self._growth(link, 0).scatter) for link in links}
         self._watches: dict[tuple[Any, ...], _Watch] = {}
         self._watching: dict[ControlledLink, tuple[list[ServedPath], list[_Watch]]] = {}
@@ -104,6 +108,7 @@ class AdaptivePolicy(BuiltInPolicy):
         since = 0 if belief.seen is None else link.origin - belief.seen
         belief.renew(self._growth(link, link.now), max(since, 0) / TICKS_PER_SECOND)
         belief.seen = link.origin
+        self._before_event.pop(link, None)
         self._think_again(link)
 
     def on_reading(self, link: ControlledLink, fidelity: float) -> None:
@@ -111,17 +116,24 @@ class AdaptivePolicy(BuiltInPolicy):
         werner = max(to_werner(fidelity), fresh * math.exp(-_WORST_LOSS))
         seconds = (now - (belief.seen or 0)) / TICKS_PER_SECOND
         noise = 4 / 3 * self._noise / werner
-        belief.observe(self._growth(link, now), seconds, math.log(fresh / werner), noise)
+        growth = self._before_event.pop(link, None) or self._growth(link, belief.seen or now)
+        belief.observe(growth, seconds, math.log(fresh / werner), noise)
         belief.seen = now
         self._think_again(link)
 
     def on_new_drift(self, link: ControlledLink, change: NewDrift) -> None:
-        """It goes by the clock for a daily pattern, until an event puts an end to that."""
+        """It goes by the clock for a daily pattern, until an event puts an end to that. What was
+        decided for the old drift no longer holds then, so the link's paths probe."""
         events = self._system.scenario.events
         if any(
             isinstance(e, DriftChange) and e.hits(link.ends) and e.time <= link.time for e in events
         ):
+            self._before_event.setdefault(link, self._growth(link, link.now))
             self._all_day.pop(link, None)
+            for watch in self._watches_on(link):
+                watch.due = link.now + 1
+                for other in watch.links:
+                    other.reconsider()
 
     def on_state_change(self, link: ControlledLink) -> None:
         if link.state == CALIBRATING:
@@ -165,15 +177,18 @@ class AdaptivePolicy(BuiltInPolicy):
         watch.decisions += 1
         weight = max(_SLOW_LEARNING, 1 / watch.decisions)
         watch.log_seconds += weight * (math.log(seconds) - watch.log_seconds)
-        planned, longest = rule.waits[row] * seconds, self._longest_wait(watch, now)
+        planned = rule.waits[row] * seconds
+        longest = min(self._longest_wait(watch, now), self._until_new_pace(watch, min(seen)))
         wait = to_ticks(min(planned, longest, LONGEST_TIME))
         watch.due = due = max(min(seen) + max(wait, 1), now)
         if not rule.probes[row] and planned <= longest and not _has_failed(watch):
             watch.due = due = due if wait else now
-            for belief in self._worth_calibrating(watch, beliefs, due):
-                belief.calibrate_at = min(
-                    due, due if belief.calibrate_at is None else belief.calibrate_at
-                )
+            for link in self._worth_calibrating(watch, due):
+                belief = self._beliefs[link]
+                if belief.calibrate_at is None or due < belief.calibrate_at:
+                    belief.calibrate_at = due
+                    if link not in watch.links:
+                        link.reconsider()
         elif len(beliefs) == 1 and len(self._watches_on(watch.links[0])) == 1:
             beliefs[0].calibrate_at = None
 
@@ -183,6 +198,19 @@ class AdaptivePolicy(BuiltInPolicy):
             return _LONGEST_WAIT * usual
         probe = self._system.scenario.probes.probe_time_for(link.calibration_time)
         return min(max(_LONGEST_ON_FIBRE * usual, probe / _CHEAP), _LONGEST_WAIT * usual)
+
+    def _until_new_pace(self, watch: _Watch, seen: int) -> float:
+        """Seconds from ``seen`` until a link's daily pace changes enough to call for a probe."""
+        time_of_day, waits = self._time_of_day + seen / TICKS_PER_SECOND, [math.inf]
+        for link in watch.links:
+            if link in self._all_day and (daily := self._all_day[link].drift.daily_pace):
+                pace = daily.at(time_of_day)
+                waits += [
+                    (start - time_of_day) % DAY + _JUST_AFTER
+                    for start, later in zip(daily.starts, daily.values(), strict=True)
+                    if not 1 / _NEW_PACE < later / pace < _NEW_PACE
+                ]
+        return min(waits)
 
     def _rule(self, watch: _Watch, beliefs: Sequence[Belief], now: int) -> tuple[Rule, float]:
         """For the path as it is believed to be, and the seconds in that rule's unit of time."""
@@ -208,34 +236,25 @@ class AdaptivePolicy(BuiltInPolicy):
         cost = _rounded(calibration / seconds)
         return best_rule(motion, cost, round(probe / calibration, 4) * cost, watch.promise), seconds
 
-    def _worth_calibrating(
-        self, watch: _Watch, beliefs: Sequence[Belief], when: int
-    ) -> list[Belief]:
-        """The worst link, and each other that has lost enough for what its calibration costs."""
-        if len(beliefs) == 1:
-            return list(beliefs)
-        losses = []
-        for link, belief in zip(watch.links, beliefs, strict=True):
-            growth, since = (
-                self._growth(link, link.now),
-                (when - (belief.seen or 0)) / TICKS_PER_SECOND,
-            )
-            gone = since / growth.seconds * math.exp(belief.log_speed)
-            age = (belief.loss / growth.loss) ** (1 / growth.power) + gone
-            losses.append(growth.loss * age**growth.power)
-        worst, total = max(losses), sum(losses) or 1.0
-        down_for = watch.links[losses.index(worst)].calibration_time or 1e-9
-        chosen = []
-        for link, belief, loss in zip(watch.links, beliefs, losses, strict=True):
-            # In pauses of one path: its own, if this takes longer, and those of other paths.
-            longer = link.calibration_time / down_for
-            cost = max(longer - 1, 0.0) + longer * max(len(link.paths) - 1, 0)
-            if loss == worst or (link.can_calibrate and loss / total >= cost / (cost + 4)):
-                chosen.append(belief)
-        return chosen
+    def _worth_calibrating(self, watch: _Watch, when: int) -> list[ControlledLink]:
+        if len(watch.links) == 1:
+            return list(watch.links)
+        crews = self._system.scenario.calibration.max_concurrent if self._system.has_queue else None
+        return calibrate_together(watch.links, partial(self._loss_at, when), crews)
+
+    def _loss_at(self, when: int, link: ControlledLink) -> float:
+        belief, growth = self._beliefs[link], self._growth(link, link.now)
+        if belief.seen is None:
+            return 0.0
+        gone = (when - belief.seen) / TICKS_PER_SECOND / growth.seconds * math.exp(belief.log_speed)
+        age = (belief.loss / growth.loss) ** (1 / growth.power) + gone
+        return float(growth.loss * age**growth.power)
 
     def _join_calibration(self, link: ControlledLink) -> None:
-        """A link whose every path is down anyway calibrates too, if that takes no longer."""
+        """A link whose every path is down anyway calibrates too, if that takes no longer. In a
+        queue it would."""
+        if self._system.has_queue:
+            return
         for path in link.paths:
             for other in path.links:
                 belief = self._beliefs[other]
@@ -277,15 +296,13 @@ class AdaptivePolicy(BuiltInPolicy):
 
     def _growth(self, link: ControlledLink, now: int) -> Growth:
         """By the link's model, at that time of day."""
-        curve, time = (
-            self._all_day.get(link) or link.timetable.cycle.link.curve,
-            now / TICKS_PER_SECOND,
-        )
+        curve = self._all_day.get(link) or link.timetable.cycle.link.curve
+        time = self._time_of_day + now / TICKS_PER_SECOND
         known, minute, growth = self._growths.get(link) or _UNKNOWN
         if known is not curve or (minute is not None and minute != time // 60):
             hourly, scenario = curve, self._system.scenario
             if curve.drift.daily_pace:
-                hourly = _at_time_of_day(curve, (self._time_of_day + time // 60 * 60) % DAY)
+                hourly = _at_time_of_day(curve, time // 60 * 60 % DAY)
             longest = max(10 * scenario.duration, DAY)
             growth = growth_of(hourly, self._usual_loss[link], bool(scenario.random_drift), longest)
             self._growths[link] = curve, time // 60 if curve.drift.daily_pace else None, growth

@@ -1,0 +1,49 @@
+"""Which links to calibrate at once, when a path has spent its budget."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+from qcalsim.simulation.control import ControlledLink
+
+_CLEARLY_BETTER = 1.1
+
+
+def calibrate_together(
+    path: Sequence[ControlledLink], loss_of: Callable[[ControlledLink], float], crews: int | None
+) -> list[ControlledLink]:
+    """The path's worst link, and each other that has lost enough for what its calibration costs.
+
+    Those take other paths down too. The rest of those paths' links join in, if that removes more
+    loss for each path that is paused. With only so many ``crews``, no more than that calibrate.
+    """
+    loss = cache(loss_of)
+    worst, total = max(path, key=loss), sum(map(loss, path)) or 1.0
+    down_for, chosen = worst.calibration_time or 1e-9, []
+    for link in path:
+        # In pauses of one path: its own, if this takes longer, and those of other paths.
+        longer = link.calibration_time / down_for
+        cost = max(longer - 1, 0.0) + longer * max(len(link.paths) - 1, 0)
+        if loss(link) == loss(worst) or (
+            link.can_calibrate and loss(link) / total >= cost / (cost + 4)
+        ):
+            chosen.append(link)
+    if crews is not None:
+        return sorted(chosen, key=loss, reverse=True)[:crews]
+
+    def gain(links: Sequence[ControlledLink]) -> float:
+        paused = {served for link in links for served in link.paths}
+        return sum(loss(link) * len(link.paths) for link in links) / max(len(paused), 1)
+
+    longest = max(link.calibration_time for link in chosen)
+    others = [
+        other
+        for link in chosen
+        for served in link.paths
+        if served.links != tuple(path)
+        for other in served.links
+        if other.can_calibrate and not other.is_down and other.calibration_time <= longest
+    ]
+    wider = list(dict.fromkeys([*chosen, *others]))
+    return wider if gain(wider) > _CLEARLY_BETTER * gain(chosen) else chosen
