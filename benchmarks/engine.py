@@ -34,7 +34,7 @@ def measure() -> Iterator[Figure]:
     bare = partial(bare_simpy, qcalsim.allocate(base), base.duration, base.replications)
     yardstick, plain, faster, longer = best_times(bare, *runs, rounds=3)
     detail = f"[{plain:.2f} s against {yardstick:.2f} s]"
-    yield Figure("a run against bare SimPy", plain / yardstick, at_most=4, detail=detail)
+    yield Figure("a run against bare SimPy", plain / yardstick, at_most=2.5, detail=detail)
     yield Figure("time at 1,000× the attempt rate", faster / plain, at_most=1.5)
     yield Figure("time at 10× the duration", longer / plain, at_most=11)
     memory = peak_memory(runs[2]) / peak_memory(runs[0])

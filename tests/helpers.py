@@ -1,11 +1,13 @@
 """Builders that many tests share."""
 
 import json
+import typing
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import strategies as st
+from pydantic import BaseModel
 
 from qcalsim.display.plots.files import plot_files
 
@@ -86,3 +88,23 @@ class Outcome:
             raise AssertionError(f"{word} is not strict JSON")
 
         return json.loads(self.out, parse_constant=refuse)
+
+
+def tables_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from tables_in(argument)
+
+
+def keys_of(table, prefix=""):
+    """The dotted name of every key of a scenario's table."""
+    for name, field in table.model_fields.items():
+        inner = list(tables_in(field.annotation))
+        if not inner or (prefix, name) == ("sweep.", "spans"):
+            yield prefix + name
+        elif name in ("drift", "actual_drift") and prefix + name != "link.drift":
+            yield prefix + name  # the keys inside it are those of link.drift
+        else:
+            for each in inner:
+                yield from keys_of(each, f"{prefix}{name}.")

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 import qcalsim
+from qcalsim.protocols.general_repeaters import GeneralRepeaters
 
 DETAIL = {"timeline": True, "pairs": True}
 ROUNDING = 1e-9
@@ -13,7 +14,7 @@ ROUNDING = 1e-9
 
 def check_run(scenario):
     """Simulates with everything recorded, checks every invariant, and gives the result."""
-    result = qcalsim.simulate(scenario | {"record": DETAIL})
+    result = qcalsim.simulate(scenario | {"record": DETAIL}, allow_plugins=True)
     json.dumps([result.to_dict(), result.plan.to_dict()], allow_nan=False)
     check_plan(result.plan)
     check_accounts(result)
@@ -47,12 +48,21 @@ def check_accounts(result):
         below = (fidelity < (path.demand.min_fidelity or 0) - 1e-12).sum()
         assert (row["pairs"], row["below_threshold"]) == (len(fidelity), below)
         assert 0 <= row["availability"] <= 1
+        spoilt = sum(x["share"] for x in row["time_lost"] if x["cause"] == "below-threshold")
+        down = sum(x["share"] for x in row["time_lost"]) - spoilt
+        assert math.isclose(down, 1 - row["availability"], abs_tol=ROUNDING)
+        assert math.isclose(
+            spoilt, row["availability"] * (row["share_below"] or 0), abs_tol=ROUNDING
+        )
+        assert 0 <= row["product_of_duty_cycles"] <= 1
         assert not row["pairs"] or row["status"] not in ("infeasible", "unreachable")
 
 
 def check_links_were_up(result):
     """With memory a delivery needs one link up, the last to succeed; otherwise it needs all."""
     timeline, plan, scenario = result.timeline, result.plan, result.scenario
+    if isinstance(plan.system.protocol, GeneralRepeaters):
+        return  # news of a swap, or a spare pair, can complete a delivery with every link down
     links, pairs = timeline.links, result.pairs
     link, state, start, end = (links[key].to_numpy() for key in ("link", "state", "start", "end"))
     first = (pairs["replication"] == 0) & (pairs["time"] < timeline.end)
@@ -88,18 +98,24 @@ def check_links_were_up(result):
 def keeps_its_promise(plan):
     """Whether the plan guarantees every threshold: it is feasible, and nothing surprises it."""
     scenario, protocol = plan.system.scenario, plan.system.scenario.protocol
-    drifts = [event for event in scenario.events if event.kind == "drift"]
+    drifts = [event for event in plan.system.events if event.kind == "drift"]
     changing = drifts or any(demand.is_request for demand in scenario.demands)
     rerouted = any(getattr(event, "reroute", False) for event in scenario.events)
     keys = scenario.triggered if plan.mode == "triggered" else None
     blind = plan.mode == "none" or plan.allocator in ("ref", "fixed")
     blind |= bool(keys and (keys.trigger or keys.interval))
+    blind |= any(link.trigger or link.settings.probe_interval for link in plan.system.links)
     for_ever = protocol.stores and protocol.cutoff_slots is None
     return plan.feasible and not (
         plan.mode == "recorded"
         or (blind and (changing or rerouted))
         or plan.system.has_random_drift
         or scenario.schedule.mode == "adaptive"
+        or scenario.policy
+        or plan.system.allocator
+        or any(demand.max_below_threshold for demand in scenario.demands)
+        or (keys and keys.probe_noise)
+        or scenario.calibration.timeout
         or any(link.settings.actual_drift for link in plan.system.links)
         or any(event.kind == "fidelity-drop" for event in scenario.events)
         or any(not event.replan for event in drifts)
@@ -124,7 +140,8 @@ def check_predictions(result):
             width = row["overlap_ci_high"] - row["overlap_ci_low"]
             middle = (row["overlap_ci_high"] + row["overlap_ci_low"]) / 2
             assert abs(middle - row["exact"]) <= 2 * width + tolerance * row["exact"]
-        if not row["approximate"] and row["verdict"] == "disagrees" and not _starts_as_given(path):
+        misled = _starts_as_given(path) or any(link.settings.actual_drift for link in path.links)
+        if not row["approximate"] and row["verdict"] == "disagrees" and not misled:
             width = row["ci_high"] - row["ci_low"]
             assert (
                 abs(row["measured"] - row["predicted"]) <= 2 * width + tolerance * row["predicted"]

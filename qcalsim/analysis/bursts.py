@@ -11,12 +11,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from qcalsim.analysis.samples import Samples
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.physics.trace import ReplayedFibre
 from qcalsim.physics.wander import Wander
-from qcalsim.planning.plan import PathPlan
-from qcalsim.scenario.system import System
-from qcalsim.simulation.statistics import PathStatistics
+from qcalsim.planning.plan import Plan
 
 # The spell that is added. These were tuned on the cases in docs/background/validation.md.
 _SHARE_BELOW = 0.25
@@ -34,17 +33,22 @@ class DriftSeen:
     in_bursts: bool = False
 
     @classmethod
-    def on(
-        cls, system: System, path: PathPlan, statistics: PathStatistics, replications: int
-    ) -> DriftSeen:
-        drifts = [link.actual_curve.drift for link in path.links if link.actual_curve.rate != 0]
-        random = [drift for drift in drifts if drift.step or system.scenario.random_drift]
-        if all(isinstance(drift, ReplayedFibre) for drift in random):
+    def on(cls, plan: Plan, samples: Samples, path: int) -> DriftSeen:
+        scenario, replications = plan.system.scenario, len(samples)
+        routes = samples.account.paths.get(path, {})
+        curves = {i: plan.cycles[i].link.actual_curve for route in routes for i in route}
+        random = {
+            i: curve.drift
+            for i, curve in curves.items()
+            if curve.drift.step or (scenario.random_drift and curve.rate != 0)
+        }
+        if all(isinstance(drift, ReplayedFibre) for drift in random.values()):
             return cls()
-        seconds = statistics.up_ticks / TICKS_PER_SECOND
-        longest = max((cycle.period for cycle in path.cycles if cycle.repeats), default=math.inf)
-        cycles = max(seconds / longest, replications)
-        bursts = [x.burst_time for x in random if isinstance(x, Wander) and x.bursts]
+        whole = replications * scenario.duration
+        seconds = min(sum(route.ticks for route in routes.values()) / TICKS_PER_SECOND, whole)
+        fewest = min(samples.link_calibrations[i] for i in random)
+        cycles = max(fewest * seconds / whole, replications)
+        bursts = [x.burst_time for x in random.values() if isinstance(x, Wander) and x.bursts]
         if not bursts:
             return cls(cycles)
         return cls(min(cycles, replications + seconds / (2 * max(bursts))), in_bursts=True)

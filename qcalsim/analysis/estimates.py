@@ -55,10 +55,7 @@ class Estimates:
                 (error,) = self._errors(measure, by_replication)
                 self.total |= _fields(measure, value, error, total, float(np.mean(served or [0.0])))
 
-        self.drift_seen = [
-            DriftSeen.on(plan.system, path, counts, self._count)
-            for path, counts in zip(plan.path_plans, self.statistics, strict=True)
-        ]
+        self.drift_seen = [DriftSeen.on(plan, samples, i) for i in range(len(checks))]
         self.shares_below: list[Interval | None] = []
         """Of each path's pairs; None if it has none."""
         errors = ratio_errors(columns["below_threshold"], columns["pairs"], self._group).tolist()

@@ -119,7 +119,7 @@ class Result(Displayed):
     @property
     def paths(self) -> pd.DataFrame:
         """A row per path: its prediction, its verdict and every measure."""
-        return frame(self.path_rows).drop(columns="time_lost", errors="ignore")
+        return frame(self.path_rows)
 
     @property
     def time_lost(self) -> pd.DataFrame:
@@ -167,7 +167,7 @@ class Result(Displayed):
 
     @cached_property
     def path_rows(self) -> list[Row]:
-        """``paths`` as a list of dicts, each with its ``time_lost``."""
+        """``paths`` as a list of dicts."""
         return [self._path_row(i, path) for i, path in enumerate(self.plan.path_plans)]
 
     def _path_row(self, i: int, path: PathPlan) -> Row:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -81,6 +82,7 @@ def digest(record: Replication, overlaps: Sequence[Overlap], histograms: bool = 
         "all_down": record.all_down,
         "wanted": record.wanted,
         "calibrations": float(sum(link.calibrations for link in record.links)),
+        "link_calibrations": [link.calibrations for link in record.links],
         "account": record.account.to_lists(),
     }
     if histograms:
@@ -100,6 +102,8 @@ class Samples:
     all_down: list[float] = field(default_factory=list)
     wanted: list[float] = field(default_factory=list)
     calibrations: float = 0.0
+    link_calibrations: Counter[int] = field(default_factory=Counter)
+    """By each link's place in the plan. A sweep's replications keep these, but not ``links``."""
     links: list[LinkStatistics] = field(default_factory=list)
     """Summed over replications."""
     fidelity: Histograms = field(default_factory=lambda: Histograms(FIDELITY_EDGES))
@@ -145,6 +149,7 @@ class Samples:
         self.all_down.append(kept["all_down"])
         self.wanted.append(kept["wanted"])
         self.calibrations += kept["calibrations"]
+        self.link_calibrations.update(dict(enumerate(kept.get("link_calibrations", ()))))
         if "account" in kept:
             account = TimeAccount.from_lists(kept["account"])
             self.duty_products.append(list(map(account.product_of_duty_cycles, range(len(none)))))

@@ -99,5 +99,5 @@ def _links_down(
         return "together"
     if -found.mean > max(error, _NOTICEABLE * most_lost):
         return "in turn"
-    close = abs(found.mean) + error <= _NOTICEABLE * (1 - product)
+    close = abs(found.mean) <= _NOTICEABLE * (1 - product)
     return "independently" if close else "inconclusive"

@@ -180,9 +180,7 @@ class TriggeredPolicy(BuiltInPolicy):
 
     def why_unused(self, scenario: Scenario, key: str) -> str | None:
         if key == "demands.max_below_threshold":
-            return (
-                "a run follows its triggers as they are; `tune` finds triggers that keep this limit"
-            )
+            return "a run judges it, but triggers ignore it; `tune` finds ones that keep this limit"
         if not (triggers := _given_triggers(scenario)):
             return None
         if key == "link.activation_time":
@@ -245,12 +243,14 @@ class TriggeredPolicy(BuiltInPolicy):
         interval, calibration = keys.interval_for(activation, link), scenario.calibration
         if math.isinf(interval):
             return SteadyLink(1.0, np.ones_like) if link.curve.rate == 0 else None
+        if math.isinf(activation) and scenario.warm_up is not None:
+            return None  # with no cycle to start anywhere in, such links all probe in step
         trigger, probe_time = (
             keys.trigger_for(link, activation),
             keys.probe_time_for(link.calibration_time),
         )
         if not keys.given_trigger(link) and activation < math.inf:
-            if link.curve.slope(max(activation - interval, 1e-9)) <= 0:
+            if link.curve.slope(max(activation - interval, 1e-9)) * interval <= ROUNDING:
                 return None  # the curve is flat there, so the link goes by its age
             trigger += ROUNDING
         seconds = calibration.mean_time(link.calibration_time)

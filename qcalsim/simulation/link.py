@@ -211,6 +211,8 @@ class LinkProcess(ControlledLink):
         self._resume()
 
     def lose_fidelity(self, drop: float) -> None:
+        if not drop:  # a jump of nothing would still start a random walk afresh
+            return
         werner = self.drift.werner(self.now)
         lowered = max(to_werner(to_fidelity(werner) - drop), 0.0)
         self.drift.jump_to(self.now, min(lowered, werner))

@@ -72,7 +72,7 @@ class UncalibratedRun:
         """What storage took from the ``ln(werner)`` of each pair so far; None if there are none."""
         fidelities = np.concatenate([np.empty(0), *(own for _, own in self._flow.tally.log)])
         werners = np.maximum(to_werner(fidelities), 1e-300)
-        return np.log(self._fresh / werners) if len(werners) else None
+        return np.log(max(self._fresh, 1e-300) / werners) if len(werners) else None
 
     def _run_until(self, slot: int) -> None:
         since, until = self._flow.clock.tick_of(self._slots), self._flow.clock.tick_of(slot)

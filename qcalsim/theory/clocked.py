@@ -106,7 +106,7 @@ def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
 
     period = float(beat.period)
     ready, share = _ready_by(beat)
-    if not error:
+    if error < 1e-13 * period:  # none, or less than a float can tell
         return np.append([0, beat.slot], ready), np.append([0, 0], share)
     if error > period:  # the phase is as good as uniform
         return np.array([0, period]), np.full(2, np.trapezoid(share, ready) / period)

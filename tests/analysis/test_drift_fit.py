@@ -108,8 +108,11 @@ def test_each_family_is_recognised_and_its_line_reproduces_it(drift):
     assert fit.best == drift.model
     assert fit.parameters == pytest.approx(drift.model_dump(exclude={"model", "daily"}), rel=1e-4)
     assert fit.warnings == ()
-    for pasted in (tomllib.loads(fit.line)["drift"], fit.drift):
-        plan = qcalsim.allocate(chain(1, link={"fidelity": 1, "drift": pasted}))
+    for link in (
+        tomllib.loads(fit.line) | {"fidelity": fit.fidelity},
+        {"drift": fit.drift, "fidelity": None},
+    ):
+        plan = qcalsim.allocate(chain(1, link=link))
         curve = plan.cycles[0].link.curve
         assert curve.fidelity(trace.times) == pytest.approx(trace.fidelities, abs=1e-5)
 

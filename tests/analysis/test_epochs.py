@@ -41,7 +41,8 @@ def test_twin_a_wrong_model_disagrees_in_every_epoch(result):
 def test_twin_a_wrong_link_is_caught_by_the_exact_overlap(monkeypatch):
     due = Timetable.next_calibration
     monkeypatch.setattr(Timetable, "next_calibration", lambda *now: due(*now) + 10**8)  # 0.1 s late
-    assert qcalsim.simulate(visited(replications=2)).overlap_verdict == "disagrees"
+    with pytest.raises(qcalsim.SimulatorError, match="misses the exact value"):
+        qcalsim.simulate(visited(replications=2))
 
 
 def test_links_that_come_back_together_are_not_independent():

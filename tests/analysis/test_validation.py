@@ -64,8 +64,8 @@ def test_a_model_must_return_a_rate(uspc):
 
 def test_the_overlap_check_catches_a_faulty_engine(monkeypatch):
     monkeypatch.setattr(timetable, "ticks_within", lambda seconds: round(seconds * 1.001e9))
-    result = qcalsim.simulate(fixed(offsets=[0, 0]))
-    assert result.overlap_verdict == "disagrees"
+    with pytest.raises(qcalsim.SimulatorError, match="misses the exact value"):
+        qcalsim.simulate(fixed(offsets=[0, 0]))
 
 
 def test_three_half_duty_links_range_from_nothing_to_half():
@@ -119,7 +119,8 @@ def test_chance_never_blames_the_simulator_but_a_wrong_chance_does(monkeypatch):
     missed = [r for r in results if r.verdict == "disagrees"]  # at 95%, by chance
     assert missed and "disagrees" not in [result.overlap_verdict for result in results]
     monkeypatch.setattr(WindowEngine, "_chances", lambda engine, flow: [0.011])
-    assert qcalsim.simulate({**rare, "duration": 10_000}).overlap_verdict == "disagrees"
+    with pytest.raises(qcalsim.SimulatorError, match="misses the exact value"):
+        qcalsim.simulate({**rare, "duration": 10_000})
 
 
 def test_a_path_that_disagrees_by_chance_among_many_is_said_to():

@@ -29,7 +29,8 @@ def test_a_saw_tooth_gives_its_rates_its_best_and_its_calibration_time(write, cl
     assert fit["best_fidelity"] == pytest.approx(0.975, abs=5e-4)
     assert fit["drift"]["rate"] == pytest.approx(3e-4, rel=0.02)
     assert fit["drift"]["daily"] == pytest.approx({"08:00": 1, "18:00": 1 / 6}, rel=0.03)
-    assert tomllib.loads(fit["line"])["drift"] == fit["drift"]
+    pasted = tomllib.loads(fit["line"])["drift"]
+    assert pasted | {"amplitude": pytest.approx(fit["fidelity"] - 0.25)} == fit["drift"]
     assert "a saw-tooth" in cli("fit", log).out
 
 
@@ -131,3 +132,15 @@ def test_the_reference_logs_come_out_right():
     files = sorted(FIELD.iterdir())
     assert {qcalsim.fit(file).method for file in files[3:12:4]} == {"wander"}
     assert all(check.factor < 1.2 for check in qcalsim.fit(files[1:]).checks)
+
+
+def test_a_better_source_helps_under_the_line_to_paste_and_an_amplitude_is_warned_of(write):
+    fit = qcalsim.fit(write(qber_text(*saw_tooth(lambda _: 3e-4, hours=6)[:2]), "log.csv"))
+
+    def plan(drift, fidelity):
+        link = {"fidelity": fidelity, "drift": drift, "calibration_time": 20}
+        return qcalsim.allocate(chain(1, 0.96, link))
+
+    poor, good = (plan(tomllib.loads(fit.line)["drift"], x) for x in (0.97, 0.9999))
+    assert good.throughput > 1.1 * poor.throughput and not good.warnings
+    assert all("has an amplitude" in plan(fit.drift, x).warnings[0] for x in (0.97, 0.9999))

@@ -88,8 +88,7 @@ def test_files_that_overlap_are_refused_and_those_that_restart_are_joined(write,
         qcalsim.allocate(on_trace(tmp_path))
     write(stokes_text(np.arange(100.0)), "a.csv")
     write(stokes_text(np.arange(100.0), turning(np.arange(100, 200))), "b.csv")
-    (warning,) = qcalsim.allocate(on_trace(tmp_path, duration=190)).warnings
-    assert "joined end to end" in warning
+    assert "joined end to end" in qcalsim.allocate(on_trace(tmp_path, duration=190)).warnings[0]
 
 
 def test_a_short_gap_is_held_and_a_long_one_is_an_outage(write, tmp_path):

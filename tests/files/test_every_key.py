@@ -1,11 +1,12 @@
-"""Every scenario key, changed in turn, changes the result or gives a warning or a refusal."""
-
-import typing
+"""Every scenario key, changed in turn, changes the result or gives a warning. The few refusals are
+listed, each with its cause."""
 
 import pytest
-from pydantic import BaseModel
 
 import qcalsim
+from tests.fuzz.inputs import write_inputs
+from tests.fuzz.scenarios import OWN
+from tests.helpers import keys_of
 
 LOG = [
     {"time": time, "link": [0, 1], "state": state}
@@ -64,6 +65,12 @@ GRID = NETWORK | {
     "network": {"kind": "grid", "size": 2},
     "demands": [{"source": "0_0", "destination": "1_1"}],
 }
+ARPANET = {
+    "network": {"kind": "topohub", "name": "topozoo/Arpanet196912"},
+    "demands": [{"source": "SRI", "destination": "UCLA"}],
+}
+OWN_POLICY = {"policy.plugin": OWN + "ProbeFirst"}
+OWN_DRIFT = {"link.drift": {"plugin": OWN + "Knocks"}}
 ENTRIES = {"recorded.entries": LOG}
 
 # Each key's new value, and what must be set for the key to mean anything.
@@ -76,11 +83,11 @@ CHANGES = {
     "precision": (0.01, {"max_replications": 3}),
     "max_replications": (4, {"precision": 0.01, "max_replications": 3}),
     "engine": ("attempt", {}),
-    "network.kind": ("grid", CHAIN),
+    "network.kind": ("grid", CHAIN | {"demands": [], "random_demands.count": 1}),
     "network.links": (3, CHAIN),
     "network.size": (3, GRID),
     "network.terminals": (True, GRID),
-    "network.name": ("nowhere", NETWORK | {"network": {"kind": "topohub", "name": "x"}}),
+    "network.name": ("topozoo/Arpanet19706", NETWORK | ARPANET),
     "link.success": (0.3, {}),
     "link.length": (70, {}),
     "link.loss": (0.3, {}),
@@ -177,14 +184,14 @@ CHANGES = {
     "recorded.entries.0.link": ([1, 2], ENTRIES),
     "recorded.entries.0.state": ("down", ENTRIES),
     "recorded.entries.1.fidelity": (0.9, ENTRIES),
-    "policy.plugin": ("nowhere:Nothing", {}),
-    "policy.options": ({"x": 1}, {}),
-    "protocol.plugin": ("nowhere:Nothing", {}),
-    "protocol.options": ({"x": 1}, {}),
-    "link.drift.plugin": ("nowhere:Nothing", {}),
-    "link.drift.options": ({"x": 1}, {}),
-    "measures": (["nowhere:Nothing"], {}),
-    "policy.interval": (2, {}),
+    "policy.plugin": (OWN + "ProbeFirst", {}),
+    "policy.options": ({"good": 0.8}, OWN_POLICY),
+    "policy.interval": (1.7, {"policy.plugin": OWN + "OldestFirst"}),
+    "protocol.plugin": (OWN + "Thinned", {"protocol.kind": None}),
+    "protocol.options": ({"kept": 0.5}, {"protocol": {"plugin": OWN + "Thinned"}}),
+    "link.drift.plugin": (OWN + "Knocks", {}),
+    "link.drift.options": ({"rate": 0.05}, OWN_DRIFT),
+    "measures": ([OWN + "Excellent"], {}),
     "protocol.kind": ("nested", {"demands.0.route": [0, 3, 4, 2], "swap.success": 0.5}),
     "protocol.cutoff_slots": (1, {}),
     "protocol.coherence_time": (1, {}),
@@ -199,18 +206,36 @@ CHANGES = {
     "protocol.drop_on_calibration": (True, {}),
     "record.timeline": (True, {}),
     "record.pairs": (True, {}),
+    "network.path": ("network.csv", CHAIN),
+    "link.drift.path": ("curve.csv", {}),
+    "demand_file.path": ("demands.csv", {}),
+    "requests.path": ("requests.csv", {}),
+    "recorded.path": ("operations.csv", {}),
     "sweep.grid": ({"seed": [1, 2]}, {}),
     "limits.links": (1, CHAIN),
     "limits.demands": (1, {"random_demands.count": 2}),
     "limits.events": (1, {}),
     "limits.pairs": (1, {"record.pairs": True}),
 }
-FILES = ("network.path", "link.drift.path", "demand_file.path", "requests.path", "recorded.path")
-CHANGES |= {key: ("no-such-file.csv", {}) for key in FILES}
+# Other keys that must change together with one.
+WITH = {
+    "network.kind": {"network.links": None, "network.size": 2},
+    "network.path": {"network.kind": "file", "network.links": None},
+    "link.drift.model": {"link.drift.rate": None, "link.drift.time": 40, "link.drift.shape": 2},
+    "link.drift.path": {"link.drift.rate": None, "link.drift.model": "table"},
+    "link.drift.plugin": {"link.drift.rate": None},
+    "recorded.path": {"recorded.entries": None},
+    "events.0.kind": {"events.0.duration": None},
+    "events.0.node": {"events.0.link": None},
+}
+
+REFUSED_ANYWHERE = {}
+REFUSED = {}
 
 SHOWN_ONLY = {"description", "start_date", "nodes.name", "nodes.aliases", "nodes.position"}
 TESTED_APART = {
     "tolerance",  # below
+    "settle",  # test_settling
     "events.from_log",  # qcalsim sets it, and no user does
     "demand_file.min_fidelity",  # test_demand_sources
     *(f"network.{key}" for key in ("format", "length_from", "length_unit", "coordinates")),
@@ -221,25 +246,6 @@ TESTED_APART = {
 COPIED = ("source", "destination", "min_fidelity", "calibration_time", "offset", "note", "reason")
 
 
-def tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
-    for argument in typing.get_args(annotation):
-        yield from tables_in(argument)
-
-
-def keys_of(table, prefix=""):
-    for name, field in table.model_fields.items():
-        inner = list(tables_in(field.annotation))
-        if not inner or (prefix, name) == ("sweep.", "spans"):
-            yield prefix + name
-        elif name in ("drift", "actual_drift") and prefix + name != "link.drift":
-            yield prefix + name  # the keys inside it are those of link.drift
-        else:
-            for each in inner:
-                yield from keys_of(each, f"{prefix}{name}.")
-
-
 def test_every_key_is_listed():
     listed = {".".join(p for p in key.split(".") if not p.isdigit()) for key in CHANGES}
     listed |= {key.replace("link.", "links.") for key in listed if key.startswith("link.")}
@@ -248,10 +254,7 @@ def test_every_key_is_listed():
 
 def outcome(overrides):
     """The warnings, and all that was planned and measured but the values copied from the input."""
-    try:
-        result = qcalsim.simulate(qcalsim.load(BASE, overrides))
-    except qcalsim.InputError:
-        return None
+    result = qcalsim.simulate(qcalsim.load(BASE, overrides), allow_plugins=True)
     rows = [*result.path_rows, *result.link_rows, *result.plan.to_dict()["paths"]]
     figures = [{k: v for k, v in row.items() if k not in COPIED} for row in rows]
     kept = result.timeline is None, result.pairs is None
@@ -268,21 +271,28 @@ def outcome(overrides):
 
 
 @pytest.mark.parametrize("context", CONTEXTS)
-def test_no_key_is_ignored_in_silence(context):
-    before, silent = {}, []
+def test_no_key_is_ignored_in_silence(context, tmp_path, monkeypatch):
+    monkeypatch.chdir(write_inputs(tmp_path))
+    before, silent, refused = {}, [], {}
     for key, (value, needs) in CHANGES.items():
         overrides = CONTEXTS[context] | needs
+        others = {k: v for k, v in overrides.items() if k != key}
+        try:
+            after = outcome(others | WITH.get(key, {}) | {key: value})
+        except qcalsim.InputError as error:
+            refused[key] = str(error)
+            continue
         if repr(needs) not in before:
             before[repr(needs)] = outcome(overrides)
-        after = outcome({k: v for k, v in overrides.items() if k != key} | {key: value})
-        if after is None or before[repr(needs)] is None:
-            continue
         table, name = key.split(".")[0], key.split(".")[-1]
         causes = (f"{name} is not used", f"[{table}] is not used", "still happen in this mode")
         named = any(cause in warning for warning in after[0] for cause in causes)
         if not named and after[1] == before[repr(needs)][1]:
             silent.append(key)
     assert not silent, ", ".join(silent)
+    expected = REFUSED_ANYWHERE | REFUSED.get(context, {})
+    assert refused.keys() == expected.keys(), refused
+    assert all(expected[key] in message for key, message in refused.items()), refused
 
 
 def test_the_tolerance_changes_the_verdict():

@@ -1,13 +1,11 @@
 """Heralding, several memories, dephasing and purification, against outside answers."""
 
-import csv
-
 import numpy as np
 import pytest
 
 import qcalsim
 from benchmarks import requsim_chain
-from tests.helpers import SHARED, chain, needs_shared
+from tests.helpers import chain
 
 HERALDED = {"length": 50, "heralding": "midpoint"}
 
@@ -39,33 +37,69 @@ def assert_matches(scenario, rate, fidelity):
         assert abs(sample.mean() - exact) < 4 * error < abs(sample.mean() - 1.01 * exact)
 
 
-def cases(name):
-    path = SHARED / "cases/memory" / name
-    return list(csv.DictReader(path.read_text().splitlines())) if path.exists() else []
-
-
-@needs_shared
+# Two links with midpoint heralding and perfect new pairs. The values are exact: for one memory a
+# sum over both links' attempt counts, and for several a Markov chain on the stored pairs.
 @pytest.mark.parametrize("kind", ["swap-asap", "nested"])
-@pytest.mark.parametrize("row", cases("heralding.csv"))
-def test_exact_results_with_heralding(row, kind):
-    row = {key: float(value) for key, value in row.items() if value}
-    links = [{"ends": [i - 1, i], "length": row[f"km{i}"], "success": row[f"p{i}"]} for i in (1, 2)]
-    link = {"heralding": "midpoint", "memories": row["memories"]}
-    times = {key: row.get(key) for key in ("coherence_time", "dephasing_time")}
-    scenario = repeaters(2, kind, link, times, links=links, swap={"success": row["p_swap"]})
-    assert_matches(scenario, row["pairs_per_second"], row.get("mean_fidelity", 1))
+@pytest.mark.parametrize(
+    ("lengths", "chances", "swap", "memories", "decay", "rate", "fidelity"),
+    [
+        ((50, 50), (0.1, 0.1), 1, 1, {"coherence_time": 0.01}, 271.4286, 0.826888),
+        ((32, 18), (0.05, 0.12), 0.5, 1, {"coherence_time": 0.02}, 150.4632, 0.903846),
+        ((60, 10), (0.03, 0.3), 0.8, 1, {"dephasing_time": 0.05}, 79.9947, 0.853904),
+        ((25, 25), (0.15, 0.15), 1, 4, {}, 3959.2847, 1),
+        ((40, 40), (0.02, 0.05), 0.5, 16, {}, 799.9728, 1),
+    ],
+)
+def test_exact_results_with_heralding(
+    kind, lengths, chances, swap, memories, decay, rate, fidelity
+):
+    links = [{"ends": [i, i + 1], "length": lengths[i], "success": chances[i]} for i in (0, 1)]
+    link = {"heralding": "midpoint", "memories": memories}
+    scenario = repeaters(2, kind, link, decay, links=links, swap={"success": swap})
+    assert_matches(scenario, rate, fidelity)
 
 
-@needs_shared
-@pytest.mark.parametrize("row", cases("purify.csv"))
-def test_exact_results_with_purification(row):
-    rounds = [int(x) for x in row["purify"].split()]
-    row = {key: float(value) for key, value in row.items() if value and key != "purify"}
-    link = {"success": row["p_gen"], "fidelity": (3 * row["w0"] + 1) / 4}
-    keys = {"purify": rounds, "purification": "bbpssw", "cutoff_slots": row.get("cutoff")}
-    keys["coherence_time"] = row["t_coh"] / 1e6
-    scenario = repeaters(int(row["links"]), "nested", link, keys, swap={"success": row["p_swap"]})
-    assert_matches(scenario, 1e6 / row["mean_slots"], (3 * row["mean_werner"] + 1) / 4)
+# Exact means from the program of Li, Coopmans and Elkouss, BoxiLi/repeater-cut-off-optimization.
+# Times are in slots, and `fresh` and `werner` are Werner parameters.
+@pytest.mark.parametrize(
+    ("links", "rounds", "success", "swap", "fresh", "coherence", "cutoff", "wait", "werner"),
+    [
+        (1, [1], 0.1, 0.5, 0.9, 400, None, 16.454155, 0.920064),
+        (1, [2], 0.2, 0.5, 0.85, 200, None, 13.390481, 0.901786),
+        (2, [0, 1], 0.1, 0.5, 0.9, 400, None, 53.405093, 0.815787),
+        (2, [1, 0], 0.1, 0.5, 0.9, 400, 10, 76.893510, 0.844713),
+        (2, [1, 1], 0.3, 0.8, 0.92, 100, None, 14.198336, 0.860103),
+        (4, [0, 1, 0], 0.3, 0.9, 0.95, 150, 12, 12.797601, 0.807183),
+    ],
+)
+def test_exact_results_with_purification(
+    links, rounds, success, swap, fresh, coherence, cutoff, wait, werner
+):
+    link = {"success": success, "fidelity": (3 * fresh + 1) / 4}
+    keys = {"purify": rounds, "purification": "bbpssw", "cutoff_slots": cutoff}
+    keys["coherence_time"] = coherence / 1e6
+    scenario = repeaters(links, "nested", link, keys, swap={"success": swap})
+    assert_matches(scenario, 1e6 / wait, (3 * werner + 1) / 4)
+
+
+def test_a_default_attempt_rate_that_holds_heralded_links_back_is_warned_of():
+    scenario = repeaters(1, link={"length": 10, "loss": 0.2, "heralding": "midpoint"})
+    free = qcalsim.allocate(scenario)
+    assert free.throughput == pytest.approx(12_619, abs=1) and not free.warnings
+    (warning,) = qcalsim.allocate(qcalsim.load(scenario, {"attempt_rate": None})).warnings
+    assert "default of 1,000" in warning and "20,000" in warning
+
+
+def test_purification_restarts_the_cut_off():
+    """Two rounds can then keep a part of a pair for longer than the cut-off, and never thrice."""
+    link = {"success": 0.05, "memories": 3}
+    keys = {"purify": [2], "cutoff_slots": 10, "dephasing_time": 1e-3}
+    scenario = repeaters(1, link=link, protocol=keys, duration=0.2)
+    short, long = (
+        qcalsim.allocate(qcalsim.load(scenario, {"protocol.cutoff_slots": slots})).path_plans[0]
+        for slots in (5, 10)
+    )
+    assert long.worst_fidelity <= first_path(scenario)["lowest_fidelity"] < short.worst_fidelity
 
 
 def test_two_heralded_links_against_a_sum_over_their_attempts():

@@ -110,7 +110,56 @@ def test_the_picture_of_a_day_accounts_for_the_lost_time():
     result = qcalsim.simulate(scenario(replications=1), timeline=True)
     labels = qcalsim.plot_day(result).axes[2].get_legend_handles_labels()[1]
     shares = {label.split(", ")[0]: float(label.split()[-1][:-1]) for label in labels}
-    assert set(shares) == {"calibrating", "probes", "below threshold"}
+    assert set(shares) == {"calibrating", "probing", "below threshold"}
     link = result.link_rows[0]
     assert shares["calibrating"] == pytest.approx(link["time_calibrating"] / 200, abs=0.005)
-    assert shares["probes"] == pytest.approx(link["time_waiting"] / 200, abs=0.005)
+    assert shares["probing"] == pytest.approx(link["time_waiting"] / 200, abs=0.005)
+
+
+def on_a_curve(n, threshold, drift, **keys):
+    link = {"fidelity": 1, "calibration_time": 2, "drift": drift}
+    return chain(
+        n, threshold, link, **{"replications": 3, "schedule": {"mode": "adaptive"}, **keys}
+    )
+
+
+@pytest.mark.parametrize("crews", [1, 2])
+def test_with_few_crews_it_does_as_well_as_fixed_periods(crews):
+    keys = {"duration": 3600, "calibration": {"max_concurrent": crews}}
+    gro, adaptive = qcalsim.compare(
+        on_a_curve(3, 0.85, {"rate": 3e-4}, **keys), ["gro", "adaptive"]
+    ).rows
+    assert adaptive["goodput"] >= gro["goodput"] > 97.5
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"drift": {"rate": 2e-4, "daily": {"07:00": 1, "19:00": 0.15}}},
+        {
+            "drift": {"rate": 3e-5},
+            "events": [{"kind": "drift", "time": 3600, "drift": {"rate": 2e-4}, "replan": True}],
+        },
+    ],
+)
+def test_it_wakes_for_a_speed_up_that_it_was_told_of(keys):
+    keys = keys | {"start_date": "2026-03-02 06:00", "duration": 7200, "replications": 10}
+    result = qcalsim.simulate(on_a_curve(1, 0.9, triggered={"probe_time": 0.1}, **keys))
+    assert result.total["below_threshold"] == 0 and result.total["availability"] > 0.997
+
+
+def test_on_a_star_it_loses_little_more_than_aligned_clocks():
+    scenario = {
+        "duration": 20_000,
+        "replications": 3,
+        "links": [{"ends": ["hub", i]} for i in range(5)],
+        "link": {"calibration_time": 20, "drift": {"rate": 3e-4}},
+        "demands": [
+            {"source": i, "destination": j, "min_fidelity": 0.88}
+            for j in range(5)
+            for i in range(j)
+        ],
+        "triggered": {"probe_time": 0.1},
+    }
+    aligned, adaptive = qcalsim.compare(scenario, ["aligned", "adaptive"]).rows
+    assert adaptive["lost"] < 1.1 * aligned["lost"]

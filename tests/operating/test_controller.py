@@ -138,3 +138,56 @@ def test_mistakes_are_refused_with_the_cause(probing):
     ):
         with pytest.raises(qcalsim.InputError, match=cause):
             call()
+
+
+def follow(controller, until, now=0.0):
+    """The manual's loop, on a link that never drifts. Returns when each task began."""
+    begun = []
+    while (now := controller.next_time) < until:
+        tasks = controller.due(now)
+        assert tasks or controller.next_time > now, "it would spin for ever"
+        for kind, link in tasks:
+            begun.append(now)
+            if kind == "probe":
+                controller.read(link, now + 0.1, 1.0)
+            else:
+                controller.calibrated(link, now + 2)
+    return begun
+
+
+def by_day(mode, **link):
+    drift = {"rate": 2.4e-4, "daily": {"08:00": 1, "18:00": 0.3}}
+    link = {"fidelity": 1, "calibration_time": 2, "offset": 0, "drift": drift, **link}
+    return chain(1, 0.95, link, schedule={"mode": mode}, start_date="2026-03-02 07:00")
+
+
+def test_it_follows_the_time_of_day_as_the_simulation_does():
+    scenario = by_day("uspc") | {"duration": 2 * 86_400, "replications": 1, "attempt_rate": 1}
+    spells = qcalsim.simulate(scenario, timeline=True).timeline.links
+    simulated = spells["start"][spells["state"] == "calibrating"].tolist()
+    first = qcalsim.Controller(by_day("uspc"))
+    begun = follow(first, 50_000)
+    begun += follow(qcalsim.Controller(by_day("uspc"), state=first.state()), 2 * 86_400)
+    assert begun == pytest.approx(simulated, abs=1e-3) and len(begun) > 300
+
+
+@pytest.mark.parametrize(
+    ("link", "ratio"), [({}, 0.3), ({"trigger": 0.97, "probe_interval": 20}, 1)]
+)
+def test_probes_follow_the_time_of_day_unless_their_interval_is_given(link, ratio):
+    gaps = np.diff(begun := follow(qcalsim.Controller(by_day("triggered", **link)), 9000))
+    night, day = (np.median(gaps[(np.array(begun[1:]) > 3600) == x]) for x in (False, True))
+    assert day / night == pytest.approx(ratio, rel=0.02)
+
+
+def test_it_runs_for_years():
+    controller = qcalsim.Controller(chain(1, 0.9, {"drift": {"rate": 7e-7}, "calibration_time": 2}))
+    assert follow(controller, 1e9)[-1] > 0.99e9
+
+
+def test_a_clock_that_is_back_at_0_after_a_restart_is_refused():
+    controller = qcalsim.Controller(scenario("uspc"))
+    follow(controller, 1000)
+    with pytest.raises(qcalsim.InputError, match="before the controller's own time"):
+        qcalsim.Controller(scenario("uspc"), state=controller.state()).due(0)
+    assert not controller.due(0) and "also after a restart" in controller.warnings[0]

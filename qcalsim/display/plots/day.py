@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from qcalsim.analysis.result import Result
+from qcalsim.analysis.time_lost import CAUSES, TimeLost
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.streams import Streams
-from qcalsim.display.plots.figures import BLUE, GREY, ORANGE, VERMILION, axes, text
+from qcalsim.display.plots.figures import BLUE, GREY, ORANGE, SKY, VERMILION, axes, text
 from qcalsim.errors import InputError
 from qcalsim.physics.compensator import error_angle
 from qcalsim.physics.daily import DAY
-from qcalsim.physics.link import Link
+from qcalsim.physics.link import Link, label
 from qcalsim.physics.trace import evenly_spread
 from qcalsim.physics.werner import ROUNDING
 from qcalsim.scenario.scenario import Scenario
 
 _BINS = 48
+_MOST_LINKS = 12
+_COLOURS: dict[str, str] = dict(zip(CAUSES, (ORANGE, BLUE, SKY, "black", VERMILION), strict=True))
 _LAG = 60.0  # seconds over which the fibre's turn is measured
 
 
 def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: float = 0.0) -> Any:
     """One path in the first replication, for a day from ``since`` seconds: its fibres' pace, its
-    probes and calibrations, and where time was lost. ``ax`` is three axes. Returns the figure."""
+    probes and calibrations, and where time was lost. ``ax`` is three axes, or four to show each
+    link's part in the whole run's lost time too. Returns the figure."""
     import matplotlib.pyplot as plt
 
     timeline, plan, scenario = result.timeline, result.plan, result.scenario
@@ -37,8 +43,14 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
     edges = np.linspace(since, min(since + DAY, timeline.end), _BINS + 1)
     hours, width = (scenario.time_of_day + edges) / 3600, edges[1] - edges[0]
     if ax is None:
-        _, ax = plt.subplots(3, sharex=True, figsize=(8, 6.5), layout="constrained")
-    top, middle, bottom = map(axes, ax)
+        heights = [1, 1, 1, 0.15 + 0.14 * min(len(chosen.cycles), _MOST_LINKS)]
+        _, ax = plt.subplots(4, figsize=(8, 8.5), height_ratios=heights, layout="constrained")
+        for panel in ax[:2]:
+            panel.sharex(ax[2])
+            panel.tick_params(labelbottom=False)
+    top, middle, bottom, *by_link = map(axes, ax)
+    if by_link:
+        _draw_by_link(by_link[0], result.path_rows[path].get("time_lost") or ())
 
     paces = [_turned(cycle.link, scenario, edges) for cycle in chosen.cycles]
     top.stairs(np.mean(paces, axis=0), hours, color=GREY, fill=True)
@@ -47,40 +59,27 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
 
     places = [i for i, cycle in enumerate(plan.cycles) if any(cycle is c for c in chosen.cycles)]
     segments = timeline.links[timeline.links["link"].isin(places)]
-    spells = {
-        state: segments[segments["state"] == state]
-        for state in ("waiting", "calibrating", "failed")
-    }
-    waits = (
-        "probes and waits" if plan.system.has_queue or scenario.calibration.failure else "probes"
-    )
-    for state, label, colour in (("waiting", waits, BLUE), ("calibrating", "calibrations", ORANGE)):
-        if len(spells[state]):
-            counts = np.histogram(spells[state]["start"], edges)[0] * 3600 / width / len(places)
-            middle.stairs(counts, hours, color=colour, label=label, linewidth=1.5)
+    down = segments[segments["state"] != "active"]
+    causes = np.where(down.get("probing", False), "probing", down["state"])
+    for cause, name in (("probing", "probes"), ("calibrating", "calibrations")):
+        if len(starts := down["start"][causes == cause]):
+            counts = np.histogram(starts, edges)[0] * 3600 / width / len(places)
+            middle.stairs(counts, hours, color=_COLOURS[cause], label=name, linewidth=1.5)
     middle.set(ylabel="an hour,\non each link", ylim=(0, None))
 
     pairs = timeline.deliveries.query("path == @path")
     bad = pairs["pairs"] * (pairs["fidelity"] < (chosen.demand.min_fidelity or 0) - ROUNDING)
     bad, every = (np.histogram(pairs["time"], edges, weights=x)[0] for x in (bad, pairs["pairs"]))
-    calibrating = _covered(spells["calibrating"], edges)
-    waiting = _covered(segments[segments["state"].isin(["calibrating", "waiting"])], edges)
-    down = _covered(segments[segments["state"] != "active"], edges)
-    below, floor = down + (1 - down) * bad / np.maximum(every, 1), np.zeros(_BINS)
-    for level, label, colour in (
-        (calibrating, "calibrating", ORANGE),
-        (waiting, waits, BLUE),
-        (down, "outages", "black"),
-        (below, "below threshold", VERMILION),
-    ):
-        if (share := float(np.mean(level - floor))) > 1e-9:
-            # The timeline keeps only a sample of the pairs' fidelities.
-            shown = (
-                f"about {100 * share:.1g}%" if level is below and share < 0.1 else f"{share:.2%}"
-            )
-            style = {"color": colour, "label": f"{label}, {shown}", "fill": True}
-            bottom.stairs(100 * level, hours, baseline=100 * floor, **style)
-        floor = level
+    lost = {cause: _share_of_bins(down, causes == cause, edges) for cause in CAUSES[:-1]}
+    lost["below-threshold"] = (1 - sum(lost.values())) * bad / np.maximum(every, 1)
+    floor = np.zeros(_BINS)
+    for cause, own in lost.items():
+        if (share := float(own.mean())) > 1e-9:
+            sampled = cause == "below-threshold" and share < 0.1  # the timeline keeps few pairs
+            shown = f"about {100 * share:.1g}%" if sampled else f"{share:.2%}"
+            style = {"color": _COLOURS[cause], "label": f"{cause.replace('-', ' ')}, {shown}"}
+            bottom.stairs(100 * (floor + own), hours, baseline=100 * floor, fill=True, **style)
+        floor = floor + own
     bottom.set(ylabel="time lost (%)", xlabel="time of day", xlim=hours[[0, -1]])
     bottom.locator_params(axis="x", steps=[1, 3, 6, 10], nbins=9)
     bottom.xaxis.set_major_formatter(lambda x, _: f"{int(x % 24):02}:{round(x % 1 * 60) % 60:02}")
@@ -90,13 +89,34 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
     return top.figure
 
 
-def _covered(spells: Any, edges: Floats) -> Floats:
-    """The share of each bin that lies in at least one of these spells."""
-    starts, ends = np.sort(spells["start"].to_numpy()), np.sort(spells["end"].to_numpy())
-    starts[1:] = np.maximum(starts[1:], ends[:-1])
-    total = np.cumsum(np.column_stack((0 * starts, ends - starts)).ravel())
-    times = np.column_stack((starts, ends)).ravel()
-    return np.diff(np.interp(edges, times, total)) / np.diff(edges) if len(times) else 0 * edges[1:]
+def _share_of_bins(down: Any, chosen: Any, edges: Floats) -> Floats:
+    """The share of each bin that the ``chosen`` ones of the links' spells ``down`` cost the path. A
+    moment when several links are down is split equally among them."""
+    if not len(down):
+        return np.zeros(len(edges) - 1)
+    times = np.concatenate([down["start"], down["end"]])
+    order, steps = times.argsort(kind="stable"), np.repeat([1, -1], len(down))
+    every, own = (x[order].cumsum()[:-1] for x in (steps, steps * np.tile(chosen, 2)))
+    total = np.append(0.0, np.cumsum(np.diff(times[order]) * own / np.maximum(every, 1)))
+    return np.diff(np.interp(edges, times[order], total)) / np.diff(edges)
+
+
+def _draw_by_link(ax: Any, time_lost: Sequence[TimeLost]) -> None:
+    """A bar for each of the links that cost most, in the colours of the causes."""
+    by_link: defaultdict[str, dict[str, float]] = defaultdict(dict)
+    for lost in time_lost:
+        name = text(label((lost["link"][0], lost["link"][1]))) if lost["link"] else "no link"
+        by_link[name][lost["cause"]] = 100 * lost["share"]
+    names = sorted(by_link, key=lambda name: sum(by_link[name].values()))[-_MOST_LINKS:]
+    left = np.zeros(len(names))
+    for cause, colour in _COLOURS.items():
+        shares = [by_link[name].get(cause, 0.0) for name in names]
+        ax.barh(range(len(names)), shares, left=left, color=colour)
+        left += shares
+    ax.set_yticks(range(len(names)), names)
+    ax.set(
+        xlabel="time lost by link, over all replications (%)", xlim=(0, 1.05 * max([*left, 1e-9]))
+    )
 
 
 def _turned(link: Link, scenario: Scenario, edges: Floats) -> Floats:

@@ -34,6 +34,7 @@ from qcalsim.simulation.control import (
 from qcalsim.simulation.history import CALIBRATING, FAILED
 
 _USUAL_LOSS = 0.05  # of a link that the plan gives no period
+_LEAST_LOSS = 1e-12
 _WORST_LOSS = 3.0  # that a reading can stand for
 _COMING_BURSTS = 0.6  # times a link's scatter: the variance that they add to the log of its speed
 _LONGEST_WAIT = 1.5  # times a path's usual time; a lull can end at any moment
@@ -84,6 +85,7 @@ class AdaptivePolicy(BuiltInPolicy):
             if (written := link.link.settings.drift) and written.daily_pace
         }
         self._growths: dict[ControlledLink, tuple[Curve, float | None, Growth]] = {}
+        self._failed: set[ControlledLink] = set()
         self._before_event: dict[ControlledLink, Growth] = {}
         self._beliefs = {link: Belief(self._growth(link, 0).scatter) for link in links}
         self._watches: dict[tuple[Any, ...], _Watch] = {}
@@ -139,7 +141,8 @@ class AdaptivePolicy(BuiltInPolicy):
         if link.state == CALIBRATING:
             self._beliefs[link].calibrate_at = None
             self._join_calibration(link)
-        elif not link.is_probing and self._system.events:  # it may have failed, or come back
+        if (link.state == FAILED) != (link in self._failed):  # it has failed, or come back
+            self._failed ^= {link}
             for watch in self._watches_on(link):
                 for other in watch.links:
                     if other is not link:
@@ -320,6 +323,7 @@ class AdaptivePolicy(BuiltInPolicy):
         ]
 
     def restore(self, links: Sequence[ControlledLink], state: Any) -> None:
+        self._failed = {link for link in links if link.state == FAILED}
         for link, own in zip(links, state, strict=True):
             self._beliefs[link] = Belief(**own["belief"])
             for watch, saved in zip(self._watches_on(link), own["watches"], strict=True):
@@ -366,7 +370,7 @@ class AdaptivePolicy(BuiltInPolicy):
 
 def _usual_loss(cycle: Cycle) -> float:
     loss = cycle.link.curve.loss(cycle.activation_time) if cycle.repeats else 0.0
-    return loss if 0 < loss < _WORST_LOSS else _USUAL_LOSS
+    return loss if _LEAST_LOSS < loss < _WORST_LOSS else _USUAL_LOSS
 
 
 @lru_cache(maxsize=16_384)

@@ -172,8 +172,7 @@ def _measured(result: Result) -> dict[str, Any]:
     }
     rows = []
     for i, row in enumerate(plain(result.path_rows)):
-        flat = {k: v for k, v in row.items() if k != "time_lost"}
         extra = ("worst_fidelity", "shortest_activation")
-        rows.append({**flat, **{key: planned[i][key] for key in extra if planned}, **shared})
+        rows.append({**row, **{key: planned[i][key] for key in extra if planned}, **shared})
     histograms = {name: getattr(result.samples, name).pooled() for name in HISTOGRAMS}
     return {**record, **plain({"rows": rows, **histograms})}

@@ -1,0 +1,1 @@
+"""Random scenarios, each run in several ways that must agree."""

@@ -1,0 +1,97 @@
+"""A quick slice of the random scenarios, and proof that they reach every key and catch faults."""
+
+from bisect import bisect_right
+
+import pytest
+
+import qcalsim
+from qcalsim.planning.incremental import Incremental
+from qcalsim.protocols.engines.span_fidelity import SpanFidelity
+from qcalsim.registry import ALLOCATORS, MODES, PROTOCOLS
+from qcalsim.simulation.clock import Horizon
+from tests.fuzz.checks import REFUSED, check_seed
+from tests.fuzz.inputs import write_inputs
+from tests.fuzz.scenarios import random_scenario
+from tests.helpers import keys_of
+
+FOUND_FAULTS = [95, 770, 806, 953, 1226]
+NOT_OF_A_RUN = {
+    *(key for key in keys_of(qcalsim.Scenario) if key.startswith("sweep.")),
+    "limits.points",
+    "events.from_log",  # qcalsim sets it, and no user does
+}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return write_inputs(tmp_path_factory.mktemp("inputs"))
+
+
+def check(seeds, folder):
+    outcomes = []
+    for seed in seeds:
+        try:
+            outcomes.append(check_seed(seed, folder))
+        except Exception as error:
+            error.add_note(f"to repeat it: python -m tests.fuzz 1 --first {seed}")
+            raise
+    return outcomes
+
+
+@pytest.mark.parametrize("first", range(0, 200, 25))
+def test_every_way_of_running_a_scenario_gives_the_same(first, folder):
+    assert check(range(first, first + 25), folder).count(REFUSED) < 9
+
+
+def test_scenarios_that_showed_a_fault(folder):
+    assert REFUSED not in check(FOUND_FAULTS, folder)
+
+
+def settings(value, key=""):
+    """Each dotted key and its value, with the places in lists left out."""
+    if isinstance(value, dict) and not key.endswith(("options", "daily")):
+        for name, item in value.items():
+            yield from settings(item, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        for item in value:
+            yield from settings(item, key)
+    else:
+        yield key, str(value)
+
+
+def test_the_scenarios_use_every_key_and_every_built_in_part(folder):
+    drawn = {pair for seed in range(3000) for pair in settings(random_scenario(seed, folder))}
+    used = {".".join(key.split(".")[:n]) for key, _ in drawn for n in (1, 2, 3, 4)}
+    assert set(keys_of(qcalsim.Scenario)) - NOT_OF_A_RUN - used == set()
+    tables = {"schedule.mode": MODES, "schedule.allocator": ALLOCATORS, "protocol.kind": PROTOCOLS}
+    assert {(key, name) for key, table in tables.items() for name in table} <= drawn
+
+
+def run_past_an_event(monkeypatch):
+    def after(horizon, now):
+        return min(horizon._scripted[bisect_right(horizon._scripted, now)], horizon.next_look)
+
+    monkeypatch.setattr(Horizon, "after", after)
+
+
+def cross_the_threshold_late(monkeypatch):
+    right = SpanFidelity.first_past
+
+    def first_past(fidelity, span, level, last, rising):
+        return (right(fidelity, span, level, last, rising) + 1).clip(max=last)
+
+    monkeypatch.setattr(SpanFidelity, "first_past", first_past)
+
+
+def forget_a_replanned_link(monkeypatch):
+    right = Incremental.update
+    monkeypatch.setattr(Incremental, "update", lambda *both: sorted(right(*both))[1:])
+
+
+@pytest.mark.parametrize(
+    "plant", [run_past_an_event, cross_the_threshold_late, forget_a_replanned_link]
+)
+def test_twin_a_fault_planted_in_a_fast_path_is_caught(plant, folder, monkeypatch):
+    plant(monkeypatch)
+    with pytest.raises((AssertionError, qcalsim.SimulatorError)):
+        check(range(200), folder)
