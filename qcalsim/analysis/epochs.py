@@ -38,7 +38,7 @@ from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.planning.epochs import MOST_EPOCH_ROWS, MOST_EPOCHS, EpochPlan
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.scenario.system import System
-from qcalsim.theory.phases import rate_spread
+from qcalsim.theory.phases import least_rate_spread, rate_spread
 from qcalsim.theory.product import coincident_rate
 
 _RANDOM_TIMING = "its requests come or go at random times"
@@ -230,7 +230,7 @@ class EpochValidator:
             self._spreads[place] = (
                 rate_spread(path, seconds, scenario.attempt_rate, self._lattice)
                 if keeps_phase
-                else 0.0
+                else least_rate_spread(path, seconds)
             )
         predicted = 0.0 if down else predict_with(system, path, self._model, seconds)
         error = 0.0 if down else prediction_error(system, path, self._model, seconds)

@@ -321,7 +321,7 @@ class LinkProcess(ControlledLink):
     def _run_ahead(self, end: int, horizon: int) -> int:
         """Go through what the policy's routine foresees, from the probe that ends at ``end``.
         Returns the end of the first probe whose reading the policy must see."""
-        if not (routine := self._policy.routine(self)):
+        if self._state_when_free() != ACTIVE or not (routine := self._policy.routine(self)):
             return end
         interval, good, low = Routine(*routine)
         spacing, pause = interval + self._hardware.probe_time, self.timetable.slot

@@ -142,6 +142,6 @@ def _ready_by(beat: Beat) -> tuple[Floats, Floats]:
     last = min(max(tail, beat.slot), beat.period)
     ready = np.append(beat.slot + (last - beat.slot) * np.linspace(0, 1, 200) ** 2, beat.period)
     # A calibration that runs into later cycles takes the place of theirs.
-    missed = np.arange(min(tail // beat.period + 1, _MOST_OVERRUNS))[:, None] * beat.period
+    missed = np.arange(min(tail // beat.period + 1, _MOST_OVERRUNS))[:, None] * float(beat.period)
     ends_by = gammainc(shape, (missed + ready) / scale) - gammainc(shape, missed / scale)
     return ready, ends_by.sum(axis=0) / gammaincc(shape, missed / scale).sum()

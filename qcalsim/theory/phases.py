@@ -39,6 +39,17 @@ def rate_spread(
     return path.rate * math.hypot(availability_spread(cycles, duration), more)
 
 
+def least_rate_spread(path: PathPlan, duration: float) -> float:
+    """For links that keep no phase: the standard deviation that a path's throughput has at least,
+    since a run can hold one calibration more or fewer on each link."""
+    variance = math.fsum(
+        min(cycle.calibration_time / duration, 1) ** 2 * min(duration / cycle.period, 1) / 6
+        for cycle in path.cycles
+        if cycle.repeats
+    )
+    return (path.throughput or 0.0) * math.sqrt(variance)
+
+
 def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
     """The standard deviation, over random phases, of a path's availability in one run."""
     repeating = [cycle for cycle in cycles if cycle.repeats]

@@ -87,7 +87,8 @@ def _on_walk(scatter: WalkScatter, probing: Probing) -> SteadyLink | None:
     usual = curve.age_at(max(allowed_loss(curve.fresh, probing.trigger), 0.0))
     if usual / spacing > _MOST_WALKED_PROBES / 5:
         return None
-    reach = float(np.diff(curve.losses(np.arange(0, 3 * usual + 2 * spacing, spacing))).max())
+    at_probes = curve.losses(np.arange(0, 3 * usual + 2 * spacing, spacing))
+    reach = float(np.diff(at_probes.clip(max=1e300)).max())
     reach = min(reach, 10.0) * max(step / spacing, 1.0)
     grid = WalkAngles(float(angle_of_loss(np.array(max(lowest, 0.0)))), 2 * reach)
     terms, factors = np.tile(grid.unturned(), (len(_PHASES), 1)), werner_factor(grid.middles)

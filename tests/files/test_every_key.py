@@ -229,8 +229,41 @@ WITH = {
     "events.0.node": {"events.0.link": None},
 }
 
-REFUSED_ANYWHERE = {}
-REFUSED = {}
+
+def refusals(cause, table, names):
+    return {f"{table}.{name}".lstrip("."): cause for name in names.split()}
+
+
+OVER_A_LIMIT = refusals("limit", "limits", "links demands events pairs")
+NO_MEMORY = refusals(
+    "needs a protocol with memory",
+    "protocol",
+    "cutoff_slots coherence_time cutoff dephasing_time purify purification signalling use_first "
+    "drop_on_calibration",
+)
+TWO_POLICIES = refusals("is a policy itself", "policy", "plugin options interval")
+NOT_THE_LOGS_NETWORK = refusals(
+    "recorded.entries", "", "network.kind network.size network.terminals network.name links.0.ends"
+)
+FIXED_BY_THE_LOG = refusals(
+    "a log has fixed", "calibration", "gain timeout failure retry_delay max_concurrent"
+)
+TOO_FEW_NODES = refusals(
+    "unknown node",
+    "",
+    "links.0.ends demands.0.source demands.0.destination demands.0.route random_demands.nodes "
+    "requests.nodes events.0.link recorded.entries.0.link protocol.kind",
+) | refusals("must be at most 0", "random_demands", "count min_fidelity")
+REFUSED = {
+    "periodic": NO_MEMORY,
+    "none": NO_MEMORY,
+    "spc": NO_MEMORY,
+    "triggered": NO_MEMORY | TWO_POLICIES,
+    "adaptive": NO_MEMORY | TWO_POLICIES,
+    "recorded": NO_MEMORY | TWO_POLICIES | NOT_THE_LOGS_NETWORK | FIXED_BY_THE_LOG,
+    "memory": {},
+    "one link": NO_MEMORY | TOO_FEW_NODES,
+}
 
 SHOWN_ONLY = {"description", "start_date", "nodes.name", "nodes.aliases", "nodes.position"}
 TESTED_APART = {
@@ -289,8 +322,8 @@ def test_no_key_is_ignored_in_silence(context, tmp_path, monkeypatch):
         named = any(cause in warning for warning in after[0] for cause in causes)
         if not named and after[1] == before[repr(needs)][1]:
             silent.append(key)
-    assert not silent, ", ".join(silent)
-    expected = REFUSED_ANYWHERE | REFUSED.get(context, {})
+    assert silent == ["events.0.node"] * (context == "one link")  # that node has only that link
+    expected = OVER_A_LIMIT | REFUSED[context]
     assert refused.keys() == expected.keys(), refused
     assert all(expected[key] in message for key, message in refused.items()), refused
 

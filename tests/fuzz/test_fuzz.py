@@ -14,7 +14,7 @@ from tests.fuzz.inputs import write_inputs
 from tests.fuzz.scenarios import random_scenario
 from tests.helpers import keys_of
 
-FOUND_FAULTS = [95, 770, 806, 953, 1226]
+FOUND_FAULTS = [95, 770, 806, 953, 1050, 1226, 2059, 2333, 2395, 3677, 4413]
 NOT_OF_A_RUN = {
     *(key for key in keys_of(qcalsim.Scenario) if key.startswith("sweep.")),
     "limits.points",
@@ -74,13 +74,11 @@ def run_past_an_event(monkeypatch):
     monkeypatch.setattr(Horizon, "after", after)
 
 
-def cross_the_threshold_late(monkeypatch):
-    right = SpanFidelity.first_past
-
-    def first_past(fidelity, span, level, last, rising):
-        return (right(fidelity, span, level, last, rising) + 1).clip(max=last)
-
-    monkeypatch.setattr(SpanFidelity, "first_past", first_past)
+def age_pairs_by_one_attempt(monkeypatch):
+    right = SpanFidelity.at
+    monkeypatch.setattr(
+        SpanFidelity, "at", lambda own, span, attempt: right(own, span, attempt + 1)
+    )
 
 
 def forget_a_replanned_link(monkeypatch):
@@ -89,7 +87,7 @@ def forget_a_replanned_link(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "plant", [run_past_an_event, cross_the_threshold_late, forget_a_replanned_link]
+    "plant", [run_past_an_event, age_pairs_by_one_attempt, forget_a_replanned_link]
 )
 def test_twin_a_fault_planted_in_a_fast_path_is_caught(plant, folder, monkeypatch):
     plant(monkeypatch)

@@ -91,15 +91,11 @@ def test_a_default_attempt_rate_that_holds_heralded_links_back_is_warned_of():
 
 
 def test_purification_restarts_the_cut_off():
-    """Two rounds can then keep a part of a pair for longer than the cut-off, and never thrice."""
-    link = {"success": 0.05, "memories": 3}
-    keys = {"purify": [2], "cutoff_slots": 10, "dephasing_time": 1e-3}
-    scenario = repeaters(1, link=link, protocol=keys, duration=0.2)
-    short, long = (
-        qcalsim.allocate(qcalsim.load(scenario, {"protocol.cutoff_slots": slots})).path_plans[0]
-        for slots in (5, 10)
-    )
-    assert long.worst_fidelity <= first_path(scenario)["lowest_fidelity"] < short.worst_fidelity
+    """Its result takes 250 µs to cross 50 km, so every part of a purified pair is older than this
+    cut-off. If the cut-off counted from the oldest part, none would be delivered."""
+    keys = {"cutoff": 100e-6, "purify": [1], "signalling": True}
+    link = HERALDED | {"success": 1, "memories": 2}
+    assert first_path(repeaters(link=link, protocol=keys))["pairs"] > 0
 
 
 def test_two_heralded_links_against_a_sum_over_their_attempts():

@@ -104,9 +104,10 @@ def test_it_is_saved_replayed_and_stepped(four, tmp_path):
     assert qcalsim.report(tmp_path / "run").is_file()
 
 
-def test_a_sweep_settles_each_point_however_the_work_is_cut(four, monkeypatch):
+def test_a_sweep_settles_each_point_however_the_work_is_cut(monkeypatch):
     monkeypatch.setattr(jobs, "TIME_SLICE", 0.05)
-    (row,) = qcalsim.sweep(FOUR, over={"seed": [1]}, workers=1).rows
+    (row,) = qcalsim.sweep(FOUR, over={"description": ["the same"]}, workers=1).rows
+    four = qcalsim.simulate(FOUR | {"seed": row["point_seed"]})
     assert (row["replications"], row["measured"]) == (310, four.total["measured"])
 
 

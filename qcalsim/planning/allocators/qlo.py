@@ -75,7 +75,7 @@ def _water_fill(links: Sequence[Link], budget: float) -> list[float]:
 
 def _priced(links: Sequence[Link], budget: float) -> list[float]:
     """Unequal links. At the optimum a(a+c) = level · c/Γ on every link below its cap."""
-    rate = np.array([link.curve.rate for link in links], float).clip(1e-200)  # against overflow
+    rate = np.array([link.curve.rate for link in links], float).clip(1e-100)  # against overflow
     pause = np.array([max(link.calibration_time, SHORTEST_CALIBRATION) for link in links])
     cap = np.array([link.max_activation for link in links])
     # The loss is concave in the level, so Newton's steps rise to the budget and never pass it.

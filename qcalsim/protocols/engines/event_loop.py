@@ -50,6 +50,7 @@ PIECE = _record("open close", "werner slope")
 STEP = _record("purifies takes_any_two onward cutoff news first_memory last_memory")
 SETTINGS = _record(
     "nested twirls newest_first starts_afresh restarts_both slot cutoff "
+    "dropped_at "  # when a link last dropped its pairs, which no new attempt may start before
     "low_node high_node delivered",  # the nodes that have new pairs at this moment, and a count
     "swap_success swap_quality depolarising dephasing single_qubit intact trusted",
 )
@@ -163,7 +164,8 @@ def _attempt(state: State, random: np.random.Generator, number: int, now: int, f
     link = state.links[memory.link]
     while link.piece < link.last_piece and state.pieces[link.piece].close <= now:
         link.piece += 1
-    memory.start = free if link.herald else (free // link.attempt + 1) * link.attempt
+    next_slot = (free // link.attempt + 1) * link.attempt
+    memory.start = max(free, state.settings[0].dropped_at) if link.herald else next_slot
     failures = random.standard_exponential() * link.spacing
     memory.failures = int(failures) if failures * link.attempt < NEVER else NEVER // link.attempt
     _place(state, number)
@@ -347,6 +349,7 @@ def _lose(state: State, random: np.random.Generator, owner: int, now: int) -> No
     if dropping >= 0:
         link, first, last = state.links[dropping], 0, len(memories)
         link.drop += 1
+        state.settings[0].dropped_at = now + 1  # the end of this moment is the start of the next
         _set_timer(state, owner, _drop_timer(state, link))
     elif state.settings[0].restarts_both:
         step = state.steps[memories[owner].queue >> 1]
