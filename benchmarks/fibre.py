@@ -104,6 +104,19 @@ def measure() -> Iterator[Figure]:
     detail = f"[{walking:.2f} s against {periodic:.2f} s]"
     yield Figure("SURFnet, triggered under random drift", walking / periodic, 5, detail=detail)
 
+    long = {
+        "duration": "4 h",
+        "replications": 1,
+        "network": {"kind": "topohub", "name": "topozoo/Surfnet"},
+        "random_demands": {"count": 12, "min_fidelity": 0.85},
+        "link": {"success": 0.5, "fidelity": 0.995, "calibration_time": 2, "drift": {"rate": 1e-3}},
+    }
+    triggered = qcalsim.load(long, {"schedule.mode": "triggered", "random_drift.step": 1})
+    runs = (partial(simulate_afresh, each) for each in (qcalsim.load(long), triggered))
+    periodic, walking = best_times(*runs, rounds=3)
+    detail = f"[{walking:.2f} s against {periodic:.2f} s]"
+    yield Figure("the same in one run of four hours", walking / periodic, 5, detail=detail)
+
     with log_folder() as folder:
         files, day = log_files(folder), partial(simulate_afresh, one_link(folder, 86_400))
         link = day().link_rows[0]

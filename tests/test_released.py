@@ -1,4 +1,4 @@
-"""All that version 0.1 offered is still there. Never edit the list: it was made with 0.1."""
+"""All that each release offered is still there. Never edit a list: each was made with its release."""
 
 import json
 
@@ -8,13 +8,15 @@ import qcalsim
 from tests.helpers import ROOT, chain
 from tests.surface import surface
 
-RELEASED = json.loads((ROOT / "tests/released-0.1.json").read_text("utf-8"))
+SAVED = ROOT / "tests/fixtures/format-1"
 
 
 def test_every_name_argument_flag_key_and_field_is_still_there():
     now = surface()
-    lost = {part: sorted(set(items) - set(now[part])) for part, items in RELEASED.items()}
-    assert not any(lost.values()), lost
+    for version in ("0.1", "0.2"):
+        released = json.loads((ROOT / f"tests/released-{version}.json").read_text("utf-8"))
+        lost = {part: sorted(set(items) - set(now[part])) for part, items in released.items()}
+        assert not any(lost.values()), lost
 
 
 def test_old_members_still_give_their_answers(tmp_path):
@@ -30,9 +32,21 @@ def test_old_members_still_give_their_answers(tmp_path):
     assert (tmp_path / "other/differences.csv").is_file()
 
 
-@pytest.mark.parametrize("name", ["run", "sweep"])
+@pytest.mark.parametrize("name", ["run", "sweep", "unsettled-run-0.2"])
 def test_a_periodic_job_saved_by_it_replays_as_identical(name):
-    replay = qcalsim.replay(ROOT / "tests/fixtures/format-1" / name)
+    replay = qcalsim.replay(SAVED / name)
     if replay.versions.keys() - {"qcalsim", "python"}:
         pytest.skip("other libraries may draw other numbers")
     assert replay.identical, replay.difference
+
+
+def test_a_run_that_left_replications_out_replays_with_the_hundred_that_it_had():
+    again = qcalsim.replay(SAVED / "unsettled-run-0.2").outcome
+    assert (again.replication_count, again.verdict) == (100, "inconclusive")
+
+
+def test_a_run_whose_result_was_corrected_opens_and_replay_names_the_version():
+    """A triggered link with an outage of 5% of the run, for which 0.2 lost far more."""
+    saved, replay = (use(SAVED / "corrected-run-0.2") for use in (qcalsim.read_run, qcalsim.replay))
+    assert saved.total["availability"] < 0.9 < 0.94 < replay.outcome.total["availability"] < 0.95
+    assert "saved by 0.2.0" in replay.cause

@@ -103,8 +103,9 @@ def keys() -> Iterator[str]:
 def commands() -> Iterator[str]:
     yield "# Commands\n"
     yield "| Exit status | Meaning |\n|---|---|\n| 0 | Done |"
-    yield "| 1 | A failed check: `run --check` without `agrees`, `replay` or `paper` |"
+    yield "| 1 | A failed check: `run --check`, `replay` or `paper` |"
     yield "| 2 | Bad input; the message names the file, the place and the cause |"
+    yield "| 3 | A run failed its check of itself. The fault is qcalsim's; there is no verdict. |"
     yield "| 130 | Interrupted |\n| 141 | The program reading the output closed the pipe |\n"
     group: Any = typer.main.get_command(app)
     for name, command in group.commands.items():

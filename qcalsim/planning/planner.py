@@ -122,7 +122,8 @@ def _oldest(system: System, cycle: Cycle) -> float:
 def _only_for_now(system: System, path: PathPlan) -> bool:
     """Whether it would fall below its threshold in a longer run."""
     endless = any(math.isinf(c.activation_time) and c.link.curve.rate != 0 for c in path.cycles)
-    if not endless or path.status != "ok" or path.best_fidelity is None or path.share_below:
+    promise = path.demand.max_below_threshold
+    if not endless or path.status != "ok" or path.best_fidelity is None or promise:
         return False
     losses = [cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles]
     links = [cycle.link for cycle in path.cycles]

@@ -19,7 +19,7 @@ from qcalsim.physics.werner import MIXED, ROUNDING, allowed_loss, to_qber
 from qcalsim.planning.allocators import rules
 from qcalsim.planning.allocators.spc import ceiling
 from qcalsim.planning.plan import Plan
-from qcalsim.planning.problem import Allocation, Problem
+from qcalsim.planning.problem import Allocation, Problem, no_bound
 from qcalsim.policies.base import BuiltInPolicy
 from qcalsim.scenario.events import DriftChange, FidelityDrop
 from qcalsim.scenario.operations import Calibration, Triggered
@@ -215,7 +215,8 @@ class TriggeredPolicy(BuiltInPolicy):
         duty = {i: _duty(problem.links[i], activation[i], keys) for i in problem.users}
         return Allocation(
             activation,
-            upper_bound=partial(ceiling, problem),
+            # Probes can beat the ceiling of the mean curve, by staying up through a lull.
+            upper_bound=no_bound if problem.system.has_random_drift else partial(ceiling, problem),
             availability={p.index: math.prod(duty[i] for i in p.links) for p in problem.paths},
             notes=(
                 "Links calibrate when a probe says so. The plan shows the longest that each can go "

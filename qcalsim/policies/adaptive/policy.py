@@ -181,7 +181,9 @@ class AdaptivePolicy(BuiltInPolicy):
         weight = max(_SLOW_LEARNING, 1 / watch.decisions)
         watch.log_seconds += weight * (math.log(seconds) - watch.log_seconds)
         planned = rule.waits[row] * seconds
-        longest = min(self._longest_wait(watch, now), self._until_new_pace(watch, min(seen)))
+        longest = self._longest_wait(watch, now)
+        if self._all_day:
+            longest = min(longest, self._until_new_pace(watch, min(seen)))
         wait = to_ticks(min(planned, longest, LONGEST_TIME))
         watch.due = due = max(min(seen) + max(wait, 1), now)
         if not rule.probes[row] and planned <= longest and not _has_failed(watch):
@@ -300,9 +302,11 @@ class AdaptivePolicy(BuiltInPolicy):
     def _growth(self, link: ControlledLink, now: int) -> Growth:
         """By the link's model, at that time of day."""
         curve = self._all_day.get(link) or link.timetable.cycle.link.curve
-        time = self._time_of_day + now / TICKS_PER_SECOND
         known, minute, growth = self._growths.get(link) or _UNKNOWN
-        if known is not curve or (minute is not None and minute != time // 60):
+        if known is curve and minute is None:
+            return growth
+        time = self._time_of_day + now / TICKS_PER_SECOND
+        if known is not curve or minute != time // 60:
             hourly, scenario = curve, self._system.scenario
             if curve.drift.daily_pace:
                 hourly = _at_time_of_day(curve, time // 60 * 60 % DAY)

@@ -398,10 +398,10 @@ def advance(
                     settings.low_node, settings.high_node = nodes, 0
                 continue
             number = _swap_from(state, random, node, now)
-        elif timer >> 1 >= end:
-            return end
         elif timer >> 1 > now and (settings.delivered >= pairs or events <= 0):
             return now + 1
+        elif timer >> 1 >= end:
+            return end
         elif timer & 1:
             now, events = timer >> 1, events - 1
             _lose(state, random, number, now)
