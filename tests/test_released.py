@@ -1,4 +1,4 @@
-"""All that each release offered is still there. Never edit a list: each was made with its release."""
+"""All that each release offered is still there. Never edit a list: its release made it."""
 
 import json
 
