@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.harness import Figure, best_times
 from qcalsim.fitting.methods import fit_log
-from qcalsim.io.logs.drift_log import read_log
+from qcalsim.io.logs.log_files import read_logs
 from qcalsim.io.logs.synthetic import INNSBRUCK, synthetic_log
 
 ROWS = 1_000_000
@@ -48,8 +48,8 @@ def measure() -> Iterator[Figure]:
             text = make()
             path.write_text(text)
             bare = partial(pd.read_csv, path, skiprows=text.count("#", 0, 1000))
-            yardstick, ours = best_times(bare, partial(read_log, path), rounds=3)
+            yardstick, ours = best_times(bare, partial(read_logs, [path]), rounds=3)
             detail = f"[{ours:.2f} s against {yardstick:.2f} s]"
             yield Figure(f"{name}: reading", ours / yardstick, at_most=3, detail=detail)
-            (fitting,) = best_times(partial(fit_log, read_log(path)), rounds=1)
+            (fitting,) = best_times(partial(fit_log, read_logs([path])), rounds=1)
             yield Figure(f"{name}: fitting", fitting, at_most=10, unit=" s")

@@ -8,11 +8,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _on_command_line = ContextVar("on_command_line", default=False)
-_WITH_A_VALUE = "baseline|columns|convention|floor|interval|method|start|uptime|window|workers"
+_WITH_A_VALUE = (
+    "baseline|columns|convention|floor|interval|method|sheet|start|timezone|uptime|window|workers"
+)
 _IN_PYTHON = {
     r"--set '?(\w[\w.]*|KEY)=([\w.+-]*\w)'?": r'the override {"\1": \2}',
     r"--columns (\w+(?:,\w+)+)": r'columns="\1"',
     r"--(method|convention) (decay|cycles|wander|bell)\b": r'\1="\2"',
+    r"--timezone (\w+/\w+) or (?=timezone)": "",
     r"--(interval|start|workers)[ =]('[^']*'|-?\d[\w.+-]*\w|\d)": r"\1=\2",
     rf"--({_WITH_A_VALUE})\b": r"\1=",
     r"--model MODULE:FUNCTION": "model=",

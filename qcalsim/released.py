@@ -87,3 +87,14 @@ def upgraded_replication(old: dict[str, Any]) -> dict[str, Any]:
         epochs[name] = [0.0] * len(old["stints"])
     kept = {key: value for key, value in old.items() if key not in ("rows", "stints")}
     return {**kept, "paths": paths, "epochs": epochs}
+
+
+def with_trace_starts(data: Any) -> Any:
+    """Plain data with `start = 0` spelled out in every trace, as it was before 0.3. The identity of
+    a sweep and of its points depends on that."""
+    if isinstance(data, list):
+        return [with_trace_starts(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    keys = {key: with_trace_starts(value) for key, value in data.items()}
+    return {"start": 0.0, **keys} if keys.get("model") == "trace" else keys

@@ -10,6 +10,9 @@ from hypothesis import strategies as st
 from pydantic import BaseModel
 
 from qcalsim.display.plots.files import plot_files
+from qcalsim.io.logs.drift_log import LogOptions
+from qcalsim.io.logs.log_files import read_logs
+from qcalsim.io.tables.times import read_times
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -108,3 +111,11 @@ def keys_of(table, prefix=""):
         else:
             for each in inner:
                 yield from keys_of(each, f"{prefix}{name}.")
+
+
+def read_log(path, interval=None, start=0.0, columns=None):
+    return read_logs([path], LogOptions(interval, columns), start)
+
+
+def seconds(table, column):
+    return read_times(table, column).seconds

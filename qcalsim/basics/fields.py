@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 import re
 from collections.abc import Mapping
 from datetime import datetime
@@ -11,6 +12,7 @@ from decimal import Decimal
 from typing import Annotated, Any
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -20,7 +22,9 @@ from pydantic import (
     model_validator,
 )
 
+from qcalsim.basics.frames import named
 from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.basics.wall_clock import to_zone
 from qcalsim.errors import InputError, shown, suggest
 
 _UNITS = {
@@ -80,6 +84,17 @@ def _date(value: Any) -> str:
         raise ValueError(f'must be a date such as "2025-03-01 22:00", not {shown(value)}') from None
 
 
+def _zone(value: Any) -> str:
+    return str(to_zone(str(value)))
+
+
+def _path(value: Any) -> Any:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else named(value)
+    if isinstance(value, str) and (not value.strip() or "\0" in value):
+        raise ValueError(f"must be a file's path, not {value!r}")
+    return value
+
+
 def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -96,6 +111,9 @@ Time = Annotated[float, Field(ge=0), BeforeValidator(seconds), _TIME_SCHEMA]
 Period = Annotated[float, Field(ge=1e-9), BeforeValidator(seconds), _TIME_SCHEMA]
 Name = Annotated[str, BeforeValidator(_name), WithJsonSchema({"type": ["string", "integer"]})]
 Date = Annotated[str, BeforeValidator(_date)]
+Zone = Annotated[str, BeforeValidator(_zone)]
+FilePath = Annotated[str, BeforeValidator(_path), AfterValidator(named)]
+"""In Python, a DataFrame may stand for a table file."""
 Flag = StrictBool
 AnyCase = BeforeValidator(_lower)
 """Annotates a ``Literal`` so that its words are accepted in any letter case."""

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qcalsim.basics.arrays import Floats, Ints
+from qcalsim.basics.wall_clock import DAY, WallClock
 from qcalsim.fitting.model_fit import Figures, Findings, ModelFit, ScheduleCheck
 from qcalsim.fitting.readings import Readings, noise
 from qcalsim.fitting.resets import FEWEST_RESETS, Cycles
-from qcalsim.physics.daily import DAY
 from qcalsim.physics.werner import MIXED, to_qber
 
 _HOUR = 3600
@@ -52,17 +52,16 @@ class _Solution(NamedTuple):
 
 
 def fit_cycles(
-    curve: Readings, cycles: Cycles, time_of_day: float | None, floor: float | None
+    curve: Readings, cycles: Cycles, clock: WallClock | None, floor: float | None
 ) -> Findings:
-    """``time_of_day`` is that of the log's time 0."""
+    """``clock`` is the local one, if the log is dated."""
     from scipy.optimize import minimize_scalar
 
     floor = MIXED if floor is None else floor
     seen = _inside(curve, cycles, floor)
-    hour = ((seen.time + (time_of_day or 0.0) - seen.steps(seen.age) / 2) % DAY // _HOUR).astype(
-        int
-    )
-    if time_of_day is None or len(np.unique(hour)) < _FEWEST_HOURS:
+    middles = seen.time - seen.steps(seen.age) / 2
+    hour = ((clock or WallClock()).time_of_day(middles) % DAY // _HOUR).astype(int)
+    if clock is None or len(np.unique(hour)) < _FEWEST_HOURS:
         hour = 0 * hour
 
     def best(what: Any, low: float, high: float) -> float:
@@ -80,21 +79,27 @@ def fit_cycles(
 
     pooled = _pooled(seen, solution.values[0], floor)
     paces = np.maximum(solution.values[1:], 1e-30) ** (1 / shape)  # one over each time constant
-    model = _model(solution, shape, paces, parts if hour.any() else None, floor)
+    model = _model(solution, shape, paces, parts if hour.any() else None, floor, cycles.lateness)
     fitted = floor + np.exp(-solution.values[0] - (paces[parts[hour]] * seen.age) ** shape)
     rms = float(np.sqrt(np.mean((floor + np.exp(-seen.loss) - fitted) ** 2)))
-    pause = None if np.isnan(cycles.pause).all() else float(np.nanmedian(cycles.pause))
+    pause = cycles.calibration_time
     errors = np.sqrt(np.diag(solution.covariance))
     doubts = []
     if len(cycles.first) < FEWEST_RESETS:
-        doubts.append(f"the log holds only {len(cycles.first)} cycles; record for longer")
+        doubts.append(f"the log is too short: it holds only {len(cycles.first)} cycles")
     if (solution.values[1:] < 3 * errors[1:]).all():
-        doubts.append("the fidelity does not clearly fall between calibrations")
+        doubts.append("the log shows no drift: the fidelity does not clearly fall in its cycles")
+    elif (solution.values[1:] < 7 * errors[1:]).all():
+        doubts.append(
+            "the log is too short or too noisy to fix the rate within 30%; record for longer, or "
+            "list any calibrations that the noise hides with --uptime"
+        )
     readings_a_cycle = len(seen.age) / len(cycles.first)
     facts = {
         "cycles": len(cycles.first),
         "best_fidelity": floor + math.exp(-solution.values[0]),
         "calibration_time": pause,
+        "calibration_time_range": cycles.calibration_range,
         "strays": bool(walk * readings_a_cycle > 1),
     }
     checks = _checks(seen, solution.values[0], paces[parts[hour]], shape, floor, pause or 0.0)
@@ -138,9 +143,26 @@ def _solve(seen: _Readings, part: Ints, shape: float, walk: float) -> _Solution:
     values = inverse @ (weighted.T @ steps)
     left = steps - design @ values
     variance = max(float(left @ cho_solve_banded((factor, False), left)) / len(left), 1e-14)
+    # Where whole cycles differ by more than that explains, their own scatter sets the error.
+    pulls = np.bincount(seen.cycle, weighted[:, 1:].sum(axis=1) * left)
+    usual = float(weighted[:, 1:].sum(axis=1) @ design[:, 1:].sum(axis=1)) * variance
+    widening = max(
+        float(pulls @ pulls) / max(usual, 1e-300) * _few(len(pulls) - len(values) + 1), 1.0
+    )
     units = np.append(1.0, np.full(len(values) - 1, 1 / unit))
     deviance = len(left) * math.log(variance) + 2 * float(np.log(factor[1]).sum())
-    return _Solution(values * units, inverse * variance * np.outer(units, units), deviance)
+    return _Solution(
+        values * units, inverse * variance * widening * np.outer(units, units), deviance
+    )
+
+
+def _few(cycles: int) -> float:
+    """The factor on a variance that is taken from so few cycles, for two standard errors to hold
+    the truth 95% of the time."""
+    from scipy.special import stdtrit
+
+    spare = max(cycles, 2)
+    return float(stdtrit(spare, 0.975) / 1.96) ** 2 * (spare + 1) / spare
 
 
 def _parts_of_day(seen: _Readings, hour: Ints, shape: float, walk: float) -> Ints:
@@ -165,7 +187,12 @@ def _parts_of_day(seen: _Readings, hour: Ints, shape: float, walk: float) -> Int
 
 
 def _model(
-    solution: _Solution, shape: float, paces: Floats, parts: Ints | None, floor: float
+    solution: _Solution,
+    shape: float,
+    paces: Floats,
+    parts: Ints | None,
+    floor: float,
+    lateness: float,
 ) -> tuple[str, dict[str, Any], dict[str, float | None]]:
     """Its rate is that of the quickest part of the day."""
     quickest, errors = int(paces.argmax()), np.sqrt(np.diag(solution.covariance))
@@ -180,7 +207,12 @@ def _model(
             for hour, part in enumerate(parts)
             if part != parts[hour - 1]
         }
-    known = {name: value * error, "floor": 0.0, "amplitude": amplitude * float(errors[0])}
+    missed = (pace * lateness) ** shape / 2  # of the loss before a cycle's first reading
+    known = {
+        name: value * error,
+        "floor": 0.0,
+        "amplitude": amplitude * math.hypot(errors[0], missed),
+    }
     return "exponential" if shape == 1 else "stretched", keys, dict(known)
 
 

@@ -34,7 +34,9 @@ _LIMITS: dict[str, Any] = {
 }
 _LINEAR = ("floor", "amplitude", "weight")
 CLEAR_EVIDENCE = 6.0
-"""The gap in AIC that decides against the single exponential, if residuals are correlated."""
+"""The gap in AIC that decides against the single exponential, if residuals are correlated or few,
+or if the log does not fix the other family's parameters."""
+_FEW_POINTS = 100
 _FEWEST_INDEPENDENT = 10  # residuals; a smooth misfit looks like one long correlation
 _EXACT = 1e-6  # residuals below this are rounding, and must not decide between models
 
@@ -186,7 +188,7 @@ def aic(residuals: Floats, parameters: int, correlated: float = 1.0) -> float:
     return len(residuals) / correlated * math.log(mean_square) + 2 * parameters
 
 
-def _correlated_run(residuals: Floats) -> float:
+def correlated_run(residuals: Floats) -> float:
     """``correlation_length``, or 1 if chance explains it. A fit absorbs the slowest part of its
     noise, so it is also taken from neighbours alone, as for an autoregression."""
     count, centred = len(residuals), residuals - residuals.mean()
@@ -218,14 +220,15 @@ def fit_models(curve: Readings, floor: float | None = None) -> list[ModelFit]:
         residuals = f - family.curve(x, t)
         errors = _standard_errors(family.jacobian(x, t), residuals, curve.reference_error)
         found.append((model, family.named(x, errors), residuals, len(x)))
-    run = _correlated_run(min((each[2] for each in found), key=lambda own: float(own @ own)))
+    run = correlated_run(min((each[2] for each in found), key=lambda own: float(own @ own)))
     if run > 1:  # a richer family hides some of the correlation, by following the noise
-        run = max(run, _correlated_run(found[0][2]))
+        run = max(run, correlated_run(found[0][2]))
     fits = [
         ModelFit(model, *values, aic(residuals, free, run), math.sqrt(np.mean(residuals**2)))
         for model, values, residuals, free in found
     ]
     simplest, fits = fits[0], sorted(fits, key=lambda fit: fit.aic or 0.0)
-    if (simplest.aic or 0.0) - (fits[0].aic or 0.0) < (CLEAR_EVIDENCE if run > 1 else 0.0):
+    is_weak = run > 1 or len(t) < _FEW_POINTS or None in fits[0].uncertainties.values()
+    if (simplest.aic or 0.0) - (fits[0].aic or 0.0) < (CLEAR_EVIDENCE if is_weak else 0.0):
         fits.sort(key=lambda fit: fit is not simplest)
     return fits

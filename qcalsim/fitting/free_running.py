@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qcalsim.basics.wall_clock import DAY, WallClock
+from qcalsim.fitting.daily_pattern import FEWEST_HOURS
 from qcalsim.fitting.model_fit import Figures, Findings, ModelFit, ScheduleCheck
 from qcalsim.fitting.readings import Readings
-from qcalsim.fitting.wander import fit_wander, round_time, scales
-from qcalsim.physics.daily import DAY
+from qcalsim.fitting.wander import USUAL_OVERLAP, fit_wander, round_time, scales
 from qcalsim.physics.fibre import Convention, RunTime, States, to_werner_factor
 from qcalsim.physics.trace import Recording, evenly_spread
 from qcalsim.physics.wander import Wander
@@ -22,12 +23,16 @@ USUAL_DAY_FACTOR = 1.7
 """Between the paces of two days, if a log cannot say. The NIST–Maryland log shows about this."""
 FEWEST_TURNS = 5
 """How often a log's state must move as far as the threshold, for a model to be trusted."""
+_FEWEST_AGES = 100
+"""In a log of under a day: how often it must hold the time to the threshold. On logs of 15 to 40
+times that, a promise of 1% came out at up to 30%."""
+_BLOCKS, _STUDENT = 6, 2.571  # parts of a log whose scatter gives its error, and t for so many
 _SHORTEST_OVERLAP = 6 * 3600  # seconds of the day that two days must share, to be compared
 _MODEL_STEPS = 750_000
 
 
-def fit_free_running(log: Recording, time_of_day: float | None, convention: Convention) -> Findings:
-    drift, (overlap, age) = fit_wander(log, time_of_day, convention), scales(log)
+def fit_free_running(log: Recording, clock: WallClock | None, convention: Convention) -> Findings:
+    drift, (overlap, age) = fit_wander(log, clock, convention), scales(log)
 
     def fidelity(overlap: Value) -> Value:
         return to_fidelity(to_werner_factor(overlap, convention))
@@ -35,7 +40,7 @@ def fit_free_running(log: Recording, time_of_day: float | None, convention: Conv
     turns = log.turns(0.0, log.span)
     curve = Readings(turns.ages, fidelity(turns.mean_overlap))
     points = int(turns.ages.searchsorted(4 * age, "right"))
-    during = RunTime(time_of_day or 0.0, log.span)
+    during = RunTime(clock or WallClock(), log.span)
     misses = (curve.fidelities - drift.mean_fidelity(curve.times, during))[:points]
     model = ModelFit("wander", _keys(drift), {}, None, float(np.sqrt(np.mean(misses**2))))
 
@@ -77,13 +82,14 @@ def fit_free_running(log: Recording, time_of_day: float | None, convention: Conv
         "span_fitted": log.span,
         "threshold": fidelity(overlap),
         "age_at_threshold": age,
+        "age_at_threshold_error": age * _relative_error(log, age),
         "checked_with": {"calibration_time": 2 * scale, "probe_time": 0.1 * scale},
         "day_factor": factor,
         "day_factor_is_measured": seen is not None,
     }
     warnings, doubts = [], []
-    if not drift.daily and log.span > 600:
-        why = "has no date" if time_of_day is None and log.span > DAY else "covers under a day"
+    if not drift.daily and log.span > 600 and not (clock and log.span >= FEWEST_HOURS * 3600):
+        why = "has no date" if log.span > DAY else "covers under a day"
         warnings.append(
             f"the log {why}, so the model has no daily pattern, and holds only for hours like "
             "these. On aerial fibre the pace can change tenfold with the hour"
@@ -92,7 +98,13 @@ def fit_free_running(log: Recording, time_of_day: float | None, convention: Conv
         doubts.append(
             "the fibre moves too far between readings to be followed; read it more often"
             if overlap < 0.99
-            else "the log shows jitter but hardly any drift; record for longer"
+            else "the log shows no drift, but only jitter; if the fibre does drift, record longer"
+        )
+    elif log.span < min(_FEWEST_AGES * age, FEWEST_HOURS * 3600):
+        wanted = _FEWEST_AGES * age * (1 - USUAL_OVERLAP) / (1 - overlap)
+        doubts.append(
+            "the log is too short to have seen the fibre's bursts and lulls, and a promise planned "
+            f"on it would not hold; record for about {min(wanted / 3600, 24):.2g} hours or more"
         )
     elif on_log[-1].calibrations_per_day * log.span / DAY < FEWEST_TURNS:
         doubts.append("the polarisation moves too little in this log to learn from; record more")
@@ -122,6 +134,15 @@ def _without_holes(log: Recording) -> States:
         return States(log.times, log.vectors)
     cut = np.append(0.0, np.cumsum(log.holes[:, 1] - log.holes[:, 0]))
     return States(log.times - cut[log.holes[:, 1].searchsorted(log.times, "right")], log.vectors)
+
+
+def _relative_error(log: Recording, age: float) -> float:
+    """Of the mean loss at that age: half its 95% interval, from the scatter of parts of the log."""
+    losses = 1 - log.overlaps(log.span * evenly_spread(4000 * _BLOCKS), age)
+    if len(losses := losses[~np.isnan(losses)]) < _BLOCKS or not losses.any():
+        return 1.0
+    means = np.array([part.mean() for part in np.array_split(losses, _BLOCKS)])
+    return float(_STUDENT * means.std(ddof=1) / math.sqrt(_BLOCKS) / means.mean())
 
 
 def _day_factor(log: Recording, age: float) -> float | None:

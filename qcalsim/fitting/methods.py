@@ -9,6 +9,7 @@ import numpy as np
 
 from qcalsim.errors import InputError, shown
 from qcalsim.fitting.cycles import fit_cycles
+from qcalsim.fitting.decay import correlated_run
 from qcalsim.fitting.free_running import fit_free_running
 from qcalsim.fitting.model_fit import CLOSE_WITHIN, TRUSTED_WITHIN, Findings
 from qcalsim.fitting.one_decay import fit_decay, rise
@@ -16,19 +17,24 @@ from qcalsim.fitting.readings import DriftLog, Readings, average, noise, recordi
 from qcalsim.fitting.resets import (
     FEWEST_RESETS,
     Cycles,
+    Uptime,
     cycles_of_uptime,
     find_cycles,
     is_saw_tooth,
+    recovery,
 )
 from qcalsim.fitting.result import PAIR_FORMULAS, DriftFit
 from qcalsim.hints import for_reader
-from qcalsim.physics.daily import DAY
 
 METHODS = ("decay", "cycles", "wander")
 CONVENTIONS = ("average", "bell")
 _FEWEST_STATES = 200  # for a log to be free-running
 _MOST_SEARCHED = 100_000  # Stokes readings that are searched for resets
-Uptime = Sequence[tuple[float, float, float]]
+_SHORT_FOR_A_FIBRE = 3600  # seconds
+_PASSING_TURN = (
+    "the log is too short: it shows one random turn of a free-running fibre, and the next would be "
+    "unlike it. Record for some hours; or, if this fall does repeat, pass --method decay"
+)
 
 
 def fit_log(
@@ -37,9 +43,9 @@ def fit_log(
     convention: str | None = None,
     floor: float | None = None,
     method: str | None = None,
-    uptime: Uptime | None = None,
+    uptime: Sequence[Uptime] | None = None,
 ) -> DriftFit:
-    """``uptime`` is for ``cycles_of_uptime``."""
+    """``uptime`` holds the ways in which an uptime log could line up with this one."""
     convention, method = _convention(log, convention), _word("method", method, METHODS)
     readings = curve = average(log.traces)
     if convention == "bell" and log.quantity not in PAIR_FORMULAS:
@@ -48,12 +54,20 @@ def fit_log(
     if uptime is not None and method not in (None, "cycles"):
         raise InputError(f"is for the method cycles, not {method}", ("uptime",))
     part = _until(curve, window)
+    asked, unused = method, []
     method = method or ("cycles" if uptime is not None else _kind(log, part))
-    time_of_day, unused = None if log.date is None else log.date % DAY, []
     if method == "decay":
         findings = fit_decay(curve, window, floor, log.file)
+        if not asked and not findings.doubts and _is_a_passing_turn(log, part, findings):
+            findings = replace(findings, doubts=(_PASSING_TURN,), warnings=())
+    elif uptime is not None:
+        best = max(uptime, key=lambda each: recovery(part, cycles_of_uptime(part, each)))
+        said = f"The uptime log is lined up with the drift log {best.how}."
+        log = replace(log, lined_up=" ".join(filter(None, [log.lined_up, said])))
+        findings = fit_cycles(part, _listed_cycles(part, best, log.file), log.clock, floor)
+        unused = [*best.warnings]
     elif method == "cycles":
-        findings = fit_cycles(part, _cycles(part, uptime, log.file), time_of_day, floor)
+        findings = fit_cycles(part, _found_cycles(part, log.file), log.clock, floor)
     else:
         findings = _free_running(log, window, convention)
         unused = ["--floor is not used: a free-running fibre has no floor to fit"] * bool(floor)
@@ -89,6 +103,16 @@ def _kind(log: DriftLog, curve: Readings) -> str:
     return "wander" if _is_crooked(log, len(curve.times)) or rise(curve) else "decay"
 
 
+def _is_a_passing_turn(log: DriftLog, curve: Readings, findings: Findings) -> bool:
+    """Whether a polarimeter has caught a piece of a random motion, and no decay that would repeat:
+    the log is brief or partial, and it strays from the curve for long stretches or hardly falls."""
+    if log.quantity != "stokes" or (curve.times[-1] > _SHORT_FOR_A_FIBRE and len(log.traces) > 1):
+        return False
+    residuals = curve.fidelities - findings.models[0].fidelity(curve.times)
+    slight = curve.times[-1] < _SHORT_FOR_A_FIBRE / 6 and curve.fidelities.min() > 0.9
+    return slight or findings.models[0].model == "table" or correlated_run(residuals) > 1
+
+
 def _returns_to_start(log: DriftLog, curve: Readings, cycles: Cycles) -> bool:
     """A polarimeter behind a compensator is brought back to its first reading, from well beyond its
     jitter. A free fibre that shakes is not."""
@@ -122,13 +146,32 @@ def _until(curve: Readings, window: float | None) -> Readings:
     return Readings(curve.times[kept], curve.fidelities[kept], None, states)
 
 
-def _cycles(curve: Readings, uptime: Uptime | None, file: str) -> Cycles:
-    if uptime is not None:
-        cycles = cycles_of_uptime(curve, uptime)
-        if (cycles.stop - cycles.first > 2).any():
-            return cycles
-        cause = "the link is never up for three readings in a row; do the two logs share a clock?"
-        raise InputError(cause, ("uptime",), file)
+def _listed_cycles(curve: Readings, uptime: Uptime, file: str) -> Cycles:
+    cycles = cycles_of_uptime(curve, uptime)
+    if not (cycles.stop - cycles.first > 2).any():
+        cause = "the link is never up for three readings in a row"
+    elif _misses_resets(curve, cycles):
+        cause = "its calibrations are not where the fidelity recovers"
+    else:
+        return cycles
+    advice = "do the two logs share a clock? If one keeps local time, give its --timezone"
+    raise InputError(f"{cause}, when lined up {uptime.how}; {advice}", ("uptime",), file)
+
+
+def _misses_resets(curve: Readings, cycles: Cycles) -> bool:
+    """Whether most of the log's plain resets fall well inside these cycles."""
+    found = find_cycles(curve) if len(curve.times) >= 20 else None
+    if not found or not is_saw_tooth(curve, found):
+        return False
+    resets = found.first[1:]
+    own = (cycles.first.searchsorted(resets, "right") - 1).clip(0)
+    margin = np.maximum((cycles.stop - cycles.first)[own] // 10, 2)
+    inside = (resets > cycles.first[own] + margin) & (resets < cycles.stop[own] - margin)
+    covered = (resets >= cycles.first[0]) & (resets <= cycles.stop[-1])
+    return bool(inside.sum() > covered.sum() / 2)
+
+
+def _found_cycles(curve: Readings, file: str) -> Cycles:
     if len(curve.times) >= 20 and (found := find_cycles(curve)):
         return found
     raise InputError(
@@ -146,10 +189,9 @@ def _free_running(log: DriftLog, window: float | None, convention: str) -> Findi
     if (count := min(len(trace.times) for trace in traces.values())) < _FEWEST_STATES // 4:
         cause = f"wander needs {_FEWEST_STATES // 4} readings or more, and there are {count}"
         raise InputError(cause, file=log.file)
-    first = next(iter(traces.values())).times[0]
-    time_of_day = None if log.date is None else (log.date + first) % DAY
+    clock = log.clock and log.clock.after(float(next(iter(traces.values())).times[0]))
     states = recording(replace(log, traces=traces))
-    return fit_free_running(states, time_of_day, "bell" if convention == "bell" else "average")
+    return fit_free_running(states, clock, "bell" if convention == "bell" else "average")
 
 
 def _failed_checks(findings: Findings) -> tuple[list[str], list[str]]:

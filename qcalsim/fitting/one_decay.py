@@ -7,14 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.wall_clock import DAY
 from qcalsim.errors import InputError
 from qcalsim.fitting.decay import correlation_length, fit_models
 from qcalsim.fitting.model_fit import TRUSTED_WITHIN, Figures, Findings, ModelFit, ScheduleCheck
 from qcalsim.fitting.readings import Readings, bin_medians, noise
-from qcalsim.physics.daily import DAY
 from qcalsim.physics.werner import MIXED
 
 FEWEST_POINTS = 4
+_FEWEST_FOR_A_LINE = 8
 _TABLE_ROWS = 60
 
 
@@ -37,7 +38,7 @@ def fit_decay(curve: Readings, window: float | None, floor: float | None, file: 
         )
         models.insert(0, _as_table(lowest, part))
         checks, doubts = _checks(lowest, models[0]), []
-    elif len(part.times) < 12 or not doubts:
+    elif _FEWEST_FOR_A_LINE <= len(part.times) < 12 or not doubts:
         warnings += _cautions(part, models[0], floor is not None)
     return Findings(curve, points, tuple(models), checks, {}, tuple(warnings), tuple(doubts))
 
@@ -137,12 +138,20 @@ def _doubts(curve: Readings, best: ModelFit) -> Iterator[str]:
             "--start"
         )
     fall = start - end
-    if fall < 0.002 or (not rising and (evidence < 12 or (fall < 0.02 and _loose(best)))):
+    if not rising and (fall < 0.002 or evidence < 12):
+        yield (
+            f"the log shows no drift: it is too flat to fit, with a fall of {fall:.2g} in "
+            f"{times[-1]:.4g} s and a scatter of {best.rms:.2g}. If the link does drift, record "
+            "for longer, or give its calibrations with --uptime"
+        )
+    elif fall < 0.002 or (not rising and fall < 0.02 and _loose(best)):
         yield (
             f"the log is too flat to fix the parameters: the fit falls by {fall:.2g} in "
             f"{times[-1]:.4g} s, with a scatter of {best.rms:.2g}; record for longer before you "
             "plan with it"
         )
+    if len(times) < _FEWEST_FOR_A_LINE:
+        yield f"the log is too short to fix the parameters: only {len(times)} points were fitted"
     if best.fidelity(0) <= MIXED:
         yield "the fit starts at a fidelity of 1/4 or less, which no link can use"
 

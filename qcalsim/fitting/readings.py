@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.wall_clock import WallClock, utc_offset
 from qcalsim.errors import InputError
 from qcalsim.physics.trace import HOLE, Recording
 
@@ -36,9 +37,18 @@ class DriftLog:
     junk: Mapping[str, list[int]] = field(default_factory=dict)
     """The lines left out, by cause."""
     warnings: tuple[str, ...] = ()
-    date: float | None = None
-    """What a clock on the spot showed at time 0, as seconds since 1970, if the log says."""
+    clock: WallClock | None = None
+    """The local clock from its time 0, if the log is dated."""
     files: int = 1
+    column_start: float | None = None
+    """What its time column says at time 0, if that holds no dates."""
+    lined_up: str | None = None
+    """How its files, and any uptime log, were put on one clock."""
+
+    @property
+    def date(self) -> float | None:
+        """What a clock on the spot showed at time 0, as seconds since 1970, if the log says."""
+        return self.clock and self.clock.start + utc_offset(self.clock.zone, self.clock.start)
 
     @property
     def samples(self) -> int:

@@ -71,6 +71,11 @@ class DriftFit(Displayed):
         return self.models[0].start if self.trusted else None
 
     @property
+    def timezone(self) -> str | None:
+        """The zone that the times of day in a `daily` pattern follow, if one is stated."""
+        return str(self.log.clock.zone) if self.log.clock and self.log.clock.zone else None
+
+    @property
     def window(self) -> float:
         """The age of the last point fitted, in seconds."""
         return float(self.curve.times[self.points - 1])
@@ -112,6 +117,8 @@ class DriftFit(Displayed):
         document = {
             "format": self.log.format,
             "files": self.log.files,
+            "lined_up": self.log.lined_up,
+            "timezone": self.timezone,
             "method": self.method,
             "samples": self.log.samples,
             "span": self.log.span,

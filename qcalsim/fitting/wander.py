@@ -2,19 +2,21 @@
 
 The angle that the state turns in a given time is taken from every start time, for a ladder of such
 lags. The model gives that angle's distribution in closed form. Its values are those under which the
-angles seen are likeliest, as if they were independent, with a pace for each hour of the day.
+angles seen are likeliest, as if they were independent, with any daily pattern taken out.
 """
 
 from __future__ import annotations
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.blas import one_blas_thread
-from qcalsim.physics.daily import DAY
+from qcalsim.basics.wall_clock import WallClock
+from qcalsim.fitting.daily_pattern import daily_pattern
 from qcalsim.physics.fibre import ANGLES
 from qcalsim.physics.trace import Recording, evenly_spread
 from qcalsim.physics.wander import Wander, share_within
@@ -25,7 +27,7 @@ _START_TIMES = 40_000
 _LAGS = 2.0 ** np.arange(-6, 3)  # times the age at which the mean overlap is the usual one
 _EDGES = np.geomspace(0.2, 2.0, 12)  # times the angle of that overlap
 _LOG_PACES = np.arange(-7, 7.01, 0.1)
-_FEWEST_HOURS = 20  # of the day, for a daily pattern
+_MOST_HOURS = 24 * 400
 _HOUR = 3600
 
 
@@ -47,9 +49,9 @@ def round_time(seconds: float) -> float:
 
 
 @one_blas_thread()
-def fit_wander(recording: Recording, time_of_day: float | None, convention: str) -> Wander:
-    """``time_of_day`` is that of the first reading. Without it, or with under a day of readings,
-    there is no daily pattern, and the bursts take up all changes of pace."""
+def fit_wander(recording: Recording, clock: WallClock | None, convention: str) -> Wander:
+    """``clock`` is the local one, from the first reading. Where no daily pattern can be seen, the
+    bursts take up all changes of pace."""
     from scipy.optimize import minimize
 
     overlap, age = scales(recording)
@@ -58,28 +60,32 @@ def fit_wander(recording: Recording, time_of_day: float | None, convention: str)
     lags = np.unique(np.clip(age * _LAGS, step, max(recording.span / 4, step)))
     starts = recording.span * evenly_spread(_START_TIMES)
     angles = np.arccos([recording.overlaps(starts, lag) for lag in lags])
-    hours = ((starts + lags[:, None] / 2 + (time_of_day or 0.0)) % DAY // _HOUR).astype(np.int64)
-    covered = np.bincount(hours[0][~np.isnan(angles[0])], minlength=24) > 0
-    by_hour = time_of_day is not None and covered.sum() >= _FEWEST_HOURS
-    counts = _counts(angles, angle * _EDGES, hours if by_hour else 0 * hours)
+    hours = ((clock or WallClock()).time_of_day(starts + lags[:, None] / 2) // _HOUR).astype(int)
+    hours = (hours - hours.min() // 24 * 24).clip(max=_MOST_HOURS - 1)
+    counts = _counts(angles, angle * _EDGES, hours)
+    (seen,) = (counts.sum(axis=(1, 2)) > counts.sum(axis=(1, 2)).max() / 4).nonzero()
 
     known = {"time_step": step, "polarisations": 1 if recording.vectors.shape[1] == 3 else 6}
-    likelihood = _Likelihood(counts, lags, angle * _EDGES, known)
-    first = np.array([math.log(angle / age / 2), math.log(age), math.log(angle / 20), 0.5, 0.5])
-    limits = [(first[0], first[0]), (math.log(step), math.log(100 * age))]
+    likelihood = partial(_Likelihood, lags=lags, edges=angle * _EDGES, known=known)
+    best = np.array([math.log(angle / age / 2), math.log(age), math.log(angle / 20), 0.5, 0.5])
+    limits = [(best[0], best[0]), (math.log(step), math.log(100 * age))]
     limits += [(math.log(angle * 1e-3), math.log(angle)), (0.0, 1.0), (0.02, 2.0)]
-    best = minimize(likelihood.badness, first, method="L-BFGS-B", bounds=limits).x
-    log_paces = likelihood.log_paces(best)
+    whole = likelihood(counts.sum(axis=0, keepdims=True), usual=np.zeros(1))
+    best = minimize(whole.badness, best, method="L-BFGS-B", bounds=limits).x
+    by_hour = likelihood(counts[seen]).log_paces(best)
+    pattern = daily_pattern(seen, seen % 24, by_hour) if clock else None
+    if pattern is not None:
+        pattern -= np.median(pattern)
+        by_time_of_day = np.array([counts[hour::24].sum(axis=0) for hour in range(24)])
+        whole = likelihood(by_time_of_day, usual=pattern)
+        best = minimize(whole.badness, best, method="L-BFGS-B", bounds=limits).x
 
-    middle = float(np.median(log_paces[covered] if by_hour else log_paces[0]))
-    drift = likelihood.model(best).at_pace(math.exp(middle))
+    drift = whole.model(best).at_pace(math.exp(whole.log_paces(best)[0]))
     keys: dict[str, Any] = {name: float(f"{value:.3g}") for name, value in drift if name in _FITTED}
-    usual = (log_paces - middle)[hours[0]] if by_hour else 0.0 * starts
+    usual = 0.0 * starts if pattern is None else pattern[hours[0] % 24]
     keys["burst_time"] = _burst_time(recording, starts, age, usual, step)
-    if by_hour:
-        seen = np.flatnonzero(covered)
-        paces = np.exp(np.interp(range(24), seen, log_paces[seen], period=24) - middle)
-        keys["daily"] = [float(f"{pace:.2g}") for pace in paces]
+    if pattern is not None:
+        keys["daily"] = [float(f"{pace:.2g}") for pace in np.exp(pattern)]
     return Wander.model_validate({**keys, **known, "convention": convention})
 
 
@@ -98,9 +104,18 @@ def _counts(angles: Floats, edges: Floats, hours: Ints) -> Floats:
 
 class _Likelihood:
     """Its argument holds the logarithms of speed, turn_time and jitter, then jitter_power and
-    bursts. Each hour takes the pace that suits it best."""
+    bursts. Each row of ``counts`` takes the pace that suits it best; or, given the logarithms of
+    their ``usual`` paces, all take the one factor on those that suits them best."""
 
-    def __init__(self, counts: Floats, lags: Floats, edges: Floats, known: dict[str, Any]) -> None:
+    def __init__(
+        self,
+        counts: Floats,
+        lags: Floats,
+        edges: Floats,
+        known: dict[str, Any],
+        usual: Floats | None = None,
+    ) -> None:
+        self._usual = usual
         self._shares = counts.reshape(len(counts), -1) / counts.sum()
         self._lags, self._edges, self._known = lags, edges, known
 
@@ -123,6 +138,11 @@ class _Likelihood:
         bursts = np.exp(-0.5 * (np.subtract.outer(_LOG_PACES, _LOG_PACES) / drift.bursts) ** 2)
         chances = bursts / bursts.sum(axis=1, keepdims=True) @ held
         by_pace = self._shares @ np.log(chances + 1e-9).T
+        if self._usual is not None:
+            rows = zip(self._usual, by_pace, strict=True)
+            by_pace = np.sum([np.interp(_LOG_PACES + x, _LOG_PACES, own) for x, own in rows], 0)[
+                None
+            ]
         top = by_pace.argmax(axis=1).clip(1, len(_LOG_PACES) - 2)
         before, at, after = (by_pace[np.arange(len(top)), top + i] for i in (-1, 0, 1))
         bend = np.minimum(before - 2 * at + after, -1e-15)

@@ -125,6 +125,8 @@ def write_folder(
     """Build the folder beside its place, then rename it in. A user's own files there are kept."""
     check_target(folder, overwrite)
     target = folder.resolve()
+    if target.exists() and Path.cwd().is_relative_to(target):
+        return _write_in_place(folder, kind, files)
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
     old = draft.with_suffix(".replaced")
     try:
@@ -139,14 +141,26 @@ def write_folder(
             target.rename(old)
         draft.rename(target)
     except OSError as error:
-        raise InputError(
-            f"cannot be written: {error.strerror or error}", file=str(folder)
-        ) from None
+        raise _unwritable(folder, error) from None
     finally:
         if old.exists() and not target.exists():
             old.rename(target)
         shutil.rmtree(draft, ignore_errors=True)
     shutil.rmtree(old, ignore_errors=True)
+
+
+def _write_in_place(folder: Path, kind: str, files: Mapping[str, str | bytes]) -> None:
+    """For the folder that the shell is in. If that were replaced, the shell would see no files."""
+    try:
+        if (folder / MANIFEST).is_file():
+            remove_files(folder)
+        add_files(folder, kind, files)
+    except OSError as error:
+        raise _unwritable(folder, error) from None
+
+
+def _unwritable(folder: Path, error: OSError) -> InputError:
+    return InputError(f"cannot be written: {error.strerror or error}", file=str(folder))
 
 
 def add_files(

@@ -8,7 +8,9 @@ import re
 from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from qcalsim.basics.frames import FRAMES, named
 from qcalsim.errors import InputError, shown
 from qcalsim.io.code_pages import decode_western
 from qcalsim.io.packing import GZIP, gunzip
@@ -23,7 +25,17 @@ _MARKS = (
 )
 _SAVE_AGAIN = "save the table as .xlsx or CSV"
 _UNPACK = "unpack it first, since only gzip of a single file is read"
+AS_FRAME = (
+    "in Python, load it with {}, and pass a pandas DataFrame in place of the file, as in "
+    "qcalsim.fit(frame)"
+)
 _NOT_TEXT = {
+    rb"MATLAB \d": ("a MATLAB file", AS_FRAME.format("scipy.io.loadmat")),
+    rb"\x93NUMPY": ("a NumPy .npy file", AS_FRAME.format("numpy.load")),
+    rb"PK\x03\x04.{26}[^/]{1,200}?\.npy": ("a NumPy .npz file", AS_FRAME.format("numpy.load")),
+    rb"\x89HDF": ("an HDF5 file", AS_FRAME.format("h5py or pandas.read_hdf")),
+    rb"PAR1\x15": ("a Parquet file", AS_FRAME.format("pandas.read_parquet")),
+    rb"SQLite format 3\x00": ("an SQLite database", AS_FRAME.format("pandas.read_sql")),
     rb"\xd0\xcf\x11\xe0": ("an .xls workbook, or an Office file with a password", _SAVE_AGAIN),
     rb"PK\x03\x04.{26}mimetype.{0,40}opendocument\.spreadsheet": ("an .ods workbook", _SAVE_AGAIN),
     rb"PK\x03\x04.*xl/workbook\.bin": ("an .xlsb workbook", _SAVE_AGAIN),
@@ -47,6 +59,16 @@ def user_path(given: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(given))
 
 
+def table_path(given: Any) -> Path:
+    """As ``user_path``, where a DataFrame may stand for the file."""
+    return user_path(named(given))
+
+
+def file_name(path: Path) -> str:
+    """For messages. A DataFrame is in no folder."""
+    return path.name if path.name in FRAMES else str(path)
+
+
 def format_suffix(path: Path) -> str:
     """The suffix that tells a file's format, in lower case: ``.gml`` for ``net.GML.gz``."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
@@ -55,7 +77,7 @@ def format_suffix(path: Path) -> str:
 def read_bytes(path: Path) -> bytes:
     """The file's bytes, unpacked if it is a gzip file, whatever its name."""
     try:
-        data = path.read_bytes()
+        data = FRAMES.get(path.name) or path.read_bytes()
     except FileNotFoundError:
         raise InputError("no such file", file=str(path)) from None
     except IsADirectoryError:
@@ -73,14 +95,18 @@ def read_text(path: Path) -> str:
     return read_table_text(path, ())[0]
 
 
-def read_table_text(path: Path, known: Collection[str]) -> tuple[str, list[str]]:
+def read_table_text(
+    path: Path, known: Collection[str], sheet: str | None = None
+) -> tuple[str, list[str]]:
     """As ``read_text``, with warnings of the sheets that are not read.
 
     ``known`` holds the names that the table's columns may have, which tell its sheet from others.
     """
-    data, name = read_bytes(path), str(path)
+    data, name = read_bytes(path), file_name(path)
     if is_workbook(data):
-        return workbook_text(data, name, known)
+        return workbook_text(data, name, known, sheet)
+    if sheet is not None:
+        raise InputError("this is no .xlsx workbook, so it has no sheets", ("sheet",), name)
     for signature, (kind, advice) in _NOT_TEXT.items():
         if re.match(signature, data, re.DOTALL):
             raise InputError(f"this is {kind}, not a text file; {advice}", file=name, line=1)

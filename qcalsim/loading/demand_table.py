@@ -7,12 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError
 from qcalsim.io.tables import columns
 from qcalsim.io.tables.table import Table, read_table
+from qcalsim.io.tables.times import read_times
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.demand_sources import DemandFile
 
@@ -24,7 +23,7 @@ def read_demands(
 ) -> Iterator[tuple[int, Demand]]:
     """Each row's line and demand. Its nodes are still as the file names them."""
     known = [*Demand.model_fields, *columns.SOURCES, *columns.TARGETS, *_ALIASES]
-    table = read_table(path, known, headerless=True)
+    table = read_table(path, known, headerless=True, sheet=spec.sheet)
     if len(table) > most:
         raise table.error(
             f"there are {len(table):,} demands, past the limit of {most:,}; "
@@ -37,11 +36,9 @@ def read_demands(
         i: table.text(i) if sets.key == ("route",) else columns.cells(table, i)
         for i, sets in keyed.items()
     }
-    for i in [i for i, sets in keyed.items() if sets.is_time and table.is_clock(i)]:
-        values[i], keyed[i] = table.seconds(i).tolist(), columns.Column(keyed[i].key)
     for i in [i for i, sets in keyed.items() if sets.key == ("start",)]:
-        starts = np.array([columns.as_number(cell) for cell in values[i]], float)
-        table.check_day_numbers(i, starts)
+        if read_times(table, i).kind == "dated":
+            raise table.error("these are dates; give them as [requests], which takes dates", 0, i)
     warnings += table.file_warnings()
     for row, pair in enumerate(ends):
         line = int(table.lines[row])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import tzinfo
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -10,6 +11,7 @@ import numpy as np
 
 from qcalsim.basics.fields import Section
 from qcalsim.basics.ticks import LONGEST_TIME
+from qcalsim.basics.wall_clock import to_zone
 from qcalsim.errors import InputError, Key, dotted
 from qcalsim.physics.drift import Table
 from qcalsim.scenario.scenario import Scenario
@@ -22,7 +24,11 @@ _FIDELITY = ("fidelity", "fidelities", "f")
 
 def inline_tables(scenario: Scenario, warnings: list[str]) -> Scenario:
     """The scenario with the rows of each drift table in place of its ``path``."""
-    read = cache(lambda path: _read(scenario._origin.folder / path, warnings))
+    folder, zone = (
+        scenario._origin.folder,
+        to_zone(scenario.timezone) if scenario.timezone else None,
+    )
+    read = cache(lambda path, sheet: _read(folder / path, sheet, zone, warnings))
     seen: set[int] = set()
 
     def inlined(holder: Holder, place: Key) -> Holder:
@@ -31,7 +37,7 @@ def inline_tables(scenario: Scenario, warnings: list[str]) -> Scenario:
             if not isinstance(table, Table):
                 continue
             if table.path is not None:
-                table = read(table.path).model_copy(update={"daily": table.daily})
+                table = read(table.path, table.sheet).model_copy(update={"daily": table.daily})
                 holder = holder.model_copy(update={key: table})
             if id(table) not in seen:
                 seen.add(id(table))
@@ -58,19 +64,17 @@ def _rises(table: Table, key: Key) -> list[str]:
     ]
 
 
-def _read(path: Path, warnings: list[str]) -> Table:
+def _read(path: Path, sheet: str | None, zone: tzinfo | None, warnings: list[str]) -> Table:
     from qcalsim.io.tables.table import read_table
-    from qcalsim.io.tables.times import DATED, past_midnight
+    from qcalsim.io.tables.times import date_column, past_midnight, read_times
 
-    table = read_table(path, _TIME + _FIDELITY, headerless=True)
+    table = read_table(path, _TIME + _FIDELITY, headerless=True, sheet=sheet)
     if not table.names and table.width != 2:
         raise table.error("needs columns named time and fidelity, or just two columns")
     time, fidelity = (table.require(*_TIME), table.require(*_FIDELITY)) if table.names else (0, 1)
-    clock = table.is_clock(time)
-    date = table.find("date") if clock else None
-    if spare := table.spare((time, fidelity, date)):
+    if spare := table.spare((time, fidelity, date_column(table, time))):
         warnings.append(f"{path.name}: these columns are not used: {spare}.")
-    times, values = table.seconds(time, date), table.shares(fidelity)
+    (times, kind, _), values = read_times(table, time, zone), table.shares(fidelity)
     rows = np.flatnonzero(~np.isnan(times + values))
     if len(rows) < 2:
         raise InputError("a drift table needs at least 2 rows", file=table.file)
@@ -81,10 +85,9 @@ def _read(path: Path, warnings: list[str]) -> Table:
             f"a time or a fidelity, the first on line {line}."
         )
     times, values = times[rows], values[rows]
-    table.check_day_numbers(time, times)
     warnings += table.file_warnings()
-    if clock or table.is_stamped(time) or times[0] >= DATED:
-        if clock and date is None and times[0]:
+    if kind != "elapsed":
+        if (clock := kind == "clock") and times[0]:
             warnings.append(f"{path.name}: ages count from the first row's clock reading.")
         times = np.round((past_midnight(times) if clock else times) - times[0], 6)
     elif times[0] > times[-1] - times[0] > 0:

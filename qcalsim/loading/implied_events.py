@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import cache
 
 from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.basics.wall_clock import DAY
 from qcalsim.errors import InputError
-from qcalsim.physics.daily import DAY
 from qcalsim.physics.drift import MeanDrift
 from qcalsim.physics.fibre import FibreDrift
 from qcalsim.physics.link import Link
@@ -40,7 +40,7 @@ def with_implied_events(system: System) -> System:
             PaceChange.model_construct(
                 time=time,
                 link=link.ends,
-                drift=at_time_of_day(drift, scenario.time_of_day + time),
+                drift=at_time_of_day(drift, round(scenario.wall_clock.time_of_day(time))),
                 replan=replan,
                 moves_link=moves_link,
             )
@@ -71,7 +71,7 @@ def _times_of_changes(drift: MeanDrift, link: Link, scenario: Scenario) -> list[
     until = min([scenario.duration, *others])
     if until > _MOST_DAYS * DAY:
         raise InputError(f"must be at most {_MOST_DAYS:,} days with a daily pattern", ("duration",))
-    return drift.daily_pace.changes(scenario.time_of_day, until)
+    return drift.daily_pace.changes(scenario.wall_clock, until)
 
 
 def _outages_in_log(link: Link, scenario: Scenario) -> Iterator[Outage]:

@@ -23,6 +23,7 @@ _MOST_NODE_PAIRS = 20_000
 
 def resolve_operations(
     scenario: Scenario,
+    sources: Sources,
     names: Names,
     links: Sequence[Link],
     mode: CalibrationPolicy,
@@ -30,14 +31,13 @@ def resolve_operations(
 ) -> Scenario:
     """``scenario``, whose own demands are resolved, with no `[requests]` and no file left."""
     by_ends = {link.ends: link for link in links}
-    demands, sources = scenario.demands, Sources(scenario, warnings)
+    demands = scenario.demands
     if scenario.requests:
         demands += _more_requests(scenario, scenario.requests, sources, names, warnings)
     events = tuple(
         _event(event, names, by_ends, ("events", i)) for i, event in enumerate(scenario.events)
     )
-    changes = {"requests": None, "demands": demands, "events": events}
-    resolved = scenario.model_copy(update={**changes, "start_date": sources.clock.start_date})
+    resolved = scenario.model_copy(update={"requests": None, "demands": demands, "events": events})
     if not scenario.recorded:
         return resolved
     recorded = _log(scenario.recorded, sources, names, by_ends, warnings)
@@ -169,7 +169,7 @@ def _log(
     ]
     entries += read_operations_log(sources, names, links, warnings)
     entries.sort(key=lambda entry: entry.time)
-    return keys.model_copy(update={"path": None, "entries": tuple(entries)})
+    return keys.model_copy(update={"path": None, "sheet": None, "entries": tuple(entries)})
 
 
 def _with_log(scenario: Scenario, log: Recorded, followed: bool, warnings: list[str]) -> Scenario:

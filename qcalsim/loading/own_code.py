@@ -101,15 +101,19 @@ class OwnCode:
         made = self._make(keys.plugin, keys.options, key, scenario._origin.folder)
         return _checked(made, DeliveryProtocol, key)
 
-    def drift_for(self, written: MeanDrift | None, key: str, folder: Path) -> MeanDrift | None:
+    def drift_for(
+        self, written: MeanDrift | None, key: str, scenario: Scenario
+    ) -> MeanDrift | None:
         """What stands for a link's `drift` or `actual_drift`, as ``key`` says."""
         if key == "drift" and self.drift is not None:
             return _checked_drift(self.drift, key)
         if isinstance(written, Trace):
-            return replayed_fibre(written, key, folder)
+            return replayed_fibre(written, key, scenario)
         if not isinstance(written, PluginDrift) or self.only_checking:
             return written
-        return _checked_drift(self._make(written.plugin, written.options, (key,), folder), key)
+        return _checked_drift(
+            self._make(written.plugin, written.options, (key,), scenario._origin.folder), key
+        )
 
     def measures_for(self, scenario: Scenario) -> tuple[Measure, ...]:
         given = [self.measures] if isinstance(self.measures, Measure) else list(self.measures)

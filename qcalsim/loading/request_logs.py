@@ -15,10 +15,12 @@ import numpy as np
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
-from qcalsim.io.logs.run_clock import RunClock, Timed
 from qcalsim.io.logs.uptime import LINK_COLUMNS, STATE_COLUMNS, TIME_COLUMNS, read_state
+from qcalsim.io.logs.values import in_per_cent
 from qcalsim.io.tables.columns import SOURCES, TARGETS
 from qcalsim.io.tables.table import Table, read_table
+from qcalsim.io.tables.times import date_column, read_times
+from qcalsim.loading.line_up import TimedTable
 from qcalsim.loading.names import Names
 from qcalsim.physics.link import Ends, ordered
 from qcalsim.physics.werner import from_qber
@@ -56,23 +58,19 @@ def find_link(ends: Ends, names: Names, links: Collection[Ends], key: Key) -> En
 
 
 class Sources:
-    """A scenario's trace and operations log, opened together since they share a clock."""
+    """A scenario's trace of requests and its operations log, if it has them."""
 
     def __init__(self, scenario: Scenario, warnings: list[str]) -> None:
         self.trace = _open(scenario, scenario.requests, _TRACE, "start", warnings)
         self.log = _open(scenario, scenario.recorded, _LOG, "time", warnings)
-        files = [source.timed for source in (self.trace, self.log) if source]
-        self.clock = RunClock(files, scenario.start_date)
-        warnings += self.clock.warnings
-        for file in files:
-            warnings += file.table.file_warnings()
+        self.timed = [source.timed for source in (self.trace, self.log) if source]
 
 
 class _Source(NamedTuple):
     table: Table
     at: dict[str, int]
     """Where each column that it has is."""
-    timed: Timed
+    timed: TimedTable
 
 
 def read_trace(
@@ -87,10 +85,10 @@ def read_trace(
             f"to raise it, use --set limits.demands={len(table)}"
         )
     ends = [table.text(table.require(*_TRACE[name])) for name in ("source", "destination")]
-    start, stop = sources.clock.starts(timed), sources.clock.stops(timed)
+    start, stop = timed.starts, timed.stops
     blank = np.full(len(table), math.nan)
     if "duration" in at:
-        after_duration = np.round(start + table.seconds(at["duration"]), 9)
+        after_duration = np.round(start + read_times(table, at["duration"]).seconds, 9)
         if (differs := np.abs(after_duration - stop) > _SAME_TIME).any():
             warnings.append(
                 f"{Path(table.file).name}: the duration is not used where there is a stop, and "
@@ -103,6 +101,8 @@ def read_trace(
 
     demands = []
     for row, (source, destination) in enumerate(zip(*ends, strict=True)):
+        if start[row] < 0:
+            continue
         numbers = {"start": start, "stop": stop, "pairs": pairs, "min_fidelity": floor}
         given = {key: x for key, column in numbers.items() if not math.isnan(x := column[row])}
         with _blaming(table, row):
@@ -125,7 +125,7 @@ def read_operations_log(
     if not sources.log:
         return []
     table, at, timed = sources.log
-    times = sources.clock.starts(timed)
+    times = timed.starts
     fidelity = _logged_fidelities(table, at, warnings)
     if fidelity is None:
         table.require(*_LOG["state"])
@@ -145,16 +145,18 @@ def read_operations_log(
         with _blaming(table, row):
             if cell not in found:
                 found[cell] = _named_link(cell, names, links)
-            entry = {"time": time, "link": found[cell], "state": read_state(word)}
+            entry = {"time": max(time, 0.0), "link": found[cell], "state": read_state(word)}
             if fidelity and not math.isnan(fidelity[row]):
                 entry["fidelity"] = fidelity[row]
             entries.append(checked(LogEntry, entry))
     if (np.diff(times) > 0).any() and (back := _first_step_back(entries)) is not None:
         warnings.append(
             f"{Path(table.file).name}: a link's time goes back on line {table.lines[back]}, so "
-            "the rows were sorted. If the clocks changed that night, give each time its zone."
+            "the rows were sorted. If the clocks changed that night, set timezone."
         )
-    return entries
+    early = [entries[row] for row in times.argsort(kind="stable") if times[row] < 0]
+    at_time_0 = {entry.link: entry for entry in early if entry.state}
+    return [*at_time_0.values(), *(x for x, time in zip(entries, times, strict=True) if time >= 0)]
 
 
 def _logged_fidelities(table: Table, at: dict[str, int], warnings: list[str]) -> list[float] | None:
@@ -163,7 +165,7 @@ def _logged_fidelities(table: Table, at: dict[str, int], warnings: list[str]) ->
     if "qber" not in at:
         return None if own is None else list(own.tolist())
     qber, name = table.shares(at["qber"]), Path(table.file).name
-    if not table.is_percent(at["qber"]) and np.sum(qber > 0.75) > np.sum(qber >= 0) / 4:
+    if not table.is_percent(at["qber"]) and in_per_cent(table, at["qber"], qber, "qber"):
         qber = qber / 100
         warnings.append(f"{name}: the QBER column is taken to be in per cent.")
     if (wrong := (qber < 0) | (qber > 2 / 3)).any():
@@ -194,14 +196,14 @@ def _open(
     if not keys or not keys.path:
         return None
     known = list(chain([names[0] for names in columns.values()], *columns.values()))
-    table = read_table(scenario._origin.folder / keys.path, known)
+    table = read_table(scenario._origin.folder / keys.path, known, sheet=keys.sheet)
     at = {key: i for key, names in columns.items() if (i := table.find(*names)) is not None}
     if "link" in columns and not ("source" in at and "destination" in at):
         at = {key: i for key, i in at.items() if key not in ("source", "destination")}
     elif "link" in at:  # the two ends name the link already
         del at["link"]
-    timed = Timed(table, table.require(*columns[time]), at.get("stop"))
-    if spare := table.spare({*at.values(), timed.date}):
+    timed = TimedTable(table, table.require(*columns[time]), at.get("stop"))
+    if spare := table.spare({*at.values(), date_column(table, timed.start)}):
         warnings.append(f"{keys.path}: these columns are not used: {spare}.")
     return _Source(table, at, timed)
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, some
@@ -12,19 +12,25 @@ from qcalsim.loading.demands import resolve_demands
 from qcalsim.loading.drift_tables import inline_tables
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.implied_events import with_implied_events
+from qcalsim.loading.line_up import line_up
 from qcalsim.loading.names import Names
 from qcalsim.loading.networks import build_network, check_size
 from qcalsim.loading.operations import check_operations, resolve_operations
 from qcalsim.loading.own_code import CHECKING, OwnCode
-from qcalsim.loading.traces import with_traces_noted
+from qcalsim.loading.request_logs import Sources
+from qcalsim.loading.traces import trace_warnings
 from qcalsim.loading.unused import unused_keys
 from qcalsim.physics.drift import Decay
-from qcalsim.physics.link import Ends, Link, LinkEntry, label, natural, ordered
+from qcalsim.physics.link import Ends, Link, LinkEntry, LinkSettings, label, natural, ordered
+from qcalsim.physics.trace import Trace
 from qcalsim.policies.base import CalibrationPolicy
 from qcalsim.registry import MODES, built_in
 from qcalsim.scenario.network import Node
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
+
+Settings = TypeVar("Settings", bound=LinkSettings)
+_DRIFTS = ("actual_drift", "drift")
 
 
 def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
@@ -46,6 +52,13 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
         policy = own.policy_for(scenario, mode)
         order = sorted(settings, key=lambda ends: (natural(ends[0]), natural(ends[1])))
         entries = tuple(checked(LinkEntry, {**settings[ends], "ends": ends}) for ends in order)
+        sources = Sources(scenario, warnings)
+        scenario, starts, notes = line_up(
+            scenario, sources.timed, _traces(scenario, entries), warnings
+        )
+        if starts:
+            entries = tuple(_started(entry, starts) for entry in entries)
+            scenario = scenario.model_copy(update={"link": _started(scenario.link, starts)})
         links = tuple(_link(scenario, e, places.get(e.ends), policy, own) for e in entries)
         warnings += _shadowed(scenario, entries, warnings) + _lossless(links) + _fixed_starts(links)
         resolved = scenario.model_copy(
@@ -59,7 +72,7 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
                 "demands": resolve_demands(scenario, names, settings, warnings),
             }
         )
-        resolved = resolve_operations(resolved, names, links, mode, warnings)
+        resolved = resolve_operations(resolved, sources, names, links, mode, warnings)
         system = System(
             resolved,
             links,
@@ -70,13 +83,33 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
             own.measures_for(scenario),
             own.from_python,
             written=written,
+            trace_starts=starts,
+            notes=notes,
         )
-        system = with_implied_events(with_traces_noted(system, warnings))
+        warnings += trace_warnings(system)
+        system = with_implied_events(system)
         of_operations = check_operations(system) + policy.check(system)
         warnings += system.protocol.check(system) + of_operations
         if scenario.sweep:
             warnings.append("[sweep] is not used: this is the scenario alone. Use `qcalsim sweep`.")
         return replace(system, warnings=(*warnings, *unused_keys(system)))
+
+
+def _traces(scenario: Scenario, entries: Sequence[LinkEntry]) -> list[Trace]:
+    """Those that some link takes."""
+    drifts = (getattr(x, key) or getattr(scenario.link, key) for key in _DRIFTS for x in entries)
+    return [drift for drift in drifts if isinstance(drift, Trace)]
+
+
+def _started(settings: Settings, starts: Mapping[Trace, float]) -> Settings:
+    """With a `start` for each trace that has been lined up by its dates."""
+    drifts = {key: getattr(settings, key) for key in _DRIFTS}
+    moved = {
+        key: drift.model_copy(update={"start": starts[drift]})
+        for key, drift in drifts.items()
+        if isinstance(drift, Trace) and "start" not in drift.model_fields_set and drift in starts
+    }
+    return settings.model_copy(update=moved) if moved else settings
 
 
 def _shadowed(scenario: Scenario, entries: Sequence[LinkEntry], warned: list[str]) -> list[str]:
@@ -167,10 +200,10 @@ def _link(
     del given["ends"]
     if entry.trigger or entry.trigger_qber:  # in either form, it replaces the default in both
         given = {"trigger": None, "trigger_qber": None, **given}
-    settings, folder = scenario.link.model_copy(update=given), scenario._origin.folder
+    settings = scenario.link.model_copy(update=given)
     try:
-        drift = own.drift_for(settings.drift, "drift", folder)
-        actual_drift = own.drift_for(settings.actual_drift, "actual_drift", folder)
+        drift = own.drift_for(settings.drift, "drift", scenario)
+        actual_drift = own.drift_for(settings.actual_drift, "actual_drift", scenario)
         link = Link.build(entry.ends, settings, drift, actual_drift, scenario.calibration.target)
         if settings.calibration_time is None and _may_calibrate(policy, link):
             cause = f"is required, since link {link.name} calibrates"

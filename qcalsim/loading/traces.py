@@ -2,59 +2,54 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from qcalsim.basics.wall_clock import DAY, WallClock, to_zone
 from qcalsim.errors import InputError, counted, some
 from qcalsim.fitting.readings import recording
 from qcalsim.io.text import user_path
-from qcalsim.physics.daily import DAY
 from qcalsim.physics.link import Link
 from qcalsim.physics.trace import HOLE, Recording, ReplayedFibre, Trace, drift_together
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 
 _SAME_HOUR = 900  # seconds by which start_date may differ from the log's own time of day
 
 
-class _Log(NamedTuple):
+class TraceLog(NamedTuple):
     recording: Recording
-    date: float | None
+    clock: WallClock | None
     warnings: tuple[str, ...]
+    lined_up: str | None
 
 
-def replayed_fibre(keys: Trace, key: str, folder: Path) -> ReplayedFibre:
+def replayed_fibre(keys: Trace, key: str, scenario: Scenario) -> ReplayedFibre:
     """``key`` is the link's key that names the log."""
-    found = _log(keys, folder).recording
+    found = read_trace_log(keys, scenario).recording
     if keys.start >= found.span:
         cause = f"must be before the log's last reading, at {found.span:,.6g} s"
         raise InputError(cause, (key, "start"))
     return ReplayedFibre(found, keys.start, keys.convention)
 
 
-def with_traces_noted(system: System, warnings: list[str]) -> System:
-    """Adds the logs' warnings. A scenario with no `start_date` takes that of its first log."""
-    from qcalsim.io.logs.log_date import as_start_date
-
-    scenario, said, dates = system.scenario, [], []
+def trace_warnings(system: System) -> list[str]:
+    """Those of the logs that links replay, and of the rules that were applied to them."""
+    scenario, said = system.scenario, []
+    follows_day = any(link.curve.drift.daily_pace for link in system.links)
     for keys in dict.fromkeys(keys for link in system.links for keys in _traces(link)):
-        log = _log(keys, scenario._origin.folder)
+        log = read_trace_log(keys, scenario)
         said += [f"{keys.path}: {warning}." for warning in log.warnings]
-        dates += [log.date + keys.start] if log.date else []
-    warnings += [*dict.fromkeys(said), *_rules_applied(system)]
-    if dates and not scenario.start_date:
-        dated = scenario.model_copy(update={"start_date": as_start_date(dates[0])})
-        return replace(system, scenario=dated)
-    if dates and any(link.curve.drift.daily_pace for link in system.links):
-        apart = (dates[0] - scenario.time_of_day) % DAY
-        if _SAME_HOUR < apart < DAY - _SAME_HOUR:
-            warnings.append(
-                f"The log is replayed from {as_start_date(dates[0])}, but the daily pattern "
+        if follows_day and log.clock:
+            apart = (log.clock.time_of_day(keys.start) - scenario.time_of_day) % DAY
+            said += [
+                f"The log is replayed from {log.clock.date(keys.start)}, but the daily pattern "
                 f"follows start_date, {scenario.start_date}. Leave start_date out to use the log's."
-            )
-    return system
+            ] * bool(_SAME_HOUR < apart < DAY - _SAME_HOUR)
+    return [*dict.fromkeys(said), *_rules_applied(system)]
 
 
 def _traces(link: Link) -> Iterator[Trace]:
@@ -98,24 +93,32 @@ def _rules_applied(system: System) -> Iterator[str]:
         )
 
 
-def _log(keys: Trace, folder: Path) -> _Log:
+def read_trace_log(keys: Trace, scenario: Scenario) -> TraceLog:
     from qcalsim.io.logs.log_files import log_files
 
-    files = log_files(folder / user_path(keys.path.replace("\\", "/")))
+    files = log_files(scenario._origin.folder / user_path(keys.path.replace("\\", "/")))
     stats = [(file.stat().st_size, file.stat().st_mtime_ns) for file in files if file.is_file()]
-    return _read(tuple(file.absolute() for file in files), tuple(stats))
+    return _read(
+        tuple(file.absolute() for file in files), keys.sheet, scenario.timezone, tuple(stats)
+    )
 
 
 @lru_cache(maxsize=8)
-def _read(files: tuple[Path, ...], _stats: tuple[tuple[int, int], ...]) -> _Log:
+def _read(
+    files: tuple[Path, ...],
+    sheet: str | None,
+    zone: str | None,
+    _stats: tuple[tuple[int, int], ...],
+) -> TraceLog:
     """Each plan of a study resolves its scenario afresh, but a log is read again only if its
     files have changed."""
+    from qcalsim.io.logs.drift_log import LogOptions
     from qcalsim.io.logs.log_files import read_logs
 
     try:
-        log = read_logs(files)
+        log = read_logs(files, LogOptions(zone=to_zone(zone) if zone else None, sheet=sheet))
     except InputError as error:
-        if "--" not in error.cause:
+        if not re.search("--(interval|columns)", error.cause):
             raise
         cause = f"{error.cause}. Those options are for `qcalsim fit`; to replay it, mend the file"
         raise InputError(cause, file=error.file, line=error.line) from None
@@ -125,4 +128,4 @@ def _read(files: tuple[Path, ...], _stats: tuple[tuple[int, int], ...]) -> _Log:
             f'holds {log.quantity} readings. Use `qcalsim fit` on it, or mode = "recorded"',
             file=log.file,
         )
-    return _Log(recording(log), log.date, log.warnings)
+    return TraceLog(recording(log), log.clock, log.warnings, log.lined_up)

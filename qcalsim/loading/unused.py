@@ -359,6 +359,9 @@ def _rules() -> dict[str, Rule]:
         "[recorded]": _log,
         "[random_drift]": _walk,
         "max_replications": _going_on,
+        "timezone": lambda x: (
+            None if x.scenario.start_date else "it needs a start_date or a dated log"
+        ),
     }
     for table, rule in ((MODES, _of_a_method), (PROTOCOLS, _of_a_protocol)):
         for name in table:

@@ -12,9 +12,9 @@ from pydantic import AfterValidator, BeforeValidator, WithJsonSchema
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.fields import number
+from qcalsim.basics.wall_clock import DAY, WallClock
 from qcalsim.errors import shown
 
-DAY = 86_400
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3])(?::([0-5]\d))?")
 _SLOWEST, _FASTEST = 1e-6, 1e6
 
@@ -39,18 +39,18 @@ class DailyPace(dict[str, float]):
         places = np.searchsorted(self.starts, times_of_day % DAY, "right") - 1
         return np.array(list(self.values()))[places]
 
-    def shares(self, time_of_day: float, seconds: float) -> tuple[Floats, Floats]:
-        """The paces in a run that starts at ``time_of_day``, and the share of it that each has."""
-        moments = time_of_day + seconds * (np.arange(14_400) + 0.5) / 14_400
+    def shares(self, clock: WallClock, seconds: float) -> tuple[Floats, Floats]:
+        """The paces in a run this long, and the share of it that each has."""
+        moments = clock.time_of_day(seconds * (np.arange(14_400) + 0.5) / 14_400)
         paces, counts = np.unique(self.at_each(moments), return_counts=True)
         return paces, counts / counts.sum()
 
-    def shares_since(self, time_of_day: float, seconds: float, age: float) -> tuple[Floats, Floats]:
+    def shares_since(self, clock: WallClock, seconds: float, age: float) -> tuple[Floats, Floats]:
         """The same for the root mean square of the pace over the last ``age`` seconds, which is
         what has turned a fibre of that age. Values within a tenth of each other are merged."""
         edges = np.array([0.0, *self.starts, DAY])
         summed = np.append(0.0, np.cumsum(self.at_each(edges[:-1]) ** 2 * np.diff(edges)))
-        moments = time_of_day + seconds * (np.arange(2880) + 0.5) / 2880
+        moments = clock.time_of_day(seconds * (np.arange(2880) + 0.5) / 2880)
         days, rest = np.divmod([moments - age, moments], DAY)
         before, after = np.interp(rest, edges, summed)
         squares = (after - before + (days[1] - days[0]) * summed[-1]) / age
@@ -58,12 +58,18 @@ class DailyPace(dict[str, float]):
         _, group, counts = np.unique(np.rint(5 * np.log(squares)), False, True, True)
         return np.sqrt(np.bincount(group, squares) / counts), counts / counts.sum()
 
-    def changes(self, time_of_day: float, seconds: float) -> list[float]:
-        """When the pace changes, in seconds into a run that starts at ``time_of_day``."""
-        starts = [start for start in self.starts if self.at(start) != self.at(start - 1)]
-        days = range(int((time_of_day + seconds) // DAY) + 1) if starts else ()
-        times = [day * DAY + start - time_of_day for day in days for start in starts]
-        return [time for time in times if 0 < time < seconds]
+    def changes(self, clock: WallClock, until: float, since: float = 0.0) -> list[float]:
+        """When the pace changes, between so many seconds after time 0."""
+        jumps = clock.changes(since, until)
+        times, ahead = set(jumps), {round(clock.time_of_day(t) - t, 6) for t in (since, *jumps)}
+        for lead in ahead:
+            days = range(int((since + lead) // DAY), int((until + lead) // DAY) + 1)
+            times |= {day * DAY + start - lead for day in days for start in self.starts}
+        moments = np.array(sorted(time for time in times if since < time < until))
+        if not len(moments):
+            return []
+        before, after = (self.at_each(clock.time_of_day(moments + side)) for side in (-0.5, 0.5))
+        return moments[before != after].tolist()  # type: ignore[no-any-return]
 
 
 def _paces(given: Any) -> dict[str, float]:

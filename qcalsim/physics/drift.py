@@ -13,7 +13,15 @@ import numpy as np
 from pydantic import model_validator
 
 from qcalsim.basics.arrays import Floats
-from qcalsim.basics.fields import NonNegative, Period, Positive, Probability, Section, Time
+from qcalsim.basics.fields import (
+    FilePath,
+    NonNegative,
+    Period,
+    Positive,
+    Probability,
+    Section,
+    Time,
+)
 from qcalsim.errors import InputError
 from qcalsim.physics.daily import Daily, DailyPace
 from qcalsim.physics.werner import MIXED
@@ -173,9 +181,11 @@ class Table(_Model):
     """Ages since calibration, in seconds, each later than the one before."""
     fidelities: tuple[Probability, ...] | None = None
     """The fidelity at each of `times`."""
-    path: str | None = None
+    path: FilePath | None = None
     """Instead of those two, a table file with `time` and `fidelity` columns, relative to the
     scenario. Time stamps count from the first row."""
+    sheet: str | None = None
+    """The sheet to read, if the file is a workbook and several sheets could hold the table."""
 
     @model_validator(mode="after")
     def _rows(self) -> Self:

@@ -15,6 +15,7 @@ from typing import Literal, NamedTuple, Protocol, cast
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.wall_clock import WallClock
 from qcalsim.physics.drift import MeanDrift
 from qcalsim.physics.werner import Value, to_fidelity, to_werner
 
@@ -43,8 +44,7 @@ class Motion(Protocol):
 class RunTime(NamedTuple):
     """The part of the clock that a run covers."""
 
-    time_of_day: float
-    """At time 0, in seconds after midnight."""
+    clock: WallClock
     seconds: float
 
 
@@ -69,8 +69,8 @@ class FibreDrift(MeanDrift):
 
     convention: Convention
 
-    def motion(self, random: np.random.Generator, time_of_day: float) -> Motion:
-        """For a run that starts ``time_of_day`` seconds after midnight."""
+    def motion(self, random: np.random.Generator, time_of_day: WallClock | float) -> Motion:
+        """For a run by that clock, or one that starts so many seconds after midnight."""
         raise NotImplementedError
 
     def turns(self, during: RunTime | None = None) -> Turns:

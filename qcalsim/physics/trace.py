@@ -9,9 +9,11 @@ from functools import cache, cached_property
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from qcalsim.basics.arrays import Floats, Ints
-from qcalsim.basics.fields import AnyCase, Section, Time
+from qcalsim.basics.fields import AnyCase, FilePath, Section, Time
+from qcalsim.basics.wall_clock import WallClock
 from qcalsim.physics.drift import MeanDrift
 from qcalsim.physics.fibre import ANGLES, Convention, FibreDrift, RunTime, States, Turns
 from qcalsim.physics.werner import MIXED
@@ -29,12 +31,21 @@ class Trace(Section, MeanDrift):
     """A polarimeter's log, replayed. Plans are made on its mean curve over all start times."""
 
     model: Literal["trace"] = "trace"
-    path: str
+    path: FilePath
     """A file, a folder or a pattern such as "logs/*.txt.gz", relative to the scenario."""
+    sheet: str | None = None
+    """The sheet to read, if the file is a workbook and several sheets could hold the table."""
     start: Time = 0.0
-    """How long after the log's first reading the run begins."""
+    """How long after the log's first reading the run begins. If it is left out, a dated log is
+    lined up with `start_date` and with the other dated files."""
     convention: Annotated[Convention, AnyCase] = "average"
     """How a turn of the polarisation becomes a pair's fidelity, as for `qcalsim fit`."""
+
+    @model_serializer(mode="wrap")
+    def _without_default_start(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """Left out, `start` means something else than 0. A return type would replace the schema."""
+        keys = write(self)
+        return {k: v for k, v in keys.items() if k != "start" or k in self.model_fields_set}
 
     def fidelity(self, age: Floats, best: float) -> Floats:
         """A stand-in until the log is read."""
@@ -122,7 +133,7 @@ class ReplayedFibre(FibreDrift):
     def step(self) -> float:  # type: ignore[override]
         return self.recording.step
 
-    def motion(self, random: np.random.Generator, time_of_day: float) -> ReplayedFibre:
+    def motion(self, random: np.random.Generator, time_of_day: WallClock | float) -> ReplayedFibre:
         return self
 
     def forward(self) -> Iterator[States]:

@@ -13,7 +13,8 @@ from pydantic import Field
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.fields import AnyCase, NonNegative, Period, Positive, Probability, Section
 from qcalsim.basics.streams import Streams
-from qcalsim.physics.daily import DAY, Daily
+from qcalsim.basics.wall_clock import DAY, WallClock
+from qcalsim.physics.daily import Daily
 from qcalsim.physics.fibre import ANGLES, Convention, FibreDrift, RunTime, States, Turns
 
 if TYPE_CHECKING:
@@ -66,14 +67,15 @@ class Wander(Section, FibreDrift):
         faster = {"speed": self.speed * pace, "jitter": self.jitter * pace**self.jitter_power}
         return self.model_copy(update=faster | changes)
 
-    def motion(self, random: np.random.Generator, time_of_day: float) -> WanderingFibre:
-        return WanderingFibre(self, random, _Clock(RunTime(time_of_day, math.inf)))
+    def motion(self, random: np.random.Generator, time_of_day: WallClock | float) -> WanderingFibre:
+        clock = time_of_day if isinstance(time_of_day, WallClock) else WallClock(time_of_day)
+        return WanderingFibre(self, random, _Clock(RunTime(clock, math.inf)))
 
     def turns(self, during: RunTime | None = None) -> Turns:
         return _turns(self, during if self.daily_pace else None)
 
     def typical_states(self, during: RunTime) -> States:
-        return _typical_states(self, during if self.daily_pace else RunTime(0.0, DAY))
+        return _typical_states(self, during if self.daily_pace else RunTime(WallClock(), DAY))
 
     def sample(self, during: RunTime, steps: int) -> States:
         """So many states. They go through the hours of such a run a whole number of times."""
@@ -131,7 +133,7 @@ def _turns(drift: Wander, during: RunTime | None) -> Turns:
     """In closed form, mixed over the hours' paces and the bursts."""
     paces, shares = np.ones(1), np.ones(1)
     if drift.daily_pace:
-        paces, shares = drift.daily_pace.shares(*(during or (0.0, DAY)))
+        paces, shares = drift.daily_pace.shares(*(during or (WallClock(), DAY)))
     slowest = drift.speed * float(paces.min()) * math.exp(-2 * drift.bursts)
     longest = min(10 / slowest + 10 / slowest**2 / drift.turn_time, 1e9)
     ages = np.geomspace(drift.step, max(longest, 2 * drift.step), 128)
@@ -169,7 +171,7 @@ class _Clock(NamedTuple):
     speed: float = 1.0
 
     def time_of_day(self, times: Floats) -> Floats:
-        return self.run.time_of_day + np.fmod(times * self.speed, self.run.seconds)
+        return self.run.clock.time_of_day(np.fmod(times * self.speed, self.run.seconds))  # type: ignore[no-any-return]
 
 
 class WanderingFibre:

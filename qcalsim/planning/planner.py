@@ -55,7 +55,7 @@ def make_plan(
         for cycle in cycles.values()
         if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
     ]
-    notes = [*allocation.notes, *prediction_notes(system, path_plans)]
+    notes = [*system.notes, *allocation.notes, *prediction_notes(system, path_plans)]
     notes += goodput_notes(system, path_plans)
     notes += curve_notes(problem, name, cycles.values())
     if under_floor:

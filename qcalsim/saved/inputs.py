@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from qcalsim.basics.frames import FRAMES
 from qcalsim.errors import InputError
 from qcalsim.io.folders import (
     INPUTS,
@@ -32,7 +33,11 @@ _PLUGIN_KEYS = ("allocator", "plugin", "measures")
 
 def input_files(scenario: Scenario) -> dict[str, bytes]:
     """Each data file and plug-in module that can be read, under the name the scenario gives."""
-    return {name: path.read_bytes() for paths in _inputs(scenario).values() for name, path in paths}
+    return {name: _content(path) for paths in _inputs(scenario).values() for name, path in paths}
+
+
+def _content(path: Path) -> bytes:
+    return FRAMES.get(path.name) or path.read_bytes()
 
 
 def _inputs(scenario: Scenario) -> dict[str, list[tuple[str, Path]]]:
@@ -47,7 +52,7 @@ def _inputs(scenario: Scenario) -> dict[str, list[tuple[str, Path]]]:
         elif key in _PLUGIN_KEYS and (plugin := _PLUGIN.fullmatch(text)):
             name = plugin[1].replace(".", "/") + ".py"
             places = [folder / name, Path(name)]
-        if path := next(filter(os.path.isfile, places), None):
+        if path := next((p for p in places if p.name in FRAMES or os.path.isfile(p)), None):
             found[name] = [(name, path)]
         elif key == "path":
             with suppress(InputError):
@@ -79,7 +84,7 @@ def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
         if name != Path(given).as_posix():
             renamed[given] = name
         taken.add(name.lower())
-        files[f"{INPUTS}/{name}"] = paths[0][1].read_bytes()
+        files[f"{INPUTS}/{name}"] = _content(paths[0][1])
     data = _with_paths_moved(scenario.to_dict(), renamed)
     files[WRITTEN] = json_text(data)
     if scenario._origin.text:

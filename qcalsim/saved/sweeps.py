@@ -14,7 +14,7 @@ from qcalsim.errors import InputError, dotted, shown
 from qcalsim.io import folders
 from qcalsim.io.folders import INPUTS, Files, checksum
 from qcalsim.loading.scenarios import read_scenario
-from qcalsim.released import OLD_SWEEP_LAYOUT
+from qcalsim.released import OLD_SWEEP_LAYOUT, with_trace_starts
 from qcalsim.saved.differences import first_difference
 from qcalsim.saved.environment import changed_versions, versions
 from qcalsim.saved.inputs import input_files, replay_files
@@ -145,7 +145,8 @@ def _study(scenario: Scenario) -> dict[str, Any]:
 
 
 def _fixed(scenario: Scenario) -> dict[str, Any]:
-    return {key: value for key, value in scenario.to_dict().items() if key not in _FREE}
+    keys = with_trace_starts(scenario.to_dict())
+    return {key: value for key, value in keys.items() if key not in _FREE}
 
 
 def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:

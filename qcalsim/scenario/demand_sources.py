@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from qcalsim.basics.fields import Count, Name, Probability, Section
-from qcalsim.scenario.network import FilePath
+from qcalsim.basics.fields import Count, FilePath, Name, Probability, Section
 
 
 class DemandFile(Section):
@@ -11,6 +10,8 @@ class DemandFile(Section):
 
     path: FilePath
     """The file, relative to the scenario. Its columns are named like the keys of `[[demands]]`."""
+    sheet: str | None = None
+    """The sheet to read, if the file is a workbook and several sheets could hold the table."""
     min_fidelity: Probability | None = None
     """The threshold of rows that give none (default: no threshold)."""
 

@@ -2,22 +2,11 @@
 
 from __future__ import annotations
 
-import os
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from qcalsim.basics.fields import AnyCase, Count, Flag, Name, Number, Section, tagged
-
-
-def _path(value: Any) -> Any:
-    value = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if isinstance(value, str) and (not value.strip() or "\0" in value):
-        raise ValueError(f"must be a file's path, not {value!r}")
-    return value
-
-
-FilePath = Annotated[str, BeforeValidator(_path)]
+from qcalsim.basics.fields import AnyCase, Count, FilePath, Flag, Name, Number, Section, tagged
 
 
 class Chain(Section):
@@ -55,6 +44,8 @@ class NetworkFile(Section):
     kind: Literal["file"] = "file"
     path: FilePath
     """The file, relative to the scenario."""
+    sheet: str | None = None
+    """The sheet to read, if the file is a workbook and several sheets could hold the table."""
     format: Annotated[Format, AnyCase] | None = None
     """By default it is told from the file's content."""
     length_from: str | None = None

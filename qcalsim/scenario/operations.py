@@ -10,6 +10,7 @@ from pydantic import Field
 from qcalsim.basics.fields import (
     AnyCase,
     Count,
+    FilePath,
     Flag,
     Name,
     Period,
@@ -25,9 +26,11 @@ from qcalsim.scenario.events import Outage
 class Requests(Section):
     """`[requests]`: more demands, read from a trace or arriving between random nodes."""
 
-    path: str | None = None
+    path: FilePath | None = None
     """A trace: a table file with a row per request. Columns: source, destination, start, and
     optionally stop or duration, pairs and min_fidelity."""
+    sheet: str | None = None
+    """The sheet to read, if the file is a workbook and several sheets could hold the table."""
     arrival_rate: Positive | None = None
     """Random requests a second, in total, each between two of `nodes`."""
     nodes: tuple[Name, ...] | None = None
@@ -128,8 +131,10 @@ class LogEntry(Section):
 class Recorded(Section):
     """`[recorded]`: under `mode = "recorded"`, links do what an operations log says."""
 
-    path: str | None = None
+    path: FilePath | None = None
     """The log: a table file with the columns time, link, state and optionally fidelity or QBER."""
+    sheet: str | None = None
+    """The sheet to read, if the file is a workbook and several sheets could hold the table."""
     entries: tuple[LogEntry, ...] = ()
     """Rows written in the scenario itself."""
     outages: Flag = True

@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from qcalsim.basics.fields import AnyCase, Count, Date, Flag, Period, Positive, Section, Time, Whole
+from qcalsim.basics.fields import (
+    AnyCase,
+    Count,
+    Date,
+    Flag,
+    Period,
+    Positive,
+    Section,
+    Time,
+    Whole,
+    Zone,
+)
 from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.wall_clock import WallClock, to_zone
+from qcalsim.errors import InputError
 from qcalsim.physics.link import LinkEntry, LinkSettings
 from qcalsim.released import OldScenarioMembers
 from qcalsim.scenario.demand import Demand
@@ -84,8 +96,11 @@ class Scenario(Section, Displayed, OldScenarioMembers):
     """Seconds that links run before time 0, unrecorded. By default, as long as each needs to reach
     its steady state; 0 turns it off."""
     start_date: Date | None = None
-    """The date and time of time 0, for drift that follows the clock (default: midnight) and for a
-    trace or log with dates (default: their earliest)."""
+    """The date and time of time 0, for drift that follows the clock (default: midnight) and for
+    files with dates (default: the first moment that they cover)."""
+    timezone: Zone | None = None
+    """The zone of every date that states none, and of the time of day, as "Europe/Berlin". By
+    default such dates are UTC, and the time of day is that of `start_date` as it is written."""
     replications: Count = FIRST_REPLICATIONS
     """Independent repeats; with `precision`, the number to start with. If neither is set, the run
     goes on past the first hundred until its verdict is settled."""
@@ -133,6 +148,14 @@ class Scenario(Section, Displayed, OldScenarioMembers):
             self.__dict__["settle"] = True
         return self
 
+    @model_validator(mode="after")
+    def _check_start_date(self) -> Self:
+        try:
+            self.wall_clock  # noqa: B018
+        except ValueError as error:
+            raise InputError(str(error), ("start_date",)) from None
+        return self
+
     def __repr__(self) -> str:
         name = self._origin.name or self.description[:60]
         title = f"Scenario {name!r}" if name else "Scenario"
@@ -151,10 +174,15 @@ class Scenario(Section, Displayed, OldScenarioMembers):
         return self.triggered or _DEFAULT_PROBES
 
     @property
+    def wall_clock(self) -> WallClock:
+        """The local date and time of day, against the seconds of a run."""
+        zone = to_zone(self.timezone) if self.timezone else None
+        return WallClock.starting(self.start_date, zone) if self.start_date else WallClock()
+
+    @property
     def time_of_day(self) -> float:
         """At time 0, in seconds after midnight."""
-        start = datetime.fromisoformat(self.start_date) if self.start_date else datetime.min
-        return 3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
+        return float(self.wall_clock.time_of_day())
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that ``qcalsim.load`` reads back."""

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from qcalsim.basics.fields import AnyCase, Count, Flag, Number, Section, seconds
+from qcalsim.basics.frames import is_frame, named
 from qcalsim.errors import InputError, shown, suggest
 
 _End = Annotated[Number, BeforeValidator(lambda x: seconds(x) if isinstance(x, str) else x)]
@@ -103,6 +104,8 @@ def _data(value: Any) -> Any:
     """Arrays, ranges and typed tables as plain data."""
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json", exclude_none=True)
+    if is_frame(value) and value.ndim == 2:
+        return named(value)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

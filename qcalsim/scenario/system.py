@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from qcalsim.errors import InputError
 from qcalsim.physics.link import Ends, Link, ordered
+from qcalsim.physics.trace import Trace
 from qcalsim.registry import ALLOCATOR_KEYS
 from qcalsim.scenario.events import AnyEvent
 from qcalsim.scenario.scenario import Scenario
@@ -44,6 +46,10 @@ class System:
     """The scenario before it was resolved, which a saved folder keeps for what-ifs."""
     implied_events: tuple[AnyEvent, ...] = ()
     """Changes of a daily pace, and outages where a replayed log has holes."""
+    trace_starts: Mapping[Trace, float] = field(default_factory=dict)
+    """The `start` of each trace that was written without one, and lined up by its dates."""
+    notes: tuple[str, ...] = ()
+    """How its dated files were lined up."""
 
     @property
     def events(self) -> tuple[AnyEvent, ...]:

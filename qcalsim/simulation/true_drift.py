@@ -14,7 +14,7 @@ from qcalsim.scenario.scenario import Scenario
 def true_drift(link: Link, scenario: Scenario, streams: Streams) -> LinkFidelity:
     curve = link.actual_curve
     if fibre := link.fibre:
-        motion = fibre.motion(streams.generator("fibre", *link.ends), scenario.time_of_day)
+        motion = fibre.motion(streams.generator("fibre", *link.ends), scenario.wall_clock)
         return FibreFidelity(curve, fibre, motion)
     if isinstance(curve.drift, DriftProcess) and curve.drift.step:
         return SteppedFidelity(curve, curve.drift)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime, timezone
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel, ConfigDict, TypeAdapter
@@ -15,6 +16,7 @@ from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Row, frame, plain
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.basics.wall_clock import WallClock, to_zone
 from qcalsim.errors import InputError, shown
 from qcalsim.io.folders import Files, csv_text, json_text
 from qcalsim.loading.scenarios import Source, read_scenario
@@ -23,6 +25,7 @@ from qcalsim.physics.link import Link
 from qcalsim.physics.werner import to_qber
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.replanning import bound_refusal
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.timetable import Timetable
 from qcalsim.studies.planning import allocate
 
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_WINDOWS = 1_000_000
+_TWO_DATES = "to list calibrations, give a date to begin at and a later one to end at"
 
 
 class _Part(BaseModel):
@@ -94,6 +98,8 @@ class Document(_Part):
     format_version: int = 1
     mode: str
     start_date: str | None
+    timezone: str | None = None
+    """The zone whose clocks the times of day follow; if null, that of `start_date` as written."""
     links: list[LinkSchedule]
     windows: list[Window] | None = None
     notes: list[str]
@@ -176,19 +182,20 @@ def export(
     count from the scenario's `start_date`, or else from ``since``.
     """
     dates = [_date(name, x) for name, x in (("since", since), ("until", until)) if x is not None]
-    if len(dates) == 1 or (dates and _apart(*dates) <= 0):
-        raise InputError("to list calibrations, give a date to begin at and a later one to end at")
+    if len(dates) == 1:
+        raise InputError(_TWO_DATES)
     plan = (
         scenario if isinstance(scenario, Plan) else allocate(scenario, allow_plugins=allow_plugins)
     )
     _check(plan)
     written, start = plan.system.as_written, plan.system.scenario.start_date
+    clock, *ends = _clocks(plan.system.scenario, dates)
     if dates and not start:
-        start = str(dates[0])
+        start = clock.date()
         plan = _planned_at(plan, start, allow_plugins) if _times_of_day(plan) else plan
-    day = (start or "2000-01-01")[:10]
     by_time = {
-        t: _settings(_planned_at(plan, f"{day} {t}", allow_plugins)) for t in _times_of_day(plan)
+        time: _settings(_planned_at(plan, f"2000-01-01 {time}", allow_plugins))
+        for time in _times_of_day(plan)
     }
     links = []
     for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
@@ -201,12 +208,13 @@ def export(
     if dates and start:
         if not plan.system.policy.keeps_cycles:
             raise InputError("links that probe have no calibration windows to list beforehand")
-        windows = _windows(links, datetime.fromisoformat(start), *dates)
+        windows = _windows(links, clock, *(round(end.start - clock.start, 6) for end in ends))
     notes, mode = list(_notes(plan, links)), written.schedule.mode
     return Export(
         Document(
             mode=mode,
             start_date=start,
+            timezone=getattr(clock.zone, "key", None),
             links=links,
             windows=windows,
             notes=notes,
@@ -216,6 +224,8 @@ def export(
 
 
 def _date(name: str, value: Any) -> datetime:
+    if isinstance(value, datetime):
+        return value
     try:
         return datetime.fromisoformat(TypeAdapter(Date).validate_python(value))
     except ValueError:
@@ -224,12 +234,17 @@ def _date(name: str, value: Any) -> datetime:
         ) from None
 
 
-def _apart(first: datetime, second: datetime) -> float:
-    """Seconds. If only one names its zone, the other is taken to be in it."""
-    zone = first.tzinfo or second.tzinfo
-    return (
-        second.replace(tzinfo=second.tzinfo or zone) - first.replace(tzinfo=first.tzinfo or zone)
-    ).total_seconds()
+def _clocks(scenario: Scenario, dates: Sequence[datetime]) -> list[WallClock]:
+    """The local clock at time 0, and at each of ``dates``. With no `timezone`, its zone is the
+    first that a date names, or else the first offset that one states."""
+    start = [scenario.start_date] if scenario.start_date else dates[:1]
+    zones = [zone for zone in (scenario.wall_clock.zone, *(x.tzinfo for x in dates)) if zone]
+    zone = min(zones, key=lambda each: isinstance(each, timezone), default=None)
+    zone = to_zone(scenario.timezone) if scenario.timezone else zone
+    try:
+        return [WallClock.starting(date, zone) for date in (*start, *dates)] or [WallClock(0, zone)]
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _check(plan: Plan) -> None:
@@ -267,7 +282,7 @@ def _timed(link: Link, by_time: dict[str, Row]) -> list[TimedSettings]:
 
 
 def _planned_at(plan: Plan, date: str, allow_plugins: bool) -> Plan:
-    scenario = read_scenario(plan.system.as_written, {"start_date": date})
+    scenario = read_scenario(plan.system.scenario, {"start_date": date})
     return allocate(scenario, plan.system.allocator, allow_plugins=allow_plugins)
 
 
@@ -303,28 +318,23 @@ def _notes(plan: Plan, links: list[LinkSchedule]) -> Iterator[str]:
         yield "The plan does not keep every threshold; `qcalsim allocate` says where."
 
 
-def _windows(
-    links: list[LinkSchedule], start: datetime, since: datetime, until: datetime
-) -> list[Window]:
-    begin, end = _apart(start, since), _apart(start, until)
+def _windows(links: list[LinkSchedule], clock: WallClock, begin: float, end: float) -> list[Window]:
+    if end <= begin:
+        raise InputError(_TWO_DATES)
     if begin < 0:
-        raise InputError(f"is before the scenario's start_date, {start}", ("since",))
+        raise InputError(f"is before the scenario's start_date, {clock.date()}", ("since",))
     cycles = [x for link in links for x in link.parts if x.activation_time]
     rates = [1 / ((x.activation_time or 0.0) + (x.calibration_time or 0.0)) for x in cycles]
     if end * len(links) * sum(rates) / max(len(rates), 1) > MOST_WINDOWS:
         cause = f"there are over {MOST_WINDOWS:,} calibrations from start_date until then"
         raise InputError(f"{cause}; choose closer dates", ("until",))
-    midnight = _apart(start.replace(hour=0, minute=0, second=0, microsecond=0), start)
     found = [
         (opens, link.ends, closes)
         for link in links
-        for opens, closes in _calibrations(link, midnight, end)
+        for opens, closes in _calibrations(link, clock, end)
         if opens >= begin
     ]
-
-    def stamp(seconds: float) -> str:
-        return (start + timedelta(seconds=seconds)).isoformat(" ", "milliseconds")
-
+    stamp = partial(clock.date, timespec="milliseconds")
     return [
         Window(ends=ends, start=stamp(opens), end=stamp(closes))
         for opens, ends, closes in sorted(found)
@@ -332,14 +342,14 @@ def _windows(
 
 
 def _calibrations(
-    link: LinkSchedule, time_of_day: float, end: float
+    link: LinkSchedule, clock: WallClock, end: float
 ) -> Iterator[tuple[float, float]]:
-    """When each begins and ends, in seconds from a start date at ``time_of_day``."""
+    """When each begins and ends, in seconds from the start date."""
     parts = {part.time_of_day: i for i, part in enumerate(link.by_time_of_day)}
     which = DailyPace(parts or {"00:00": 0})
     origin, begins, now = -(link.offset or 0.0), 0.0, -math.inf
-    for ends in [*which.changes(time_of_day, end), end]:
-        own = link.parts[int(which.at(time_of_day + begins))]
+    for ends in [*which.changes(clock, end), end]:
+        own = link.parts[int(which.at(clock.time_of_day(begins + 1e-6)))]
         active, pause = own.activation_time or math.inf, own.calibration_time or 0.0
         if begins and origin < begins and isinstance(own, TimedSettings):
             origin = begins - (begins - origin) * own.age_factor

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from itertools import product
 from typing import Any
 
@@ -207,11 +206,9 @@ def _parts(scenario: Scenario, plan: Plan) -> tuple[Scenario, Scenario, str]:
     tables = [("link", scenario.link), *((f"links.{i}", x) for i, x in enumerate(scenario.links))]
     for (name, table), key in product(tables, ("drift", "actual_drift")):
         if isinstance(drift := getattr(table, key), Trace):
-            later[f"{name}.{key}.start"] = drift.start + half
-    if scenario.start_date:
-        later["start_date"] = str(
-            datetime.fromisoformat(scenario.start_date) + timedelta(seconds=half)
-        )
+            later[f"{name}.{key}.start"] = plan.system.trace_starts.get(drift, drift.start) + half
+    if plan.system.scenario.start_date:
+        later["start_date"] = plan.system.scenario.wall_clock.date(half)
     note = (
         f"It was tuned on the first {half:,.6g} s of the run's log. The first two rows are "
         "measured on the next stretch of the same length, which the search never saw."

@@ -95,7 +95,7 @@ def _between(table: Floats, rows: Floats) -> Floats:
 def scatter_of(curve: Curve, scenario: Scenario) -> Scatter | None:
     """None for a user's own random drift, of which a plan knows only the mean."""
     if isinstance(curve.drift, FibreDrift):
-        return FibreScatter(curve, curve.drift, RunTime(scenario.time_of_day, scenario.duration))
+        return FibreScatter(curve, curve.drift, RunTime(scenario.wall_clock, scenario.duration))
     if curve.drift.step:
         return None
     if scenario.random_drift and curve.rate != 0:

@@ -12,10 +12,9 @@ from qcalsim.fitting import decay as decay_fit
 from qcalsim.fitting.decay import fit_models
 from qcalsim.fitting.methods import fit_log
 from qcalsim.fitting.readings import DriftLog, Readings, average, stokes_trace
-from qcalsim.io.logs.drift_log import read_log
 from qcalsim.io.logs.synthetic import synthetic_log
 from qcalsim.physics.drift import DoubleExponential, Exponential, Stretched
-from tests.helpers import chain
+from tests.helpers import chain, read_log
 
 TRUE = [
     Exponential(rate=0.004, floor=0.3, amplitude=0.68),

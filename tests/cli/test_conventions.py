@@ -90,7 +90,7 @@ def test_paths_may_start_at_home(write, tmp_path, monkeypatch):
         qcalsim.load("~/plan")
 
 
-@pytest.mark.parametrize("function", ["fit", "replay", "report", "read_sweep"])
+@pytest.mark.parametrize("function", ["replay", "report", "read_sweep"])
 def test_an_object_in_place_of_a_path_is_bad_input(function):
     with pytest.raises(qcalsim.InputError, match=r"path .* not a DataFrame"):
         getattr(qcalsim, function)(pd.DataFrame())

@@ -151,7 +151,7 @@ def test_a_log_of_fidelities_is_refused_with_the_way_in(write):
 def test_the_time_of_day_comes_from_the_log_by_its_own_clock(write):
     rows = [f"2026-03-02T07:30:{i:02}+02:00,1,{i / 100},0\n" for i in range(60)]
     plan = qcalsim.allocate(on_trace(write("time,S1,S2,S3\n" + "".join(rows), "z.csv")))
-    assert plan.system.scenario.start_date == "2026-03-02 07:30:00"
+    assert plan.system.scenario.start_date == "2026-03-02 07:30:00+02:00"
 
 
 @needs_shared

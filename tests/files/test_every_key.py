@@ -274,6 +274,9 @@ TESTED_APART = {
     *(f"network.{key}" for key in ("format", "length_from", "length_unit", "coordinates")),
     *(f"sweep.{key}" for key in ("spans", "points", "simulate", "same_seed")),
     "limits.points",
+    "timezone",  # test_one_clock
+    *(f"{table}.sheet" for table in ("network", "demand_file", "requests", "recorded")),
+    *(f"{table}.drift.sheet" for table in ("link", "links")),  # test_packed_files
     *(f"{table}.drift.start" for table in ("link", "links")),  # test_traces
 }
 COPIED = ("source", "destination", "min_fidelity", "calibration_time", "offset", "note", "reason")

@@ -54,3 +54,11 @@ def test_a_full_disk_leaves_the_old_run_whole(tmp_path, monkeypatch):
         qcalsim.save(qcalsim.allocate(chain(3)), tmp_path / "run", overwrite=True)
     assert contents(tmp_path / "run") == before
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+def test_saving_into_the_working_directory_keeps_that_very_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before, plan = tmp_path.stat().st_ino, qcalsim.allocate(chain())
+    for _ in range(2):
+        qcalsim.save(plan, ".", overwrite=True)
+    assert tmp_path.stat().st_ino == before and qcalsim.replay(".").identical

@@ -5,9 +5,8 @@ import pytest
 
 from qcalsim.errors import InputError
 from qcalsim.fitting.readings import average
-from qcalsim.io.logs.drift_log import read_log
 from qcalsim.io.logs.synthetic import synthetic_log
-from tests.helpers import SHARED, needs_shared
+from tests.helpers import SHARED, needs_shared, read_log
 
 TIMES = np.arange(12) * 2.0
 ANGLES = np.linspace(0, 2, 12)
@@ -247,3 +246,18 @@ def test_a_bad_file_exits_2_with_its_line(text, line, cause, cli, write):
     assert (done.status, done.out) == (2, "")
     assert f"log.csv, line {line}: " in done.err
     assert cause in done.err
+
+
+def test_a_labview_file(write):
+    above = "LabVIEW Measurement\t\nDate\t2026/03/14\nTime\t09:00:00\n***End_of_Header***\t\n\t\n"
+    above += "X_Dimension\tTime\t\n***End_of_Header***\t\t\nX_Value\tQBER\tComment\n"
+    log = read_log(write(above + "0.0\t0.01\n20.0\t0.02\n40.0\t0.03\n", "log.lvm"))
+    assert (log.samples, log.span, log.clock.date()) == (3, 40, "2026-03-14 09:00:00")
+
+
+def test_azimuth_and_ellipticity_become_stokes_vectors(write):
+    rows = "time,azimuth [deg],ellipticity [deg]\n0,0,0\n1,45,0\n2,30,15\n"
+    expected = [[1, 0, 0], [0, 1, 0], [0.75**0.5 / 2, 0.75, 0.5]]
+    assert read_log(write(rows, "a.csv")).traces[""].states == pytest.approx(np.array(expected))
+    with pytest.raises(InputError, match=r"azimuth \[rad\]"):
+        read_log(write(rows.replace(" [deg]", ""), "a.csv"))

@@ -163,7 +163,7 @@ def test_an_overnight_request(write, text):
         ("trace", "0,2,03/01/2025 22:00:00,03/02/2025 01:30:00,", "line 2.*day or the month"),
         ("trace", "0,2,2025-03-01 22:00:00,60,", "line 2.*both have a date"),
         ("trace", "0,2,1740866400000,,", r"too large to be seconds.*\[ms\]"),
-        ("log", "20250301220000,0-1,down,", "too large to be seconds"),
+        ("log", "1740866400000,0-1,down,", "too large to be seconds"),
         ("log", "23:50:00,0-1,down,\n00:10:00,0-1,up,", "line 3.*add a date column"),
     ],
 )

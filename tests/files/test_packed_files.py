@@ -17,7 +17,7 @@ import qcalsim
 from qcalsim import InputError
 from qcalsim.io.tables.table import read_table
 from qcalsim.io.text import format_suffix, read_text
-from tests.helpers import chain
+from tests.helpers import chain, seconds
 
 KNOWN = ["time", "date", "fidelity", "site"]
 ROWS = [["time", "fidelity"], [0, 0.99], [1.125, 0.875]]
@@ -111,7 +111,7 @@ def test_what_cannot_be_read_is_named(cause, read):
 
 def test_a_table_anywhere_on_its_sheet_keeps_its_row_numbers(read):
     table = read(workbook([["Fibre 3"], [], *([None, None, *row] for row in ROWS)]))
-    assert list(table.seconds(table.require("time"))) == [0, 1.125]
+    assert list(seconds(table, table.require("time"))) == [0, 1.125]
     assert list(table.lines) == [4, 5]
 
 
@@ -125,12 +125,12 @@ def test_a_table_anywhere_on_its_sheet_keeps_its_row_numbers(read):
     ],
 )
 def test_date_and_time_cells(early, late, read):
-    assert np.diff(read(workbook([ROWS[0], [early, 1], [late, 1]])).seconds(0)) == [90.5]
+    assert np.diff(seconds(read(workbook([ROWS[0], [early, 1], [late, 1]])), 0)) == [90.5]
 
 
 def test_a_date_cell_beside_a_time_cell(read):
     rows = [["date", "time"], [date(2025, 3, 1), time(23, 59)], [date(2025, 3, 2), time(0, 1)]]
-    assert np.diff(read(workbook(rows)).seconds(1, date=0)) == [120]
+    assert np.diff(seconds(read(workbook(rows)), 1)) == [120]
 
 
 @pytest.mark.parametrize("header", ["fidelity", "fidelity (%)"])
@@ -144,7 +144,7 @@ def test_a_cell_shown_in_per_cent_is_scaled_once(header, read):
 
 def test_numbers_stay_themselves_among_text_with_decimal_commas(read):
     table = read(workbook([ROWS[0], ["0,5", 1], ["0,75", 1], [1.125, 1]]))
-    assert list(table.seconds(0)) == [0.5, 0.75, 1.125]
+    assert list(seconds(table, 0)) == [0.5, 0.75, 1.125]
 
 
 @pytest.mark.parametrize(
@@ -214,3 +214,76 @@ def test_a_run_from_packed_inputs_is_the_same_and_replays(suffix, save, write, c
     replayed = cli("replay", tmp_path / "saved")
     assert replayed.status == 0
     assert "identical" in replayed.out.lower()
+
+
+def formatted(column, number_format):
+    def change(sheet):
+        for cell in sheet[column][1:]:
+            cell.number_format = number_format
+
+    return change
+
+
+def links_in(data, write, **keys):
+    overrides = {f"network.{key}": value for key, value in keys.items()}
+    return list(qcalsim.read_topology(write(data, "net.xlsx"), overrides).links.values())
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "number_format", "expected"),
+    [
+        ("length", 520, '0" m"', 0.52),
+        ("length", 12_500, '#,##0.0,\\ "km"', 12.5),
+        ("calibration_time", 57, '0 "min"', 3420),
+        ("calibration_time", timedelta(minutes=57), "[hh]:mm:ss", 3420),
+    ],
+)
+def test_a_cell_means_what_it_shows(key, value, number_format, expected, write):
+    data = workbook([["source", "target", key], ["A", "B", value]], formatted("C", number_format))
+    assert links_in(data, write) == [{key: expected}]
+
+
+def test_times_shown_in_minutes_and_past_a_day_in_the_1904_epoch(read):
+    assert list(seconds(read(workbook([ROWS[0], [2, 1]], formatted("A", '0 "min"'))), 0)) == [120]
+
+    def on_a_mac(sheet):
+        sheet.parent.epoch = datetime(1904, 1, 1)
+        formatted("A", "h:mm:ss")(sheet)
+
+    table = read(workbook([ROWS[0], [0.5, 1], [1.25, 1]], on_a_mac))
+    assert list(seconds(table, 0)) == [43_200, 108_000]
+
+
+def test_a_header_merged_over_the_row_of_units(read):
+    table = read(workbook([ROWS[0], ["min"], [0, 1], [2, 0.9]], lambda x: x.merge_cells("B1:B2")))
+    assert list(seconds(table, 0)) == [0, 120]
+
+
+def with_part_changed(data, old, new):
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as parts, zipfile.ZipFile(changed, "w") as archive:
+        for name in parts.namelist():
+            archive.writestr(name, parts.read(name).replace(old, new))
+    return changed.getvalue()
+
+
+def test_a_huge_merged_range_costs_nothing_and_a_strict_workbook_is_named(read):
+    data = workbook(ROWS, lambda sheet: sheet.merge_cells("A9:B10"))
+    assert len(read(with_part_changed(data, b'ref="A9:B10"', b'ref="A9:XFD1048576"'))) == 2
+    strict = b"schemas.openxmlformats.org/spreadsheetml/2006", b"purl.oclc.org/ooxml/spreadsheetml"
+    with pytest.raises(InputError, match="Strict Open XML"):
+        read(with_part_changed(data, *strict))
+
+
+def test_captions_over_two_directions_and_a_choice_of_sheets(write):
+    header = ["Node A", "Node Z", "Distance (km)", "Fibre", "Distance (km)", "Fibre"]
+    captions = [None, None, "from A to Z", None, "from Z to A"]
+    rows = [captions, header, ["Ash", "Bray", 12.5, None, 12.5], ["Bray", "Cole", 30]]
+    amplifiers = [["Node A", "Node Z", "amplifier"], ["Ash", "Bray", "low gain"]]
+    assert links_in(workbook(rows, Eqpt=amplifiers), write) == [{"length": 12.5}, {"length": 30}]
+    twice = workbook(rows, Planned=rows[:3])
+    with pytest.raises(InputError, match=r"several sheets.*sheet = "):
+        links_in(twice, write)
+    assert links_in(twice, write, sheet="planned") == [{"length": 12.5}]
+    with pytest.raises(InputError, match="did you mean 'Planned'"):
+        links_in(twice, write, sheet="Planed")

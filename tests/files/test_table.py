@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from qcalsim.errors import InputError
 from qcalsim.io.tables import cells as table_cells
 from qcalsim.io.tables.table import parse_table, read_table
+from tests.helpers import seconds
 
 KNOWN = ["time", "fidelity", "site", "source", "target"]
 CLEAN = "time,fidelity,site\n0,0.99,Köln\n1.5,0.875,007\n3,0.75,Bonn\n"
@@ -60,7 +61,7 @@ def parse(text, **options):
 @pytest.mark.parametrize("form", SAVED)
 def test_every_way_of_saving_reads_alike(form, write):
     table = read_table(write(SAVED[form], "t.csv"), KNOWN)
-    assert table.seconds(table.require("time")) == pytest.approx([0, 1.5, 3])
+    assert seconds(table, table.require("time")) == pytest.approx([0, 1.5, 3])
     assert table.numbers(table.require("f", "fidelity")) == pytest.approx([0.99, 0.875, 0.75])
     assert table.text(table.require("site")) == ["Köln", "007", "Bonn"]
 
@@ -99,20 +100,20 @@ def test_a_node_named_like_a_column_is_no_header():
     ],
 )
 def test_time_stamps(early, late):
-    assert np.diff(parse(f"time;site\n{early};a\n{late};b\n").seconds(0)) == pytest.approx([90])
+    assert np.diff(seconds(parse(f"time;site\n{early};a\n{late};b\n"), 0)) == pytest.approx([90])
 
 
 @given(st.lists(st.datetimes(), min_size=1, max_size=5))
 def test_stamps_agree_with_numpy(stamps):
     table = parse("time,site\n" + "".join(f"{stamp.isoformat()},a\n" for stamp in stamps))
     exact = np.array(stamps, "M8[us]").astype(float) / 1e6
-    assert table.seconds(0) == pytest.approx(exact, rel=0, abs=1e-4)
+    assert seconds(table, 0) == pytest.approx(exact, rel=0, abs=1e-4)
 
 
 @pytest.mark.parametrize(("unit", "days"), [("dd/mm/yyyy", 1), ("MM/DD/YYYY", 31)])
 def test_the_header_settles_ambiguous_dates(unit, days):
     table = parse(f"time [{unit}],site\n01/03/2024,a\n02/03/2024,b\n")
-    assert np.diff(table.seconds(0)) == [days * 86400]
+    assert np.diff(seconds(table, 0)) == [days * 86400]
 
 
 @pytest.mark.parametrize(
@@ -154,7 +155,7 @@ def test_grouped_thousands(cells, values):
 def test_errors_name_the_line_and_the_cause(text, line, cause):
     with pytest.raises(InputError, match=cause) as caught:
         table = parse(text)
-        table.seconds(table.require("time"))
+        seconds(table, table.require("time"))
     assert (caught.value.file, caught.value.line) == ("t.csv", line)
 
 
@@ -176,6 +177,6 @@ def test_odd_rows_deep_in_a_long_table_keep_their_lines():
 def test_any_text_is_read_or_refused(body, header):
     try:
         table = parse(header + body, headerless=True, junk=True)
-        assert len(table.seconds(0)) == len(table.text(0)) == len(table)
+        assert len(seconds(table, 0)) == len(table.text(0)) == len(table)
     except InputError as error:
         assert error.file == "t.csv"

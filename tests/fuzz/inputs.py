@@ -1,6 +1,8 @@
 """The synthetic files that random scenarios name."""
 
 import numpy as np
+import pandas as pd
+from openpyxl import Workbook
 
 TABLES = {
     "network.csv": "source,destination,span\n0,1,2000\n1,2,1000\n2,3,5000\n0,3,2000\n",
@@ -14,6 +16,11 @@ TABLES = {
 def write_inputs(folder):
     for name, text in TABLES.items():
         (folder / name).write_text(text)
+        book = Workbook()
+        for row in text.split():
+            book.active.append(row.split(","))
+        book.copy_worksheet(book.active).title = "Other"
+        book.save((folder / name).with_suffix(".xlsx"))
     times = np.arange(0, 16, 0.05)
     angles = 0.03 * np.random.default_rng(0).standard_normal((len(times), 2)).cumsum(axis=0)
     turn, tilt = angles.T
@@ -22,4 +29,6 @@ def write_inputs(folder):
     )
     with_a_hole = rows[(times < 6) | (times > 7.5)]
     np.savetxt(folder / "stokes.csv", with_a_hole, "%.5f", ",", header="time,s1,s2,s3", comments="")
+    with pd.ExcelWriter(folder / "stokes.xlsx") as writer:
+        pd.read_csv(folder / "stokes.csv").to_excel(writer, sheet_name="Other", index=False)
     return folder

@@ -13,7 +13,7 @@ DAILY = {"07:00": 3, "19:00": 0.5}
 def random_scenario(seed, folder):
     """``folder`` holds the files of ``write_inputs``."""
     draw = _Draw(seed)
-    draw.folder = folder
+    draw.folder, draw.apart = folder, random.Random(-seed)
     return draw.scenario()
 
 
@@ -35,7 +35,10 @@ class _Draw(random.Random):
         return self.value([0.5, 1, 2, 3.3], [1e-9, 1e-3, 1e9])
 
     def file(self, name):
-        return str(self.folder / name)
+        """The keys that name it. It draws apart, so that each seed keeps its scenario."""
+        if self.apart.random() < 0.2:
+            return {"path": str((self.folder / name).with_suffix(".xlsx")), "sheet": "Other"}
+        return {"path": str(self.folder / name)}
 
     def scenario(self):
         self.wildness = self.one(0, 0, 0.05, 0.3)
@@ -58,6 +61,7 @@ class _Draw(random.Random):
                 "start_date": self.maybe(
                     0.7, self.one("2026-03-02 06:59:56", "2026-03-02 18:59:55")
                 ),
+                "timezone": self.apart.choice([None] * 9 + ["Europe/Berlin"]),
                 **self.effort(),
                 "attempt_rate": self.value([40, 33.3], [1e-6, 0.5, 700]),
                 "engine": self.maybe(0.05, "attempt"),
@@ -106,7 +110,7 @@ class _Draw(random.Random):
         elif kind == "topohub":
             network, self.ends = {"name": "topozoo/Arpanet196912"}, [("SRI", "UCLA")]
         elif kind == "file":
-            network = {"path": self.file("network.csv"), "format": "edge-list"}
+            network = {**self.file("network.csv"), "format": "edge-list"}
             network |= {"length_from": "span", "length_unit": "m", "coordinates": "drawing"}
             self.ends = [(0, 1), (1, 2), (2, 3)]
         else:
@@ -122,8 +126,8 @@ class _Draw(random.Random):
         drawn = {"count": 1, "min_fidelity": 0.9, "nodes": self.maybe(0.5, self.nodes)}
         sources = [{"requests": stream}] * 2 + [{"random_demands": drawn}] * (len(self.nodes) > 3)
         if 0 in self.nodes:
-            sources.append({"requests": {"path": self.file("requests.csv")}})
-            sources.append({"demand_file": {"path": self.file("demands.csv"), "min_fidelity": 0.9}})
+            sources.append({"requests": {**self.file("requests.csv")}})
+            sources.append({"demand_file": {**self.file("demands.csv"), "min_fidelity": 0.9}})
         return self.maybe(self.busy / 2, self.choice(sources)) or {}
 
     def swap(self):
@@ -208,13 +212,13 @@ class _Draw(random.Random):
         """Fibres come in few kinds, since a plan takes long over each new one."""
         wander = {"model": "wander", "speed": 0.08, "turn_time": 2, "time_step": 0.25}
         rich = {"jitter": 0.02, "jitter_power": 1, "bursts": 0.4, "burst_time": 5}
-        trace = {"model": "trace", "path": self.file("stokes.csv")}
+        trace = {"model": "trace", **self.file("stokes.csv")}
         rare = self.one(
             wander
             | self.one({}, rich | {"polarisations": 6, "convention": "bell"}, {"daily": DAILY}),
             trace | self.one({}, {"start": 9, "convention": "bell"}),
             {"model": "plugin", "plugin": OWN + "Knocks", "options": {"rate": 0.02}},
-            {"model": "table", "path": self.file("curve.csv")},
+            {"model": "table", **self.file("curve.csv")},
         )
         return self.maybe(0.06, rare) or self.curve() | {"daily": self.maybe(0.08, DAILY)}
 
@@ -298,7 +302,7 @@ class _Draw(random.Random):
             }
 
         rows = {"entries": [entry() for _ in range(self.randint(1, 10))]}
-        in_a_file = self.maybe(0.1 * (0 in self.nodes), {"path": self.file("operations.csv")})
+        in_a_file = self.maybe(0.1 * (0 in self.nodes), {**self.file("operations.csv")})
         return (in_a_file or rows) | {"outages": self.maybe(0.2, False)}
 
 

@@ -55,6 +55,13 @@ def fit(
         str | None,
         typer.Option(metavar="A,B,...", help="Name the columns in order: 'time [ms],,qber'."),
     ] = None,
+    timezone: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ZONE", help="Of dates that state none, and of the time of day: Europe/Berlin."
+        ),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="A workbook's sheet.")] = None,
     json: options.Json = False,
     out: options.Out = None,
     force: options.Force = False,
@@ -77,6 +84,8 @@ def fit(
             convention=convention,
             floor=floor,
             columns=columns,
+            timezone=timezone,
+            sheet=sheet,
         )
 
     options.deliver(fitted, json, quiet, out, force)

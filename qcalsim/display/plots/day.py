@@ -12,10 +12,10 @@ from qcalsim.analysis.result import Result
 from qcalsim.analysis.time_lost import CAUSES, TimeLost
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.streams import Streams
+from qcalsim.basics.wall_clock import DAY
 from qcalsim.display.plots.figures import BLUE, GREY, ORANGE, SKY, VERMILION, axes, text
 from qcalsim.errors import InputError
 from qcalsim.physics.compensator import error_angle
-from qcalsim.physics.daily import DAY
 from qcalsim.physics.link import Link, label
 from qcalsim.physics.trace import evenly_spread
 from qcalsim.physics.werner import ROUNDING
@@ -41,7 +41,10 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
         raise InputError(f"there is no such served path to draw; the served paths are {served}")
     chosen = plan.path_plans[path]
     edges = np.linspace(since, min(since + DAY, timeline.end), _BINS + 1)
-    hours, width = (scenario.time_of_day + edges) / 3600, edges[1] - edges[0]
+    hours, width = (
+        (scenario.wall_clock.time_of_day(since) + edges - since) / 3600,
+        edges[1] - edges[0],
+    )
     if ax is None:
         heights = [1, 1, 1, 0.15 + 0.14 * min(len(chosen.cycles), _MOST_LINKS)]
         _, ax = plt.subplots(4, figsize=(8, 8.5), height_ratios=heights, layout="constrained")
@@ -126,14 +129,15 @@ def _turned(link: Link, scenario: Scenario, edges: Floats) -> Floats:
         written = link.settings.actual_drift or link.settings.drift
         drift = written if written and written.daily_pace else link.actual_curve.drift
         curves = (
-            link.curve_for(drift.at_time_of_day(scenario.time_of_day + t)) for t in edges[:-1]
+            link.curve_for(drift.at_time_of_day(scenario.wall_clock.time_of_day(t)))
+            for t in edges[:-1]
         )
         return np.degrees(error_angle(np.exp([-curve.loss(_LAG) for curve in curves])))  # type: ignore[no-any-return]
     random = Streams(scenario.seed, 0).generator("fibre", *link.ends)
     starts = edges[0] + (edges[-1] - edges[0]) * evenly_spread(100 * _BINS)
     moments = np.array([starts, starts + _LAG])
     states = None
-    for times, vectors in link.fibre.motion(random, scenario.time_of_day).forward():
+    for times, vectors in link.fibre.motion(random, scenario.wall_clock).forward():
         states = np.empty((*moments.shape, vectors.shape[1])) if states is None else states
         later = moments >= times[0]
         states[later] = vectors[times.searchsorted(moments[later], "right") - 1]

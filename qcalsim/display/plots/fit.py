@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.basics.wall_clock import WallClock
 from qcalsim.display.plots.figures import (
     BLUE,
     GREEN,
@@ -18,7 +19,6 @@ from qcalsim.display.plots.figures import (
     time_unit,
 )
 from qcalsim.fitting.result import DriftFit
-from qcalsim.physics.daily import DAY
 from qcalsim.physics.fibre import RunTime
 from qcalsim.physics.wander import Wander
 
@@ -126,7 +126,7 @@ def _model_curve(fitted: DriftFit, ages: Any) -> Any:
     if not isinstance(drift, Wander):
         return drift.fidelity(ages, 1.0)
     return drift.mean_fidelity(
-        ages, RunTime((fitted.log.date or 0.0) % DAY, fitted.facts["span_fitted"])
+        ages, RunTime(fitted.log.clock or WallClock(), fitted.facts["span_fitted"])
     )
 
 

@@ -14,18 +14,20 @@ from qcalsim.fitting.result import DriftFit
 
 
 def estimate(name: str, value: float, error: float | None) -> str:
-    """A value with the decimals that its standard error supports."""
+    """A value and two standard errors, with the decimals that those support."""
     unit = " s" if name.startswith("time") else " /s" if name == "rate" else ""
     if error is None:
         return f"{value:.3g}{unit} (not fixed by the log)"
     if not error:
         return f"{value:g}{unit} (held)"
+    error *= 2
     decimals = max(0, 1 - math.floor(math.log10(error)))
     if decimals > 8:
         return f"{value:.6g} ± {error:.2g}{unit}"
     return f"{value:,.{decimals}f} ± {error:,.{decimals}f}{unit}"
 
 
+_VALUE = "value ± 95% error"
 KINDS = {
     "decay": "one decay after a calibration",
     "cycles": "a saw-tooth, with many recalibrations",
@@ -44,10 +46,15 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
         f"{words.fidelity(document['last_fidelity'])}; its lowest is "
         f"{words.fidelity(document['lowest_fidelity'])}.",
     )
+    if log.lined_up:
+        yield Line(log.lined_up)
     yield Line(f"Method ({fitted.method}): {KINDS[fitted.method]}. --method chooses another.")
     yield Line(f"Convention ({fitted.convention}): {fitted.meaning}.")
     if fitted.convention == "average":
-        yield Line("For the Bell-pair fidelity, which is lower, pass --convention bell.")
+        yield Line(
+            "That flatters an entangled pair, whose fidelity falls 1.5 times as far, so a promise "
+            "kept this way is about doubled. For real pairs, pass --convention bell."
+        )
     yield from {"decay": _decay, "cycles": _cycles, "wander": _wander}[fitted.method](fitted)
     if fitted.checks:
         yield _check_table(fitted.checks)
@@ -60,11 +67,12 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
         yield Line(f"fidelity = {fitted.fidelity:.5g}", to_copy=True)
     yield Line(fitted.line, to_copy=True)
     if seconds := fitted.facts.get("calibration_time"):
-        yield Line(f"calibration_time = {seconds:.3g}", to_copy=True)
+        between = " to ".join(f"{x:.3g}" for x in fitted.facts["calibration_time_range"] or ())
+        remark = f"  # the log allows {between} s" * bool(between)
+        yield Line(f"calibration_time = {seconds:.3g}{remark}", to_copy=True)
     if "daily" in fitted.parameters:
-        yield Line(
-            "Times of day are the log's own. A scenario's start_date says when a run begins."
-        )
+        zone = f'in timezone = "{fitted.timezone}"' if fitted.timezone else "the log's own"
+        yield Line(f"Times of day are {zone}. A scenario's start_date says when a run begins.")
 
 
 def _decay(fitted: DriftFit) -> Iterator[Block]:
@@ -78,13 +86,13 @@ def _decay(fitted: DriftFit) -> Iterator[Block]:
         for name, value in fit.parameters.items():
             rows.append([*lead, name, estimate(name, value, fit.uncertainties[name])])
             lead = ["", "", ""]
-    headers = ["model", "ΔAIC", "rms", "parameter", "value ± standard error"]
+    headers = ["model", "ΔAIC", "rms", "parameter", _VALUE]
     yield Table("", headers, rows, left=(0, 3, 4), optional=(2,))
     close = [fit.model for fit, gap in zip(formulas[1:], gaps[1:], strict=True) if gap < 2]
     if gaps[0]:
         yield Line(
-            f"Best formula: {formulas[0].model}. The residuals are correlated, so there is no "
-            "evidence for one with more parameters."
+            f"Best formula: {formulas[0].model}. The evidence for one with more parameters is "
+            "too weak."
         )
     else:
         tie = f", though {' and '.join(close)} cannot be ruled out" if close else ""
@@ -102,7 +110,7 @@ def _cycles(fitted: DriftFit) -> Iterator[Block]:
         [name, estimate(name, fitted.parameters[name], error)]
         for name, error in fitted.uncertainties.items()
     ]
-    yield Table("", [fitted.best, "value ± standard error"], rows, left=(0, 1))
+    yield Table("", [fitted.best, _VALUE], rows, left=(0, 1))
     if daily := fitted.parameters.get("daily"):
         paces = ", ".join(f"{pace:g} from {time}" for time, pace in daily.items())
         yield Line(f"That is at the quickest time of day. The pace is {paces}.")
@@ -113,7 +121,8 @@ def _cycles(fitted: DriftFit) -> Iterator[Block]:
 def _wander(fitted: DriftFit) -> Iterator[Block]:
     facts, paces = fitted.facts, fitted.parameters.get("daily")
     passes = f"passes {facts['threshold']:.4g} after {words.time(facts['age_at_threshold'])}"
-    yield Line(f"The mean fidelity {passes}.")
+    error = words.time(float(f"{facts['age_at_threshold_error']:.2g}"))
+    yield Line(f"The mean fidelity {passes}, give or take {error}.")
     if paces:
         yield Line(
             f"The pace is highest from {paces.index(max(paces)):02}:00, at "

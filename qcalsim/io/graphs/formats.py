@@ -17,7 +17,7 @@ from qcalsim.io.graphs.other_formats import refuse_other_json, refuse_other_text
 from qcalsim.io.graphs.rules import settle
 from qcalsim.io.graphs.sequence import read_sequence
 from qcalsim.io.graphs.sndlib import read_sndlib
-from qcalsim.io.text import format_suffix, read_table_text
+from qcalsim.io.text import file_name, format_suffix, read_table_text
 from qcalsim.scenario.network import NetworkFile
 from qcalsim.scenario.topology import Topology
 
@@ -40,8 +40,8 @@ _READERS = {
 
 def read_network_file(network: NetworkFile, folder: Path, max_links: int) -> Topology:
     path = folder / network.path
-    listing = Listing(str(path), max_links, network.length_from, network.length_unit)
-    text, unread_sheets = read_table_text(path, known_columns(listing))
+    listing = Listing(file_name(path), max_links, network.length_from, network.length_unit)
+    text, unread_sheets = read_table_text(path, known_columns(listing), network.sheet)
     listing.warnings += [f"{remark}." for remark in unread_sheets]
     kind: str = network.format or _detect(text, path)
     _refuse_huge(text, kind, max_links, listing.name)

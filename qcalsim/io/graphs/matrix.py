@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from qcalsim.errors import InputError, shown
+from qcalsim.errors import InputError, shown, suggest
 from qcalsim.io.graphs.listing import KM, Listing, tidy
 from qcalsim.io.tables.columns import SOURCES, TARGETS, as_number, heading, is_blank
 from qcalsim.io.tables.layout import SPACE, is_comment, is_number, split
@@ -79,7 +79,26 @@ def find_matrix(text: str, file: str) -> Matrix | None:
                     cause = "the file is cut short: its last row is shorter than the one above"
                     raise InputError(cause, file=file, line=lines[-1][0])
                 return matrix
+        _refuse_misspelt_label(rows, file)
     return None
+
+
+def _refuse_misspelt_label(rows: list[_Row], file: str) -> None:
+    """For a table that would be a matrix, if all of its rows were named as its columns are."""
+    names, body = _labels_apart(rows[1:])
+    columns = rows[0].cells[-len(names) :] if len(names) > 2 else []
+    known = {tidy(name).casefold() for name in columns}
+    odd = [i for i, name in enumerate(names) if tidy(name).casefold() not in known]
+    is_square = len(known) == len(set(names)) == len(names)
+    if (
+        odd
+        and is_square
+        and 2 * len(odd) < len(names)
+        and _is_plausible(Matrix(names, columns, body, []))
+    ):
+        name = names[odd[0]]
+        cause = f"{shown(name)} is not among the columns{suggest(name, columns)}"
+        raise InputError(cause, file=file, line=body[odd[0]].line)
 
 
 def _trimmed(cells: list[str]) -> list[str]:

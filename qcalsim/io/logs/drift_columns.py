@@ -14,10 +14,11 @@ from qcalsim.basics.arrays import Floats
 from qcalsim.errors import InputError, shown
 from qcalsim.io.tables.layout import is_number
 from qcalsim.io.tables.table import Table
+from qcalsim.io.tables.times import date_column, read_times
 
 _STAMPS = ("timestamp", "t stamp", "datetime", "date")
 _ALIASES = {
-    "time": ("elapsed time", "elapsed", "t", "time", "age", "seconds", "zeit", *_STAMPS),
+    "time": ("elapsed time", "elapsed", "t", "time", "age", "seconds", "zeit", "x value", *_STAMPS),
     "fidelity": ("fidelity", "f", "fid", "mean fidelity", "average fidelity"),
     "qber": ("qber", "error rate", "quantum bit error rate"),
     "visibility": ("visibility", "vis"),
@@ -26,12 +27,15 @@ _ALIASES = {
         f"s{i}": (f"s{i}", f"stokes {i}", f"normalized s{i}", f"normalised s{i}", f"s{i} norm")
         for i in (1, 2, 3)
     },
+    "azimuth": ("azimuth", "orientation"),
+    "ellipticity": ("ellipticity", "ellipticity angle"),
     "projection": ("proj", "projection", "input", "input state", "polarisation", "polarization"),
     "power": ("s0", "power", "intensity", "i"),
     "dop": ("dop", "degree of polarisation", "degree of polarization"),
 }
 KNOWN = [*_ALIASES, *(alias for aliases in _ALIASES.values() for alias in aliases)]
 STOKES = ("s1", "s2", "s3")
+_ANGLES = ("azimuth", "ellipticity")
 _NOVOPTEL = "Novoptel PM1000"
 _TAKEN_AS_NOVOPTEL = (
     "there is no header, so the rows are taken to be Novoptel's: 16-bit Stokes components, with "
@@ -73,7 +77,8 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
         return _by_position(table, interval, novoptel)
     found = {role: table.find(*aliases) for role, aliases in _ALIASES.items()}
     at = {role: column for role, column in found.items() if column is not None}
-    stokes = all(role in at for role in STOKES)
+    state = next((roles for roles in (STOKES, _ANGLES) if all(role in at for role in roles)), ())
+    stokes = bool(state)
     given = [role for role in ("fidelity", "qber", "visibility") if role in at]
     if not stokes and not given:
         raise table.error(
@@ -81,14 +86,13 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
             f"visibility, but these are {', '.join(map(shown, table.names[:12]))}; {_NAME_THEM}"
         )
     quantity = "stokes" if stokes else given[0]
-    used = ("time", "projection", *((*STOKES, "power", "dop") if stokes else (quantity,)))
+    used = ("time", "projection", *((*state, "power", "dop") if stokes else (quantity,)))
     at = {role: column for role, column in at.items() if role in used}
-    date = table.find("date")
-    if date is not None and table.is_clock(at["time"]):
+    if "time" in at and (date := date_column(table, at["time"])) is not None:
         at["date"] = date
-    if (link := table.find("link", "fibre", "fiber", "edge")) is not None:
+    if (link := table.find("link", "fibre", "fiber", "edge", "channel", "ch", "port")) is not None:
         _refuse_several_links(table, link)
-    zero = _stokes_zero(table, at, novoptel) if stokes else 0.0
+    zero = _stokes_zero(table, at, novoptel) if state == STOKES else 0.0
     if novoptel and zero and at.get("time") == 0:
         _count_nanoseconds(table)
     name = _NOVOPTEL if novoptel and zero else _format(preamble, at, quantity)
@@ -131,7 +135,7 @@ def _refuse_several_links(table: Table, column: int) -> None:
     counts = np.bincount(codes)
     links = [code for code, label in enumerate(labels) if label and counts[code] > 2]  # not junk
     if len(links) > 1:
-        cause = "a second link begins here, and each drifts in its own way; split the file by link"
+        cause = "the log holds several links, and a second begins here; split the file by link"
         raise table.error(cause, int(np.argmax(codes == links[1])), column)
 
 
@@ -173,7 +177,7 @@ def _by_position(table: Table, interval: float | None, novoptel: bool) -> Column
             if width == 5:
                 at |= {"time": 0, "power": 1}
             elif width == 4:
-                steps = np.diff(table.seconds(0)[:1000])
+                steps = np.diff(read_times(table, 0).seconds[:1000])
                 at["time" if np.sum(steps > 0) > 9 * np.sum(steps < 0) else "power"] = 0
             if novoptel and width == 5:
                 _count_nanoseconds(table)

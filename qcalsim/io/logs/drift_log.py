@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +14,14 @@ from numpy.typing import NDArray
 from qcalsim.basics import fields
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.ticks import LONGEST_TIME
-from qcalsim.errors import InputError
+from qcalsim.basics.wall_clock import DAY, WallClock
+from qcalsim.errors import InputError, shown
 from qcalsim.fitting.readings import DriftLog, Readings, spoiled_start, stokes_trace
 from qcalsim.io.logs.drift_columns import KNOWN, STOKES, Columns, find_columns
-from qcalsim.io.logs.log_date import local_date
+from qcalsim.io.logs.header_date import dated_by_header, header_clock
+from qcalsim.io.logs.values import fillers, in_per_cent, stokes_of_ellipse
 from qcalsim.io.tables.table import Table, read_table
-from qcalsim.io.tables.times import DATED, DAY, past_midnight
+from qcalsim.io.tables.times import Calendar, Times, past_midnight
 from qcalsim.physics.werner import from_qber
 
 DARK = 0.02
@@ -31,33 +34,38 @@ Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+class LogOptions(NamedTuple):
+    """How to read a log, as `qcalsim fit` is told."""
+
+    interval: float | None = None
+    columns: Sequence[str] | None = None
+    zone: tzinfo | None = None
+    sheet: str | None = None
+
+
 class LogFile(NamedTuple):
     """One file's readings, and what is needed to join it to others."""
 
     log: DriftLog
-    clock: float | None
-    """What its time column says at the first good reading, if it has one."""
+    kind: str
+    """Of its times, as in ``Times``."""
     power: float
     """The usual power of its light; 0 if it does not say."""
 
 
-def read_log(
+def read_file(
     path: Path,
-    interval: float | None = None,
+    options: LogOptions,
+    calendar: Calendar,
     start: float = 0.0,
-    columns: Sequence[str] | None = None,
-) -> DriftLog:
-    """The readings from ``start`` seconds after the first one. Ages count from there."""
-    table = read_table(path, KNOWN, headerless=True, junk=True)
-    return _Reader(table, find_columns(table, columns)).read(interval, start).log
-
-
-def read_part(
-    path: Path, interval: float | None, columns: Sequence[str] | None, power: float = 0.0
+    alone: bool = True,
+    power: float = 0.0,
 ) -> LogFile:
-    """One of a log's files. ``power`` is the whole log's usual power, by default the file's."""
-    table = read_table(path, KNOWN, headerless=True, junk=True)
-    return _Reader(table, find_columns(table, columns), alone=False, power=power).read(interval, 0)
+    """The readings from ``start`` seconds after the first one. Ages count from there. For a file
+    that is not ``alone``, ``power`` is the whole log's usual power, by default the file's."""
+    table = read_table(path, KNOWN, headerless=True, junk=True, sheet=options.sheet)
+    reader = _Reader(table, find_columns(table, options.columns), calendar, alone, power)
+    return reader.read(options.interval, start)
 
 
 class NoGoodRow(InputError):
@@ -66,9 +74,9 @@ class NoGoodRow(InputError):
 
 class _Reader:
     def __init__(
-        self, table: Table, columns: Columns, alone: bool = True, power: float = 0.0
+        self, table: Table, columns: Columns, calendar: Calendar, alone: bool, power: float
     ) -> None:
-        self._alone, self._power = alone, power
+        self._calendar, self._alone, self._power = calendar, alone, power
         self.table, self.columns, self.at = table, columns, columns.at
         self.good = np.ones(len(table), bool)
         self.junk = {"too many cells": table.dropped} if table.dropped else {}
@@ -82,7 +90,7 @@ class _Reader:
         ):
             interval = self.columns.interval  # General Photonics' time column wraps
         self.table.load([c for role, c in self.at.items() if role != "time" or not interval])
-        times = self._times(interval)
+        times, kind, zone = self._times(interval)
         polarimeter = self.columns.quantity == "stokes"
         values = self._stokes() if polarimeter else self._fidelities()
         groups = {name: self._ordered(rows, times) for name, rows in self._groups().items()}
@@ -90,7 +98,7 @@ class _Reader:
         if not polarimeter and origin > 0 and times[0] == 0 and not interval:
             origin = 0.0  # the clock starts at the calibration, though that row's value is junk
         # A float holds a time since 1970 to the microsecond, and no better.
-        ages = np.round(times - origin, 6 if abs(origin) > DATED else 9) - start
+        ages = np.round(times - origin, 6 if kind == "dated" else 9) - start
         last = int(np.argmax(np.where(self.good, ages, -np.inf)))
         if ages[last] > LONGEST_TIME:
             cause = f"the log spans {ages[last]:.3g} s; name the unit, as in 'time [ns]'"
@@ -115,11 +123,18 @@ class _Reader:
             )
         found = self.columns
         warnings = (*self._junk_report(), *self.table.warnings, *self.warnings)
-        clock = None if counts_rows else _clock(self.table, self.at, origin, interval)
-        date = local_date(self.table, self.at.get("time"), origin, origin - np.nanmin(times))
+        clock, begins = WallClock(origin + start, zone), None
+        if kind != "dated":
+            stated = header_clock(self.table, self._calendar.zone)
+            clock = stated and stated.after(origin - np.nanmin(times) + start)  # type: ignore[assignment]
+            begins = (
+                None
+                if counts_rows
+                else _column_start(self.table, self.at, origin + start, interval)
+            )
         described = self.table.file, found.format, found.quantity
-        log = DriftLog(*described, traces, self.junk, warnings, date and date + start)
-        return LogFile(log, clock, self._power)
+        log = DriftLog(*described, traces, self.junk, warnings, clock, column_start=begins)
+        return LogFile(log, kind, self._power)
 
     def _reject(self, which: Mask | Rows, cause: str) -> None:
         rows = np.flatnonzero(which) if which.dtype == bool else which
@@ -163,22 +178,27 @@ class _Reader:
                 f"line {table.lines[last]} after {last + 1:,}"
             )
 
-    def _times(self, interval: float | None) -> Floats:
+    def _times(self, interval: float | None) -> Times:
         table = self.table
         if interval:
-            return interval * (np.arange(len(table)) + np.searchsorted(table.dropped, table.lines))
+            rows = np.arange(len(table)) + np.searchsorted(table.dropped, table.lines)
+            return Times(interval * rows, "elapsed")
         if "time" not in self.at:
             raise table.error(
                 "the log has no time column; give the time between rows with --interval, such as "
                 "--interval '10 ms'",
                 None if table.header_line else 0,
             )
-        times = table.seconds(self.at["time"], self.at.get("date"))
-        self._reject(np.isnan(times), "a time that cannot be read")
-        table.check_day_numbers(self.at["time"], times)
-        good = np.flatnonzero(self.good)
-        if table.is_clock(self.at["time"]) and times[good].max() <= DAY:
-            times[good] = past_midnight(times[good])
+        column = self.at["time"]
+        times = self._calendar.read(table, column)
+        times.seconds[~self.good] = np.nan
+        value = shown("".join(table.row(int(self.good.argmax()))[column : column + 1]))
+        if np.isnan(times.seconds).all():
+            cause = f"{value} is not a time; write seconds, h:mm:ss or 2026-03-14 09:00:00"
+            raise NoGoodRow(cause, file=table.file, line=int(table.lines[self.good.argmax()]))
+        self._reject(np.isnan(times.seconds), "a time that cannot be read")
+        if times.kind == "clock" and np.nanmax(times.seconds) <= DAY:
+            return dated_by_header(table, column, past_midnight(times.seconds), self._calendar)
         return times
 
     def _numbers(self, role: str) -> Floats:
@@ -192,7 +212,9 @@ class _Reader:
 
     def _stokes(self) -> Floats:
         """Unit Stokes vectors, with components along axis 0."""
-        stokes = np.array([self._numbers(role) for role in STOKES])
+        stokes = np.array([self._numbers(role) for role in STOKES if role in self.at])
+        if "azimuth" in self.at:
+            stokes = stokes_of_ellipse(self.table, self.at["azimuth"], self.at["ellipticity"])
         stokes -= self.columns.zero
         length = np.sqrt(np.einsum("ij,ij->j", stokes, stokes))
         self._reject(np.isnan(length), "a value that is missing or not a number")
@@ -217,11 +239,14 @@ class _Reader:
         self._reject(np.isnan(values), "a value that is missing or not a number")
         low, high = _RANGES[quantity]
         marked = self.table.is_percent(self.at[quantity])
-        if marked or np.mean(values[self.good] > (0.75 if quantity == "qber" else 2)) > 0.25:
+        if marked or in_per_cent(self.table, self.at[quantity], values[self.good], quantity):
             values = values / 100
             if not marked:
                 self.warnings.append(f"the {quantity} column is taken to be in per cent")
         self._reject((values < low) | (values > high), f"an impossible {quantity}")
+        (rows,) = self.good.nonzero()
+        for value, own in fillers(values[rows]):
+            self._reject(rows[own], f"the filler {value:g} in place of a {quantity}")
         if quantity == "qber":
             return from_qber(values)
         return (1 + 3 * values) / 4 if quantity == "visibility" else values
@@ -270,8 +295,10 @@ class _Reader:
         return rows[np.argsort(own, kind="stable")]
 
 
-def _clock(table: Table, at: dict[str, int], origin: float, interval: float | None) -> float | None:
-    """``LogFile.clock``. With an ``interval``, ``origin`` was counted from the first row."""
+def _column_start(
+    table: Table, at: dict[str, int], origin: float, interval: float | None
+) -> float | None:
+    """``DriftLog.column_start``. With an ``interval``, ``origin`` counts from the first row."""
     if "time" not in at or not interval:
         return origin if "time" in at else None
     try:

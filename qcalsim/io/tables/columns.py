@@ -15,6 +15,8 @@ from qcalsim.basics.fields import Section, seconds
 from qcalsim.errors import InputError, shown, some, suggest
 from qcalsim.io.documents import parse_json, parse_toml
 from qcalsim.io.tables.layout import HALF_WIDTH
+from qcalsim.io.tables.numbers import CellError
+from qcalsim.io.tables.stamps import read_stamps
 from qcalsim.io.tables.table import Table
 
 SOURCES = (
@@ -56,6 +58,8 @@ class Column:
     def value(self, cell: Any) -> Any:
         """The cell, in the key's own unit. ``x/h`` is hours of a time, and per hour of a rate."""
         value, unit = typed(cell), self.unit
+        if self.is_time and isinstance(value, str) and ":" in value:
+            return _duration(value, unit)
         if not isinstance(value, float) or not unit or str(cell).strip().endswith("%"):
             return value
         with suppress(ValueError):
@@ -68,6 +72,15 @@ class Column:
             if unit == "%":
                 return typed(f"{value!r}%")
         raise InputError(f"{'.'.join(self.key)} cannot be in the unit {shown(unit)}")
+
+
+def _duration(text: str, unit: str) -> float | str:
+    """``h:mm:ss`` as seconds. Other text is left for the key to refuse."""
+    try:
+        stamps = read_stamps([text], unit)
+    except CellError as error:
+        raise InputError(error.cause) from None
+    return text if stamps.dates or math.isnan(stamps.clock[0]) else round(float(stamps.clock[0]), 9)
 
 
 @lru_cache(maxsize=1024)

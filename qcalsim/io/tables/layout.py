@@ -14,6 +14,14 @@ COMMENTS = ("#", "%", "//")
 SEARCHED_LINES = 400
 HALF_WIDTH = {code + 0xFEE0: chr(code) for code in range(0x21, 0x7F)}
 """For ``str.translate``: the full-width digits and signs of East Asian keyboards as ASCII."""
+SPELLINGS = {
+    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["mins", "minute", "minutes"], "min"),
+    **dict.fromkeys(["hr", "hrs", "hour", "hours"], "h"),
+    **dict.fromkeys(["percent", "pct"], "%"),
+    "msec": "ms",
+}
+"""Of units."""
 _SEPARATORS = ("\t", ";", ",", "|", SPACE)
 _BRACKETED = re.compile(r"[\[({]([^\[\](){}]*)[\])}]")
 _UNIT = r"ns|[uµμ]s|ms|msec|s|sec|secs|seconds?|mins?|minutes?|h|hrs?|hours?|days?|k?m|[muµμ]?w"
@@ -123,7 +131,7 @@ def find_layout(lines: list[str], known: Collection[str], headerless: bool) -> L
             continue
         for separator in (*separators, "--"):
             names = _header_cells(lines[i], separator)
-            hits = count_known(names, words)
+            hits = count_known(set(names), words)
             if not hits:
                 continue
             below = [lines[j] for j in rows if j > i][:8]

@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from itertools import repeat
 from pathlib import Path
@@ -22,13 +22,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qcalsim.basics import fields
 from qcalsim.basics.arrays import Floats
 from qcalsim.errors import InputError, shown
 from qcalsim.io.tables import cells as table_cells
 from qcalsim.io.tables.cells import Grid
 from qcalsim.io.tables.layout import (
     SEARCHED_LINES,
+    SPELLINGS,
     Layout,
     find_layout,
     fold,
@@ -38,37 +38,34 @@ from qcalsim.io.tables.layout import (
     readings,
 )
 from qcalsim.io.tables.numbers import MISSING, CellError, decimal_mark, to_numbers
-from qcalsim.io.tables.times import is_stamp, order_in, to_seconds
-from qcalsim.io.text import read_table_text
+from qcalsim.io.tables.stamps import is_stamp
+from qcalsim.io.text import AS_FRAME, file_name, read_table_text
 
 _OTHER_KINDS = {
     "XML or HTML": r"<[?!a-zA-Z]",
     "JSON": r'\{\s*["}]|\[\s*[\[{"\]]',
     "a PDF document": r"%PDF-",
 }
-_UNIX = ("", "unix", "epoch", "utc", "posix")  # seconds, by custom alone
-_LATEST = 1e11  # seconds since 1970, in the year 5138
-_DAY_NUMBERS = (36_526, 73_051)  # the years 2000 to 2099, in a spreadsheet
-_SPELLINGS = {
-    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
-    **dict.fromkeys(["mins", "minute", "minutes"], "min"),
-    **dict.fromkeys(["hr", "hrs", "hour", "hours"], "h"),
-    **dict.fromkeys(["percent", "pct"], "%"),
-    "msec": "ms",
-}
 
 
 def read_table(
-    path: Path, known: Collection[str], *, headerless: bool = False, junk: bool = False
+    path: Path,
+    known: Collection[str],
+    *,
+    headerless: bool = False,
+    junk: bool = False,
+    sheet: str | None = None,
 ) -> Table:
-    """The table in a file. ``known`` holds every name that a column may have.
+    """The table in a file, or in that ``sheet`` of a workbook.
+
+    ``known`` holds every name that a column may have.
 
     With ``headerless``, a file that names no known column is read as bare rows. With ``junk``,
     rows with too many cells and cells that cannot be read are the caller's to count: see
     ``Table.dropped``.
     """
-    text, warnings = read_table_text(path, known)
-    table = parse_table(text, str(path), known, headerless=headerless, junk=junk)
+    text, warnings = read_table_text(path, known, sheet)
+    table = parse_table(text, file_name(path), known, headerless=headerless, junk=junk)
     table.warnings += warnings
     return table
 
@@ -81,7 +78,8 @@ def parse_table(
     first = next((i for i, line in enumerate(top) if not is_blank(line)), 0)
     for kind, pattern in _OTHER_KINDS.items():
         if re.match(pattern, text[:1000].lstrip()):
-            raise InputError(f"this is {kind}, not a table", file=file, line=first + 1)
+            advice = f"; {AS_FRAME.format('pandas.read_json')}" if kind == "JSON" else ""
+            raise InputError(f"this is {kind}, not a table{advice}", file=file, line=first + 1)
     layout = find_layout(top, known, headerless)
     if layout is None:
         cause = f"no header names a column such as {', '.join(list(known)[:6])}"
@@ -97,8 +95,8 @@ class Table:
     def __init__(
         self, file: str, layout: Layout, grid: Grid, top: list[str], ended: bool, junk: bool
     ) -> None:
-        self.file, self._grid, self._junk = file, grid, junk
-        self._separator = layout.separator
+        self.file, self._grid, self.junk = file, grid, junk
+        self.separator = layout.separator
         self._guessed: dict[int, NDArray[Any]] = {}
         self.names = layout.names
         """The header's cells as written; empty if there is no header."""
@@ -108,8 +106,6 @@ class Table:
         """The lines above the table: titles, comments and settings."""
         self.ended = ended
         """Whether the last line has its line end."""
-        self.day_first: bool | None = None
-        """The order of day and month, if it is known from beyond the column that is read."""
         self.dropped: list[int] = []
         """With ``junk``, the lines of the rows left out for having too many cells."""
         self.warnings: list[str] = []
@@ -136,7 +132,8 @@ class Table:
             self.width -= 1
 
     def _unname_empty_repeats(self) -> None:
-        """Where columns share a name, as on a form, the name goes to those that are filled in."""
+        """Where columns share a name, as on a form, the name goes to those that are filled in. One
+        that only repeats the first, as for a link's other direction, loses it too."""
         columns: dict[str, list[int]] = {}
         for column, name in enumerate(self.names):
             columns.setdefault(name.casefold(), []).append(column)
@@ -144,9 +141,14 @@ class Table:
         for name, repeats in columns.items():
             if name and len(repeats) > 1:
                 kept = [column for column in repeats if self.has_values(column)] or repeats[:1]
-                for column in set(repeats) - set(kept):
+                copies = [column for column in kept[1:] if self._repeats(column, kept[0])]
+                for column in {*repeats} - {*kept} | {*copies}:
                     names[column] = ""
         self.names = tuple(names)
+
+    def _repeats(self, column: int, other: int) -> bool:
+        cells = zip(self.text(column), self.text(other), strict=True)
+        return all(own in ("", theirs) for own, theirs in cells)
 
     def _take_units(self) -> None:
         """Move a row of units, if numbers stand below it, into the header."""
@@ -163,7 +165,7 @@ class Table:
         own = list(readings(name))[-1][1]
         if not own:
             return f"{name} [{unit}]" if unit else name
-        if unit and _SPELLINGS.get(unit.casefold(), unit.casefold()) != _SPELLINGS.get(own, own):
+        if unit and SPELLINGS.get(unit.casefold(), unit.casefold()) != SPELLINGS.get(own, own):
             cause = f"column {shown(name)} has another unit in the row below it, {shown(unit)}"
             raise self.error(cause)
         return name
@@ -171,16 +173,16 @@ class Table:
     def _check_rows(self) -> None:
         grid, widths = self._grid, self._grid.widths
         others = widths[-21:-1].min() if len(grid) > 1 else self.width
-        footer = self._junk and not re.match(r"[-+.\d]", grid.row(-1)[0])
+        footer = self.junk and not re.match(r"[-+.\d]", grid.row(-1)[0])
         if not self.ended and widths[-1] < min(others, self.width) and not footer:
             cause = f"the file is cut short: its last row has {widths[-1]} of {self.width} cells"
             raise InputError(cause, file=self.file, line=int(grid.lines[-1]))
         long = grid.overflowing(self.width)
-        if long and (not self._junk or len(long) * 2 > len(grid)):
+        if long and (not self.junk or len(long) * 2 > len(grid)):
             cause = f"this row has {widths[long[0]]} cells, but the header has {self.width}"
-            if self._separator == ",":
+            if self.separator == ",":
                 cause += "; if numbers have decimal commas, separate the cells with ';' or tabs"
-            elif self._separator == " ":
+            elif self.separator == " ":
                 cause += "; put quotes round a cell that holds a space"
             raise InputError(cause, file=self.file, line=int(grid.lines[long[0]]))
         self.dropped = grid.lines[long].tolist()
@@ -234,7 +236,7 @@ class Table:
 
     def labels(self, column: int) -> tuple[NDArray[np.intp], list[str]]:
         """A column of a few repeated words: the words in capitals, and each row's index in them."""
-        cells = self._strings(column)
+        cells = self.strings(column)
         words = {cell: cell.strip().upper() for cell in dict.fromkeys(cells)}
         index = {word: i for i, word in enumerate(dict.fromkeys(words.values()))}
         codes = {cell: index[word] for cell, word in words.items()}
@@ -249,8 +251,8 @@ class Table:
 
     def numbers(self, column: int) -> Floats:
         """The cells as finite numbers, with NaN for an empty one. ``5%`` is 0.05."""
-        values = self._numbers(column)
-        self._refuse_unread(column, values, "a number")
+        values = self.numbers_or_nan(column)
+        self.refuse_unread(column, values, "a number")
         return values
 
     def sampled_numbers(self, column: int) -> Floats:
@@ -259,7 +261,9 @@ class Table:
         try:
             return to_numbers(cells, self._decimal)
         except CellError:
-            return self._numbers(column)[:: len(self) // 200 + 1]  # which blames the right line
+            return self.numbers_or_nan(column)[
+                :: len(self) // 200 + 1
+            ]  # which blames the right line
 
     def shares(self, column: int) -> Floats:
         """As ``numbers``, and a column headed ``[%]`` is in hundredths too."""
@@ -282,125 +286,53 @@ class Table:
                 columns.remove(0)
         return columns
 
-    def is_clock(self, column: int) -> bool:
-        """Whether the column holds clock readings with no date."""
-        sample = self._sample(column)
-        return sum(":" in cell and not is_stamp(cell) for cell in sample) * 2 > len(sample)
-
-    def is_stamped(self, column: int) -> bool:
-        """Whether the column holds calendar dates."""
-        sample = self._sample(column)
-        return sum(map(is_stamp, sample)) * 2 > len(sample)
-
-    def check_day_numbers(self, column: int, times: Floats) -> None:
-        """Times read as seconds may be a spreadsheet's dates, which count days since 1900.
-
-        Those that are likely to be are refused, and those that just could be get a warning.
-        """
-        times = times[:: len(times) // 10_000 | 1]
-        times = times[~np.isnan(times)]
-        if self.unit(column) or not len(times) or any(":" in c for c in self._sample(column)):
-            return
-        first, last = np.quantile(times, [0.05, 0.95], method="nearest")  # a log may hold junk
-        if not _DAY_NUMBERS[0] < first <= last < _DAY_NUMBERS[1]:
-            return
-        advice = "Say which in the header, as 'time [s]' or 'time [d]'"
-        if self._junk:
-            advice += ", or with --columns"
-        doubt = f"may be seconds, or a spreadsheet's dates, which count days. {advice}"
-        dated = bool(self.names) and "date" in fold(self.names[column])
-        if dated or ((times % 1).any() and last - first < 366):
-            raise self.error(f"these {doubt}", column=column)
-        self.warnings.append(f"the times are taken as seconds, but they {doubt}")
+    def mostly(self, column: int, test: Callable[[str], bool]) -> bool:
+        """Whether most of a sample of the column's cells that hold a digit pass the test."""
+        cells = [row[column] for row in self._sampled if column < len(row)]
+        cells = [cell for cell in cells if cell[:1].isdigit() or is_stamp(cell)]
+        return sum(map(test, cells)) * 2 > len(cells)
 
     def file_warnings(self) -> list[str]:
         """``warnings`` as sentences that name the file."""
         return [f"{Path(self.file).name}: {warning}." for warning in self.warnings]
 
-    def seconds(self, column: int, date: int | None = None) -> Floats:
-        """The cells as seconds, with NaN for an empty one.
-
-        A cell is a number in the header's unit, text such as ``130 ms``, ``h:mm:ss``, or a time
-        stamp. Stamps count from 1970, in UTC unless they name a zone: subtract an origin and round
-        to six decimals. ``date`` is a column of dates that goes with a column of clock readings.
-        """
-        unit = self.unit(column)
-        sample = self._sample(column)
-        if sum(":" in cell or is_stamp(cell) for cell in sample) * 2 > len(sample):
-            cells = self._strings(column)
-            if date is not None:
-                cells = [c and f"{d} {c}" for d, c in zip(self._strings(date), cells, strict=True)]
-                unit = self.unit(date)
-            order = order_in(unit)
-            with self._blaming(column):
-                values = to_seconds(cells, unit, self.day_first if order is None else order)
-        else:
-            values = self._numbers(column) * self._scale(column)
-            if unit in _UNIX and np.count_nonzero(values > _LATEST) * 2 > len(values):
-                raise self.error(
-                    "these are too large to be seconds. Name their unit, as in 'time [ms]', or "
-                    "write dates as YYYY-MM-DD hh:mm:ss",
-                    column=column,
-                )
-        unread = np.flatnonzero(np.isnan(values)).tolist()
-        if unread and not self.is_stamped(column):
-            for row, cell in self._cells(column, unread):
-                if cell[-1:].isalpha():
-                    comma = self._separator == ";" or not re.search(r",\d{3}(?!\d)", cell)
-                    with suppress(ValueError):
-                        values[row] = fields.seconds(cell.replace(",", ".") if comma else cell)
-        self._refuse_unread(column, values, "a time")
-        return values
-
-    def _scale(self, column: int) -> float:
-        unit = self.unit(column)
-        if unit in _UNIX:
-            return 1.0
-        try:
-            return fields.seconds(f"1 {_SPELLINGS.get(unit, unit)}")
-        except ValueError:
-            cause = f"{shown(unit)} is not a unit of time; use ns, us, ms, s, min, h or d"
-            raise self.error(cause, column=column) from None
-
     @cached_property
     def _sampled(self) -> list[list[str]]:
         return [self.row(i) for i in range(0, len(self), len(self) // 200 + 1)]
 
-    def _sample(self, column: int) -> list[str]:
-        cells = [row[column] for row in self._sampled if column < len(row) and row[column]]
-        return [cell for cell in cells if cell[0].isdigit() or is_stamp(cell)]
-
     @cached_property
     def _decimal(self) -> str | None:
         cells = [cell for row in self._sampled for cell in row]
-        commas = self._separator == ";" and any(re.fullmatch(r"-?\d+,\d+", c) for c in cells)
+        commas = self.separator == ";" and any(re.fullmatch(r"-?\d+,\d+", c) for c in cells)
         return decimal_mark(cells) or ("," if commas else None)
 
-    def _strings(self, column: int) -> Sequence[str]:
+    def strings(self, column: int) -> Sequence[str]:
+        """As ``text``, but perhaps untrimmed, and quicker after ``load``."""
         cells = self._guessed.get(column)
         if cells is None or cells.dtype != object:
             return self.text(column)
-        return [c if type(c) is str else "" if c != c else f"{c:g}" for c in cells.tolist()]
+        return [c if type(c) is str else "" if c != c else f"{c:.15g}" for c in cells.tolist()]
 
-    def _cells(self, column: int, rows: list[int]) -> Iterator[tuple[int, str]]:
+    def cells(self, column: int, rows: list[int]) -> Iterator[tuple[int, str]]:
         for row in rows:
             cells = self.row(row)
             yield row, cells[column] if column < len(cells) else ""
 
-    def _numbers(self, column: int) -> Floats:
+    def numbers_or_nan(self, column: int) -> Floats:
+        """As ``numbers``, with NaN for a cell that is no number."""
         self.load([column])
         percent = 1.0 if self.is_percent(column) else 0.01
         guessed = self._guessed.get(column)
         if guessed is None or guessed.dtype == bool:
-            with self._blaming(column):
+            with self.blaming(column):
                 # Where commas cannot separate cells, a lone 12.000 is as likely twelve thousand.
-                usual = self._decimal or ("" if self._separator == ";" else None)
+                usual = self._decimal or ("" if self.separator == ";" else None)
                 return to_numbers(self.text(column), usual, percent)
         if guessed.dtype == object:  # pandas gives up on a whole block for one odd cell
             read = np.fromiter(map(isinstance, guessed, repeat(float)), bool, len(guessed))
             rows, values = np.flatnonzero(~read), np.empty(len(guessed))
             values[read] = guessed[read]
-            with self._blaming(column, rows):
+            with self.blaming(column, rows):
                 values[rows] = to_numbers(list(map(str, guessed[rows])), self._decimal, percent)
         else:
             values = guessed.astype(float)
@@ -408,15 +340,19 @@ class Table:
         return values
 
     @contextmanager
-    def _blaming(self, column: int, rows: NDArray[np.intp] | None = None) -> Iterator[None]:
+    def blaming(self, column: int, rows: NDArray[np.intp] | None = None) -> Iterator[None]:
         try:
             yield
         except CellError as error:
             row = error.row if rows is None else int(rows[error.row])
             raise self.error(error.cause, row, column) from None
 
-    def _refuse_unread(self, column: int, values: Floats, kind: str) -> None:
-        if not self._junk:
-            for row, cell in self._cells(column, np.flatnonzero(np.isnan(values)).tolist()):
+    def refuse_missing(self, column: int, times: Floats) -> None:
+        if (missing := np.isnan(times)).any():
+            raise self.error("the time is missing", int(missing.argmax()), column)
+
+    def refuse_unread(self, column: int, values: Floats, kind: str) -> None:
+        if not self.junk:
+            for row, cell in self.cells(column, np.flatnonzero(np.isnan(values)).tolist()):
                 if cell.casefold() not in MISSING:
                     raise self.error(f"{shown(cell)} is not {kind}", row, column)

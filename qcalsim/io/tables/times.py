@@ -1,186 +1,199 @@
-"""Time stamps and clock readings as seconds.
-
-Cells that differ only in their digits share a pattern. One regular expression reads each pattern,
-and NumPy then reads the digits of all its cells at once.
-"""
+"""The one reader of a table's times: instants, elapsed times or bare clock readings."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import partial
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qcalsim.basics import fields
 from qcalsim.basics.arrays import Floats
-from qcalsim.io.tables.numbers import CellError
+from qcalsim.basics.wall_clock import DAY, instants_of, to_zone, unclear_reading, utc_offset
+from qcalsim.errors import InputError, shown
+from qcalsim.io.tables.layout import SPELLINGS, fold
+from qcalsim.io.tables.stamps import day_comes_first, is_stamp, midnight, read_stamps
+from qcalsim.io.tables.summer_time import check_summer_time
+from qcalsim.io.tables.table import Table
 
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
-_CLOCK = (
-    r"(?P<hour>0+):(?P<minute>00?)(?::(?P<second>00?))?(?:[.,:](?P<fraction>0+))?"
-    r" ?(?P<half>[ap]m)?"
-)
-_ZONE = r" ?(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?)?"
-_DATES = (
-    r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
-    r"(?P<one>00?)(?P<mark>[-/.]) ?(?P<two>00?)[-/.] ?(?P<year>0000|00)",
-    rf"(?P<day>00?)\.?[- ](?P<name>{_NAME})[- ](?P<year>0000|00)",
-    rf"(?P<name>{_NAME}) (?P<day>00?),? (?P<year>0000)",
-)
-_PATTERNS = [
-    re.compile(rf"(?:(?P<days>0+)(?:\.| days?,? ))?{_CLOCK}"),
-    *(re.compile(rf"{date}(?:(?:t|_|,? +){_CLOCK}{_ZONE})?") for date in _DATES),
-]
-_FIELDS = ("year", "month", "day", "one", "two")
-_WIDEST = 48
-_NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
+Read = TypeVar("Read")
 
-DAY = 86400
-DATED = 1e8
-"""Seconds. A time past this is a date, and no age or part of a run."""
-DAY_OR_MONTH = (
-    "is ambiguous: the day or the month may come first; write dates as YYYY-MM-DD, or add "
-    "[dd/mm/yyyy] or [mm/dd/yyyy] to the column's name"
-)
+_DATED, _LATEST = 1e8, 1e11  # seconds: a number between these is a Unix time
+_YEARS_2000_TO_2099 = 10_957, 47_482  # days since 1970
+_DAY_ZEROS = 25_569, 719_529  # the day numbers of 1970-01-01 in a spreadsheet, and in MATLAB
 
 
-def is_stamp(cell: str) -> bool:
-    """Whether the cell holds a calendar date."""
-    pattern = re.sub(r"\d", "0", cell.strip().lower()[:_WIDEST])
-    return any(date.fullmatch(pattern) for date in _PATTERNS[1:])
+class Times(NamedTuple):
+    """One column, with NaN where a cell is empty or junk."""
+
+    seconds: Floats
+    kind: Literal["elapsed", "clock", "dated"]
+    """A ``clock`` is ``h:mm:ss`` with no date. ``dated`` times are instants."""
+    zone: tzinfo | None = None
+    """That of the time of day: the one asked for, or else the one that the table states. None if
+    nothing states one, and dates are as if in UTC."""
 
 
-def order_in(unit: str) -> bool | None:
-    """Whether a header's ``[dd/mm/yyyy]`` or the like puts the day first."""
-    order = re.match(r"(dd?|tt|jj)\W?m|mm?\W?d", unit)
-    return bool(order[1]) if order else None
+def is_clock(table: Table, column: int) -> bool:
+    return table.mostly(column, lambda cell: ":" in cell and not is_stamp(cell))
 
 
-def distinct_dates(cells: Sequence[str]) -> dict[str, int]:
-    """Each date as it is written, without its clock reading, and the first row that has it."""
-    rows: dict[str, int] = {}
-    for row, cell in enumerate(cells):
-        rows.setdefault(re.sub(r"[T_, ]*\d+:.*", "", cell), row)
-    return {date: row for date, row in rows.items() if is_stamp(date)}
-
-
-def date_order(dates: Iterable[str]) -> bool | None:
-    """Whether these dates put the day before the month, if they show it."""
-    found = [match for date in dates if (match := _NUMERIC_DATE.match(date))]
-    days = sum(int(match[1]) > 12 or match[2] == "." for match in found)
-    months = sum(int(match[3]) > 12 for match in found)
-    return None if days == months else days > months
-
-
-def is_either_way(date: str) -> bool:
-    """Whether it is one day if the day comes first, and another if the month does."""
-    match = _NUMERIC_DATE.match(date)
-    return match is not None and int(match[1]) != int(match[3]) and date_order([date]) is None
+def date_column(table: Table, column: int) -> int | None:
+    """The column of dates that goes with a column of clock readings."""
+    return table.find("date") if is_clock(table, column) else None
 
 
 def past_midnight(times: Floats) -> Floats:
     """Clock readings, taken in order, with a day added each time that they pass midnight."""
-    return times + DAY * np.cumsum(np.diff(times, prepend=times[:1]) < -DAY / 2)
+    known, later = ~np.isnan(times), times.copy()
+    later[known] += DAY * np.cumsum(np.diff(times[known], prepend=0) < -DAY / 2)
+    return later
 
 
-def _groups(cells: Sequence[str]) -> Iterator[tuple[str, NDArray[np.intp], NDArray[np.uint8]]]:
-    """Each pattern, its rows, and their digits."""
-    width = max(1, min(max(map(len, cells)), _WIDEST))
-    try:
-        texts = np.array(cells, f"S{width}")
-    except UnicodeEncodeError:
-        spaced = [re.sub(r"\s", " ", cell).encode("ascii", "replace") for cell in cells]
-        texts = np.array(spaced, f"S{width}")
-    codes = texts.view(np.uint8).reshape(-1, width)
-    digits = codes - np.uint8(48)
-    patterns = (codes - digits * (digits < 10)).view(texts.dtype).ravel()
-    common = patterns == patterns[len(patterns) // 2]
-    rest = np.flatnonzero(~common)
-    rest = rest[np.argsort(patterns[rest], kind="stable")]
-    others = np.split(rest, np.flatnonzero(patterns[rest][1:] != patterns[rest][:-1]) + 1)
-    for rows in [np.flatnonzero(common), *others]:
-        if len(rows):
-            yield patterns[rows[0]].decode().lower(), rows, digits[rows]
+class Calendar:
+    """Reads the times of files that belong together, in one zone and one order of day and month."""
 
+    def __init__(self, zone: tzinfo | None = None) -> None:
+        self.zone = zone
+        self.days: set[float] = set()
+        """The midnights of the dates that can be read in one way only."""
+        self._day_first: bool | None = None
+        self._guesses: dict[str, InputError] = {}
 
-def _field(match: re.Match[str], name: str, digits: NDArray[np.uint8]) -> Any:
-    if not match.groupdict().get(name):
-        return 0
-    start, stop = match.span(name)
-    value = digits[:, start].astype(float)
-    for place in range(start + 1, stop):
-        value = value * 10 + digits[:, place]
-    return value
+    def settled(self, read: Callable[[], Read]) -> Read:
+        """What ``read`` gives. A date such as 01/03/2025 is taken to have its day first until some
+        file shows the order. If none does, that is refused, unless it is the only date."""
+        try:
+            result = read()
+        except InputError:
+            if not self._guesses:
+                raise
+        if len(self._guesses) == 1 and self._day_first is None:
+            (date,) = self._guesses
+            orders = [order for order in (True, False) if midnight(date, order) in self.days]
+            self._day_first = orders[0] if orders else None if self.days else True
+        if self._guesses and self._day_first is None:
+            raise list(self._guesses.values())[:2][-1]
+        return read() if self._guesses else result
 
+    def read(self, table: Table, column: int) -> Times:
+        """A cell is a number in the header's unit, text such as ``130 ms``, ``h:mm:ss``, or a date.
+        A zone in the header, as in ``time [Europe/Berlin]``, is that column's own."""
+        unit, zone = table.unit(column), self.zone
+        if re.match(r"utc|gmt|[a-z]{4,}/[a-z]{3}|etc/", unit):
+            with suppress(ValueError):
+                unit, zone = "", to_zone(unit)
+        counts = unit in ("ns", "us", "µs", "μs", "ms")  # fourteen digits could pass for a date
+        if table.mostly(column, lambda cell: ":" in cell or (not counts and is_stamp(cell))):
+            times = self._stamps(table, column, unit, zone)
+        else:
+            times = self._numbers(table, column, unit, zone)
+        unread = np.flatnonzero(np.isnan(times.seconds)).tolist() if times.kind != "dated" else []
+        for row, cell in table.cells(column, unread):
+            comma = table.separator == ";" or not re.search(r",\d{3}(?!\d)", cell)
+            with suppress(ValueError):
+                times.seconds[row] = fields.seconds(cell.replace(",", ".") if comma else cell)
+        table.refuse_unread(column, times.seconds, "a time, such as 90 or 2026-03-14 09:00:00")
+        return times._replace(zone=times.zone and (self.zone or times.zone))
 
-def _clock(match: re.Match[str], digits: NDArray[np.uint8], minutes_first: bool) -> Any:
-    hour, minute, second = (_field(match, name, digits) for name in ("hour", "minute", "second"))
-    if minutes_first:
-        hour, minute, second = 0, hour, minute
-    latest = 12 if match["half"] else 24 if "year" in match.groupdict() else math.inf
-    real = (hour <= latest) & ((minute < 60) | minutes_first) & (second < 61)
-    if match["half"]:
-        hour = hour % 12 + (12 if match["half"] == "pm" else 0)
-    fraction = _field(match, "fraction", digits) / 10 ** len(match["fraction"] or "")
-    time = _field(match, "days", digits) * DAY + hour * 3600 + minute * 60 + second + fraction
-    if sign := match.groupdict().get("sign"):
-        offset = _field(match, "zone_hour", digits) * 60 + _field(match, "zone_minute", digits)
-        time = time + (60 if sign == "-" else -60) * offset
-    return np.where(real, time, math.nan)
-
-
-def to_seconds(cells: Sequence[str], unit: str = "", day_first: bool | None = None) -> Floats:
-    """Seconds since 1970 for a stamp, since midnight for a clock reading, and otherwise NaN."""
-    seconds = np.full(len(cells), math.nan)
-    dates: dict[str, NDArray[np.int32]] = {}
-    for pattern, rows, digits in _groups(cells) if len(cells) else ():
-        lead = len(pattern) - len(pattern.lstrip())
-        matches = (p.fullmatch(pattern.rstrip(), lead) for p in _PATTERNS)
-        if not (match := next(filter(None, matches), None)):
-            continue
-        found = match.groupdict()
-        short = "year" not in found and not found["second"] and not found["half"]
-        minutes_first = short and bool(found["fraction"] or unit.startswith("mm:"))
-        if short and not minutes_first and not unit.startswith("h"):
-            raise CellError(
-                f"{cells[rows[0]].strip()!r} is ambiguous; write h:mm:ss, or add [hh:mm] or "
-                "[mm:ss] to the column's name",
-                int(rows[0]),
+    def _numbers(self, table: Table, column: int, unit: str, zone: tzinfo | None) -> Times:
+        try:
+            scale = fields.seconds(
+                "1 " + ("" if unit in ("unix", "epoch", "posix") else SPELLINGS.get(unit, unit))
             )
-        seconds[rows] = _clock(match, digits, minutes_first)
-        if "year" in found:
-            dates = dates or {name: np.zeros(len(cells), np.int32) for name in _FIELDS}
-            for name in _FIELDS:
-                dates[name][rows] = _field(match, name, digits)
-            if len(found["year"]) == 2:
-                dates["year"][rows] += 2000
-            if found.get("name"):
-                dates["month"][rows] = _MONTHS.index(found["name"][:3]) + 1
-            if found.get("mark") == "." and day_first is None:
-                day_first = True  # nobody writes month.day.year
-    if dates:
-        seconds += _days(dates, cells, day_first) * DAY
-    return seconds
+        except ValueError:
+            cause = f"{shown(unit)} is not a unit of time; use ns, us, ms, s, min, h or d"
+            raise table.error(cause, column=column) from None
+        seconds = table.numbers_or_nan(column) * scale
+        sample = seconds[:: len(seconds) // 10_000 | 1] / scale
+        if np.isnan(sample).all():
+            return Times(seconds, "elapsed")
+        low, high = np.nanquantile(sample, [0.05, 0.95], method="nearest")  # a log may hold junk
+        first, last = _YEARS_2000_TO_2099
+        zero = next((day for day in _DAY_ZEROS if first < low - day <= high - day < last), None)
+        if zero and scale == DAY:
+            return self.localised(table, column, np.round(seconds - zero * DAY, 3), zone)
+        if zero and not unit:
+            doubt = (
+                f"{low:.12g} may be seconds, or one of a spreadsheet's dates or MATLAB's, which "
+                "count days. Say which in the header, as 'time [s]' or 'time [d]'"
+            ) + ", or with --columns" * table.junk
+            named = "date" in fold(table.names[column] if table.names else "")
+            if named or ((sample % 1 > 0).any() and high - low < 366):
+                raise table.error(doubt, column=column)
+            table.warnings.append(f"the times are taken as seconds, but {doubt}")
+        if low * scale > _LATEST:
+            advice = "Name the unit, as in 'time [ms]', or write dates as 2026-03-14 09:00:00"
+            raise table.error(f"{low:.15g} is too large to be seconds. {advice}", column=column)
+        return (
+            Times(seconds, "dated", zone or UTC)
+            if low * scale > _DATED
+            else Times(seconds, "elapsed")
+        )
+
+    def _stamps(self, table: Table, column: int, unit: str, zone: tzinfo | None) -> Times:
+        cells = table.strings(column)
+        if (date := date_column(table, column)) is not None:
+            cells = [c and f"{d} {c}" for d, c in zip(table.strings(date), cells, strict=True)]
+            unit = table.unit(date)
+        with table.blaming(column):
+            stamps = read_stamps(cells, unit)
+        if date is None and is_clock(table, column):
+            return Times(np.where(stamps.date < 0, stamps.clock, math.nan), "clock")
+        shown_by = [order for order in map(day_comes_first, stamps.dates) if order is not None]
+        if stated := re.match(r"(dd?|tt|jj)\W?m|mm?\W?d", unit):
+            shown_by = [bool(stated[1])]
+        order = 2 * sum(shown_by) >= len(shown_by) if shown_by else self._day_first
+        self._day_first = order if self._day_first is None else self._day_first
+        for text, row in stamps.dates.items():
+            if order is None and abs(midnight(text, True) - midnight(text, False)) > 0:
+                cause = (
+                    f"the date in {shown(cells[row].strip())} is ambiguous: the day or the month "
+                    "may come first; write dates as YYYY-MM-DD, or add [dd/mm/yyyy] or "
+                    "[mm/dd/yyyy] to the column's name"
+                )
+                self._guesses.setdefault(text, table.error(cause, row, column))
+            elif not math.isnan(day := midnight(text, order is not False)):
+                self.days.add(day)
+        days = np.array([*(midnight(text, order is not False) for text in stamps.dates), math.nan])
+        readings, bare = days[stamps.date] + stamps.clock, np.isnan(stamps.offset)
+        local = self.localised(table, column, np.where(bare, readings, math.nan), zone)
+        if bare.all():
+            return local
+        first = timezone(timedelta(seconds=stamps.offset[~bare][0].clip(-DAY + 1, DAY - 1)))
+        if zone is None and first != UTC and (lacking := bare & ~np.isnan(readings)).any():
+            cause = "this date has no offset, and others have; add it, or give the timezone"
+            raise table.error(cause, int(lacking.argmax()), column)
+        return Times(
+            np.where(bare, local.seconds, readings - stamps.offset), "dated", zone or first
+        )
+
+    def localised(self, table: Table, column: int, readings: Floats, zone: tzinfo | None) -> Times:
+        """Readings of a local clock as instants. In the hour that is repeated when summer time
+        ends, the place at which the clock goes back tells the first pass from the second."""
+        if zone is None:
+            table.warnings += check_summer_time(readings, partial(table.error, column=column))
+            return Times(readings, "dated")
+        first, last = instants_of(readings, zone)
+        (unclear,) = (np.abs(last - first) > 0).nonzero()
+        for rows in np.split(unclear, 1 + np.flatnonzero(np.abs(np.diff(first[unclear])) > DAY)):
+            (back,) = (np.diff(readings[rows]) < 0).nonzero()
+            if len(rows) and (
+                len(back) != 1 or np.diff(utc_offset(zone, [first[rows[0]], last[rows[0]]])) > 0
+            ):
+                ((row, cell),) = table.cells(column, rows[:1].tolist())
+                raise table.error(unclear_reading(cell, zone, first[row], last[row]), row, column)
+            second_pass = rows[back[0] + 1 :] if len(rows) else rows
+            first[second_pass] = last[second_pass]
+        return Times(first, "dated", zone)
 
 
-def _days(dates: dict[str, NDArray[np.int32]], cells: Sequence[str], first: bool | None) -> Floats:
-    one, two = dates["one"], dates["two"]
-    unsure = np.flatnonzero(one)
-    if first is None and len(unsure):
-        days, months = np.count_nonzero(one > 12), np.count_nonzero(two > 12)
-        moved = (one[unsure] != one[unsure[0]]) | (two[unsure] != two[unsure[0]])
-        if days == months and (one != two).any() and (moved.any() or dates["day"].any()):
-            row = int(unsure[np.argmax(moved)])
-            raise CellError(f"the date in {cells[row].strip()!r} {DAY_OR_MONTH}", row)
-        first = bool(days >= months)
-    day = dates["day"] + (one if first else two)
-    month = dates["month"] + (two if first else one)
-    count = (dates["year"] - 1970) * 12 + month - 1
-    low = count.min()
-    starts = np.arange(low, count.max() + 2).astype("M8[M]").astype("M8[D]").astype(float)
-    start, following = starts[count - low], starts[count - low + 1]
-    real = (month >= 1) & (month <= 12) & (day >= 1) & (start + day <= following)
-    return np.where(real, start + day - 1, math.nan)
+def read_times(table: Table, column: int, zone: tzinfo | None = None) -> Times:
+    """For a table that stands alone."""
+    calendar = Calendar(zone)
+    return calendar.settled(lambda: calendar.read(table, column))

@@ -11,24 +11,25 @@ from collections.abc import Collection
 from datetime import datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from qcalsim.errors import InputError, shown
+from qcalsim.errors import InputError, shown, some, suggest
 from qcalsim.io.packing import check_unpacked_size
-from qcalsim.io.tables.layout import SEARCHED_LINES, count_known, fold
+from qcalsim.io.tables.layout import SEARCHED_LINES, count_known, fold, is_units
 
 Rows = list[list[str]]
 
 _MOST_CELLS = 20_000_000
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
-_MERGED = re.compile(rb"<(?:\w+:)?mergeCell ")
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format
+_SHOWN_UNIT = re.compile(r"[#0?.,]*[#0?](,*) ?(k?m|mi|[nuµm]?s|sec|min|h|d|days|%|dB(?:/km)?)")
+_EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
 
 
 class _Traits(NamedTuple):
     """What a workbook holds that takes extra work to read."""
 
     formulas: bool
-    merged_cells: bool
     never_calculated: bool
 
 
@@ -36,7 +37,9 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
 
 
-def workbook_text(data: bytes, name: str, known: Collection[str]) -> tuple[str, list[str]]:
+def workbook_text(
+    data: bytes, name: str, known: Collection[str], sheet: str | None
+) -> tuple[str, list[str]]:
     """The text of the sheet that holds the table, and a warning if other sheets hold values.
 
     ``known`` holds the names that the table's columns may have.
@@ -52,6 +55,8 @@ def workbook_text(data: bytes, name: str, known: Collection[str]) -> tuple[str, 
         raise InputError(cause, file=name) from None
     if not sheets:
         raise InputError("the workbook is empty: no visible sheet holds a value", file=name)
+    if sheet is not None:
+        return _as_text(_named_sheet(sheets, sheet, name), name), []
     title = _choose_sheet(sheets, known, name)
     others = ", ".join(shown(other) for other in sheets if other != title)
     remarks = [f"only the sheet {shown(title)} is read, and not {others}"] if others else []
@@ -61,10 +66,12 @@ def workbook_text(data: bytes, name: str, known: Collection[str]) -> tuple[str, 
 def _traits(data: bytes, name: str) -> _Traits:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_unpacked_size(sum(part.file_size for part in archive.infolist()), name)
+        if b"purl.oclc.org/ooxml" in archive.read("xl/workbook.xml"):
+            cause = "this is a Strict Open XML workbook; save it as a plain Excel Workbook, or CSV"
+            raise InputError(cause, file=name)
         sheets = [archive.read(part) for part in archive.namelist() if "worksheets/" in part]
         return _Traits(
             formulas=any(map(_FORMULA.search, sheets)),
-            merged_cells=any(map(_MERGED.search, sheets)),
             never_calculated=bool(_NEVER_CALCULATED.search(archive.read("xl/workbook.xml"))),
         )
 
@@ -74,22 +81,17 @@ def _read_sheets(data: bytes, name: str) -> dict[str, Rows]:
     from openpyxl import load_workbook
 
     traits = _traits(data, name)
-    streamed = not traits.merged_cells  # which is leaner, but does not see merged cells
-    results = load_workbook(io.BytesIO(data), streamed, data_only=True, keep_links=False)
+    results = load_workbook(io.BytesIO(data), True, data_only=True, keep_links=False)
     formulas = load_workbook(io.BytesIO(data), True, keep_links=False) if traits.formulas else None
     sheets = {}
     for sheet in results.worksheets:
         if sheet.sheet_state != "visible":
             continue
-        if streamed:
-            sheet.reset_dimensions()  # some programs state a size that is too small
-        else:
-            _check_cell_count(sheet.max_row * sheet.max_column, name)
+        sheet.reset_dimensions()  # some programs state a size that is too small
         rows, without_result = _read_rows(sheet, traits, name)
         if formulas and without_result:
             _refuse_formulas(formulas[sheet.title], without_result, name)
-        if not streamed:
-            _fill_merged_rows(sheet, rows)
+        _fill_merged_rows(sheet, rows)
         if any(map(any, rows)):
             sheets[sheet.title] = rows
     return sheets
@@ -130,11 +132,19 @@ def _refuse_formulas(sheet: Any, places: set[tuple[int, int]], name: str) -> Non
 
 
 def _fill_merged_rows(sheet: Any, rows: Rows) -> None:
-    """A cell that is merged down several rows gives its value to each of them."""
-    for merged in sheet.merged_cells.ranges:
-        column = merged.min_col - 1
-        for row in rows[merged.min_row : merged.max_row]:
-            row[column] = rows[merged.min_row - 1][column]
+    """A cell that is merged down several rows gives its value to each of them, but for a row of
+    units. openpyxl would make an object of every cell in a range, so the ranges are read here."""
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as source:
+        ranges = _MERGED.findall(source.read())
+    for letters, first, last in ranges:
+        column, top = column_index_from_string(letters.decode()) - 1, int(first) - 1
+        value = "".join(rows[top][column : column + 1]) if top < len(rows) else ""
+        for row in rows[top + 1 : int(last)] if value else ():
+            if not is_units(row):
+                row += [""] * (column + 1 - len(row))
+                row[column] = value
 
 
 def _cell_text(cell: Any) -> str:
@@ -146,9 +156,11 @@ def _cell_text(cell: Any) -> str:
     if isinstance(value, int | float):
         if "%" in _LITERAL.sub("", cell.number_format):
             return _number_text(float(f"{value * 100:.15g}")) + "%"
+        if unit := _SHOWN_UNIT.fullmatch(re.sub(r'["\\]|_.|;.*', "", cell.number_format)):
+            return f"{_number_text(value / 1000 ** len(unit[1]))} {unit[2]}"  # a comma scales it
         return _number_text(value)
-    if isinstance(value, datetime) and value.year == 1900:  # a clock reading past 24 hours
-        value = value - datetime(1899, 12, 31)
+    if isinstance(value, datetime) and value.year in _EPOCHS:  # a clock reading past 24 hours
+        value = value - _EPOCHS[value.year]
     if isinstance(value, timedelta):
         minutes, seconds = divmod(abs(value).total_seconds(), 60)
         sign = "-" if value < timedelta(0) else ""
@@ -164,20 +176,30 @@ def _number_text(number: float) -> str:
     return text + "0" if re.fullmatch(r"-?[1-9]\d{0,2}\.\d{3}", text) else text
 
 
+def _named_sheet(sheets: dict[str, Rows], title: str, name: str) -> Rows:
+    for own, rows in sheets.items():
+        if own.strip().casefold() == title.strip().casefold():
+            return rows
+    hint = suggest(title, sheets) or f"; there are {some(map(shown, sheets), 8)}"
+    raise InputError(
+        f"no visible sheet with values is called {shown(title)}{hint}", ("sheet",), name
+    )
+
+
 def _choose_sheet(sheets: dict[str, Rows], known: Collection[str], name: str) -> str:
-    """The only sheet with several columns, or else the only one whose header names two known."""
+    """The only sheet with several columns, or else the one whose header names the most known."""
     words = {fold(column) for column in known}
     tables = [title for title, rows in sheets.items() if any(sum(map(bool, r)) > 1 for r in rows)]
-    headed = [
-        title
+    named = {
+        title: max(count_known(set(row), words) for row in sheets[title][:SEARCHED_LINES])
         for title in tables
-        if any(count_known(row, words) > 1 for row in sheets[title][:SEARCHED_LINES])
-    ]
+    }
+    headed = [title for title in tables if named[title] == max(2, *named.values())]
     candidates = headed or tables or list(sheets)
     if len(candidates) > 1:
         raise InputError(
-            f"several sheets could hold the table: {', '.join(map(shown, candidates[:8]))}; hide "
-            "or delete the others, or save the one that is meant as CSV",
+            f"several sheets could hold the table: {some(map(shown, candidates), 8)}; choose one "
+            f'with the key sheet = "{candidates[0]}" beside its path, or with --sheet for a fit',
             file=name,
         )
     return candidates[0]

@@ -9,9 +9,9 @@ from functools import lru_cache, partial
 from typing import Any
 
 from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
+from qcalsim.basics.wall_clock import DAY
 from qcalsim.physics.curve import Curve
 from qcalsim.physics.cycle import Cycle
-from qcalsim.physics.daily import DAY
 from qcalsim.physics.werner import to_werner
 from qcalsim.planning.allocators import rules
 from qcalsim.planning.plan import Plan
@@ -77,7 +77,7 @@ class AdaptivePolicy(BuiltInPolicy):
 
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
         self._system, scenario = system, system.scenario
-        self._noise, self._time_of_day = scenario.probes.probe_noise or 0.0, scenario.time_of_day
+        self._noise, self._clock = scenario.probes.probe_noise or 0.0, scenario.wall_clock
         self._usual_loss = {link: _usual_loss(link.cycle) for link in links}
         self._all_day = {
             link: link.link.curve_for(written)
@@ -206,7 +206,12 @@ class AdaptivePolicy(BuiltInPolicy):
 
     def _until_new_pace(self, watch: _Watch, seen: int) -> float:
         """Seconds from ``seen`` until a link's daily pace changes enough to call for a probe."""
-        time_of_day, waits = self._time_of_day + seen / TICKS_PER_SECOND, [math.inf]
+        since = seen / TICKS_PER_SECOND
+        time_of_day = self._clock.time_of_day(since)
+        waits = [
+            math.inf,
+            *(t - since + _JUST_AFTER for t in self._clock.changes(since, since + DAY)),
+        ]
         for link in watch.links:
             if link in self._all_day and (daily := self._all_day[link].drift.daily_pace):
                 pace = daily.at(time_of_day)
@@ -305,7 +310,7 @@ class AdaptivePolicy(BuiltInPolicy):
         known, minute, growth = self._growths.get(link) or _UNKNOWN
         if known is curve and minute is None:
             return growth
-        time = self._time_of_day + now / TICKS_PER_SECOND
+        time = self._clock.time_of_day(now / TICKS_PER_SECOND)
         if known is not curve or minute != time // 60:
             hourly, scenario = curve, self._system.scenario
             if curve.drift.daily_pace:

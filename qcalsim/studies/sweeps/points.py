@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from qcalsim.basics.frames import named
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
@@ -16,6 +17,7 @@ from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
 from qcalsim.loading.unused import why_ignored
+from qcalsim.released import with_trace_starts
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.sweep import Sweep
 
@@ -86,12 +88,14 @@ def refuse_ignored_keys(base: Scenario, layout: SweepPoints) -> None:
 
 def _point(values: dict[Key, Any], names: dict[Key, str], root: int, same_seed: bool) -> Point:
     # Saved folders depend on this recipe: it must never change.
-    text = json.dumps({dotted(key): values[key] for key in values}, sort_keys=True)
+    text = json.dumps(
+        {dotted(key): with_trace_starts(values[key]) for key in values}, sort_keys=True
+    )
     seed = values.get(("seed",), root)
     if not same_seed or not isinstance(seed, int):
         seed = Streams(root, "sweep").number(text) >> (128 - _SEED_BITS)
     identity = f"{Streams('point').number(text):032x}"
-    return Point(identity, {names[key]: value for key, value in values.items()}, seed)
+    return Point(identity, {names[key]: named(value) for key, value in values.items()}, seed)
 
 
 def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
