@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-QUICK := tests/physics tests/theory tests/test_extending.py tests/test_corner_cases.py \
-	$(addprefix tests/simulation/test_,$(addsuffix .py,engines events policies stepping timing))
+QUICK := tests/physics/test_drift.py tests/theory tests/policies/test_policies.py tests/test_extending.py tests/test_corner_cases.py \
+	$(addprefix tests/simulation/test_,$(addsuffix .py,engines events stepping timing))
 
 .PHONY: course demo quick test lint bench docs notebooks site
 

@@ -34,6 +34,7 @@ from .paper.study import paper_study as paper_study
 from .paper.two_link_plots import plot_allowed_region as plot_allowed_region
 from .paper.two_link_plots import plot_boundary as plot_boundary
 from .paper.two_link_plots import plot_heat_map as plot_heat_map
+from .physics.curve import Curve as Curve
 from .physics.cycle import Clock as Clock
 from .physics.cycle import Cycle as Cycle
 from .physics.drift import DoubleExponential as DoubleExponential
@@ -53,10 +54,12 @@ from .planning.problem import Allocation as Allocation
 from .planning.problem import Path as Path
 from .planning.problem import Problem as Problem
 from .policies.base import CalibrationPolicy as CalibrationPolicy
+from .policies.model import PolicyModel as PolicyModel
 from .policies.polled import DemandView as DemandView
 from .policies.polled import LinkView as LinkView
 from .policies.polled import Policy as Policy
 from .protocols.base import DeliveryProtocol as DeliveryProtocol
+from .protocols.model import ProtocolModel as ProtocolModel
 from .released import save_paper_study as save_paper_study
 from .scenario.demand import Demand as Demand
 from .scenario.demand_sources import DemandFile as DemandFile
@@ -118,4 +121,5 @@ from .studies.sweeps.table import read_sweep as read_sweep
 from .studies.topology import read_topology as read_topology
 from .studies.tuning import tune as tune
 from .studies.tuning_result import Tuning as Tuning
+from .testing import check_part as check_part
 from .version import __version__ as __version__

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 
-from qcalsim.hints import for_reader
+from qcalsim.notes import code_of
 
 Key = tuple[str | int, ...]
 
@@ -20,9 +20,14 @@ class InputError(ValueError):
         super().__init__(cause, key, file, line)
         self.cause, self.key, self.file, self.line = cause, key, file, line
 
+    @property
+    def code(self) -> str:
+        """A name for the kind of fault, where a program may want to act on it; else "bad-input"."""
+        return code_of(self.cause) or "bad-input"
+
     def __str__(self) -> str:
         where = ", ".join(filter(None, [self.file, f"line {self.line}" if self.line else None]))
-        return ": ".join(filter(None, [where, dotted(self.key), for_reader(self.cause)]))
+        return ": ".join(filter(None, [where, dotted(self.key), self.cause]))
 
 
 class SimulatorError(RuntimeError):

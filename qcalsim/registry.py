@@ -35,8 +35,6 @@ ALLOCATORS = {
     "fixed": "qcalsim.planning.allocators.rules:fixed",
 }
 
-FURTHER_MEASURES: dict[str, str] = {}
-"""Measures that every run reports in a table of their own, beside the standard ones."""
 ALLOCATOR_KEYS = {
     "num": ("schedule.routes", "schedule.objective", "demands.weight", "demands.min_rate"),
 }

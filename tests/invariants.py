@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 import qcalsim
-from qcalsim.protocols.general_repeaters import GeneralRepeaters
+from qcalsim.protocols.general_model import GeneralModel
 
 DETAIL = {"timeline": True, "pairs": True}
 ROUNDING = 1e-9
@@ -61,7 +61,7 @@ def check_accounts(result):
 def check_links_were_up(result):
     """With memory a delivery needs one link up, the last to succeed; otherwise it needs all."""
     timeline, plan, scenario = result.timeline, result.plan, result.scenario
-    if isinstance(plan.system.protocol, GeneralRepeaters):
+    if isinstance(plan.system.protocol_model, GeneralModel):
         return  # news of a swap, or a spare pair, can complete a delivery with every link down
     links, pairs = timeline.links, result.pairs
     link, state, start, end = (links[key].to_numpy() for key in ("link", "state", "start", "end"))

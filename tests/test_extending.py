@@ -8,7 +8,6 @@ import pytest
 
 import qcalsim
 from qcalsim import registry
-from qcalsim.policies.base import BuiltInPolicy
 from tests.helpers import chain, fixed
 
 
@@ -202,7 +201,7 @@ def test_a_result_can_be_pickled_though_its_allocator_cannot():
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
-class HalfAsLong(BuiltInPolicy):
+class HalfAsLong(qcalsim.CalibrationPolicy):
     def next_action(self, link):
         return link.calibrate_at(link.calibrated_at + link.limit / 2)
 
@@ -218,12 +217,6 @@ class AllPairs(qcalsim.Measure):
 
     def count(self, times, fidelities):
         return len(times)
-
-
-def test_a_measure_needs_only_a_line_in_the_registry_to_be_built_in(monkeypatch):
-    monkeypatch.setitem(registry.FURTHER_MEASURES, "all_pairs", f"{__name__}:AllPairs")
-    total = qcalsim.simulate(fixed()).total
-    assert total["all_pairs"] == pytest.approx(total["measured"])
 
 
 def test_a_policy_is_compared_with_methods_that_run_without_it():

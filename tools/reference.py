@@ -143,6 +143,7 @@ FOR_PLUG_INS = (
     *("CalibrationPolicy", "ControlledLink", "Action", "ServedPath", "Policy", "LinkView"),
     *("DemandView", "DeliveryProtocol", "Flow", "Batch", "Tally", "DriftProcess", "Measure"),
     *("PathStatistics", "Problem", "Path", "Allocation", "Clock", "Link", "System"),
+    *("PolicyModel", "ProtocolModel", "Curve", "check_part"),
 )
 
 
@@ -172,13 +173,21 @@ def api() -> Iterator[str]:
             yield f"### `{name}`\n\n{call}{(inspect.getdoc(thing) or '').replace('``', '`')}\n"
             if isinstance(thing, type):
                 yield from _attributes(thing)
-    yield "## Scenario tables\n"
+    yield "## Older members\n"
+    yield "These keep working, also when a subclass overrides them. Those of a policy or a protocol"
+    yield "are now members of its `model()`.\n\n| Class | Members |\n|---|---|"
+    for name, thing in things.items():
+        old = [x for x in getattr(thing, "__mro__", ()) if x.__module__.startswith("qcalsim.rel")]
+        if members := sorted({x for base in old for x in vars(base) if not x.startswith("_")}):
+            yield f"| `{name}` | {', '.join(f'`{member}`' for member in members)} |"
+    yield "\n## Scenario tables\n"
     yield "These take the [scenario keys](keys.md) of the same table as keyword arguments:"
     yield ", ".join(f"`{name}`" for name in tables) + "."
 
 
 def _attributes(kind: type) -> Iterator[str]:
-    bases = [base for base in kind.__mro__ if base.__module__.startswith("qcalsim.")]
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("qcalsim.")]
+    bases = [base for base in ours if not base.__module__.startswith("qcalsim.released")]
     body = [node for base in bases for node in ast.parse(inspect.getsource(base)).body[0].body]
     rows = []
     for node, after in zip(body, [*body[1:], None], strict=True):

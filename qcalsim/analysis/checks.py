@@ -14,7 +14,7 @@ from qcalsim.analysis.intervals import Interval, combined_spread, rate_interval
 from qcalsim.analysis.verdicts import Verdict, judge, replications_needed
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Real
-from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError, shown
 from qcalsim.planning.plan import PathPlan
 from qcalsim.planning.prediction import finite_run_share
@@ -209,14 +209,46 @@ def predict_with(
     )
 
 
-def prediction_error(system: System, path: PathPlan, model: Model | None, seconds: float) -> float:
-    """How far the prediction moves as a measured rate runs over its 95% interval."""
-    if not (measured := path.measured_rate):
+class Expected(NamedTuple):
+    """Of one path over a whole run, in the terms of ``judged``."""
+
+    predicted: float | None
+    slack: float
+    error: float
+
+    @classmethod
+    def of(
+        cls, system: System, path: PathPlan, model: Model | None, rates: Sequence[float] = ()
+    ) -> Expected:
+        duration = system.scenario.duration
+        return cls(
+            predict_with(system, path, model, duration),
+            rounding(system, path, 0, to_ticks(duration)),
+            prediction_error(system, path, model, duration, rates),
+        )
+
+
+def judged_sum(scenario: Scenario, paths: Sequence[Expected], measured: Interval, n: int) -> Check:
+    """Errors add up in full, since paths may share a measured rate."""
+    rates, slacks, errors = zip(*paths, strict=True)
+    total = None if None in rates else math.fsum(rates)
+    return judged(scenario, total, measured, n, scenario.duration, sum(slacks), math.fsum(errors))
+
+
+def prediction_error(
+    system: System, path: PathPlan, model: Model | None, seconds: float, rates: Sequence[float] = ()
+) -> float:
+    """How far the prediction moves as a measured rate runs over its 95% interval. The ends of that
+    are the path's own, or else ``rates``."""
+    if path.measured_rate:
+        rates = [
+            per_slot * system.scenario.attempt_rate for per_slot in path.measured_rate.interval
+        ]
+    if not rates:
         return 0.0
     predicted = predict_with(system, path, model, seconds) or 0.0
     error = 0.0
-    for per_slot in measured.interval:
-        rate = per_slot * system.scenario.attempt_rate
+    for rate in rates:
         bound = replace(path, rate=rate, throughput=rate * (path.availability or 0.0))
         error = max(error, abs((predict_with(system, bound, model, seconds) or 0.0) - predicted))
     if model is None and path.throughput and finite_run_share(system, path, seconds) != 1:

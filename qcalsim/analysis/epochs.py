@@ -35,6 +35,7 @@ from qcalsim.analysis.verdicts import Verdict, worst
 from qcalsim.basics.plain_data import Index, Real
 from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.notes import Note, code_of
 from qcalsim.planning.epochs import MOST_EPOCH_ROWS, MOST_EPOCHS, EpochPlan
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.scenario.system import System
@@ -50,7 +51,9 @@ _TOO_MANY = (
 )
 _ONE_OF_MANY = "among this many epochs, chance alone can put one so far out"
 _ANY_FALSE_ALARM = 0.01  # the chance that some epoch of a right model disagrees (Bonferroni)
-_SET_PHASES = "its links' phases were set by a change, and do not average out before the next"
+_SET_PHASES = Note(
+    "its links' phases were set by a change, and do not average out before the next", "set-phases"
+)
 
 
 class EpochRow(CheckRow):
@@ -87,7 +90,7 @@ class EpochResult:
     @property
     def predicted_goodput(self) -> float | None:
         path = self.plan.paths.get(self.path)
-        if path and self.check.note == _SET_PHASES:
+        if path and code_of(self.check.note) == _SET_PHASES.code:
             return path.goodput
         return good_part(self.check.predicted, path.share_below if path else None)
 
@@ -112,7 +115,7 @@ class EpochResult:
 
 def _why_no_formula(system: System, plans: Sequence[EpochPlan]) -> str | None:
     """Why the formula applies nowhere in the run, if that is so."""
-    if reason := system.policy.why_no_formula(system):
+    if reason := system.policy_model.why_no_formula(system):
         return reason
     if system.has_queue:
         return "links can wait for each other to calibrate"
@@ -190,7 +193,7 @@ class EpochValidator:
         rates = sampled.pairs / plan.seconds
         counts = Counts(plan.seconds, int(sampled.pairs.sum()), int(sampled.attempts.sum()))
         down = [c.link.name for c in path.cycles if c.link.ends in plan.down] if path else []
-        stores = not self._system.protocol.is_coincident
+        stores = not self._system.protocol_model.is_coincident
         if down and not rates.any():
             return Check(0.0, Interval(0.0), note=f"link {down[0]} is down"), 0.0
         if down and stores and sampled.pairs.max() <= 1:
@@ -226,7 +229,7 @@ class EpochValidator:
         system, scenario, seconds = self._system, self._scenario, counts.seconds
         place = int(sampled.epoch[0]), int(sampled.path[0])
         if place not in self._spreads:
-            keeps_phase = system.policy.keeps_cycles or not system.has_random_drift
+            keeps_phase = system.policy_model.keeps_cycles or not system.has_random_drift
             self._spreads[place] = (
                 rate_spread(path, seconds, scenario.attempt_rate, self._lattice)
                 if keeps_phase

@@ -45,7 +45,7 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
             "Each replication draws its links' clock errors once. The prediction is an average "
             "over those, so it takes more replications to reach it, not a longer run."
         )
-    elif plan.system.mode.uses_allocator and locked(
+    elif plan.system.policy_model.uses_allocator and locked(
         cycles, max(scenario.duration, _LONG_RUN * longest)
     ):
         why = (
@@ -59,7 +59,7 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
         )
     elif scenario.duration < 100 * longest:
         why = _few_cycles(scenario.duration / longest)
-    elif plan.system.mode.uses_allocator and locked(cycles, scenario.duration):
+    elif plan.system.policy_model.uses_allocator and locked(cycles, scenario.duration):
         why = (
             "Its links' periods nearly match, so a run of this length is too short for their "
             "phases to average out. Use a longer run or more replications."

@@ -176,7 +176,7 @@ class ErrorRate(Measure):
         self._excess = f"{basis}_error_excess"
 
     def applies(self, system: System) -> bool:
-        return system.protocol.has_two_error_rates
+        return system.protocol_model.has_two_error_rates
 
     def ratio(self, statistics: PathStatistics, seconds: float) -> tuple[Any, Any]:
         of_werner_states = 2 * (statistics.pairs - statistics.fidelity_sum) / 3
@@ -245,7 +245,7 @@ class SharingCost(Measure):
     name, shown_as = "sharing_cost", "share"
 
     def applies(self, system: System) -> bool:
-        return system.takes_turns and system.protocol.is_coincident
+        return system.takes_turns and system.protocol_model.is_coincident
 
     def value(self, statistics: PathStatistics, seconds: float) -> float | None:
         with_every_turn = statistics.own_turns_pairs + statistics.other_turns_pairs

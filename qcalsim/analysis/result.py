@@ -173,7 +173,7 @@ class Result(Displayed):
     def _path_row(self, i: int, path: PathPlan) -> Row:
         check, statistics, system = self.checks[i], self.statistics[i], self.plan.system
         measured, seen = self._estimates.paths[i], self._estimates.drift_seen[i]
-        stores = not system.protocol.is_coincident
+        stores = not system.protocol_model.is_coincident
         approximate = path.approximate or (stores and check.changing)
         # A plan for all requests at once may starve one that the run did not.
         fed = path.status == "starved" and system.has_requests and statistics.pairs > 0

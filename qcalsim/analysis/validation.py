@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,13 +11,11 @@ from qcalsim.analysis.checks import (
     NOT_SERVED,
     Check,
     Counts,
+    Expected,
     Model,
     good_part,
-    judged,
+    judged_sum,
     measured_throughput,
-    predict_with,
-    prediction_error,
-    rounding,
     with_second_check,
 )
 from qcalsim.analysis.epochs import EpochResult, EpochValidator
@@ -51,9 +48,7 @@ class SteadyValidator:
     def __init__(self, plan: Plan, model: Model | None, lattice: PhaseLattice | None) -> None:
         system, scenario = plan.system, plan.system.scenario
         self._scenario, self._paths, duration = scenario, plan.path_plans, scenario.duration
-        self._predicted = [predict_with(system, path, model, duration) for path in self._paths]
-        self._errors = [prediction_error(system, path, model, duration) for path in self._paths]
-        self._rounding = [rounding(system, path, 0, to_ticks(duration)) for path in self._paths]
+        self._expected = [Expected.of(system, path, model) for path in self._paths]
         self._spreads = np.array(
             [rate_spread(path, duration, scenario.attempt_rate, lattice) for path in self._paths]
         )
@@ -68,23 +63,18 @@ class SteadyValidator:
             checks[i] = replace(
                 self._check(columns, [i]),
                 phase_spread=float(self._spreads[i]),
-                predicted_goodput=good_part(self._predicted[i], self._paths[i].share_below),
+                predicted_goodput=good_part(
+                    self._expected[i].predicted, self._paths[i].share_below
+                ),
             )
         return checks, self._check(columns, served) if served else NOT_SERVED
 
     def _check(self, columns: dict[str, Floats], paths: Sequence[int]) -> Check:
         """The check of the sum of ``paths``."""
         scenario, duration = self._scenario, self._scenario.duration
-        parts = [rate for i in paths if (rate := self._predicted[i]) is not None]
-        check = judged(
-            scenario,
-            math.fsum(parts) if len(parts) == len(paths) else None,
-            measured_throughput(columns, paths, duration, self._spreads, self._group),
-            len(columns["pairs"]),
-            duration,
-            slack=sum(self._rounding[i] for i in paths),
-            error=math.fsum(self._errors[i] for i in paths),  # paths may share a measured rate
-        )
+        measured = measured_throughput(columns, paths, duration, self._spreads, self._group)
+        expected_of_each = [self._expected[i] for i in paths]
+        check = judged_sum(scenario, expected_of_each, measured, len(columns["pairs"]))
         chance = np.array([self._paths[i].rate for i in paths]) / scenario.attempt_rate
         expected = (columns["overlap_attempts"][:, paths] * chance).sum(axis=1) / duration
         if np.isnan(expected).any():

@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from qcalsim.display.words import printable
 from qcalsim.errors import InputError, SimulatorError
-from qcalsim.hints import on_command_line
+from qcalsim.notes import on_command_line
 from qcalsim.version import __version__
 
 COMMANDS = (

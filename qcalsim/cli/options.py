@@ -125,7 +125,7 @@ def deliver(
 
     By default it is shown with its usual summary and its own warnings.
     """
-    from qcalsim.display.summaries.any import summary as usual_summary
+    from qcalsim.display.kinds import summary as usual_summary
     from qcalsim.display.terminal import say, show, warn
 
     unprinted = None
@@ -139,7 +139,7 @@ def deliver(
     except OSError as error:
         unprinted = error
     if out:
-        from qcalsim.display.plots.saved import pictures
+        from qcalsim.display.kinds import pictures
         from qcalsim.studies.saving import save
 
         save(outcome, out, overwrite=force, extra=pictures(outcome))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from html import escape
 from typing import Any
 
@@ -11,11 +10,10 @@ from qcalsim.analysis.result import Result
 from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
 from qcalsim.display.blocks import VERDICT_TONES, Block, Line, Table, Tone
+from qcalsim.display.kinds import summary
 from qcalsim.display.plots.figures import BLUE, ORANGE, VERMILION
 from qcalsim.display.summaries import comparison, run, sweep
-from qcalsim.display.summaries.any import summary
 from qcalsim.fitting.result import DriftFit
-from qcalsim.hints import for_reader
 from qcalsim.studies.comparison import Comparison
 from qcalsim.studies.sweeps.table import SweepResult
 from qcalsim.studies.tuning import Tuning
@@ -33,7 +31,6 @@ def html(subject: Any) -> str:
         warnings = sweep.failure_lines(subject) + warnings
     blocks = [*_headline(subject), *summary(subject)]
     blocks += [Line(f"warning: {warning}", tone="doubtful") for warning in warnings]
-    blocks = [replace(b, text=for_reader(b.text)) if isinstance(b, Line) else b for b in blocks]
     parts = (
         _table(b) if isinstance(b, Table) else _element("p", b, "margin:0.4em 0") for b in blocks
     )

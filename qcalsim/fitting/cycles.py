@@ -18,6 +18,7 @@ from qcalsim.basics.wall_clock import DAY, WallClock
 from qcalsim.fitting.model_fit import Figures, Findings, ModelFit, ScheduleCheck
 from qcalsim.fitting.readings import Readings, noise
 from qcalsim.fitting.resets import FEWEST_RESETS, Cycles
+from qcalsim.notes import option
 from qcalsim.physics.werner import MIXED, to_qber
 
 _HOUR = 3600
@@ -92,7 +93,7 @@ def fit_cycles(
     elif (solution.values[1:] < 7 * errors[1:]).all():
         doubts.append(
             "the log is too short or too noisy to fix the rate within 30%; record for longer, or "
-            "list any calibrations that the noise hides with --uptime"
+            f"list any calibrations that the noise hides with {option('uptime')}"
         )
     readings_a_cycle = len(seen.age) / len(cycles.first)
     facts = {

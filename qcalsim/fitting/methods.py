@@ -24,17 +24,13 @@ from qcalsim.fitting.resets import (
     recovery,
 )
 from qcalsim.fitting.result import PAIR_FORMULAS, DriftFit
-from qcalsim.hints import for_reader
+from qcalsim.notes import option
 
 METHODS = ("decay", "cycles", "wander")
 CONVENTIONS = ("average", "bell")
 _FEWEST_STATES = 200  # for a log to be free-running
 _MOST_SEARCHED = 100_000  # Stokes readings that are searched for resets
 _SHORT_FOR_A_FIBRE = 3600  # seconds
-_PASSING_TURN = (
-    "the log is too short: it shows one random turn of a free-running fibre, and the next would be "
-    "unlike it. Record for some hours; or, if this fall does repeat, pass --method decay"
-)
 
 
 def fit_log(
@@ -59,7 +55,12 @@ def fit_log(
     if method == "decay":
         findings = fit_decay(curve, window, floor, log.file)
         if not asked and not findings.doubts and _is_a_passing_turn(log, part, findings):
-            findings = replace(findings, doubts=(_PASSING_TURN,), warnings=())
+            doubt = (
+                "the log is too short: it shows one random turn of a free-running fibre, and the "
+                "next would be unlike it. Record for some hours; or, if this fall does repeat, "
+                f"pass {option('method', 'decay')}"
+            )
+            findings = replace(findings, doubts=(doubt,), warnings=())
     elif uptime is not None:
         best = max(uptime, key=lambda each: recovery(part, cycles_of_uptime(part, each)))
         said = f"The uptime log is lined up with the drift log {best.how}."
@@ -70,7 +71,9 @@ def fit_log(
         findings = fit_cycles(part, _found_cycles(part, log.file), log.clock, floor)
     else:
         findings = _free_running(log, window, convention)
-        unused = ["--floor is not used: a free-running fibre has no floor to fit"] * bool(floor)
+        unused = [
+            f"{option('floor')} is not used: a free-running fibre has no floor to fit"
+        ] * bool(floor)
     missed, wrong = _failed_checks(findings) if method != "decay" else ([], [])
     doubts = findings.doubts or tuple(wrong)
     warnings = (*log.warnings, *_coverage(log, readings, convention), *unused, *doubts)
@@ -81,7 +84,7 @@ def fit_log(
         findings.points,
         convention,
         findings.models,
-        tuple(map(for_reader, (*warnings, *findings.warnings, *missed))),
+        (*warnings, *findings.warnings, *missed),
         method,
         not doubts,
         findings.checks,
@@ -154,7 +157,9 @@ def _listed_cycles(curve: Readings, uptime: Uptime, file: str) -> Cycles:
         cause = "its calibrations are not where the fidelity recovers"
     else:
         return cycles
-    advice = "do the two logs share a clock? If one keeps local time, give its --timezone"
+    advice = (
+        f"do the two logs share a clock? If one keeps local time, give its {option('timezone')}"
+    )
     raise InputError(f"{cause}, when lined up {uptime.how}; {advice}", ("uptime",), file)
 
 
@@ -176,7 +181,7 @@ def _found_cycles(curve: Readings, file: str) -> Cycles:
         return found
     raise InputError(
         f"under {FEWEST_RESETS} recalibrations stand out from the noise; give their times with "
-        "--uptime, or use --method decay",
+        f"{option('uptime')}, or use {option('method', 'decay')}",
         file=file,
     )
 
@@ -204,7 +209,7 @@ def _failed_checks(findings: Findings) -> tuple[list[str], list[str]]:
     )
     if worst.factor <= TRUSTED_WITHIN:
         return [f"{said}; allow for that in what you plan with it"], []
-    return [], [f"{said}; record for longer, or try another --method"]
+    return [], [f"{said}; record for longer, or try another {option('method')}"]
 
 
 def _word(key: str, asked: str | None, known: Sequence[str]) -> str | None:

@@ -12,6 +12,7 @@ from qcalsim.errors import InputError
 from qcalsim.fitting.decay import correlation_length, fit_models
 from qcalsim.fitting.model_fit import TRUSTED_WITHIN, Figures, Findings, ModelFit, ScheduleCheck
 from qcalsim.fitting.readings import Readings, bin_medians, noise
+from qcalsim.notes import option
 from qcalsim.physics.werner import MIXED
 
 FEWEST_POINTS = 4
@@ -134,15 +135,16 @@ def _doubts(curve: Readings, best: ModelFit) -> Iterator[str]:
     if rising := rise(curve):
         yield (
             f"the fidelity rises again by {rising[0]:.2g} after {rising[1]:.4g} s, which no decay "
-            "model can follow; fit the fall alone with --window, or begin at a calibration with "
-            "--start"
+            f"model can follow; fit the fall alone with {option('window')}, or begin at a "
+            "calibration with "
+            f"{option('start')}"
         )
     fall = start - end
     if not rising and (fall < 0.002 or evidence < 12):
         yield (
             f"the log shows no drift: it is too flat to fit, with a fall of {fall:.2g} in "
             f"{times[-1]:.4g} s and a scatter of {best.rms:.2g}. If the link does drift, record "
-            "for longer, or give its calibrations with --uptime"
+            f"for longer, or give its calibrations with {option('uptime')}"
         )
     elif fall < 0.002 or (not rising and fall < 0.02 and _loose(best)):
         yield (
@@ -166,7 +168,7 @@ def _cautions(curve: Readings, best: ModelFit, floor_is_held: bool) -> Iterator[
         yield (
             f"the log is too short to fix the parameters: it ends at {last:.4g} s, before "
             "the fidelity levels off, so the floor and all later ages are extrapolated; record "
-            "for longer, or hold the floor with --floor"
+            f"for longer, or hold the floor with {option('floor')}"
         )
     elif loose := _loose(best):
         yield (

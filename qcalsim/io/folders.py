@@ -17,6 +17,7 @@ from typing import Any
 from qcalsim.errors import InputError
 from qcalsim.io.documents import parse_json
 from qcalsim.io.text import read_text
+from qcalsim.notes import option
 from qcalsim.version import __version__
 
 Files = dict[str, str | bytes]
@@ -71,7 +72,8 @@ def check_target(folder: Path, overwrite: bool) -> None:
             raise InputError("the folder holds other files; choose a new or empty one", file=name)
         if not overwrite:
             raise InputError(
-                "the folder already holds saved results; choose another, or pass --force "
+                "the folder already holds saved results; choose another, or pass "
+                f"{option('force')} "
                 "to replace them",
                 file=name,
             )

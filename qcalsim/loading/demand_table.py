@@ -12,6 +12,7 @@ from qcalsim.errors import InputError
 from qcalsim.io.tables import columns
 from qcalsim.io.tables.table import Table, read_table
 from qcalsim.io.tables.times import read_times
+from qcalsim.notes import setting
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.demand_sources import DemandFile
 
@@ -27,7 +28,7 @@ def read_demands(
     if len(table) > most:
         raise table.error(
             f"there are {len(table):,} demands, past the limit of {most:,}; "
-            f"to raise it, use --set limits.demands={len(table)}",
+            f"to raise it, use {setting('limits.demands', len(table))}",
             most,
         )
     source, destination, keyed = _layout(table, warnings)

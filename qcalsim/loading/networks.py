@@ -17,6 +17,7 @@ from qcalsim.io.graphs.json_graphs import read_node_link
 from qcalsim.io.graphs.lengths import geographic
 from qcalsim.io.graphs.listing import Listing
 from qcalsim.io.graphs.rules import settle
+from qcalsim.notes import setting, unused
 from qcalsim.physics.link import Ends, ordered
 from qcalsim.scenario.network import Chain, Grid, Node, Topohub
 from qcalsim.scenario.scenario import Scenario
@@ -27,7 +28,7 @@ def check_size(links: int, scenario: Scenario) -> None:
     if links > scenario.limits.links:
         raise InputError(
             f"the network has {links:,} links, past the limit of {scenario.limits.links:,}; "
-            f"to raise it, use --set limits.links={links}",
+            f"to raise it, use {setting('limits.links', links)}",
             ("network" if scenario.network else "links",),
         )
 
@@ -49,9 +50,7 @@ def build_network(scenario: Scenario) -> Topology:
         topology = read_network_file(network, scenario._origin.folder, scenario.limits.links)
     for key in scenario.link.given():
         if all(key in own for own in topology.links.values()):
-            topology.warnings.append(
-                f"link.{key} is not used, since the network gives every link its own."
-            )
+            topology.warnings.append(unused(f"link.{key}", "the network gives every link its own"))
     return topology
 
 

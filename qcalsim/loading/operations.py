@@ -10,13 +10,12 @@ from qcalsim.loading.demands import check_request
 from qcalsim.loading.names import Names
 from qcalsim.loading.request_logs import Sources, find_link, read_operations_log, read_trace
 from qcalsim.physics.link import Ends, Link
-from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.demand import Demand
-from qcalsim.scenario.events import AnyEvent, DriftChange, ForcedCalibration, Outage
+from qcalsim.scenario.events import AnyEvent, DriftChange, Outage
 from qcalsim.scenario.operations import Recorded, Requests
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
-from qcalsim.theory.scatter import scatter_of
 
 _MOST_NODE_PAIRS = 20_000
 
@@ -26,7 +25,7 @@ def resolve_operations(
     sources: Sources,
     names: Names,
     links: Sequence[Link],
-    mode: CalibrationPolicy,
+    policy: PolicyModel,
     warnings: list[str],
 ) -> Scenario:
     """``scenario``, whose own demands are resolved, with no `[requests]` and no file left."""
@@ -41,14 +40,14 @@ def resolve_operations(
     if not scenario.recorded:
         return resolved
     recorded = _log(scenario.recorded, sources, names, by_ends, warnings)
-    return _with_log(resolved, recorded, "[recorded]" in mode.keys, warnings)
+    return _with_log(resolved, recorded, "[recorded]" in policy.keys, warnings)
 
 
 def check_operations(system: System) -> list[str]:
     """Refuse what cannot be run. Returns warnings of what comes after the end of the run."""
     scenario, end = system.scenario, system.scenario.duration
     for i, event in enumerate(scenario.events):
-        if _leads_to_calibration(event, system.policy):
+        if system.policy_model.calibrates_after(event):
             for link in system.links:
                 if event.hits(link.ends) and link.settings.calibration_time is None:
                     cause = f"makes link {link.name} calibrate, so it needs calibration_time"
@@ -59,9 +58,6 @@ def check_operations(system: System) -> list[str]:
     for i, demand in enumerate(scenario.demands):
         if demand.max_below_threshold and not demand.min_fidelity:
             raise InputError("needs a min_fidelity", ("demands", i, "max_below_threshold"))
-        if demand.max_below_threshold and system.plans_for_promises and _has_own_drift(system):
-            cause = "cannot be kept on your own random drift, of which a plan knows only the mean"
-            raise InputError(cause, ("demands", i, "max_below_threshold"))
     times = {
         "requests": [demand.start or 0.0 for demand in scenario.demands],
         "events": [event.time for event in scenario.events],
@@ -71,10 +67,6 @@ def check_operations(system: System) -> list[str]:
         for what, starts in times.items()
         if (late := sum(time >= end for time in starts))
     ]
-
-
-def _has_own_drift(system: System) -> bool:
-    return any(scatter_of(link.curve, system.scenario) is None for link in system.links)
 
 
 def _check_compensators(system: System) -> None:
@@ -92,14 +84,6 @@ def _check_compensators(system: System) -> None:
         if keys.timeout and keys.timeout < link.calibration_time and not link.calibration_spread:
             cause = f"is under the calibration_time of link {link.name}, so none would ever finish"
             raise InputError(cause, ("calibration", "timeout"))
-
-
-def _leads_to_calibration(event: AnyEvent, policy: CalibrationPolicy) -> bool:
-    if isinstance(event, Outage):
-        return event.recalibrate
-    if isinstance(event, ForcedCalibration) or policy.watches_fidelity:
-        return True
-    return isinstance(event, DriftChange) and event.replan and not policy.why_no_calibration
 
 
 def _more_requests(

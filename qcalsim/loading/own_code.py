@@ -21,9 +21,10 @@ from qcalsim.physics.drift import DriftProcess, MeanDrift, PluginDrift
 from qcalsim.physics.trace import Trace
 from qcalsim.planning.problem import Allocator
 from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
 from qcalsim.policies.polled import DemandView, LinkView, Policy, PolledPolicy
 from qcalsim.protocols.base import DeliveryProtocol
-from qcalsim.registry import FURTHER_MEASURES, PROTOCOLS, built_in
+from qcalsim.registry import PROTOCOLS, built_in
 from qcalsim.scenario.scenario import Scenario
 
 Part = TypeVar("Part")
@@ -61,9 +62,9 @@ class OwnCode:
         given = tuple(name for name in parts if getattr(self, name) is not None)
         return (*given, "measures") if self.measures else given
 
-    def allocator_for(self, scenario: Scenario, mode: CalibrationPolicy) -> Allocator | None:
+    def allocator_for(self, scenario: Scenario, policy: PolicyModel) -> Allocator | None:
         schedule = scenario.schedule
-        if not mode.uses_allocator:
+        if not policy.uses_allocator:
             if self.allocator:
                 cause = f"an allocator needs uspc, not {schedule.mode}"
                 raise InputError(cause, ("schedule", "mode"))
@@ -78,7 +79,7 @@ class OwnCode:
         keys = scenario.policy
         if keys is None:
             return mode
-        if not mode.keeps_cycles:
+        if not mode.model().keeps_cycles:
             cause = f"cannot be used with {scenario.schedule.mode}, which is a policy itself"
             raise InputError(cause, ("policy",))
         if self.policy is not None:
@@ -119,10 +120,6 @@ class OwnCode:
         given = [self.measures] if isinstance(self.measures, Measure) else list(self.measures)
         for i, named in enumerate(() if self.only_checking else scenario.measures or ()):
             given.append(self._make(named, None, ("measures", i), scenario._origin.folder))
-        for named in FURTHER_MEASURES:
-            further = built_in(FURTHER_MEASURES, named)()
-            if not any(type(measure) is type(further) for measure in given):
-                given.append(further)
         taken = {field for measure in MEASURES.values() for field in measure.fields}
         taken |= {*NOT_SERVED.row(), *_OTHER_COLUMNS}
         for measure in given:

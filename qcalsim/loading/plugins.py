@@ -12,6 +12,7 @@ from typing import Any
 
 from qcalsim.errors import InputError, Key
 from qcalsim.loading.plugin_modules import Checksums, current_module
+from qcalsim.notes import Note, option
 
 _noted: ContextVar[Checksums] = ContextVar("checksums of plug-ins")
 _imported: dict[str, tuple[str, Key]] = {}
@@ -31,11 +32,8 @@ def noting_plugins(checksums: Checksums) -> Iterator[None]:
 def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[..., Any]:
     """``package.module:function`` as it is now, looked for in ``folder`` first."""
     if not allowed:
-        raise InputError(
-            f"{name!r} is a plug-in, and importing it runs its code. If you trust it, pass "
-            "--allow-plugins",
-            key,
-        )
+        cause = f"{name!r} is a plug-in, and importing it runs its code. If you trust it, pass "
+        raise InputError(Note(cause + option("allow-plugins"), "plugins", name=name), key)
     module_name, _, attribute = name.partition(":")
     if module_name.endswith(".py"):
         raise InputError(f"leave out .py: write {module_name[:-3] + ':' + attribute!r}", key)
@@ -43,8 +41,8 @@ def import_plugin(name: str, key: Key, allowed: bool, folder: Path) -> Callable[
         module, checksums = current_module(module_name, folder)
         function = getattr(module, attribute)
     except (Exception, SystemExit) as error:
-        cause = "it exits when imported" if isinstance(error, SystemExit) else error
-        raise InputError(f"cannot import {name!r}: {cause}", key) from None
+        why = "it exits when imported" if isinstance(error, SystemExit) else error
+        raise InputError(f"cannot import {name!r}: {why}", key) from None
     _noted.get({}).update(checksums)
     _imported[getattr(module, "__file__", None) or ""] = name, key
     if not callable(function):

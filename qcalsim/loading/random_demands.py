@@ -10,6 +10,7 @@ from itertools import accumulate, islice
 from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError
 from qcalsim.loading.names import Names
+from qcalsim.notes import setting
 from qcalsim.physics.link import Ends, ordered
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.demand_sources import RandomDemands
@@ -29,7 +30,7 @@ def draw_demands(
     if spec.count > scenario.limits.demands:
         raise InputError(
             f"is past the limit of {scenario.limits.demands:,}; "
-            f"to raise it, use --set limits.demands={spec.count}",
+            f"to raise it, use {setting('limits.demands', spec.count)}",
             key,
         )
     parts = components(names.nodes, links)

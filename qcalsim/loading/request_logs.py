@@ -22,6 +22,7 @@ from qcalsim.io.tables.table import Table, read_table
 from qcalsim.io.tables.times import date_column, read_times
 from qcalsim.loading.line_up import TimedTable
 from qcalsim.loading.names import Names
+from qcalsim.notes import setting
 from qcalsim.physics.link import Ends, ordered
 from qcalsim.physics.werner import from_qber
 from qcalsim.scenario.demand import Demand
@@ -82,7 +83,7 @@ def read_trace(
     if len(table) > scenario.limits.demands:
         raise table.error(
             f"there are {len(table):,} requests, past the limit of {scenario.limits.demands:,}; "
-            f"to raise it, use --set limits.demands={len(table)}"
+            f"to raise it, use {setting('limits.demands', len(table))}"
         )
     ends = [table.text(table.require(*_TRACE[name])) for name in ("source", "destination")]
     start, stop = timed.starts, timed.stops

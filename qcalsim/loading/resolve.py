@@ -20,11 +20,13 @@ from qcalsim.loading.own_code import CHECKING, OwnCode
 from qcalsim.loading.request_logs import Sources
 from qcalsim.loading.traces import trace_warnings
 from qcalsim.loading.unused import unused_keys
+from qcalsim.notes import unused, unused_keys_in
 from qcalsim.physics.drift import Decay
 from qcalsim.physics.link import Ends, Link, LinkEntry, LinkSettings, label, natural, ordered
 from qcalsim.physics.trace import Trace
-from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
 from qcalsim.registry import MODES, built_in
+from qcalsim.released.parts import policy_model
 from qcalsim.scenario.network import Node
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
@@ -50,6 +52,7 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
 
         mode = built_in(MODES, scenario.schedule.mode)()
         policy = own.policy_for(scenario, mode)
+        model = policy_model(policy, mode)
         order = sorted(settings, key=lambda ends: (natural(ends[0]), natural(ends[1])))
         entries = tuple(checked(LinkEntry, {**settings[ends], "ends": ends}) for ends in order)
         sources = Sources(scenario, warnings)
@@ -59,7 +62,7 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
         if starts:
             entries = tuple(_started(entry, starts) for entry in entries)
             scenario = scenario.model_copy(update={"link": _started(scenario.link, starts)})
-        links = tuple(_link(scenario, e, places.get(e.ends), policy, own) for e in entries)
+        links = tuple(_link(scenario, e, places.get(e.ends), model, own) for e in entries)
         warnings += _shadowed(scenario, entries, warnings) + _lossless(links) + _fixed_starts(links)
         resolved = scenario.model_copy(
             update={
@@ -72,14 +75,14 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
                 "demands": resolve_demands(scenario, names, settings, warnings),
             }
         )
-        resolved = resolve_operations(resolved, sources, names, links, mode, warnings)
+        resolved = resolve_operations(resolved, sources, names, links, model, warnings)
         system = System(
             resolved,
             links,
             mode,
             policy,
             own.protocol_for(scenario).suited_to(resolved),
-            own.allocator_for(scenario, mode),
+            own.allocator_for(scenario, model),
             own.measures_for(scenario),
             own.from_python,
             written=written,
@@ -115,10 +118,10 @@ def _started(settings: Settings, starts: Mapping[Trace, float]) -> Settings:
 def _shadowed(scenario: Scenario, entries: Sequence[LinkEntry], warned: list[str]) -> list[str]:
     """Warnings of defaults under `[link]` that no link takes."""
     return [
-        f"link.{key} is not used: every link has its own."
+        unused(f"link.{key}", "every link has its own")
         for key in scenario.link.given()
         if all(getattr(entry, key) is not None for entry in entries)
-        and not any(warning.startswith(f"link.{key} is not used") for warning in warned)
+        and f"link.{key}" not in unused_keys_in(warned)
     ]
 
 
@@ -192,7 +195,7 @@ def _link(
     scenario: Scenario,
     entry: LinkEntry,
     place: int | None,
-    policy: CalibrationPolicy,
+    policy: PolicyModel,
     own: OwnCode,
 ) -> Link:
     """``place`` is where `[[links]]` lists it, if it does."""
@@ -205,7 +208,7 @@ def _link(
         drift = own.drift_for(settings.drift, "drift", scenario)
         actual_drift = own.drift_for(settings.actual_drift, "actual_drift", scenario)
         link = Link.build(entry.ends, settings, drift, actual_drift, scenario.calibration.target)
-        if settings.calibration_time is None and _may_calibrate(policy, link):
+        if settings.calibration_time is None and policy.may_calibrate(link):
             cause = f"is required, since link {link.name} calibrates"
             raise InputError(cause, ("calibration_time",))
     except InputError as error:
@@ -216,11 +219,3 @@ def _link(
             table = ("links", place)
         raise InputError(error.cause, table + error.key) from None
     return link
-
-
-def _may_calibrate(policy: CalibrationPolicy, link: Link) -> bool:
-    """Whether the policy may have it calibrate, for its own calibration time."""
-    if policy.why_no_calibration:
-        return False
-    noticed = policy.watches_fidelity and link.actual_curve.rate != 0
-    return noticed or link.curve.rate != 0 or link.settings.activation_time is not None

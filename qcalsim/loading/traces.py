@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +11,7 @@ from qcalsim.basics.wall_clock import DAY, WallClock, to_zone
 from qcalsim.errors import InputError, counted, some
 from qcalsim.fitting.readings import recording
 from qcalsim.io.text import user_path
+from qcalsim.notes import no_options
 from qcalsim.physics.link import Link
 from qcalsim.physics.trace import HOLE, Recording, ReplayedFibre, Trace, drift_together
 from qcalsim.scenario.scenario import Scenario
@@ -115,13 +115,8 @@ def _read(
     from qcalsim.io.logs.drift_log import LogOptions
     from qcalsim.io.logs.log_files import read_logs
 
-    try:
+    with no_options():
         log = read_logs(files, LogOptions(zone=to_zone(zone) if zone else None, sheet=sheet))
-    except InputError as error:
-        if not re.search("--(interval|columns)", error.cause):
-            raise
-        cause = f"{error.cause}. Those options are for `qcalsim fit`; to replay it, mend the file"
-        raise InputError(cause, file=error.file, line=error.line) from None
     if log.quantity != "stokes":
         raise InputError(
             f"a trace needs Stokes readings, since a calibration can come at any time, and this "

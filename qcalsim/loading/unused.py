@@ -6,8 +6,8 @@ from collections.abc import Callable
 from functools import cache, partial
 
 from qcalsim.errors import Key
+from qcalsim.notes import unused
 from qcalsim.physics.link import ordered
-from qcalsim.planning.warm_up import can_warm_up
 from qcalsim.registry import ALLOCATOR_KEYS, MODES, PROTOCOLS, built_in
 from qcalsim.scenario.events import DriftChange, ForcedCalibration, Outage
 from qcalsim.scenario.protocol import Swap
@@ -23,7 +23,7 @@ def unused_keys(system: System) -> list[str]:
     """A warning for each."""
     reasons = {key: why_unused(system, key) for key in conditional_keys(system.scenario)}
     reasons["schedule.allocator"] = _allocator(system)
-    return [f"{key} is not used: {reason}." for key, reason in reasons.items() if reason]
+    return [unused(key, reason) for key, reason in reasons.items() if reason]
 
 
 def conditional_keys(scenario: Scenario) -> list[str]:
@@ -33,7 +33,7 @@ def conditional_keys(scenario: Scenario) -> list[str]:
 
 def why_unused(system: System, key: str) -> str | None:
     """For one of ``conditional_keys``."""
-    return _rules()[key](system) or system.mode.why_unused(system.scenario, key)
+    return _rules()[key](system) or system.policy_model.why_unused(system.scenario, key)
 
 
 def why_ignored(system: System, key: Key) -> str | None:
@@ -66,7 +66,7 @@ def _of_a_method(key: str, system: System) -> str | None:
     if key in system.keys_in_use or (_has_own_allocator(system) and not key.startswith("[")):
         return None
     allocators = [name for name, keys in ALLOCATOR_KEYS.items() if key in keys]
-    modes = [name for name in MODES if key in built_in(MODES, name).keys]
+    modes = [name for name in MODES if key in built_in(MODES, name)().model().keys]
     if key.startswith("["):
         return "it needs " + " or ".join(f'mode = "{name}"' for name in modes)
     return f"it is for {' and '.join(allocators + modes)}, not {system.method}"
@@ -84,17 +84,17 @@ def _of_a_search(key: str, system: System) -> str | None:
 
 def _of_a_protocol(key: str, system: System) -> str | None:
     if key not in system.keys_in_use:
-        return system.protocol.why_keys_unused
-    return None if system.protocol.purifies else _swapping(system)
+        return system.protocol_model.why_keys_unused
+    return None if system.protocol_model.purifies else _swapping(system)
 
 
 def _of_repeaters(key: str, system: System) -> str | None:
     """A key that matters even on a single link."""
-    return None if key in system.keys_in_use else system.protocol.why_keys_unused
+    return None if key in system.keys_in_use else system.protocol_model.why_keys_unused
 
 
 def _purification(system: System) -> str | None:
-    none = None if system.protocol.purifies else "protocol.purify asks for no round"
+    none = None if system.protocol_model.purifies else "protocol.purify asks for no round"
     return _of_repeaters("protocol.purification", system) or none
 
 
@@ -105,7 +105,7 @@ def _use_first(system: System) -> str | None:
 
 
 def _gates(key: str, system: System) -> str | None:
-    return None if system.protocol.purifies and key != "success" else _swapping(system)
+    return None if system.protocol_model.purifies and key != "success" else _swapping(system)
 
 
 def _heralds(system: System) -> bool:
@@ -119,10 +119,10 @@ def _has_own_allocator(system: System) -> bool:
 
 def _allocator(system: System) -> str | None:
     scenario, schedule = system.scenario, system.scenario.schedule
-    if system.mode.uses_allocator:
+    if system.policy_model.uses_allocator:
         return None
     if not is_set(scenario, "schedule.allocator") and (
-        system.mode.starts_from_gro(scenario) or not scenario._origin.names_allocator
+        system.policy_model.starts_from_gro(scenario) or not scenario._origin.names_allocator
     ):
         return None
     if schedule.allocator == "fixed":
@@ -132,7 +132,7 @@ def _allocator(system: System) -> str | None:
 
 def _given_periods(system: System) -> str | None:
     """Why the periods of `allocator = "fixed"` would not be followed."""
-    scenario, mode = system.scenario, system.mode
+    scenario, mode = system.scenario, system.policy_model
     if mode.follows_given_periods(scenario):
         return None
     own_reason = mode.why_unused(scenario, "link.activation_time")
@@ -152,12 +152,16 @@ def _log(system: System) -> str | None:
 
 def _early_trigger(system: System) -> str | None:
     key = "triggered.early_trigger"
-    own_reason = system.mode.why_unused(system.scenario, key)
+    own_reason = system.policy_model.why_unused(system.scenario, key)
     return _of_a_method("[triggered]", system) or own_reason or _swapping(system)
 
 
 def _reviewing(system: System) -> str | None:
-    return None if system.policy.reviews else "your policy has no decide or review method to call"
+    return (
+        None
+        if system.policy_model.reviews
+        else "your policy has no decide or review method to call"
+    )
 
 
 def _options(table: str, system: System) -> str | None:
@@ -215,7 +219,7 @@ def _storage(key: str, system: System) -> str | None:
 
 
 def _dropping(system: System) -> str | None:
-    never = _calibrating(system) if system.mode.follows_plan else None
+    never = _calibrating(system) if system.policy_model.follows_plan else None
     return _storage("protocol.drop_on_calibration", system) or never
 
 
@@ -242,7 +246,7 @@ def _written_drift(system: System) -> str | None:
 
 
 def _calibrating(system: System) -> str | None:
-    scenario, policy = system.scenario, system.policy
+    scenario, policy = system.scenario, system.policy_model
     for event in scenario.events:
         if isinstance(event, ForcedCalibration) or (
             isinstance(event, Outage) and event.recalibrate
@@ -268,7 +272,7 @@ def _timeout(system: System) -> str | None:
 
 
 def _promise(system: System) -> str | None:
-    if own_reason := system.policy.why_unused(system.scenario, "demands.max_below_threshold"):
+    if own_reason := system.policy_model.why_unused(system.scenario, "demands.max_below_threshold"):
         return own_reason
     if not (system.plans_for_promises or "demands.max_below_threshold" in system.keys_in_use):
         return "only adaptive, and the modes that plan periods, can enforce this limit"
@@ -281,13 +285,13 @@ def _at_once(system: System) -> str | None:
 
 
 def _offset(system: System) -> str | None:
-    return None if _drifts(system) or not system.mode.follows_plan else _calibrating(system)
+    return None if _drifts(system) or not system.policy_model.follows_plan else _calibrating(system)
 
 
 def _warm_up(system: System) -> str | None:
-    if can_warm_up(system) or not system.scenario.warm_up:
+    if system.policy_model.can_warm_up(system) or not system.scenario.warm_up:
         return None
-    if system.policy.why_no_calibration:
+    if system.policy_model.why_no_calibration:
         return f'under mode = "{system.scenario.schedule.mode}" a run starts as written'
     return "links start at random points of fixed cycles, which is the steady state already"
 
@@ -300,7 +304,7 @@ def _recalibrate(system: System) -> str | None:
 
 
 def _replan(system: System) -> str | None:
-    if system.policy.why_no_calibration and not system.has_requests:
+    if system.policy_model.why_no_calibration and not system.has_requests:
         return f'mode = "{system.scenario.schedule.mode}" has no periods to plan again'
     return None
 
@@ -365,6 +369,6 @@ def _rules() -> dict[str, Rule]:
     }
     for table, rule in ((MODES, _of_a_method), (PROTOCOLS, _of_a_protocol)):
         for name in table:
-            for key in built_in(table, name).keys:
+            for key in built_in(table, name)().model().keys:
                 rules.setdefault(key, partial(rule, key))
     return rules

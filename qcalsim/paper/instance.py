@@ -100,7 +100,7 @@ def _plan(system: System, instance: Instance, methods: tuple[str, ...]) -> Plann
     throughput, fidelity, calibrations = {}, {}, {}
     for method in methods:
         if method in MODES:
-            answer = built_in(MODES, method)().allocate(problem)
+            answer = built_in(MODES, method)().model().allocate(problem)
         else:
             answer = built_in(ALLOCATORS, instance.assumptions.allocator(method))(problem)
         plan = answer if isinstance(answer, Allocation) else Allocation(answer)

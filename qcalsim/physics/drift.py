@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any, ClassVar, Literal, Self, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 from pydantic import model_validator
@@ -24,7 +24,12 @@ from qcalsim.basics.fields import (
 )
 from qcalsim.errors import InputError
 from qcalsim.physics.daily import Daily, DailyPace
+from qcalsim.physics.sampling import sampled_chances
 from qcalsim.physics.werner import MIXED
+
+if TYPE_CHECKING:
+    from qcalsim.physics.curve import Curve
+    from qcalsim.physics.fibre import RunTime
 
 
 class MeanDrift:
@@ -63,7 +68,7 @@ class MeanDrift:
 
 
 class DriftProcess(MeanDrift):
-    """The base class of your own drift.
+    """The base class of your own drift, and of `wander` and `trace`.
 
     Give ``fidelity``, the mean curve that plans are made on. For drift that strays from its mean,
     also give ``step`` and ``next_fidelity``. Each link gets a copy of the object in each
@@ -76,6 +81,12 @@ class DriftProcess(MeanDrift):
     def next_fidelity(self, time: float, best: float, random: np.random.Generator) -> float:
         """The link's true fidelity from ``time`` until the next step. Draw only from ``random``."""
         raise NotImplementedError(f"{type(self).__name__} has a step, so it needs next_fidelity")
+
+    def chances_within(self, curve: Curve, during: RunTime, ages: Floats, losses: Floats) -> Floats:
+        """The chance that at each of ``ages`` (rows) the link has lost at most each of ``losses``
+        (columns), in ``ln(werner)``. Plans take promises and predicted goodput from this. By
+        default it is sampled from ``next_fidelity``; write it if you have a formula."""
+        return sampled_chances(curve, during.seconds, ages, losses)
 
 
 class _Model(Section, MeanDrift):

@@ -10,15 +10,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Literal, NamedTuple, Protocol, cast
+from typing import TYPE_CHECKING, Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.wall_clock import WallClock
-from qcalsim.physics.drift import MeanDrift
+from qcalsim.physics.drift import DriftProcess
 from qcalsim.physics.werner import Value, to_fidelity, to_werner
 
+if TYPE_CHECKING:
+    from qcalsim.physics.curve import Curve
+
+_OUTWARDS = np.cos((np.arange(6) + 0.5) * math.pi / 12)  # cosines, spread over a half circle
 Convention = Literal["average", "bell"]
 
 
@@ -62,8 +66,20 @@ class Turns(NamedTuple):
     mean_overlap: Floats
     """At each age."""
 
+    def chances_within(self, ages: Floats, angles: Floats) -> Floats:
+        """``within``, interpolated to other ages and angles."""
+        row = np.interp(ages, self.ages, np.arange(len(self.ages)))
+        column = np.interp(angles, ANGLES, np.arange(len(ANGLES)))
+        return _between(_between(self.within, row).T, column).T * (angles >= 0)
 
-class FibreDrift(MeanDrift):
+
+def _between(table: Floats, rows: Floats) -> Floats:
+    """The table's rows at fractional places."""
+    low = np.minimum(rows.astype(np.int64), len(table) - 2)
+    return table[low] + (rows - low)[:, None] * (table[low + 1] - table[low])
+
+
+class FibreDrift(DriftProcess):
     """The base class of a drift that is a fibre's motion. ``step`` is the usual time between two
     of its states."""
 
@@ -101,6 +117,19 @@ class FibreDrift(MeanDrift):
     def target_angle(self, residual: float) -> float:
         """The angle at which a calibration stops, if it leaves this factor on the best."""
         return math.acos(min(self.overlap_for(residual), 1.0))
+
+    def chances_within(self, curve: Curve, during: RunTime, ages: Floats, losses: Floats) -> Floats:
+        """From how far the fibre turns. A calibration that stops at a target leaves it at an angle,
+        from which a turn that keeps its direction heads outwards."""
+        angles = np.arccos(self.overlap_for(np.exp(-losses)).clip(-1, 1))
+        turns, start = self.turns(during), self.target_angle(curve.residual)
+        if not start:
+            return turns.chances_within(ages, angles)
+        chances = np.zeros((len(ages), len(angles)))
+        for cosine in _OUTWARDS:
+            half_chord = np.sqrt(np.maximum(angles**2 - start**2 * (1 - cosine**2), 0.0))
+            chances += turns.chances_within(ages, half_chord - start * cosine)
+        return chances / len(_OUTWARDS)
 
     def fidelity(self, age: Floats, best: float) -> Floats:
         return self.function(best)(age)

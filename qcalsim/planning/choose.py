@@ -24,15 +24,15 @@ def choose(problem: Problem) -> Allocation:
     """The allocation of the system's policy, with QLO's bound if it gives none."""
     if problem.system.plans_for_promises:
         return keep_promises(problem, _allocate)
-    if problem.system.protocol.purifies:
+    if problem.system.protocol_model.purifies:
         return spend_gains(problem, _allocate)
     return _allocate(problem)
 
 
 def _allocate(problem: Problem) -> Allocation:
-    policy = problem.system.policy
+    policy = problem.system.policy_model
     allocation: Any = policy.allocate(problem)
-    if policy.plans_for_itself and policy is not problem.system.mode:
+    if policy.plans_for_itself:
         allocation = _checked(problem, allocation)
     if allocation.upper_bound is None:
         return replace(allocation, upper_bound=partial(qlo_bound, problem))
@@ -51,8 +51,8 @@ def run_allocator(problem: Problem) -> Allocation:
 def allocator_name(system: System) -> str | None:
     """What a plan calls its allocator; None if the mode chooses its own periods."""
     name = system.scenario.schedule.allocator
-    if not system.mode.uses_allocator:
-        return name if system.mode.follows_given_periods(system.scenario) else None
+    if not system.policy_model.uses_allocator:
+        return name if system.policy_model.follows_given_periods(system.scenario) else None
     if system.allocator is None or ":" in name:
         return name
     return str(getattr(system.allocator, "__name__", "custom"))

@@ -37,7 +37,7 @@ def _past_tables(problem: Problem, cycles: Iterable[Cycle]) -> list[str]:
             if not isinstance(curve.drift, Table) or not curve.drift.times:
                 continue
             oldest = cycle.activation_time
-            if not problem.system.mode.calibrates:
+            if not problem.system.mode.model().calibrates:
                 oldest = scenario.duration + (cycle.offset or 0.0)
             used = problem.users[problem.system.index[cycle.link.ends]]
             if used and oldest > curve.drift.times[-1] * (1 + 1e-9):

@@ -20,7 +20,7 @@ def steady_links(system: System, cycles: Sequence[Cycle]) -> list[Ageing | Stead
     found: list[Ageing | SteadyLink] = []
     for cycle in cycles:
         scatter = scatter_of(cycle.link.curve, system.scenario)
-        if not scatter or not (link := system.policy.steady_state(system.scenario, cycle, scatter)):
+        if not (link := system.policy_model.steady_state(system.scenario, cycle, scatter)):
             return None
         found.append(link)
     return found
@@ -39,19 +39,19 @@ def expected_below(
     with a measured sample of that loss, ``storage``."""
     if not demand.min_fidelity:
         return 0.0
-    if system.protocol.purifies or (storage is None and needs_storage_losses(system, cycles)):
+    if system.protocol_model.purifies or (storage is None and needs_storage_losses(system, cycles)):
         return None
     links = steady_links(system, cycles)
     return share_below(links, _budget(system, demand, cycles, False), storage) if links else None
 
 
 def needs_storage_losses(system: System, cycles: Sequence[Cycle]) -> bool:
-    return system.protocol.storage_loss(system.scenario, [cycle.link for cycle in cycles]) > 0
+    return system.protocol_model.storage_loss(system.scenario, [cycle.link for cycle in cycles]) > 0
 
 
 def _budget(system: System, demand: Demand, cycles: Sequence[Cycle], stored: bool) -> float:
     links = [cycle.link for cycle in cycles]
-    return system.protocol.drift_budget(system.scenario, links, demand.min_fidelity, stored)
+    return system.protocol_model.drift_budget(system.scenario, links, demand.min_fidelity, stored)
 
 
 def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
@@ -61,23 +61,21 @@ def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
     paths = [path for path in paths if path.served and path.demand.min_fidelity]
     notes = []
     on_mean = [path for path in paths if path.share_below and not path.demand.max_below_threshold]
-    if on_mean and system.policy.keeps_cycles:
+    if on_mean and system.policy_model.keeps_cycles:
         worst = max(on_mean, key=lambda path: path.share_below or 0.0)
-        advice = " To plan for fewer, give the demand max_below_threshold."
-        notes.append(
+        note = (
             f"The plan is made for the average drift, but the drift is random: on {worst.name}, "
             f"{100 * (worst.share_below or 0.0):.3g}% of pairs are expected below threshold."
-            + advice
-            * system.policy.calibrates
         )
+        if system.policy_model.calibrates:
+            note += " To plan for fewer, give the demand max_below_threshold."
+        notes.append(note)
     if unknown := [path for path in paths if path.share_below is None and path.throughput]:
         cycles = unknown[0].cycles
-        if system.protocol.purifies:
+        if system.protocol_model.purifies:
             why = "no formula follows random drift through purification"
         elif steady_links(system, cycles) and needs_storage_losses(system, cycles):
             why = "that depends on how long pairs are stored, which no formula gives"
-        elif not all(scatter_of(cycle.link.curve, system.scenario) for cycle in cycles):
-            why = "it knows only the average of your drift model, not its spread"
         else:
             return notes
         names = first_of([path.name for path in unknown])

@@ -181,7 +181,7 @@ class Plan(Displayed):
     @cached_property
     def link_rows(self) -> list[CycleRow]:
         """Each link's cycle, and its trigger and probe interval if it probes."""
-        settings = partial(self.system.policy.link_settings, self.system.scenario)
+        settings = partial(self.system.policy_model.link_settings, self.system.scenario)
         return [{**cycle.row(), **settings(cycle)} for cycle in self.cycles]
 
     @property

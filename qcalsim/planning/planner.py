@@ -12,7 +12,7 @@ from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.werner import ROUNDING, to_fidelity
 from qcalsim.planning.choose import allocator_name, choose
 from qcalsim.planning.curve_notes import curve_notes, first_of
-from qcalsim.planning.goodput import expected_below, goodput_notes, most_below, steady_links
+from qcalsim.planning.goodput import expected_below, goodput_notes, most_below
 from qcalsim.planning.plan import PathPlan, Plan, Status
 from qcalsim.planning.prediction import predict, prediction_notes, why_no_guarantee
 from qcalsim.planning.problem import Allocation, Path, Problem
@@ -20,7 +20,6 @@ from qcalsim.planning.routing import Router, admit
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.theory.product import product_availability
-from qcalsim.theory.renewal import SteadyLink
 
 
 def make_plan(
@@ -80,7 +79,9 @@ def make_plan(
         name,
         tuple(cycles.values()),
         path_plans,
-        allocation.upper_bound if system.protocol.is_coincident else None,  # others can beat it
+        allocation.upper_bound
+        if system.protocol_model.is_coincident
+        else None,  # others can beat it
         feasible=not under_floor and all(path.status != "below-threshold" for path in path_plans),
         notes=tuple(notes),
     )
@@ -127,7 +128,7 @@ def _only_for_now(system: System, path: PathPlan) -> bool:
         return False
     losses = [cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles]
     links = [cycle.link for cycle in path.cycles]
-    last = to_fidelity(system.protocol.worst_werner(system.scenario, links, losses))
+    last = to_fidelity(system.protocol_model.worst_werner(system.scenario, links, losses))
     return last < (path.demand.min_fidelity or 0.0) - ROUNDING
 
 
@@ -137,15 +138,18 @@ def _predict(
     own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.links)
     links = [cycle.link for cycle in own]
     losses = [cycle.link.curve.loss(_oldest(system, cycle)) for cycle in own]
-    worst = to_fidelity(system.protocol.worst_werner(system.scenario, links, losses))
-    availability, no_theory, approximate = _availability(system, path, own, allocation)
+    worst = to_fidelity(system.protocol_model.worst_werner(system.scenario, links, losses))
+    planned = allocation.availability.get(path.index, product_availability(own))
+    availability, no_theory, approximate = system.policy_model.availability(system, own, planned)
     threshold, promise = path.demand.min_fidelity or 0.0, path.demand.max_below_threshold
     misses = bool(availability) and worst < threshold - ROUNDING
     prediction = predict(system, own, path.rate, availability)
     share: float | None = 0.0
     if no_theory or (threshold and misses and not (promise or system.has_random_drift)):
         share = None if threshold else 0.0
-    elif availability and (promise or system.has_random_drift or system.mode.plan_is_estimate):
+    elif availability and (
+        promise or system.has_random_drift or system.policy_model.plan_is_estimate
+    ):
         share = expected_below(system, path.demand, own)
     elif threshold and not prediction.guaranteed:
         share = None
@@ -154,7 +158,7 @@ def _predict(
     reason = None
     if (
         promise
-        and system.policy.keeps_cycles
+        and system.policy_model.keeps_cycles
         and availability
         and (most := most_below(system, path.demand, own)) is not None
     ):
@@ -189,20 +193,3 @@ def _predict(
         share_below=share,
         no_theory=no_theory,
     )
-
-
-def _availability(
-    system: System, path: Path, cycles: Sequence[Cycle], allocation: Allocation
-) -> tuple[float, str | None, bool]:
-    """The path's share of time up, why that is only an estimate if it is, and whether it is
-    approximate. For links that probe it comes from renewal theory, where that applies."""
-    given = allocation.availability.get(path.index)
-    estimate = product_availability(cycles) if given is None else given
-    if not system.mode.plan_is_estimate or not estimate:
-        return estimate, None, False
-    if reason := system.mode.why_no_formula(system):
-        return estimate, reason, True
-    if not (links := steady_links(system, cycles)):
-        return estimate, "no formula gives the time between calibrations of a link on it", True
-    probing = [link for link in links if isinstance(link, SteadyLink)]
-    return math.prod(link.duty for link in probing), None, any(x.approximate for x in probing)

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 0.05  # of the tolerance
 
 def why_no_guarantee(system: System, links: Sequence[Link], threshold: float) -> str:
     """For a path that delivers good pairs, but whose storage alone can spoil some."""
-    protocol, scenario = system.protocol, system.scenario
+    protocol, scenario = system.protocol_model, system.scenario
     fresh = protocol.fresh_werner(scenario, links)
     sure = protocol.worst_werner(scenario, links, [0.0] * len(links))
     return (
@@ -46,7 +46,7 @@ def predict(
 ) -> Prediction:
     """A path's long-run throughput under calibration, from the protocol's ``rate`` or a
     ``measured`` one."""
-    protocol, scenario = system.protocol, system.scenario
+    protocol, scenario = system.protocol_model, system.scenario
     links = [cycle.link for cycle in cycles]
     guaranteed = protocol.storage_loss(scenario, links) < math.inf
     stores = protocol.longest_storage(scenario, links)
@@ -66,11 +66,11 @@ def finite_run_share(system: System, path: PathPlan, seconds: float) -> float | 
     the path's measured waits, and is None if there are none.
     """
     scenario, measured = system.scenario, path.measured_rate
-    if system.protocol.is_coincident or not path.throughput or seconds <= 0:
+    if system.protocol_model.is_coincident or not path.throughput or seconds <= 0:
         return 1.0
     slots = seconds * scenario.attempt_rate * (path.availability or 1.0)
     links = [cycle.link for cycle in path.cycles]
-    lag = measured.lag if measured else system.protocol.start_up_lag(scenario, links)
+    lag = measured.lag if measured else system.protocol_model.start_up_lag(scenario, links)
     shortfall = lag / slots
     if shortfall > _LARGEST_SHORTFALL:
         return measured.share_within(slots) if measured else None
@@ -79,7 +79,7 @@ def finite_run_share(system: System, path: PathPlan, seconds: float) -> float | 
 
 def prediction_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
     """What a reader of the plan should know about the protocol and its predictions."""
-    protocol, scenario = system.protocol, system.scenario
+    protocol, scenario = system.protocol_model, system.scenario
     notes, served = protocol.notes(scenario, paths), [path for path in paths if path.served]
     if protocol.is_coincident:
         return notes

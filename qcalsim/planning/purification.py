@@ -42,4 +42,6 @@ def _losses(problem: Problem, allocation: Allocation, path: Path) -> list[float]
 def _allowed(problem: Problem, path: Path, losses: list[float]) -> float:
     scenario, links = problem.system.scenario, problem.links_of(path)
     threshold = path.demand.min_fidelity
-    return problem.system.protocol.drift_budget(scenario, links, threshold, path.guaranteed, losses)
+    return problem.system.protocol_model.drift_budget(
+        scenario, links, threshold, path.guaranteed, losses
+    )

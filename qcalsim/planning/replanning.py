@@ -41,11 +41,9 @@ class Replanner:
         self._admitted: dict[Any, Path | PathPlan] = {}
         self._installed: list[Any] = [None] * len(system.links)
         self._incremental: Incremental | None = None
-        own_code = system.allocator is not None or (
-            system.policy is not system.mode and system.policy.plans_for_itself
-        )
+        own_code = system.allocator is not None or system.policy_model.plans_for_itself
         self._quick = system.method in ("min", "gro") and not (
-            own_code or system.plans_for_promises or system.protocol.purifies
+            own_code or system.plans_for_promises or system.protocol_model.purifies
         )
         self._routes = system.route_choices
 
@@ -107,7 +105,7 @@ class Replanner:
         It makes no predictions, so it is much quicker than ``full_plan``.
         """
         links, method = self.system.links, self.system.method
-        if not self.system.policy.follows_plan:
+        if not self.system.policy_model.follows_plan:
             return {}, paths
         touched: Iterable[int] = range(len(links))
         if self._quick:

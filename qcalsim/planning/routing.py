@@ -108,7 +108,7 @@ def admit(
     route = tuple(route)
     positions = system.along(route)
     links = [system.links[i] for i in positions]
-    protocol, scenario = system.protocol, system.scenario
+    protocol, scenario = system.protocol_model, system.scenario
     protocol.check_path(scenario, links)
     rate = protocol.rate(scenario, links)
     werner = protocol.worst_werner(scenario, links, [0.0] * len(links))

@@ -42,7 +42,9 @@ def scenario_plan(system: System) -> Plan:
 def _left_out(system: System) -> list[str]:
     """A note on what only a run can take into account."""
     scenario, calibration = system.scenario, system.scenario.calibration
-    renewal = system.mode.plan_is_estimate and not system.mode.why_no_formula(system)
+    renewal = system.policy_model.plan_is_estimate and not system.policy_model.why_no_formula(
+        system
+    )
     features = {
         "events": scenario.events,
         "later hours of the daily pattern": any(isinstance(e, PaceChange) for e in system.events),
@@ -50,7 +52,7 @@ def _left_out(system: System) -> list[str]:
         "the limit on calibrations at once": calibration.max_concurrent,
         "the time that calibration.gain adds": calibration.gain and not renewal,
         "time-outs": calibration.timeout and not renewal,
-        "your policy": scenario.policy,
+        "your policy": scenario.policy and system.policy_model.why_no_formula(system),
         "actual_drift": any(link.actual_drift for link in (scenario.link, *scenario.links)),
     }
     found = [name for name, present in features.items() if present]

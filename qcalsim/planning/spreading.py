@@ -11,7 +11,12 @@ def phases_can_be_spread(plan: Plan) -> bool:
     """Only if links keep to their own cycles all through a run is it known how much of the phases'
     noise a lattice leaves, and an interval needs that as its least width."""
     system = plan.system
-    if system.events or system.has_requests or system.has_queue or not system.policy.keeps_cycles:
+    if (
+        system.events
+        or system.has_requests
+        or system.has_queue
+        or not system.policy_model.keeps_cycles
+    ):
         return False
     cycles = [cycle for path in plan.path_plans for cycle in path.cycles if cycle.repeats]
     return (

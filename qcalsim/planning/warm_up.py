@@ -42,19 +42,13 @@ class WarmUp:
         return (self.shortest + self.longest) / 2
 
 
-def can_warm_up(system: System) -> bool:
-    """Whether links may settle into anything but the cycles of the plan."""
-    policy = system.policy
-    if not policy.follows_plan or not policy.calibrates:
-        return False
-    return not policy.keeps_cycles or system.scenario.calibration.is_irregular or system.has_queue
-
-
 def warm_ups(system: System, cycles: Sequence[Cycle]) -> list[WarmUp]:
     """A warm-up for the link of each cycle."""
     scenario = system.scenario
-    as_written = scenario.warm_up is None and (system.policy.is_script or _has_offsets(scenario))
-    if as_written or not can_warm_up(system):
+    as_written = scenario.warm_up is None and (
+        system.policy_model.is_script or _has_offsets(scenario)
+    )
+    if as_written or not system.policy_model.can_warm_up(system):
         return [WarmUp()] * len(cycles)
     queue = 0.0
     if system.has_queue:
@@ -68,8 +62,8 @@ def warm_ups(system: System, cycles: Sequence[Cycle]) -> list[WarmUp]:
 def warm_up_notes(system: System, cycles: Sequence[Cycle]) -> list[str]:
     """What a reader should know of a run that may not start in its steady state."""
     scenario, notes = system.scenario, []
-    if scenario.warm_up is None and can_warm_up(system):
-        if system.policy.is_script:
+    if scenario.warm_up is None and system.policy_model.can_warm_up(system):
+        if system.policy_model.is_script:
             notes.append(
                 "The run starts from the plan's cycles, which need not be your policy's steady "
                 "state. Set warm_up to let the policy run before time 0."
@@ -99,7 +93,7 @@ def _has_offsets(scenario: Scenario) -> bool:
 
 def _warm_up(system: System, cycle: Cycle, queue: float) -> WarmUp:
     """``queue`` is the time that it takes to calibrate every link once."""
-    scenario, policy = system.scenario, system.policy
+    scenario, policy = system.scenario, system.policy_model
     calibrating = scenario.calibration.mean_time(cycle.calibration_time)
     length = max(policy.usual_activation(scenario, cycle) + calibrating, queue)
     if not policy.is_script and (math.isinf(length) or not cycle.activation_time):

@@ -8,7 +8,8 @@ from qcalsim.physics.cycle import Cycle
 from qcalsim.planning.allocators.aligned.allocator import aligned
 from qcalsim.planning.allocators.spc import spc
 from qcalsim.planning.problem import Allocation, Problem
-from qcalsim.policies.base import BuiltInPolicy
+from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift
@@ -16,21 +17,17 @@ from qcalsim.theory.below_threshold import Ageing
 from qcalsim.theory.scatter import Scatter
 
 
-class PeriodicPolicy(BuiltInPolicy):
-    """A link calibrates when it reaches the end of its activation. The modes differ only in how
-    they choose the cycles."""
+class Periodic(PolicyModel):
+    """Links repeat the plan's cycles, so the product formula holds. By default each link has a
+    cycle of its own, which the allocator chooses."""
 
+    description = (
+        "Each link keeps its own cycle: active while it drifts, then down to calibrate. "
+        "A path delivers only while all its links are active."
+    )
     keys: tuple[str, ...] = ()
-    keeps_cycles = True
-    watches_fidelity = False
-
-    def next_action(self, link: ControlledLink) -> Action | None:
-        due = link.timetable.next_calibration(link.origin, link.now)
-        return None if due is None else Action(CALIBRATE, due)
-
-    def on_new_drift(self, link: ControlledLink, change: NewDrift) -> None:
-        if change.below_curve and self.calibrates:
-            link.calibrate_when_free()
+    keeps_cycles = takes_activation_time = True
+    watches_fidelity = is_script = False
 
     def why_no_formula(self, system: System) -> str | None:
         keys = system.scenario.calibration
@@ -44,11 +41,9 @@ class PeriodicPolicy(BuiltInPolicy):
         return Ageing.of(cycle, scatter, scenario.duration)
 
 
-class NeverCalibrate(PeriodicPolicy):
-    """`mode = "none"`."""
-
+class _Never(Periodic):
     description = "No link calibrates: each stays active, and drifts, for the whole run."
-    calibrates = False
+    calibrates = uses_allocator = takes_activation_time = False
     why_no_calibration = "no link calibrates"
 
     def allocate(self, problem: Problem) -> Allocation:
@@ -60,32 +55,49 @@ class NeverCalibrate(PeriodicPolicy):
         return False
 
 
-class CommonCycle(PeriodicPolicy):
-    """`mode = "spc"`."""
-
+class _Common(Periodic):
     description = "Links calibrate at the same time, on one shared cycle."
     keys = ("schedule.clock_error",)
-    takes_activation_time = True
+    uses_allocator = False
 
     def allocate(self, problem: Problem) -> Allocation:
         return spc(problem)
 
 
-class OwnCycles(PeriodicPolicy):
-    """`mode = "uspc"`."""
-
-    description = (
-        "Each link keeps its own cycle: active while it drifts, then down to calibrate. "
-        "A path delivers only while all its links are active."
-    )
-    takes_activation_time = True
-
-
-class AlignedCycles(PeriodicPolicy):
-    """`mode = "aligned"`."""
-
+class _Aligned(Periodic):
     description = "Links follow shared clocks, so that calibrations along a path overlap."
     keys = ("schedule.routes", "schedule.clock_error", "schedule.effort")
+    uses_allocator = takes_activation_time = False
 
     def allocate(self, problem: Problem) -> Allocation:
         return aligned(problem)
+
+
+class OwnCycles(CalibrationPolicy):
+    """`mode = "uspc"`: a link calibrates when it reaches the end of its activation. The other
+    periodic modes differ only in how the cycles are chosen."""
+
+    _model: type[Periodic] = Periodic
+
+    def next_action(self, link: ControlledLink) -> Action | None:
+        due = link.timetable.next_calibration(link.origin, link.now)
+        return None if due is None else Action(CALIBRATE, due)
+
+    def on_new_drift(self, link: ControlledLink, change: NewDrift) -> None:
+        if change.below_curve and self._model.calibrates:
+            link.calibrate_when_free()
+
+    def model(self) -> PolicyModel:
+        return self._model()
+
+
+class NeverCalibrate(OwnCycles):
+    _model = _Never
+
+
+class CommonCycle(OwnCycles):
+    _model = _Common
+
+
+class AlignedCycles(OwnCycles):
+    _model = _Aligned

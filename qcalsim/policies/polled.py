@@ -10,6 +10,7 @@ from qcalsim.errors import InputError, shown
 from qcalsim.physics.link import Ends
 from qcalsim.planning.plan import Plan
 from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.system import System
 from qcalsim.simulation.control import ControlledLink, ServedPath
 from qcalsim.simulation.history import STATES
@@ -55,8 +56,6 @@ class PolledPolicy(CalibrationPolicy):
     """Links calibrate only when ``decider`` returns them. With None, it stands for a policy that
     the scenario names but that has not been imported."""
 
-    keys = ()
-
     def __init__(self, decider: Policy | None = None) -> None:
         self.decider = decider
 
@@ -92,12 +91,19 @@ class PolledPolicy(CalibrationPolicy):
                 raise InputError(f"{cause}, not {shown(answer)}", ("policy",))
             owners[view].force_calibration()
 
-    def events_per_second(self, plan: Plan) -> float:
-        keys = plan.system.scenario.policy
-        return super().events_per_second(plan) + (len(plan.cycles) / keys.interval if keys else 0)
+    def model(self) -> PolicyModel:
+        return _Polled()
 
     def for_pickling(self) -> CalibrationPolicy:
         return PolledPolicy()
+
+
+class _Polled(PolicyModel):
+    keys = ()
+
+    def events_per_second(self, plan: Plan) -> float:
+        keys = plan.system.scenario.policy
+        return super().events_per_second(plan) + (len(plan.cycles) / keys.interval if keys else 0)
 
 
 def _view(link: ControlledLink) -> LinkView:

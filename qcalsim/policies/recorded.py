@@ -12,7 +12,8 @@ from qcalsim.errors import InputError
 from qcalsim.physics.link import Ends
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocation, Problem
-from qcalsim.policies.base import BuiltInPolicy
+from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.operations import LogEntry
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
@@ -24,16 +25,8 @@ Spans = list[tuple[float, float]]
 _STATES = {"up": ACTIVE, "calibrating": CALIBRATING, "down": FAILED}
 
 
-class RecordedPolicy(BuiltInPolicy):
+class RecordedPolicy(CalibrationPolicy):
     """A link is up and fresh until its first entry."""
-
-    description = "Links follow a recorded log, so the cycles here are not what they did."
-    keys = ("[recorded]",)
-    why_no_calibration = "the log fixes every calibration"
-    follows_plan = False
-    watches_fidelity = False
-
-    # ---- What it does in a run
 
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
         self._system = system
@@ -45,8 +38,6 @@ class RecordedPolicy(BuiltInPolicy):
             link = links[self._system.index[entry.link]]
             state = _STATES[entry.state] if entry.state else None
             yield to_ticks(entry.time), partial(link.replay, state, entry.fidelity)
-
-    # ---- Its keys and checks
 
     def check(self, system: System) -> list[str]:
         scenario, entries = system.scenario, _entries(system.scenario)
@@ -67,6 +58,16 @@ class RecordedPolicy(BuiltInPolicy):
             )
         return warnings
 
+    def model(self) -> PolicyModel:
+        return Replayed()
+
+
+class Replayed(PolicyModel):
+    description = "Links follow a recorded log, so the cycles here are not what they did."
+    keys = ("[recorded]",)
+    why_no_calibration = "the log fixes every calibration"
+    follows_plan = watches_fidelity = uses_allocator = is_script = False
+
     def why_unused(self, scenario: Scenario, key: str) -> str | None:
         return {
             "link.offset": "under a log, every link starts fresh",
@@ -75,8 +76,6 @@ class RecordedPolicy(BuiltInPolicy):
 
     def follows_given_periods(self, scenario: Scenario) -> bool:
         return False
-
-    # ---- What it predicts
 
     def allocate(self, problem: Problem) -> Allocation:
         """Each link's longest time up and mean time down, and each path's time up, from the log."""

@@ -5,29 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
-
-import numpy as np
 
 from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within
 from qcalsim.errors import InputError, some
-from qcalsim.physics.compensator import error_angle, seconds_to_close
-from qcalsim.physics.cycle import Cycle, ProbeRow
+from qcalsim.notes import unused
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Link
-from qcalsim.physics.werner import MIXED, ROUNDING, allowed_loss, to_qber
-from qcalsim.planning.allocators import rules
-from qcalsim.planning.allocators.spc import ceiling
-from qcalsim.planning.plan import Plan
-from qcalsim.planning.problem import Allocation, Problem, no_bound
-from qcalsim.policies.base import BuiltInPolicy
+from qcalsim.physics.werner import MIXED, ROUNDING, to_qber
+from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
+from qcalsim.policies.renewal import Renewal
 from qcalsim.scenario.events import DriftChange, FidelityDrop
-from qcalsim.scenario.operations import Calibration, Triggered
-from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 from qcalsim.simulation.control import CALIBRATE, PROBE, Action, ControlledLink, NewDrift, Routine
-from qcalsim.theory.renewal import Probing, SteadyLink, steady_link
-from qcalsim.theory.scatter import Scatter
 
 _LONG_AGO = -(2**62)  # a tick
 
@@ -52,15 +43,7 @@ class _Watch:
         return MIXED + (self.trigger - MIXED) * self.above_curve + ROUNDING
 
 
-class TriggeredPolicy(BuiltInPolicy):
-    description = (
-        "Links calibrate when a probe finds that they have drifted, so the cycles here are only "
-        "what was expected."
-    )
-    plan_is_estimate = True
-
-    # ---- What it does in a run
-
+class TriggeredPolicy(CalibrationPolicy):
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
         self._keys = system.scenario.probes
         self._watches = {link: _Watch(link.cycle, *self._settings(link.cycle)) for link in links}
@@ -146,8 +129,6 @@ class TriggeredPolicy(BuiltInPolicy):
         for link, (tick, reading) in zip(links, state, strict=True):
             self._watches[link].tick, self._watches[link].reading = tick, reading
 
-    # ---- Its keys and checks
-
     def check(self, system: System) -> list[str]:
         scenario, keys = system.scenario, system.scenario.probes
         for link in system.links:
@@ -173,130 +154,13 @@ class TriggeredPolicy(BuiltInPolicy):
                 f"{some(blind)}. Set triggered.interval and triggered.trigger."
             )
         if keys.trigger and all(link.trigger for link in system.links):
-            warnings.append("triggered.trigger is not used: every link has its own.")
+            warnings.append(unused("triggered.trigger", "every link has its own"))
         if keys.interval and all(link.settings.probe_interval for link in system.links):
-            warnings.append("triggered.interval is not used: every link has its own.")
+            warnings.append(unused("triggered.interval", "every link has its own"))
         return warnings
 
-    def why_unused(self, scenario: Scenario, key: str) -> str | None:
-        if key == "demands.max_below_threshold":
-            return "a run judges it, but triggers ignore it; `tune` finds ones that keep this limit"
-        if not (triggers := _given_triggers(scenario)):
-            return None
-        if key == "link.activation_time":
-            return "triggered.trigger decides when links calibrate"
-        if key == "triggered.early_trigger" and (scenario.probes.early_trigger or 0) <= min(
-            triggers
-        ):
-            return "it must be above triggered.trigger to come earlier"
-        return None
-
-    def follows_given_periods(self, scenario: Scenario) -> bool:
-        return super().follows_given_periods(scenario) and not _given_triggers(scenario)
-
-    def starts_from_gro(self, scenario: Scenario) -> bool:
-        return not _given_triggers(scenario)
-
-    # ---- What it predicts
-
-    def allocate(self, problem: Problem) -> Allocation:
-        """A link's activation time is the oldest that it can get unnoticed, on its drift curve."""
-        scenario, keys = problem.system.scenario, problem.system.scenario.probes
-        triggers = [keys.given_trigger(link) for link in problem.links]
-        defaults = [0.0] * len(triggers)
-        if not all(triggers):
-            defaults = (rules.fixed if self.follows_given_periods(scenario) else rules.gro)(problem)
-        activation = [
-            _oldest(link, trigger, keys.given_interval(link))
-            if trigger
-            else max(default, keys.given_interval(link) or 0.0)
-            for link, trigger, default in zip(problem.links, triggers, defaults, strict=True)
-        ]
-        duty = {i: _duty(problem.links[i], activation[i], keys) for i in problem.users}
-        return Allocation(
-            activation,
-            # Probes can beat the ceiling of the mean curve, by staying up through a lull.
-            upper_bound=no_bound if problem.system.has_random_drift else partial(ceiling, problem),
-            availability={p.index: math.prod(duty[i] for i in p.links) for p in problem.paths},
-            notes=(
-                "Links calibrate when a probe says so. The plan shows the longest that each can go "
-                "between calibrations on its drift curve, and a throughput that counts the probes.",
-            ),
-        )
-
-    def why_no_formula(self, system: System) -> str | None:
-        """Renewal theory needs links that are independent, and cycles that are all alike."""
-        scenario, keys = system.scenario, system.scenario.calibration
-        if self.couples_links(scenario) and len(system.links) > 1:
-            return "early triggers tie links' calibrations together"
-        if sum(link.settings.offset is not None for link in system.links) > 1:
-            return "the given offsets tie links' probes together"
-        if any(isinstance(event, DriftChange | FidelityDrop) for event in system.events):
-            return "probes decide when links calibrate, and the drift changes during the run"
-        if keys.gain and keys.failure:
-            return "a failed calibration takes as long as its correction would have"
-        if keys.timeout and any(_may_time_out(link, keys) for link in system.links):
-            return "calibrations can run out of time"
-        return None
-
-    def steady_state(self, scenario: Scenario, cycle: Cycle, scatter: Scatter) -> SteadyLink | None:
-        keys, link, activation = scenario.probes, cycle.link, cycle.activation_time
-        interval, calibration = keys.interval_for(activation, link), scenario.calibration
-        if math.isinf(interval):
-            return SteadyLink(1.0, np.ones_like) if link.curve.rate == 0 else None
-        if math.isinf(activation) and scenario.warm_up is not None:
-            return None  # with no cycle to start anywhere in, such links all probe in step
-        trigger, probe_time = (
-            keys.trigger_for(link, activation),
-            keys.probe_time_for(link.calibration_time),
-        )
-        if not keys.given_trigger(link) and activation < math.inf:
-            if link.curve.slope(max(activation - interval, 1e-9)) * interval <= ROUNDING:
-                return None  # the curve is flat there, so the link goes by its age
-            trigger += ROUNDING
-        seconds = calibration.mean_time(link.calibration_time)
-        probing = Probing(
-            interval, probe_time, trigger, keys.probe_noise or 0.0, seconds, calibration.gain
-        )
-        return steady_link(scatter, probing)
-
-    def link_settings(self, scenario: Scenario, cycle: Cycle) -> ProbeRow:
-        interval = self.probe_interval(scenario, cycle)
-        if not 0 < interval < math.inf:
-            return {"probe_interval": None, "trigger": None, "trigger_qber": None}
-        trigger = scenario.probes.trigger_for(cycle.link, cycle.activation_time)
-        return {"probe_interval": interval, "trigger": trigger, "trigger_qber": to_qber(trigger)}
-
-    def events_per_second(self, plan: Plan) -> float:
-        scenario = plan.system.scenario
-        probing = [cycle for cycle in plan.cycles if cycle.activation_time]
-        probes = math.fsum(2 / self.probe_interval(scenario, cycle) for cycle in probing)
-        return super().events_per_second(plan) + probes
-
-    def probe_interval(self, scenario: Scenario, cycle: Cycle) -> float:
-        return scenario.probes.interval_for(cycle.activation_time, cycle.link)
-
-    def usual_activation(self, scenario: Scenario, cycle: Cycle) -> float:
-        keys, planned, actual = scenario.probes, cycle.activation_time, cycle.link.actual_curve
-        interval = keys.interval_for(planned, cycle.link)
-        if math.isinf(interval):
-            return math.inf
-        between_probes = interval + keys.probe_time_for(cycle.link.calibration_time)
-        if actual.rate == 0:
-            return between_probes  # it only probes
-        trigger = keys.trigger_for(cycle.link, planned)
-        age = actual.age_at(max(allowed_loss(actual.fresh, trigger), 0.0))
-        return age + between_probes if age < math.inf else planned
-
-    def couples_links(self, scenario: Scenario) -> bool:
-        return bool(scenario.probes.early_trigger)
-
-
-def _given_triggers(scenario: Scenario) -> list[float]:
-    """Every link's, in a resolved scenario; none unless each link has one."""
-    default = scenario.link.trigger_fidelity or scenario.probes.trigger
-    triggers = [link.trigger_fidelity or default for link in scenario.links]
-    return [trigger for trigger in triggers if trigger] if all(triggers) else []
+    def model(self) -> PolicyModel:
+        return Renewal()
 
 
 def _trigger_too_high(link: Link, start: float) -> InputError:
@@ -306,32 +170,3 @@ def _trigger_too_high(link: Link, start: float) -> InputError:
         return InputError(cause, ("link", "trigger_qber"))
     cause = f"must be under {what}, which for link {link.name} is {start:g}"
     return InputError(cause, ("link" if link.trigger else "triggered", "trigger"))
-
-
-def _may_time_out(link: Link, keys: Calibration) -> bool:
-    """Whether that is likely enough to matter. Even a turn of 179° closes in a known time."""
-    longest = link.calibration_time + 4 * link.calibration_spread
-    if keys.gain:
-        longest += seconds_to_close(math.radians(179), error_angle(link.curve.residual), keys.gain)
-    return bool(longest > (keys.timeout or math.inf))
-
-
-def _oldest(link: Link, trigger: float, interval: float | None) -> float:
-    """The age at which the link passes the trigger, plus one interval. The default interval is a
-    tenth of that sum."""
-    age = link.curve.age_at(max(allowed_loss(link.curve.fresh, trigger), 0.0))
-    return age / 0.9 if interval is None else age + interval
-
-
-def _duty(link: Link, activation: float, keys: Triggered) -> float:
-    """The share of time that the link is neither probing nor calibrating."""
-    interval, probe = (
-        keys.interval_for(activation, link),
-        keys.probe_time_for(link.calibration_time),
-    )
-    if math.isinf(interval) or not activation:
-        return float(activation > 0)
-    if math.isinf(activation):
-        return interval / (interval + probe)
-    probes = math.floor((activation - interval) / (interval + probe) + 1e-9) + 1
-    return probes * interval / (probes * (interval + probe) + link.calibration_time)

@@ -12,6 +12,7 @@ from qcalsim.physics.link import Link
 from qcalsim.protocols.base import DeliveryProtocol
 from qcalsim.protocols.engines.attempt import AttemptEngine
 from qcalsim.protocols.engines.window import WindowEngine
+from qcalsim.protocols.model import ProtocolModel
 from qcalsim.scenario.protocol import Protocol
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
@@ -19,9 +20,8 @@ from qcalsim.simulation.flow import Engine, Flow
 
 
 class Coincident(DeliveryProtocol):
-    is_coincident = counts_pairs_for_requests = shares_links = True
+    counts_pairs_for_requests = shares_links = True
     longest_batch = None
-    why_keys_unused = "the coincident protocol stores nothing"
 
     def engine(self, scenario: Scenario) -> Engine:
         return WindowEngine(scenario)
@@ -31,9 +31,6 @@ class Coincident(DeliveryProtocol):
     ) -> Engine:
         return AttemptEngine(scenario, env, flows)
 
-    def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
-        return 0.0  # it draws whole windows at once
-
     @classmethod
     def check_keys(cls, keys: Protocol) -> None:
         """It is the default, so a key for memories with no `kind` is most likely a slip."""
@@ -42,6 +39,17 @@ class Coincident(DeliveryProtocol):
             raise InputError(
                 'needs a protocol with memory; set kind = "swap-asap" or "nested"', (given[0],)
             )
+
+    def model(self) -> ProtocolModel:
+        return _ProductFormula()
+
+
+class _ProductFormula(ProtocolModel):
+    is_coincident = True
+    why_keys_unused = "the coincident protocol stores nothing"
+
+    def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
+        return 0.0  # it draws whole windows at once
 
     def has_formula(self, scenario: Scenario, links: Sequence[Link]) -> bool:
         return True

@@ -2,43 +2,34 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Sequence
+import copy
+from collections.abc import Callable, Sequence
 
 import simpy
 
 from qcalsim.errors import InputError
-from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import LIGHT_IN_FIBRE, Link
-from qcalsim.planning.plan import PathPlan
+from qcalsim.planning.sharing import Turns
 from qcalsim.protocols.base import DeliveryProtocol
 from qcalsim.protocols.engines.stepping import SteppingEngine
-from qcalsim.scenario.protocol import Protocol, levels
+from qcalsim.protocols.general_model import GeneralModel
+from qcalsim.protocols.memory_sharing import share_memories
+from qcalsim.protocols.slotted_model import SlottedModel
+from qcalsim.scenario.protocol import Protocol
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 from qcalsim.simulation.flow import Engine, Flow
-from qcalsim.theory.waiting import Waiting, waiting
-
-# The cost of one link pair in the compiled loop, which looks at every link for the next event.
-_EVENTS_PER_PAIR, _EVENTS_PER_PAIR_AND_LINK = 0.04, 0.002
+from qcalsim.simulation.quota import Quota
 
 
 class Repeaters(DeliveryProtocol):
-    """What the two protocols with memory have in common."""
+    """Runs on the quicker slotted engine, unless the scenario asks for more than that can do."""
 
-    keys = (
-        *("protocol.cutoff_slots", "protocol.cutoff", "protocol.coherence_time"),
-        *("protocol.dephasing_time", "protocol.drop_on_calibration", "protocol.purify"),
-        *("protocol.purification", "protocol.signalling", "protocol.use_first"),
-        *("link.heralding", "link.memories"),
-    )
-    has_cutoff = True
+    counts_pairs_for_requests = shares_links = True
     longest_batch = None
-    why_no_formula = (
-        "No formula gives the rate of more than two links with a cut-off or with swaps that fail"
-    )
     swaps_in_halves: bool
     """Whether a node waits for both halves of its segment, or swaps as soon as it can."""
+    _general: GeneralModel | None = None
 
     def suited_to(self, scenario: Scenario) -> DeliveryProtocol:
         keys = scenario.protocol
@@ -49,35 +40,52 @@ class Repeaters(DeliveryProtocol):
         shared = scenario.schedule.sharing == "round-robin"
         counted = any(demand.pairs for demand in scenario.demands)
         states = keys.dephasing_time or any(keys.purify or ())
+        suited = copy.copy(self)
         if links or shared or counted or states or keys.signalling:
-            from qcalsim.protocols.general_repeaters import GeneralRepeaters  # a subclass of this
+            suited._general = GeneralModel(self.swaps_in_halves, keys)
+        return suited
 
-            return GeneralRepeaters(scenario, self.swaps_in_halves)
-        return self
+    def model(self) -> SlottedModel:
+        return self._general or SlottedModel(self.swaps_in_halves)
 
     def engine(self, scenario: Scenario) -> Engine:
-        from qcalsim.protocols.engines.skipping import SkippingEngine  # loads numba
+        from qcalsim.protocols.engines.events import EventEngine  # these load numba
+        from qcalsim.protocols.engines.skipping import SkippingEngine
 
-        return SkippingEngine(scenario, self.swaps_in_halves)
+        return (EventEngine if self._general else SkippingEngine)(scenario, self.swaps_in_halves)
 
     def reference_engine(
         self, scenario: Scenario, env: simpy.Environment, flows: Sequence[Flow]
     ) -> Engine:
         return SteppingEngine(scenario, env, flows, self.swaps_in_halves)
 
-    def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
-        """A link makes a pair no more often than its last one is used up or dropped."""
-        joins = _keys(scenario).joins(len(chances))
-        cutoffs = [join.cutoff for join in joins if join.cutoff is not None]
-        freed = min(chances) + (1 / (min(cutoffs) + 1) if cutoffs else 0.0)
-        padded = [0.0, *chances, 0.0]
-        made = sum(
-            min(chance, freed + (1 - scenario.swap.success) * (padded[i] + padded[i + 2]))
-            for i, chance in enumerate(chances)
-        )
-        return made * (_EVENTS_PER_PAIR + _EVENTS_PER_PAIR_AND_LINK * len(chances))
+    def quota(
+        self,
+        scenario: Scenario,
+        env: simpy.Environment,
+        flow: Flow,
+        pairs: int,
+        filled: Callable[[], None],
+        catch_up: Callable[[], object],
+    ) -> Quota:
+        from qcalsim.protocols.engines.events import EventEngine
+        from qcalsim.protocols.engines.foresight import Foresight
+
+        engine = EventEngine(scenario, self.swaps_in_halves)
+        return Foresight(env, pairs, filled, flow, engine, catch_up)
+
+    def share(self, scenario: Scenario, paths: Sequence[Sequence[Link]]) -> list[Turns]:
+        model = GeneralModel(self.swaps_in_halves, scenario.protocol)
+        chains = [model.chain(scenario, links) for links in paths if links]
+        shares = iter(share_memories(chains, [model.rough_wait(scenario, x) for x in chains]))
+        return [next(shares) if links else Turns() for links in paths]
 
     def check(self, system: System) -> list[str]:
+        if system.scenario.protocol.signalling:
+            for link in system.links:
+                if link.settings.length is None:
+                    cause = f"needs the length of every link, and link {link.name} has none"
+                    raise InputError(cause, ("protocol", "signalling"))
         warnings, attempt_rate = super().check(system), system.scenario.attempt_rate
         longest = max(system.links, key=_unheralded_length)
         length = _unheralded_length(longest)
@@ -89,98 +97,7 @@ class Repeaters(DeliveryProtocol):
                 f"about {most:,.10g} attempts a second, so rates are overstated. Set "
                 'link.heralding = "midpoint" to make each attempt wait for its herald.'
             )
-        return warnings
-
-    def check_path(self, scenario: Scenario, links: Sequence[Link]) -> None:
-        cutoffs, needed = scenario.protocol.cutoff, levels(len(links))
-        if isinstance(cutoffs, tuple) and len(cutoffs) < needed:
-            cause = f"a path of {len(links)} links has {needed} levels, but the list has "
-            raise InputError(f"{cause}{len(cutoffs)}", ("protocol", "cutoff"))
-        _keys(scenario).joins(len(links))
-
-    def rate(self, scenario: Scenario, links: Sequence[Link]) -> float:
-        return scenario.attempt_rate * self._waiting(scenario, links).rate
-
-    def has_formula(self, scenario: Scenario, links: Sequence[Link]) -> bool:
-        return self._waiting(scenario, links).exact
-
-    def what_sets_rate(self, links: Sequence[Link]) -> tuple[Hashable, ...]:
-        return tuple(link.success for link in links)
-
-    def start_up_lag(self, scenario: Scenario, links: Sequence[Link]) -> float:
-        return self._waiting(scenario, links).lag
-
-    def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
-        """It is, if nothing is stored, or if calibration only stops the whole chain's clock."""
-        keys = _keys(system.scenario)
-        if not self.worst_storage(keys, len(cycles)):
-            return True
-        if not system.mode.keeps_cycles:
-            return False
-        if not any(cycle.repeats and cycle.calibration_time for cycle in cycles):
-            return not (keys.drop_on_calibration and any(cycle.repeats for cycle in cycles))
-        if keys.cutoff_slots is not None or keys.drop_on_calibration:
-            return False
-        return _pause_together(cycles)
-
-    def worst_storage(self, keys: Protocol, links: int) -> float:
-        if links < 2:
-            return 0
-        return math.inf if keys.cutoff_slots is None else self._storage_up_to_cutoff(keys, links)
-
-    def longest_storage(self, scenario: Scenario, links: Sequence[Link]) -> float:
-        return self.worst_storage(_keys(scenario), len(links))
-
-    def how_to_guarantee(self, scenario: Scenario, links: Sequence[Link], threshold: float) -> str:
-        one_slot, rate = (
-            scenario.protocol.model_copy(update={"cutoff_slots": 1}),
-            scenario.attempt_rate,
-        )
-        loss_per_slot = one_slot.decay(rate) * self.worst_storage(one_slot, len(links))
-        allowed = self.drift_budget(scenario, links, threshold, stored=False)
-        longest = max(math.ceil(allowed / loss_per_slot) - 1, 0)
-        if scenario.protocol.cutoff is not None:
-            return f"; for a guarantee, set protocol.cutoff to {longest / rate:g} s or less"
-        return f"; for a guarantee, set protocol.cutoff_slots to {longest} or less"
-
-    def notes(self, scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
-        keys, notes = _keys(scenario), []
-        longest = max((len(path.route) - 1 for path in paths if path.route), default=1)
-        if keys.cutoff_slots is None and (longest > 1 or self.purifies):
-            notes.append(
-                "With no cut-off a pair can decay in memory for any time, so there is no guarantee "
-                "that pairs meet a threshold. Set protocol.cutoff or cutoff_slots for one."
-                if keys.coherence_time or keys.dephasing_time
-                else "Memories are perfect here. Once protocol.coherence_time is set, or if the "
-                "plan changes during a run, there is no guarantee of fidelity without a cut-off."
-            )
-        if isinstance(keys.cutoff_slots, tuple) and len(keys.cutoff_slots) > levels(longest):
-            notes.append(
-                f"No path uses more than the first {levels(longest)} of protocol.cutoff_slots."
-            )
-        predicted = [path for path in paths if path.served]
-        if any(
-            path.approximate and self.worst_storage(keys, len(path.cycles)) for path in predicted
-        ):
-            notes.append(
-                "Under calibration, the uncalibrated rate times the share of time with every link "
-                "active is only an approximation for repeaters with memory, since stored pairs "
-                "carry over. A verdict on it says whether the approximation holds here; the "
-                "measurement stands either way."
-            )
-        return notes
-
-    def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
-        if self.swaps_in_halves:
-            return sum(join.cutoff or 0 for join in keys.joins(links))
-        # No part is older than the cut-off, and parts that touch have already been joined.
-        assert isinstance(keys.cutoff_slots, int)
-        return (links + 1) // 2 * keys.cutoff_slots
-
-    def _waiting(self, scenario: Scenario, links: Sequence[Link]) -> Waiting:
-        keys, chances = _keys(scenario), [link.success for link in links]
-        stores = bool(self.worst_storage(keys, len(links)))
-        return waiting(keys, chances, scenario.swap.success, stores)
+        return warnings + _held_by_default_rate(system)
 
 
 class SwapAsap(Repeaters):
@@ -204,17 +121,20 @@ class Nested(Repeaters):
     swaps_in_halves = True
 
 
-def _keys(scenario: Scenario) -> Protocol:
-    return scenario.protocol.in_slots(scenario.attempt_rate)
-
-
 def _unheralded_length(link: Link) -> float:
     return 0.0 if link.is_heralded else link.settings.length or 0.0
 
 
-def _pause_together(cycles: Sequence[Cycle]) -> bool:
-    """Whether all the links calibrate at the very same times."""
-    first = cycles[0]
-    in_step = not first.clock.error if first.clock else first.offset is not None
-    timetables = {(c.activation_time, c.calibration_time, c.offset, c.clock) for c in cycles}
-    return in_step and len(timetables) == 1 and not any(c.link.calibration_spread for c in cycles)
+def _held_by_default_rate(system: System) -> list[str]:
+    """A warning if the default `attempt_rate`, and not light, sets the pace of a heralded link."""
+    rate = system.scenario.attempt_rate
+    held = [link for link in system.links if link.is_heralded and link.herald_time * rate < 1]
+    if not held or rate != type(system.scenario).model_fields["attempt_rate"].default:
+        return []
+    link = min(held, key=lambda link: link.herald_time)
+    by_light = f"{1 / link.herald_time:,.0f}" if link.herald_time else "any number"
+    return [
+        f"attempt_rate has its default of {rate:,.0f} a second, which limits each memory. On link "
+        f"{link.name}, heralding alone would allow {by_light}, so the default sets the rate and "
+        "heralding does not. Set attempt_rate to what your hardware can do."
+    ]

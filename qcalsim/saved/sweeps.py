@@ -14,6 +14,7 @@ from qcalsim.errors import InputError, dotted, shown
 from qcalsim.io import folders
 from qcalsim.io.folders import INPUTS, Files, checksum
 from qcalsim.loading.scenarios import read_scenario
+from qcalsim.notes import option
 from qcalsim.released import OLD_SWEEP_LAYOUT, with_trace_starts
 from qcalsim.saved.differences import first_difference
 from qcalsim.saved.environment import changed_versions, versions
@@ -31,7 +32,6 @@ _FREE = (*EFFORT, "settle", "description", "record", "sweep")
 _STUDY, _POINTS, _REPLICATIONS = "study.json", "points.jsonl", "replications.jsonl"
 BUSY = ".unfinished"
 """Present while the folder has work that its table lacks."""
-_AFRESH = "choose another folder, or pass --force to start afresh"
 
 
 class SweepFolder:
@@ -152,7 +152,7 @@ def _fixed(scenario: Scenario) -> dict[str, Any]:
 def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
     kind = folders.read_manifest(folder)["kind"]
     if kind != "sweep":
-        raise InputError(f"the folder holds a saved {kind}; {_AFRESH}", file=str(folder))
+        raise InputError(f"the folder holds a saved {kind}; {_afresh()}", file=str(folder))
     if not any(
         (folder / n).is_file() and (folder / n).stat().st_size for n in (_POINTS, _REPLICATIONS)
     ):
@@ -171,7 +171,7 @@ def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
         change = f"{edited[0]} has changed"
     else:
         return saved | {key: saved[key] | study[key] for key in ("files", "layouts")}
-    raise InputError(f"the folder holds a different study: {change}; {_AFRESH}", file=str(folder))
+    raise InputError(f"the folder holds a different study: {change}; {_afresh()}", file=str(folder))
 
 
 @contextmanager
@@ -184,3 +184,7 @@ def _writing(folder: Path) -> Iterator[None]:
             "right, and run the sweep again to carry on",
             file=str(folder),
         ) from None
+
+
+def _afresh() -> str:
+    return f"choose another folder, or pass {option('force')} to start afresh"

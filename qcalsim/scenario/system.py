@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from qcalsim.analysis.measures import Measure
     from qcalsim.planning.problem import Allocator
     from qcalsim.policies.base import CalibrationPolicy
+    from qcalsim.policies.model import PolicyModel
     from qcalsim.protocols.base import DeliveryProtocol
+    from qcalsim.protocols.model import ProtocolModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,20 @@ class System:
     notes: tuple[str, ...] = ()
     """How its dated files were lined up."""
 
+    @cached_property
+    def policy_model(self) -> PolicyModel:
+        """What a planner knows of the policy."""
+        from qcalsim.released.parts import policy_model
+
+        return policy_model(self.policy, self.mode)
+
+    @cached_property
+    def protocol_model(self) -> ProtocolModel:
+        """What a planner knows of the protocol."""
+        from qcalsim.released.parts import protocol_model
+
+        return protocol_model(self.protocol)
+
     @property
     def events(self) -> tuple[AnyEvent, ...]:
         """All that happens to links at known times."""
@@ -73,13 +89,13 @@ class System:
     def method(self) -> str:
         """The name of what chooses the periods: the allocator, or else the mode."""
         schedule = self.scenario.schedule
-        return schedule.allocator if self.mode.uses_allocator else schedule.mode
+        return schedule.allocator if self.policy_model.uses_allocator else schedule.mode
 
     @property
     def keys_in_use(self) -> set[str]:
         """Of the keys that only some modes, allocators or protocols read, those that these do."""
         allocator = ALLOCATOR_KEYS.get(self.method, ())
-        return {*allocator, *self.mode.keys, *self.policy.keys, *self.protocol.keys}
+        return {*allocator, *self.policy_model.keys, *self.protocol_model.keys}
 
     @property
     def route_choices(self) -> int:
@@ -113,7 +129,7 @@ class System:
         """Whether periods are chosen to keep some demand's `max_below_threshold`."""
         demands = self.scenario.demands
         promised = any(each.max_below_threshold and each.min_fidelity for each in demands)
-        return promised and self.policy.keeps_cycles and self.policy.calibrates
+        return promised and self.policy_model.keeps_cycles and self.policy_model.calibrates
 
     @cached_property
     def is_dynamic(self) -> bool:
@@ -123,7 +139,7 @@ class System:
             self.events
             or scenario.calibration.is_irregular
             or scenario.calibration.max_concurrent
-            or not self.policy.keeps_cycles
+            or not self.policy_model.keeps_cycles
             or self.has_random_drift
             or self.takes_turns
             or self.has_requests
@@ -140,7 +156,7 @@ class System:
 
     def __getstate__(self) -> dict[str, Any]:
         """A result can be pickled even if the user's allocator or policy cannot: they stay out."""
-        state = dict(self.__dict__)
+        state = {name: x for name, x in vars(self).items() if not name.endswith("_model")}
         if self.allocator is not None:
             state["allocator"] = _left_behind
         state["policy"] = self.policy.for_pickling()

@@ -18,7 +18,7 @@ from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.drift import MeanDrift
 from qcalsim.physics.link_fidelity import ProbeRun
 from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
-from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 from qcalsim.simulation.calibration_queue import CalibrationQueue
 from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Horizon, Late, Steps, Stopwatch
 from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift, Routine
@@ -54,14 +54,15 @@ class LinkProcess(ControlledLink):
         env: simpy.Environment,
         cycle: Cycle,
         streams: Streams,
-        scenario: Scenario,
+        system: System,
         policy: CalibrationPolicy,
         queue: CalibrationQueue | None,
         number: int,
     ) -> None:
         """``number`` is its place in the plan."""
         super().__init__(cycle, streams)
-        self.env, self.number = env, number
+        self.env, self.number, scenario = env, number, system.scenario
+        self._keeps_cycles = system.policy_model.keeps_cycles
         self._streams, self._scenario, self._policy, self._queue = streams, scenario, policy, queue
         self.drift = true_drift(cycle.link, scenario, streams)
         self.history, self.stopwatch = History(self.drift), Stopwatch(len(ACTIVITIES))
@@ -241,7 +242,7 @@ class LinkProcess(ControlledLink):
         """Its ticks into its cycle, if from now on it will repeat that cycle exactly."""
         timetable = self.timetable
         delayed = self._scenario.calibration.is_irregular or self._queue or self._outages
-        if delayed or not self._policy.keeps_cycles:
+        if delayed or not self._keeps_cycles:
             return None
         if not timetable.activation:
             return 0 if self._task == FREE else None

@@ -103,7 +103,7 @@ class Scheduler:
 
     def _make_links(self, cycles: Sequence[Cycle]) -> None:
         self.links = make_links(self._env, self._system, cycles, self._streams, self._policy)
-        watched = self._system.has_requests or self._policy.reviews
+        watched = self._system.has_requests or self._system.policy_model.reviews
         if not watched and self._scenario.engine != "attempt":
             for link in self.links:
                 link.horizon = None if link.drift.step else self.horizon
@@ -116,7 +116,7 @@ class Scheduler:
         for tick, action in self._policy.script(self.links):
             self._add(tick, _SCRIPT, action)
         start_random_drift(self.links)
-        if self._policy.reviews:
+        if self._system.policy_model.reviews:
             self._review_alarm = Alarm(self._env, POLICY, self._review)
             self._review_alarm.set_now()
         self._look_ahead()
@@ -249,7 +249,7 @@ class Scheduler:
 
     def _follow(self, cycles: Mapping[int, Cycle]) -> None:
         """Install new cycles, by their links' places."""
-        if not self._system.protocol.is_coincident:
+        if not self._system.protocol_model.is_coincident:
             self._drop_stale_pairs(cycles)
         for i, cycle in cycles.items():
             self.links[i].follow(cycle)
@@ -261,7 +261,7 @@ class Scheduler:
         for request in list(self.service.live.values()):
             if not (flow := request.flow) or not request.demand.min_fidelity:
                 continue
-            slots = self._system.protocol.longest_storage(scenario, flow.links)
+            slots = self._system.protocol_model.longest_storage(scenario, flow.links)
             changed = [link for link in flow.processes if link.number in cycles]
             stored_for = (slots + 1) / scenario.attempt_rate
             if 0 < slots < math.inf and any(

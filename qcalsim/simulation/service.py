@@ -46,7 +46,7 @@ class Service:
         recorder collect all that has happened so far."""
         self._protocol, self._catch_up = system.protocol, catch_up
         self._env, self._scenario, self._streams = env, system.scenario, streams
-        self._filled, self._tells_policy = filled, system.policy.watches_paths
+        self._filled, self._tells_policy = filled, system.policy_model.watches_paths
         self._clock = AttemptClock(system.scenario.attempt_rate)
         self._counting = [measure for measure in system.measures if measure.counts_pairs]
         self.live: dict[int, Request] = {}

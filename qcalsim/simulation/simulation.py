@@ -104,7 +104,7 @@ class Simulation:
             engine = system.protocol.engine(scenario)
         self._ledger = Ledger(len(plan.path_plans))
         self._timeline = Timeline() if scenario.record.timeline and replication == 0 else None
-        counts_turns = system.takes_turns and system.protocol.is_coincident
+        counts_turns = system.takes_turns and system.protocol_model.is_coincident
         self._recorder = Recorder(
             self._links, self._service, engine, self._ledger, self._timeline, counts_turns
         )

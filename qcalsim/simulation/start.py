@@ -33,12 +33,12 @@ def make_links(
     streams: Streams,
     policy: CalibrationPolicy,
 ) -> list[LinkProcess]:
-    if not policy.follows_plan:
+    if not system.policy_model.follows_plan:
         cycles = [Cycle(each.link, math.inf, each.link.calibration_time, 0.0) for each in cycles]
     at_once = system.scenario.calibration.max_concurrent
     queue = CalibrationQueue(env, at_once) if at_once else None
     links = [
-        LinkProcess(env, cycle, streams, system.scenario, policy, queue, number)
+        LinkProcess(env, cycle, streams, system, policy, queue, number)
         for number, cycle in enumerate(cycles)
     ]
     policy.start(links, system)
@@ -64,7 +64,7 @@ def start_links(
     paths = []
     if warming:
         paths = [show_to_links(d, tuple(links[i] for i in places)) for d, places in served]
-        if policy.reviews and scenario.policy and scenario.warm_up:
+        if system.policy_model.reviews and scenario.policy and scenario.warm_up:
             interval, length = to_ticks(scenario.policy.interval), to_ticks(scenario.warm_up)
             env.process(_review_before_time_0(policy, links, paths, interval, length))
     env.run(until=0)

@@ -32,8 +32,8 @@ class UncalibratedRun:
     def __init__(
         self, system: System, links: Sequence[Link], werners: Sequence[float], turns: Turns
     ) -> None:
-        scenario, protocol = system.scenario, system.protocol
-        self._scenario, self._engine = scenario, protocol.engine(scenario)
+        scenario, protocol = system.scenario, system.protocol_model
+        self._scenario, self._engine = scenario, system.protocol.engine(scenario)
         streams = Streams(scenario.seed, "uncalibrated rate")
         random = streams.generator(*protocol.what_sets_rate(links))
         clock = AttemptClock(scenario.attempt_rate)
@@ -43,7 +43,7 @@ class UncalibratedRun:
         self._independent = protocol.starts_afresh(scenario, links)
         chances = [link.pairs_per_slot(scenario.attempt_rate) for link in links]
         self._events_per_slot = protocol.events_per_slot(scenario, chances)
-        self._longest_batch = protocol.longest_batch or _MOST_SLOTS
+        self._longest_batch = system.protocol.longest_batch or _MOST_SLOTS
         self._longest_time, self._slots = protocol.longest_time, 0
 
     def measure(self, judged_slots: float) -> MeasuredRate:

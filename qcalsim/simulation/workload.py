@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qcalsim.physics.random_walk import WARM_UP_STEPS
 from qcalsim.planning.plan import Plan
-from qcalsim.planning.warm_up import can_warm_up, warm_ups
+from qcalsim.planning.warm_up import warm_ups
 
 STEPS_AN_EVENT = 16
 """The steps of a walk, or states of a fibre, that cost as much as one event."""
@@ -23,7 +23,7 @@ def estimated_events(plan: Plan) -> float:
 def link_events(plan: Plan) -> float:
     """Of links, in one simulated second."""
     system, scenario = plan.system, plan.system.scenario
-    events = system.policy.events_per_second(plan)
+    events = system.policy_model.events_per_second(plan)
     if system.has_random_drift:
         walk = scenario.random_drift
         for cycle in plan.cycles:
@@ -46,7 +46,7 @@ def request_events(plan: Plan) -> float:
 
 def _engine_events(plan: Plan) -> float:
     """Of the protocol's engine, in one simulated second."""
-    scenario, protocol = plan.system.scenario, plan.system.protocol
+    scenario, protocol = plan.system.scenario, plan.system.protocol_model
     if scenario.engine == "attempt":
         return scenario.attempt_rate * (1 + sum(len(path.cycles) for path in plan.path_plans))
     return scenario.attempt_rate * sum(
@@ -60,7 +60,7 @@ def _engine_events(plan: Plan) -> float:
 
 def _warm_up_events(plan: Plan) -> float:
     system, scenario = plan.system, plan.system.scenario
-    if not can_warm_up(system):
+    if not system.policy_model.can_warm_up(system):
         return 0.0
     if scenario.warm_up:
         return link_events(plan) * scenario.warm_up
@@ -68,7 +68,7 @@ def _warm_up_events(plan: Plan) -> float:
     for cycle, warm_up in zip(plan.cycles, warm_ups(system, plan.cycles), strict=True):
         if warm_up.mean:
             per_second = 2 / (1 - scenario.calibration.failure) / warm_up.cycle
-            per_second += 2 / system.policy.probe_interval(scenario, cycle)
+            per_second += 2 / system.policy_model.probe_interval(scenario, cycle)
             if scenario.random_drift:
                 step = max(scenario.random_drift.step, warm_up.cycle / WARM_UP_STEPS)
                 per_second += 1 / step / STEPS_AN_EVENT

@@ -49,7 +49,7 @@ def _hardware(plan: Plan) -> dict[str, object]:
         "swap": scenario.swap,
         "protocol": scenario.protocol,
         "schedule.sharing": scenario.schedule.sharing,
-        "schedule.mode": None if plan.system.mode.keeps_cycles else plan.mode,
+        "schedule.mode": None if plan.system.mode.model().keeps_cycles else plan.mode,
         "link.success": [link.success for link in links],
         "link.calibration_time": [(x.calibration_time, x.calibration_spread) for x in links],
     }

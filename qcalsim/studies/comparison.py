@@ -330,8 +330,12 @@ def compare(
 
 def method_name(system: System) -> str:
     """Periods given by hand must not pass for the ones that a mode would choose."""
-    by_hand = system.scenario.schedule.allocator == "fixed" and system.mode.calibrates
-    return f"{system.method}-fixed" if by_hand and not system.mode.uses_allocator else system.method
+    by_hand = system.scenario.schedule.allocator == "fixed" and system.policy_model.calibrates
+    return (
+        f"{system.method}-fixed"
+        if by_hand and not system.policy_model.uses_allocator
+        else system.method
+    )
 
 
 def _tidy(name: object) -> str:

@@ -299,8 +299,8 @@ class Controller:
 
 
 def _check(plan: Plan) -> None:
-    system, policy = plan.system, plan.system.policy
-    refuse_missing_policy(system.scenario, policy)
+    system, policy = plan.system, plan.system.policy_model
+    refuse_missing_policy(system.scenario, system.policy)
     if not plan.runnable:
         raise bound_refusal()
     if not policy.follows_plan or policy.reviews:

@@ -38,7 +38,7 @@ def scan_cycles(
     plan = allocate(scenario)
     scenario, paths = plan.system.scenario, [path for path in plan.path_plans if path.served]
     periods = [cycle.period for path in paths for cycle in path.cycles if cycle.repeats]
-    if not plan.system.protocol.has_cutoff or not periods or not plan.runnable:
+    if not plan.system.protocol_model.has_cutoff or not periods or not plan.runnable:
         raise InputError(
             "a scan needs a protocol with memory, a served path that calibrates, and a plan that "
             "can be run"

@@ -15,11 +15,12 @@ from qcalsim.basics.fields import Date
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Row, frame, plain
 from qcalsim.basics.streams import Streams
-from qcalsim.basics.ticks import TICKS_PER_SECOND
+from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
 from qcalsim.basics.wall_clock import WallClock, to_zone
 from qcalsim.errors import InputError, shown
 from qcalsim.io.folders import Files, csv_text, json_text
 from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.daily import DailyPace
 from qcalsim.physics.link import Link
 from qcalsim.physics.werner import to_qber
@@ -193,10 +194,8 @@ def export(
     if dates and not start:
         start = clock.date()
         plan = _planned_at(plan, start, allow_plugins) if _times_of_day(plan) else plan
-    by_time = {
-        time: _settings(_planned_at(plan, f"2000-01-01 {time}", allow_plugins))
-        for time in _times_of_day(plan)
-    }
+    plans = {t: _planned_at(plan, f"2000-01-01 {t}", allow_plugins) for t in _times_of_day(plan)}
+    by_time = {time: _settings(each) for time, each in plans.items()}
     links = []
     for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
         parts = _timed(cycle.link, {time: own[i] for time, own in by_time.items()})
@@ -206,9 +205,14 @@ def export(
         )
     windows = None
     if dates and start:
-        if not plan.system.policy.keeps_cycles:
+        if not plan.system.policy_model.keeps_cycles:
             raise InputError("links that probe have no calibration windows to list beforehand")
-        windows = _windows(links, clock, *(round(end.start - clock.start, 6) for end in ends))
+        windows = _windows(
+            links,
+            [*plans.values()] or [plan],
+            clock,
+            *(round(end.start - clock.start, 6) for end in ends),
+        )
     notes, mode = list(_notes(plan, links)), written.schedule.mode
     return Export(
         Document(
@@ -248,7 +252,7 @@ def _clocks(scenario: Scenario, dates: Sequence[datetime]) -> list[WallClock]:
 
 
 def _check(plan: Plan) -> None:
-    policy = plan.system.policy
+    policy = plan.system.policy_model
     if not plan.runnable:
         raise bound_refusal()
     if not policy.keeps_cycles and not any("trigger" in row for row in plan.link_rows):
@@ -291,11 +295,11 @@ def _settings(plan: Plan) -> list[Row]:
     scenario, rows = plan.system.scenario, []
     for cycle, row in zip(plan.cycles, plan.link_rows, strict=True):
         own: Row = {key: row.get(key) for key in ("probe_interval", "trigger", "trigger_qber")}
-        if plan.system.policy.keeps_cycles and cycle.activation_time < math.inf:
-            true = replace(cycle, clock=replace(cycle.clock, error=0.0)) if cycle.clock else cycle
+        if plan.system.policy_model.keeps_cycles and cycle.activation_time < math.inf:
             own = {
                 "activation_time": cycle.activation_time,
-                "offset": Timetable(true, Streams(scenario.seed, 0)).offset / TICKS_PER_SECOND,
+                "offset": Timetable(_as_planned(cycle), Streams(scenario.seed, 0)).offset
+                / TICKS_PER_SECOND,
                 "clock": row["clock"],
             }
         target = cycle.link.target if cycle.link.curve.residual < 1 else None
@@ -312,13 +316,15 @@ def _notes(plan: Plan, links: list[LinkSchedule]) -> Iterator[str]:
             "When settings change, multiply a link's age by age_factor; if it is then overdue, it "
             "calibrates at once. A calibration that reaches a slot of its clock lasts to its end."
         )
-    if plan.system.scenario.probes.early_trigger and not plan.system.policy.keeps_cycles:
+    if plan.system.scenario.probes.early_trigger and not plan.system.policy_model.keeps_cycles:
         yield "triggered.early_trigger needs links to know of each other, and is not exported."
     if not plan.feasible:
         yield "The plan does not keep every threshold; `qcalsim allocate` says where."
 
 
-def _windows(links: list[LinkSchedule], clock: WallClock, begin: float, end: float) -> list[Window]:
+def _windows(
+    links: list[LinkSchedule], plans: list[Plan], clock: WallClock, begin: float, end: float
+) -> list[Window]:
     if end <= begin:
         raise InputError(_TWO_DATES)
     if begin < 0:
@@ -328,10 +334,13 @@ def _windows(links: list[LinkSchedule], clock: WallClock, begin: float, end: flo
     if end * len(links) * sum(rates) / max(len(rates), 1) > MOST_WINDOWS:
         cause = f"there are over {MOST_WINDOWS:,} calibrations from start_date until then"
         raise InputError(f"{cause}; choose closer dates", ("until",))
+    streams = Streams(plans[0].system.scenario.seed, 0)
     found = [
         (opens, link.ends, closes)
-        for link in links
-        for opens, closes in _calibrations(link, clock, end)
+        for i, link in enumerate(links)
+        for opens, closes in _calibrations(
+            link, [each.cycles[i] for each in plans], clock, end, streams
+        )
         if opens >= begin
     ]
     stamp = partial(clock.date, timespec="milliseconds")
@@ -341,28 +350,28 @@ def _windows(links: list[LinkSchedule], clock: WallClock, begin: float, end: flo
     ]
 
 
+def _as_planned(cycle: Cycle) -> Cycle:
+    """Without the clock's error and the spread of calibration times, which only a run has."""
+    clock = cycle.clock and replace(cycle.clock, error=0.0)
+    return replace(cycle, link=replace(cycle.link, calibration_spread=0.0), clock=clock)
+
+
 def _calibrations(
-    link: LinkSchedule, clock: WallClock, end: float
+    link: LinkSchedule, cycles: list[Cycle], clock: WallClock, end: float, streams: Streams
 ) -> Iterator[tuple[float, float]]:
-    """When each begins and ends, in seconds from the start date."""
-    parts = {part.time_of_day: i for i, part in enumerate(link.by_time_of_day)}
-    which = DailyPace(parts or {"00:00": 0})
-    origin, begins, now = -(link.offset or 0.0), 0.0, -math.inf
-    for ends in [*which.changes(clock, end), end]:
-        own = link.parts[int(which.at(clock.time_of_day(begins + 1e-6)))]
-        active, pause = own.activation_time or math.inf, own.calibration_time or 0.0
-        if begins and origin < begins and isinstance(own, TimedSettings):
-            origin = begins - (begins - origin) * own.age_factor
-        period, offset = active + pause, own.offset or 0.0
-        while active < math.inf:
-            due = origin + active
-            if own.clock:  # the slot that has not ended yet
-                free = max(origin, begins) + 1e-9
-                due = min(due, free + active - (free + offset) % period)
-            if (due := max(due, now)) >= ends:
+    """When each begins and ends, in seconds from the start date. ``cycles`` go with its parts."""
+    which = DailyPace({x.time_of_day: i for i, x in enumerate(link.by_time_of_day)} or {"00:00": 0})
+    timetable = Timetable(_as_planned(cycles[int(which.at(clock.time_of_day()))]), streams)
+    origin, now = timetable.nearest_calibration_end(0), 0
+    if origin > 0:
+        yield (origin - timetable.slot) / TICKS_PER_SECOND, origin / TICKS_PER_SECOND
+    for change in map(to_ticks, [*which.changes(clock, end), end]):
+        while (due := timetable.next_calibration(origin, max(origin, now))) is not None:
+            if (due := max(due, now)) >= change:
                 break
-            origin = due + pause
-            if own.clock and (left := -(origin + offset) % period) <= pause:
-                origin += left
-            yield due, origin
-        begins = now = ends
+            origin = timetable.calibration_end(due)
+            yield due / TICKS_PER_SECOND, origin / TICKS_PER_SECOND
+        now, part = change, int(which.at(clock.time_of_day(change / TICKS_PER_SECOND + 1e-6)))
+        timetable.change_to(_as_planned(cycles[part]))
+        if origin < now and link.by_time_of_day:
+            origin = now - round((now - origin) * link.by_time_of_day[part].age_factor)

@@ -102,7 +102,7 @@ def _check(system: System) -> None:
     scenario, keys = system.scenario, system.scenario.calibration
     reasons = {
         'a link with a drift of model = "trace"': not replays_a_log(system),
-        "the coincident protocol": not system.protocol.is_coincident,
+        "the coincident protocol": not system.protocol_model.is_coincident,
         "demands that stay for the whole run": system.has_requests,
         "calibrations that take a fixed time and restore the best fidelity": keys.target
         or keys.timeout

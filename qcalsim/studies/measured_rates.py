@@ -65,7 +65,7 @@ class MeasuredRates:
             path = replace(
                 path, share_below=expected_below(system, path.demand, path.cycles, storage)
             )
-        if system.protocol.has_formula(scenario, links) and not too_short:
+        if system.protocol_model.has_formula(scenario, links) and not too_short:
             return path
         measured = self._measure(path, turns, replications)
         rate = measured.per_slot * scenario.attempt_rate
@@ -79,13 +79,13 @@ class MeasuredRates:
         )
 
     def _kind(self, path: PathPlan, turns: Turns) -> Hashable:
-        protocol = self._system.protocol
+        protocol = self._system.protocol_model
         werners = self._werners(path) if protocol.purifies else ()
         return protocol.what_sets_rate(path.links), turns, werners
 
     def _werners(self, path: PathPlan) -> tuple[float, ...]:
         """Fresh, or under purification, whose success depends on them, the means over a cycle."""
-        if not self._system.protocol.purifies:
+        if not self._system.protocol_model.purifies:
             return tuple(link.curve.fresh for link in path.links)
         shares, duration = (np.arange(64) + 0.5) / 64, self._system.scenario.duration
         ages = (shares * (x.activation_time if x.repeats else duration) for x in path.cycles)

@@ -17,19 +17,19 @@ from qcalsim.io.folders import INPUTS, WRITTEN, Files, csv_text, document_text
 from qcalsim.io.text import user_path
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
+from qcalsim.notes import for_reader, setting
 from qcalsim.planning.plan import Plan
 from qcalsim.released import OldReplayMembers
 from qcalsim.saved.differences import Difference
 from qcalsim.saved.environment import changed_versions
 from qcalsim.saved.replayable import KINDS, SavedFolder
-from qcalsim.saved.runs import plan_files, run_files
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.requests import stream_names
 from qcalsim.studies.comparison import Comparison, compare
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import simulate
-from qcalsim.studies.saving import to_files
+from qcalsim.studies.saving import result_files, to_files
 from qcalsim.studies.sweeps.study import run_sweep
 from qcalsim.studies.sweeps.table import SweepResult
 
@@ -134,7 +134,7 @@ def replay(
     changed, warnings = _changed_scenario(saved, overrides) if overrides else (None, [])
 
     outcome = _again(saved, options)
-    files = _result_files(outcome)
+    files = result_files(outcome)
     difference = saved.changed_input() or saved.difference(files)
     versions = changed_versions(saved.record["versions"])
     done = Replay(saved.kind, outcome, tuple(saved.compared(files)), difference, versions)
@@ -160,26 +160,17 @@ def replay(
     )
 
 
-def _result_files(outcome: Outcome) -> Files:
-    """The files that a replay must reproduce."""
-    if isinstance(outcome, Plan):
-        return plan_files(outcome)
-    if isinstance(outcome, Result):
-        return run_files(outcome)
-    return outcome.files() if isinstance(outcome, SweepResult) else outcome.result_files()
-
-
 def _check(saved: SavedFolder, what_if: bool, objects: Mapping[str, Any]) -> None:
     name, needed = str(saved.path), saved.record["python"]
     if what_if and saved.kind != "run":
         raise InputError(
             f"a what-if needs a saved run, and this is a {saved.kind}. To change it, use: "
-            f"qcalsim {KINDS[saved.kind]} {saved.path / WRITTEN} --set KEY=VALUE",
+            f"qcalsim {KINDS[saved.kind]} {saved.path / WRITTEN} {setting('KEY', 'VALUE')}",
             file=name,
         )
     if missing := [str(each) for each in needed if objects.get(str(each)) is None]:
         arguments = ", ".join(f"{each}=..." for each in missing)
-        flag = ", or --model MODULE:FUNCTION" if missing == ["model"] else ""
+        flag = for_reader(", or --model MODULE:FUNCTION", "") if missing == ["model"] else ""
         raise InputError(
             f"this {saved.kind} was made with its own {' and '.join(missing)}, given in Python, "
             f"which a folder cannot hold. Give the same again: qcalsim.replay(folder, {arguments})"
@@ -210,7 +201,7 @@ def _again(saved: SavedFolder, options: dict[str, Any]) -> Outcome:
             file=str(saved.path),
         )
     result = run_sweep(scenario, replaying=True, **options)
-    if unasked := [row for row in result.failures if "--allow-plugins" in row["error"]]:
+    if unasked := [row for row in result.failures if row["error_code"] == "plugins"]:
         raise InputError(unasked[0]["error"], file=str(saved.path))
     return result
 
@@ -222,7 +213,7 @@ def _changed_scenario(
     if changed := saved.changed_input():
         raise InputError(
             "it is not as it was saved, so a what-if would change more than was asked. Restore "
-            "it; to try another file, --set its path",
+            "it; to try another file, override its path",
             file=str(saved.path / changed.file),
         )
     written, resolved = read_scenario(saved.written(), {"sweep": None}), saved.resolved()

@@ -11,6 +11,7 @@ from qcalsim.analysis.samples import NO_OVERLAP, Digest, Overlap, Samples, diges
 from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.errors import InputError
+from qcalsim.notes import setting
 from qcalsim.planning.epochs import Changes
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.planning.spreading import lattice_for
@@ -47,7 +48,7 @@ def check_limits(plan: Plan, replications: int, slack: float = 1.0) -> None:
             raise InputError(
                 f"the job is about {size:.2g} {what}, past the limit of {limit:.2g}"
                 f"{culprit}. Lower duration or replications, "
-                f"or raise the limit: --set limits.{key}={2 * size:.1e}"
+                f"or raise the limit: {setting('limits.' + key, format(2 * size, '.1e'))}"
             )
     if scenario.attempt_rate * scenario.duration >= 2**53:
         raise InputError(
@@ -131,7 +132,7 @@ class _Numbered:
         size, number = divmod(number, _NUMBERS_A_LATTICE)
         lattice = self._lattice(size) if size else None
         ((record, overlaps),) = _run(self._plan, self._changes, lattice, range(number, number + 1))
-        has_percentiles = not self._plan.system.protocol.is_coincident
+        has_percentiles = not self._plan.system.protocol_model.is_coincident
         return digest(record, overlaps, has_percentiles or number < KEPT_HISTOGRAMS)
 
 
@@ -151,7 +152,7 @@ def _overlaps(plan: Plan, record: Replication) -> list[Overlap]:
     overlaps = []
     for path in plan.path_plans:
         jittered = any(cycle.repeats and cycle.link.calibration_spread for cycle in path.cycles)
-        if jittered or not path.served or not plan.system.protocol.is_coincident:
+        if jittered or not path.served or not plan.system.protocol_model.is_coincident:
             overlaps.append(NO_OVERLAP)
             continue
         offsets = [offset[id(cycle)] for cycle in path.cycles]

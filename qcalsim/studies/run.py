@@ -128,7 +128,7 @@ def run_plan(
     epochs = epoch_plans(plan, changes) if system.is_dynamic or changes else None
     samples = Samples(tuple(each.name for each in system.measures if each.counts_pairs))
     stopping = Settling(plans) if scenario.settles and judged else Precision(plans)
-    rates, measure_rates = MeasuredRates(system), judged and not system.protocol.is_coincident
+    rates, measure_rates = MeasuredRates(system), judged and not system.protocol_model.is_coincident
 
     predicted, predicted_epochs, judge = plan, epochs, None
     effort = Effort(scenario.replications)

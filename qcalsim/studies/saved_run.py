@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import copy
-import math
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from qcalsim.analysis.checks import Check, Model, judged, predict_with, rounding
+from qcalsim.analysis.checks import Check, Expected, Model, judged_sum
 from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.result import Result
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Row
 from qcalsim.basics.streams import PhaseLattice
-from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
 from qcalsim.io.folders import REPLAY
 from qcalsim.io.text import user_path
@@ -159,41 +157,25 @@ class SavedRun(Result):
         """The saved intervals against the user's model."""
         if self.plan.system.is_dynamic or "changes" in self.custom:
             raise self._needs_replay("it is judged epoch by epoch, from the replications' counts")
-        system, duration = self.plan.system, self.scenario.duration
-        summary = copy.deepcopy(self._summary)
-        served = [
-            (p, row)
-            for p, row in zip(self.plan.path_plans, summary["paths"], strict=True)
-            if p.served
-        ]
-        sums = [0.0, 0.0, 0.0]
-        for path, row in served:
-            predicted = predict_with(system, path, model, duration) or 0.0
-            error = 0.0
-            if high := row.get("uncalibrated_rate_ci_high"):
-                error = abs(
-                    (predict_with(system, replace(path, rate=high), model, duration) or 0.0)
-                    - predicted
-                )
-            parts = predicted, rounding(system, path, 0, to_ticks(duration)), error
-            row |= self._judged(row, *parts) | {"approximate": False, "note": None}
-            sums = [math.fsum(both) for both in zip(sums, parts, strict=True)]
-        if served:
-            summary["total"] |= self._judged(summary["total"], *sums)
+        summary, every = copy.deepcopy(self._summary), []
+        for path, row in zip(self.plan.path_plans, summary["paths"], strict=True):
+            if path.served:
+                ends = filter(None, (row.get(f"uncalibrated_rate_ci_{x}") for x in ("low", "high")))
+                every.append(Expected.of(self.plan.system, path, model, [*ends]))
+                row |= self._judged(row, every[-1:]) | {"approximate": False, "note": None}
+        if every:
+            summary["total"] |= self._judged(summary["total"], every)
         result = SavedRun(self._saved, summary, self._allow_plugins)
         result.__dict__.update(custom=tuple(dict.fromkeys((*self.custom, "model"))), plan=self.plan)
         result._summary.update(verdict=result.verdict, judgement=result.judgement, notes=[])
         return result
 
-    def _judged(self, row: Row, predicted: float, slack: float, error: float) -> Row:
-        scenario, count = self.scenario, self.replication_count
-        measured = _check(row).measured
-        check = judged(scenario, predicted, measured, count, scenario.duration, slack, error)
+    def _judged(self, row: Row, paths: list[Expected]) -> Row:
+        check = judged_sum(self.scenario, paths, _check(row).measured, self.replication_count)
         judged_row = {**check.first_row(), "replications_needed": check.replications_needed}
         if row["predicted"] and row.get("predicted_goodput") is not None:
-            judged_row["predicted_goodput"] = predicted * (
-                row["predicted_goodput"] / row["predicted"]
-            )
+            good = row["predicted_goodput"] / row["predicted"]
+            judged_row["predicted_goodput"] = (check.predicted or 0.0) * good
         return judged_row
 
     def _table(self, name: str) -> pd.DataFrame:

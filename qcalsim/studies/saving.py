@@ -36,12 +36,13 @@ def to_files(outcome: Any) -> tuple[str, Files]:
     if isinstance(outcome, SavedRun):
         raise InputError("this run is saved already; copy its folder", file=str(outcome.folder))
     if isinstance(outcome, Plan):
-        system = outcome.system
-        python = [name for name in system.from_python if name != "measures"]
-        return "plan", plan_files(outcome) | replay_files(system.as_written, python=python)
+        python = [name for name in outcome.system.from_python if name != "measures"]
+        return "plan", result_files(outcome) | replay_files(
+            outcome.system.as_written, python=python
+        )
     if isinstance(outcome, Result):
         written = outcome.plan.system.as_written
-        return "run", run_files(outcome) | replay_files(written, python=list(outcome.custom))
+        return "run", result_files(outcome) | replay_files(written, python=list(outcome.custom))
     if isinstance(outcome, DriftFit):
         return "fit", fit_files(outcome)
     if not hasattr(outcome, "to_files"):
@@ -51,3 +52,10 @@ def to_files(outcome: Any) -> tuple[str, Files]:
         )
     found: tuple[str, Files] = outcome.to_files()
     return found
+
+
+def result_files(outcome: Any) -> Files:
+    """The files of a folder that a replay must reproduce."""
+    if isinstance(outcome, Plan | Result):
+        return plan_files(outcome) if isinstance(outcome, Plan) else run_files(outcome)
+    return outcome.files() if hasattr(outcome, "files") else outcome.result_files()  # type: ignore[no-any-return]

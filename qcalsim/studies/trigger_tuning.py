@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from qcalsim.analysis.objectives import OBJECTIVES, lost_share
+from qcalsim.analysis.objectives import lost_share
 from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import Row, plain
-from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError, some
 from qcalsim.loading.names import Names
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
+from qcalsim.notes import unused_keys_in
 from qcalsim.physics.link import Link
 from qcalsim.physics.trace import Trace
 from qcalsim.physics.werner import to_fidelity, to_qber
@@ -24,7 +24,7 @@ from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.hindsight import replays_a_log
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.pools import Progress
-from qcalsim.studies.run import measure_only
+from qcalsim.studies.trials import Trials, measured_row
 from qcalsim.studies.tuning_result import Tuning
 
 # A link's setting is a point on a grid of half-powers of 2. Its trigger is at 2^(x/2) of the loss
@@ -51,16 +51,11 @@ class TriggerTuning(Tuning):
 
 
 def tune_triggers(
-    scenario: Scenario,
-    goal: str,
-    replications: int,
-    workers: int | None,
-    progress: Progress | None,
-    allow_plugins: bool,
+    scenario: Scenario, goal: str, trials: Trials, progress: Progress | None
 ) -> TriggerTuning:
     """All links move together over a grid, then closer in; a few are then each moved alone."""
     periodic = {"schedule.mode": "uspc", "schedule.allocator": "gro", "policy": None}
-    plan = allocate(read_scenario(scenario, periodic), allow_plugins=allow_plugins)
+    plan = allocate(read_scenario(scenario, periodic), allow_plugins=trials.allow_plugins)
     used = {cycle.link.ends: cycle for path in plan.path_plans for cycle in path.cycles}
     links = [(cycle.link, cycle.activation_time) for cycle in used.values() if cycle.repeats]
     if not links:
@@ -72,15 +67,11 @@ def tune_triggers(
     def chosen(points: tuple[Point, ...]) -> list[Row]:
         return [_setting(*link, point) for link, point in zip(links, points, strict=True)]
 
-    def measure(variant: Scenario, keys: dict[str, Any], aim: float = 1.0) -> Row:
-        variant = read_scenario(variant, {"record": None, **keys})
-        return _row(measure_only(variant, workers, allow_plugins), aim)
-
     def score(points: tuple[Point, ...]) -> tuple[float, float]:
         if points not in rows:
-            own, search = chosen(points), {"precision": None, "replications": replications}
-            rows[points] = _typical(own) | measure(
-                tuned_on, _overrides(tuned_on, own) | search, _AIM
+            own = chosen(points)
+            rows[points] = _typical(own) | _row(
+                trials.search(tuned_on, _overrides(tuned_on, own)), _AIM
             )
             if progress:
                 progress(len(rows), max(len(rows) + 1, 40))
@@ -92,8 +83,9 @@ def tune_triggers(
         best = _climb(best, range(i, i + 1), (1.0,), score)
 
     own = chosen(best)
-    confirmed = _typical(own) | measure(tested_on, _overrides(tested_on, own))
-    given, at_edge = dict.fromkeys(_typical(own)) | measure(tested_on, {}), list(_edges(own, best))
+    confirmed = _typical(own) | _row(trials.confirm(tested_on, _overrides(tested_on, own)))
+    given = dict.fromkeys(_typical(own)) | _row(trials.confirm(tested_on, {}))
+    at_edge = list(_edges(own, best))
     notes = [parts]
     if at_edge:
         notes.append(
@@ -106,11 +98,15 @@ def tune_triggers(
     elif confirmed[goal] < given[goal] and not given["over_promise"]:
         notes.append("It did worse in that test than the scenario as given, so keep that.")
     settings = _overrides(scenario, own)
-    trials = [rows[points] for points in sorted(rows, key=score, reverse=True)]
+    ranked = [rows[points] for points in sorted(rows, key=score, reverse=True)]
     tuned = read_scenario(scenario, settings)
-    warnings = tuple(x for x in resolve(scenario).warnings if "max_below_threshold" not in x)
+    warnings = tuple(
+        x
+        for x in resolve(scenario).warnings
+        if "demands.max_below_threshold" not in unused_keys_in([x])
+    )
     return TriggerTuning(
-        goal, trials, confirmed, given, settings, tuned, tuple(notes), warnings, own, at_edge
+        goal, ranked, confirmed, given, settings, tuned, tuple(notes), warnings, own, at_edge
     )
 
 
@@ -194,15 +190,14 @@ def _overrides(scenario: Scenario, links: list[Row]) -> dict[str, Any]:
 
 def _parts(scenario: Scenario, plan: Plan) -> tuple[Scenario, Scenario, str]:
     """The scenario to tune on, the one to report on, and what to say of them."""
-    fresh = {"seed": Streams(scenario.seed).number("confirmation") % 2**32}
     if not replays_a_log(plan.system):
         note = (
             "The first two rows are measured on fresh random streams, since the best trial of a "
             "search is partly lucky."
         )
-        return scenario, read_scenario(scenario, fresh), note
+        return scenario, scenario, note
     half = scenario.duration / 2
-    later: dict[str, Any] = {"duration": half, **fresh}
+    later: dict[str, Any] = {"duration": half}
     tables = [("link", scenario.link), *((f"links.{i}", x) for i, x in enumerate(scenario.links))]
     for (name, table), key in product(tables, ("drift", "actual_drift")):
         if isinstance(drift := getattr(table, key), Trace):
@@ -216,24 +211,17 @@ def _parts(scenario: Scenario, plan: Plan) -> tuple[Scenario, Scenario, str]:
     return read_scenario(scenario, {"duration": half}), read_scenario(scenario, later), note
 
 
-def _row(result: Result, aim: float) -> Row:
+def _row(result: Result, aim: float = 1.0) -> Row:
     """``aim`` is the share of a promise that counts as keeping it."""
-    row: Row = {}
-    for name, measure in OBJECTIVES.items():
-        found = measure(result)
-        row |= {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
     total, over = result.total, 0.0
     for path, planned in zip(result.path_rows, result.plan.path_plans, strict=True):
         if (promise := planned.demand.max_below_threshold) and path["pairs"]:
             over = max(over, path["below_threshold"] / path["pairs"] - aim * promise)
             if all(link.actual_curve is link.curve for link in planned.links):
                 over = max(over, (planned.share_below or 0.0) - promise)  # which has no luck in it
-    return row | {
-        "throughput": total["measured"],
+    return measured_row(result) | {
         "lost": lost_share(result.plan, total["goodput"]),
         "share_below": total["below_threshold"] / total["pairs"] if total["pairs"] else None,
         "over_promise": over,
-        "mean_fidelity": total["mean_fidelity"],
         "calibrations_per_hour": total["calibrations_per_hour"],
-        "replications": len(result.samples),
     }

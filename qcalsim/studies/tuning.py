@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import product, starmap
 from typing import Any
@@ -14,19 +13,18 @@ from qcalsim.analysis.objectives import OBJECTIVES
 from qcalsim.analysis.result import Result
 from qcalsim.basics.fields import seconds
 from qcalsim.basics.plain_data import Row
-from qcalsim.basics.streams import Streams
 from qcalsim.errors import InputError, shown
-from qcalsim.hints import for_reader
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.notes import option
 from qcalsim.planning.plan import Plan
 from qcalsim.scenario.protocol import read_cutoff, read_rounds
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.hindsight import replays_a_log
 from qcalsim.studies.planning import allocate
 from qcalsim.studies.pools import Progress
-from qcalsim.studies.run import measure_only
+from qcalsim.studies.trials import Trials, measured_row
 from qcalsim.studies.trigger_tuning import tune_triggers
 from qcalsim.studies.tuning_grid import (
     Choice,
@@ -68,12 +66,13 @@ def tune(
         raise InputError(f"the objective must be goodput or key-rate, not {shown(objective)}")
     system = resolve(scenario)
     for_repeaters = guaranteed or any(x is not None for x in (cutoffs, activation_times, purify))
-    if not system.protocol.has_cutoff and not for_repeaters:
-        each = min(scenario.replications, 1 if replays_a_log(system) else SEARCH_REPLICATIONS)
+    for_repeaters |= system.protocol_model.has_cutoff
+    most = 1 if replays_a_log(system) and not for_repeaters else SEARCH_REPLICATIONS
+    each = min(scenario.replications, most) if replications is None else replications
+    trials = Trials(each, workers, allow_plugins)
+    if not for_repeaters:
         with locating_errors(scenario._origin):
-            return tune_triggers(
-                scenario, goal, replications or each, workers, progress, allow_plugins
-            )
+            return tune_triggers(scenario, goal, trials, progress)
     cutoffs = None if cutoffs is None else _listed(cutoffs, "cut-off", read_cutoff)
     if activation_times is not None:
         activation_times = _listed(activation_times, "activation time", _read_time)
@@ -82,28 +81,21 @@ def tune(
     queue: list[Choice] = []
     for rounds, own_plan in plans.items():
         times = activation_times or first_activation_times(own_plan, goal)
-        if any(times) and not plan.system.mode.takes_activation_time:
+        if any(times) and not plan.system.policy_model.takes_activation_time:
             raise InputError(f"mode {plan.mode} takes no activation time; tune the cut-off alone")
         queue += starmap(Choice, product(cutoffs or first_cutoffs(own_plan), times, [rounds]))
 
-    def measure(choice: Choice, keys: dict[str, Any]) -> Row:
-        variant = read_scenario(scenario, {**_settings(scenario, choice), "record": None, **keys})
-        return _row(choice, measure_only(variant, workers, allow_plugins))
+    def measure(choice: Choice, run: Callable[..., Result] = trials.confirm) -> Row:
+        return _row(choice, run(scenario, _settings(scenario, choice)))
 
     def rank(row: Row) -> tuple[bool, float]:
         return row["keeps_floors"] and (row["guaranteed"] or not guaranteed), row[goal]
 
-    search = {
-        "precision": None,
-        "replications": min(scenario.replications, SEARCH_REPLICATIONS)
-        if replications is None
-        else replications,
-    }
     rows: dict[Choice, Row] = {}
     for rounds_left in range(_REFINEMENTS, -1, -1):
         total = len(rows) + len(queue) + 12 * rounds_left + 2
         for choice in queue:
-            rows[choice] = measure(choice, search)
+            rows[choice] = measure(choice, trials.search)
             if progress:
                 progress(len(rows), total)
         ranked = sorted(rows, key=lambda choice: rank(rows[choice]), reverse=True)
@@ -113,11 +105,10 @@ def tune(
         kept = "threshold and link floor" if guaranteed else "link floor"
         raise InputError(f"no setting tried is sure to keep every {kept}; try smaller values")
 
-    fresh = {"seed": Streams(scenario.seed).number("confirmation") % 2**32}
     keys = scenario.protocol.in_slots(scenario.attempt_rate)
     own = Choice(keys.cutoff_slots, None, keys.purify)
-    confirmed = measure(best, fresh)
-    given = confirmed if best == own else measure(own, fresh)
+    confirmed = measure(best)
+    given = confirmed if best == own else measure(own)
     settings = _settings(scenario, best)
     return Tuning(
         goal,
@@ -126,7 +117,7 @@ def tune(
         given,
         settings,
         read_scenario(scenario, settings),
-        tuple(map(for_reader, _notes(plan, goal, confirmed, given))),
+        tuple(_notes(plan, goal, confirmed, given)),
         resolve(scenario).warnings,
     )
 
@@ -142,7 +133,7 @@ def _plans_without_storage(
         return allocate(variant, allow_plugins=allow_plugins)
 
     with locating_errors(scenario._origin):
-        if not resolve(scenario).protocol.has_cutoff:
+        if not resolve(scenario).protocol_model.has_cutoff:
             cause = 'there is no cut-off to tune; set it to "swap-asap" or "nested"'
             raise InputError(cause, ("protocol", "kind"))
         own, plans = planned(scenario.protocol.purify), {}
@@ -197,24 +188,18 @@ def _settings(scenario: Scenario, choice: Choice) -> dict[str, Any]:
 
 
 def _row(choice: Choice, result: Result) -> Row:
-    plan, total = result.plan, result.total
+    plan = result.plan
     served = [path for path in plan.path_plans if path.served]
     cycles = [cycle for path in served for cycle in path.cycles]
     row: Row = {"cutoff_slots": choice.cutoff, "activation_time": choice.time}
     row |= {} if choice.purify is None else {"purify": choice.purify}
-    for name, measure in OBJECTIVES.items():
-        found = measure(result)
-        row |= {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
-    fidelity = math.fsum(r["pairs"] * (r["mean_fidelity"] or 0.0) for r in result.path_rows)
     promised = [path.worst_fidelity is not None for path in served if path.demand.min_fidelity]
     return row | {
-        "throughput": total["measured"],
-        "mean_fidelity": fidelity / total["pairs"] if total["pairs"] else None,
+        **measured_row(result),
         "served": len(served),
         "guaranteed": bool(served) and plan.feasible and all(promised),
         "keeps_floors": choice.time is None
         or all(cycle.activation_time <= cycle.link.max_activation for cycle in cycles),
-        "replications": len(result.samples),
     }
 
 
@@ -226,7 +211,10 @@ def _notes(plan: Plan, goal: str, best: Row, given: Row) -> Iterable[str]:
     if goal == "goodput" and not any(path.demand.min_fidelity for path in servable):
         yield "No demand has a min_fidelity, so every pair counts as good, however poor."
     if not best["guaranteed"]:
-        yield "Some pairs may fall below threshold. --guaranteed keeps to plans where none can."
+        yield (
+            f"Some pairs may fall below threshold. {option('guaranteed')} keeps to plans where "
+            "none can."
+        )
     low, high = best[f"{goal}_low"], given[f"{goal}_high"]
     if low is not None and best[f"{goal}_high"] < given[f"{goal}_low"]:
         yield "It is worse than the scenario as given, so keep that, or try other values."

@@ -18,7 +18,13 @@ import numpy as np
 from qcalsim.basics.arrays import Floats
 from qcalsim.physics.compensator import error_angle, seconds_to_close, werner_factor
 from qcalsim.physics.werner import allowed_loss, to_fidelity, to_werner
-from qcalsim.theory.scatter import FibreScatter, Scatter, WalkScatter, since_last_step
+from qcalsim.theory.scatter import (
+    FibreScatter,
+    ProcessScatter,
+    Scatter,
+    WalkScatter,
+    since_last_step,
+)
 from qcalsim.theory.schedule_on_states import LinkSchedule, follow
 from qcalsim.theory.walk import WalkAngles, angle_of_loss
 
@@ -76,6 +82,11 @@ def _steady(scatter: Scatter, probing: Probing) -> SteadyLink | None:
             return SteadyLink(_duty(going.sum(), probing, closing), within)
         count *= 4
     return None
+
+
+@_steady.register
+def _on_own_process(scatter: ProcessScatter, probing: Probing) -> None:
+    """The chances at each age do not say how one probe's reading bears on the next."""
 
 
 @_steady.register

@@ -9,11 +9,10 @@ import numpy as np
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.physics.curve import Curve
-from qcalsim.physics.fibre import ANGLES, FibreDrift, RunTime
+from qcalsim.physics.drift import DriftProcess
+from qcalsim.physics.fibre import FibreDrift, RunTime
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.theory.walk import WalkAngles, angle_of_loss
-
-_OUTWARDS = np.cos((np.arange(6) + 0.5) * math.pi / 12)  # cosines, spread over a half circle
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,21 @@ def since_last_step(curve: Curve, ages: Floats, walked: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class FibreScatter(Scatter):
-    fibre: FibreDrift
+class ProcessScatter(Scatter):
+    """A random ``DriftProcess``, built in or a user's own, ``during`` a run."""
+
     during: RunTime
+
+    def within(self, ages: Floats, losses: Floats) -> Floats:
+        assert isinstance(self.curve.drift, DriftProcess)
+        return self.curve.drift.chances_within(self.curve, self.during, ages, losses)
+
+
+@dataclass(frozen=True)
+class FibreScatter(ProcessScatter):
+    """A fibre's motion, on which renewal theory can follow a schedule too."""
+
+    fibre: FibreDrift
 
     @property
     def headroom(self) -> float:
@@ -67,37 +78,13 @@ class FibreScatter(Scatter):
     def overlaps(self, losses: Floats) -> Floats:
         return self.fibre.overlap_for(np.exp(-losses))
 
-    def within(self, ages: Floats, losses: Floats) -> Floats:
-        angles = np.arccos(self.overlaps(losses).clip(-1, 1))
-        start = self.fibre.target_angle(self.curve.residual)
-        if not start:
-            return self._turned_within(ages, angles)
-        # It sets out from the target's angle. A turn keeps its direction, so it heads outwards.
-        chances = np.zeros((len(ages), len(angles)))
-        for cosine in _OUTWARDS:
-            half_chord = np.sqrt(np.maximum(angles**2 - start**2 * (1 - cosine**2), 0.0))
-            chances += self._turned_within(ages, half_chord - start * cosine)
-        return chances / len(_OUTWARDS)
 
-    def _turned_within(self, ages: Floats, angles: Floats) -> Floats:
-        turns = self.fibre.turns(self.during)
-        row = np.interp(ages, turns.ages, np.arange(len(turns.ages)))
-        column = np.interp(angles, ANGLES, np.arange(len(ANGLES)))
-        return _between(_between(turns.within, row).T, column).T * (angles >= 0)
-
-
-def _between(table: Floats, rows: Floats) -> Floats:
-    """The table's rows at fractional places."""
-    low = np.minimum(rows.astype(np.int64), len(table) - 2)
-    return table[low] + (rows - low)[:, None] * (table[low + 1] - table[low])
-
-
-def scatter_of(curve: Curve, scenario: Scenario) -> Scatter | None:
-    """None for a user's own random drift, of which a plan knows only the mean."""
-    if isinstance(curve.drift, FibreDrift):
-        return FibreScatter(curve, curve.drift, RunTime(scenario.wall_clock, scenario.duration))
+def scatter_of(curve: Curve, scenario: Scenario) -> Scatter:
     if curve.drift.step:
-        return None
+        during = RunTime(scenario.wall_clock, scenario.duration)
+        if isinstance(curve.drift, FibreDrift):
+            return FibreScatter(curve, during, curve.drift)
+        return ProcessScatter(curve, during)
     if scenario.random_drift and curve.rate != 0:
         return WalkScatter(curve, scenario.random_drift.step)
     return Scatter(curve)

@@ -9,7 +9,7 @@ import numpy as np
 
 import qcalsim
 from qcalsim.planning.replanning import Replanner
-from qcalsim.protocols.general_repeaters import GeneralRepeaters
+from qcalsim.protocols.general_model import GeneralModel
 from qcalsim.simulation import simulation
 from qcalsim.simulation.link import LinkProcess
 
@@ -93,7 +93,7 @@ def assert_same(one, other, plan, same_draws=False):
         return ([getattr(path, name) for path in each.ledger.paths] for each in (one, other))
 
     # That engine takes drift as straight pieces, and counts attempts only roughly.
-    general = isinstance(plan.system.protocol, GeneralRepeaters) and not same_draws
+    general = isinstance(plan.system.protocol_model, GeneralModel) and not same_draws
     assert one.links == other.links
     same = ["up_ticks", "requested_ticks", "longest_outage_ticks", *["attempts"] * (not general)]
     for name in same + ["pairs", "completed", *["below_threshold"] * (not general)] * exact:

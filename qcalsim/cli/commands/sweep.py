@@ -68,7 +68,7 @@ def sweep(
         again = "command, without --force," if force else "command"
         say(f"The same {again} carries on from {out}.", stderr=True)
         raise
-    own_fault = any(row["error"].startswith(SimulatorError.__name__) for row in result.failures)
+    own_fault = any(row["error_code"] == SimulatorError.__name__ for row in result.failures)
     if len(result.failures) == result.points and not own_fault:
         raise InputError(f"every point failed; {failure_lines(result)[0]}", file=scenario)
     unused = overruled(result, options.overrides(settings, seed))

@@ -47,7 +47,7 @@ def plan_section(
     plan: Row, paths: Sequence[Row], links: Sequence[Row], duration: float | None = None
 ) -> Section:
     """``paths`` and ``links`` are the run's, if there was one, and else the plan's."""
-    text = built_in(MODES, plan["mode"]).description if plan["mode"] in MODES else ""
+    text = built_in(MODES, plan["mode"])().model().description if plan["mode"] in MODES else ""
     if plan["allocator"] == "fixed":
         text += " The scenario gives the periods."
     elif plan["allocator"]:

@@ -10,6 +10,7 @@ from qcalsim.display import words
 from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
 from qcalsim.display.summaries.run import measure_table
 from qcalsim.display.summaries.time_lost import table_by_method
+from qcalsim.notes import option
 from qcalsim.studies.comparison import PROBING_METHODS, Comparison
 from qcalsim.studies.hindsight import HINDSIGHT
 
@@ -66,7 +67,9 @@ def summary(comparison: Comparison) -> Iterator[Block]:
     yield from (Line(text, tone="bad") for text in broken_promises(rows))
     yield Line("Totals over all paths, in pairs a second, on the same streams; most goodput first.")
     if len(rows) > 1:
-        yield Line(f"Differences are from {comparison.baseline}; --baseline chooses another.")
+        yield Line(
+            f"Differences are from {comparison.baseline}; {option('baseline')} chooses another."
+        )
     yield method_table(rows, comparison.baseline)
     if lost := table_by_method(rows):
         yield lost

@@ -7,6 +7,7 @@ from typing import Any
 
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table, lines
+from qcalsim.notes import option
 from qcalsim.studies.export import Export
 
 MOST_ROWS = 40
@@ -40,4 +41,4 @@ def summary(export: Export) -> Iterator[Block]:
     if document.windows is not None:
         yield Line(f"{words.counted(len(document.windows), 'calibration')} between those dates.")
     yield from lines(document.notes)
-    yield Line("--out saves all of it as JSON and CSV, with the JSON's schema.")
+    yield Line(f"{option('out')} saves all of it as JSON and CSV, with the JSON's schema.")

@@ -11,6 +11,7 @@ from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table, lines
 from qcalsim.fitting.model_fit import ScheduleCheck
 from qcalsim.fitting.result import DriftFit
+from qcalsim.notes import option
 
 
 def estimate(name: str, value: float, error: float | None) -> str:
@@ -48,12 +49,14 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
     )
     if log.lined_up:
         yield Line(log.lined_up)
-    yield Line(f"Method ({fitted.method}): {KINDS[fitted.method]}. --method chooses another.")
+    yield Line(
+        f"Method ({fitted.method}): {KINDS[fitted.method]}. {option('method')} chooses another."
+    )
     yield Line(f"Convention ({fitted.convention}): {fitted.meaning}.")
     if fitted.convention == "average":
         yield Line(
             "That flatters an entangled pair, whose fidelity falls 1.5 times as far, so a promise "
-            "kept this way is about doubled. For real pairs, pass --convention bell."
+            f"kept this way is about doubled. For real pairs, pass {option('convention', 'bell')}."
         )
     yield from {"decay": _decay, "cycles": _cycles, "wander": _wander}[fitted.method](fitted)
     if fitted.checks:

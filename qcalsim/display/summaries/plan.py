@@ -10,6 +10,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines, remarks
 from qcalsim.display.words import path_name
+from qcalsim.notes import option
 from qcalsim.planning.plan import Plan
 
 MOST_LINKS = 40
@@ -25,7 +26,10 @@ def summary(planned: Plan) -> Iterator[Block]:
     yield link_table("Links", used[:MOST_LINKS], plan["paths"])
     if hidden := len(plan["links"]) - len(used[:MOST_LINKS]):
         why = "on no path" if len(used) <= MOST_LINKS else "not shown"
-        yield Line(f"{words.counted(hidden, 'more link')} {why}; --json and --out list them all.")
+        yield Line(
+            f"{words.counted(hidden, 'more link')} {why}; {option('json')} and "
+            f"{option('out')} list them all."
+        )
     if probing := trigger_table(used[:MOST_LINKS]):
         yield probing
     yield from lines(_clocks(plan))

@@ -9,6 +9,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.sweep_words import setting
+from qcalsim.notes import option
 from qcalsim.studies.replay import Replay
 
 _MOST_PATHS = 20
@@ -34,7 +35,10 @@ def summary(replay: Replay) -> Iterator[Block]:
     if any(map(_clear, rows)):
         yield Line("* The interval leaves out 0.")
     if len(paths) > 1:
-        yield Line("--json, and differences.csv in --out, have every measure of every path.")
+        yield Line(
+            f"{option('json')}, and differences.csv in {option('out')}, have every measure "
+            "of every path."
+        )
 
 
 def outcome(replay: Replay) -> Iterator[Block]:

@@ -15,6 +15,7 @@ from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.promises import broken_promise, promise_table
 from qcalsim.display.words import path_name
+from qcalsim.notes import option
 from qcalsim.simulation.requests import OUTCOMES
 
 MOST_PATHS, BUSIEST = 60, 15
@@ -39,7 +40,8 @@ def summary(result: Result) -> Iterator[Block]:
     )
     if len(paths) < len(run["paths"]):
         yield Line(
-            f"These are the {BUSIEST} busiest of {len(run['paths']):,} paths; --out lists all."
+            f"These are the {BUSIEST} busiest of {len(run['paths']):,} paths; "
+            f"{option('out')} lists all."
         )
     yield from filter(
         None,
@@ -222,7 +224,9 @@ def _epochs(run: Row) -> Iterator[Block]:
     elif table:
         verdicts = Counter(epoch["verdict"] or words.NOT_JUDGED for epoch in run["epochs"])
         counts = ", ".join(f"{count:,} {word}" for word, count in verdicts.most_common())
-        yield Line(f"Paths epoch by epoch: {counts}. --json and --out list them.")
+        yield Line(
+            f"Paths epoch by epoch: {counts}. {option('json')} and {option('out')} list them."
+        )
 
 
 def _path_remarks(paths: Sequence[Row]) -> Iterator[tuple[str, str | None]]:

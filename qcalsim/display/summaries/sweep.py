@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from qcalsim import notes
 from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
@@ -73,7 +74,7 @@ def overruled(result: SweepResult, settings: Iterable[str]) -> list[str]:
     always = {split_key(k): k for k in result.keys if all(r[k] is not None for r in result.rows)}
     return [
         f"the {name} that was given is not used, since every point sets its own. To change "
-        f"their values, use --set 'sweep.{always[key]}=[...]'."
+        f"their values, use {notes.setting('sweep.' + always[key], '[...]')}."
         for name in settings
         if (key := split_key(name)) in always
     ]

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.words import counted
+from qcalsim.notes import option
 from qcalsim.physics.link import label
 from qcalsim.scenario.topology import Topology
 
@@ -41,7 +42,10 @@ def summary(topology: Topology, everything: bool = False) -> Iterator[Block]:
         ]
         yield Table("", ["node", "also named", "position"], rows, left=(0, 1))
     elif len(links) > _ROWS:
-        yield Line(f"{counted(len(links) - _ROWS, 'more link')}; --all lists every link and node.")
+        yield Line(
+            f"{counted(len(links) - _ROWS, 'more link')}; {option('all')} lists every link "
+            "and node."
+        )
 
 
 def _cell(value: object) -> str:

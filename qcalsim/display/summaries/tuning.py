@@ -12,7 +12,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.summaries.plan import trigger_table
-from qcalsim.hints import reads_flags
+from qcalsim.notes import for_reader
 from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
@@ -92,7 +92,7 @@ def _closing(tuning: Tuning) -> Iterator[Block]:
     )
     flags = " ".join(f"--set {shlex.quote(each)}" for each in settings)
     yield Line(
-        f"To use it: {flags if reads_flags() else f'qcalsim.load(scenario, {tuning.settings})'}",
+        f"To use it: {for_reader(flags, f'qcalsim.load(scenario, {tuning.settings})')}",
         strong=True,
         to_copy=True,
     )

@@ -18,6 +18,7 @@ from qcalsim.io.graphs.rules import settle
 from qcalsim.io.graphs.sequence import read_sequence
 from qcalsim.io.graphs.sndlib import read_sndlib
 from qcalsim.io.text import file_name, format_suffix, read_table_text
+from qcalsim.notes import setting
 from qcalsim.scenario.network import NetworkFile
 from qcalsim.scenario.topology import Topology
 
@@ -101,7 +102,7 @@ def _refuse_huge(text: str, kind: str, max_links: int, name: str) -> None:
     if count > 2 * max_links + 100_000:
         raise InputError(
             f"it has about {count:,} {'rows' if kind == 'edge-list' else 'links'}, past the limit "
-            f"of {max_links:,} links; to raise it, use --set limits.links={count + 1}",
+            f"of {max_links:,} links; to raise it, use {setting('limits.links', count + 1)}",
             file=name,
         )
 

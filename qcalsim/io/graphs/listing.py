@@ -15,6 +15,7 @@ from qcalsim.errors import InputError, Key, shown
 from qcalsim.io.graphs.attributes import TOTAL_LOSS, link_column
 from qcalsim.io.graphs.ignored import Ignored
 from qcalsim.io.tables.columns import Column, as_number, heading, is_blank, put
+from qcalsim.notes import setting
 from qcalsim.physics.link import LinkSettings
 
 Place = int | Key
@@ -126,7 +127,7 @@ class Listing:
         if len(self._pairs) > self._max_links:
             raise self.error(
                 f"the network has more links than the limit of {self._max_links:,}; "
-                f"to raise it, use --set limits.links={self._max_links * 10}",
+                f"to raise it, use {setting('limits.links', self._max_links * 10)}",
                 place,
             )
         settings: dict[str, Any] = {}

@@ -15,6 +15,7 @@ from qcalsim.errors import InputError, shown
 from qcalsim.io.tables.layout import is_number
 from qcalsim.io.tables.table import Table
 from qcalsim.io.tables.times import date_column, read_times
+from qcalsim.notes import option
 
 _STAMPS = ("timestamp", "t stamp", "datetime", "date")
 _ALIASES = {
@@ -42,7 +43,6 @@ _TAKEN_AS_NOVOPTEL = (
     "nanoseconds in the first of five columns"
 )
 _MIDDLE = 2.0**15
-_NAME_THEM = "name the columns in order with --columns, such as --columns time,fidelity"
 _INTERVAL = re.compile(
     r"(?:time ?interval|sample ?period)[ _(\[]*([nuµm]?s)[)\]]?\s*[:=]\s*(\d+(?:[.,]\d+)?)", re.I
 )
@@ -83,7 +83,7 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
     if not stokes and not given:
         raise table.error(
             "a drift log needs the columns S1, S2 and S3, or one called fidelity, QBER or "
-            f"visibility, but these are {', '.join(map(shown, table.names[:12]))}; {_NAME_THEM}"
+            f"visibility, but these are {', '.join(map(shown, table.names[:12]))}; {_name_them()}"
         )
     quantity = "stokes" if stokes else given[0]
     used = ("time", "projection", *((*state, "power", "dop") if stokes else (quantity,)))
@@ -98,13 +98,16 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
     name = _NOVOPTEL if novoptel and zero else _format(preamble, at, quantity)
     unused = given if stokes else given[1:]
     remarks = [
-        f"the {role} column is not used; to fit it, name it alone with --columns" for role in unused
+        f"the {role} column is not used; to fit it, name it alone with {option('columns')}"
+        for role in unused
     ]
     # An instrument's other columns restate its readings, and --columns skips others on purpose.
     if names is None and name.endswith(" table"):
         told = [found[role] for role in unused]
         if spare := table.spare({*at.values(), *told, link, at.get("date")}):
-            remarks.append(f"these columns are not used: {spare}; --columns can choose another")
+            remarks.append(
+                f"these columns are not used: {spare}; {option('columns')} can choose another"
+            )
     return Columns(name, quantity, at, interval, zero, tuple(remarks))
 
 
@@ -188,6 +191,10 @@ def _by_position(table: Table, interval: float | None, novoptel: bool) -> Column
         return Columns("fidelity table", "fidelity", at, interval, remarks=(remark,))
     raise table.error(
         "this does not look like a drift log: no header names S1, S2 and S3, fidelity, QBER or "
-        f"visibility, and the first row is {shown(' '.join(first))}; if it is one, {_NAME_THEM}",
+        f"visibility, and the first row is {shown(' '.join(first))}; if it is one, {_name_them()}",
         0,
     )
+
+
+def _name_them() -> str:
+    return f"name the columns in order, as in {option('columns', 'time,fidelity')}"

@@ -22,6 +22,7 @@ from qcalsim.io.logs.header_date import dated_by_header, header_clock
 from qcalsim.io.logs.values import fillers, in_per_cent, stokes_of_ellipse
 from qcalsim.io.tables.table import Table, read_table
 from qcalsim.io.tables.times import Calendar, Times, past_midnight
+from qcalsim.notes import Note, code_of, option
 from qcalsim.physics.werner import from_qber
 
 DARK = 0.02
@@ -119,7 +120,7 @@ class _Reader:
         if counts_ages and 0.01 < origin / max(ages[last], 1e-9) < 1:
             self.warnings.append(
                 f"ages count from the first reading, at {origin:g} s; if the calibration was at "
-                f"0 s, pass --start=-{origin:g}"
+                f"0 s, pass {option('start', -origin)}"
             )
         found = self.columns
         warnings = (*self._junk_report(), *self.table.warnings, *self.warnings)
@@ -185,8 +186,9 @@ class _Reader:
             return Times(interval * rows, "elapsed")
         if "time" not in self.at:
             raise table.error(
-                "the log has no time column; give the time between rows with --interval, such as "
-                "--interval '10 ms'",
+                "the log has no time column; give the time between rows with "
+                f"{option('interval')}, such as "
+                f"{option('interval', '10 ms')}",
                 None if table.header_line else 0,
             )
         column = self.at["time"]
@@ -286,12 +288,15 @@ class _Reader:
             if not shuffled and np.mean(own < np.maximum.accumulate(own)) > 0.1:
                 raise self.table.error(
                     f"the time goes back by {-steps[back[0]]:.4g} s; if the clock wraps, give the "
-                    "time between rows with --interval, and if a new run starts, split the file",
+                    f"time between rows with {option('interval')}, and if a new run starts, "
+                    "split the file",
                     row,
                 )
-            if not any("sorted" in warning for warning in self.warnings):
+            if "sorted" not in map(code_of, self.warnings):
                 line = self.table.lines[row]
-                self.warnings.append(f"rows are out of order from line {line}, and were sorted")
+                self.warnings.append(
+                    Note(f"rows are out of order from line {line}, and were sorted", "sorted")
+                )
         return rows[np.argsort(own, kind="stable")]
 
 

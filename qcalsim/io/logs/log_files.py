@@ -19,6 +19,7 @@ from qcalsim.fitting.readings import DriftLog, Readings, stokes_trace
 from qcalsim.io.logs.drift_log import DARK, LogOptions, NoGoodRow, read_file
 from qcalsim.io.tables.summer_time import check_summer_time
 from qcalsim.io.tables.times import Calendar, past_midnight
+from qcalsim.notes import option
 from qcalsim.physics.link import natural
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".log", ".lvm", ".xlsx")
@@ -216,7 +217,9 @@ def _check_zones(parts: Sequence[_Part], starts: Floats, warnings: list[str]) ->
     """Files that state no zone may hide a change of the clocks between them."""
     zones = {part.clock.zone for part in parts if part.clock}
     if None in zones and zones - {None, UTC}:
-        warnings.append("some of the files state no zone, and are taken as UTC; see --timezone")
+        warnings.append(
+            f"some of the files state no zone, and are taken as UTC; see {option('timezone')}"
+        )
     if zones == {None}:
         edges = np.column_stack((starts, starts + [part.span for part in parts])).ravel()
         check_summer_time(

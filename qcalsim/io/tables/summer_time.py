@@ -35,7 +35,8 @@ def check_summer_time(
                 said = (
                     f"the time goes from {dates}, when summer time "
                     f"{'began' if after > before else 'ended'} in {zone}. If the log keeps local "
-                    f'time, give its zone, with --timezone {zone} or timezone = "{zone}"; if its '
+                    f"time, give its zone: timezone {zone}, as a fit's option or a scenario's key; "
+                    "if its "
                     "clock did not change, give UTC"
                 )
                 if usual < _DENSE and 0 <= steps[i] - (after - before) < 2 * _DENSE:

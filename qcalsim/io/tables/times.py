@@ -20,6 +20,7 @@ from qcalsim.io.tables.layout import SPELLINGS, fold
 from qcalsim.io.tables.stamps import day_comes_first, is_stamp, midnight, read_stamps
 from qcalsim.io.tables.summer_time import check_summer_time
 from qcalsim.io.tables.table import Table
+from qcalsim.notes import option
 
 Read = TypeVar("Read")
 
@@ -122,7 +123,7 @@ class Calendar:
             doubt = (
                 f"{low:.12g} may be seconds, or one of a spreadsheet's dates or MATLAB's, which "
                 "count days. Say which in the header, as 'time [s]' or 'time [d]'"
-            ) + ", or with --columns" * table.junk
+            ) + f", or with {option('columns')}" * table.junk
             named = "date" in fold(table.names[column] if table.names else "")
             if named or ((sample % 1 > 0).any() and high - low < 366):
                 raise table.error(doubt, column=column)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from qcalsim.errors import InputError, shown, some, suggest
 from qcalsim.io.packing import check_unpacked_size
 from qcalsim.io.tables.layout import SEARCHED_LINES, count_known, fold, is_units
+from qcalsim.notes import option
 
 Rows = list[list[str]]
 
@@ -199,7 +200,8 @@ def _choose_sheet(sheets: dict[str, Rows], known: Collection[str], name: str) ->
     if len(candidates) > 1:
         raise InputError(
             f"several sheets could hold the table: {some(map(shown, candidates), 8)}; choose one "
-            f'with the key sheet = "{candidates[0]}" beside its path, or with --sheet for a fit',
+            f'with the key sheet = "{candidates[0]}" beside its path, '
+            f"or with {option('sheet')} for a fit",
             file=name,
         )
     return candidates[0]

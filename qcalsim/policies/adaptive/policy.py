@@ -13,15 +13,13 @@ from qcalsim.basics.wall_clock import DAY
 from qcalsim.physics.curve import Curve
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.werner import to_werner
-from qcalsim.planning.allocators import rules
-from qcalsim.planning.plan import Plan
-from qcalsim.planning.problem import Allocation, Problem, no_bound
 from qcalsim.policies.adaptive.belief import Belief, Growth, growth_of
+from qcalsim.policies.adaptive.model import AdaptiveModel
 from qcalsim.policies.adaptive.rule import LOSSES, STEPS, Motion, Rule, best_rule
 from qcalsim.policies.adaptive.together import calibrate_together
-from qcalsim.policies.base import BuiltInPolicy
+from qcalsim.policies.base import CalibrationPolicy
+from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.events import DriftChange
-from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 from qcalsim.simulation.control import (
     CALIBRATE,
@@ -44,7 +42,6 @@ _SLOW_LEARNING = 0.002  # the weight of one decision in a path's usual time
 _NEW_PACE = 1.1  # the factor by which a daily pace must change to call for a probe
 _JUST_AFTER = 1e-3  # seconds; that probe must fall in the new pace despite rounding
 _UNKNOWN: Any = None, None, None
-_PROBES_A_CYCLE = 8  # roughly, for the size of a job
 
 
 @dataclass(eq=False, slots=True)
@@ -61,19 +58,9 @@ class _Watch:
     """The mean logarithm, over its decisions, of the time that it takes to spend its budget."""
 
 
-class AdaptivePolicy(BuiltInPolicy):
+class AdaptivePolicy(CalibrationPolicy):
     """`mode = "adaptive"`. It learns from its probes how fast each link drifts, and chooses the
     times of probes and calibrations that lose the least goodput."""
-
-    description = (
-        "Each path probes its links together, sooner when its margin is small or the drift quick, "
-        "and calibrates when going on would cost more. The cycles here are only a first guess."
-    )
-    keys = ("[triggered]", "demands.max_below_threshold")
-    plan_is_estimate = True
-    watches_paths = True
-
-    # ---- What it does in a run
 
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
         self._system, scenario = system, system.scenario
@@ -295,7 +282,9 @@ class AdaptivePolicy(BuiltInPolicy):
         key = path.links, demand.min_fidelity, demand.max_below_threshold
         if key not in self._watches:
             links = [link.link for link in path.links]
-            allowed = partial(self._system.protocol.drift_budget, self._system.scenario, links)
+            allowed = partial(
+                self._system.protocol_model.drift_budget, self._system.scenario, links
+            )
             budget = allowed(demand.min_fidelity)
             if budget <= 0:  # storage alone can spoil a pair, so the budget is for drift
                 budget = allowed(demand.min_fidelity, stored=False)
@@ -320,8 +309,6 @@ class AdaptivePolicy(BuiltInPolicy):
             self._growths[link] = curve, time // 60 if curve.drift.daily_pace else None, growth
         return growth
 
-    # ---- Its state
-
     def state(self, links: Sequence[ControlledLink]) -> Any:
         return [
             {
@@ -338,8 +325,6 @@ class AdaptivePolicy(BuiltInPolicy):
             for watch, saved in zip(self._watches_on(link), own["watches"], strict=True):
                 watch.due, watch.decisions, watch.log_seconds = saved
 
-    # ---- Its keys and checks
-
     def check(self, system: System) -> list[str]:
         scenario = system.scenario
         floors = (link.max_loss < math.inf for link in system.links)
@@ -347,34 +332,8 @@ class AdaptivePolicy(BuiltInPolicy):
             return []
         return ["No demand or link has a min_fidelity, so adaptive never probes or calibrates."]
 
-    def why_unused(self, scenario: Scenario, key: str) -> str | None:
-        if key in ("triggered.interval", "triggered.trigger", "triggered.early_trigger"):
-            return "adaptive decides for itself when to probe and calibrate"
-        return None
-
-    def follows_given_periods(self, scenario: Scenario) -> bool:
-        return False
-
-    def starts_from_gro(self, scenario: Scenario) -> bool:
-        return True
-
-    # ---- What it predicts
-
-    def allocate(self, problem: Problem) -> Allocation:
-        note = (
-            "Links probe and calibrate as the adaptive policy decides. The plan shows fixed "
-            "cycles for the average drift; they are only a first guess at what the policy does."
-        )
-        return Allocation(rules.gro(problem), upper_bound=no_bound, notes=(note,))
-
-    def why_no_formula(self, system: System) -> str:
-        return "the adaptive policy decides when links calibrate"
-
-    def events_per_second(self, plan: Plan) -> float:
-        return 3 * _PROBES_A_CYCLE * super().events_per_second(plan)
-
-    def probe_interval(self, scenario: Scenario, cycle: Cycle) -> float:
-        return cycle.activation_time / _PROBES_A_CYCLE
+    def model(self) -> PolicyModel:
+        return AdaptiveModel()
 
 
 def _usual_loss(cycle: Cycle) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 
 from qcalsim.errors import InputError
 from qcalsim.loading.plugin_modules import Checksums
+from qcalsim.notes import option
 from qcalsim.saved.sweeps import SweepFolder
 from qcalsim.studies.pools import Pool, Progress
 from qcalsim.studies.sweeps.jobs import Job, Outcome, Study, work
@@ -143,7 +144,7 @@ class Dispatcher:
             self._suspects += [job for job in jobs if job.point.id in self._open]
             return
         if pool.result(pool.submit(work, self._study, [])) is None:
-            raise InputError("worker processes die even with no work to do; try --workers 1")
+            raise InputError(f"worker processes die even with no work; try {option('workers', 1)}")
         self._finish(point, {"error": _DIED})
         self._queue = deque(job for job in self._queue if job.point is not point)
         self._suspects = deque(job for job in self._suspects if job.point is not point)

@@ -135,8 +135,12 @@ def _do(study: Study, job: Job) -> Outcome:
     except InputError as error:
         own = error.file == study.base._origin.name  # the table should not depend on its name
         outcome.record = {"error": str(InputError(error.cause, error.key) if own else error)}
+        outcome.record["error_code"] = error.code
     except (Exception, SystemExit) as error:
-        outcome.record = {"error": f"{type(error).__name__}: {error}"}
+        outcome.record = {
+            "error": f"{type(error).__name__}: {error}",
+            "error_code": type(error).__name__,
+        }
     outcome.seconds = monotonic() - began
     return outcome
 

@@ -17,6 +17,7 @@ from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
 from qcalsim.loading.unused import why_ignored
+from qcalsim.notes import setting, unused_keys_in
 from qcalsim.released import with_trace_starts
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.sweep import Sweep
@@ -49,7 +50,7 @@ def lay_out(base: Scenario, sweep: Sweep) -> SweepPoints:
     if total > base.limits.points:
         raise InputError(
             f"it has {total:,} points, past the limit of {base.limits.points:,}; "
-            f"to raise it, use --set limits.points={total}",
+            f"to raise it, use {setting('limits.points', total)}",
             ("sweep",),
         )
     axes = {**sweep.grid, **{name: span.values() for name, span in sweep.spans.items()}}
@@ -77,7 +78,7 @@ def refuse_ignored_keys(base: Scenario, layout: SweepPoints) -> None:
             continue  # the point fails by itself
         for key in keys:
             reasons[key] = why_ignored(system, split_key(key))
-            if any(text.startswith(f"{key} is not used") for text in system.warnings):
+            if key in unused_keys_in(system.warnings):
                 reasons[key] = reasons[key] or "every link has its own"
             if not reasons[key]:
                 del reasons[key]

@@ -97,7 +97,8 @@ def tidy(layout: SweepPoints, records: list[dict[str, Any]]) -> list[dict[str, A
         head = {"point": number, **{key: point.values.get(key) for key in layout.keys}}
         head["point_seed"] = point.seed
         if "error" in record:
-            rows.append({**head, "status": "failed", "error": record["error"]})
+            fault = {"error": record["error"], "error_code": record.get("error_code")}
+            rows.append({**head, "status": "failed", **fault})
         elif not record["rows"]:
             rows.append(head)
         # A swept key outranks a measure of the same name, but `precision` may add replications.
@@ -106,8 +107,8 @@ def tidy(layout: SweepPoints, records: list[dict[str, Any]]) -> list[dict[str, A
             {**head, "path": i, **row, **swept} for i, row in enumerate(record.get("rows", ()))
         ]
     shapes = sorted(dict.fromkeys(map(tuple, rows)), key=len, reverse=True)
-    columns = [name for shape in shapes for name in shape if name != "error"]
-    blank = dict.fromkeys([*columns, "path", "status", "error"])
+    columns = [name for shape in shapes for name in shape if not name.startswith("error")]
+    blank = dict.fromkeys([*columns, "path", "status", "error_code", "error"])
     return [blank | row for row in rows]
 
 

@@ -118,7 +118,7 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
     rates, limits = np.exp(outcome.log_rates), _alone(problem, problem.paths)
     for path, rate, alone in zip(problem.paths, rates, limits, strict=True):
         least = path.demand.min_rate or 0.0
-        estimated = problem.system.protocol.longest_storage(
+        estimated = problem.system.protocol_model.longest_storage(
             problem.system.scenario, problem.links_of(path)
         )
         if least > alone * (1 + 1e-12) and estimated:
