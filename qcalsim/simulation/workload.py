@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.random_walk import WARM_UP_STEPS
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.warm_up import warm_ups
@@ -17,7 +18,18 @@ def estimated_events(plan: Plan) -> float:
     """The work of one replication; setting up counts too."""
     per_second = link_events(plan) + _engine_events(plan)
     setting_up = 20 * len(plan.cycles) + 100 * len(plan.path_plans) + _warm_up_events(plan)
+    setting_up += sum(map(_steps_to_starting_age, plan.cycles))
     return per_second * plan.system.scenario.duration + setting_up + request_events(plan)
+
+
+def _steps_to_starting_age(cycle: Cycle) -> float:
+    """A user's drift process is taken step by step to the age that its link has at time 0."""
+    step = cycle.link.actual_curve.drift.step
+    if not step or cycle.link.fibre:
+        return 0.0
+    if cycle.offset is not None:
+        return min(cycle.offset, cycle.activation_time) / step
+    return cycle.activation_time / 2 / step if cycle.repeats else 0.0
 
 
 def link_events(plan: Plan) -> float:
@@ -69,6 +81,8 @@ def _warm_up_events(plan: Plan) -> float:
         if warm_up.mean:
             per_second = 2 / (1 - scenario.calibration.failure) / warm_up.cycle
             per_second += 2 / system.policy_model.probe_interval(scenario, cycle)
+            if (timeout := scenario.calibration.timeout) and timeout < cycle.calibration_time:
+                per_second += 2 / timeout  # most calibrations are given up and tried again
             if scenario.random_drift:
                 step = max(scenario.random_drift.step, warm_up.cycle / WARM_UP_STEPS)
                 per_second += 1 / step / STEPS_AN_EVENT

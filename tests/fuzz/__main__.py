@@ -3,6 +3,7 @@
 import argparse
 import math
 import os
+import signal
 import sys
 import tempfile
 import traceback
@@ -15,10 +16,19 @@ from tests.fuzz.checks import REFUSED, check_seed
 from tests.fuzz.inputs import write_inputs
 
 FAULT = "fault"
+PATIENCE = 60  # seconds of processor time, after which a scenario counts as hung
+REPORT_EVERY = 1000
+
+
+def give_up(*_):
+    raise TimeoutError("it hangs")
 
 
 def attempt(folder, seed):
     warnings.simplefilter("error", RuntimeWarning)
+    if hasattr(signal, "setitimer"):
+        signal.signal(signal.SIGVTALRM, give_up)
+        signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)
     try:
         return check_seed(seed, folder)
     except Exception as error:
@@ -37,7 +47,11 @@ def main():
     seeds = range(asked.first, asked.first + asked.count)
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(asked.workers) as pool:
         check = partial(attempt, write_inputs(Path(folder)))
-        outcomes = list(pool.map(check, seeds, chunksize=10))
+        outcomes = []
+        for outcome in pool.map(check, seeds, chunksize=10):
+            outcomes.append(outcome)
+            if len(outcomes) % REPORT_EVERY == 0:
+                print(f"{len(outcomes):,} done", flush=True)
     apart = [each for each in outcomes if isinstance(each, float)]
     bias = sum(apart) / math.sqrt(sum(each**2 for each in apart) or 1)
     print(

@@ -110,6 +110,8 @@ def _thinned(links: Sequence[Link], members: Sequence[Member], timetable: Timeta
     periods = {
         cycle: ticks_within(cycle[0]) + to_ticks(cycle[1]) for cycle in {*timetable.values()}
     }
+    if not all(periods.values()):
+        return timetable  # a cycle shorter than a tick has no multiples
     loss = {i: links[i].curve.loss(active) for i, (active, _) in timetable.items()}
     users: dict[int, list[int]] = {i: [] for i in timetable}
     spare = []
