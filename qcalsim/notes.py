@@ -8,6 +8,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self
 
+EFFORT = "effort"
+"""The code of a note on what more simulation would or would not settle."""
+
 _on_command_line = ContextVar("on_command_line", default=False)
 _only_for_a_fit = ContextVar("only_for_a_fit", default=False)
 _IN_PYTHON = {

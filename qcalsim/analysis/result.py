@@ -27,6 +27,7 @@ from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Row, frame, plain
 from qcalsim.basics.streams import PhaseLattice
 from qcalsim.errors import InputError, counted, shown, suggest
+from qcalsim.notes import EFFORT, Note
 from qcalsim.planning.epochs import Changes, EpochPlan
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.scenario.scenario import Scenario
@@ -109,11 +110,11 @@ class Result(Displayed):
         judged = self.stages is None or any(check.predicted for check in self.checks)
         effort = effort_note(self.plan, self.checks, len(self.samples))
         if effort and judged and self.verdict == "inconclusive":
-            notes.append(effort)
+            notes.append(Note(effort, EFFORT))
         if bursts := bursts_note(self.path_rows):
-            notes.append(bursts)
+            notes.append(Note(bursts, EFFORT))
         if chance := chance_note(self.checks, self.scenario.tolerance):
-            notes.append(chance)
+            notes.append(Note(chance, EFFORT))
         return notes
 
     @property

@@ -15,7 +15,6 @@ from qcalsim.studies.sweeps.table import SweepResult
 Labeller = Callable[[Row, str], str]
 
 _MOST_REMARKS = 8
-_ABOUT_EFFORT = re.compile(r"replications should settle|More replications would tell")
 
 
 def setting(value: Any) -> str:
@@ -87,10 +86,10 @@ def sweep_remarks(result: SweepResult) -> list[str]:
             points[below].add(row["point"])
     for row in result.rows:
         unjudged = row.get("note") if words.verdict(row) == words.NOT_JUDGED else None
-        for text in filter(None, (row.get("notes"), unjudged)):
+        notes = str(row.get("notes") or "").removesuffix(row.get("effort_note") or "").strip()
+        for text in filter(None, (notes, unjudged)):
             for sentence in re.split(r"(?<=\.) (?=[A-Z])", str(text)):
-                if not _ABOUT_EFFORT.search(sentence):
-                    points[sentence].add(row["point"])
+                points[sentence].add(row["point"])
     count = result.points
     said = [
         sentence if len(own) == count else f"At {len(own):,} of {count:,} points: {sentence}"

@@ -23,6 +23,7 @@ from qcalsim.loading.own_code import OwnCode
 from qcalsim.loading.plugin_modules import Checksums
 from qcalsim.loading.plugins import import_plugin, noting_plugins
 from qcalsim.loading.scenarios import read_scenario
+from qcalsim.notes import EFFORT, code_of
 from qcalsim.planning.plan import Plan
 from qcalsim.released import OLD_SWEEP_LAYOUT, upgraded_replication
 from qcalsim.saved.environment import versions
@@ -173,6 +174,7 @@ def _measured(result: Result) -> dict[str, Any]:
         **{f"total_{key}": total[key] for key in (*_CHECK_TOTALS, *totals) if key in total},
         **{key: total[key] for key in ("all_down", "calibrations_per_hour")},
         "notes": " ".join(result.notes) or None,
+        "effort_note": " ".join(x for x in result.notes if code_of(x) == EFFORT) or None,
     }
     rows = []
     for i, row in enumerate(plain(result.path_rows)):
