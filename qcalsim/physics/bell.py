@@ -10,8 +10,8 @@ from qcalsim.physics.werner import to_fidelity
 
 
 class BellDiagonal(NamedTuple):
-    """A pair by its correlations when both qubits are measured in X, in Y and in Z, each signed
-    to be 1 for a perfect pair. In a Werner state all three are the Werner parameter."""
+    """A Bell-diagonal pair, given by its correlations when both qubits are measured in X, Y and Z.
+    Each is signed to be 1 for a perfect pair. In a Werner state all equal the Werner parameter."""
 
     x: float
     y: float
@@ -23,7 +23,7 @@ class BellDiagonal(NamedTuple):
 
     @property
     def werner(self) -> float:
-        """Of the Werner state that has its fidelity."""
+        """The parameter of the Werner state that has the same fidelity."""
         return self.x if self.x == self.y == self.z else (self.x + self.y + self.z) / 3
 
     @property
@@ -31,8 +31,8 @@ class BellDiagonal(NamedTuple):
         return to_fidelity(self.werner)
 
     def faded(self, depolarising: float, dephasing: float) -> BellDiagonal:
-        """After storage. Depolarising takes so much from the logarithm of every correlation, and
-        dephasing so much more from those in X and Y."""
+        """The pair once it has decohered in storage. Every correlation shrinks by
+        exp(−depolarising), and those in X and Y also by exp(−dephasing)."""
         kept, phase = math.exp(-depolarising), math.exp(-dephasing)
         return BellDiagonal(self.x * kept * phase, self.y * kept * phase, self.z * kept)
 
@@ -47,7 +47,7 @@ class Gates(NamedTuple):
 
 
 def swapped(pairs: Sequence[BellDiagonal], quality: float) -> BellDiagonal:
-    """Neighbouring pairs joined into one, by swaps that each depolarise by ``quality``."""
+    """Join neighbouring pairs into one. Each swap multiplies the correlations by ``quality``."""
     noise = quality ** (len(pairs) - 1)
     return BellDiagonal(*(math.prod(basis) * noise for basis in zip(*pairs, strict=True)))
 
@@ -55,22 +55,22 @@ def swapped(pairs: Sequence[BellDiagonal], quality: float) -> BellDiagonal:
 def purified(
     kept: BellDiagonal, spent: BellDiagonal, gates: Gates, twirls: bool
 ) -> tuple[float, BellDiagonal]:
-    """The chance that a round succeeds, and the pair that it leaves if it does.
+    """The chance that a round of purification succeeds, and the pair that it then leaves.
 
     Each of the four qubits is rotated: at random under BBPSSW, which ``twirls``, and so as to
     exchange Y with Z under DEJMPS. Each node then applies a CNOT, and measures its spent qubit.
     """
     x1, y1, z1 = _rotated(kept, gates, twirls)
     x2, y2, z2 = _rotated(spent, gates, twirls)
-    intact, trusted = gates.two_qubit**2, (2 * gates.measurement - 1) ** 2
-    success = (1 + intact * trusted * z1 * z2) / 2
-    scale = intact / (2 * success)
-    left = BellDiagonal(
-        scale * (x1 * x2 + trusted * y1 * y2),
-        scale * (y1 * x2 + trusted * x1 * y2),
-        scale * (z1 + trusted * z2),
+    gate_factor, readout = gates.two_qubit**2, (2 * gates.measurement - 1) ** 2
+    success = (1 + gate_factor * readout * z1 * z2) / 2
+    scale = gate_factor / (2 * success)
+    output = BellDiagonal(
+        scale * (x1 * x2 + readout * y1 * y2),
+        scale * (y1 * x2 + readout * x1 * y2),
+        scale * (z1 + readout * z2),
     )
-    return success, BellDiagonal.from_werner(left.werner) if twirls else left
+    return success, BellDiagonal.from_werner(output.werner) if twirls else output
 
 
 def _rotated(pair: BellDiagonal, gates: Gates, twirls: bool) -> tuple[float, ...]:

@@ -18,15 +18,15 @@ class Correction(NamedTuple):
     """How a calibration will end, unless something interrupts it."""
 
     end: int
-    """The tick."""
+    """The tick at which the calibration ends."""
     gives_up: bool = False
-    """Whether it runs out of time."""
+    """Whether the compensator times out before it reaches its target."""
     reached: Any = None
-    """How far it has got, in the terms of the link's drift; None if nothing need be said."""
+    """The Werner parameter or the fibre's reference state at the end, if one must be set."""
 
 
 def error_angle(werner_factor: Any) -> Any:
-    """The rotation that leaves this share of a link's best Werner parameter."""
+    """The rotation angle that leaves this share of a link's best Werner parameter."""
     return np.arccos(np.clip((3 * werner_factor - 1) / 2, -1, 1))
 
 
@@ -36,7 +36,7 @@ def werner_factor(angle: Any) -> Any:
 
 
 def seconds_to_close(angle: Any, goal: float, gain: float) -> Any:
-    """From ``angle`` down to ``goal``, on a fibre that stays still."""
+    """The time to bring the error from ``angle`` down to ``goal``, if the fibre stays still."""
     return np.log(np.tan(np.maximum(angle, goal) / 2) / math.tan(goal / 2)) / gain
 
 
@@ -50,8 +50,8 @@ def angle_between(one: Floats, other: Floats) -> float:
 
 def drawn_towards(reference: Floats, state: Floats, angle: float) -> Floats:
     """The unit vector ``reference``, moved towards ``state`` until it is within ``angle``."""
-    across = reference - (reference @ state) * state
     if angle_between(reference, state) <= angle:
         return reference
+    across = reference - (reference @ state) * state
     length = math.sqrt(across @ across)
     return math.cos(angle) * state + math.sin(angle) / length * across if length > 1e-9 else state

@@ -62,13 +62,12 @@ class Curve:
         return to_fidelity(self.fresh * math.exp(-self.loss(age)))
 
     def loss(self, age: float) -> float:
-        """The paper's L: how far ``ln(werner)`` has fallen at ``age``, which may be infinite."""
+        """How far ``ln(werner)`` has fallen at ``age``, which may be infinite: the paper's L."""
         if self.rate is not None:
             return self.rate * age if self.rate else 0.0
         return float(self.losses(age))
 
     def losses(self, ages: ArrayLike) -> Floats:
-        """``loss`` for many ages."""
         if self.rate:
             return self.rate * np.asarray(ages, float)
         with np.errstate(divide="ignore"):

@@ -15,7 +15,7 @@ from qcalsim.physics.link import Link
 
 
 class ProbeRow(TypedDict):
-    """What a link that probes is set to, in JSON and CSV."""
+    """A link's probe settings, as written in JSON and CSV."""
 
     probe_interval: NotRequired[Real | None]
     trigger: NotRequired[Real | None]
@@ -55,7 +55,7 @@ class Cycle:
     activation_time: float
     """Infinite if the link never calibrates; 0 if it is never active."""
     calibration_time: float
-    """On a clock this is the slot, which may be longer than the link itself needs."""
+    """On a clock this is the reserved window, which may be longer than the link needs."""
     offset: float | None = None
     """Seconds into the cycle at time 0; None if it is drawn in each replication."""
     clock: Clock | None = None
@@ -72,7 +72,7 @@ class Cycle:
 
     @property
     def starts_as_given(self) -> bool:
-        """Whether it starts at its offset in every replication, and not at a random phase."""
+        """Whether every replication starts the cycle at its offset, and not at a random phase."""
         return self.offset is not None and not (self.clock and self.clock.period)
 
     @property

@@ -20,8 +20,8 @@ _SLOWEST, _FASTEST = 1e-6, 1e6
 
 
 class DailyPace(dict[str, float]):
-    """From each time of day, as "HH:MM", how many times as fast the drift runs. The last pace of
-    the day holds past midnight, until the first."""
+    """A table of paces: how many times as fast the drift runs from each "HH:MM" on. The last pace
+    of the day holds past midnight, until the first."""
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(tuple(self.items()))
@@ -40,14 +40,14 @@ class DailyPace(dict[str, float]):
         return np.array(list(self.values()))[places]
 
     def shares(self, clock: WallClock, seconds: float) -> tuple[Floats, Floats]:
-        """The paces in a run this long, and the share of it that each has."""
+        """The paces that occur in a run of ``seconds``, and the share of the run at each."""
         moments = clock.time_of_day(seconds * (np.arange(14_400) + 0.5) / 14_400)
         paces, counts = np.unique(self.at_each(moments), return_counts=True)
         return paces, counts / counts.sum()
 
     def shares_since(self, clock: WallClock, seconds: float, age: float) -> tuple[Floats, Floats]:
-        """The same for the root mean square of the pace over the last ``age`` seconds, which is
-        what has turned a fibre of that age. Values within a tenth of each other are merged."""
+        """Like ``shares``, for the root mean square pace over the last ``age`` seconds, which sets
+        how far a fibre of that age has turned. Values within a tenth of each other are merged."""
         edges = np.array([0.0, *self.starts, DAY])
         summed = np.append(0.0, np.cumsum(self.at_each(edges[:-1]) ** 2 * np.diff(edges)))
         moments = clock.time_of_day(seconds * (np.arange(2880) + 0.5) / 2880)
@@ -59,12 +59,12 @@ class DailyPace(dict[str, float]):
         return np.sqrt(np.bincount(group, squares) / counts), counts / counts.sum()
 
     def changes(self, clock: WallClock, until: float, since: float = 0.0) -> list[float]:
-        """When the pace changes, between so many seconds after time 0."""
+        """The times at which the pace changes, from ``since`` to ``until`` seconds into a run."""
         jumps = clock.changes(since, until)
-        times, ahead = set(jumps), {round(clock.time_of_day(t) - t, 6) for t in (since, *jumps)}
-        for lead in ahead:
-            days = range(int((since + lead) // DAY), int((until + lead) // DAY) + 1)
-            times |= {day * DAY + start - lead for day in days for start in self.starts}
+        times, offsets = set(jumps), {round(clock.time_of_day(t) - t, 6) for t in (since, *jumps)}
+        for offset in offsets:
+            days = range(int((since + offset) // DAY), int((until + offset) // DAY) + 1)
+            times |= {day * DAY + start - offset for day in days for start in self.starts}
         moments = np.array(sorted(time for time in times if since < time < until))
         if not len(moments):
             return []
@@ -73,7 +73,7 @@ class DailyPace(dict[str, float]):
 
 
 def _paces(given: Any) -> dict[str, float]:
-    """A table of paces by time of day, or a list of paces for equal parts of the day."""
+    """Read a table of paces by time of day, or a list of paces for equal parts of the day."""
     if isinstance(given, Sequence) and not isinstance(given, str) and given:
         minutes, rest = divmod(24 * 60, len(given))
         if rest:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
@@ -39,8 +40,8 @@ class MeanDrift:
     """Seconds between changes, for a drift that strays from its mean."""
 
     def fidelity(self, age: Floats, best: float) -> Floats:
-        """At each ``age``, in seconds since calibration, on a link whose best is ``best``. It must
-        never rise, and an age may be infinite."""
+        """The mean fidelity at each ``age``, in seconds since calibration, if the link's best
+        fidelity is ``best``. The result must never rise with age, and an age may be infinite."""
         raise NotImplementedError(f"{type(self).__name__} needs a method fidelity(age, best)")
 
     def function(self, best: float) -> Callable[[Floats], Floats]:
@@ -58,12 +59,12 @@ class MeanDrift:
 
     @property
     def daily_pace(self) -> DailyPace | None:
-        """How its pace follows the time of day, if it does."""
+        """How the drift's pace follows the time of day; None if the pace is constant."""
         pace = getattr(self, "daily", None)
         return pace if isinstance(pace, DailyPace) else None
 
     def at_time_of_day(self, seconds: float) -> MeanDrift:
-        """The drift that stays all day as this one is at that many seconds after midnight."""
+        """This drift, held all day at the pace that it has ``seconds`` after midnight."""
         return self
 
 
@@ -90,7 +91,7 @@ class DriftProcess(MeanDrift):
 
 
 class _Model(Section, MeanDrift):
-    """A curve that is written in a scenario."""
+    """The base class of the drift curves that a scenario can name."""
 
     daily: Daily | None = None
     """How many times as fast it drifts from each time of day, as `{ "07:00" = 1, "19:00" = 0.2 }`,
@@ -205,20 +206,17 @@ class Table(_Model):
                 raise InputError("give either this, or times and fidelities", ("path",))
             return self
         if self.times is None or self.fidelities is None:
-            raise InputError(
-                "is required, unless path names a file",
-                ("times" if self.times is None else "fidelities",),
-            )
+            missing = "times" if self.times is None else "fidelities"
+            raise InputError("is required, unless path names a file", (missing,))
         if len(self.times) < 2:
             raise InputError("must have at least 2 items", ("times",))
         if len(self.fidelities) != len(self.times):
             cause = f"has {len(self.fidelities)} items, but times has {len(self.times)}"
             raise InputError(cause, ("fidelities",))
-        for i in np.flatnonzero(np.diff(self.times) <= 0)[:1].tolist():
-            cause = (
-                f"must be later than the {self.times[i]:g} s before it, not {self.times[i + 1]:g} s"
-            )
-            raise InputError(cause, ("times", i + 1))
+        for i, (before, time) in enumerate(pairwise(self.times), start=1):
+            if time <= before:
+                cause = f"must be later than the {before:g} s before it, not {time:g} s"
+                raise InputError(cause, ("times", i))
         return self
 
     def fidelity(self, age: Floats, best: float) -> Floats:
@@ -235,7 +233,7 @@ class Table(_Model):
         return {"times": tuple(time / pace for time in self.times or ())}
 
     def largest_rise(self) -> tuple[float, float]:
-        """The most that any value is lowered by, and that value's time."""
+        """The most that any fidelity lies above an earlier one, and the time of that row."""
         times, values = np.array(self.times), np.array(self.fidelities)
         rise = values - np.minimum.accumulate(values)
         return float(rise.max()), float(times[rise.argmax()])

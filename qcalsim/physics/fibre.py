@@ -35,18 +35,18 @@ class States(NamedTuple):
     """A unit vector in each row."""
 
 
-class Motion(Protocol):
-    """What one fibre does in one replication."""
+class FibreMotion(Protocol):
+    """The states that one fibre goes through in one replication."""
 
     def forward(self) -> Iterator[States]:
-        """Stretches in order of time, without end. The first begins at time 0 or before."""
+        """Yield stretches in order of time, without end. The first begins at time 0 or before."""
 
     def backward(self) -> Iterator[States]:
-        """The stretches before those, the latest first. Before the last, the fibre is still."""
+        """Yield the earlier stretches, latest first. Before the earliest, the fibre is still."""
 
 
 class RunTime(NamedTuple):
-    """The part of the clock that a run covers."""
+    """The span of wall-clock time that a run covers."""
 
     clock: WallClock
     seconds: float
@@ -56,25 +56,24 @@ ANGLES = np.append(0.0, np.geomspace(1e-4, np.pi, 400))
 """Angles between a state and its reference, whose cosine is their overlap."""
 
 
-class Turns(NamedTuple):
-    """How far a fibre turns, over all start times."""
+class TurnAngles(NamedTuple):
+    """The distribution of the angle that a fibre has turned at each age, over all start times."""
 
     ages: Floats
-    """Rising from 0. Between them things change evenly, and after the last they stay."""
+    """Seconds, rising from 0. Values are linear between these ages, and constant after the last."""
     within: Floats
-    """The chance that at each age (row) it is within each of ``ANGLES`` (column)."""
+    """The chance that at each age (row) the angle is at most each of ``ANGLES`` (column)."""
     mean_overlap: Floats
-    """At each age."""
 
     def chances_within(self, ages: Floats, angles: Floats) -> Floats:
         """``within``, interpolated to other ages and angles."""
         row = np.interp(ages, self.ages, np.arange(len(self.ages)))
         column = np.interp(angles, ANGLES, np.arange(len(ANGLES)))
-        return _between(_between(self.within, row).T, column).T * (angles >= 0)
+        return _rows_at(_rows_at(self.within, row).T, column).T * (angles >= 0)
 
 
-def _between(table: Floats, rows: Floats) -> Floats:
-    """The table's rows at fractional places."""
+def _rows_at(table: Floats, rows: Floats) -> Floats:
+    """Interpolate linearly between a table's rows, at fractional row numbers."""
     low = np.minimum(rows.astype(np.int64), len(table) - 2)
     return table[low] + (rows - low)[:, None] * (table[low + 1] - table[low])
 
@@ -85,29 +84,29 @@ class FibreDrift(DriftProcess):
 
     convention: Convention
 
-    def motion(self, random: np.random.Generator, time_of_day: WallClock | float) -> Motion:
-        """For a run by that clock, or one that starts so many seconds after midnight."""
+    def motion(self, random: np.random.Generator, time_of_day: WallClock | float) -> FibreMotion:
+        """The fibre's motion in one run. A number for ``time_of_day`` is seconds after midnight."""
         raise NotImplementedError
 
-    def turns(self, during: RunTime | None = None) -> Turns:
-        """Over the whole day or log, or else ``during`` a run."""
+    def turns(self, during: RunTime | None = None) -> TurnAngles:
+        """How far the fibre turns ``during`` a run, or by default over the whole day or log."""
         raise NotImplementedError
 
     def typical_states(self, during: RunTime) -> States:
-        """A stretch that is long enough to stand for such a run. It is the same at every call,
-        and shares no random numbers with any run."""
+        """A stretch of motion that is long enough to represent the run. It is the same at every
+        call, and shares no random numbers with any run."""
         raise NotImplementedError
 
     def unknown_spells(self, seconds: float) -> list[tuple[float, float]]:
-        """The start and length of each spell of which nothing is known, in a run this long."""
+        """The start and length of each gap in the fibre's data, in a run of ``seconds``."""
         return []
 
     def remarks(self) -> list[str]:
-        """What a reader of a run on it should know."""
+        """Caveats to show with the results of a run on this drift."""
         return []
 
     def werner_factor(self, overlap: Value) -> Value:
-        """What an overlap leaves of the link's best Werner parameter."""
+        """The share of the link's best Werner parameter that is left at this overlap."""
         return to_werner_factor(overlap, self.convention)
 
     def overlap_for(self, werner_factor: Value) -> Value:
@@ -115,12 +114,12 @@ class FibreDrift(DriftProcess):
         return werner_factor if self.convention == "bell" else (3 * werner_factor - 1) / 2
 
     def target_angle(self, residual: float) -> float:
-        """The angle at which a calibration stops, if it leaves this factor on the best."""
+        """The error angle at which a calibration stops, for a curve with this ``residual``."""
         return math.acos(min(self.overlap_for(residual), 1.0))
 
     def chances_within(self, curve: Curve, during: RunTime, ages: Floats, losses: Floats) -> Floats:
-        """From how far the fibre turns. A calibration that stops at a target leaves it at an angle,
-        from which a turn that keeps its direction heads outwards."""
+        """The chances follow from how far the fibre turns. A calibration that stops at a target
+        leaves an error angle, and a turn that keeps its direction is taken to widen that angle."""
         angles = np.arccos(self.overlap_for(np.exp(-losses)).clip(-1, 1))
         turns, start = self.turns(during), self.target_angle(curve.residual)
         if not start:
@@ -141,7 +140,7 @@ class FibreDrift(DriftProcess):
         return cast("Callable[[Floats], Floats]", partial(np.interp, xp=turns.ages, fp=fidelities))
 
     def mean_fidelity(self, ages: Floats, during: RunTime) -> Floats:
-        """Of a link whose best is 1."""
+        """The mean fidelity at each of ``ages``, taking the link's best fidelity as 1."""
         turns = self.turns(during)
         return to_fidelity(self.werner_factor(np.interp(ages, turns.ages, turns.mean_overlap)))
 
@@ -150,5 +149,6 @@ class FibreDrift(DriftProcess):
 
 
 def to_werner_factor(overlap: Value, convention: str) -> Value:
-    """It is under −1/3, where no state is, only for one polarisation under `bell`."""
+    """The factor that an overlap puts on the Werner parameter. Only one polarisation under `bell`
+    can take it below −1/3, which no physical state has."""
     return overlap if convention == "bell" else (1 + 2 * overlap) / 3

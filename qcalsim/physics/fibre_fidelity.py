@@ -16,16 +16,16 @@ from qcalsim.physics.compensator import (
     seconds_to_close,
 )
 from qcalsim.physics.curve import Curve
-from qcalsim.physics.fibre import FibreDrift, Motion, States
+from qcalsim.physics.fibre import FibreDrift, FibreMotion, States
 from qcalsim.physics.link_fidelity import FLAT, LinkFidelity
 from qcalsim.physics.trail import Trail, TrailLog
 from qcalsim.physics.werner import to_werner
 
-_LONGEST_CORRECTION = 86_400 * TICKS_PER_SECOND  # with no time-out, one must still end
+_LONGEST_CORRECTION = 86_400 * TICKS_PER_SECOND  # ends a correction that has no time-out
 
 
 class FibreFidelity(LinkFidelity):
-    """Its fidelity follows the overlap of the fibre's state with the last calibration's reference.
+    """A link's fidelity, from the overlap of its fibre's state with the last calibrated state.
 
     States cost no events: they are read when something asks. After an event gives the link a
     drift curve, it leaves the fibre and follows that.
@@ -33,7 +33,7 @@ class FibreFidelity(LinkFidelity):
 
     is_random = True
 
-    def __init__(self, curve: Curve, fibre: FibreDrift, motion: Motion) -> None:
+    def __init__(self, curve: Curve, fibre: FibreDrift, motion: FibreMotion) -> None:
         super().__init__(curve)
         self._factor, self._motion, self._later = fibre.werner_factor, motion, motion.forward()
         self._target_angle = fibre.target_angle(curve.residual)
@@ -41,7 +41,7 @@ class FibreFidelity(LinkFidelity):
         self._on_fibre, self._best = True, to_werner(curve.best)
         self._ticks, self._states = _in_ticks(next(self._later))
         self._logged = 0
-        """How many of those states the trail has."""
+        """How many of ``_states`` are already in the trail."""
 
     def take_up(self, origin: int, now: int, random: Callable[[], np.random.Generator]) -> None:
         parts, earlier = [(self._ticks, self._states)], self._motion.backward()
@@ -49,15 +49,16 @@ class FibreFidelity(LinkFidelity):
             parts.append(_in_ticks(stretch))
         self._ticks, self._states = (np.concatenate(x[::-1]) for x in zip(*parts, strict=True))
         self._ticks[0] = min(self._ticks[0], origin)
-        self._logged = self._place(origin) + 1
-        self._reference = np.roll(self._states[self._logged - 1], 1)  # somewhere else
+        self._logged = self._index_at(origin) + 1
+        self._reference = np.roll(self._states[self._logged - 1], 1)  # an arbitrary earlier one
         self.calibrate(origin)
 
     def calibrate(self, now: int) -> None:
         if self._on_fibre:
-            place = self._place(now)
-            state, angle = self._states[place], self._target_angle
-            self._correct(now, drawn_towards(self._reference, state, angle) if angle else state)
+            index = self._index_at(now)  # first, since it may replace ``_states``
+            state, angle = self._states[index], self._target_angle
+            reference = drawn_towards(self._reference, state, angle) if angle else state
+            self._set_reference(now, reference)
         else:
             super().calibrate(now)
 
@@ -68,21 +69,21 @@ class FibreFidelity(LinkFidelity):
         latest = int(min(latest, start + _LONGEST_CORRECTION))
         reference, tick, goal = self._reference, start, self._target_angle
         while tick < latest:
-            place = self._place(tick)
-            state, until = self._states[place], min(int(self._ticks[place + 1]), latest)
+            index = self._index_at(tick)
+            state, until = self._states[index], min(int(self._ticks[index + 1]), latest)
             angle = angle_between(reference, state)
             end = tick + to_ticks(seconds_to_close(angle, goal, gain))
             if end < until:
                 return Correction(end, False, drawn_towards(reference, state, goal))
-            left = angle_after(angle, (until - tick) / TICKS_PER_SECOND, gain)
-            reference, tick = drawn_towards(reference, state, left), until
+            angle_left = angle_after(angle, (until - tick) / TICKS_PER_SECOND, gain)
+            reference, tick = drawn_towards(reference, state, angle_left), until
         return Correction(latest, True, reference)
 
     def finish(self, correction: Correction) -> None:
         if not isinstance(correction.reached, np.ndarray):
             super().finish(correction)
         elif self._on_fibre:
-            self._correct(correction.end, correction.reached)
+            self._set_reference(correction.end, correction.reached)
         else:
             self.calibrate(correction.end)
 
@@ -103,21 +104,21 @@ class FibreFidelity(LinkFidelity):
     def werner(self, now: float) -> float:
         if not self._on_fibre:
             return super().werner(now)
-        place = self._place(round(now))
-        werner = self._level * self._factor(float(self._states[place].dot(self._reference)))
+        index = self._index_at(round(now))
+        werner = self._level * self._factor(float(self._states[index].dot(self._reference)))
         return werner if -1 / 3 <= werner <= 1 else min(max(werner, -1 / 3), 1.0)
 
     def trail(self, until: int) -> Trail:
         self._log_until(until)
         return super().trail(until)
 
-    def _correct(self, now: int, reference: Floats) -> None:
+    def _set_reference(self, now: int, reference: Floats) -> None:
         self._log_until(now)
         self.origin, self._reference, self._level = now, reference, self._best
         self._log.add(now, FLAT, self.werner(now))
 
-    def _place(self, tick: int) -> int:
-        """Which state holds at ``tick``. At least one more follows it."""
+    def _index_at(self, tick: int) -> int:
+        """The index of the state that holds at ``tick``. At least one more state follows it."""
         while (after := int(self._ticks.searchsorted(tick, "right"))) == len(self._ticks):
             past = max(self._logged - 1, 0)
             ticks, states = _in_ticks(next(self._later))
@@ -127,7 +128,7 @@ class FibreFidelity(LinkFidelity):
         return after - 1
 
     def _log_until(self, now: int) -> None:
-        if self._on_fibre and (stop := self._place(now) + 1) > self._logged:
+        if self._on_fibre and (stop := self._index_at(now) + 1) > self._logged:
             new, self._logged = slice(self._logged, stop), stop
             werner = self._level * self._factor(self._states[new] @ self._reference)
             self._log.extend(self._ticks[new], np.minimum(np.maximum(werner, -1 / 3), 1.0), FLAT)

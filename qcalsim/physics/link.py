@@ -67,7 +67,7 @@ class LinkSettings(Section):
     trigger: Annotated[Probability, Field(gt=MIXED)] | None = None
     """Calibrate when a probe reads a fidelity under this (default: `triggered.trigger`)."""
     trigger_qber: Annotated[Probability, Field(gt=0, lt=0.5)] | None = None
-    """The same as an error rate: calibrate on reading a QBER over this."""
+    """`trigger` as an error rate: calibrate when a probe reads a QBER over this."""
     offset: Time | None = None
     """Seconds into its cycle at time 0. By default it is drawn afresh in each replication."""
 
@@ -126,17 +126,17 @@ class Link:
 
     @property
     def is_heralded(self) -> bool:
-        """Whether it keeps a clock of its own."""
+        """Whether the link's attempts wait for a heralding signal, and so keep their own clock."""
         return self.settings.heralding in _CROSSINGS
 
     @property
     def herald_time(self) -> float:
-        """The seconds that light needs to tell both its nodes the outcome of an attempt."""
+        """The signalling delay: the seconds until both nodes know the outcome of an attempt."""
         crossings = _CROSSINGS.get(self.settings.heralding or "none", 0)
         return crossings * (self.settings.length or 0.0) / LIGHT_IN_FIBRE
 
     def pairs_per_slot(self, attempt_rate: float) -> float:
-        """The most that all its memories can make, on average."""
+        """The mean number of pairs that the link makes in a slot when all its memories are free."""
         slots = max(self.herald_time * attempt_rate, 1.0)
         return self.success * (self.settings.memories or 1) / slots
 
@@ -147,16 +147,16 @@ class Link:
         return drift if isinstance(drift, FibreDrift) else None
 
     def with_drift(self, drift: MeanDrift, actual_drift: MeanDrift | None = None) -> Link:
-        """The same link planned for ``drift``, and simulated with it unless there is another."""
+        """A copy that is planned for ``drift``, and simulated with ``actual_drift`` if given."""
         return _with_drift(self, drift, actual_drift)
 
     def curve_for(self, drift: MeanDrift) -> Curve:
-        """Its curve if it drifted so."""
+        """The curve that the link would have under ``drift``."""
         return _stopping_at(self.target, Curve(drift, self.curve.best))
 
     @property
     def trigger(self) -> float | None:
-        """Its own trigger as a fidelity, if it has one."""
+        """The link's own trigger as a fidelity, if it has one."""
         return self.settings.trigger_fidelity
 
     @classmethod
@@ -168,8 +168,8 @@ class Link:
         actual_drift: MeanDrift | None = None,
         target: float | None = None,
     ) -> Link:
-        """The drifts, if given, stand for those of ``settings``. Raises ``InputError`` keyed by the
-        setting at fault."""
+        """Make a link from ``settings``, whose drifts give way to any passed here. Raises
+        ``InputError`` keyed by the setting at fault."""
 
         def refuse(key: str, cause: str) -> InputError:
             return InputError(f"{cause} (link {label(ends)})", (key,))
@@ -196,19 +196,18 @@ class Link:
         if max_activation < 1e-9:
             raise refuse("min_fidelity", f"{floor:g} is the best fidelity, so no time is left")
 
+        if settings.length is None and (settings.loss or settings.heralding in _CROSSINGS):
+            key = "loss" if settings.loss else "heralding"
+            raise refuse(key, "needs the link's length, which is not known; set length")
         success = 1.0 if settings.success is None else settings.success
-        if settings.loss:
-            if settings.length is None:
-                raise refuse("loss", "needs the link's length, which is not known; set length")
+        if settings.loss and settings.length:
             success *= 10 ** (-settings.loss * settings.length / 10)
 
-        if settings.heralding in _CROSSINGS and settings.length is None:
-            raise refuse("heralding", "needs the link's length, which is not known; set length")
         calibration, spread = settings.calibration_time or 0.0, settings.calibration_spread or 0.0
         if spread and not calibration:
             raise refuse("calibration_spread", "needs a calibration_time above 0")
         if not to_ticks(spread):
-            spread = 0.0  # finer than the clock
+            spread = 0.0  # less than a tick
         limits = max_loss, max_activation
         return cls(ends, settings, success, curve, actual, calibration, spread, *limits, target)
 
@@ -220,7 +219,7 @@ def _stopping_at(target: float | None, curve: Curve) -> Curve:
     return replace(curve, residual=to_werner(target) / curve.fresh)
 
 
-@lru_cache(maxsize=4096)  # what allocators remember of a link then serves every replication
+@lru_cache(maxsize=4096)  # replications then share the Link, and allocators' caches of it
 def _with_drift(link: Link, drift: MeanDrift, actual_drift: MeanDrift | None) -> Link:
     settings = link.settings
     if not actual_drift:

@@ -24,7 +24,7 @@ from qcalsim.physics.trail import Trail, TrailLog
 from qcalsim.physics.werner import to_werner
 
 FLAT = Curve(NO_DRIFT, 1.0)
-LOST = 12.0  # past this loss a curve is too close to 0 to be scaled back up
+MAX_SCALED_LOSS = 12.0  # past this loss a curve is too close to 0 to be scaled back up
 
 
 class ProbeRun(NamedTuple):
@@ -46,8 +46,8 @@ class ProbeRun(NamedTuple):
 
 
 Readings = tuple[list[int], float | None]
-"""The good readings in a row before each calibration of a ``ProbeRun``, and after the last. Then
-the reading that ended the run, or None if its last probe has not been read."""
+"""The outcome of a ``ProbeRun``: the counts of good readings before each calibration and after the
+last, and the reading that ended the run (None if its last probe has not been read)."""
 
 
 class LinkFidelity:
@@ -58,7 +58,7 @@ class LinkFidelity:
     """
 
     is_random = False
-    """Whether it strays from its curve, and so needs ``draw_from``."""
+    """Whether the link strays from its curve, and so needs ``draw_from``."""
     step: float | None = None
     """Seconds between calls of ``advance``; None if the link needs none."""
 
@@ -68,36 +68,32 @@ class LinkFidelity:
         self.unexplained_loss = 0.0
         """Loss from an earlier curve that this one never reaches."""
 
-    # ---- Starting
-
     def take_up(self, origin: int, now: int, random: Callable[[], np.random.Generator]) -> None:
-        """The simulation meets the link at ``now``. It was last calibrated at ``origin``."""
+        """Start to simulate the link at ``now``. Its last calibration ended at ``origin``."""
         self.calibrate(origin)
 
     def draw_from(self, random: np.random.Generator, now: int, cycle: float = 0.0) -> None:
         """Take random numbers from this generator from ``now`` on. In a default warm-up ``cycle``
         is the seconds between calibrations, and steps may be longer in proportion."""
 
-    # ---- What happens to it
-
     def calibrate(self, now: int) -> None:
-        """A calibration has ended."""
+        """Restore the link, at the end of a calibration."""
         self.origin, self.unexplained_loss = now, 0.0
         self._log.add(now, self._curve, 1.0)
 
     def converge(self, now: int, start: int, latest: float, gain: float) -> Correction:
-        """The work of a compensator from ``start`` until it reaches its target, or ``latest``.
+        """Predict how a compensator that begins at ``start`` ends: at its target, or at ``latest``.
         The angle that it must close is the one at ``now``, when the link went down."""
         best = self._curve.fresh / self._curve.residual
         angle, goal = error_angle(self.werner(now) / best), error_angle(self._curve.residual)
         end = start + to_ticks(seconds_to_close(angle, goal, gain))
         if end <= latest:
             return Correction(end)
-        left = angle_after(angle, (latest - start) / TICKS_PER_SECOND, gain)
-        return Correction(int(latest), True, best * float(werner_factor(left)))
+        angle_left = angle_after(angle, (latest - start) / TICKS_PER_SECOND, gain)
+        return Correction(int(latest), True, best * float(werner_factor(angle_left)))
 
     def finish(self, correction: Correction) -> None:
-        """The calibration has ended as ``correction`` said it would."""
+        """End a calibration with the outcome that ``converge`` predicted."""
         if not correction.gives_up or correction.reached is not None:
             self.calibrate(correction.end)
         if correction.reached is not None:
@@ -110,8 +106,8 @@ class LinkFidelity:
     def change_curve(self, now: int, curve: Curve) -> None:
         """Go on from the age at which ``curve`` has fallen as low as the link's own curve has."""
         werner, age = self.werner(now), self._age(now)
-        higher = curve.fresh / self._curve.fresh
-        lost = max(self._curve.loss(age) + self.unexplained_loss + math.log(higher), 0.0)
+        fresh_ratio = curve.fresh / self._curve.fresh
+        lost = max(self._curve.loss(age) + self.unexplained_loss + math.log(fresh_ratio), 0.0)
         same_age = curve.age_at(lost)
         if same_age < LONGEST_TIME and (lost or same_age < age):
             self.origin = now - math.ceil(same_age * TICKS_PER_SECOND)
@@ -121,13 +117,11 @@ class LinkFidelity:
         self._pass_through(now, werner, reached)
 
     def advance(self, now: int) -> None:
-        """Take one step."""
+        """Take one step of a drift that has a ``step``."""
 
     def probe_ahead(self, run: ProbeRun) -> Readings | None:
-        """Go through the run, with exact readings, if there is a quicker way than one by one."""
+        """Do all the probes of ``run`` at once, with exact readings; None if unable to."""
         return None
-
-    # ---- What can be read from it
 
     def werner(self, now: float) -> float:
         curve, scale = self._log.last
@@ -135,15 +129,15 @@ class LinkFidelity:
 
     @property
     def above_curve(self) -> float:
-        """The factor by which it is known to stand above its curve, or else 1."""
+        """The factor by which the link is known to be above its curve, or else 1."""
         return 1.0 if self.is_random else max(self._log.last[1], 1.0)
 
     def trail(self, until: int) -> Trail:
-        """Its fidelity from the last ``forget`` up to ``until``, which is the present."""
+        """The link's fidelity from the last ``forget`` up to ``until``, which is the present."""
         return self._log.trail()
 
     def forget(self) -> None:
-        """The last ``trail`` is of no more use."""
+        """Discard the entries that ``trail`` has already returned."""
         self._log.forget()
 
     def _age(self, now: float) -> float:
@@ -151,7 +145,7 @@ class LinkFidelity:
 
     def _pass_through(self, now: int, werner: float, loss: float) -> None:
         """Scale the curve so that it gives ``werner`` at the age where it has lost ``loss``."""
-        if loss < LOST:
+        if loss < MAX_SCALED_LOSS:
             self._log.add(now, self._curve, werner / self._curve.fresh * math.exp(loss))
         else:
             self._log.add(now, FLAT, werner)
@@ -180,12 +174,12 @@ class SteppedFidelity(LinkFidelity):
         super().calibrate(now)
         if self._process:
             self._process.calibrate(now / TICKS_PER_SECOND)
-            self._own, self._factor = self._curve.fresh, 1.0
-            self._log.add(now, FLAT, self._own)
+            self._process_werner, self._factor = self._curve.fresh, 1.0
+            self._log.add(now, FLAT, self._process_werner)
 
     def jump_to(self, now: int, werner: float) -> None:
         if self._process:
-            self._factor = werner / self._own if self._own else 1.0
+            self._factor = werner / self._process_werner if self._process_werner else 1.0
             self._log.add(now, FLAT, werner)
         else:
             super().jump_to(now, werner)
@@ -199,8 +193,7 @@ class SteppedFidelity(LinkFidelity):
             time, best = now / TICKS_PER_SECOND, self._curve.best
             fidelity = self._process.next_fidelity(time, best, self._random)
             if not isinstance(fidelity, int | float | np.floating) or not 0 <= fidelity <= 1:
-                raise InputError(
-                    f"next_fidelity must give 0 to 1, not {shown(fidelity)}", ("drift",)
-                )
-            self._own = to_werner(float(fidelity)) * self._curve.residual
-            self._log.add(now, FLAT, min(max(self._own * self._factor, -1 / 3), 1.0))
+                cause = f"next_fidelity must give 0 to 1, not {shown(fidelity)}"
+                raise InputError(cause, ("drift",))
+            self._process_werner = to_werner(float(fidelity)) * self._curve.residual
+            self._log.add(now, FLAT, min(max(self._process_werner * self._factor, -1 / 3), 1.0))

@@ -14,7 +14,7 @@ from qcalsim.basics.compiling import compiled, inlined
 def walk(
     cosine: float, walked: float, losses: Floats, draws: Floats, level: float, on_curve: bool
 ) -> tuple[Floats, Floats]:
-    """Steps of a random walk, from the mean loss ``walked`` to each of the mean ``losses``.
+    """Take the steps of a random walk, from the mean loss ``walked`` to each of ``losses``.
 
     ``cosine`` is that of half the angle turned so far, and ``draws`` are uniform from 0 to 1.
     Returns that cosine after each step, and ``level`` times the factor on the Werner parameter.
@@ -30,12 +30,12 @@ def walk(
 
 @inlined
 def _step(cosine: float, loss: float, draw: float) -> tuple[float, float]:
-    """After one more step with this mean ``loss``: the cosine of half the angle turned, and the
-    factor that the angle puts on the Werner parameter."""
-    own = math.sqrt((3 * math.exp(-loss) + 1) / 4) if loss > 0 else 1.0  # the step's own cosine
+    """Take one step with this mean ``loss``. Returns the cosine of half the total angle turned, and
+    the factor that this angle puts on the Werner parameter."""
+    step_cosine = math.sqrt((3 * math.exp(-loss) + 1) / 4) if loss > 0 else 1.0
     # Two rotations compose by the cosine between their axes, which is uniform.
-    sines = math.sqrt((1 - own * own) * max(1 - cosine * cosine, 0.0))
-    cosine = own * cosine - sines * (2 * draw - 1)
+    sines = math.sqrt((1 - step_cosine * step_cosine) * max(1 - cosine * cosine, 0.0))
+    cosine = step_cosine * cosine - sines * (2 * draw - 1)
     return cosine, min((4 * cosine * cosine - 1) / 3, 1.0)
 
 
@@ -49,14 +49,14 @@ def probed_walk(
     low: float,
     rate: float,
     fresh: float,
-    lost: float,
+    cap: float,
     origin: int,
     step: int,
     number: int,
     draws: Floats,
     state: Floats,
 ) -> tuple[Ints, float, Ints, Floats, int, int]:
-    """A ``ProbeRun`` on a walk about an exponential curve. It stops short of the loss ``lost``.
+    """Do a ``ProbeRun`` on a walk about an exponential curve, while the loss is under ``cap``.
 
     ``number`` is that of the next step, and ``draws`` begin with its own. ``state`` holds the
     cosine, the loss walked, the level and the latest factor, as in ``walk``, and is updated.
@@ -68,7 +68,7 @@ def probed_walk(
     size = len(draws) + len(counts)
     ticks, factors = np.empty(size, np.int64), np.empty(size)
     first, entries, cycle, reading, calibrating = number, 0, 0, math.nan, False
-    while calibrating or (end + spacing < horizon and rate * ((end + pause - origin) / 1e9) < lost):
+    while calibrating or (end + spacing < horizon and rate * ((end + pause - origin) / 1e9) < cap):
         while number * step <= end:
             loss = rate * ((number * step - origin) / 1e9)
             cosine, factor = _step(cosine, loss - walked, draws[number - first])
@@ -110,7 +110,7 @@ def turn_frames(frame: Floats, turns: Floats, jitters: Floats) -> Floats:
                 angle = math.sqrt(a * a + b * b + c * c) + 1e-30
                 cosine, sine = math.cos(angle), math.sin(angle) / angle
                 along = (a * x + b * y + c * z) * (1 - cosine) / (angle * angle)
-                frame[row, 0], frame[row, 1], frame[row, 2] = x, y, z  # at last, with no jitter
+                frame[row, 0], frame[row, 1], frame[row, 2] = x, y, z  # saved before the jitter
                 x, y, z = (
                     x * cosine + (b * z - c * y) * sine + a * along,
                     y * cosine + (c * x - a * z) * sine + b * along,
@@ -121,11 +121,11 @@ def turn_frames(frame: Floats, turns: Floats, jitters: Floats) -> Floats:
 
 
 @compiled()
-def fading(first: Floats, kept: float, normals: Floats) -> Floats:
-    """Ornstein–Uhlenbeck processes of variance 1, a column each, that go on from ``first``."""
-    values, fresh = np.empty_like(normals), math.sqrt(1 - kept * kept)
+def ornstein_uhlenbeck(first: Floats, correlation: float, normals: Floats) -> Floats:
+    """Continue Ornstein–Uhlenbeck processes of variance 1, a column each, from ``first``."""
+    values, noise_scale = np.empty_like(normals), math.sqrt(1 - correlation * correlation)
     for column in range(normals.shape[1]):
         value = first[column]
         for i in range(len(normals)):
-            value = values[i, column] = kept * value + fresh * normals[i, column]
+            value = values[i, column] = correlation * value + noise_scale * normals[i, column]
     return values

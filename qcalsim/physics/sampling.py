@@ -16,17 +16,17 @@ from qcalsim.physics.werner import to_werner
 if TYPE_CHECKING:
     from qcalsim.physics.curve import Curve
 
-_STEPS = 500_000  # in all, for one table
+_STEPS = 500_000  # steps sampled for one table
 _MOST_AGES, _MOST_CYCLES = 4096, 20_000
 _WIDEST_MARGIN = 0.003
 
 
 def sampled_chances(curve: Curve, duration: float, ages: Floats, losses: Floats) -> Floats:
-    """As ``DriftProcess.chances_within``. To keep a promise despite the luck of the sample, each
-    chance is lowered by two standard errors, or by 0.003 if that is less."""
+    """Estimate ``DriftProcess.chances_within`` by sampling. So that sampling error does not break a
+    promise, each chance is lowered by two standard errors, or by 0.003 if that is less."""
     steps = ages / (curve.drift.step or 1.0)
     table = _losses(curve, duration, min(2 ** math.ceil(math.log2(steps.max() + 2)), _MOST_AGES))
-    # Steps keep to their own times, so an age has seen one more or fewer of them.
+    # Steps are not timed from a calibration, so their number by an age varies by one.
     rows = np.minimum(steps + (np.arange(len(ages)) * 0.618 + 0.5) % 1, len(table) - 1).astype(int)
     chances = np.array([table[row].searchsorted(losses, "right") for row in rows]) / table.shape[1]
     errors = np.sqrt(chances * (1 - chances) / table.shape[1])
@@ -35,8 +35,8 @@ def sampled_chances(curve: Curve, duration: float, ages: Floats, losses: Floats)
 
 @lru_cache(maxsize=32)
 def _losses(curve: Curve, duration: float, steps: int) -> Floats:
-    """Sorted, with a row for each number of steps since a calibration. As in a run, one copy of the
-    process goes from cycle to cycle for a ``duration``, with random numbers that no run uses."""
+    """Sample losses, in a sorted row for each number of steps since a calibration. As in a run, one
+    copy of the process serves every cycle of a ``duration``. No run uses these random numbers."""
     random, step = Streams("sampled drift").generator(), curve.drift.step or 1.0
     fidelities = np.full((min(_STEPS // steps, _MOST_CYCLES), steps), curve.best)
     process: Any

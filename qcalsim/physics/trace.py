@@ -15,16 +15,16 @@ from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.fields import AnyCase, FilePath, Section, Time
 from qcalsim.basics.wall_clock import WallClock
 from qcalsim.physics.drift import MeanDrift
-from qcalsim.physics.fibre import ANGLES, Convention, FibreDrift, RunTime, States, Turns
+from qcalsim.physics.fibre import ANGLES, Convention, FibreDrift, RunTime, States, TurnAngles
 from qcalsim.physics.werner import MIXED
 
 HOLE = 20
 """A reading is held for up to this many of the log's usual intervals. A longer gap is a hole."""
 _STRETCH = 1 << 15  # readings handed over at once
-_START_TIMES = 16_000  # that the statistics of a log are taken over
+_START_TIMES = 16_000  # start times that a log's statistics are taken over
 _AGES_A_DECADE = 16
 _MOST_TYPICAL = 4_000_000  # states
-_SAME_PART = 60.0  # seconds between the starts of two replays of a log
+_SAME_PART = 60.0  # replays that start within these seconds share their drift
 
 
 class Trace(Section, MeanDrift):
@@ -43,7 +43,7 @@ class Trace(Section, MeanDrift):
 
     @model_serializer(mode="wrap")
     def _without_default_start(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
-        """Left out, `start` means something else than 0. A return type would replace the schema."""
+        """Omit an unset `start`, which is not 0. A return type would replace the schema."""
         keys = write(self)
         return {k: v for k, v in keys.items() if k != "start" or k in self.model_fields_set}
 
@@ -58,7 +58,7 @@ class Recording:
 
     times: Floats
     vectors: Floats
-    _turns: dict[tuple[float, float], Turns] = field(default_factory=dict, repr=False)
+    _turns: dict[tuple[float, float], TurnAngles] = field(default_factory=dict, repr=False)
 
     @property
     def span(self) -> float:
@@ -71,34 +71,34 @@ class Recording:
 
     @cached_property
     def holes(self) -> Floats:
-        """A row for each: when the reading before it stops being good, and the next reading."""
+        """The log's gaps, a row each: when the last reading expires, and when the next comes."""
         (before,) = np.nonzero(np.diff(self.times) > HOLE * self.step)
         return np.column_stack((self.times[before] + self.step, self.times[before + 1]))
 
     @cached_property
     def _grid(self) -> tuple[float, Ints]:
-        """A spacing, and the reading that holds at each multiple of it, which is quicker to look up
-        than to search for. It is −1 in a hole, and past the end."""
+        """A spacing in seconds, and the index of the reading that holds at each multiple of it: −1
+        in a hole and past the end. Looking a reading up here is quicker than searching for it."""
         spacing = max(self.step, self.span / (4 * len(self.times)))
         moments = (np.arange(int(self.span / spacing) + 2) + 1e-6) * spacing
-        places = np.interp(moments, self.times, np.arange(len(self.times))).astype(np.int32)
-        places[-1] = -1
+        indices = np.interp(moments, self.times, np.arange(len(self.times))).astype(np.int32)
+        indices[-1] = -1
         for begin, end in moments.searchsorted(self.holes):
-            places[begin:end] = -1
-        return spacing, places  # type: ignore[return-value]
+            indices[begin:end] = -1
+        return spacing, indices  # type: ignore[return-value]
 
     def overlaps(self, starts: Floats, age: float) -> Floats:
-        """Between the state at each of ``starts`` and that ``age`` later; NaN if one is unknown."""
-        spacing, places = self._grid
+        """The overlap of the states at ``starts`` with those ``age`` later; NaN if unknown."""
+        spacing, indices = self._grid
         first, later = (
-            places.take((at / spacing).astype(np.int64), mode="clip")
+            indices.take((at / spacing).astype(np.int64), mode="clip")
             for at in (starts, starts + age)
         )
         overlaps = np.einsum("ij,ij->i", self.vectors.take(first, 0), self.vectors.take(later, 0))
         return np.where(np.minimum(first, later) >= 0, overlaps.clip(-1, 1), np.nan)
 
-    def turns(self, begin: float, end: float) -> Turns:
-        """Over start times from ``begin`` to ``end``, at ages up to half the log."""
+    def turns(self, begin: float, end: float) -> TurnAngles:
+        """The angles turned from starts in ``begin`` to ``end``, at ages up to half the log."""
         if (begin, end) not in self._turns:
             decades = np.log10(max(self.span / 2 / self.step, 2))
             ages = self.step * np.logspace(0, decades, int(decades * _AGES_A_DECADE) + 2)
@@ -109,13 +109,13 @@ class Recording:
                 if len(overlaps := overlaps[~np.isnan(overlaps)]):
                     beyond = overlaps.searchsorted(np.cos(ANGLES) - 1e-12) / len(overlaps)
                     rows.append((age, 1 - beyond, float(overlaps.mean())))
-            self._turns[begin, end] = Turns(*map(np.array, zip(*rows, strict=True)))
+            self._turns[begin, end] = TurnAngles(*map(np.array, zip(*rows, strict=True)))
         return self._turns[begin, end]
 
 
 @cache
 def evenly_spread(count: int) -> Floats:
-    """Rising shares from 0 to 1, one in each equal part, that keep in step with no period."""
+    """A stratified sample of 0 to 1, in rising order, that keeps in step with no period."""
     index = np.arange(count)
     return (index + (index * 0.6180339887498949 + 0.5) % 1) / count
 
@@ -154,23 +154,23 @@ class ReplayedFibre(FibreDrift):
             part = slice(max(stop - _STRETCH, 0), stop)
             yield States(self.recording.times[part] - self.start, self.recording.vectors[part])
 
-    def turns(self, during: RunTime | None = None) -> Turns:
+    def turns(self, during: RunTime | None = None) -> TurnAngles:
         span = self.recording.span
         if during is None or self.start + during.seconds > span:
             return self.recording.turns(0.0, span)
         return self.recording.turns(self.start, self.start + during.seconds)
 
     def typical_states(self, during: RunTime) -> States:
-        """The very readings that the run replays, as far as they are not too many."""
+        """The readings that the run itself replays, up to about ``_MOST_TYPICAL`` of them."""
         return self.states(min(during.seconds, _MOST_TYPICAL * self.step))
 
     def states(self, seconds: float) -> States:
-        """Those of a run this long."""
+        """The states that a run of ``seconds`` replays."""
         times, stop = self.recording.times, self.start + seconds
         if stop <= self.recording.span:
             part = slice(self._first, times.searchsorted(stop) + 1)
             return States(times[part] - self.start, self.recording.vectors[part])
-        stretches: list[States] = []
+        stretches = []
         for stretch in self.forward():
             stretches.append(stretch)
             if stretch.times[-1] > seconds:
@@ -198,12 +198,12 @@ class ReplayedFibre(FibreDrift):
 
     @property
     def _first(self) -> int:
-        """The reading that holds at time 0."""
+        """The index of the reading that holds at time 0."""
         return int(self.recording.times.searchsorted(self.start, "right")) - 1
 
 
 def drift_together(fibres: Iterable[FibreDrift | None]) -> bool:
-    """Whether two of these replay the same part of one log."""
+    """Whether any two of the fibres replay the same part of one log."""
     replays = sorted((id(x.recording), x.start) for x in fibres if isinstance(x, ReplayedFibre))
     return any(
         log == other and later - start < _SAME_PART

@@ -13,8 +13,8 @@ _TIME_0 = np.zeros(1, np.int64)
 
 
 class Trail(NamedTuple):
-    """From ``ticks[i]`` until the next, a new pair has the Werner parameter ``scale[i]`` times that
-    of ``curves[curve[i]]`` at the link's age. Of entries at one tick, the last counts."""
+    """A link's true fidelity over time. From ``ticks[i]`` on, a new pair's Werner parameter is
+    ``scale[i]`` times that of ``curves[curve[i]]`` at its age. A tick's last entry counts."""
 
     ticks: Ints
     scale: Floats
@@ -23,7 +23,7 @@ class Trail(NamedTuple):
 
 
 class TrailLog:
-    """Entries in order of time. Of those before time 0, only the last is kept."""
+    """A growing ``Trail``. Of the entries before time 0, only the last is kept."""
 
     def __init__(self, curve: Curve) -> None:
         self._parts = [(_TIME_0, np.ones(1), curve)]

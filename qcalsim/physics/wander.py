@@ -15,7 +15,7 @@ from qcalsim.basics.fields import AnyCase, NonNegative, Period, Positive, Probab
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.wall_clock import DAY, WallClock
 from qcalsim.physics.daily import Daily
-from qcalsim.physics.fibre import ANGLES, Convention, FibreDrift, RunTime, States, Turns
+from qcalsim.physics.fibre import ANGLES, Convention, FibreDrift, RunTime, States, TurnAngles
 
 if TYPE_CHECKING:
     from qcalsim.physics.cycle import Cycle
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 _FEWEST_STEPS = 4  # in an activation
 _FIRST_STRETCH, _LONGEST_STRETCH = 1 << 9, 1 << 15  # steps
 _MOST_EARLIER = 1 << 21  # steps before time 0
-_TYPICAL = 1 << 20  # steps that stand for a run
+_TYPICAL_STEPS = 1 << 20  # steps that stand for a run
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(21)
 
 
@@ -34,11 +34,11 @@ class Wander(Section, FibreDrift):
 
     model: Literal["wander"] = "wander"
     speed: Positive
-    """Of the turn about each axis at pace 1: the root mean square, in radians a second."""
+    """The root mean square speed of the turn about each axis at pace 1, in radians a second."""
     turn_time: Period
     """Seconds for which the turn keeps its direction."""
     jitter: Annotated[NonNegative, Field(le=1)] = 0.0
-    """About each axis at pace 1: the root mean square, in radians. It is new at every step."""
+    """The root mean square jitter about each axis at pace 1, in radians, drawn anew each step."""
     jitter_power: Probability = 0.5
     """The jitter grows as the pace to this power."""
     bursts: Annotated[NonNegative, Field(le=3)] = 0.0
@@ -69,25 +69,25 @@ class Wander(Section, FibreDrift):
 
     def motion(self, random: np.random.Generator, time_of_day: WallClock | float) -> WanderingFibre:
         clock = time_of_day if isinstance(time_of_day, WallClock) else WallClock(time_of_day)
-        return WanderingFibre(self, random, _Clock(RunTime(clock, math.inf)))
+        return WanderingFibre(self, random, _DayLoop(RunTime(clock, math.inf)))
 
-    def turns(self, during: RunTime | None = None) -> Turns:
+    def turns(self, during: RunTime | None = None) -> TurnAngles:
         return _turns(self, during if self.daily_pace else None)
 
     def typical_states(self, during: RunTime) -> States:
         return _typical_states(self, during if self.daily_pace else RunTime(WallClock(), DAY))
 
     def sample(self, during: RunTime, steps: int) -> States:
-        """So many states. They go through the hours of such a run a whole number of times."""
-        wanted, stretches = steps * self.step, []
-        runs = max(round(wanted / during.seconds), 1)
-        clock = _Clock(during, runs * during.seconds / wanted) if self.daily_pace else None
+        """Draw ``steps`` states, which go through the run's hours a whole number of times."""
+        seconds, stretches = steps * self.step, []
+        runs = max(round(seconds / during.seconds), 1)
+        clock = _DayLoop(during, runs * during.seconds / seconds) if self.daily_pace else None
         for stretch in WanderingFibre(self, Streams("typical").generator(), clock).forward():
             stretches.append(stretch)
-            if stretch.times[-1] >= wanted:
+            if stretch.times[-1] >= seconds:
                 break
         times, vectors = map(np.concatenate, zip(*stretches, strict=True))
-        return States(times[times <= wanted], vectors[times <= wanted])
+        return States(times[times <= seconds], vectors[times <= seconds])
 
     def remarks(self) -> list[str]:
         return [
@@ -96,7 +96,7 @@ class Wander(Section, FibreDrift):
         ]
 
     def variances(self, ages: Floats, log_paces: Floats) -> Floats:
-        """Of the angle turned about one axis, at each age (row), if the pace is held (column)."""
+        """The variance of the turn about one axis, by age (row) and steady pace (column)."""
         scaled = ages[:, None] / self.turn_time
         turn = 2 * (self.speed * self.turn_time) ** 2 * (scaled + np.expm1(-scaled))
         jitter = 2 * self.jitter**2 * np.exp(2 * self.jitter_power * log_paces)
@@ -104,7 +104,7 @@ class Wander(Section, FibreDrift):
 
 
 def too_short_for_model(cycles: Iterable[Cycle]) -> list[str]:
-    """A warning of activations that span only a few steps of a link's wander."""
+    """Warn if a link's activation spans only a few steps of its wander."""
     for cycle in cycles:
         for drift in (cycle.link.actual_curve.drift, cycle.link.curve.drift):
             if isinstance(drift, Wander) and 0 < cycle.activation_time < _FEWEST_STEPS * drift.step:
@@ -118,8 +118,8 @@ def too_short_for_model(cycles: Iterable[Cycle]) -> list[str]:
 
 
 def share_within(angles: Floats, variances: Floats, polarisations: int) -> Floats:
-    """The chance of being within ``angles``, after a normal turn about each axis. It takes the
-    sphere to be flat, which holds well for the angles of any useful threshold."""
+    """The chance of being within ``angles``, after a Gaussian turn about each axis. This treats the
+    sphere as flat, which holds well for the angles of any useful threshold."""
     if polarisations == 1:  # a turn about the state itself goes unseen
         return -np.expm1(-(angles**2) / (2 * variances))
     from scipy.special import erf
@@ -129,8 +129,8 @@ def share_within(angles: Floats, variances: Floats, polarisations: int) -> Float
 
 
 @lru_cache(maxsize=256)
-def _turns(drift: Wander, during: RunTime | None) -> Turns:
-    """In closed form, mixed over the hours' paces and the bursts."""
+def _turns(drift: Wander, during: RunTime | None) -> TurnAngles:
+    """How far a wandering fibre turns: a closed form, averaged over daily paces and bursts."""
     paces, shares = np.ones(1), np.ones(1)
     if drift.daily_pace:
         paces, shares = drift.daily_pace.shares(*(during or (WallClock(), DAY)))
@@ -150,22 +150,22 @@ def _turns(drift: Wander, during: RunTime | None) -> Turns:
         rows.append(weights @ _on_sphere(variances.T, drift.polarisations))
     within = np.array(rows)
     middles = np.cos(np.append(0.0, (ANGLES[1:] + ANGLES[:-1]) / 2))
-    return Turns(np.append(0.0, ages), within, np.diff(within, prepend=0.0) @ middles)
+    return TurnAngles(np.append(0.0, ages), within, np.diff(within, prepend=0.0) @ middles)
 
 
 def _on_sphere(variances: Floats, polarisations: int) -> Floats:
-    """``share_within`` at ``ANGLES``. What turns further than a half circle is anywhere."""
+    """``share_within`` at ``ANGLES``, with turns of over π spread uniformly on the sphere."""
     within = share_within(ANGLES, variances, polarisations)
     return within + (1 - within[:, -1:]) * (1 - np.cos(ANGLES)) / 2
 
 
 @lru_cache(maxsize=2)
 def _typical_states(drift: Wander, during: RunTime) -> States:
-    return drift.sample(during, _TYPICAL)
+    return drift.sample(during, _TYPICAL_STEPS)
 
 
-class _Clock(NamedTuple):
-    """The time of day goes round the hours of ``run``, ``speed`` times as fast as real time."""
+class _DayLoop(NamedTuple):
+    """A clock that loops over the hours of ``run``, ``speed`` times as fast as real time."""
 
     run: RunTime
     speed: float = 1.0
@@ -178,7 +178,7 @@ class WanderingFibre:
     """One replication's motion. The model is the same backwards in time, so the motion before
     time 0 is drawn in the same way, and how much of it is needed changes nothing after."""
 
-    def __init__(self, drift: Wander, random: np.random.Generator, clock: _Clock | None) -> None:
+    def __init__(self, drift: Wander, random: np.random.Generator, clock: _DayLoop | None) -> None:
         self._drift, self._clock = drift, clock
         self._at_time_0 = random.standard_normal(4)  # the turn about each axis, and the burst
         self._forward, self._backward = random.spawn(2)
@@ -193,23 +193,25 @@ class WanderingFibre:
                 return
 
     def _stretches(self, random: np.random.Generator, direction: int) -> Iterator[States]:
-        from qcalsim.physics.motion_loops import fading, turn_frames
+        from qcalsim.physics.motion_loops import ornstein_uhlenbeck, turn_frames
 
         drift, turn, burst = self._drift, self._at_time_0[:3], self._at_time_0[3:]
         frame = np.eye(3)[: 1 if drift.polarisations == 1 else 3].copy()
-        done, size = int(direction < 0), _FIRST_STRETCH
+        done = 1 if direction < 0 else 0  # time 0 belongs to the forward motion
+        size = _FIRST_STRETCH
+        turn_correlation = math.exp(-drift.step / drift.turn_time)
+        burst_correlation = math.exp(-drift.step / drift.burst_time)
         while True:
             times = np.arange(done, done + size, dtype=np.float64) * (direction * drift.step)
             normals = random.standard_normal((size, 7))
-            turns = fading(turn, math.exp(-drift.step / drift.turn_time), normals[:, :3])
-            bursts = fading(burst, math.exp(-drift.step / drift.burst_time), normals[:, 3:4])
+            turns = ornstein_uhlenbeck(turn, turn_correlation, normals[:, :3])
+            bursts = ornstein_uhlenbeck(burst, burst_correlation, normals[:, 3:4])
             turn, burst = turns[-1], bursts[-1]
             paces = np.exp(drift.bursts * bursts)
             if drift.daily_pace and self._clock:
                 paces *= drift.daily_pace.at_each(self._clock.time_of_day(times))[:, None]
             jitters = drift.jitter * paces**drift.jitter_power * normals[:, 4:]
-            states = turn_frames(
-                frame, direction * drift.speed * drift.step * paces * turns, jitters
-            )
+            rotations = direction * drift.speed * drift.step * paces * turns
+            states = turn_frames(frame, rotations, jitters)
             yield States(times, states / math.sqrt(len(frame)))
             done, size = done + size, min(2 * size, _LONGEST_STRETCH)

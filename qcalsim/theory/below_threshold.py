@@ -21,9 +21,9 @@ from qcalsim.physics.trace import evenly_spread
 from qcalsim.theory.renewal import SteadyLink
 from qcalsim.theory.scatter import Scatter
 
-_LEVELS = 192  # parts of the budget
-_AGES = 96  # at which a link, or the links of one clock, are looked at
-_MOMENTS = 4096  # of a clock's period, among which those ages are found
+_LEVELS = 192  # bins that the budget is divided into
+_AGES = 96  # ages sampled for a link, or for the links of one clock
+_MOMENTS = 4096  # times in a clock's period from which those ages are chosen
 
 
 class Ageing(NamedTuple):
@@ -34,11 +34,11 @@ class Ageing(NamedTuple):
     period: float
     offset: float = 0.0
     clock: tuple[str, float] | None = None
-    """The name and period of what it keeps in step with."""
+    """The name and period of the clock that the link keeps in step with."""
 
     @classmethod
     def of(cls, cycle: Cycle, scatter: Scatter, duration: float) -> Ageing:
-        """One that never calibrates is looked at over a run of ``duration``."""
+        """Describe a cycle. A link that never calibrates ages over a run of ``duration``."""
         offset = cycle.offset or 0.0
         if math.isinf(cycle.activation_time):
             return cls(scatter, math.inf, math.inf, offset, ("never calibrates", duration))
@@ -53,8 +53,8 @@ class Ageing(NamedTuple):
 def share_below(
     links: Sequence[Ageing | SteadyLink], budget: float, other_losses: Floats | None = None
 ) -> float:
-    """``budget`` is the most that fresh links may lose in all. ``other_losses`` is a sample of what
-    else takes from a pair, such as storage."""
+    """The share of pairs whose losses add up to more than ``budget``, counted from fresh links.
+    ``other_losses`` is a sample of a pair's losses from other causes, such as storage."""
     if math.isinf(budget):
         return 0.0
     budget += sum((x.scatter if isinstance(x, Ageing) else x).headroom for x in links)
@@ -80,26 +80,25 @@ def share_below(
 
 
 def _edges(budget: float) -> Floats:
-    """A loss is rounded to the nearest of ``_LEVELS`` steps, and these lie half-way between."""
+    """The upper edges of the bins that round a loss to a multiple of ``budget / _LEVELS``."""
     return (np.arange(_LEVELS + 1, dtype=np.float64) + 0.5) * (budget / _LEVELS)
 
 
 @lru_cache(maxsize=16_384)
 def _chances(links: tuple[Ageing, ...], budget: float) -> Floats:
-    """Of each rounded sum of these links' losses, over the time that all are active."""
-    total = None
-    for link, ages in zip(links, _ages(links), strict=True):
-        own = np.diff(link.scatter.within(ages, _edges(budget)), prepend=0.0)
-        if total is not None:
-            product = np.fft.rfft(total, 512) * np.fft.rfft(own, 512)
-            own = np.fft.irfft(product)[:, : _LEVELS + 1]
-        total = own
-    assert total is not None
+    """The chance of each rounded sum of these links' losses, over the time that all are active."""
+    total, *others = (
+        np.diff(link.scatter.within(ages, _edges(budget)), prepend=0.0)
+        for link, ages in zip(links, _ages(links), strict=True)
+    )
+    for own in others:
+        product = np.fft.rfft(total, 512) * np.fft.rfft(own, 512)
+        total = np.fft.irfft(product)[:, : _LEVELS + 1]
     return total.mean(axis=0)  # type: ignore[no-any-return]
 
 
 def _ages(links: Sequence[Ageing]) -> Floats:
-    """A row for each link: its ages at moments spread evenly over the time that all are active."""
+    """The links' ages, a row each, at moments spread evenly over the time that all are active."""
     if len(links) == 1 and links[0].activation < math.inf:
         return links[0].activation * (np.arange(_AGES)[None] + 0.5) / _AGES
     assert links[0].clock

@@ -15,12 +15,12 @@ from qcalsim.basics.blas import one_blas_thread
 from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
 from qcalsim.physics.link import Link
 
-_MOST_KNOTS = 1_500  # of one integral, besides the edges of the slots
+_MOST_KNOTS = 1_500  # knots in one integral, besides the edges of the slots
 _MOST_OVERRUNS = 300  # cycles that one calibration is followed through
 
 
 class Beat(NamedTuple):
-    """One link's part in a clock, in ticks."""
+    """One link's cycle on a clock, in ticks. ``slot`` is its window for calibration."""
 
     period: int
     slot: int
@@ -42,14 +42,14 @@ def common_period(beats: Iterable[Beat]) -> int:
 
 
 def pauses(beats: Collection[Beat]) -> tuple[Ints, Ints]:
-    """When, in one common period, some link is in its slot: disjoint starts and stops."""
-    whole = common_period(beats)
+    """The starts and stops of the disjoint spans of a common period when some link calibrates."""
+    total_ticks = common_period(beats)
     # One cycle more than fits, so that a slot that straddles either end is seen at both.
-    ends = [np.arange(whole // b.period + 2) * b.period - b.offset % b.period for b in beats]
+    ends = [np.arange(total_ticks // b.period + 2) * b.period - b.offset % b.period for b in beats]
     begins = np.concatenate([end - beat.slot for end, beat in zip(ends, beats, strict=True)])
     order = np.argsort(begins)
-    stops = np.maximum.accumulate(np.concatenate(ends)[order]).clip(0, whole)
-    return np.maximum(begins[order].clip(0, whole), np.append(0, stops[:-1])), stops
+    stops = np.maximum.accumulate(np.concatenate(ends)[order]).clip(0, total_ticks)
+    return np.maximum(begins[order].clip(0, total_ticks), np.append(0, stops[:-1])), stops
 
 
 def clocked_availability(beats: Iterable[Beat], error: float = 0.0) -> float:
@@ -65,37 +65,38 @@ def clocked_availability(beats: Iterable[Beat], error: float = 0.0) -> float:
     if any(beat.period <= beat.slot for beat, _ in kinds):
         return 0.0
     if error or any(beat.spread for beat, _ in kinds):
-        return _blurred(kinds, error * TICKS_PER_SECOND)
-    return _sharp(tuple(beat for beat, _ in kinds))
+        return _mean_availability(kinds, error * TICKS_PER_SECOND)
+    return _exact_availability(tuple(beat for beat, _ in kinds))
 
 
 @lru_cache(maxsize=4096)
-def _sharp(beats: tuple[Beat, ...]) -> float:
+def _exact_availability(beats: tuple[Beat, ...]) -> float:
     starts, stops = pauses(beats)
-    whole = common_period(beats)
-    return (whole - int((stops - starts).sum())) / whole
+    total_ticks = common_period(beats)
+    return (total_ticks - int((stops - starts).sum())) / total_ticks
 
 
 @lru_cache(maxsize=4096)
-def _blurred(kinds: tuple[tuple[Beat, int], ...], error: float) -> float:
-    """Given the clock, links are independent: integrate the product of their chances."""
-    whole = common_period(beat for beat, _ in kinds)
-    tables, edges, knots = [], [np.array([0.0, whole])], []
+def _mean_availability(kinds: tuple[tuple[Beat, int], ...], error: float) -> float:
+    """The availability with random offsets or calibration times. Links are independent given the
+    clock, so this integrates the product of their chances of being active."""
+    total_ticks = common_period(beat for beat, _ in kinds)
+    tables, edges, knots = [], [np.array([0.0, total_ticks])], []
     for beat, _ in kinds:
         phases, chance = _chance_up(beat._replace(offset=0), error)
         tables.append((phases, chance))
-        begins = np.arange(0.0, whole, beat.period) - beat.slot - beat.offset % beat.period
-        edges += [begins % whole, (begins + beat.slot) % whole]
-        knots.append(np.add.outer(begins, phases).ravel() % whole)
+        begins = np.arange(0.0, total_ticks, beat.period) - beat.slot - beat.offset % beat.period
+        edges += [begins % total_ticks, (begins + beat.slot) % total_ticks]
+        knots.append(np.add.outer(begins, phases).ravel() % total_ticks)
     fine = np.unique(np.concatenate(knots))
     most = max(_MOST_KNOTS, 100 * max(map(len, edges)))
     cuts = np.unique(np.concatenate([*edges, fine[:: len(fine) // most + 1]]))
     half = np.diff(cuts) / 2
-    times = cuts[:-1] + half * (1 + np.array([[-1], [1]]) / math.sqrt(3))  # Gauss's two points
+    times = cuts[:-1] + half * (1 + np.array([[-1], [1]]) / math.sqrt(3))  # Gauss–Legendre nodes
     together = np.ones_like(times)
     for (beat, count), table in zip(kinds, tables, strict=True):
         together *= np.interp((times + beat.offset + beat.slot) % beat.period, *table) ** count
-    return float((half * together).sum()) / whole
+    return float((half * together).sum()) / total_ticks
 
 
 @lru_cache(maxsize=4096)
@@ -119,9 +120,9 @@ def _chance_up(beat: Beat, error: float) -> tuple[Floats, Floats]:
     # The link is active from a random moment, `since`, to the end of the period.
     since = np.append(ready[0], (ready[1:] + ready[:-1]) / 2)
     weight, chance = np.diff(share, prepend=0), np.zeros(len(phases))
-    turns = math.ceil(6 * error / period)
-    for turn in range(-turns, turns + 1):
-        time = phases + turn * period
+    wraps = math.ceil(6 * error / period)
+    for wrap in range(-wraps, wraps + 1):
+        time = phases + wrap * period
         near = (time > since[0] - 6 * error) & (time < since[-1] + 6 * error)
         chance[near] += ndtr((time[near, None] - since) / error) @ weight
         chance[time >= since[-1] + 6 * error] += share[-1]

@@ -23,14 +23,15 @@ class Timetable(NamedTuple):
     lost: float
     """Seconds spent calibrating or below the threshold."""
     calibrations: Floats
-    """When each begins."""
+    """The time at which each calibration begins."""
 
 
 def best_timetable(
     states: States, duration: float, overlap: float, calibration_time: float, grid: float
 ) -> Timetable:
-    """The link starts fresh at time 0, and is good while its state keeps this ``overlap`` with the
-    one at the end of its last calibration."""
+    """Find the calibration times that lose the least time. The link starts fresh at time 0, and is
+    good while its state keeps this ``overlap`` with the state that its last calibration ended
+    on."""
     points = np.append(np.arange(0, duration * (1 - 1e-12), grid), duration)
     times = np.union1d(points, states.times[(states.times > 0) & (states.times < duration)])
     vectors = states.vectors[states.times.searchsorted(times[:-1] + 1e-9, "right") - 1]
@@ -46,8 +47,8 @@ def best_timetable(
 
 
 def _caps(vectors: Floats, firsts: Ints, overlap: float) -> Floats:
-    """A row for each run of states: a centre, and the overlaps of a reference with that centre
-    above which all its states are good, and under which all are bad."""
+    """Bound each run of states by a spherical cap. A row holds the centre, then the overlaps of a
+    reference with it above which all the states are good, and under which all are bad."""
     centres = vectors[(firsts[:-1] + firsts[1:] - 1) // 2]
     near = np.einsum("ij,ij->i", vectors, centres.repeat(np.diff(firsts), axis=0))
     radius = np.arccos(np.minimum.reduceat(near, firsts[:-1]).clip(-1, 1)) + 1e-7
@@ -75,8 +76,8 @@ def _solve(
     overlap: float,
     pause: float,
 ) -> tuple[Floats, Ints]:
-    """For a calibration that begins at each point: the cost from there, and the next such point.
-    The last but one entry is for the end of the run, and the last for its fresh start."""
+    """Find the least cost from a calibration at each grid point, and where the next one begins. The
+    last but one entry is for the end of the run, and the last for its fresh start."""
     end, last = times[-1], len(firsts) - 1
     costs, nexts = np.zeros(last + 2), np.full(last + 2, last)
     cheapest = np.full(len(blocks), last)  # the point of each block with the lowest cost
@@ -84,35 +85,35 @@ def _solve(
         begins = times[firsts[start]] if start >= 0 else 0.0
         fresh = min(begins + pause, end) if start >= 0 else 0.0
         reference = min(np.searchsorted(times, fresh + 1e-9, "right") - 1, len(vectors) - 1)
-        point = max(
-            np.searchsorted(firsts, reference + (times[reference] < fresh - 1e-9)), start + 1
-        )
-        bad, best, chosen = 0.0, np.inf, last
+        earliest = reference + 1 if times[reference] < fresh - 1e-9 else reference
+        point = max(int(np.searchsorted(firsts, earliest)), start + 1)
+        below, best, chosen = 0.0, np.inf, last
         for i in range(reference + 1, firsts[point]):
             if _dot(vectors, i, vectors, reference) < overlap:
-                bad += times[i + 1] - times[i]
-        while bad < best:
-            if bad + costs[point] < best:
-                best, chosen = bad + costs[point], point
+                below += times[i + 1] - times[i]
+        while below < best:
+            if below + costs[point] < best:
+                best, chosen = below + costs[point], point
             if point == last:
                 break
             if point % _BLOCK == 0:
                 block, after = point // _BLOCK, min(point + _BLOCK, last)
-                near, lowest = _dot(blocks, block, vectors, reference), bad + costs[cheapest[block]]
+                near = _dot(blocks, block, vectors, reference)
+                lowest = below + costs[cheapest[block]]
                 all_good = near > blocks[block, -2]
                 if all_good or (near < blocks[block, -1] and lowest >= best):
                     if lowest < best:
                         best, chosen = lowest, cheapest[block]
-                    bad += 0.0 if all_good else times[firsts[after]] - times[firsts[point]]
+                    below += 0.0 if all_good else times[firsts[after]] - times[firsts[point]]
                     point = after
                     continue
             near = _dot(cells, point, vectors, reference)
             if near < cells[point, -1]:
-                bad += times[firsts[point + 1]] - times[firsts[point]]
+                below += times[firsts[point + 1]] - times[firsts[point]]
             elif near <= cells[point, -2]:
                 for i in range(firsts[point], firsts[point + 1]):
                     if _dot(vectors, i, vectors, reference) < overlap:
-                        bad += times[i + 1] - times[i]
+                        below += times[i + 1] - times[i]
             point += 1
         costs[start], nexts[start] = fresh - begins + best, chosen
         block = start // _BLOCK

@@ -22,7 +22,7 @@ from qcalsim.basics.streams import PhaseLattice
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Ends
 
-_SEARCH_LAGS, _LAGS = 96, 1024  # at least, in the integral over time
+_SEARCH_LAGS, _LAGS = 96, 1024  # the fewest lags in the integral over time
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -33,7 +33,7 @@ def has_random_phase(cycle: Cycle) -> bool:
 
 @one_blas_thread()
 def best_lattice(paths: Sequence[Sequence[Cycle]], duration: float, size: int) -> PhaseLattice:
-    """A step for each link with a random phase. ``size`` is a prime.
+    """Choose a lattice step for each link with a random phase. ``size`` is a prime.
 
     Link by link, it takes the step that leaves the paths over that link the least relative
     variance, counting the links that have their steps already.
@@ -93,6 +93,6 @@ def _autocorrelation(cycle: Cycle, lags: Floats, shifts: Floats) -> Floats:
     """The chance that the link is active at two moments, over its duty cycle squared. They are
     each of ``lags`` (row) apart in time, and each of ``shifts`` (column) in phase."""
     phase, duty = np.add.outer(lags / cycle.period % 1, shifts), cycle.duty
-    phase -= phase >= 1
-    both = (np.maximum(duty - phase, 0) + np.maximum(phase - (1 - duty), 0)) / duty**2
-    return both  # type: ignore[no-any-return]
+    phase[phase >= 1] -= 1
+    both = np.maximum(duty - phase, 0) + np.maximum(phase - (1 - duty), 0)
+    return both / duty**2  # type: ignore[no-any-return]

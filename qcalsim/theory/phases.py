@@ -28,20 +28,23 @@ _FEW_SLOTS = 200  # attempts in an activation; with more, one attempt more or le
 def rate_spread(
     path: PathPlan, duration: float, attempt_rate: float, lattice: PhaseLattice | None = None
 ) -> float:
-    """The standard deviation that random phases give a path's throughput in one run. On a
-    ``lattice``, that of independent runs whose mean would be as steady as a group's."""
+    """The standard deviation that random phases give a path's throughput in one run. With a
+    ``lattice``, it is scaled to that of independent runs whose mean is as steady as a group's."""
     cycles = [cycle for cycle in path.cycles if cycle.calibration_time or not cycle.repeats]
-    relative = _between_attempts(cycles, duration, attempt_rate) + _by_jitter(cycles, duration)
-    more = (path.availability or 0.0) * math.sqrt(relative)
+    relative = _between_attempts(cycles, duration, attempt_rate)
+    relative += _by_calibration_spread(cycles, duration)
+    other_spread = (path.availability or 0.0) * math.sqrt(relative)
     if lattice:
-        left = relative_variance(cycles, lattice, duration) * lattice.size
-        return path.rate * math.hypot((path.availability or 0.0) * math.sqrt(left), more)
-    return path.rate * math.hypot(availability_spread(cycles, duration), more)
+        residual = relative_variance(cycles, lattice, duration) * lattice.size
+        by_phases = (path.availability or 0.0) * math.sqrt(residual)
+    else:
+        by_phases = availability_spread(cycles, duration)
+    return path.rate * math.hypot(by_phases, other_spread)
 
 
 def least_rate_spread(path: PathPlan, duration: float) -> float:
-    """For links that keep no phase: the standard deviation that a path's throughput has at least,
-    since a run can hold one calibration more or fewer on each link."""
+    """A lower bound on the standard deviation of a path's throughput when links keep no phase: a
+    run can hold one calibration more or fewer on each link."""
     variance = math.fsum(
         min(cycle.calibration_time / duration, 1) ** 2 * min(duration / cycle.period, 1) / 6
         for cycle in path.cycles
@@ -60,11 +63,11 @@ def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
         beats = [
             Beat.of(c.link, c.activation_time, c.calibration_time, c.offset or 0) for c in repeating
         ]
-        joining = _on_one_clock(set(beats), duration) if clock.period else 0.0
-        erring = _by_clock_error(tuple(sorted(beats)), clock.error) if clock.error else 0.0
-        if clock.error > min(cycle.calibration_time for cycle in repeating):
-            erring = max(erring, _independent(repeating, [], duration))  # slots seldom meet
-        return math.hypot(joining, erring, max(_by_overruns(c, duration) for c in repeating))
+        joining = _by_joining_time(set(beats), duration) if clock.period else 0.0
+        error = _by_clock_error(tuple(sorted(beats)), clock.error) if clock.error else 0.0
+        if clock.error > min(c.calibration_time for c in repeating):  # calibrations seldom meet
+            error = max(error, _by_independent_phases(repeating, [], duration))
+        return math.hypot(joining, error, max(_by_overruns(c, duration) for c in repeating))
     free, given = [], []
     on_clock: dict[str, Cycle] = {}
     for cycle in sorted(repeating, key=lambda cycle: cycle.period):
@@ -74,27 +77,22 @@ def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
             free.append(cycle)
         else:
             given.append(cycle)
-    return _independent([*free, *on_clock.values()], given, duration)
+    return _by_independent_phases([*free, *on_clock.values()], given, duration)
 
 
-def _independent(free: Sequence[Cycle], given: Sequence[Cycle], duration: float) -> float:
-    """With independent phases the autocorrelation is the product of the links', so the variance
-    of the time average is one integral: (2/T²) ∫ (T − τ) ∏ R_given(τ) (∏ R_free(τ) − mean²) dτ.
+def _by_independent_phases(free: Sequence[Cycle], given: Sequence[Cycle], duration: float) -> float:
+    """The standard deviation of availability under independent phases. Autocorrelations then
+    multiply, so the variance is (2/T²) ∫ (T − τ) ∏ R_given(τ) (∏ R_free(τ) − mean²) dτ.
 
     A link whose offset is given adds no spread alone, but a free one can be locked to it.
     """
     if not free:
         return 0.0
-    kinds = Counter(
-        (
-            c.activation_time,
-            c.calibration_time,
-            0.0 if c.clock else c.link.calibration_spread,
-            drawn,
-        )
-        for drawn, cycles in ((True, free), (False, given))
-        for c in cycles
-    )
+    kinds: Counter[tuple[float, float, float, bool]] = Counter()
+    for drawn, cycles in ((True, free), (False, given)):
+        for cycle in cycles:
+            spread = 0.0 if cycle.clock else cycle.link.calibration_spread
+            kinds[cycle.activation_time, cycle.calibration_time, spread, drawn] += 1
     span = min(duration, _MOST_CYCLES * min(a + c for a, c, _, _ in kinds))
     corners = [
         np.add.outer(np.arange(0, span, a + c), [0, min(a, c), max(a, c)]).ravel()
@@ -111,10 +109,9 @@ def _independent(free: Sequence[Cycle], given: Sequence[Cycle], duration: float)
         period, duty = a + c, a / (a + c)
         phase = lag % period
         both = (np.maximum(a - phase, 0) + np.maximum(phase - c, 0)) / period
-        if spread:  # jitter blurs the phase; the slowest harmonic sets how fast
-            both = duty**2 + (both - duty**2) * np.exp(
-                -2 * (math.pi * spread) ** 2 * lag / period**3
-            )
+        if spread:  # the phase diffuses, at a rate set by the slowest harmonic
+            damping = np.exp(-2 * (math.pi * spread) ** 2 * lag / period**3)
+            both = duty**2 + (both - duty**2) * damping
         if drawn:
             together *= both**count
             mean *= duty**count
@@ -124,31 +121,34 @@ def _independent(free: Sequence[Cycle], given: Sequence[Cycle], duration: float)
 
 
 def _between_attempts(cycles: Sequence[Cycle], duration: float, attempt_rate: float) -> float:
-    """The relative variance that comes of where calibrations fall between attempts.
+    """The relative variance due to where calibrations fall between attempts.
 
-    One of 2.3 slots costs two attempts or three. If the period is a whole number of slots, it
-    costs the same in every cycle of a run.
+    A calibration of 2.3 slots costs two attempts or three. If the period is a whole number of
+    slots, it costs the same in every cycle of a run.
     """
     variance, seen = 0.0, set()
     for cycle in cycles:
-        slots, active = cycle.period * attempt_rate, cycle.activation_time * attempt_rate
-        if active > _FEW_SLOTS or not cycle.repeats or cycle.link.calibration_spread:
+        period_slots, active_slots = (
+            cycle.period * attempt_rate,
+            cycle.activation_time * attempt_rate,
+        )
+        if active_slots > _FEW_SLOTS or not cycle.repeats or cycle.link.calibration_spread:
             continue
         if cycle.starts_as_given or (cycle.clock and cycle.period in seen):
             continue
         seen.add(cycle.period)
         count = min(math.ceil(duration / cycle.period), _MOST_CYCLES)
         lag, part = np.arange(count), cycle.calibration_time * attempt_rate % 1
-        shift = lag * slots % 1
+        shift = lag * period_slots % 1
         both = np.maximum(part - shift, 0) + np.maximum(part + shift - 1, 0) - part**2
         extra = (2 * float((count - lag) @ both) - count * both[0]) / count**2
-        variance += max(extra, 0.0) / active**2
+        variance += max(extra, 0.0) / active_slots**2
     return variance
 
 
-def _by_jitter(cycles: Sequence[Cycle], duration: float) -> float:
-    """The relative variance that random calibration times give links that keep to no clock, by
-    the renewal theorem. ``_independent`` counts the wandering of their phases."""
+def _by_calibration_spread(cycles: Sequence[Cycle], duration: float) -> float:
+    """The relative variance that random calibration times give links that keep to no clock, by the
+    renewal theorem. ``_by_independent_phases`` counts the diffusion of their phases."""
     return math.fsum(
         min(c.link.calibration_spread**2 / (c.period * max(duration, c.period)), 1 / c.duty - 1)
         for c in cycles
@@ -158,7 +158,7 @@ def _by_jitter(cycles: Sequence[Cycle], duration: float) -> float:
 
 @lru_cache(maxsize=4096)
 def _by_clock_error(beats: tuple[Beat, ...], error: float) -> float:
-    """The spread of the long-run overlap, over a fixed sample of the links' errors."""
+    """The standard deviation of the long-run overlap, over a fixed sample of clock errors."""
     errors = np.random.default_rng(0).normal(0, error, (max(800 // len(beats), 40), len(beats)))
     down = []
     for row in np.rint(errors * TICKS_PER_SECOND).tolist():
@@ -169,27 +169,24 @@ def _by_clock_error(beats: tuple[Beat, ...], error: float) -> float:
 
 
 def _by_overruns(cycle: Cycle, duration: float) -> float:
-    """The spread that comes of one link's gamma-distributed calibrations overrunning their slot."""
+    """The standard deviation of availability due to one link's calibrations overrunning."""
     from scipy.special import gammaincc
 
-    mean, spread, slot = (
-        cycle.link.calibration_time,
-        cycle.link.calibration_spread,
-        cycle.calibration_time,
-    )
+    mean, spread = cycle.link.calibration_time, cycle.link.calibration_spread
+    window = cycle.calibration_time
     if not spread:
         return 0.0
     shape = (mean / spread) ** 2
-    tails = gammaincc(shape + np.arange(3), slot * shape / mean)
-    first = mean * tails[1] - slot * tails[0]
-    second = (mean**2 + spread**2) * tails[2] - 2 * slot * mean * tails[1] + slot**2 * tails[0]
+    tails = gammaincc(shape + np.arange(3), window * shape / mean)
+    first = mean * tails[1] - window * tails[0]
+    second = (mean**2 + spread**2) * tails[2] - 2 * window * mean * tails[1] + window**2 * tails[0]
     variance = min(max(second - first**2, 0.0), cycle.activation_time**2 / 4)
     return math.sqrt(variance / (cycle.period * max(duration, cycle.period)))
 
 
 @one_blas_thread()
-def _on_one_clock(beats: set[Beat], duration: float) -> float:
-    """The spread that comes of joining a clock at a random moment.
+def _by_joining_time(beats: set[Beat], duration: float) -> float:
+    """The standard deviation of availability due to joining a clock at a random moment.
 
     A run's time down is linear in that moment, except where either end of the run meets the edge
     of a pause.

@@ -9,17 +9,17 @@ from qcalsim.physics.curve import common_age
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Link
 
-_MOST_SIZES = 8  # of calibration time in one ceiling; leaving some out only loosens it
+_MOST_SIZES = 8  # distinct calibration times in a ceiling; leaving some out only loosens it
 
 
 def coincident_rate(attempt_rate: float, links: Sequence[Link], swap_success: float) -> float:
-    """C = 𝒜 ∏p ∏q."""
+    """The rate while every link is active, without memory: C = 𝒜 ∏p ∏q."""
     generation = math.prod(link.success for link in links)
     return attempt_rate * generation * swap_success ** (len(links) - 1)
 
 
 def product_availability(cycles: Sequence[Cycle]) -> float:
-    """USPC: ∏ a/(a+c), the mean over independent phases."""
+    """The mean availability over independent phases, ∏ a/(a+c): the paper's USPC."""
     return math.prod(cycle.duty for cycle in cycles)
 
 
@@ -30,7 +30,8 @@ def longest_run(links: Sequence[Link], budget: float) -> float:
 
 
 def ceiling_availability(links: Sequence[Link], budget: float) -> float:
-    """u/(u+c): no schedule that keeps the path within its thresholds is up for longer.
+    """The most availability that any schedule within the path's thresholds can have: u/(u+c), where
+    u is ``longest_run`` and c is the calibration time.
 
     Where calibration times differ, the argument holds for each size x: the path must pause for x
     or more before the links that take so long have aged u(x) together. So its time down, for each

@@ -28,23 +28,23 @@ from qcalsim.theory.scatter import (
 from qcalsim.theory.schedule_on_states import LinkSchedule, follow
 from qcalsim.theory.walk import WalkAngles, angle_of_loss
 
-_MOST_PROBES = 1 << 20  # in a cycle, on a curve
+_MOST_PROBES = 1 << 20  # probes in one cycle of a link that follows its curve
 _MOST_WALKED_PROBES = 5_000
-_PHASES = (np.arange(6) + 0.5) / 6  # of a cycle's start, between two steps of a walk
+_PHASES = (np.arange(6) + 0.5) / 6  # where a cycle may start between two steps of a walk
 _MOST_ROWS = 64  # moments of a cycle that are kept, for the distribution of a link's loss
 _UNFINISHED = 1e-3  # the share of cycles that is left over when the sum stops
 
 
 @dataclass(frozen=True)
 class Probing:
-    """Times are in seconds."""
+    """How a link probes and calibrates. Times are in seconds."""
 
     interval: float
     probe_time: float
     trigger: float
     noise: float
     calibration_time: float
-    """The mean, with any retries, but without the time that ``gain`` adds."""
+    """The mean calibration time with any retries, but without the time that ``gain`` adds."""
     gain: float | None = None
 
 
@@ -55,43 +55,43 @@ class SteadyLink(NamedTuple):
     within: Callable[[Floats], Floats]
     """The share of its active time with a loss of at most each of the losses given."""
     headroom: float = 0.0
-    """As in ``Scatter``."""
+    """How far the link can stray above its fresh ``ln(werner)``."""
     approximate: bool = False
 
 
 @lru_cache(maxsize=4096)
 def steady_link(scatter: Scatter, probing: Probing) -> SteadyLink | None:
-    """None if its cycles do not surely end, or hold too many probes to follow."""
+    """A probing link's long run; None if its cycles may not end, or hold too many probes."""
     return _steady(scatter, probing)
 
 
 @singledispatch
 def _steady(scatter: Scatter, probing: Probing) -> SteadyLink | None:
-    """On a curve."""
+    """The default case: a link that follows its curve exactly."""
     curve, spacing, count = scatter.curve, probing.interval + probing.probe_time, 64
     if curve.rate == 0 and not probing.noise and to_fidelity(curve.fresh) >= probing.trigger:
         return SteadyLink(probing.interval / spacing, np.ones_like)
     while count <= _MOST_PROBES:
         ages = spacing * np.arange(1, count + 1)
-        going = np.append(1.0, np.cumprod(_passes(curve.fidelity(ages), probing)))
-        if going[-1] < _UNFINISHED / 100:
-            closing = float(-np.diff(going) @ _closing(scatter, probing, curve.werner(ages)))
+        alive = np.append(1.0, np.cumprod(_pass_chance(curve.fidelity(ages), probing)))
+        if alive[-1] < _UNFINISHED / 100:
+            closing = float(-np.diff(alive) @ _closing_time(scatter, probing, curve.werner(ages)))
             parts = (np.arange(16) + 0.5) / 16 * probing.interval
             losses = curve.losses((ages - spacing)[:, None] + parts).ravel()
-            within = _distribution(losses, going[:-1].repeat(len(parts)))
-            return SteadyLink(_duty(going.sum(), probing, closing), within)
+            within = _distribution(losses, alive[:-1].repeat(len(parts)))
+            return SteadyLink(_duty(alive.sum(), probing, closing), within)
         count *= 4
     return None
 
 
 @_steady.register
-def _on_own_process(scatter: ProcessScatter, probing: Probing) -> None:
-    """The chances at each age do not say how one probe's reading bears on the next."""
+def _on_user_process(scatter: ProcessScatter, probing: Probing) -> None:
+    """Give no prediction: the chances at each age do not say how readings are correlated."""
 
 
 @_steady.register
 def _on_walk(scatter: WalkScatter, probing: Probing) -> SteadyLink | None:
-    """Follows the distribution of the angle from probe to probe, without the cycles that have
+    """Follow the distribution of a walk's angle from probe to probe, dropping the cycles that have
     ended. There is a row for each of ``_PHASES``."""
     curve, step, spacing = scatter.curve, scatter.step, probing.interval + probing.probe_time
     lowest = allowed_loss(curve.fresh, probing.trigger - 4 * probing.noise)
@@ -104,10 +104,10 @@ def _on_walk(scatter: WalkScatter, probing: Probing) -> SteadyLink | None:
     grid = WalkAngles(float(angle_of_loss(np.array(max(lowest, 0.0)))), 2 * reach)
     terms, factors = np.tile(grid.unturned(), (len(_PHASES), 1)), werner_factor(grid.middles)
     steps, walked = np.zeros(len(_PHASES)), np.zeros(len(_PHASES))
-    probes, closing, going, active = 0.0, 0.0, 1.0, []
+    probes, closing, alive, active = 0.0, 0.0, 1.0, []
 
     def advance(ages: Floats) -> Floats:
-        """Takes the steps up to those ages, and gives the loss along the curve since the last."""
+        """Take the steps up to ``ages``, and return the loss along the curve since the last."""
         nonlocal terms, steps, walked
         taken = np.maximum(np.floor(ages / step - _PHASES) + _PHASES, 0.0)
         lost = np.minimum(curve.losses(taken * step), 50.0)
@@ -115,30 +115,31 @@ def _on_walk(scatter: WalkScatter, probing: Probing) -> SteadyLink | None:
         return since_last_step(curve, ages, walked)
 
     for number in range(_MOST_WALKED_PROBES):
-        probes += going
+        probes += alive
         into_interval = (_PHASES * 5 + number * 0.6180339887498949) % 1 * probing.interval
         extra = advance(number * spacing + into_interval)
         active.append((grid.chances(terms), extra))
         extra = advance(np.full(len(_PHASES), (number + 1) * spacing))
         chances = grid.chances(terms)
         werner = curve.fresh * np.exp(-extra)[:, None] * factors
-        kept = chances * _passes(to_fidelity(werner), probing, blur=True)
+        kept = chances * _pass_chance(to_fidelity(werner), probing, as_bins=True)
         if probing.gain:
-            closing += ((chances - kept) * _closing(scatter, probing, werner)).sum() / len(kept)
-        terms, going = grid.terms(kept), float(kept.sum()) / len(kept)
-        if going < _UNFINISHED:
+            seconds = _closing_time(scatter, probing, werner)
+            closing += ((chances - kept) * seconds).sum() / len(kept)
+        terms, alive = grid.terms(kept), float(kept.sum()) / len(kept)
+        if alive < _UNFINISHED:
             chances, extra = _merged(*map(np.concatenate, zip(*active, strict=True)))
 
             def within(losses: Floats, chances: Floats = chances, extra: Floats = extra) -> Floats:
                 angles = angle_of_loss(losses - extra[:, None])
                 return (grid.within(chances, angles).sum(axis=0) / chances.sum()).clip(0, 1)
 
-            return SteadyLink(_duty(probes / (1 - going), probing, closing / (1 - going)), within)
+            return SteadyLink(_duty(probes / (1 - alive), probing, closing / (1 - alive)), within)
     return None
 
 
 def _merged(chances: Floats, extra: Floats) -> tuple[Floats, Floats]:
-    """Fewer rows of ``chances``: those whose ``extra`` losses are nearest are added up."""
+    """Cut ``chances`` to ``_MOST_ROWS`` rows, by adding rows with similar ``extra`` losses."""
     order, weights = extra.argsort(kind="stable"), np.abs(chances).sum(axis=1) + 1e-300
     firsts = np.arange(0, len(order), -(-len(order) // _MOST_ROWS))
     chances, weighted, weights = (
@@ -149,10 +150,10 @@ def _merged(chances: Floats, extra: Floats) -> tuple[Floats, Floats]:
 
 @_steady.register
 def _on_fibre(scatter: FibreScatter, probing: Probing) -> SteadyLink:
-    """A fibre remembers its pace and its direction, so its cycles are not independent. Their means
-    are taken over a long stretch of its motion."""
+    """Average the cycles over a long stretch of a fibre's motion. A fibre keeps its pace and its
+    direction for a while, so its cycles are not independent."""
     fibre, best = scatter.fibre, to_werner(scatter.curve.best)
-    trigger, blurred = (
+    trigger, plus_noise = (
         fibre.overlap_for(to_werner(probing.trigger + x) / best) for x in (0.0, probing.noise)
     )
     schedule = LinkSchedule(
@@ -160,7 +161,7 @@ def _on_fibre(scatter: FibreScatter, probing: Probing) -> SteadyLink:
         probing.calibration_time,
         probing.probe_time,
         trigger,
-        blurred - trigger,
+        plus_noise - trigger,
         fibre.target_angle(scatter.curve.residual),
         probing.gain,
     )
@@ -172,19 +173,19 @@ def _on_fibre(scatter: FibreScatter, probing: Probing) -> SteadyLink:
     return SteadyLink(outcome.active / outcome.seconds, within, scatter.headroom, approximate=True)
 
 
-def _passes(fidelities: Floats, probing: Probing, blur: bool = False) -> Floats:
-    """The chance that a probe of such a link reads the trigger or more. With ``blur``, each
-    fidelity stands for the range that reaches half-way to its neighbours in the row."""
+def _pass_chance(fidelities: Floats, probing: Probing, as_bins: bool = False) -> Floats:
+    """The chance that a probe reads the trigger or more, at each true fidelity. With ``as_bins``,
+    each fidelity stands for the range that reaches half-way to its neighbours in the row."""
     above = fidelities - probing.trigger
-    width = np.abs(np.gradient(fidelities, axis=-1)) + 1e-300 if blur else 0.0
+    width = np.abs(np.gradient(fidelities, axis=-1)) + 1e-300 if as_bins else 0.0
     if probing.noise:
         from scipy.special import ndtr
 
         return ndtr(above / np.sqrt(probing.noise**2 + width**2 / 12))  # type: ignore[no-any-return]
-    return (above / width + 0.5).clip(0, 1) if blur else (above >= 0).astype(float)
+    return (above / width + 0.5).clip(0, 1) if as_bins else (above >= 0).astype(float)
 
 
-def _closing(scatter: Scatter, probing: Probing, werner: Floats) -> Floats:
+def _closing_time(scatter: Scatter, probing: Probing, werner: Floats) -> Floats:
     """The seconds that a compensator takes, beyond its fixed time, from each Werner parameter."""
     curve = scatter.curve
     if not probing.gain:
@@ -199,6 +200,6 @@ def _duty(probes: float, probing: Probing, closing: float) -> float:
 
 
 def _distribution(losses: Floats, weights: Floats) -> Callable[[Floats], Floats]:
-    """Of rising ``losses`` that have these weights."""
+    """The cumulative distribution function of rising ``losses`` that have these weights."""
     shares = np.append(0.0, np.cumsum(weights)) / math.fsum(weights)
     return lambda levels: shares[losses.searchsorted(levels, "right")]

@@ -17,7 +17,7 @@ from qcalsim.theory.walk import WalkAngles, angle_of_loss
 
 @dataclass(frozen=True)
 class Scatter:
-    """None at all: the link follows its curve."""
+    """The distribution of a link's loss at each age. In this base class it follows its curve."""
 
     curve: Curve
 
@@ -33,8 +33,8 @@ class Scatter:
 
 @dataclass(frozen=True)
 class WalkScatter(Scatter):
-    """`[random_drift]`. The walk's steps keep to their own times, so each age is taken at another
-    point between two steps."""
+    """The scatter under `[random_drift]`. Steps are not timed from a calibration, so each age is
+    taken at a different point between two steps."""
 
     step: float
 
@@ -56,7 +56,7 @@ def since_last_step(curve: Curve, ages: Floats, walked: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ProcessScatter(Scatter):
-    """A random ``DriftProcess``, built in or a user's own, ``during`` a run."""
+    """The scatter of a random ``DriftProcess``, built in or a user's own, ``during`` a run."""
 
     during: RunTime
 
@@ -67,7 +67,7 @@ class ProcessScatter(Scatter):
 
 @dataclass(frozen=True)
 class FibreScatter(ProcessScatter):
-    """A fibre's motion, on which renewal theory can follow a schedule too."""
+    """The scatter of a fibre's motion, whose states renewal theory can also follow."""
 
     fibre: FibreDrift
 

@@ -18,13 +18,13 @@ from qcalsim.physics.compensator import angle_between, drawn_towards, seconds_to
 from qcalsim.physics.fibre import States
 from qcalsim.physics.trace import evenly_spread
 
-_MOMENTS = 40_000  # of the time active, at which the overlap is looked at
+_MOMENTS = 40_000  # samples of the overlap in the active time
 _COUNTS = np.arange(1.0, 16_385)
 
 
 @dataclass(frozen=True)
 class LinkSchedule:
-    """Times are in seconds, and fidelities are given as overlaps of the fibre's state."""
+    """When one link probes and calibrates. Times are in seconds, and fidelities are overlaps."""
 
     interval: float
     """Active time between probes."""
@@ -37,18 +37,22 @@ class LinkSchedule:
     target_angle: float = 0.0
     gain: float | None = None
 
+    @property
+    def spacing(self) -> float:
+        return self.interval + self.probe_time
+
 
 @dataclass(frozen=True)
 class Outcome:
     seconds: float
     active: float
-    """Seconds of those."""
+    """The seconds for which the link is active."""
     calibrations: int
     overlaps: Floats
-    """At moments spread evenly over the time active, in rising order."""
+    """The overlaps at moments spread evenly over the active time, in rising order."""
 
     def share_below(self, overlap: float) -> float:
-        """Of the time active."""
+        """The share of the active time that the link is under ``overlap``."""
         return float(self.overlaps.searchsorted(overlap) / len(self.overlaps))
 
     def lost(self, overlap: float) -> float:
@@ -57,8 +61,8 @@ class Outcome:
 
 
 def follow(schedule: LinkSchedule, states: States) -> Outcome:
-    """The link is calibrated at the first state, and runs until the last."""
-    (times, vectors), spacing = states, _spacing(schedule)
+    """Apply a schedule from the first state, at which the link is calibrated, to the last."""
+    (times, vectors), spacing = states, schedule.spacing
     is_periodic = schedule.trigger == math.inf and not (schedule.target_angle or schedule.gain)
     if is_periodic:
         starts = np.arange(times[0], times[-1], spacing + schedule.calibration_time)
@@ -80,23 +84,19 @@ def follow(schedule: LinkSchedule, states: States) -> Outcome:
 
 
 def _cycles(schedule: LinkSchedule, states: States) -> Iterator[tuple[float, Floats, int]]:
-    """When each begins, its reference, and its number of probes."""
+    """Yield each cycle's start time, reference state and number of probes."""
     (times, vectors), goal = states, schedule.target_angle
     random = Streams("probe noise of a prediction").generator()
     now, reference = float(times[0]), drawn_towards(np.roll(vectors[0], 1), vectors[0], goal)
     while now < times[-1]:
         probes = _probes_until_trigger(schedule, states, now, reference, random)
         yield now, reference, probes
-        now += probes * _spacing(schedule) + schedule.calibration_time
+        now += probes * schedule.spacing + schedule.calibration_time
         state = vectors[times.searchsorted(now, "right") - 1]
         if schedule.gain:
             now += float(seconds_to_close(angle_between(reference, state), goal, schedule.gain))
             state = vectors[times.searchsorted(now, "right") - 1]
         reference = drawn_towards(reference, state, goal) if goal else state
-
-
-def _spacing(schedule: LinkSchedule) -> float:
-    return schedule.interval + schedule.probe_time
 
 
 def _probes_until_trigger(
@@ -106,10 +106,10 @@ def _probes_until_trigger(
     reference: Floats,
     random: np.random.Generator,
 ) -> int:
-    """In the cycle that begins at ``start``; or enough to pass the last state."""
+    """Count the probes of the cycle that begins at ``start``, stopping once past the last state."""
     done, size = 0, 48
     while schedule.trigger < math.inf:
-        at = start + _spacing(schedule) * (done + _COUNTS[:size])
+        at = start + schedule.spacing * (done + _COUNTS[:size])
         readings = states.vectors.take(states.times.searchsorted(at, "right") - 1, 0) @ reference
         if schedule.noise:
             readings += schedule.noise * random.standard_normal(size)

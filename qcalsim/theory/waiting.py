@@ -28,11 +28,11 @@ class Waiting:
 
 
 def waiting(protocol: Protocol, chances: Sequence[float], swap: float, stores: bool) -> Waiting:
-    """For links with these ``chances`` a slot, and swaps that succeed with chance ``swap``.
-    ``stores`` is whether a pair can outlast its slot.
+    """The wait on a chain whose links succeed with these ``chances`` a slot, and whose swaps
+    succeed with chance ``swap``. ``stores`` is whether a pair can outlast its slot.
 
-    Where no closed form is known it takes each half of the path for one link. That can be out by
-    a factor of several: good enough to weigh paths against each other, and no prediction.
+    Where no closed form is known, each half of the path is treated as one link. That can be out by
+    a factor of several: good enough to compare paths, but not to predict a rate.
     """
     links = len(chances)
     if not stores:
@@ -48,12 +48,12 @@ def waiting(protocol: Protocol, chances: Sequence[float], swap: float, stores: b
 
 
 def two_links(one: float, other: float, swap: float, cutoff: int | None) -> Waiting:
-    """Both protocols on two links. A try waits for a first pair, and then for the second."""
+    """The wait on two links, in either protocol. A try awaits a first pair, then the second."""
     if min(one, other, swap) < _RAREST:
         return Waiting(0.0)
     either = one + other - one * other
-    # Of the second wait: the chance that it ends in time, its mean, its mean square, and the
-    # part of its mean that comes from ending in time.
+    # The wait for the second pair: the chance that it ends in time, its mean, its mean square,
+    # and the part of its mean that comes from ending in time.
     met, mean, square, mean_met = one * other / either, 0.0, 0.0, 0.0
     for first, second in ((one, other), (other, one)):
         if second < 1:
@@ -73,7 +73,7 @@ def two_links(one: float, other: float, swap: float, cutoff: int | None) -> Wait
 
 @lru_cache(maxsize=1024)
 def slowest_link(chances: tuple[float, ...]) -> Waiting:
-    """Perfect swaps and no cut-off: the wait is the longest of the links' geometric waits."""
+    """The wait with perfect swaps and no cut-off: the longest of the links' geometric waits."""
     rates = [-math.log1p(-chance) for chance in chances if chance < 1]
     if not rates:
         return Waiting(1.0)

@@ -17,16 +17,16 @@ _CELLS = 192
 
 
 def angle_of_loss(loss: Floats) -> Floats:
-    """The rotation that leaves exp(−loss) of the Werner parameter."""
+    """The rotation angle that leaves exp(−loss) of the Werner parameter."""
     return 2 * np.arcsin(np.sqrt(-0.75 * np.expm1(-np.maximum(loss, 0.0))))
 
 
 class WalkAngles:
-    """Angles up to a limit, in equal cells. Distributions are rows of their series' terms."""
+    """A grid of angles in equal cells. A distribution on it is a row of sine-series terms."""
 
     def __init__(self, highest: float, reach: float) -> None:
-        """For angles up to ``highest``, of walks that lose up to ``reach`` more on average. Walks
-        that stray far beyond ``highest`` are then too rare to matter."""
+        """Cover angles up to ``highest``, for walks that lose up to ``reach`` more on average.
+        Walks that stray far beyond ``highest`` are then too rare to matter."""
         widest = min(highest + 3 * math.sqrt(3 * min(reach, 10.0)) + 1e-9, math.pi)
         self.edges = np.linspace(0, widest, _CELLS + 1)
         self.middles = (self.edges[1:] + self.edges[:-1]) / 2
@@ -35,20 +35,20 @@ class WalkAngles:
         self._known: dict[tuple[float, float], Floats] = {}
 
     def unturned(self) -> Floats:
-        """The angle 0, blurred over a cell or two so that the series does not ring."""
+        """The terms for angle 0, smoothed over a cell or two so that the series does not ring."""
         terms = self._frequencies * np.exp(-((self._frequencies * self.edges[1]) ** 2) / 2)
         return terms / self.chances(terms).sum()
 
     def stepped(self, terms: Floats, loss: Floats, steps: Floats) -> Floats:
-        """After ``steps`` equal steps that have this mean ``loss`` in all, for each row. A fraction
-        of a step is one shorter step."""
+        """The terms of each row after ``steps`` equal steps that have this mean ``loss`` in all. A
+        fraction of a step is one shorter step."""
         each = np.minimum(loss, 50.0) / np.maximum(steps, 1e-9)
         # Rounded, the steps of an exponential curve are all alike, and their factors can be reused.
         keys = zip(each.round(15).tolist(), steps.round(9).tolist(), strict=True)
         return terms * np.array([self._factors(*key) for key in keys])  # type: ignore[no-any-return]
 
     def chances(self, terms: Floats) -> Floats:
-        """Of each cell."""
+        """The chance that the angle lies in each cell."""
         from scipy.fft import dst
 
         return dst(terms, 4, norm="ortho") * self._sines  # type: ignore[no-any-return]
@@ -68,7 +68,7 @@ class WalkAngles:
         return sums[rows, cell] + (place - cell) * chances[rows, cell]
 
     def _factors(self, each: float, steps: float) -> Floats:
-        """What ``steps`` steps, with a mean loss of ``each``, multiply the terms by."""
+        """The factors that ``steps`` steps, each with the mean loss ``each``, put on the terms."""
         if (each, steps) not in self._known:
             whole, rest = divmod(steps, 1)
             factors = self._one_step(each) ** int(whole)
