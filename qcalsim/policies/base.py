@@ -22,7 +22,7 @@ class CalibrationPolicy(OldPolicyMembers):
     """
 
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
-        """Called once, before any link runs."""
+        """Prepare for a run. This is called once, before any link runs."""
 
     def next_action(self, link: ControlledLink) -> Action | None:
         """What the link should do next: ``link.calibrate_at(time)``, ``link.probe_at(time)``, or
@@ -31,7 +31,7 @@ class CalibrationPolicy(OldPolicyMembers):
         return None
 
     def on_calibrated(self, link: ControlledLink) -> None:
-        """The link has just been calibrated, or the run has just taken it up."""
+        """The link has just been calibrated, or has just started in the run."""
 
     def on_reading(self, link: ControlledLink, fidelity: float) -> None:
         """A probe of the link has ended with this reading."""
@@ -47,26 +47,27 @@ class CalibrationPolicy(OldPolicyMembers):
         return action
 
     def routine(self, link: ControlledLink) -> tuple[int, float] | tuple[int, float, float] | None:
-        """Optional, for speed: ``(nanoseconds, good)`` or ``(nanoseconds, good, low)``. The policy
-        vouches that a reading above ``good`` leads only to another probe so much later, and one
-        under ``low`` to a calibration and then that probe. It is told of neither."""
+        """Let the simulator skip routine probes, for speed, by returning ``(nanoseconds, good)`` or
+        ``(nanoseconds, good, low)``. A reading above ``good`` must lead only to another probe so
+        much later, and one under ``low`` to a calibration and then that probe. The policy is told
+        of neither."""
         return None
 
     def review(self, links: Sequence[ControlledLink], paths: Sequence[ServedPath]) -> None:
-        """If you write it, it is called every `policy.interval`, and at every request and event.
-        Act with ``link.force_calibration()`` or ``link.reconsider()``."""
+        """Look over all links, every `policy.interval` and at every request and event. Act with
+        ``link.force_calibration()`` or ``link.reconsider()``."""
 
     def script(self, links: Sequence[LinkProcess]) -> Iterable[tuple[int, Callable[[], None]]]:
-        """Things to do to the simulated links at given ticks, for a policy that replays a log."""
+        """List actions on the simulated links at given ticks, for a policy that replays a log."""
         return ()
 
     def state(self, links: Sequence[ControlledLink]) -> Any:
-        """What the policy has learnt, as JSON, for ``Controller.state``. By default, its
+        """Return what the policy has learnt as JSON, for ``Controller.state``: by default, its
         attributes."""
         return dict(vars(self))
 
     def restore(self, links: Sequence[ControlledLink], state: Any) -> None:
-        """Take up what ``state`` gave. It is called after ``start``."""
+        """Load what ``state`` returned. This is called after ``start``."""
         self.__dict__.update(state)
 
     def check(self, system: System) -> list[str]:

@@ -24,14 +24,14 @@ if TYPE_CHECKING:
 
 
 class PolicyModel:
-    """Answers a planner's questions about a policy, which gives it from ``model()``.
+    """Answers a planner's questions about a policy, whose ``model()`` returns this object.
 
     This base class is for a policy that cannot be predicted: its plan is that of the scenario's
     mode, and a run is measured but not judged. For a prediction of your own, subclass it and write
     ``allocate``, with an ``availability`` for each path, and ``why_no_formula``, returning None.
     """
 
-    # ---- Facts, which the answers below go by
+    # ---- Facts that the methods below rely on
 
     description = "Your own policy decides when links calibrate."
     """What a report says of the policy."""
@@ -41,8 +41,7 @@ class PolicyModel:
         "link.trigger_qber",
         "link.probe_interval",
     )
-    """The scenario keys and tables that the policy reads, among those that not every policy
-    does."""
+    """The policy-specific keys and tables of a scenario that this policy reads."""
     keeps_cycles = False
     """Whether links repeat exactly the plan's cycles."""
     calibrates = True
@@ -52,7 +51,7 @@ class PolicyModel:
     follows_plan = True
     """Whether the policy uses the plan's cycles, so that new plans should reach it."""
     watches_fidelity = True
-    """Whether it may calibrate a link for a loss that the plan did not foresee."""
+    """Whether the policy may calibrate a link for a loss that the plan did not foresee."""
     watches_paths = False
     """Whether ``next_action`` should be asked again when a new path comes over a link."""
     uses_allocator = True
@@ -69,8 +68,8 @@ class PolicyModel:
     # ---- The plan and its prediction
 
     def allocate(self, problem: Problem) -> Allocation | Sequence[float] | Floats:
-        """Activation times, as an allocator gives them. By default they are those of the scenario's
-        mode, and the policy finds them in ``link.limit``."""
+        """Choose activation times, as an allocator does. By default they are those of the
+        scenario's mode, and the policy finds them in ``link.limit``."""
         mode = problem.system.mode.model()
         return (
             mode.allocate(problem)
@@ -90,8 +89,8 @@ class PolicyModel:
     def availability(
         self, system: System, cycles: Sequence[Cycle], planned: float
     ) -> tuple[float, str | None, bool]:
-        """For a path that the cycles keep up for the share ``planned`` of the time: the share that
-        is predicted, why that is only an estimate if it is, and whether it is approximate."""
+        """Predict the share of time that a path is up, where the cycles give ``planned``. Also
+        return why that is only an estimate, if it is, and whether it is approximate."""
         if not self.plan_is_estimate or not planned:
             return planned, None, False
         if reason := self.why_no_formula(system):
@@ -146,7 +145,7 @@ class PolicyModel:
         return self.follows_plan and self.calibrates and (delayed or not self.keeps_cycles)
 
     def events_per_second(self, plan: Plan) -> float:
-        """Roughly how many events its links make, for the limit on a job's size."""
+        """Roughly how many events all links make in a second, for the limit on a job's size."""
         return math.fsum(2 / cycle.period for cycle in plan.cycles if cycle.repeats)
 
     def usual_activation(self, scenario: Scenario, cycle: Cycle) -> float:

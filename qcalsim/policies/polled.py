@@ -1,4 +1,4 @@
-"""A user's policy that is one method, ``decide``, as a ``CalibrationPolicy``."""
+"""The adapter that runs a user's ``decide`` method as a ``CalibrationPolicy``."""
 
 from __future__ import annotations
 
@@ -22,14 +22,14 @@ class LinkView:
 
     ends: Ends
     state: str
-    """active, calibrating, waiting or failed."""
+    """One of active, calibrating, waiting and failed."""
     age: float
-    """Seconds since its last calibration ended."""
+    """Seconds since the link's last calibration ended."""
     limit: float
-    """The activation time that the current plan gives it; it may be infinite."""
+    """The link's activation time in the current plan, which may be infinite."""
     calibration_time: float
     fidelity_at: Callable[[float], float]
-    """Its fidelity at an age, on the drift curve that the scheduler knows."""
+    """The link's fidelity at an age, on the drift curve that the scheduler knows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +61,8 @@ class PolledPolicy(CalibrationPolicy):
 
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
         if self.decider is None:
-            raise InputError(
-                'must name your policy, as "package.module:Class"', ("policy", "plugin")
-            )
+            cause = 'must name your policy, as "package.module:Class"'
+            raise InputError(cause, ("policy", "plugin"))
 
     def review(self, links: Sequence[ControlledLink], paths: Sequence[ServedPath]) -> None:
         assert self.decider is not None
@@ -81,12 +80,8 @@ class PolledPolicy(CalibrationPolicy):
         if answer is None:
             return
         owners = {view: link for link, view in views.items()}
-        for view in list(answer) if isinstance(answer, Iterable) else [answer]:
-            if (
-                not isinstance(answer, Iterable)
-                or not isinstance(view, LinkView)
-                or view not in owners
-            ):
+        for view in list(answer) if isinstance(answer, Iterable) else [None]:
+            if not isinstance(view, LinkView) or view not in owners:
                 cause = "decide() must return some of the links that it was given"
                 raise InputError(f"{cause}, not {shown(answer)}", ("policy",))
             owners[view].force_calibration()

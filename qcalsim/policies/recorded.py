@@ -78,7 +78,7 @@ class Replayed(PolicyModel):
         return False
 
     def allocate(self, problem: Problem) -> Allocation:
-        """Each link's longest time up and mean time down, and each path's time up, from the log."""
+        """Read each link's longest time up and mean time down, and each path's time up."""
         duration = problem.system.scenario.duration
         logged = _times_down(problem.system.scenario)
         down = [logged.get(link.ends, []) for link in problem.links]

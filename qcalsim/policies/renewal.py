@@ -39,9 +39,8 @@ class Renewal(PolicyModel):
             return None
         if key == "link.activation_time":
             return "triggered.trigger decides when links calibrate"
-        if key == "triggered.early_trigger" and (scenario.probes.early_trigger or 0) <= min(
-            triggers
-        ):
+        early = scenario.probes.early_trigger or 0
+        if key == "triggered.early_trigger" and early <= min(triggers):
             return "it must be above triggered.trigger to come earlier"
         return None
 
@@ -59,12 +58,12 @@ class Renewal(PolicyModel):
         if not all(triggers):
             defaults = (rules.fixed if self.follows_given_periods(scenario) else rules.gro)(problem)
         activation = [
-            _oldest(link, trigger, keys.given_interval(link))
+            _longest_activation(link, trigger, keys.given_interval(link))
             if trigger
             else max(default, keys.given_interval(link) or 0.0)
             for link, trigger, default in zip(problem.links, triggers, defaults, strict=True)
         ]
-        duty = {i: _duty(problem.links[i], activation[i], keys) for i in problem.users}
+        duty = {i: _duty_cycle(problem.links[i], activation[i], keys) for i in problem.users}
         return Allocation(
             activation,
             # Probes can beat the ceiling of the mean curve, by staying up through a lull.
@@ -98,10 +97,8 @@ class Renewal(PolicyModel):
             return SteadyLink(1.0, np.ones_like) if link.curve.rate == 0 else None
         if math.isinf(activation) and scenario.warm_up is not None:
             return None  # with no cycle to start anywhere in, such links all probe in step
-        trigger, probe_time = (
-            keys.trigger_for(link, activation),
-            keys.probe_time_for(link.calibration_time),
-        )
+        trigger = keys.trigger_for(link, activation)
+        probe_time = keys.probe_time_for(link.calibration_time)
         if not keys.given_trigger(link) and activation < math.inf:
             if link.curve.slope(max(activation - interval, 1e-9)) * interval <= ROUNDING:
                 return None  # the curve is flat there, so the link goes by its age
@@ -145,35 +142,33 @@ class Renewal(PolicyModel):
 
 
 def _given_triggers(scenario: Scenario) -> list[float]:
-    """Every link's, in a resolved scenario; none unless each link has one."""
+    """Return every link's trigger in a resolved scenario, or none unless each link has one."""
     default = scenario.link.trigger_fidelity or scenario.probes.trigger
     triggers = [link.trigger_fidelity or default for link in scenario.links]
     return [trigger for trigger in triggers if trigger] if all(triggers) else []
 
 
 def _may_time_out(link: Link, keys: Calibration) -> bool:
-    """Whether that is likely enough to matter. Even a turn of 179° closes in a known time."""
+    """Whether a timeout is likely enough to matter. Even a 179° error closes in a known time."""
     longest = link.calibration_time + 4 * link.calibration_spread
     if keys.gain:
         longest += seconds_to_close(math.radians(179), error_angle(link.curve.residual), keys.gain)
     return bool(longest > (keys.timeout or math.inf))
 
 
-def _oldest(link: Link, trigger: float, interval: float | None) -> float:
+def _longest_activation(link: Link, trigger: float, interval: float | None) -> float:
     """The age at which the link passes the trigger, plus one interval. The default interval is a
     tenth of that sum."""
     age = link.curve.age_at(max(allowed_loss(link.curve.fresh, trigger), 0.0))
     return age / 0.9 if interval is None else age + interval
 
 
-def _duty(link: Link, activation: float, keys: Triggered) -> float:
+def _duty_cycle(link: Link, activation: float, keys: Triggered) -> float:
     """The share of time that the link is neither probing nor calibrating."""
-    interval, probe = (
-        keys.interval_for(activation, link),
-        keys.probe_time_for(link.calibration_time),
-    )
+    interval = keys.interval_for(activation, link)
+    probe = keys.probe_time_for(link.calibration_time)
     if math.isinf(interval) or not activation:
-        return float(activation > 0)
+        return 1.0 if activation > 0 else 0.0
     if math.isinf(activation):
         return interval / (interval + probe)
     probes = math.floor((activation - interval) / (interval + probe) + 1e-9) + 1

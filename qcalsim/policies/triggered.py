@@ -24,61 +24,61 @@ _LONG_AGO = -(2**62)  # a tick
 
 
 @dataclass(slots=True)
-class _Watch:
-    """What a link is set to, and what is known of it since its last calibration."""
+class _Probing:
+    """A link's probe settings, and what is known of the link since its last calibration."""
 
     cycle: Cycle
-    interval: int | None
-    """Ticks between probes; None if it never probes."""
+    interval_ticks: int | None
+    """None if the link never probes."""
     trigger: float
     tick: int = 0
-    """When its last probe or calibration ended."""
+    """When the link's last probe or calibration ended."""
     reading: float | None = None
     above_curve: float = 1.0
-    """The factor by which its Werner parameter is known to stand above its drift curve."""
+    """The factor by which the Werner parameter is known to stand above the drift curve."""
 
     @property
-    def as_planned(self) -> float:
-        """The reading at which it is as old as the default trigger allows."""
+    def reading_at_limit(self) -> float:
+        """The reading of a link that is as old as the default trigger allows."""
         return MIXED + (self.trigger - MIXED) * self.above_curve + ROUNDING
 
 
 class TriggeredPolicy(CalibrationPolicy):
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
         self._keys = system.scenario.probes
-        self._watches = {link: _Watch(link.cycle, *self._settings(link.cycle)) for link in links}
+        self._probing = {link: _Probing(link.cycle, *self._settings(link.cycle)) for link in links}
 
     def next_action(self, link: ControlledLink) -> Action | None:
-        watch = self._watch(link)
-        if watch.reading is not None and self._is_low(link, watch, watch.reading):
+        probing = self._probing_of(link)
+        if probing.reading is not None and self._should_calibrate(link, probing, probing.reading):
             return Action(CALIBRATE, link.now)
-        return None if watch.interval is None else Action(PROBE, watch.tick + watch.interval)
+        ticks = probing.interval_ticks
+        return None if ticks is None else Action(PROBE, probing.tick + ticks)
 
     def confirm(self, link: ControlledLink, action: Action) -> Action | None:
-        """The links beside it may have come back since it chose to calibrate early."""
+        """Decide again, since the links that prompted an early calibration may be back up."""
         return self.next_action(link) if self._keys.early_trigger else action
 
     def on_calibrated(self, link: ControlledLink) -> None:
-        """A link that the run takes up in mid-cycle is as if it had probed on time until now."""
-        watch, age = self._watch(link), link.now - link.origin
-        watch.tick = link.now - (age % watch.interval if watch.interval else age)
-        watch.reading, watch.above_curve = None, 1.0
-        if watch.tick > link.origin:
-            watch.reading = link.link.curve.fidelity_at(
-                (watch.tick - link.origin) / TICKS_PER_SECOND
-            )
+        """Reset the link. One that starts in mid-cycle is taken to have probed on time so far."""
+        probing, age = self._probing_of(link), link.now - link.origin
+        probing.tick = link.now - (age % probing.interval_ticks if probing.interval_ticks else age)
+        probing.reading, probing.above_curve = None, 1.0
+        if probing.tick > link.origin:
+            seconds = (probing.tick - link.origin) / TICKS_PER_SECOND
+            probing.reading = link.link.curve.fidelity_at(seconds)
 
     def on_reading(self, link: ControlledLink, fidelity: float) -> None:
-        watch = self._watches[link]
-        watch.tick, watch.reading = link.now, fidelity
+        probing = self._probing[link]
+        probing.tick, probing.reading = link.now, fidelity
 
     def routine(self, link: ControlledLink) -> Routine | None:
-        watch = self._watch(link)
-        if self._keys.early_trigger or watch.interval is None:
+        probing = self._probing_of(link)
+        if self._keys.early_trigger or probing.interval_ticks is None:
             return None
         # A calibration would reset ``above_curve``, so the policy must hear of it.
-        low = watch.trigger if watch.above_curve == 1 else -math.inf
-        return Routine(watch.interval, watch.as_planned, low)
+        low = probing.trigger if probing.above_curve == 1 else -math.inf
+        return Routine(probing.interval_ticks, probing.reading_at_limit, low)
 
     def on_state_change(self, link: ControlledLink) -> None:
         if self._keys.early_trigger and link.is_down:
@@ -89,45 +89,46 @@ class TriggeredPolicy(CalibrationPolicy):
     def on_new_drift(self, link: ControlledLink, change: NewDrift) -> None:
         if change.below_curve:
             link.calibrate_when_free()
-        watch = self._watches[link]
-        watch.above_curve = change.above_curve
-        watch.tick = _LONG_AGO  # its last reading says nothing of the new drift, so it probes now
+        probing = self._probing[link]
+        probing.above_curve = change.above_curve
+        probing.tick = _LONG_AGO  # the last reading says nothing of the new drift, so probe now
 
-    def _watch(self, link: ControlledLink) -> _Watch:
-        """With the settings of the current plan."""
-        watch, cycle = self._watches[link], link.timetable.cycle
-        if watch.cycle is not cycle:
-            watch.cycle, (watch.interval, watch.trigger) = cycle, self._settings(cycle)
-        return watch
+    def _probing_of(self, link: ControlledLink) -> _Probing:
+        """Return the link's record, updated with the settings of the current plan."""
+        probing, cycle = self._probing[link], link.timetable.cycle
+        if probing.cycle is not cycle:
+            probing.cycle = cycle
+            probing.interval_ticks, probing.trigger = self._settings(cycle)
+        return probing
 
     def _settings(self, cycle: Cycle) -> tuple[int | None, float]:
         interval = self._keys.interval_for(cycle.activation_time, cycle.link)
         ticks = max(ticks_within(interval), 1) if 0 < interval < math.inf else None
         return ticks, self._keys.trigger_for(cycle.link, cycle.activation_time)
 
-    def _is_low(self, link: ControlledLink, watch: _Watch, reading: float) -> bool:
-        if reading < watch.trigger:
+    def _should_calibrate(self, link: ControlledLink, probing: _Probing, reading: float) -> bool:
+        if reading < probing.trigger:
             return True
-        if reading <= watch.as_planned and self._was_last_probe(link, watch):
+        if reading <= probing.reading_at_limit and self._was_last_probe(link, probing):
             return True
         if reading >= (self._keys.early_trigger or 0.0) or not link.paths:
             return False
         return all(path.is_down for path in link.paths)
 
-    def _was_last_probe(self, link: ControlledLink, watch: _Watch) -> bool:
+    def _was_last_probe(self, link: ControlledLink, probing: _Probing) -> bool:
         """Whether the next probe would come after the planned activation. Where the curve is flat,
         a reading at the default trigger cannot tell that."""
         activation = link.timetable.activation
         if self._keys.given_trigger(link.link) or not activation:
             return False
-        return watch.tick + (watch.interval or 0) > link.origin + activation
+        return probing.tick + (probing.interval_ticks or 0) > link.origin + activation
 
     def state(self, links: Sequence[ControlledLink]) -> Any:
-        return [(self._watches[link].tick, self._watches[link].reading) for link in links]
+        return [(self._probing[link].tick, self._probing[link].reading) for link in links]
 
     def restore(self, links: Sequence[ControlledLink], state: Any) -> None:
         for link, (tick, reading) in zip(links, state, strict=True):
-            self._watches[link].tick, self._watches[link].reading = tick, reading
+            self._probing[link].tick, self._probing[link].reading = tick, reading
 
     def check(self, system: System) -> list[str]:
         scenario, keys = system.scenario, system.scenario.probes

@@ -52,32 +52,32 @@ class DeliveryProtocol(OldProtocolMembers):
         filled: Callable[[], None],
         catch_up: Callable[[], object],
     ) -> Quota:
-        """What calls ``filled`` as a flow gets its last pair, if ``counts_pairs_for_requests``.
-        ``catch_up`` has every flow delivered up to the present."""
+        """Return what calls ``filled`` at a flow's last pair, if ``counts_pairs_for_requests``.
+        ``catch_up`` delivers every flow's pairs up to the present."""
         return Lookahead(env, pairs, filled, flow)
 
     def share(self, scenario: Scenario, paths: Sequence[Sequence[Link]]) -> list[Turns]:
-        """What each path gets of its links under round-robin, if it ``shares_links``."""
+        """Divide the links among the paths under round-robin, if ``shares_links``."""
         return take_turns([[link.ends for link in links] for links in paths])
 
     counts_pairs_for_requests = False
     """Whether a request can end after so many `pairs`."""
     shares_links = False
-    """Whether it works under `sharing = "round-robin"`."""
+    """Whether the protocol works under `sharing = "round-robin"`."""
 
     longest_batch: int | None = 200_000
     """The most attempts in one call of ``deliver``, which bounds its memory."""
 
     @classmethod
     def check_keys(cls, keys: Protocol) -> None:
-        """Raise ``InputError`` if the `[protocol]` table does not suit it."""
+        """Raise ``InputError`` if the `[protocol]` table does not suit the protocol."""
 
     def suited_to(self, scenario: Scenario) -> DeliveryProtocol:
         """The protocol as it is set up for this scenario: by default, the object itself."""
         return self
 
     def check(self, system: System) -> list[str]:
-        """Raise ``InputError`` if it cannot run this system. Returns any warnings."""
+        """Raise ``InputError`` if the protocol cannot run this system. Returns any warnings."""
         name = self.name(system.scenario)
         if system.takes_turns and not self.shares_links:
             raise InputError(
@@ -92,7 +92,7 @@ class DeliveryProtocol(OldProtocolMembers):
         return []
 
     def name(self, scenario: Scenario) -> str:
-        """What messages and titles call it."""
+        """The protocol's name in messages and titles."""
         is_built_in = type(self).__module__.startswith("qcalsim.")
         return scenario.protocol.kind if is_built_in else type(self).__name__
 

@@ -29,7 +29,7 @@ _LONGEST = 2**60  # moments; no run has more
 class Memory(NamedTuple):
     link: int
     queue: int
-    """Where its new pairs go."""
+    """The queue that the memory's new pairs join."""
 
 
 @dataclass
@@ -40,12 +40,12 @@ class Step:
     purifies: bool
     takes_any_two: bool
     onward: int
-    """The queue that its output goes to."""
+    """The queue that the step's output joins."""
     cutoff: int | None
-    news: int
-    """How long its outcome takes to reach both ends of its output."""
+    delay: int
+    """The signalling delay: moments until both ends of the output know the step's outcome."""
     memories: range = range(0)
-    """Those that its inputs come from."""
+    """The memories that the step's inputs come from."""
 
 
 @dataclass
@@ -64,22 +64,23 @@ class Chain:
     def __init__(
         self, scenario: Scenario, links: Sequence[Link], nested: bool, memories: Sequence[int] = ()
     ) -> None:
-        """``memories`` is its share of each link's, if it does not have them all."""
+        """``memories`` gives the path's share of each link's memories; by default it has all."""
         keys, swap = scenario.protocol, scenario.swap
         self.keys, self.swap, self.links, self.nested = keys, swap, links, nested
         self.gates = Gates(swap.single_qubit, swap.two_qubit, swap.measurement)
         self.twirls = keys.purification == "bbpssw"
         self.slot, self.clock = moment_clock(scenario)
         self.depolarising = keys.decay(scenario.attempt_rate)
-        """In one slot of storage, as ``BellDiagonal.faded`` takes it."""
+        """The depolarising exponent for one slot of storage."""
         self.dephasing = 2 / (scenario.attempt_rate * (keys.dephasing_time or math.inf))
         self.attempt = [max(self.moments(link.herald_time), self.slot) for link in links]
-        """How long an attempt lasts on each link."""
-        self.herald = [t * x.is_heralded for t, x in zip(self.attempt, links, strict=True)]
-        """How long after a pair is made its nodes know of it."""
+        """The moments that an attempt lasts on each link."""
+        self.herald = [t if x.is_heralded else 0 for t, x in zip(self.attempt, links, strict=True)]
+        """The moments from the making of a pair on each link until its nodes know of it."""
         lengths = ((x.settings.length or 0.0) if keys.signalling else 0.0 for x in links)
-        self.places = [self.moments(km / LIGHT_IN_FIBRE) for km in accumulate(lengths, initial=0.0)]
-        """How long news takes from the source to each node."""
+        distances = accumulate(lengths, initial=0.0)
+        self.node_delays = [self.moments(km / LIGHT_IN_FIBRE) for km in distances]
+        """The signalling delay from the source to each node, in moments."""
         self.needed = self._needed(0, len(links))
         """The fewest memories that each link can work with."""
         usual = self.needed if nested else [2 ** self.rounds(1)] * len(links)
@@ -91,9 +92,9 @@ class Chain:
 
     @property
     def is_slotted(self) -> bool:
-        """Whether it has one memory a link, one clock, and no messages to wait for. Such a chain
-        starts empty after each delivery."""
-        return max(self.memories) == 1 and not any(self.herald) and not self.places[-1]
+        """Whether the chain has one memory a link, one clock, and no messages to wait for. Such a
+        chain starts empty after each delivery."""
+        return max(self.memories) == 1 and not any(self.herald) and not self.node_delays[-1]
 
     @property
     def purifies(self) -> bool:
@@ -105,12 +106,12 @@ class Chain:
         return self.nested and self.memories == self.needed
 
     def rounds(self, links: int) -> int:
-        """Of purification, for a segment of so many links."""
+        """The rounds of purification for a segment of so many links."""
         purify, level = self.keys.purify or (), levels(links)
         return purify[level] if level < len(purify) else 0
 
     def cutoff(self, links: int) -> int | None:
-        """For the steps that make a segment of so many links."""
+        """The cut-off, in moments, of the steps that make a segment of so many links."""
         keys = self.keys
         given = keys.cutoff_slots if keys.cutoff is None else keys.cutoff
         if given is None:
@@ -118,9 +119,10 @@ class Chain:
         own = given[max(levels(links), 1) - 1] if isinstance(given, tuple) else given
         return min(int(own) * self.slot, _LONGEST) if keys.cutoff is None else self.moments(own)
 
-    def news(self, low: int, first: int, last: int, high: int) -> int:
-        """How long until nodes ``low`` and ``high`` have heard from ``first`` to ``last``."""
-        return max(self.places[last] - self.places[low], self.places[high] - self.places[first])
+    def signalling_delay(self, low: int, first: int, last: int, high: int) -> int:
+        """The moments until nodes ``low`` and ``high`` have heard from ``first`` to ``last``."""
+        delays = self.node_delays
+        return max(delays[last] - delays[low], delays[high] - delays[first])
 
     @cached_property
     def wiring(self) -> Wiring:
@@ -132,8 +134,8 @@ class Chain:
         for link, count in enumerate(self.memories):
             queue = NODES if links > 1 else ENDS
             for _ in range(self.rounds(1)):  # the last round first
-                news = self.news(link, link, link + 1, link + 1)
-                wiring.steps.append(Step(True, True, queue, self.cutoff(1), news))
+                delay = self.signalling_delay(link, link, link + 1, link + 1)
+                wiring.steps.append(Step(True, True, queue, self.cutoff(1), delay))
                 queue = 2 * (len(wiring.steps) - 1)
             wiring.memories += [Memory(link, queue)] * count
         return wiring
@@ -152,8 +154,9 @@ class Chain:
             wiring.memories += [Memory(low, onward)] * next(leaves[low])
             return
         node = middle(low, high)
-        news = self.news(low, low, high, high) if rounds else self.news(low, node, node, high)
-        step = Step(rounds > 0, False, onward, self.cutoff(high - low), news)
+        senders = (low, high) if rounds else (node, node)
+        delay = self.signalling_delay(low, *senders, high)
+        step = Step(rounds > 0, False, onward, self.cutoff(high - low), delay)
         queue, first = 2 * len(wiring.steps), len(wiring.memories)
         wiring.steps.append(step)
         for side, half in enumerate(((low, node), (node, high))):
@@ -172,5 +175,6 @@ class Chain:
 
 
 def even_parts(total: int, count: int) -> list[int]:
-    """``total`` divided as evenly as possible."""
-    return [total // count + (i < total % count) for i in range(count)]
+    """Divide ``total`` into ``count`` whole parts, as evenly as possible."""
+    each, extra = divmod(total, count)
+    return [each + 1 if i < extra else each for i in range(count)]

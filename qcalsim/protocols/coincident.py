@@ -33,7 +33,7 @@ class Coincident(DeliveryProtocol):
 
     @classmethod
     def check_keys(cls, keys: Protocol) -> None:
-        """It is the default, so a key for memories with no `kind` is most likely a slip."""
+        """Refuse a key for memories with no `kind`: this default protocol is then likely a slip."""
         given = [key for key, value in keys.given().items() if key != "kind" and value is not False]
         if given and "kind" not in keys.model_fields_set:
             raise InputError(

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
 
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError
@@ -20,10 +19,7 @@ from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 from qcalsim.theory.waiting import waiting
 
-if TYPE_CHECKING:
-    pass
-
-_RATE_LEFT_BY_A_ROUND = 0.55  # roughly: it waits for two pairs, and sometimes fails
+_RATE_LEFT_BY_A_ROUND = 0.55  # roughly: a purification waits for two pairs, and can fail
 
 
 class GeneralModel(SlottedModel):
@@ -39,11 +35,8 @@ class GeneralModel(SlottedModel):
         return Chain(scenario, links, self.swaps_in_halves)
 
     def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
-        return (
-            3
-            * 2 ** sum(scenario.protocol.purify or ())
-            * super().events_per_slot(scenario, chances)
-        )
+        rounds = sum(scenario.protocol.purify or ())
+        return 3 * 2**rounds * super().events_per_slot(scenario, chances)
 
     def check_path(self, scenario: Scenario, links: Sequence[Link]) -> None:
         super().check_path(scenario, links)
@@ -57,7 +50,7 @@ class GeneralModel(SlottedModel):
                     ("link", "memories"),
                 )
 
-    # ---- What it predicts
+    # ---- Rates
 
     def rate(self, scenario: Scenario, links: Sequence[Link]) -> float:
         chain = self.chain(scenario, links)
@@ -99,8 +92,8 @@ class GeneralModel(SlottedModel):
         return one_link or (still and system.policy_model.keeps_cycles)
 
     def rough_wait(self, scenario: Scenario, chain: Chain) -> float:
-        """Slots for one pair from the fewest memories. It is exact for one unpurified link, and
-        otherwise only good enough to weigh paths against each other."""
+        """Estimate the slots that one pair takes with the fewest memories. This is exact for one
+        unpurified link, and otherwise only good enough to weigh paths against each other."""
         links, longest = len(chain.links), max(chain.attempt)
         chances = [
             1 - (1 - link.success) ** (longest / attempt) if attempt < longest else link.success
@@ -110,10 +103,10 @@ class GeneralModel(SlottedModel):
         keys = chain.keys.model_copy(update={"cutoff_slots": cutoff and cutoff // longest})
         rate = waiting(keys, chances, chain.swap.success, links > 1).rate
         rate *= _RATE_LEFT_BY_A_ROUND ** sum((chain.keys.purify or ())[: levels(links) + 1])
-        news = chain.places[-1] if links > 1 or chain.purifies else 0
-        return (longest / rate + news) / chain.slot if rate else math.inf
+        delay = chain.node_delays[-1] if links > 1 or chain.purifies else 0
+        return (longest / rate + delay) / chain.slot if rate else math.inf
 
-    # ---- What it guarantees
+    # ---- Guarantees
 
     def longest_storage(self, scenario: Scenario, links: Sequence[Link]) -> float:
         return worst_case.longest_storage(self.chain(scenario, links))
@@ -149,7 +142,7 @@ class GeneralModel(SlottedModel):
         if shape and any(shape):
             return worst_case.room(chain, shape, threshold, waits) * math.fsum(shape)
         # Purification mends small losses best, so one link with all the loss is the worst case.
-        alone = ([float(i == j) for j in range(len(links))] for i in range(len(links)))
+        alone = ([1.0 if i == j else 0.0 for j in range(len(links))] for i in range(len(links)))
         return min(worst_case.room(chain, each, threshold, waits) for each in alone)
 
     def how_to_guarantee(self, scenario: Scenario, links: Sequence[Link], threshold: float) -> str:
@@ -157,10 +150,8 @@ class GeneralModel(SlottedModel):
         while seconds * scenario.attempt_rate > 0.01:
             seconds = float(f"{0.8 * seconds:.2g}")
             keys = scenario.protocol.model_copy(update={"cutoff": seconds, "cutoff_slots": None})
-            if (
-                self.drift_budget(scenario.model_copy(update={"protocol": keys}), links, threshold)
-                > 0
-            ):
+            trial = scenario.model_copy(update={"protocol": keys})
+            if self.drift_budget(trial, links, threshold) > 0:
                 return f"; a cut-off of {seconds:g} s (protocol.cutoff) would give a guarantee"
         return "; no cut-off is short enough for a guarantee"
 

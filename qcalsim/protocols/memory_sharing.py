@@ -16,10 +16,10 @@ _WAITS_A_TURN = 10  # a turn ends on an unfinished delivery, so this loses about
 _LONGEST_TURN = 2**50  # slots
 
 
-def share_memories(chains: Sequence[Chain], waits: Sequence[float]) -> list[Turns]:
-    """For paths that each take about so many slots, ``waits``, to deliver a pair.
+def share_memories(chains: Sequence[Chain], wait_slots: Sequence[float]) -> list[Turns]:
+    """Share links' memories among paths that each take about ``wait_slots`` to deliver a pair.
 
-    Where every link has enough, its memories are dealt out among its paths. Otherwise the paths
+    Where every link has enough, its memories are divided among its paths. Otherwise the paths
     take turns with all of them. Either way no path can hold what another is waiting for.
     """
     ends = [[link.ends for link in chain.links] for chain in chains]
@@ -27,28 +27,29 @@ def share_memories(chains: Sequence[Chain], waits: Sequence[float]) -> list[Turn
     for group in joined(ends):
         if len(group) == 1:
             continue
-        if dealt := _dealt([chains[i] for i in group]):
-            for i, memories in zip(group, dealt, strict=True):
+        if divided := _divide_memories([chains[i] for i in group]):
+            for i, memories in zip(group, divided, strict=True):
                 shares[i] = Turns(memories=tuple(memories))
         else:
-            length = math.ceil(min(_WAITS_A_TURN * max(waits[i] for i in group), _LONGEST_TURN))
+            slowest = max(wait_slots[i] for i in group)
+            length = math.ceil(min(_WAITS_A_TURN * slowest, _LONGEST_TURN))
             for i in group:
                 shares[i] = replace(rota[i], length=length)
     return shares
 
 
-def _dealt(chains: Sequence[Chain]) -> list[list[int]] | None:
-    """Each path gets what it needs, and the rest go round one by one. None if they run out."""
-    hands = [list(chain.needed) for chain in chains]
+def _divide_memories(chains: Sequence[Chain]) -> list[list[int]] | None:
+    """Give each path the memories that it needs, and spread the rest; None if too few."""
+    counts = [list(chain.needed) for chain in chains]
     users: defaultdict[Ends, list[tuple[int, int]]] = defaultdict(list)
     for path, chain in enumerate(chains):
         for place, link in enumerate(chain.links):
             users[link.ends].append((path, place))
     for own in users.values():
         memories = max(chains[path].memories[place] for path, place in own)
-        spare = memories - sum(hands[path][place] for path, place in own)
+        spare = memories - sum(counts[path][place] for path, place in own)
         if spare < 0:
             return None
         for (path, place), more in zip(own, even_parts(spare, len(own)), strict=True):
-            hands[path][place] += more
-    return hands
+            counts[path][place] += more
+    return counts

@@ -20,26 +20,25 @@ if TYPE_CHECKING:
 
 
 class ProtocolModel:
-    """Answers a planner's questions about a protocol, which gives it from ``model()``.
+    """Answers a planner's questions about a protocol, whose ``model()`` returns this object.
 
     This base class knows no rate, so a run first measures that without calibration, and predicts
     from it. If you have a formula, subclass it and write ``rate``.
     """
 
     keys: tuple[str, ...] = ()
-    """Of the scenario's keys that only some protocols read, those that this one does."""
+    """The protocol-specific keys of a scenario that this protocol reads."""
     why_keys_unused = "your own protocol takes its settings from protocol.options"
-    """Why it ignores the others."""
+    """Why the protocol ignores the protocol-specific keys that are not in ``keys``."""
 
     longest_time = 4 * LONGEST_TIME
-    """The most seconds that the protocol's engine can count, which bounds a measurement of its
-    rate."""
+    """The most seconds that the engine can count, which bounds a measurement of the rate."""
 
     def check_path(self, scenario: Scenario, links: Sequence[Link]) -> None:
-        """Raise ``InputError`` if its keys do not suit a path over these links."""
+        """Raise ``InputError`` if the protocol's keys do not suit a path over these links."""
 
     def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
-        """Roughly its work for one attempt on a path, in events, for the limit on a job's size.
+        """Estimate the work of one attempt on a path, in events, for the limit on a job's size.
         ``chances`` are the links' chances of a pair in one attempt."""
         return 0.01 * len(chances)
 
@@ -49,12 +48,12 @@ class ProtocolModel:
     """Whether a pair takes every link in one attempt. Only then do the paper's formulas, the
     plans' upper bounds and the check against the exact overlap hold."""
     has_cutoff = False
-    """Whether `tune` can choose its cut-off."""
+    """Whether `tune` can choose the protocol's cut-off."""
 
     purifies = False
-    """Whether links' losses do not simply add up, and the rate depends on their fidelity."""
+    """Whether pairs are purified, so that losses do not add up and the rate depends on fidelity."""
     has_two_error_rates = False
-    """Whether its pairs can be other than Werner states; see ``Tally.add_correlations``."""
+    """Whether delivered pairs can be other than Werner states; see ``Tally.add_correlations``."""
 
     def rate(self, scenario: Scenario, links: Sequence[Link]) -> float:
         """Pairs a second on a path whose links are always active. If you write it, it is taken to
@@ -66,14 +65,14 @@ class ProtocolModel:
         return getattr(self.rate, "__func__", None) is not ProtocolModel.rate
 
     why_no_formula = "Your protocol gives no rate of its own"
-    """What a plan says where it is not."""
+    """What a plan says of a path for which ``has_formula`` is false."""
 
     def what_sets_rate(self, links: Sequence[Link]) -> tuple[Hashable, ...]:
-        """Paths for which this is the same share one measurement of their rate."""
+        """Return a key for the path. Paths with equal keys share one measurement of their rate."""
         return tuple(link.name for link in links)
 
     def starts_afresh(self, scenario: Scenario, links: Sequence[Link]) -> bool:
-        """Whether it keeps nothing after a delivery, so that waits are independent."""
+        """Whether the protocol keeps nothing after a delivery, so that waits are independent."""
         return True
 
     def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
@@ -89,7 +88,7 @@ class ProtocolModel:
         return 0
 
     def longest_storage(self, scenario: Scenario, links: Sequence[Link]) -> float:
-        """``worst_storage`` for these very links."""
+        """Return ``worst_storage`` for a path over these particular links."""
         return self.worst_storage(scenario.protocol, len(links))
 
     def storage_loss(self, scenario: Scenario, links: Sequence[Link]) -> float:
@@ -106,8 +105,8 @@ class ProtocolModel:
     def worst_werner(
         self, scenario: Scenario, links: Sequence[Link], losses: Sequence[float]
     ) -> float:
-        """The same for links whose ``ln(werner)`` has fallen by ``losses``, after the worst
-        storage, if anything bounds that."""
+        """The Werner parameter delivered by links whose ``ln(werner)`` has fallen by ``losses``,
+        after the longest storage, if anything bounds that."""
         storage = self.storage_loss(scenario, links)
         sure = self.fresh_werner(scenario, links) * math.exp(-storage if storage < math.inf else 0)
         return sure * math.exp(-math.fsum(losses))
@@ -120,16 +119,16 @@ class ProtocolModel:
         stored: bool = True,
         shape: Sequence[float] | None = None,
     ) -> float:
-        """The most that the links' losses may add up to, with the worst storage if ``stored``.
-        If it ``purifies``, that is for losses in the proportions of ``shape``, or else in any."""
+        """The most that the links' losses may add up to, with the worst storage if ``stored``. With
+        purification, that holds for losses in the proportions of ``shape``, or else in any."""
         if stored:
             return allowed_loss(self.worst_werner(scenario, links, [0.0] * len(links)), threshold)
         return allowed_loss(self.fresh_werner(scenario, links), threshold)
 
     def how_to_guarantee(self, scenario: Scenario, links: Sequence[Link], threshold: float) -> str:
-        """Advice that ends the reason of a path whose storage alone can break its threshold."""
+        """Advice to append to the reason why storage alone can break a path's threshold."""
         return ""
 
     def notes(self, scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
-        """What a reader of the plan should know about it."""
+        """What a reader of the plan should know about the protocol."""
         return []

@@ -23,7 +23,7 @@ from qcalsim.simulation.quota import Quota
 
 
 class Repeaters(DeliveryProtocol):
-    """Runs on the quicker slotted engine, unless the scenario asks for more than that can do."""
+    """Repeaters run on the quicker slotted engine, unless the scenario needs the general one."""
 
     counts_pairs_for_requests = shares_links = True
     longest_batch = None
@@ -33,15 +33,15 @@ class Repeaters(DeliveryProtocol):
 
     def suited_to(self, scenario: Scenario) -> DeliveryProtocol:
         keys = scenario.protocol
-        links = any(
+        heralds_or_multiplexes = any(
             x.heralding not in (None, "none") or (x.memories or 1) > 1
             for x in (scenario.link, *scenario.links)
         )
         shared = scenario.schedule.sharing == "round-robin"
         counted = any(demand.pairs for demand in scenario.demands)
-        states = keys.dephasing_time or any(keys.purify or ())
+        non_werner = keys.dephasing_time or any(keys.purify or ())
         suited = copy.copy(self)
-        if links or shared or counted or states or keys.signalling:
+        if heralds_or_multiplexes or shared or counted or non_werner or keys.signalling:
             suited._general = GeneralModel(self.swaps_in_halves, keys)
         return suited
 
@@ -97,7 +97,7 @@ class Repeaters(DeliveryProtocol):
                 f"about {most:,.10g} attempts a second, so rates are overstated. Set "
                 'link.heralding = "midpoint" to make each attempt wait for its herald.'
             )
-        return warnings + _held_by_default_rate(system)
+        return warnings + _default_rate_warning(system)
 
 
 class SwapAsap(Repeaters):
@@ -125,7 +125,7 @@ def _unheralded_length(link: Link) -> float:
     return 0.0 if link.is_heralded else link.settings.length or 0.0
 
 
-def _held_by_default_rate(system: System) -> list[str]:
+def _default_rate_warning(system: System) -> list[str]:
     """A warning if the default `attempt_rate`, and not light, sets the pace of a heralded link."""
     rate = system.scenario.attempt_rate
     held = [link for link in system.links if link.is_heralded and link.herald_time * rate < 1]

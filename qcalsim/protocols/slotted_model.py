@@ -36,7 +36,7 @@ class SlottedModel(ProtocolModel):
 
     def events_per_slot(self, scenario: Scenario, chances: Sequence[float]) -> float:
         """A link makes a pair no more often than its last one is used up or dropped."""
-        joins = _keys(scenario).joins(len(chances))
+        joins = _keys_in_slots(scenario).joins(len(chances))
         cutoffs = [join.cutoff for join in joins if join.cutoff is not None]
         freed = min(chances) + (1 / (min(cutoffs) + 1) if cutoffs else 0.0)
         padded = [0.0, *chances, 0.0]
@@ -51,7 +51,7 @@ class SlottedModel(ProtocolModel):
         if isinstance(cutoffs, tuple) and len(cutoffs) < needed:
             cause = f"a path of {len(links)} links has {needed} levels, but the list has "
             raise InputError(f"{cause}{len(cutoffs)}", ("protocol", "cutoff"))
-        _keys(scenario).joins(len(links))
+        _keys_in_slots(scenario).joins(len(links))
 
     def rate(self, scenario: Scenario, links: Sequence[Link]) -> float:
         return scenario.attempt_rate * self._waiting(scenario, links).rate
@@ -66,8 +66,8 @@ class SlottedModel(ProtocolModel):
         return self._waiting(scenario, links).lag
 
     def product_is_exact(self, system: System, cycles: Sequence[Cycle]) -> bool:
-        """It is, if nothing is stored, or if calibration only stops the whole chain's clock."""
-        keys = _keys(system.scenario)
+        """The product is exact if nothing is stored, or if calibration pauses the whole chain."""
+        keys = _keys_in_slots(system.scenario)
         if not self.worst_storage(keys, len(cycles)):
             return True
         if not system.policy_model.keeps_cycles:
@@ -81,16 +81,20 @@ class SlottedModel(ProtocolModel):
     def worst_storage(self, keys: Protocol, links: int) -> float:
         if links < 2:
             return 0
-        return math.inf if keys.cutoff_slots is None else self._storage_up_to_cutoff(keys, links)
+        if keys.cutoff_slots is None:
+            return math.inf
+        if self.swaps_in_halves:
+            return sum(join.cutoff or 0 for join in keys.joins(links))
+        # No part is older than the cut-off, and parts that touch have already been joined.
+        assert isinstance(keys.cutoff_slots, int)
+        return (links + 1) // 2 * keys.cutoff_slots
 
     def longest_storage(self, scenario: Scenario, links: Sequence[Link]) -> float:
-        return self.worst_storage(_keys(scenario), len(links))
+        return self.worst_storage(_keys_in_slots(scenario), len(links))
 
     def how_to_guarantee(self, scenario: Scenario, links: Sequence[Link], threshold: float) -> str:
-        one_slot, rate = (
-            scenario.protocol.model_copy(update={"cutoff_slots": 1}),
-            scenario.attempt_rate,
-        )
+        one_slot = scenario.protocol.model_copy(update={"cutoff_slots": 1})
+        rate = scenario.attempt_rate
         loss_per_slot = one_slot.decay(rate) * self.worst_storage(one_slot, len(links))
         allowed = self.drift_budget(scenario, links, threshold, stored=False)
         longest = max(math.ceil(allowed / loss_per_slot) - 1, 0)
@@ -99,7 +103,7 @@ class SlottedModel(ProtocolModel):
         return f"; for a guarantee, set protocol.cutoff_slots to {longest} or less"
 
     def notes(self, scenario: Scenario, paths: Sequence[PathPlan]) -> list[str]:
-        keys, notes = _keys(scenario), []
+        keys, notes = _keys_in_slots(scenario), []
         longest = max((len(path.route) - 1 for path in paths if path.route), default=1)
         if keys.cutoff_slots is None and (longest > 1 or self.purifies):
             notes.append(
@@ -113,10 +117,8 @@ class SlottedModel(ProtocolModel):
             notes.append(
                 f"No path uses more than the first {levels(longest)} of protocol.cutoff_slots."
             )
-        predicted = [path for path in paths if path.served]
-        if any(
-            path.approximate and self.worst_storage(keys, len(path.cycles)) for path in predicted
-        ):
+        approximate = [path for path in paths if path.served and path.approximate]
+        if any(self.worst_storage(keys, len(path.cycles)) for path in approximate):
             notes.append(
                 "Under calibration, the uncalibrated rate times the share of time with every link "
                 "active is only an approximation for repeaters with memory, since stored pairs "
@@ -125,20 +127,13 @@ class SlottedModel(ProtocolModel):
             )
         return notes
 
-    def _storage_up_to_cutoff(self, keys: Protocol, links: int) -> float:
-        if self.swaps_in_halves:
-            return sum(join.cutoff or 0 for join in keys.joins(links))
-        # No part is older than the cut-off, and parts that touch have already been joined.
-        assert isinstance(keys.cutoff_slots, int)
-        return (links + 1) // 2 * keys.cutoff_slots
-
     def _waiting(self, scenario: Scenario, links: Sequence[Link]) -> Waiting:
-        keys, chances = _keys(scenario), [link.success for link in links]
+        keys, chances = _keys_in_slots(scenario), [link.success for link in links]
         stores = bool(self.worst_storage(keys, len(links)))
         return waiting(keys, chances, scenario.swap.success, stores)
 
 
-def _keys(scenario: Scenario) -> Protocol:
+def _keys_in_slots(scenario: Scenario) -> Protocol:
     return scenario.protocol.in_slots(scenario.attempt_rate)
 
 

@@ -1,4 +1,4 @@
-"""The worst pair that a chain of repeaters can deliver, and the drift that leaves room for."""
+"""The worst pair that a chain of repeaters can deliver, and how much drift a threshold allows."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from qcalsim.physics.werner import to_werner
 from qcalsim.protocols.chain import Chain
 from qcalsim.scenario.protocol import middle
 
-_MOST_LOSS = 40.0  # leaves nothing of any pair
+_MOST_LOSS = 40.0  # a loss that leaves any pair fully mixed
 
 
 def longest_storage(chain: Chain) -> float:
@@ -20,7 +20,7 @@ def longest_storage(chain: Chain) -> float:
     cutoffs = [chain.cutoff(n) for n in range(1, links + 1)] if steps else [0]
     if None in cutoffs:
         return math.inf
-    each = max(cutoff or 0 for cutoff in cutoffs) + chain.places[-1]
+    each = max(cutoff or 0 for cutoff in cutoffs) + chain.node_delays[-1]
     return (max(chain.herald) + steps * each) / chain.slot
 
 
@@ -30,8 +30,8 @@ def has_worst_case(chain: Chain) -> bool:
 
 
 def delivered(chain: Chain, losses: Sequence[float], waits: bool) -> BellDiagonal:
-    """From links whose ``ln(werner)`` has fallen by ``losses``. With ``waits``, pairs are stored
-    for as long as the cut-off allows; without, only for as long as they must be."""
+    """Return the pair from links whose ``ln(werner)`` has fallen by ``losses``. With ``waits``,
+    pairs are stored as long as the cut-off allows; without, only as long as they must be."""
 
     def stored(pair: BellDiagonal, moments: int) -> BellDiagonal:
         slots = moments / chain.slot
@@ -47,23 +47,22 @@ def delivered(chain: Chain, losses: Sequence[float], waits: bool) -> BellDiagona
         else:
             node = middle(low, high)
             pair = swapped([segment(low, node), segment(node, high)], chain.swap.quality)
-            pair = stored(pair, wait(high - low) + chain.news(low, node, node, high))
+            pair = stored(pair, wait(high - low) + chain.signalling_delay(low, node, node, high))
         for _ in range(chain.rounds(high - low)):
             _, pair = purified(pair, stored(pair, wait(high - low)), chain.gates, chain.twirls)
-            pair = stored(pair, chain.news(low, low, high, high))
+            pair = stored(pair, chain.signalling_delay(low, low, high, high))
         return pair
 
     links = len(chain.links)
     if chain.nested or links == 1:
         return segment(0, links)
     # Under swap-asap no part is older than the cut-off, and parts that touch are joined at once,
-    # unless one of them is waiting for news.
+    # unless one of them is waiting for a message.
     whole = swapped([segment(i, i + 1) for i in range(links)], chain.swap.quality)
-    parts = links if chain.places[-1] else (links + 1) // 2
-    news = [chain.news(0, node, node, links) for node in range(1, links)]
-    return stored(
-        whole, parts * wait(links) + (chain.news(0, 1, links - 1, links) if waits else min(news))
-    )
+    parts = links if chain.node_delays[-1] else (links + 1) // 2
+    if not waits:
+        return stored(whole, min(chain.signalling_delay(0, n, n, links) for n in range(1, links)))
+    return stored(whole, parts * wait(links) + chain.signalling_delay(0, 1, links - 1, links))
 
 
 def room(chain: Chain, shape: Sequence[float], threshold: float, waits: bool) -> float:

@@ -1,7 +1,6 @@
 """What the adaptive policy believes of one link: its loss, and how fast that grows.
 
-The drift model is boiled down to a power law with a scatter and a jitter. Readings then correct
-the loss by a Kalman filter, and the speed and the scatter by their scores.
+docs/background/adaptive.md gives the filter's equations, under the names used here.
 """
 
 from __future__ import annotations
@@ -14,12 +13,12 @@ from typing import Any, NamedTuple
 from qcalsim.physics.curve import Curve
 from qcalsim.physics.fibre import FibreDrift
 
-LEAST_SCATTER, MOST_SCATTER = 1e-4, 0.7
-_WRONG_AT_FIRST = 0.7  # the standard deviation of the logarithm of a model's speed
-_BURSTS = 0.5  # the same for passing changes, under a scatter like a fibre's
-_BURST_CYCLES = 3.0  # how long those last, in times to reach the usual loss
-_SHOCK = 8.0  # an error's square over its variance, less 1
-_LEARNING = 0.03  # the weight of one reading in what is learnt for good
+_LEAST_SCATTER, _MOST_SCATTER = 1e-4, 0.7
+_PRIOR_SPEED_ERROR = 0.7  # the standard deviation of the logarithm of a model's speed
+_BURST_SPEED_ERROR = 0.5  # what passing bursts add to that error, at a fibre's scatter
+_BURST_CYCLES = 3.0  # how long a burst burst_seconds, in units of the time to reach the usual loss
+_SHOCK = 8.0  # a greater surprise than this means that the drift has changed
+_LEAST_WEIGHT = 0.03  # of one reading in a link's usual speed
 _FIBRE_SCATTER = 1 / 2  # one polarisation turns about two axes
 
 
@@ -38,7 +37,7 @@ class Growth(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def growth_of(curve: Curve, loss: float, is_random: bool, longest: float) -> Growth:
-    """Near this usual ``loss``. A link that would not reach it takes ``longest`` seconds."""
+    """Fit a power law to the curve near ``loss``, to be reached within ``longest`` seconds."""
     fibre, jitter = isinstance(curve.drift, FibreDrift), 0.0
     scatter = 1 / 3 if is_random or curve.drift.step else 0.01
     if fibre:
@@ -52,25 +51,25 @@ def growth_of(curve: Curve, loss: float, is_random: bool, longest: float) -> Gro
     return Growth(loss, usual, power, scatter, jitter, fibre)
 
 
-def spread(loss: Any, step: Any, scatter: float) -> Any:
+def step_variance(loss: Any, step: Any, scatter: float) -> Any:
     """The variance of a loss after a random step whose own mean loss is ``step``."""
     return (4 * loss + 2 * step) * step * scatter
 
 
 @dataclass(slots=True)
 class Belief:
-    """Losses are in ``ln(werner)`` from a fresh link, and leave the present jitter out."""
+    """A link's estimated loss, the fall of ``ln(werner)`` without the present jitter, and its
+    speed. The field names are keys in ``Controller.state``."""
 
     scatter: float
     seen: int | None = None
-    """The tick of its last reading or calibration; None until the link has started."""
+    """The tick of the last reading or calibration, when ``loss`` held; None before the first."""
     loss: float = 0.0
-    """As of then."""
     variance: float = 0.0
     log_speed: float = 0.0
-    """Of how many times as fast as its model the link drifts now."""
+    """The logarithm of how many times as fast as its model the link drifts now."""
     usual_log_speed: float = 0.0
-    speed_variance: float = _WRONG_AT_FIRST**2
+    speed_variance: float = _PRIOR_SPEED_ERROR**2
     readings: int = 0
     calibrate_at: int | None = None
     """The tick for which a calibration has been decided."""
@@ -79,56 +78,62 @@ class Belief:
         return growth.jitter * math.exp(growth.power * self.log_speed / 2) if growth.jitter else 0.0
 
     def renew(self, growth: Growth, seconds: float) -> None:
-        """A calibration has ended, ``seconds`` after it was last seen."""
-        self._forget(growth, seconds)
+        """Start again after a calibration that ended ``seconds`` after the link was last seen."""
+        self._relax_speed(growth, seconds)
         self.loss = self.jitter(growth)  # the reference holds the jitter of its moment
         self.variance, self.calibrate_at = 2 * self.loss**2 * self.scatter, None
 
-    def observe(self, growth: Growth, seconds: float, reading: float, noise: float) -> None:
-        """A probe has read this loss, with this standard deviation."""
-        self._forget(growth, seconds)
-        unit, usual, power, _, _, keeps_direction = growth
-        scatter, before, jitter = self.scatter, self.loss, self.jitter(growth)
-        gone = seconds / usual * math.exp(self.log_speed)
-        age = (before / unit) ** (1 / power) + gone
-        mean = unit * age**power
-        step = unit * gone**power if keeps_direction else mean - before
-        strayed = spread(before, step, scatter)
-        blurred = spread(mean, jitter, scatter) + noise * noise
-        # How the mean and the variance would change with the logarithm of the speed.
-        slope = power * mean * gone / age if age else 0.0
-        unsure = slope * slope * self.speed_variance
-        total = self.variance + strayed + blurred + unsure + 1e-12 * unit * unit
-        share = (
-            (power if keeps_direction else 1.0) * (strayed + (blurred - noise * noise) / 2) / total
-        )
-        error = reading - jitter - mean
-        surprise = min(error * error / total, 12.0) - 1
+    def predict(self, growth: Growth, seconds: float) -> tuple[float, float, float]:
+        """Return the time elapsed and the age, in units of ``growth.seconds``, and the loss."""
+        elapsed = seconds / growth.seconds * math.exp(self.log_speed)
+        age = (self.loss / growth.loss) ** (1 / growth.power) + elapsed
+        return elapsed, age, growth.loss * age**growth.power
 
-        if surprise > _SHOCK:  # things have changed, so what was learnt counts for less
-            self.speed_variance = max(self.speed_variance, _BURSTS**2 * scatter / _FIBRE_SCATTER)
-        information = slope * slope / (total - unsure) + share * share / 4
+    def observe(self, growth: Growth, seconds: float, reading: float, noise: float) -> None:
+        """Correct the belief by a probe's ``reading`` of the loss, of standard error ``noise``."""
+        self._relax_speed(growth, seconds)
+        unit, power, scatter, jitter = growth.loss, growth.power, self.scatter, self.jitter(growth)
+        elapsed, age, predicted = self.predict(growth, seconds)
+        step = unit * elapsed**power if growth.keeps_direction else predicted - self.loss
+        process_variance = step_variance(self.loss, step, scatter)
+        measurement_variance = step_variance(predicted, jitter, scatter) + noise * noise
+        mean_slope = power * predicted * elapsed / age if age else 0.0
+        variance_from_speed = mean_slope * mean_slope * self.speed_variance
+        innovation = reading - jitter - predicted
+        innovation_variance = self.variance + process_variance + measurement_variance
+        innovation_variance += variance_from_speed
+        innovation_variance += 1e-12 * unit * unit  # never zero
+        gain = 1 - measurement_variance / innovation_variance
+        self.loss = max(predicted + gain * innovation, 0.0)
+        self.variance = gain * measurement_variance
+
+        surprise = min(innovation * innovation / innovation_variance, 12.0) - 1
+        if surprise > _SHOCK:
+            self.speed_variance = max(self.speed_variance, self._burst_variance())
+        drift_variance = process_variance + (measurement_variance - noise * noise) / 2
+        exponent = power if growth.keeps_direction else 1.0
+        variance_slope = exponent * drift_variance / innovation_variance
+        variance_at_speed = innovation_variance - variance_from_speed
+        information = mean_slope * mean_slope / variance_at_speed
+        information += variance_slope * variance_slope / 4
+        score = mean_slope * innovation / variance_at_speed + variance_slope * surprise / 4
         self.speed_variance /= 1 + self.speed_variance * information
-        score = slope * error / (total - unsure) + share * surprise / 4
         self.log_speed += min(max(self.speed_variance * score, -0.7), 1.0)
         self.log_speed = min(max(self.log_speed, -8.0), 12.0)
         self.readings += 1
-        weight = max(_LEARNING, 1 / (self.readings + 1))
+        weight = max(_LEAST_WEIGHT, 1 / (self.readings + 1))
         self.usual_log_speed += weight * (self.log_speed - self.usual_log_speed)
-        if growth.scatter < 0.1:  # the model has none to speak of, so it is learnt
-            scatter *= math.exp(0.2 * surprise * (1.0 if surprise > 0 else 1 - blurred / total))
-            self.scatter = min(max(scatter, LEAST_SCATTER), MOST_SCATTER)
+        if growth.scatter < 0.1:  # the model has almost no scatter, so learn it from readings
+            scatter *= math.exp(0.2 * surprise * (1.0 if surprise > 0 else gain))
+            self.scatter = min(max(scatter, _LEAST_SCATTER), _MOST_SCATTER)
 
-        gain = 1 - blurred / total
-        self.loss, self.variance = max(mean + gain * error, 0.0), gain * blurred
+    def _burst_variance(self) -> float:
+        return _BURST_SPEED_ERROR**2 * self.scatter / _FIBRE_SCATTER
 
-    def _forget(self, growth: Growth, seconds: float) -> None:
-        """A burst or a lull passes, and the speed grows less sure."""
-        lasts = _BURST_CYCLES * growth.seconds * math.exp(-self.usual_log_speed)
-        kept = math.exp(-seconds / lasts)
-        bursts = (
-            _BURSTS**2 * self.scatter / _FIBRE_SCATTER
-            + _WRONG_AT_FIRST**2 / (self.readings + 1) ** 2
-        )
-        self.log_speed += (1 - kept) * (self.usual_log_speed - self.log_speed)
-        self.speed_variance += (1 - kept * kept) * (bursts - self.speed_variance)
+    def _relax_speed(self, growth: Growth, seconds: float) -> None:
+        """Let a burst or a lull pass: the log speed is an Ornstein–Uhlenbeck process."""
+        burst_seconds = _BURST_CYCLES * growth.seconds * math.exp(-self.usual_log_speed)
+        correlation = math.exp(-seconds / burst_seconds)
+        settled = self._burst_variance() + _PRIOR_SPEED_ERROR**2 / (self.readings + 1) ** 2
+        self.log_speed += (1 - correlation) * (self.usual_log_speed - self.log_speed)
+        self.speed_variance += (1 - correlation * correlation) * (settled - self.speed_variance)

@@ -10,7 +10,7 @@ from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 
-_PROBES_A_CYCLE = 8  # roughly, for the size of a job
+_PROBES_A_CYCLE = 8  # a rough figure, used to estimate the size of a job
 
 
 class AdaptiveModel(PolicyModel):

@@ -13,18 +13,18 @@ _CLEARLY_BETTER = 1.1
 def calibrate_together(
     path: Sequence[ControlledLink], loss_of: Callable[[ControlledLink], float], crews: int | None
 ) -> list[ControlledLink]:
-    """The path's worst link, and each other that has lost enough for what its calibration costs.
+    """Choose the path's worst link, and any other whose loss justifies the cost of calibrating it.
 
-    Those take other paths down too. The rest of those paths' links join in, if that removes more
-    loss for each path that is paused. With only so many ``crews``, no more than that calibrate.
+    The chosen links pause other paths too. Those paths' other links join in, if that removes more
+    loss for each path that is paused. No more links calibrate than there are ``crews``.
     """
     loss = cache(loss_of)
     worst, total = max(path, key=loss), sum(map(loss, path)) or 1.0
-    down_for, chosen = worst.calibration_time or 1e-9, []
+    pause_seconds, chosen = worst.calibration_time or 1e-9, []
     for link in path:
-        # In pauses of one path: its own, if this takes longer, and those of other paths.
-        longer = link.calibration_time / down_for
-        cost = max(longer - 1, 0.0) + longer * max(len(link.paths) - 1, 0)
+        # The cost counts pauses of a path: any extra wait for this one, and the link's others.
+        relative_time = link.calibration_time / pause_seconds
+        cost = max(relative_time - 1, 0.0) + relative_time * max(len(link.paths) - 1, 0)
         if loss(link) == loss(worst) or (
             link.can_calibrate and loss(link) / total >= cost / (cost + 4)
         ):
@@ -32,7 +32,7 @@ def calibrate_together(
     if crews is not None:
         return sorted(chosen, key=loss, reverse=True)[:crews]
 
-    def gain(links: Sequence[ControlledLink]) -> float:
+    def loss_per_pause(links: Sequence[ControlledLink]) -> float:
         paused = {served for link in links for served in link.paths}
         return sum(loss(link) * len(link.paths) for link in links) / max(len(paused), 1)
 
@@ -46,4 +46,4 @@ def calibrate_together(
         if other.can_calibrate and not other.is_down and other.calibration_time <= longest
     ]
     wider = list(dict.fromkeys([*chosen, *others]))
-    return wider if gain(wider) > _CLEARLY_BETTER * gain(chosen) else chosen
+    return wider if loss_per_pause(wider) > _CLEARLY_BETTER * loss_per_pause(chosen) else chosen

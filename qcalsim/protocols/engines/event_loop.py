@@ -2,7 +2,7 @@
 
 ``chain.py`` explains memories, steps, queues and moments. A pair is known by the memory that holds
 its lower qubit, and is kept in that memory's record. So each memory has one timer, for its next
-success, or for its pair's news or cut-off. A tournament tree finds the earliest.
+success, or for its pair's message or cut-off. A tournament tree finds the earliest.
 
 Importing this loads numba. Everything compiled stays in this one file, because numba's cache does
 not notice a change in another.
@@ -44,12 +44,12 @@ MEMORY = _record(
     "stored",  # the moments of storage that x, y and z have yet to suffer, less the present moment
     "x y z",
 )
-LINK = _record("attempt herald place piece last_piece drop last_drop", "spacing")
+LINK = _record("attempt herald node_delay piece last_piece drop last_drop", "spacing")
 PIECE = _record("open close", "werner slope")
 """A span in which a link is active, and the Werner parameter of new pairs is a straight line."""
-STEP = _record("purifies takes_any_two onward cutoff news first_memory last_memory")
+STEP = _record("purifies takes_any_two onward cutoff delay first_memory last_memory")
 SETTINGS = _record(
-    "nested twirls newest_first starts_afresh restarts_both slot cutoff "
+    "nested twirls newest_first starts_afresh restarts_both cutoff "
     "dropped_at "  # when a link last dropped its pairs, which no new attempt may start before
     "low_node high_node delivered",  # the nodes that have new pairs at this moment, and a count
     "swap_success swap_quality depolarising dephasing single_qubit intact trusted",
@@ -60,7 +60,7 @@ class State(NamedTuple):
     settings: Any
     memories: Any
     links: Any
-    """With one more record, for the ``place`` of the last node."""
+    """A record for each link, and one more for the ``node_delay`` of the last node."""
     steps: Any
     pieces: Any
     drops: Ints
@@ -135,7 +135,7 @@ def _has_pairs(state: State, head: int) -> bool:
 
 
 @inlined
-def _place(state: State, number: int) -> None:
+def _schedule_success(state: State, number: int) -> None:
     """Spend the memory's failures on the attempts that its link is active for."""
     memory = state.memories[number]
     link, timer = state.links[memory.link], NEVER
@@ -159,7 +159,7 @@ def _place(state: State, number: int) -> None:
 
 @inlined
 def _attempt(state: State, random: np.random.Generator, number: int, now: int, free: int) -> None:
-    """The memory is ``free`` from that moment, and attempts again and again."""
+    """Start the memory attempting from the moment ``free``, until it succeeds."""
     memory = state.memories[number]
     link = state.links[memory.link]
     while link.piece < link.last_piece and state.pieces[link.piece].close <= now:
@@ -168,7 +168,7 @@ def _attempt(state: State, random: np.random.Generator, number: int, now: int, f
     memory.start = max(free, state.settings[0].dropped_at) if link.herald else next_slot
     failures = random.standard_exponential() * link.spacing
     memory.failures = int(failures) if failures * link.attempt < NEVER else NEVER // link.attempt
-    _place(state, number)
+    _schedule_success(state, number)
 
 
 @inlined
@@ -183,7 +183,7 @@ def _free_qubit(state: State, random: np.random.Generator, number: int, now: int
 
 @inlined
 def _release(state: State, random: np.random.Generator, pair: int, now: int) -> None:
-    """The pair, which is in no queue, is gone."""
+    """Free the memories of a pair that is gone, and is already in no queue."""
     if state.settings[0].nested:
         while pair != NONE:
             _attempt(state, random, pair, now, now)
@@ -196,7 +196,7 @@ def _release(state: State, random: np.random.Generator, pair: int, now: int) -> 
 
 @inlined
 def _discard(state: State, random: np.random.Generator, number: int, now: int) -> None:
-    """Lose the memory's pair, if it has one. Nodes that wait for news go on waiting."""
+    """Lose the memory's pair, if it has one. Nodes that wait for a message go on waiting."""
     if state.memories[number].doing == WAITING:
         _leave_queues(state, number)
         _release(state, random, number, now)
@@ -209,7 +209,7 @@ def _discard(state: State, random: np.random.Generator, number: int, now: int) -
 
 @inlined
 def _swap(state: State, random: np.random.Generator, low: Any, high: Any, now: int) -> None:
-    """The record ``low`` becomes the joined pair."""
+    """Swap two pairs. The record ``low`` becomes the joined pair."""
     settings = state.settings[0]
     low.x *= high.x * settings.swap_quality
     low.y *= high.y * settings.swap_quality
@@ -253,7 +253,7 @@ def _purify(state: State, random: np.random.Generator, kept: Any, spent: Any, no
 def _do_step(
     state: State, random: np.random.Generator, queue: int, new: int, old: int, now: int
 ) -> int:
-    """On a pair that has just come to ``queue``, and one that waited. Returns the one left."""
+    """Swap or purify a pair new to ``queue`` with one that waited. Returns the pair left."""
     step, memories = state.steps[queue >> 1], state.memories
     left, gone = (new, old) if step.purifies or queue & 1 == 0 else (old, new)
     if step.purifies:
@@ -283,7 +283,7 @@ def _cutoff_timer(since: int, cutoff: int) -> int:
 
 @inlined
 def _move_on(state: State, random: np.random.Generator, number: int, now: int) -> None:
-    """Both ends of a pair know where it stands. It goes through every step that it can."""
+    """Take a pair, whose outcome both its ends now know, through every step that it can."""
     settings, pair = state.settings[0], state.memories[number]
     while pair.queue >= 0 and not pair.failed:
         queue = pair.queue
@@ -295,8 +295,8 @@ def _move_on(state: State, random: np.random.Generator, number: int, now: int) -
             return
         number = _do_step(state, random, queue, number, _take(state, partners), now)
         pair = state.memories[number]
-        if step.news:
-            pair.since = now + step.news
+        if step.delay:
+            pair.since = now + step.delay
             _wait(state, number, TRAVELLING, 2 * pair.since)
             return
 
@@ -332,10 +332,11 @@ def _swap_from(state: State, random: np.random.Generator, first: int, now: int) 
             _free_qubit(state, random, freed, now)
     if pair.link == 0 and node == len(links) - 1:
         pair.queue = ENDS
-    news = max(links[last].place - links[pair.link].place, links[node].place - links[first].place)
-    if news:
-        _wait(state, number, TRAVELLING, 2 * (now + news))
-    return NONE if news else number
+    to_low = links[last].node_delay - links[pair.link].node_delay
+    delay = max(to_low, links[node].node_delay - links[first].node_delay)
+    if delay:
+        _wait(state, number, TRAVELLING, 2 * (now + delay))
+    return NONE if delay else number
 
 
 # ---- Losses
@@ -381,7 +382,7 @@ def advance(
     settings.delivered, now = 0, NONE
     for number in range(len(memories) if new_batch else 0):
         if memories[number].doing == UNPLACED:
-            _place(state, number)
+            _schedule_success(state, number)
     for link in range(nodes - 1 if new_batch else 0):
         _set_timer(state, len(memories) + link, _drop_timer(state, state.links[link]))
 

@@ -13,7 +13,7 @@ from qcalsim.basics.ticks import to_ticks
 from qcalsim.physics.werner import to_fidelity
 from qcalsim.protocols.chain import Chain
 from qcalsim.protocols.engines import event_loop as loop
-from qcalsim.protocols.engines.pieces import own_turns, straight_pieces
+from qcalsim.protocols.engines.pieces import straight_pieces, turn_moments
 from qcalsim.protocols.engines.skipping import CHUNK, spacing
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.simulation.flow import Batch, Flow
@@ -31,7 +31,7 @@ class EventEngine:
     def deliver(self, flow: Flow, batch: Batch) -> None:
         run, quota = self._run_of(flow), flow.quota
         for _ in run.advance(flow, batch.links, batch.start, batch.end, CHUNK, _MOST_EVENTS):
-            count = run.delivered
+            count = int(run.state.settings[0]["delivered"])
             if quota:
                 count = min(count, quota.pairs - quota.delivered)
                 quota.delivered += count
@@ -40,8 +40,8 @@ class EventEngine:
         flow.tally.attempts += run.new_attempts()
 
     def foresee(self, flow: Flow, links: Sequence[Windows], now: int, pairs: int) -> int:
-        """The tick after the flow's next so many ``pairs``, if its links went on as in ``links``;
-        or an earlier one, if that is far ahead. It works on a copy, and changes no later draw."""
+        """Find the tick after the flow's next ``pairs`` pairs if its links go on as in ``links``,
+        or an earlier tick if that is far ahead. This works on a copy, and changes no later draw."""
         ahead, run = copy.copy(flow), copy.copy(self._run_of(flow))
         ahead.random = copy.deepcopy(flow.random)
         run.state = copy.deepcopy(run.state)
@@ -63,10 +63,6 @@ class _Run:
         self.chain, self.state = chain, _empty_state(chain, flow)
         self._attempts, self._reported = np.zeros(len(chain.links), np.int64), 0
 
-    @property
-    def delivered(self) -> int:
-        return int(self.state.settings[0]["delivered"])
-
     def advance(
         self, flow: Flow, links: Sequence[Windows], start: int, end: int, pairs: int, events: int
     ) -> Iterator[int]:
@@ -78,7 +74,7 @@ class _Run:
             span = max(clock.tick_of(_MOST_TURNS * turns.length * self.chain.slot), 1)
         for since in range(start, end, span):
             until = min(since + span, end)
-            self._enter(flow, [link.within(since, until) for link in links], since, until)
+            self._load_batch(flow, [link.within(since, until) for link in links], since, until)
             reached, last = None, clock.before(until)
             while reached != last:
                 reached = loop.advance(
@@ -104,10 +100,10 @@ class _Run:
         before, self._reported = self._reported, int(self._attempts.min())
         return self._reported - before
 
-    def _enter(self, flow: Flow, links: Sequence[Windows], since: int, until: int) -> None:
+    def _load_batch(self, flow: Flow, links: Sequence[Windows], since: int, until: int) -> None:
         """Give the loop the links' pieces and drops, laid end to end."""
         chain, clock, pieces, drops = self.chain, self.chain.clock, [], []
-        turns = own_turns(flow.turns, chain.slot, clock.before(since), clock.before(until))
+        turns = turn_moments(flow.turns, chain.slot, clock.before(since), clock.before(until))
         for link in links:
             pieces.append(straight_pieces(link, clock, turns))
             lost = link.calibrations if chain.keys.drop_on_calibration else link.calibrations[:0]
@@ -131,7 +127,7 @@ def _bounds(parts: Sequence[Any]) -> tuple[Ints, Ints]:
 def _empty_state(chain: Chain, flow: Flow) -> loop.State:
     wiring, gates, count = chain.wiring, chain.gates, len(chain.links)
     links = np.zeros(count + 1, loop.LINK)
-    links["place"], links["attempt"][:-1] = chain.places, chain.attempt
+    links["node_delay"], links["attempt"][:-1] = chain.node_delays, chain.attempt
     links["herald"][:-1] = chain.herald
     links["spacing"][:-1] = [spacing(link.success) for link in chain.links]
 
@@ -143,7 +139,7 @@ def _empty_state(chain: Chain, flow: Flow) -> loop.State:
     memories["failures"] = np.minimum(failures, loop.NEVER // own["attempt"])
 
     steps = [
-        (x.purifies, x.takes_any_two, x.onward, _or_none(x.cutoff), x.news, *_ends(x.memories))
+        (x.purifies, x.takes_any_two, x.onward, _or_none(x.cutoff), x.delay, *_ends(x.memories))
         for x in wiring.steps
     ]
     settings = np.zeros(1, loop.SETTINGS)

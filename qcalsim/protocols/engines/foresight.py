@@ -18,8 +18,8 @@ from qcalsim.simulation.quota import Quota
 
 
 class Foresight(Quota):
-    """It runs a copy of the chain ahead, with the links as they are, to see when the last pair will
-    come. It looks again then, and whenever a link changes.
+    """This quota runs a copy of the chain ahead, with the links as they are, to see when the last
+    pair will come. It looks again then, and whenever a link changes.
 
     Drift can change the outcome of a purification that was foreseen. The request then still gets
     exactly its pairs, at their true times, but the scheduler may hear of the last one late.
@@ -53,13 +53,13 @@ class Foresight(Quota):
             self._filled()
             return
         now, flow = int(self._env.now), self._flow
-        links = [_as_it_is(link, now) for link in flow.processes]
+        links = [_frozen_windows(link, now) for link in flow.processes]
         self._alarm.set(self._engine.foresee(flow, links, now, self.pairs - self.delivered))
 
 
-def _as_it_is(link: LinkProcess, now: int) -> Windows:
-    start = np.array([now] * (link.state == ACTIVE), np.int64)
+def _frozen_windows(link: LinkProcess, now: int) -> Windows:
+    start = np.array([now] if link.state == ACTIVE else [], np.int64)
     werner = np.full(len(start), link.true_werner(now / TICKS_PER_SECOND))
-    calibrations = np.array([now] * (link.state == CALIBRATING), np.int64)
+    calibrations = np.array([now] if link.state == CALIBRATING else [], np.int64)
     end = start + to_ticks(LONGEST_TIME) + 1
     return Windows(start, end, start, werner, 0 * start, (FLAT,), calibrations)

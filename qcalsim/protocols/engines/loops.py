@@ -47,7 +47,7 @@ _MOST_STEPS = 1 << 20  # Python then gets a turn, to notice an interrupt
 
 
 @inlined
-def _place(state: Ints, windows: Ints, link: int, slot: int) -> None:
+def _schedule_success(state: Ints, windows: Ints, link: int, slot: int) -> None:
     """Spend the link's failures on its active slots from ``slot`` on, to find its next success."""
     failures, window, due = state[FAILURES, link], state[WINDOW, link], NEVER
     while window < state[LAST_WINDOW, link]:
@@ -97,7 +97,7 @@ def _empty(state: Ints, low: int, high: int) -> None:
 
 
 @inlined
-def _wake(state: Ints, link: int) -> None:
+def _resume_if_free(state: Ints, link: int) -> None:
     if state[DUE, link] == BUSY and state[HIGH, link] == NONE and state[LOW, link + 1] == NONE:
         state[DUE, link] = NONE
 
@@ -107,8 +107,8 @@ def _drop(state: Ints, low: int) -> None:
     """Drop one pair, and leave any that were made between its ends."""
     high = state[HIGH, low]
     state[HIGH, low], state[LOW, high], state[EXPIRY, low] = NONE, NONE, NEVER
-    _wake(state, low)
-    _wake(state, high - 1)
+    _resume_if_free(state, low)
+    _resume_if_free(state, high - 1)
 
 
 @compiled(no_cfunc_wrapper=True)
@@ -152,7 +152,7 @@ def advance(
                 if state[FAILURES, link] == NONE:
                     failures = random.standard_exponential() * spacing[link]
                     state[FAILURES, link] = int(failures) if failures < NEVER else NEVER
-                _place(state, windows, link, slot)
+                _schedule_success(state, windows, link, slot)
             own = state[DUE, link]
             first += (own < due) * (link - first)
             last += (own <= due) * (link - last)
@@ -199,8 +199,8 @@ def advance(
                     failed |= swap < 1 and random.random() >= swap
                     _join(state, werner, born, node, now)
                     if not lossless:
-                        _wake(state, node - 1)
-                        _wake(state, node)
+                        _resume_if_free(state, node - 1)
+                        _resume_if_free(state, node)
                 if failed:
                     _drop(state, low)
                 else:

@@ -1,4 +1,4 @@
-"""A link's active time in pieces so short that the fidelity of new pairs is straight in each.
+"""A link's active time in pieces so short that the fidelity of new pairs is linear in each.
 
 The compiled loop needs a pair's state when it is purified, and cannot call a drift curve.
 """
@@ -20,28 +20,28 @@ _ERROR = 1e-6  # in a Werner parameter. Each piece's ends are exact, and so is t
 _MOST_ROUNDS = 12
 
 
-class OwnTurns(NamedTuple):
+class TurnMoments(NamedTuple):
     """The moments ``[open, close)`` in which a path has its links' memories."""
 
     open: Ints
     close: Ints
     ends: Ints
-    """The moments at which it must give them up."""
+    """The moments at which the path must give the memories up."""
 
 
-def own_turns(turns: Turns, slot: int, since: int, until: int) -> OwnTurns | None:
-    """Within moments ``[since, until)``; None if it has every turn."""
+def turn_moments(turns: Turns, slot: int, since: int, until: int) -> TurnMoments | None:
+    """Find a path's turns within moments ``[since, until)``; None if it has every turn."""
     if turns.share == 1:
         return None
     length = min(turns.length * slot, 2**60)
     numbers = np.arange(since // length, until // length + 1)
     own = numbers[np.isin(numbers % turns.period, turns.slots)]
     ends = (own[~np.isin((own + 1) % turns.period, turns.slots)] + 1) * length
-    return OwnTurns(own * length, (own + 1) * length, ends[ends <= until])
+    return TurnMoments(own * length, (own + 1) * length, ends[ends <= until])
 
 
-def straight_pieces(link: Windows, clock: AttemptClock, turns: OwnTurns | None) -> Any:
-    """Records of type ``PIECE``, in the moments that ``clock`` counts."""
+def straight_pieces(link: Windows, clock: AttemptClock, turns: TurnMoments | None) -> Any:
+    """Cut a link's active time into ``PIECE`` records, in the moments that ``clock`` counts."""
     opens, closes = clock.all_before(link.start), clock.all_before(link.end)
     span = np.arange(len(opens))
     if turns:  # both are open from the (i + 2)th opening to the (i + 1)th closing

@@ -25,15 +25,15 @@ CHUNK = 8_192
 
 
 class SkippingEngine:
-    def __init__(self, scenario: Scenario, swaps_in_halves: bool) -> None:
-        self._scenario, self._swaps_in_halves = scenario, swaps_in_halves
+    def __init__(self, scenario: Scenario, nested: bool) -> None:
+        self._scenario, self._nested = scenario, nested
 
     def deliver(self, flow: Flow, batch: Batch) -> None:
-        flow.state = flow.state or _Chain(self._scenario, flow, self._swaps_in_halves)
-        flow.state.run(flow, batch)
+        flow.state = flow.state or _Run(self._scenario, flow, self._nested)
+        flow.state.deliver(flow, batch)
 
 
-class _Slots:
+class _SlotWindows:
     """One link's windows in one batch, counted in slots."""
 
     def __init__(self, link: Windows, clock: AttemptClock, drops: bool) -> None:
@@ -44,7 +44,7 @@ class _Slots:
         calibrations = link.calibrations if drops else link.calibrations[:0]
         kept = np.append(clock.all_before(calibrations) - 1, NEVER)
         self.kept = int(kept[0])
-        """The last slot for which it keeps a pair from an earlier batch."""
+        """The last slot for which the link keeps a pair from an earlier batch."""
         self.table = np.column_stack([self._open, close, kept[calibrations.searchsorted(link.end)]])
 
         self.drift = np.tile([1.0, 0.0], (len(close), 1))
@@ -57,18 +57,18 @@ class _Slots:
             self.drift[:, LOSS] = rate / clock.rate
 
     def werner(self, slots: Ints) -> Floats:
-        """Of pairs made in these slots."""
+        """The Werner parameters of pairs made in these slots."""
         span = self._open.searchsorted(slots, "right") - 1
         return self._link.werner(span, self._age[span] + (slots - self._open[span]) / self._rate)
 
 
-class _Chain:
+class _Run:
     """The memories along one flow's route, which last from batch to batch."""
 
-    def __init__(self, scenario: Scenario, flow: Flow, swaps_in_halves: bool) -> None:
+    def __init__(self, scenario: Scenario, flow: Flow, nested: bool) -> None:
         protocol, links = scenario.protocol.in_slots(scenario.attempt_rate), len(flow.links)
         self._clock, self._protocol, self._swap = flow.clock, protocol, scenario.swap
-        self._swaps_in_halves = swaps_in_halves
+        self._nested = nested
         self._spacing = np.array([spacing(link.success) for link in flow.links])
         self._werner = np.zeros((links, 2))
         self._active = np.zeros(links, np.int64)
@@ -81,10 +81,10 @@ class _Chain:
             if join.cutoff is not None:
                 state[loops.CUTOFF, join.node] = join.cutoff
 
-    def run(self, flow: Flow, batch: Batch) -> None:
+    def deliver(self, flow: Flow, batch: Batch) -> None:
         protocol, clock, drops = self._protocol, self._clock, self._protocol.drop_on_calibration
-        links = [_Slots(link, clock, drops) for link in batch.links]
-        self._enter(links)
+        links = [_SlotWindows(link, clock, drops) for link in batch.links]
+        self._load_batch(links)
         # Every delivery takes an attempt from every link, so the least active link bounds them.
         flow.tally.attempts -= int(self._active.min())
         self._active += [link.active for link in links]
@@ -100,7 +100,7 @@ class _Chain:
         while slot < end or count == CHUNK:
             count, slot = loops.advance(
                 flow.random,
-                self._swaps_in_halves,
+                self._nested,
                 self._state,
                 self._werner,
                 born,
@@ -119,12 +119,13 @@ class _Chain:
                 werner = parts[LEVEL, :count] * np.exp(-parts[LOSS, :count])
                 werner *= self._swap.quality ** (len(links) - 1)
                 for i, link in curved.items():
-                    new = int(slots[i, 0] == NONE)  # only a batch's first pair has older parts
+                    # Only a batch's first pair can have parts from an earlier batch.
+                    new = 1 if slots[i, 0] == NONE else 0
                     werner[new:] *= link.werner(slots[i, new:count])
                 flow.tally.add_pairs(slots[-1, :count] / clock.rate, to_fidelity(werner))
-        self._leave(curved, born)
+        self._finish_batch(curved, born)
 
-    def _enter(self, links: list[_Slots]) -> None:
+    def _load_batch(self, links: list[_SlotWindows]) -> None:
         """Point the state at a new batch's windows, laid end to end."""
         state, sizes = self._state[:, :-1], [len(link.table) for link in links]
         state[loops.LAST_WINDOW] = np.cumsum(sizes)
@@ -132,7 +133,7 @@ class _Chain:
         state[loops.KEPT] = np.minimum(state[loops.KEPT], [link.kept for link in links])
         state[loops.DUE, state[loops.DUE] == NEVER] = NONE
 
-    def _leave(self, curved: dict[int, _Slots], born: Ints) -> None:
+    def _finish_batch(self, curved: dict[int, _SlotWindows], born: Ints) -> None:
         """Read the curves for the pairs still stored, before the batch's windows are gone."""
         for low, high in enumerate(self._state[loops.HIGH].tolist()):
             for i in range(low, high):
@@ -141,7 +142,7 @@ class _Chain:
 
 
 def spacing(chance: float) -> float:
-    """What turns an exponential draw into a geometric number of failures."""
+    """The factor that turns an exponential draw into a geometric number of failures."""
     if chance < 1e-300:
         return math.inf
     return -1 / math.log1p(-chance) if chance < 1 else 0.0

@@ -44,16 +44,16 @@ class SpanFidelity:
         self._level: Floats = level * np.exp(loss / -TICKS_PER_SECOND)
 
     @property
-    def is_level(self) -> bool:
-        """Whether it stays the same throughout each span."""
+    def is_flat(self) -> bool:
+        """Whether fidelity is constant throughout each span."""
         return not (self._rate or self._curved)
 
     def of_spans(self) -> Floats:
-        """As each span begins, if ``is_level``."""
+        """The fidelity of each span, if ``is_flat``."""
         return to_fidelity(self._level)
 
     def at(self, span: Ints, attempt: Ints | Floats) -> Floats:
-        """At the ``attempt``-th attempt, from 0, of each ``span``."""
+        """The fidelity at the ``attempt``-th attempt, from 0, of each ``span``."""
         elapsed = self._lead[span] + attempt * self._step
         werner = self._level[span] * np.exp(-self._rate * elapsed)
         for link, window, age in self._curved:

@@ -27,16 +27,16 @@ _CHUNK = 8_192  # pairs that may wait for the end of a batch
 class Pair:
     low: int
     high: int
-    """The memories that hold its two qubits."""
+    """The memories that hold the pair's two qubits."""
     parts: list[int]
-    """All the memories that it was made from."""
+    """All the memories that the pair was made from."""
     state: BellDiagonal
     queue: int
-    """Where it waits, or will once it is known."""
+    """The queue in which the pair waits, or will wait once its outcome is known."""
     since: int
-    """The moment from which its cut-off counts."""
+    """The moment from which the pair's cut-off counts."""
     known_at: int | None
-    """When its nodes will hear how it stands; None once they have."""
+    """The moment at which the pair's nodes will hear its outcome; None once they have."""
     failed: bool = False
 
 
@@ -52,15 +52,15 @@ class SteppingEngine:
         (slot, clock), now = moment_clock(self._scenario), 0
         while True:
             yield Late(env, clock.tick_of(now) - int(env.now), ATTEMPT)
-            coming = [(now // slot + 1) * slot]
+            next_moments = [(now // slot + 1) * slot]
             for flow in self._flows:
                 if flow.state is None and now % slot == 0:
                     chain = Chain(self._scenario, flow.links, self._nested, flow.turns.memories)
                     flow.state = SteppedChain(chain, flow, now)
                 if flow.state:
                     flow.state.step(now)
-                    coming += flow.state.coming()
-            now = min(coming)
+                    next_moments += flow.state.next_moments()
+            now = min(next_moments)
 
     def deliver(self, flow: Flow, batch: Batch) -> None:
         if flow.state:
@@ -74,7 +74,7 @@ class SteppedChain:
         self.chain, self.now, self._flow = chain, now, flow
         self.memories, self._steps = chain.wiring.memories, chain.wiring.steps
         self.pairs: list[Pair] = []
-        """Those that wait for a partner are in the order in which they began to."""
+        """All stored pairs. Those waiting for a partner are in order of arrival."""
         self._attempt_ends = [now] * len(self.memories)
         self._calibrations = [link.calibrations for link in flow.processes]
         self._active_slots, self._reported = [0] * len(flow.links), 0
@@ -88,7 +88,8 @@ class SteppedChain:
         self._drop()
         if now % chain.slot == 0:
             for i in range(len(chain.links)):
-                self._active_slots[i] += self._is_active(i)
+                if self._is_active(i):
+                    self._active_slots[i] += 1
             self._attempt(heralded=False)
         for pair in sorted(self.pairs, key=lambda pair: pair.low):
             if pair.known_at == now:
@@ -97,7 +98,7 @@ class SteppedChain:
         self._cut_off()
         self._attempt(heralded=True)
 
-    def coming(self) -> list[int]:
+    def next_moments(self) -> list[int]:
         """The later moments, besides slots, at which something may happen."""
         moments = [*self._attempt_ends, *(x.known_at or self._expiry(x) for x in self.pairs)]
         return [moment for moment in moments if moment is not None and moment > self.now]
@@ -142,7 +143,7 @@ class SteppedChain:
     # ---- Swaps and purification
 
     def _move_on(self, pair: Pair) -> None:
-        """Its nodes have just heard how it stands."""
+        """Deliver, queue or use a pair whose nodes have just heard its outcome."""
         self.pairs.remove(pair)
         pair.known_at, expiry = None, self._expiry(pair)
         if pair.failed or (expiry is not None and expiry < self.now):
@@ -156,9 +157,9 @@ class SteppedChain:
 
     def _partner(self, queue: int) -> Pair | None:
         wanted = queue if self._steps[queue // 2].takes_any_two else queue ^ 1
-        return self._first(pair for pair in self.pairs if pair.queue == wanted)
+        return self._next_to_use(pair for pair in self.pairs if pair.queue == wanted)
 
-    def _first(self, pairs: Iterable[Pair]) -> Pair | None:
+    def _next_to_use(self, pairs: Iterable[Pair]) -> Pair | None:
         known = [pair for pair in pairs if pair.known_at is None]
         return known[-1 if self.chain.keys.use_first == "newest" else 0] if known else None
 
@@ -170,8 +171,8 @@ class SteppedChain:
             new.failed, new.parts = self._flow.random.random() >= chance, new.parts + old.parts
         else:
             new = self._joined(sorted([new, old], key=lambda pair: pair.queue))
-        new.queue, new.since = step.onward, self.now + step.news
-        self._announce(new, step.news)
+        new.queue, new.since = step.onward, self.now + step.delay
+        self._announce(new, step.delay)
 
     def _swap_at_nodes(self) -> None:
         """Neighbouring nodes swap at once, so one failure loses all their pairs."""
@@ -185,16 +186,15 @@ class SteppedChain:
                 joined = self._joined(run)
                 (low, high), last = self._nodes(joined), self._nodes(run[-1])[0]
                 joined.queue = ENDS if (low, high) == (0, links) else NODES
-                self._announce(joined, self.chain.news(low, first, last, high))
+                self._announce(joined, self.chain.signalling_delay(low, first, last, high))
 
     def _nodes(self, pair: Pair) -> tuple[int, int]:
         return self.memories[pair.low].link, self.memories[pair.high].link + 1
 
     def _at_node(self, node: int, end: int) -> Pair | None:
         """The next pair to use, of those that begin (0) or end (1) there."""
-        return self._first(
-            x for x in self.pairs if x.queue == NODES and self._nodes(x)[end] == node
-        )
+        there = (x for x in self.pairs if x.queue == NODES and self._nodes(x)[end] == node)
+        return self._next_to_use(there)
 
     def _joined(self, run: Sequence[Pair]) -> Pair:
         swap, parts = self.chain.swap, [part for pair in run for part in pair.parts]
@@ -202,10 +202,10 @@ class SteppedChain:
         state, since = swapped([x.state for x in run], swap.quality), min(x.since for x in run)
         return Pair(run[0].low, run[-1].high, parts, state, NODES, since, None, failed)
 
-    def _announce(self, pair: Pair, news: int) -> None:
-        pair.known_at = self.now + news
+    def _announce(self, pair: Pair, delay: int) -> None:
+        pair.known_at = self.now + delay
         self.pairs.append(pair)
-        if not news:
+        if not delay:
             self._move_on(pair)
 
     def _deliver(self, pair: Pair) -> None:
@@ -224,9 +224,8 @@ class SteppedChain:
     def _expiry(self, pair: Pair) -> int | None:
         if pair.queue == ENDS:
             return None
-        cutoff = (
-            self.chain.cutoff(1) if pair.queue == NODES else self._steps[pair.queue // 2].cutoff
-        )
+        at_nodes = pair.queue == NODES
+        cutoff = self.chain.cutoff(1) if at_nodes else self._steps[pair.queue // 2].cutoff
         return None if cutoff is None else pair.since + cutoff
 
     def _cut_off(self) -> None:
@@ -238,7 +237,7 @@ class SteppedChain:
             self._lose(lost)
 
     def _drop(self) -> None:
-        """What a calibration, or the end of a turn, takes from the links' memories."""
+        """Drop what a calibration, or the end of a turn, takes from the links' memories."""
         for i, link in enumerate(self._flow.processes):
             began = link.state == CALIBRATING or link.calibrations != self._calibrations[i]
             self._calibrations[i] = link.calibrations
@@ -250,7 +249,7 @@ class SteppedChain:
         return pair.known_at == self._attempt_ends[pair.low] and len(pair.parts) == 1
 
     def _lose(self, pairs: Sequence[Pair]) -> None:
-        """Nodes that wait for news go on waiting."""
+        """Mark the pairs as lost. Nodes that wait for a message go on waiting."""
         for pair in pairs:
             pair.failed = True
         self.pairs = [x for x in self.pairs if x.known_at is not None or not x.failed]

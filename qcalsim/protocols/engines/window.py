@@ -4,8 +4,8 @@ Attempts that survive one link's generation are a binomial share of those that r
 so on through every link and swap. That is the attempt-by-attempt process exactly, and the
 survivors are equally likely to be any of the attempts.
 
-Few pairs are each given their attempt. Many are counted in pieces, cut wherever fidelity crosses
-a histogram edge or the threshold, so that the cost does not depend on the attempt rate.
+When pairs are few, each is given its attempt. When they are many, they are counted in pieces, cut
+where fidelity crosses a histogram edge or the threshold, so a higher attempt rate costs no more.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from qcalsim.simulation.tally import FIDELITY_EDGES, Bursts
 
 FEW = 2_000  # up to about this many pairs in a batch, listing them is as quick as counting
 _GAP_SAMPLE = 500  # gaps drawn in a batch to stand for all of them
-_BRIEF_GAP_SAMPLE = 100  # the same in the last batch of a flow that ends, as there may be many
+_BRIEF_GAP_SAMPLE = 100  # replaces _GAP_SAMPLE for flows that end, as there may be many
 
 
 class WindowEngine:
@@ -45,8 +45,8 @@ class WindowEngine:
         expected = attempts * flow.chance  # only chooses the quicker of two exact methods
         if expected > FEW and not flow.quota:
             fidelities = SpanFidelity(batch, first, self._clock.rate, self._swap.quality)
-            if batch.stepped and fidelities.is_level:
-                self._count_level(flow, batch, fidelities.of_spans(), own_first, own)
+            if batch.stepped and fidelities.is_flat:
+                self._count_flat(flow, batch, fidelities.of_spans(), own_first, own)
                 return
             cuts = _Cuts(fidelities, size, flow.tally.threshold)
             if expected > FEW + 4 * cuts.pieces:
@@ -69,7 +69,7 @@ class WindowEngine:
         flow.tally.add_pairs(attempt / self._clock.rate, fidelities.at(span, attempt - first[span]))
 
     def _chances(self, flow: Flow) -> list[float]:
-        """Of each link's generation, then of each node's swap."""
+        """List the chance of each link's generation, then of each node's swap."""
         swaps = [self._swap.success] * (len(flow.links) - 1)
         return [link.success for link in flow.links] + swaps
 
@@ -109,7 +109,7 @@ class WindowEngine:
         places = np.concatenate((head, middle - reach, middle + reach, tail))
         spans = np.concatenate((span,) * 4)
         at_head, early, late, at_tail = fidelities.at(spans, places).reshape(4, -1)
-        total = at_tail + (count > 1) * at_head + inner * (early + late) / 2
+        total = at_tail + np.where(count > 1, at_head, 0.0) + inner * (early + late) / 2
         flow.tally.add_bursts(
             Bursts(
                 count,
@@ -122,11 +122,11 @@ class WindowEngine:
             )
         )
 
-    def _count_level(
+    def _count_flat(
         self, flow: Flow, batch: Batch, fidelity: Floats, begin: Ints, size: Ints
     ) -> None:
-        """For a fibre's states, each of which gives a short span of one fidelity. Pairs are counted
-        in each, but timed within the longer spans that the path is up for."""
+        """Count pairs where fidelity is constant in each short span, as for a fibre's states. Pairs
+        are counted span by span, but timed within the longer stretches that the path is up for."""
         rate, turns = self._clock.rate, flow.turns
         count = _survivors(flow.random, size, [flow.chance])
         firsts = batch.up_start.searchsorted(batch.uptime[0])
@@ -157,7 +157,7 @@ def _ends(random: np.random.Generator, begin: Ints, size: Ints, count: Ints) -> 
 
 
 def _timing(flow: Flow, begin: Ints, size: Ints, count: Ints) -> tuple[Ints, Ints, Ints, Floats]:
-    """``_ends``, then a sample of the gaps between them, and how many gaps each stands for."""
+    """Draw each piece's first and last success, and a weighted sample of the gaps between pairs."""
     turns, (head, tail) = flow.turns, _ends(flow.random, begin, size, count)
     failures = np.maximum(tail - head - 1, 0) - np.maximum(count - 2, 0)
     sample, weights = _gap_sample(count, _GAP_SAMPLE if flow.end is None else _BRIEF_GAP_SAMPLE)
@@ -201,7 +201,7 @@ class _Cuts:
 
 
 def _gap_sample(count: Ints, size: int) -> tuple[Ints, Floats]:
-    """About ``size`` pieces to draw a gap from, and how many gaps each draw stands for."""
+    """Pick about ``size`` pieces to draw a gap from, and say how many gaps each draw stands for."""
     (many,) = (count > 1).nonzero()
     if len(many) > size:
         picks = np.arange(0, len(many), len(many) // size)
