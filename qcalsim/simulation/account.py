@@ -1,4 +1,4 @@
-"""Where each path's time went: which link was down, and why, and which link spoilt its pairs."""
+"""Where each path's time and pairs were lost: to which link, and for what reason."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from qcalsim.physics.werner import ROUNDING
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.history import ACTIVITIES, Segments
 
-_WORST_WERNER = 1e-6  # a link that has drifted further counts as this far
+_WORST_WERNER = 1e-6  # a floor, so that the logarithm of a Werner parameter stays finite
 
 
 @dataclass
@@ -25,15 +25,15 @@ class RouteAccount:
     ticks: int
     """How long the path was served on this route."""
     path_down: int
-    """The part of that with at least one link down."""
+    """How long at least one link of the route was down."""
     link_down: Floats
     """How long each link was down."""
     lost: Floats
     """``path_down`` by link, with a column for each of ``ACTIVITIES``. A moment when several links
     are down is split equally among them."""
     spoilt: Floats
-    """The pairs below threshold, split by how far each link had drifted. A last entry holds those
-    for which no link had."""
+    """The pairs below threshold, split among the links by how far each had drifted. An extra last
+    entry holds the pairs made when no link had drifted."""
 
     @classmethod
     def empty(cls, links: int) -> RouteAccount:
@@ -53,10 +53,10 @@ class TimeAccount:
 
     def __init__(self) -> None:
         self.paths: dict[int, dict[tuple[int, ...], RouteAccount]] = {}
-        """By the demand's place in the list, and then by the places of its links in the plan."""
+        """The accounts, keyed by the demand's index and then by its links' indices in the plan."""
 
     def add_batch(self, flow: Flow, batch: Batch, links: Sequence[Segments]) -> None:
-        """Enter what a flow's ``links`` did in a batch whose pairs have been delivered."""
+        """Record what a flow's ``links`` did in a batch whose pairs have been delivered."""
         account = self._account(flow.index, tuple(link.number for link in flow.processes))
         account.ticks += batch.end - batch.start
         _split_downtime(account, batch, links)
@@ -70,24 +70,19 @@ class TimeAccount:
                 self._account(path, route).add(account)
 
     def product_of_duty_cycles(self, path: int) -> float:
-        """Of the path's links. Several routes count by the time spent on each."""
+        """The product of a path's links' duty cycles, averaged over its routes by time."""
         routes = self.paths.get(path, {}).values()
         ticks = sum(account.ticks for account in routes)
         return sum(x.ticks / ticks * x.product_of_duty_cycles for x in routes) if ticks else 0.0
 
     def to_lists(self) -> list[Any]:
-        """As JSON types, which ``from_lists`` reads back."""
-        return [
-            [
-                path,
-                route,
-                x.ticks,
-                x.path_down,
-                *(a.tolist() for a in (x.link_down, x.lost, x.spoilt)),
-            ]
-            for path, routes in self.paths.items()
-            for route, x in routes.items()
-        ]
+        """Return the accounts as JSON types, which ``from_lists`` reads back."""
+        rows = []
+        for path, routes in self.paths.items():
+            for route, account in routes.items():
+                arrays = (a.tolist() for a in (account.link_down, account.lost, account.spoilt))
+                rows.append([path, route, account.ticks, account.path_down, *arrays])
+        return rows
 
     @classmethod
     def from_lists(cls, rows: Sequence[Any]) -> TimeAccount:
@@ -105,8 +100,8 @@ class TimeAccount:
 
 
 def _split_downtime(account: RouteAccount, batch: Batch, links: Sequence[Segments]) -> None:
-    """This goes through the spells in which links are down. The path's time up comes from the
-    spells in which they are active, by other code, so each is a check on the other."""
+    """Split a path's downtime among its links, from the spells in which each is down. Other code
+    finds its uptime from the spells in which they are active, so each checks the other."""
     starts, ends, activities, sizes = [], [], [], []
     for link in links:
         start, end, activity = link.downtime
@@ -122,10 +117,8 @@ def _split_downtime(account: RouteAccount, batch: Batch, links: Sequence[Segment
     edges = np.minimum(np.maximum(np.concatenate(starts + ends), batch.start), batch.end)
     order = edges.argsort(kind="stable")
     in_order = edges[order]
-    lengths, links_down = (
-        in_order[1:] - in_order[:-1],
-        np.where(order < spells, 1, -1).cumsum()[:-1],
-    )
+    lengths = in_order[1:] - in_order[:-1]
+    links_down = np.where(order < spells, 1, -1).cumsum()[:-1]
     lengths *= links_down > 0
     # What one link would have been charged by each edge, had it been down all along.
     charged = np.zeros(2 * spells)
@@ -141,8 +134,8 @@ def _split_downtime(account: RouteAccount, batch: Batch, links: Sequence[Segment
 def _split_bad_pairs(
     account: RouteAccount, flow: Flow, batch: Batch, links: Sequence[Segments]
 ) -> None:
-    """How far a link has drifted is the fall in the logarithm of its Werner parameter, since
-    those add up along a path."""
+    """Split the pairs below threshold among the links, in proportion to the fall in the logarithm
+    of each link's Werner parameter. Those falls add up along a path."""
     times, weights = zip(*flow.tally.bad_sample, strict=True)
     pairs = np.repeat(weights, [len(each) for each in times])
     ticks = np.rint(np.concatenate(times) * TICKS_PER_SECOND).astype(np.int64)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class CalibrationQueue:
-    """First come, first served; links that come together go in the order of the plan."""
+    """Links calibrate first come, first served. Ties go in the order of the plan."""
 
     def __init__(self, env: simpy.Environment, at_once: int) -> None:
         self._env, self._free = env, at_once
@@ -26,11 +26,11 @@ class CalibrationQueue:
         self._alarm.set_now()
 
     def leave(self, link: LinkProcess) -> None:
-        """A link gives up waiting."""
+        """Remove a link that has given up waiting."""
         self._waiting = sorted(entry for entry in self._waiting if entry[2] is not link)
 
     def release(self) -> None:
-        """A link has stopped calibrating."""
+        """Free the place of a link that has stopped calibrating."""
         self._free += 1
         self._alarm.set_now()
 

@@ -20,7 +20,7 @@ class AttemptClock:
     """Attempt ``k`` happens at ``k / rate`` seconds. Counts are exact at any rate."""
 
     def __init__(self, rate: float, parts: int = 1) -> None:
-        """With ``parts``, it counts that many equal parts of each attempt."""
+        """With ``parts`` above 1, the clock counts that many equal parts of each attempt."""
         self.rate = rate * parts
         per_tick = Fraction(repr(float(rate))) * parts / TICKS_PER_SECOND
         self._attempts, self._ticks = per_tick.numerator, per_tick.denominator
@@ -30,7 +30,7 @@ class AttemptClock:
         return -(-tick * self._attempts // self._ticks)
 
     def all_before(self, ticks: Ints) -> Ints:
-        """``before`` for many ticks."""
+        """How many attempts come before each of ``ticks``."""
         if self._attempts == 1:
             return (ticks + (self._ticks - 1)) // self._ticks
         if self._attempts * self._ticks >= 2**63:
@@ -51,7 +51,7 @@ class Late(simpy.Event):
     """
 
     def __init__(self, env: simpy.Environment, delay: int, rank: int = 0) -> None:
-        # Like SimPy's own Timeout, it sets the base class's fields itself, for speed.
+        # Set the base class's fields directly for speed, as SimPy's own Timeout does.
         self.env, self.callbacks, self._ok, self._value = env, [], True, None
         env.schedule(self, 2 + rank, delay)  # type: ignore[arg-type]
 
@@ -61,7 +61,7 @@ ENDINGS, DRIFT, SCHEDULER, POLICY, LINKS, QUEUE, SETTLED, ATTEMPT = range(-1, 7)
 
 
 class Alarm:
-    """Calls ``ring`` at the tick that it was last set for. Putting it off costs no new event."""
+    """An alarm calls ``ring`` at the tick that it was last set for. Postponing adds no event."""
 
     __slots__ = ("_at", "_env", "_pending", "_rank", "_ring")
 
@@ -71,7 +71,7 @@ class Alarm:
         self._pending: int | None = None
 
     def set(self, tick: int | None) -> None:
-        """None cancels it, and a tick in the past means now."""
+        """Set the alarm for ``tick``. None cancels it, and a tick in the past means now."""
         if tick is not None:
             now: int = self._env.now  # type: ignore[assignment]
             if tick < now:
@@ -112,7 +112,7 @@ class Stopwatch:
         self.activity = activity
 
     def move(self, ticks: int, to: int) -> None:
-        """So many ticks of the present activity belong to another."""
+        """Reassign ``ticks`` from the present activity to the activity ``to``."""
         self.ticks[self.activity] -= ticks
         self.ticks[to] += ticks
 
@@ -123,14 +123,14 @@ class Stopwatch:
 
 
 class Horizon:
-    """The next tick at which anything may touch a link or look at it, besides its own policy. Until
-    then a link can run ahead of the clock, with no events."""
+    """The next tick at which anything but a link's own policy may change or read the link. Until
+    then the link can run ahead of the clock, with no SimPy events."""
 
     def __init__(self, scripted: Iterable[int]) -> None:
         self._scripted = [*sorted(scripted), 2**63]
         self.next_look = 0
-        """Where the clock will next be stopped."""
+        """The tick at which the simulation will next be stopped."""
 
     def after(self, now: int) -> int:
-        """At a scripted tick that is the tick itself, since the recorder comes as it ends."""
+        """The horizon at ``now``. On a scripted tick it is ``now``, as the recorder runs last."""
         return min(self._scripted[bisect_left(self._scripted, now)], self.next_look)

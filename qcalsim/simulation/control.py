@@ -23,11 +23,11 @@ class Action(NamedTuple):
     kind: str
     """"calibrate" or "probe"."""
     tick: int
-    """When, in nanoseconds. A time in the past means now."""
+    """When to act, in nanoseconds. A time in the past means now."""
 
     @property
     def time(self) -> float:
-        """The same in seconds."""
+        """When to act, in seconds."""
         return self.tick / TICKS_PER_SECOND
 
 
@@ -44,12 +44,12 @@ class Routine(NamedTuple):
 
 @dataclass(frozen=True)
 class NewDrift:
-    """How a link stands against a drift curve that the scheduler has just been told of."""
+    """How a link's fidelity compares with a drift curve that the scheduler has just learnt."""
 
     below_curve: bool
-    """Whether it is already worse than the new curve ever gets."""
+    """Whether the link is already worse than the new curve ever gets."""
     above_curve: float
-    """The factor by which its Werner parameter is known to stand above the curve; else 1."""
+    """The factor by which the link's Werner parameter is known to exceed the curve, or else 1."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class ServedPath:
 
     @property
     def is_down(self) -> bool:
-        """Whether one of its links is out of use for longer than a probe."""
+        """Whether a link of the path is out of use for longer than a probe."""
         return any(link.is_down for link in self.links)
 
 
@@ -72,13 +72,13 @@ class ControlledLink:
     """
 
     now: int
-    """The present, in nanoseconds."""
+    """The present time, in nanoseconds."""
     origin: int
-    """When its last calibration ended, in nanoseconds."""
+    """When the link's last calibration ended, in nanoseconds."""
     reading: float | None
-    """The fidelity that it last read, if it has been probed since its last calibration."""
+    """The fidelity that the last probe read; None if there was none since the last calibration."""
     paths: list[ServedPath]
-    """The paths in service over it."""
+    """The paths in service over the link."""
 
     def __init__(self, cycle: Cycle, streams: Streams) -> None:
         self.link = cycle.link
@@ -90,32 +90,32 @@ class ControlledLink:
 
     @property
     def ends(self) -> Ends:
-        """Its two nodes."""
+        """The link's two nodes."""
         return self.link.ends
 
     @property
     def time(self) -> float:
-        """The present."""
+        """The present time, in seconds."""
         return self.now / TICKS_PER_SECOND
 
     @property
     def calibrated_at(self) -> float:
-        """When its last calibration ended."""
+        """When the link's last calibration ended, in seconds."""
         return self.origin / TICKS_PER_SECOND
 
     @property
     def age(self) -> float:
-        """The time since then."""
+        """The seconds since the link's last calibration ended."""
         return (self.now - self.origin) / TICKS_PER_SECOND
 
     @property
     def cycle(self) -> Cycle:
-        """What the current plan gives it."""
+        """The cycle that the current plan gives the link."""
         return self.timetable.cycle
 
     @property
     def limit(self) -> float:
-        """The activation time in that cycle; it may be infinite."""
+        """The activation time of the link's cycle, in seconds. It may be infinite."""
         return self.timetable.cycle.activation_time
 
     @property
@@ -125,36 +125,36 @@ class ControlledLink:
 
     @property
     def can_calibrate(self) -> bool:
-        """Whether the scenario gives it a calibration time, as it must for a link that drifts."""
+        """Whether the scenario gives the link a calibration time, as it must if the link drifts."""
         return self.link.settings.calibration_time is not None
 
     @property
     def is_down(self) -> bool:
-        """Whether it is calibrating, waiting to, or has failed. A probe does not count."""
+        """Whether the link is calibrating, waiting to, or has failed. A probe does not count."""
         return self.state != ACTIVE and not self.is_probing
 
     def fidelity_at(self, age: float) -> float:
-        """Its mean fidelity at an age, on the drift curve that the scheduler knows."""
+        """The link's mean fidelity at an age, on the drift curve that the scheduler knows."""
         return self.cycle.link.curve.fidelity_at(age)
 
     def calibrate_at(self, time: float) -> Action | None:
-        """The answer to ``next_action`` that calibrates it then; nothing if that is infinite."""
+        """An answer to ``next_action``: calibrate at ``time``. An infinite time gives None."""
         return _action(CALIBRATE, time)
 
     def probe_at(self, time: float) -> Action | None:
-        """The answer to ``next_action`` that probes it then. The reading goes to ``on_reading``."""
+        """An answer to ``next_action``: probe at ``time``. The reading goes to ``on_reading``."""
         return _action(PROBE, time)
 
     def reconsider(self) -> None:
-        """Have the policy asked for its next action again, if it is up and free."""
+        """Ask the policy again for the link's next action, if the link is active and idle."""
         raise NotImplementedError
 
     def calibrate_when_free(self) -> None:
-        """Have it calibrate as soon as any probe or outage is over."""
+        """Calibrate the link as soon as any probe or outage is over."""
         raise NotImplementedError
 
     def force_calibration(self) -> None:
-        """Have it calibrate now, unless it is doing so already; in an outage, after the repair."""
+        """Calibrate the link now unless it already is calibrating; in an outage, after repair."""
         raise NotImplementedError
 
 

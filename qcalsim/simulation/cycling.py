@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def repeat_cycle(link: LinkProcess, now: int) -> Steps:
-    """``now`` is the tick at which the link first becomes active.
+    """Alternate between active and calibrating, from ``now``, the link's first active tick.
 
     Nothing can look at the link before its horizon, so it waits for the clock only when its next
     change of state lies at or beyond that.

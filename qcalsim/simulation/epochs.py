@@ -28,7 +28,7 @@ class PathInEpoch:
     cycles: list[Cycle]
     phases: list[int | None]
     disturbed: int
-    """How many of its links have been moved off the phase that they started with."""
+    """How many of the path's links have been moved off the phase that they started with."""
     crowded: bool = False
     """Whether a request of random timing was in the network at any time in the epoch."""
     pairs: float = 0
@@ -38,7 +38,7 @@ class PathInEpoch:
     fidelity_sum: float = 0.0
 
     def count(self, tally: Tally, sign: int) -> None:
-        """Take off a tally's totals as the epoch begins, and add them as it ends."""
+        """Add a tally's totals times ``sign``: -1 as the epoch begins, and +1 as it ends."""
         self.pairs += sign * tally.pairs
         self.below_threshold += sign * tally.below_threshold
         self.attempts += sign * tally.attempts
@@ -83,11 +83,12 @@ class EpochRecorder:
         for path, tally in self._open:
             path.count(tally, +1)
             still_here = bool(unscripted) and min(unscripted) < path.end
-            path.crowded = still_here or self._scheduler.last_unscripted > path.start
+            path.crowded = still_here or self._scheduler.last_random_departure > path.start
             self.closed.append(path)
         self._open = []
 
 
 def _is_off_phase(link: LinkProcess) -> bool:
-    """A link with no cycle has no phase, but it can be in a calibration that was forced on it."""
+    """Whether a link is off the phase that it started with. A link with no cycle has no phase, but
+    it can be in a calibration that was forced on it."""
     return link.disturbed and (link.cycle.repeats or link.state != ACTIVE)

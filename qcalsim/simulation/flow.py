@@ -29,7 +29,7 @@ class Flow:
     """A demand being served on one route, in ticks ``[start, end)``."""
 
     links: tuple[Link, ...]
-    """From source to destination. ``link.success`` is a link's chance of a pair in one attempt."""
+    """The links, source first. ``link.success`` is a link's chance of a pair in one attempt."""
     swap: Swap
     """The scenario's swaps: ``swap.success``, and ``swap.quality``, their factor on a Werner
     parameter."""
@@ -37,11 +37,11 @@ class Flow:
     tally: Tally
     """Where deliveries are reported. A request's flows on different routes share one."""
     random: np.random.Generator
-    """The only source of random numbers for its deliveries."""
+    """The only source of random numbers for the flow's deliveries."""
     state: Any = None
-    """The protocol's own, for whatever must last from one batch to the next."""
+    """A place for the protocol to keep whatever must last from one batch to the next."""
     index: int = 0
-    """Its demand's place in the list."""
+    """The index of the flow's demand in the scenario."""
     route: tuple[str, ...] = ()
     processes: tuple[LinkProcess, ...] = ()
     start: int = 0
@@ -52,7 +52,7 @@ class Flow:
 
     @cached_property
     def chance(self) -> float:
-        """That every link generates and every node swaps in one attempt."""
+        """The probability that every link generates and every node swaps in one attempt."""
         swaps = self.swap.success ** (len(self.links) - 1)
         return math.prod(link.success for link in self.links) * swaps
 
@@ -70,7 +70,7 @@ class Batch:
     """The spans with every link active. No link changes window inside one."""
 
     def attempt_times(self, clock: AttemptClock, link: int | None = None) -> Floats:
-        """The seconds of the attempts for which every link is active, or else just this one."""
+        """The times in seconds of the attempts with every link active, or with ``link`` active."""
         start, end = self.up_start, self.up_end
         if link is not None:
             start, end = self.links[link].start, self.links[link].end
@@ -95,7 +95,7 @@ class Batch:
 
     @cached_property
     def uptime(self) -> tuple[Ints, Ints]:
-        """``up_start`` and ``up_end``, with the spans that only such a step parts joined again."""
+        """The starts and ends of the path's uptime, not split at the steps of a random drift."""
         start, end = self.up_start, self.up_end
         if not self.stepped or not len(start):
             return start, end
@@ -111,7 +111,7 @@ class Batch:
             ends.append(link.end[low:high])
         opens, closes = np.concatenate(starts), np.concatenate(ends)
         if len(links) > 1:
-            opens.sort(kind="stable")  # which is quickest on runs that are in order
+            opens.sort(kind="stable")  # the quickest sort for runs that are already in order
             closes.sort(kind="stable")
         # A link has one window open at a time, so all N are open just when the (i + N)th
         # opening has come and the (i + 1)th closing has not.

@@ -14,7 +14,7 @@ class Histograms:
         self.edges = edges
         self._keys: list[Ints] = [np.empty(0, np.int64)]
         self._counts: list[Floats] = [np.empty(0)]
-        self._loose = 0
+        self._unmerged = 0
 
     def add(self, path: int, counts: Floats) -> None:
         (bins,) = counts.nonzero()
@@ -50,10 +50,10 @@ class Histograms:
     def _extend(self, keys: Ints, counts: Floats) -> None:
         self._keys.append(keys)
         self._counts.append(counts)
-        self._loose += len(keys) + 20
-        if self._loose > 20_000 + len(self._keys[0]):
+        self._unmerged += len(keys) + 20
+        if self._unmerged > 20_000 + len(self._keys[0]):
             keys, counts = self._packed()
-            self._keys, self._counts, self._loose = [keys], [counts], 0
+            self._keys, self._counts, self._unmerged = [keys], [counts], 0
 
     def _packed(self) -> tuple[Ints, Floats]:
         keys, place = np.unique(np.concatenate(self._keys), return_inverse=True)

@@ -34,7 +34,7 @@ class Windows:
     curve: Ints
     curves: tuple[Curve, ...]
     calibrations: Ints
-    """The ticks at which it began calibrating, or was doing so as the batch began."""
+    """The ticks at which the link began calibrating, or was doing so as the batch began."""
     stepped: bool = False
     """Whether a span also ends at every step of a random drift."""
 
@@ -54,7 +54,7 @@ class Windows:
         return bool((self.scale != 1).any())
 
     def within(self, start: int, end: int) -> Windows:
-        """The parts in ticks ``[start, end)``."""
+        """The parts of these windows that lie in ticks ``[start, end)``."""
         part = slice(self.end.searchsorted(start, "right"), self.start.searchsorted(end))
         opens, closes = np.maximum(self.start[part], start), np.minimum(self.end[part], end)
         begun = self.calibrations
@@ -70,12 +70,12 @@ class Segments:
     start: Ints
     end: Ints
     state: Ints
-    """Places in ``ACTIVITIES``."""
+    """Each segment's activity, as an index into ``ACTIVITIES``."""
     origin: Ints
     trail: Trail
-    """Its true fidelity meanwhile."""
+    """The link's true fidelity during the batch."""
     stepped: bool = False
-    """Whether that changes between the link's own events, as under random drift."""
+    """Whether the fidelity jumps between the link's own events, as under random drift."""
 
     @cached_property
     def windows(self) -> Windows:
@@ -83,7 +83,7 @@ class Segments:
         up = (self.state == ACTIVE) & (self.end > self.start)
         start, end, origin = self.start[up], self.end[up], self.origin[up]
         entry = trail.ticks.searchsorted(start, "right") - 1
-        if self.stepped:  # a window for each entry of the trail that it meets
+        if self.stepped:  # split each active segment at every entry of the trail
             counts = trail.ticks.searchsorted(end) - entry
             last = counts.cumsum() - 1
             first = last - counts + 1
@@ -109,7 +109,7 @@ class Segments:
         return _werner(self.trail, entry, (ticks - origin) / TICKS_PER_SECOND)
 
     def cut_at(self, ticks: Ints) -> Segments:
-        """The same, with its active segments cut at these ticks."""
+        """A copy whose active segments are cut at these ticks."""
         ticks = ticks[(ticks > self.start[0]) & (ticks < self.end[-1])]
         place = self.start.searchsorted(ticks, "right")
         active = self.state[place - 1] == ACTIVE
@@ -132,11 +132,11 @@ def _werner(conditions: Windows | Trail, entry: Ints, age: Floats) -> Floats:
 
 
 class History:
-    """One link's changes of state since the recorder last came."""
+    """One link's changes of state since the recorder last collected them."""
 
     def __init__(self, drift: LinkFidelity) -> None:
-        self._log: list[int] = []  # three numbers for each note
-        self._probes: list[int] = []  # four for each note that stands for a run of probes
+        self._log: list[int] = []  # tick, activity and origin of each note
+        self._probes: list[int] = []  # note index, rounds, interval and spacing of each probe run
         self._drift = drift
 
     def note(self, tick: int, activity: int, origin: int) -> None:
@@ -146,8 +146,8 @@ class History:
             self._log += (tick, activity, origin)
 
     def note_probes(self, run: ProbeRun, counts: list[int], interval: int, origin: int) -> int:
-        """Note a run of probes: so many good readings in a row for each of ``counts``, with a low
-        one and a calibration in between. Returns the tick at which its last probe ends."""
+        """Note a run of probes, and return the tick at which the last one ends. Each of ``counts``
+        is a streak of good readings, with a low reading and a calibration between streaks."""
         log, probes = (self._log, self._probes) if run.first >= 0 else ([], [])
         tick = run.first
         for number, rounds in enumerate(counts):
@@ -155,7 +155,7 @@ class History:
                 log += (tick, ACTIVE, origin, tick, CALIBRATING, origin)
                 tick = origin = tick + run.pause
                 rounds += 1
-            if rounds:  # of an interval and a probe
+            if rounds:  # a round is an active interval and then a probe
                 probes += (len(log) // 3, rounds, interval, run.spacing)
                 log += (tick, ACTIVE, origin)
                 tick += rounds * run.spacing
@@ -166,11 +166,11 @@ class History:
         start, state, origin = np.array(self._log, np.int64).reshape(-1, 3).T
         if self._probes:
             place, count, *timing = np.array(self._probes, np.int64).reshape(-1, 4).T
-            of_note = np.zeros((3, len(start)), np.int64)
-            of_note[:, place] = 2 * count - 1, *timing
-            sizes = of_note[0] + 1
+            per_note = np.zeros((3, len(start)), np.int64)
+            per_note[:, place] = 2 * count - 1, *timing
+            sizes = per_note[0] + 1
             rank = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
-            is_probe, (interval, spacing) = rank & 1, of_note[1:].repeat(sizes, axis=1)
+            is_probe, (interval, spacing) = rank & 1, per_note[1:].repeat(sizes, axis=1)
             start = start.repeat(sizes) + (rank >> 1) * spacing + is_probe * interval
             state, origin = np.where(is_probe, PROBING, state.repeat(sizes)), origin.repeat(sizes)
         end = np.empty_like(start)
@@ -178,7 +178,7 @@ class History:
         return Segments(start, end, state, origin, self._drift.trail(tick), self._drift.is_random)
 
     def forget(self, collected: Segments) -> None:
-        """Keep only how things stand as ``collected`` ends, so that memory does not grow."""
+        """Keep only the state at the end of ``collected``, so that memory does not grow."""
         self._log = [collected.end.item(-1), collected.state.item(-1), collected.origin.item(-1)]
         self._probes = []
         self._drift.forget()

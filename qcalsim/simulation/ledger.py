@@ -18,17 +18,16 @@ class Ledger:
         self.requests: list[RequestRecord] = []
         self.fidelity, self.gaps = Histograms(FIDELITY_EDGES), Histograms(GAP_EDGES)
         self.log: list[tuple[int, Floats, Floats]] = []
-        """Path, times and fidelities, if every pair is recorded."""
+        """The path, times and fidelities of each report of pairs, if every pair is recorded."""
 
     def close(self, request: Request, now: int) -> None:
-        """Take in a request whose deliveries are all counted. It ends at ``now``, if it has not
-        ended before."""
+        """Add a request whose deliveries are all counted. If still open, it ends at ``now``."""
         tally, index = request.tally or Tally(), request.index
         record = _record(request, tally) if request.demand.is_request else None
         if record:
             self.requests.append(record)
-        present = (now if request.end is None else request.end) - request.arrival
-        statistics, before = _statistics(tally, present, record), self.paths[index]
+        present_ticks = (now if request.end is None else request.end) - request.arrival
+        statistics, before = _statistics(tally, present_ticks, record), self.paths[index]
         self.paths[index] = statistics if before is NOTHING else before + statistics
         if tally.pairs:
             self.fidelity.add(index, tally.fidelity_counts)
@@ -36,20 +35,20 @@ class Ledger:
         self.log += [(index, times, fidelity) for times, fidelity in tally.log]
 
 
-def _statistics(tally: Tally, present: int, record: RequestRecord | None) -> PathStatistics:
-    of_request: dict[str, float] = {}
+def _statistics(tally: Tally, present_ticks: int, record: RequestRecord | None) -> PathStatistics:
+    request_fields: dict[str, float] = {}
     if record:
-        of_request[OUTCOMES[record.outcome]] = 1
+        request_fields[OUTCOMES[record.outcome]] = 1
         if tally.pairs:
-            of_request |= {"started": 1, "waiting_seconds": record.waiting_time}
+            request_fields |= {"started": 1, "waiting_seconds": record.waiting_time}
         if record.outcome == COMPLETED:
-            of_request["completion_seconds"] = record.completion_time
+            request_fields["completion_seconds"] = record.completion_time
     return PathStatistics(
         pairs=tally.pairs,
         below_threshold=tally.below_threshold,
         attempts=tally.attempts,
         up_ticks=tally.up,
-        requested_ticks=present,
+        requested_ticks=present_ticks,
         fidelity_sum=tally.fidelity_sum,
         x_error_excess=tally.x_error_excess,
         z_error_excess=tally.z_error_excess,
@@ -61,7 +60,7 @@ def _statistics(tally: Tally, present: int, record: RequestRecord | None) -> Pat
         own_turns_pairs=tally.own_turns_pairs,
         other_turns_pairs=tally.other_turns_pairs,
         counts=tally.counts,
-        **of_request,
+        **request_fields,
     )
 
 

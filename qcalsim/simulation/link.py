@@ -23,7 +23,7 @@ from qcalsim.simulation.calibration_queue import CalibrationQueue
 from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Horizon, Late, Steps, Stopwatch
 from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift, Routine
 from qcalsim.simulation.cycling import repeat_cycle
-from qcalsim.simulation.hardware import Hardware
+from qcalsim.simulation.hardware import Hardware, true_drift
 from qcalsim.simulation.history import (
     ACTIVE,
     ACTIVITIES,
@@ -33,20 +33,19 @@ from qcalsim.simulation.history import (
     WAITING,
     History,
 )
-from qcalsim.simulation.true_drift import true_drift
 
 if TYPE_CHECKING:
     from qcalsim.policies.base import CalibrationPolicy
 
-# What a link is busy with. RESTING is the wait after a failed calibration.
-UNSTARTED, FREE, QUEUED, WORKING, RESTING, READING = range(6)
-_MOST_AT_ONE_INSTANT = 10_000  # actions
+# A link's task: what it is busy with.
+UNSTARTED, IDLE, QUEUED, IN_CALIBRATION, AWAITING_RETRY, IN_PROBE = range(6)
+_MOST_ACTIONS_AT_ONCE = 10_000
 
 
 class LinkProcess(ControlledLink):
-    """Times are in ticks. It acts only after the instant's events and new plan.
+    """A running link. Within an instant, it acts only after any events and any new plan.
 
-    ``origin`` gives the age that its policy goes by, and ``drift`` what its pairs are really like.
+    Times are in ticks. ``origin`` gives the age that the policy sees; ``drift`` the true fidelity.
     """
 
     def __init__(
@@ -59,7 +58,7 @@ class LinkProcess(ControlledLink):
         queue: CalibrationQueue | None,
         number: int,
     ) -> None:
-        """``number`` is its place in the plan."""
+        """``number`` is the link's index in the plan."""
         super().__init__(cycle, streams)
         self.env, self.number, scenario = env, number, system.scenario
         self._keeps_cycles = system.policy_model.keeps_cycles
@@ -69,16 +68,16 @@ class LinkProcess(ControlledLink):
         self._hardware = Hardware(cycle.link, self.drift, scenario)
         self.calibrations = self.failed_calibrations = self.probes = 0
         self.watchers: list[Callable[[], None]] = []
-        """Called after every change of state."""
+        """Functions to call after every change of state."""
         self.disturbed = False
-        """Whether anything has moved it off the cycle and phase that it started with."""
+        """Whether anything has moved the link off the cycle and phase that it started with."""
         self.horizon: Horizon | None = None
-        """None if it may never run ahead."""
-        self._read_ahead: float | None = None  # what the probe under way will find
+        """How far the link may run ahead of the clock; None if it never may."""
+        self._next_reading: float | None = None  # what the probe under way will find
         self._task = UNSTARTED
         self._only_cycles = False
         self._outages = 0
-        self._held: int | None = None  # the state that a log has put it in
+        self._logged_state: int | None = None  # set only while a log drives the link
         self._must_calibrate = False
         self._correction = Correction(0)  # of the calibration under way
 
@@ -93,19 +92,19 @@ class LinkProcess(ControlledLink):
 
     # ---- Starting
 
-    def start(self, streams: Streams | None = None, cycle: float = 0.0) -> None:
-        """Put the link at its place in its cycle, and hand it to its policy. It draws from
-        ``streams``, by default the replication's own. ``cycle`` is for ``drift.draw_from``."""
+    def start(self, streams: Streams | None = None, cycle_seconds: float = 0.0) -> None:
+        """Put the link at its phase, and hand it to its policy. It draws from ``streams``, by
+        default the replication's own. ``cycle_seconds`` is passed on to ``drift.draw_from``."""
         streams = streams or self._streams
         self._alarm = Alarm(self.env, LINKS, self._act)
         self._timer = Alarm(self.env, ENDINGS, self._finish_task)
-        self._last_acted, self._actions_then = 0, 0
+        self._last_acted, self._repeat_actions = 0, 0
         self.timetable.draw_from(streams)
-        self._unfinished = max(self._take_up() - self.now, 0)  # of the calibration that it is in
-        self._task = FREE
+        self._ticks_left = max(self._join_cycle() - self.now, 0)  # of a calibration
+        self._task = IDLE
         earlier = partial(streams.generator, "earlier drift", *self.ends)
         self.drift.take_up(self.origin, self.now, earlier)
-        self._draw_from(streams, cycle)
+        self._draw_from(streams, cycle_seconds)
         self._policy.on_calibrated(self)
         self._note()
         if self.state == CALIBRATING:
@@ -113,11 +112,11 @@ class LinkProcess(ControlledLink):
         else:
             self._resume()
 
-    def warm_up(self, ticks: int, cycle: float) -> Steps:
+    def warm_up(self, ticks: int, cycle_seconds: float) -> Steps:
         """Run from ``ticks`` before time 0. The warm-up has its own streams, so the run proper
         meets the same draws however long it was."""
         yield self.env.timeout(-ticks - self.now)
-        self.start(self._streams.child("warm-up"), cycle)
+        self.start(self._streams.child("warm-up"), cycle_seconds)
         while step := to_ticks(self.drift.step or 0):
             wait = -self.now % step or step
             if self.now + wait > 0:
@@ -132,29 +131,29 @@ class LinkProcess(ControlledLink):
         self._note()
 
     def start_cycling(self) -> None:
-        """The fast way to do what ``start`` does, for a link that only ever repeats its cycle."""
+        """Start a link that only ever repeats its cycle. This is a faster ``start``."""
         self._only_cycles = True
-        first_active = max(self._take_up(), 0)
+        first_active = max(self._join_cycle(), 0)
         self.history.note(0, self.state, self.origin)
         self.stopwatch.switch(0, self.state)
         self.env.process(repeat_cycle(self, first_active))
 
-    def _take_up(self) -> int:
-        """Set its age and state from its timetable. Returns ``nearest_calibration_end``."""
+    def _join_cycle(self) -> int:
+        """Set the age and state from the timetable, and return its ``nearest_calibration_end``."""
         end = self.timetable.nearest_calibration_end(self.now)
         self.origin = min(end, self.now)
         self.state = CALIBRATING if end > self.now else ACTIVE
         return end
 
-    def _draw_from(self, streams: Streams, cycle: float = 0.0) -> None:
+    def _draw_from(self, streams: Streams, cycle_seconds: float = 0.0) -> None:
         self._hardware.draw_from(streams)
         if self.drift.is_random:
-            self.drift.draw_from(streams.generator("drift", *self.ends), self.now, cycle)
+            self.drift.draw_from(streams.generator("drift", *self.ends), self.now, cycle_seconds)
 
-    # ---- What its policy can ask of it
+    # ---- What the policy can ask of the link
 
     def reconsider(self) -> None:
-        if self.state == ACTIVE and self._task == FREE:
+        if self.state == ACTIVE and self._task == IDLE:
             self._resume()
 
     def calibrate_when_free(self) -> None:
@@ -163,42 +162,42 @@ class LinkProcess(ControlledLink):
 
     def force_calibration(self) -> None:
         self._must_calibrate = self.disturbed = True
-        if self._task in (FREE, READING):
+        if self._task in (IDLE, IN_PROBE):
             self._abandon_task()
             self._resume()
 
     def hold(self, state: int) -> None:
-        """From now on it is in this state whenever it has nothing else to do."""
-        self._held = state
+        """From now on, keep the link in this state whenever it has no task."""
+        self._logged_state = state
 
     def replay(self, state: int | None, fidelity: float | None) -> None:
         """Do what one row of a log says. A link that comes back up is fresh."""
-        if state is not None and state != self._held:
-            self._held, self._must_calibrate = state, False
+        if state is not None and state != self._logged_state:
+            self._logged_state, self._must_calibrate = state, False
             self._abandon_task()
-            self.calibrations += state == CALIBRATING
-            if state == ACTIVE:
+            if state == CALIBRATING:
+                self.calibrations += 1
+            elif state == ACTIVE:
                 self._renew(Correction(self.now))
             self._resume()
         if fidelity is not None:
             self.drift.jump_to(self.now, to_werner(fidelity))
         self._note()
 
-    # ---- What can happen to it
+    # ---- What can happen to the link
 
     def follow(self, cycle: Cycle) -> None:
         """Change to another cycle. The link keeps its age, and finishes any calibration."""
         self.disturbed |= self.timetable.change_to(cycle)
-        if self._task == FREE:
+        if self._task == IDLE:
             self._resume()
 
     def keep_phase_for(self, cycle: Cycle) -> None:
-        """Its fibre has changed pace, and ``cycle`` is the one for the new pace. It counts itself
-        as far into that as it is into its own, so that links do not all fall due at once."""
-        if self.cycle.repeats and cycle.repeats and self._task == FREE:
-            self.origin = self.now - round(
-                (self.now - self.origin) * cycle.activation_time / self.limit
-            )
+        """Rescale the link's age for ``cycle``, the one for its fibre's new drift rate (pace). It
+        stays the same fraction of the activation time, so links do not all fall due at once."""
+        if self.cycle.repeats and cycle.repeats and self._task == IDLE:
+            age = self.now - self.origin
+            self.origin = self.now - round(age * cycle.activation_time / self.limit)
 
     def fail(self) -> None:
         self._outages += 1
@@ -220,7 +219,7 @@ class LinkProcess(ControlledLink):
         self._note()
 
     def change_drift(self, drift: MeanDrift, known: bool) -> None:
-        """If it is ``known`` to the scheduler, the link's age becomes that on the new curve."""
+        """Change the drift curve. If the scheduler knows, the age becomes that on the new one."""
         self.drift.change_curve(self.now, self.link.curve_for(drift))
         self._note()
         if not known:
@@ -229,62 +228,62 @@ class LinkProcess(ControlledLink):
         self.origin = self.drift.origin
         below = self.drift.unexplained_loss > ROUNDING
         self._policy.on_new_drift(self, NewDrift(below, self.drift.above_curve))
-        if self._task == FREE:
+        if self._task == IDLE:
             self._resume()
 
-    # ---- What the analysis asks of it
+    # ---- What the analysis asks of the link
 
     @property
     def follows_log(self) -> bool:
-        return self._held is not None
+        return self._logged_state is not None
 
     def phase(self) -> int | None:
-        """Its ticks into its cycle, if from now on it will repeat that cycle exactly."""
+        """The ticks into the link's cycle; None unless it will repeat that cycle exactly."""
         timetable = self.timetable
         delayed = self._scenario.calibration.is_irregular or self._queue or self._outages
         if delayed or not self._keeps_cycles:
             return None
         if not timetable.activation:
-            return 0 if self._task == FREE else None
-        if self.link.calibration_spread or self._task not in (FREE, WORKING):
+            return 0 if self._task == IDLE else None
+        if self.link.calibration_spread or self._task not in (IDLE, IN_CALIBRATION):
             return None
         phase = self.now - self.origin
-        if self._task == WORKING:
+        if self._task == IN_CALIBRATION:
             phase = timetable.period - (self._correction.end - self.now)
             if phase < timetable.activation:
                 return None
         return None if timetable.on_clock and phase != timetable.phase_at(self.now) else phase
 
     def made_worse(self, cycle: Cycle, seconds: float) -> bool:
-        """Whether in the last ``seconds`` it may have made a pair worse than any of ``cycle``."""
+        """Whether a pair from the last ``seconds`` may be worse than any that ``cycle`` gives."""
         old, new = (c.link.curve.fidelity_at(c.activation_time) for c in (self.cycle, cycle))
         within_new_limit = self.state == ACTIVE and seconds <= self.age <= cycle.activation_time
         return old < new - ROUNDING and not within_new_limit
 
-    # ---- Its own steps
+    # ---- The link's own steps
 
     def _resume(self) -> None:
-        """Take up the state that it has when free, and ask the policy what comes next."""
-        state = self._state_when_free()
+        """Enter the state that the link has when idle, and ask the policy what comes next."""
+        state = self._idle_state()
         if state != self.state:
             self._enter(state)
-        elif self.stopwatch.activity == PROBING:  # it waits on, but no longer for a probe
+        elif self.stopwatch.activity == PROBING:  # still waiting, but no longer for a probe
             self._note()
         if state in (FAILED, CALIBRATING):
             self._alarm.set(None)
         elif self._must_calibrate:
             self._alarm.set_now()
         else:
-            self._plan(self._policy.next_action(self))
+            self._schedule(self._policy.next_action(self))
 
-    def _state_when_free(self) -> int:
+    def _idle_state(self) -> int:
         if self._outages:
             return FAILED
-        if self._held is not None:
-            return self._held
+        if self._logged_state is not None:
+            return self._logged_state
         return WAITING if self.timetable.activation == 0 else ACTIVE
 
-    def _plan(self, action: Action | None) -> None:
+    def _schedule(self, action: Action | None) -> None:
         if action is None:
             self._alarm.set(None)
         elif isinstance(action, Action):
@@ -296,9 +295,9 @@ class LinkProcess(ControlledLink):
 
     def _act(self) -> None:
         now = self.now
-        self._actions_then = self._actions_then + 1 if now == self._last_acted else 0
+        self._repeat_actions = self._repeat_actions + 1 if now == self._last_acted else 0
         self._last_acted = now
-        if self._actions_then > _MOST_AT_ONE_INSTANT:
+        if self._repeat_actions > _MOST_ACTIONS_AT_ONCE:
             cause = f"keeps link {self.link.name} busy for ever at {self.time:g} s, with no time"
             raise InputError(f"{cause} passing between its actions", ("policy",))
         if self._must_calibrate:
@@ -306,7 +305,7 @@ class LinkProcess(ControlledLink):
             return
         action = self._policy.confirm(self, self._planned)
         if action is None or action.tick > now:
-            self._plan(action)
+            self._schedule(action)
         elif action.kind == CALIBRATE:
             self._calibrate()
         else:
@@ -314,22 +313,22 @@ class LinkProcess(ControlledLink):
 
     def _probe(self) -> None:
         self.probes += 1
-        self._task, self.is_probing = READING, True
+        self._task, self.is_probing = IN_PROBE, True
         end = self.now + self._hardware.probe_time
         self._enter(WAITING)
         self._timer.set(self._run_ahead(end, self.horizon.after(self.now)) if self.horizon else end)
 
     def _run_ahead(self, end: int, horizon: int) -> int:
-        """Go through what the policy's routine foresees, from the probe that ends at ``end``.
-        Returns the end of the first probe whose reading the policy must see."""
-        if self._state_when_free() != ACTIVE or not (routine := self._policy.routine(self)):
+        """Run the policy's routine ahead of the clock, from the probe that ends at ``end``. Returns
+        the end of the first probe whose reading the policy must see."""
+        if self._idle_state() != ACTIVE or not (routine := self._policy.routine(self)):
             return end
         interval, good, low = Routine(*routine)
         spacing, pause = interval + self._hardware.probe_time, self.timetable.slot
         low = low if self._calibrates_on_time else -math.inf
         run = ProbeRun(self.now, end, horizon, spacing, pause, good, low)
         origin = self.drift.origin
-        counts, self._read_ahead = self._hardware.probe_ahead(run)
+        counts, self._next_reading = self._hardware.probe_ahead(run)
         end = self.history.note_probes(run, counts, interval, origin)
         calibrations = len(counts) - 1
         self.calibrations += calibrations
@@ -357,10 +356,10 @@ class LinkProcess(ControlledLink):
             self.begin_calibration()
 
     def begin_calibration(self) -> None:
-        """Its turn has come."""
-        self._task = WORKING
-        if self._unfinished:
-            end, self._unfinished = self.now + self._unfinished, 0
+        """Begin calibrating now. If there is a calibration queue, the link has reached its head."""
+        self._task = IN_CALIBRATION
+        if self._ticks_left:
+            end, self._ticks_left = self.now + self._ticks_left, 0
         else:
             self.calibrations += 1
             end = self.timetable.calibration_end(self.now)
@@ -369,13 +368,13 @@ class LinkProcess(ControlledLink):
         self._enter(CALIBRATING)
 
     def _finish_task(self) -> None:
-        if self._task == WORKING:
+        if self._task == IN_CALIBRATION:
             self._finish_calibration()
             return
-        probed = self._task == READING
-        self._task, self.is_probing = FREE, False
+        probed = self._task == IN_PROBE
+        self._task, self.is_probing = IDLE, False
         if probed:
-            ahead, self._read_ahead = self._read_ahead, None
+            ahead, self._next_reading = self._next_reading, None
             self.reading = self._hardware.read(self.now) if ahead is None else ahead
             self._policy.on_reading(self, self.reading)
         self._resume()
@@ -383,14 +382,15 @@ class LinkProcess(ControlledLink):
     def _finish_calibration(self) -> None:
         gives_up = self._correction.gives_up
         must_retry = not gives_up and self._hardware.fails()
-        self.failed_calibrations += gives_up or must_retry
+        if gives_up or must_retry:
+            self.failed_calibrations += 1
         self._abandon_task()
         if not must_retry:
             self._must_calibrate = False
             self._renew(self._correction)
             self._policy.on_calibrated(self)
         elif delay := self._scenario.calibration.retry_delay:
-            self._task = RESTING
+            self._task = AWAITING_RETRY
             self._timer.set(self.now + to_ticks(delay))
             self._enter(WAITING)
             return
@@ -403,9 +403,9 @@ class LinkProcess(ControlledLink):
     def _abandon_task(self) -> None:
         if self._queue and self._task == QUEUED:
             self._queue.leave(self)
-        elif self._queue and self._task == WORKING:
+        elif self._queue and self._task == IN_CALIBRATION:
             self._queue.release()
-        self._task, self.is_probing, self._unfinished = FREE, False, 0
+        self._task, self.is_probing, self._ticks_left = IDLE, False, 0
         self._timer.set(None)
 
     def _enter(self, state: int) -> None:

@@ -15,21 +15,21 @@ from qcalsim.simulation.history import ACTIVE, ACTIVITIES, CALIBRATING, PROBING,
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.statistics import PathStatistics
 
-_KINDS = len(ACTIVITIES)
+_WIDTH = len(ACTIVITIES)  # the columns of LinkTotals
 
 
 class LinkTotals:
-    """What the recorder has seen of the links: a row for each, and a column for each activity."""
+    """The links' recorded ticks, with a row for each link and a column for each activity."""
 
     def __init__(self, links: Sequence[LinkProcess]) -> None:
         self._links = links
-        self.ticks = np.zeros((len(links), _KINDS), np.int64)
-        self._begun = np.zeros((len(links), _KINDS), np.int64)
+        self.ticks = np.zeros((len(links), _WIDTH), np.int64)
+        self._begun = np.zeros((len(links), _WIDTH), np.int64)
 
     def add(self, batch: Sequence[Segments]) -> None:
-        """Each link's segments of one batch."""
+        """Add one batch, given as each link's segments."""
         owner = np.arange(len(batch)).repeat([len(link.state) for link in batch])
-        cell = owner * _KINDS + np.concatenate([link.state for link in batch])
+        cell = owner * _WIDTH + np.concatenate([link.state for link in batch])
         lengths = np.concatenate([link.end for link in batch])
         lengths -= np.concatenate([link.start for link in batch])
         if lengths.min() < 0:
@@ -37,14 +37,14 @@ class LinkTotals:
             raise SimulatorError(f"the history of link {name} goes back in time")
         np.add.at(self.ticks.reshape(-1), cell, lengths)
         begins = (cell[1:] != cell[:-1]) & (owner[1:] == owner[:-1])
-        self._begun += np.bincount(cell[1:][begins], minlength=self.ticks.size).reshape(-1, _KINDS)
+        self._begun += np.bincount(cell[1:][begins], minlength=self.ticks.size).reshape(-1, _WIDTH)
 
     def reconcile(self, end: int) -> None:
         """Compare the totals with each link's own stopwatch and counters."""
         rows = zip(self._links, self.ticks.tolist(), self._begun.tolist(), strict=True)
         for link, recorded, begun in rows:
             if recorded != (own := link.stopwatch.read(end)):
-                i = next(i for i in range(_KINDS) if recorded[i] != own[i])
+                i = next(i for i in range(_WIDTH) if recorded[i] != own[i])
                 raise SimulatorError(
                     f"link {link.link.name} was {ACTIVITIES[i]} for {_seconds(own[i])} by its own "
                     f"clock, and for {_seconds(recorded[i])} in its history"

@@ -16,7 +16,7 @@ from qcalsim.simulation.reconcile import LinkTotals
 from qcalsim.simulation.service import Service
 from qcalsim.simulation.statistics import PathStatistics
 from qcalsim.simulation.timeline import Timeline
-from qcalsim.simulation.workload import STEPS_AN_EVENT
+from qcalsim.simulation.workload import STEPS_PER_EVENT
 
 
 class Recorder:
@@ -27,16 +27,16 @@ class Recorder:
         engine: Engine,
         ledger: Ledger,
         timeline: Timeline | None,
-        takes_turns: bool,
+        round_robin: bool,
     ) -> None:
         self._links, self._service, self._engine = links, service, engine
-        self._ledger, self._timeline, self._takes_turns = ledger, timeline, takes_turns
+        self._ledger, self._timeline, self._round_robin = ledger, timeline, round_robin
         self._since = 0
         self.link_totals, self.account = LinkTotals(links), TimeAccount()
         self.any_path_up = 0
         """Ticks with at least one path up."""
         self.work = 0
-        """A count of what it has handled, in link events."""
+        """How much the recorder has handled, counted in link events."""
 
     def collect(self, until: int) -> None:
         """Account for everything before tick ``until``."""
@@ -53,7 +53,7 @@ class Recorder:
         self._since = until
 
     def statistics_so_far(self, now: int) -> list[PathStatistics]:
-        """What ``collect`` would find. It works on copies, so looking changes no later draw."""
+        """Each demand's statistics until ``now``. This works on copies, to change no draw."""
         service = self._service
         shared = {id(each): each for link in self._links for each in (link, link.link)}
         flows, requests = copy.deepcopy(
@@ -74,7 +74,7 @@ class Recorder:
         self.link_totals.add(list(segments.values()))
         for link, own in segments.items():
             link.history.forget(own)
-            self.work += len(own.state) - 1 + len(own.trail.ticks) // STEPS_AN_EVENT
+            self.work += len(own.state) - 1 + len(own.trail.ticks) // STEPS_PER_EVENT
         timeline = None if self._timeline is None or self._timeline.full else self._timeline
         if timeline:
             timeline.add_links(list(segments.values()), until)
@@ -86,9 +86,8 @@ class Recorder:
                 batches.append(batch)
                 self.account.add_batch(flow, batch, [segments[link] for link in flow.processes])
                 if timeline:
-                    timeline.add_flow(
-                        flow, batch, (batch.end - batch.start) / (until - self._since)
-                    )
+                    share = (batch.end - batch.start) / (until - self._since)
+                    timeline.add_flow(flow, batch, share)
             flow.tally.marks = None
         self.any_path_up += _time_with_any_up(batches)
 
@@ -101,7 +100,7 @@ class Recorder:
         batch = Batch.of(start, end, [segments[link].windows for link in flow.processes])
         flow.tally.add_uptime(*batch.uptime, end)
         self._engine.deliver(flow, batch)
-        if self._takes_turns:
+        if self._round_robin:
             _count_turns(flow, batch)
         return batch
 

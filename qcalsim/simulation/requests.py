@@ -22,21 +22,21 @@ COMPLETED, EXPIRED, UNFINISHED = range(3)
 
 @dataclass(eq=False, slots=True)
 class Request:
-    """Times are in ticks. A demand that stays for the whole run is one too."""
+    """One request for pairs, or a demand that stays for the whole run. Times are in ticks."""
 
     index: int
-    """Its demand's place in the list."""
+    """The index of the request's demand in the scenario."""
     number: int
-    """Its place among that demand's requests."""
+    """The request's index among the requests of that demand."""
     demand: Demand
     stream: tuple[object, ...]
-    """The name of its random stream."""
+    """The name of the request's random stream."""
     arrival: int
     departure: int | None
     serial: int = 0
-    """Unique, and the same as ``index`` unless it arrives at random."""
+    """A unique number, which equals ``index`` unless the request arrives at random."""
     left: int | None = None
-    """The pairs that it still wants."""
+    """How many pairs the request still wants."""
     path: Path | None = None
     flow: Flow | None = None
     tally: Tally | None = None
@@ -47,8 +47,8 @@ class Request:
 
 
 def stream_names(demands: Sequence[Demand]) -> list[tuple[object, ...]]:
-    """A demand's draws go by its ends and its place among those with the same ends. A listed
-    request goes by its start too, so that it keeps them when another is cut from its trace."""
+    """Name each demand's random stream by its ends and its rank among demands with those ends. A
+    listed request's name has its start too, so that cutting another keeps its draws."""
     seen: Counter[tuple[object, ...]] = Counter()
     names = []
     for demand in demands:
@@ -59,7 +59,7 @@ def stream_names(demands: Sequence[Demand]) -> list[tuple[object, ...]]:
 
 
 def arrivals(scenario: Scenario, streams: Streams) -> list[Request]:
-    """Every request that arrives within the run, the last first."""
+    """Every request that arrives within the run, latest first."""
     requests, end = [], to_ticks(scenario.duration)
     serial, names = len(scenario.demands), stream_names(scenario.demands)
     for index, (demand, name) in enumerate(zip(scenario.demands, names, strict=True)):
@@ -68,9 +68,9 @@ def arrivals(scenario: Scenario, streams: Streams) -> list[Request]:
         if demand.arrival_rate:
             random = streams.generator("arrivals", *name)
             times = _poisson(demand, random, start, min(stop or end, end))
-            for number, (comes, goes) in enumerate(times):
+            for number, (arrival, departure) in enumerate(times):
                 stream = (*name, number)
-                requests.append(Request(index, number, demand, stream, comes, goes, serial))
+                requests.append(Request(index, number, demand, stream, arrival, departure, serial))
                 serial += 1
         elif start < end:
             requests.append(Request(index, 0, demand, name, start, stop, index))
@@ -80,7 +80,8 @@ def arrivals(scenario: Scenario, streams: Streams) -> list[Request]:
 def _poisson(
     demand: Demand, random: np.random.Generator, time: int, end: int
 ) -> Iterator[tuple[int, int | None]]:
-    """Each request draws its stay even if it has no use for it, so that arrivals stay put."""
+    """Yield the arrival and departure ticks of a Poisson process. A holding time is drawn even when
+    the demand has none, so that setting one does not move the arrivals."""
     rate, holding = demand.arrival_rate or 1.0, demand.holding_time
     while True:
         for gap, stay in random.standard_exponential((16, 2)).tolist():

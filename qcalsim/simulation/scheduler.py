@@ -34,29 +34,27 @@ _MOST_BACKLOG = 1_000_000  # pairs that may wait for the recorder
 
 
 class Scheduler:
-    """At each instant: departures, repairs, events in the order listed, arrivals, one new plan."""
+    """Each instant runs departures, repairs, events as listed, arrivals, then one new plan."""
 
     def __init__(
         self, env: simpy.Environment, plan: Plan, changes: Changes, streams: Streams
     ) -> None:
-        """It runs any warm-up, so the clock is at time 0 when it returns."""
+        """Run any warm-up, so that the clock is at time 0 on return."""
         self._env, self._plan, self._streams = env, plan, streams
         self._system, self._scenario = plan.system, plan.system.scenario
         self._policy = plan.system.policy.for_one_replication()
-        self.service = Service(env, plan.system, streams, self._filled, lambda: self.flush())
-        self.flush: Callable[[], object] = lambda: None
-        """Has the recorder catch up."""
-        self.last_unscripted = -1
+        self.service = Service(env, plan.system, streams, self._on_quota_filled)
+        self.last_random_departure = -1
         """The last tick so far at which a request of random timing left."""
         self.is_dynamic = bool(changes) or plan.system.is_dynamic
         self.horizon = Horizon(scripted_ticks(plan.system, changes))
-        self._coming = arrivals(self._scenario, streams)
+        self._arrivals = arrivals(self._scenario, streams)
         self._agenda: list[tuple[int, int, int, Callable[[], None]]] = []
-        self._count = itertools.count()
+        self._tie_breaker = itertools.count()
         self._avoided: Counter[Ends] = Counter()
         self._replan = self._reroute = False
         self._at_new_pace: set[LinkProcess] = set()
-        self._alarm = Alarm(env, SCHEDULER, self._work)
+        self._alarm = Alarm(env, SCHEDULER, self._run_instant)
         self._review_alarm: Alarm | None = None
 
         if plan.system.has_requests:
@@ -71,8 +69,8 @@ class Scheduler:
         return Replanner(self._system)
 
     def _start_with_first_requests(self) -> None:
-        """The plan is for every demand at once, so the run makes its own for those at time 0."""
-        first = [request for request in reversed(self._coming) if not request.arrival]
+        """Plan afresh for the requests at time 0, as the given plan is for all demands at once."""
+        first = [request for request in reversed(self._arrivals) if not request.arrival]
         routed = [self._planner.route(request.serial, request.demand) for request in first]
         cycles, paths = self._planner.plan([path for path in routed if isinstance(path, Path)])
         self._make_links(list(cycles.values()) or self._plan.cycles)
@@ -95,8 +93,8 @@ class Scheduler:
         process = dict(zip(map(id, plan.cycles), self.links, strict=True))
         links = [tuple(process[id(cycle)] for cycle in path.cycles) for path in paths]
         turns = turns_of(self._system, [path.links for path in paths])
-        while self._coming:
-            request = self._coming.pop()
+        while self._arrivals:
+            request = self._arrivals.pop()
             if paths[i := request.index].served:
                 self.service.admit(request)
                 self.service.carry(request, paths[i].route, links[i], turns[i])
@@ -110,7 +108,7 @@ class Scheduler:
 
     def _write_agenda(self, changes: Changes) -> None:
         for event in self._system.events:
-            self._add(to_ticks(event.time), _EVENT, partial(self._happen, event))
+            self._add(to_ticks(event.time), _EVENT, partial(self._apply_event, event))
         for time, plan in changes:
             self._add(to_ticks(time), _CHANGE, partial(self._follow, dict(enumerate(plan.cycles))))
         for tick, action in self._policy.script(self.links):
@@ -119,16 +117,16 @@ class Scheduler:
         if self._system.policy_model.reviews:
             self._review_alarm = Alarm(self._env, POLICY, self._review)
             self._review_alarm.set_now()
-        self._look_ahead()
+        self._set_alarm()
 
     def _add(self, tick: int, order: int, action: Callable[[], None]) -> None:
-        heapq.heappush(self._agenda, (tick, order, next(self._count), action))
+        heapq.heappush(self._agenda, (tick, order, next(self._tie_breaker), action))
 
-    def _look_ahead(self) -> None:
-        ticks = [entry[0] for entry in self._agenda[:1]] + [r.arrival for r in self._coming[-1:]]
+    def _set_alarm(self) -> None:
+        ticks = [entry[0] for entry in self._agenda[:1]] + [r.arrival for r in self._arrivals[-1:]]
         self._alarm.set(min(ticks, default=None))
 
-    def _work(self) -> None:
+    def _run_instant(self) -> None:
         while self._agenda and self._agenda[0][0] <= self._env.now:
             heapq.heappop(self._agenda)[3]()
         if self._reroute:
@@ -137,7 +135,9 @@ class Scheduler:
                 self._route(request)
         self._arrive()
         if self._replan or self._reroute:
-            changed, paths = self._planner.plan(self._paths())
+            live = self.service.live
+            routed = cast("list[Path]", [live[serial].path for serial in sorted(live)])
+            changed, paths = self._planner.plan(routed)
             for i, cycle in changed.items():
                 if self.links[i] in self._at_new_pace:
                     self.links[i].keep_phase_for(cycle)
@@ -147,35 +147,32 @@ class Scheduler:
         self._replan = self._reroute = False
         if self._review_alarm:
             self._review_alarm.set_now()
-        self._catch_up()
-        self._look_ahead()
+        self._limit_backlog()
+        self._set_alarm()
 
-    def _catch_up(self) -> None:
+    def _limit_backlog(self) -> None:
         if self.service.backlog > _MOST_BACKLOG:
-            self.flush()
+            self.service.flush()
 
     def _arrive(self) -> None:
-        while self._coming and self._coming[-1].arrival <= self._env.now:
-            request = self._coming.pop()
+        while self._arrivals and self._arrivals[-1].arrival <= self._env.now:
+            request = self._arrivals.pop()
             if path := self._route(request):
                 self.service.admit(request)
-                request.reroutes += self._planner.is_detour(request.demand, path.route)
+                if self._planner.is_detour(request.demand, path.route):
+                    request.reroutes += 1
                 self._replan = True
                 if request.departure is not None:
                     self._add(request.departure, _DEPARTURE, partial(self._leave, request))
 
     def _route(self, request: Request) -> Path | None:
-        """Find its path. A request that the whole network could not serve is turned away."""
+        """Find a request's path. One that the whole network could not serve is turned away."""
         found = self._planner.route(request.serial, request.demand)
         if not isinstance(found, Path):
             self.service.end(request, OUTCOMES.index(found.status))
             return None
         request.path = found
         return found
-
-    def _paths(self) -> list[Path]:
-        live = self.service.live
-        return cast("list[Path]", [live[serial].path for serial in sorted(live)])
 
     def _serve(self, paths: Sequence[Path]) -> None:
         shared = self._system.takes_turns
@@ -195,27 +192,27 @@ class Scheduler:
             self.service.end(request, COMPLETED if request.left == 0 else EXPIRED)
             self._replan = True
             if not request.demand.is_scripted:
-                self.last_unscripted = int(self._env.now)
+                self.last_random_departure = int(self._env.now)
 
-    def _filled(self, request: Request) -> None:
+    def _on_quota_filled(self, request: Request) -> None:
         flow = request.flow
         assert flow
         self.service.pause(request)
         if request.left:
             self.service.carry(request, flow.route, flow.processes, flow.turns)
-            self._catch_up()
+            self._limit_backlog()
         else:
             self._add(int(self._env.now), _DEPARTURE, partial(self._leave, request))
             self._alarm.set_now()
 
     def close(self) -> None:
-        """The run is over. A request whose time is up, or that has its pairs, is not unfinished."""
+        """End the run. A request whose time is up, or that has its pairs, is not unfinished."""
         for request in list(self.service.live.values()):
             self.service.pause(request)
             if request.left == 0 or request.departure == self._env.now:
                 self._leave(request)
 
-    def _happen(self, event: AnyEvent) -> None:
+    def _apply_event(self, event: AnyEvent) -> None:
         links = [link for link in self.links if event.hits(link.link.ends)]
         for link in links:
             if isinstance(event, Outage):
@@ -248,24 +245,24 @@ class Scheduler:
             self._reroute = True
 
     def _follow(self, cycles: Mapping[int, Cycle]) -> None:
-        """Install new cycles, by their links' places."""
+        """Install new cycles, which are keyed by their links' indices."""
         if not self._system.protocol_model.is_coincident:
             self._drop_stale_pairs(cycles)
         for i, cycle in cycles.items():
             self.links[i].follow(cycle)
 
     def _drop_stale_pairs(self, cycles: Mapping[int, Cycle]) -> None:
-        """Empty each chain that may hold a pair worse than the new cycles budget for. That keeps
-        the guarantee of a cut-off across a new plan."""
+        """Empty the memories of each path that may hold a pair worse than the new cycles budget
+        for. That keeps the guarantee of a cut-off across a new plan."""
         scenario = self._scenario
         for request in list(self.service.live.values()):
             if not (flow := request.flow) or not request.demand.min_fidelity:
                 continue
             slots = self._system.protocol_model.longest_storage(scenario, flow.links)
             changed = [link for link in flow.processes if link.number in cycles]
-            stored_for = (slots + 1) / scenario.attempt_rate
+            stored_seconds = (slots + 1) / scenario.attempt_rate
             if 0 < slots < math.inf and any(
-                link.made_worse(cycles[link.number], stored_for) for link in changed
+                link.made_worse(cycles[link.number], stored_seconds) for link in changed
             ):
                 self.service.carry(request, flow.route, flow.processes, flow.turns)
 

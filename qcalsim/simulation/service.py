@@ -24,7 +24,7 @@ from qcalsim.simulation.tally import Tally
 
 
 class _Seed(ISeedSequence):
-    """A hash as a generator's seed. It needs no more mixing, which is most of the cost of one."""
+    """A seed that is already a hash. It skips the mixing, which is most of a generator's cost."""
 
     def __init__(self, number: int) -> None:
         self._bytes = number.to_bytes(16, "little") * 2
@@ -40,33 +40,33 @@ class Service:
         system: System,
         streams: Streams,
         filled: Callable[[Request], None],
-        catch_up: Callable[[], object],
     ) -> None:
-        """``filled`` is told of a request whose flow has delivered its quota. ``catch_up`` has the
-        recorder collect all that has happened so far."""
-        self._protocol, self._catch_up = system.protocol, catch_up
+        """``filled`` is called with each request whose flow has delivered its quota."""
+        self._protocol = system.protocol
+        self.flush: Callable[[], object] = lambda: None
+        """Makes the recorder collect all that has happened. The simulation sets it later."""
         self._env, self._scenario, self._streams = env, system.scenario, streams
-        self._filled, self._tells_policy = filled, system.policy_model.watches_paths
+        self._filled, self._policy_watches_paths = filled, system.policy_model.watches_paths
         self._clock = AttemptClock(system.scenario.attempt_rate)
-        self._counting = [measure for measure in system.measures if measure.counts_pairs]
+        self._pair_measures = [measure for measure in system.measures if measure.counts_pairs]
         self.live: dict[int, Request] = {}
-        """By serial number."""
+        """The requests in service, by serial number."""
         self.flows: list[Flow] = []
         self.ended_flows: list[Flow] = []
-        """Like ``ended``, these wait for the recorder, which empties the list."""
+        """Ended flows, like ``ended`` requests, wait here until the recorder collects them."""
         self.ended: list[Request] = []
         self.backlog = 0
         """Pairs that the ended flows hold for the recorder."""
-        self._idle = self._idle_since = 0
+        self._idle_ticks = self._idle_since = 0
 
-    def wanted(self, now: int) -> int:
+    def ticks_with_demand(self, now: int) -> int:
         """The ticks until ``now`` in which some request was present."""
-        return (now if self.live else self._idle_since) - self._idle
+        return (now if self.live else self._idle_since) - self._idle_ticks
 
     def admit(self, request: Request) -> None:
         demand, keep = request.demand, self._scenario.record.pairs
         request.tally = Tally(
-            demand.min_fidelity or 0.0, keep, self._counting, up_until=request.arrival
+            demand.min_fidelity or 0.0, keep, self._pair_measures, up_until=request.arrival
         )
         if demand.is_request:
             seed: Any = _Seed(self._streams.number("path", *request.stream))
@@ -75,7 +75,7 @@ class Service:
             request.random = self._streams.generator("path", *request.stream)
         request.left = demand.pairs
         if not self.live:
-            self._idle += int(self._env.now) - self._idle_since
+            self._idle_ticks += int(self._env.now) - self._idle_since
         self.live[request.serial] = request
 
     def carry(
@@ -86,7 +86,8 @@ class Service:
         turns: Turns,
     ) -> None:
         """Serve the request on this route from now on."""
-        request.reroutes += request.flow is not None and request.flow.route != route
+        if request.flow and request.flow.route != route:
+            request.reroutes += 1
         self.pause(request)
         assert request.tally and request.random
         flow = Flow(
@@ -108,12 +109,13 @@ class Service:
                 flow.quota = Quota(self._env, request.left, filled)
             else:
                 flow.quota = self._protocol.quota(
-                    self._scenario, self._env, flow, request.left, filled, self._catch_up
+                    self._scenario, self._env, flow, request.left, filled, lambda: self.flush()
                 )
         request.flow = flow
         self.flows.append(flow)
-        for link in links if self._tells_policy else ():
-            link.reconsider()
+        if self._policy_watches_paths:
+            for link in links:
+                link.reconsider()
 
     def pause(self, request: Request) -> None:
         """End the request's flow, if it has one."""

@@ -32,7 +32,7 @@ from qcalsim.simulation.workload import link_events, request_events
 # Link events between two visits of the recorder: memory grows with them, and overhead shrinks.
 _BATCH_PER_LINK = 100
 _BATCH_AT_LEAST = 2_000
-_LARGER_IF_RANDOM = 3  # there a visit costs more, and most of what is counted is no event
+_LARGER_IF_RANDOM = 3  # under random drift a visit costs more, and steps are not real events
 
 
 @dataclass(frozen=True)
@@ -41,13 +41,13 @@ class LinkState:
 
     ends: Ends
     state: str
-    """active, calibrating, waiting or failed."""
+    """One of "active", "calibrating", "waiting" and "failed"."""
     age: float
-    """Seconds since its last calibration ended."""
+    """Seconds since the link's last calibration ended."""
     fidelity: float
     """The true fidelity of a pair made now."""
     calibrations: int
-    """How many it has begun."""
+    """How many calibrations the link has begun."""
     probes: int
 
 
@@ -57,12 +57,12 @@ class Replication:
 
     ledger: Ledger
     epochs: list[PathInEpoch] | None
-    """None if the links only cycled, under demands that stayed."""
+    """Each path in each epoch; None if the links only cycled and the demands never changed."""
     offsets: list[int]
     """How many ticks into its cycle each link started."""
     links: list[LinkStatistics]
     all_down: float
-    """The share of time with no path up, of the time that some demand was present."""
+    """The share of time with no path up, counting only the time when some demand was present."""
     wanted: float
     """The share of the run that some demand was present."""
     timeline: Timeline | None
@@ -110,7 +110,7 @@ class Simulation:
         )
         self._epochs = None
         if self._scheduler.is_dynamic:
-            self._scheduler.flush = lambda: self._recorder.collect(int(env.now))
+            self._service.flush = lambda: self._recorder.collect(int(env.now))
             edges = epoch_edges(system, changes)
             self._epochs = EpochRecorder(env, edges, self._scheduler, self._recorder)
         self._visits = _RecorderVisits(plan, changes, self._recorder, self._scheduler.is_dynamic)
@@ -133,10 +133,8 @@ class Simulation:
             raise InputError(str(error), ("time",)) from None
         if not self._env.now <= until <= self._end:
             end = self._end / TICKS_PER_SECOND
-            cause = (
-                f"must be from the present, {self.now:g} s, to the scenario's duration, {end:g} s"
-            )
-            raise InputError(f"{cause}, not {shown(time)}", ("time",))
+            span = f"from the present, {self.now:g} s, to the scenario's duration, {end:g} s"
+            raise InputError(f"must be {span}, not {shown(time)}", ("time",))
         self._run_until(until)
 
     @property
@@ -196,7 +194,7 @@ class Simulation:
         demands = self.plan.system.scenario.demands
         reconcile_paths(account, demands, self._ledger.paths, self._links, self._end)
         links = list(map(_link_statistics, self._links, totals.ticks.tolist()))
-        if wanted := self._service.wanted(self._end):
+        if wanted := self._service.ticks_with_demand(self._end):
             all_down = 1 - self._recorder.any_path_up / wanted
         else:  # no demand could be served, or else no request came
             all_down = 0.0 if self.plan.system.has_requests else 1.0
@@ -214,19 +212,20 @@ def _link_statistics(link: LinkProcess, ticks: list[int]) -> LinkStatistics:
 
 
 class _RecorderVisits:
-    """When the recorder comes: each time that about one batch of link events has gathered."""
+    """The ticks at which the recorder collects: about once per batch of link events."""
 
     def __init__(self, plan: Plan, changes: Changes, recorder: Recorder, dynamic: bool) -> None:
         scenario, self._recorder, self._dynamic = plan.system.scenario, recorder, dynamic
         self._end = to_ticks(scenario.duration)
         self._batch = max(_BATCH_AT_LEAST, _BATCH_PER_LINK * len(plan.cycles))
-        self._batch *= _LARGER_IF_RANDOM if plan.system.has_random_drift else 1
+        if plan.system.has_random_drift:
+            self._batch *= _LARGER_IF_RANDOM
         per_second = max(link_events(each) for each in (plan, *(later for _, later in changes)))
         events = per_second * scenario.duration + request_events(plan) / 10
         slots = plan.system.protocol.longest_batch or math.inf
-        self._longest = max(slots / scenario.attempt_rate * TICKS_PER_SECOND, 1)
-        self._count = max(1, math.ceil(events / self._batch), math.ceil(self._end / self._longest))
-        self._span = math.ceil(self._end / max(events / self._batch, 1))
+        self._max_gap = max(slots / scenario.attempt_rate * TICKS_PER_SECOND, 1)
+        self._count = max(1, math.ceil(events / self._batch), math.ceil(self._end / self._max_gap))
+        self._gap = math.ceil(self._end / max(events / self._batch, 1))
         self._done = self._work_before = self.next = 0
         self.plan_next()
 
@@ -237,7 +236,7 @@ class _RecorderVisits:
             return
         if self._done > 1:  # new plans change how busy links are, so go by the last batch
             work = max(self._recorder.work - self._work_before, 1)
-            self._span = math.ceil(self._span * min(self._batch / work, 2))
-        self._span = int(min(self._span, self._longest))
+            self._gap = math.ceil(self._gap * min(self._batch / work, 2))
+        self._gap = int(min(self._gap, self._max_gap))
         self._work_before = self._recorder.work
-        self.next = min(self.next + self._span, self._end)
+        self.next = min(self.next + self._gap, self._end)

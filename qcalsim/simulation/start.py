@@ -52,14 +52,14 @@ def start_links(
     streams: Streams,
     policy: CalibrationPolicy,
 ) -> None:
-    """Bring the clock to time 0, with every link going. ``served`` are the demands present then,
-    each with its links' places: links warm up as if those had always been there."""
+    """Bring the clock to time 0, with every link running. ``served`` lists the demands present
+    then, each with its links' indices. Links warm up as if those had always been there."""
     env, scenario = links[0].env, system.scenario
     warming = set()
     for link, warm_up in zip(links, warm_ups(system, [link.cycle for link in links]), strict=True):
-        if ticks := _drawn_length(warm_up, streams, link.ends):
-            cycle = 0.0 if scenario.warm_up else warm_up.cycle
-            env.process(link.warm_up(ticks, cycle))
+        if ticks := _warm_up_ticks(warm_up, streams, link.ends):
+            cycle_seconds = 0.0 if scenario.warm_up else warm_up.cycle
+            env.process(link.warm_up(ticks, cycle_seconds))
             warming.add(link)
     paths = []
     if warming:
@@ -78,16 +78,16 @@ def start_links(
 
 
 def start_random_drift(links: Sequence[LinkProcess]) -> None:
-    """A user's drift processes take their steps as events, one for all with the same step."""
+    """Step the user's drift processes, with one SimPy process for all links of the same step."""
     by_step = defaultdict(list)
     for link in links:
         if link.drift.step:
             by_step[to_ticks(link.drift.step)].append(link)
     for step, together in by_step.items():
-        together[0].env.process(_drift(together, step))
+        together[0].env.process(_step_drift(together, step))
 
 
-def _drift(links: Sequence[LinkProcess], step: int) -> Steps:
+def _step_drift(links: Sequence[LinkProcess], step: int) -> Steps:
     while True:
         yield Late(links[0].env, step, DRIFT)
         for link in links:
@@ -107,8 +107,8 @@ def _review_before_time_0(
         policy.review(links, paths)
 
 
-def _drawn_length(warm_up: WarmUp, streams: Streams, ends: Ends) -> int:
-    """A link's ticks of warm-up. The mean of two draws has no sharp edge for its cycle to fit."""
+def _warm_up_ticks(warm_up: WarmUp, streams: Streams, ends: Ends) -> int:
+    """Draw a link's warm-up in ticks. A mean of two draws has no sharp edge to bias its phase."""
     if warm_up.shortest == warm_up.longest:
         return to_ticks(warm_up.shortest)
     share = sum(streams.uniform("warm-up", draw, *ends) for draw in range(2)) / 2

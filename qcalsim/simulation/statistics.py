@@ -15,7 +15,7 @@ class PathStatistics:
     pairs: float = 0
     """Pairs delivered."""
     below_threshold: float = 0
-    """Those of them under the demand's `min_fidelity`."""
+    """Pairs delivered with a fidelity under the demand's `min_fidelity`."""
     attempts: float = 0
     """Attempts made with every link active."""
     up_ticks: float = 0
@@ -26,20 +26,20 @@ class PathStatistics:
     """The sum of the pairs' fidelities."""
     x_error_excess: float = 0.0
     z_error_excess: float = 0.0
-    """The sums of their error rates in X and in Z, less those of Werner states as good."""
+    """The sums of the pairs' X and Z error rates, less those of Werner states of equal fidelity."""
     lowest_fidelity: float = math.inf
     highest_fidelity: float = 0.0
-    """Of the pairs that were reported one by one, as all are under protocols with memory."""
+    """The best fidelity among pairs reported one by one, as all are under protocols with memory."""
     longest_outage_ticks: float = 0
     """The longest spell without every link active."""
     gaps: float = 0
     """How many waits there were between one delivery and the next."""
     gap_seconds: float = 0.0
-    """Their sum."""
+    """The total length of the waits between deliveries."""
     own_turns_pairs: float = 0.0
     """Under round-robin, the pairs that the path's own turns would give on average."""
     other_turns_pairs: float = 0.0
-    """The same for the attempts that it was up for, but that were other paths' turns."""
+    """Under round-robin, the mean pairs that other paths' turns would give while this one is up."""
 
     # How many requests had each outcome.
     completed: float = 0
@@ -50,7 +50,7 @@ class PathStatistics:
     started: float = 0
     """Requests that got a first pair."""
     waiting_seconds: float = 0.0
-    """The sum of their waits for it."""
+    """The sum of the requests' waits for their first pair."""
     completion_seconds: float = 0.0
     """The sum of the times that completed requests took."""
 
@@ -93,7 +93,7 @@ class LinkStatistics:
     time_active: float = 0.0
     time_calibrating: float = 0.0
     time_waiting: float = 0.0
-    """In a queue, before a retry, or being probed."""
+    """The time in a queue, waiting for a retry, or being probed."""
     time_failed: float = 0.0
 
     def __add__(self, other: LinkStatistics) -> LinkStatistics:
@@ -109,7 +109,7 @@ class RequestRecord(NamedTuple):
     arrival: float
     end: float
     outcome: int
-    """Its place in ``OUTCOMES``."""
+    """The index of the outcome in ``OUTCOMES``."""
     pairs: int
     below_threshold: int
     waiting_time: float

@@ -19,13 +19,8 @@ if TYPE_CHECKING:
     from qcalsim.analysis.measures import Measure
 
 FIDELITY_EDGES = np.linspace(0, 1, 501)
-GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # a round gap is clear of any edge
-_BAD_SAMPLE = 64  # pairs, of each report of deliveries
-
-
-def fidelity_bin(fidelity: Floats) -> Ints:
-    bins = len(FIDELITY_EDGES) - 1
-    return ((fidelity + ROUNDING) * bins).clip(0, bins - 1).astype(np.int64)
+GAP_EDGES = np.logspace(-12, 9, 21 * 8 + 1) * (1 - 1e-4)  # so no round gap falls on an edge
+_BAD_SAMPLE = 64  # the most pairs below threshold that are sampled from one report
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,7 @@ class Bursts:
     inner_gaps: Floats
     """A sample of the gaps inside groups."""
     inner_weights: Floats
-    """How many gaps each of them stands for."""
+    """How many gaps each of ``inner_gaps`` stands for."""
 
 
 @dataclass
@@ -54,7 +49,7 @@ class Tally:
     measures: Sequence[Measure] = ()
     """The user's own measures that count something in each pair."""
     counts: dict[str, float] = field(default_factory=dict)
-    """Their sums, by name."""
+    """The sum that each of ``measures`` has counted, by name."""
     pairs: int = 0
     below_threshold: int = 0
     attempts: int = 0
@@ -67,7 +62,7 @@ class Tally:
     z_error_excess: float = 0.0
     lowest_fidelity: float = math.inf
     highest_fidelity: float = 0.0
-    """Of the pairs that were reported one by one, as all are under protocols with memory."""
+    """The best fidelity among pairs reported one by one, as all are under protocols with memory."""
     first_time: float = math.nan
     last_time: float = math.nan
     fidelity_counts: Floats = field(default_factory=lambda: np.zeros(len(FIDELITY_EDGES) - 1))
@@ -77,14 +72,14 @@ class Tally:
     marks: list[tuple[Floats, Floats, Ints]] | None = None
     """Times, fidelities and counts for the timeline, while one is being recorded."""
     own_turns_pairs: float = 0.0
-    """Under round-robin, the pairs that its own turns would give on average."""
+    """Under round-robin, the pairs that the path's own turns would give on average."""
     other_turns_pairs: float = 0.0
-    """The same for the attempts that it was up for, but that were other paths' turns."""
+    """Under round-robin, the mean pairs that other paths' turns would give while this one is up."""
     up_until: int = 0
-    """When it was last up, or else when it arrived."""
+    """The tick at which the path was last up, or else at which the request arrived."""
     bad_sample: list[tuple[Floats, float]] = field(default_factory=list)
-    """Since the recorder last came: the times of some pairs below the threshold, and how many such
-    pairs each time stands for."""
+    """The times of a sample of the pairs below threshold since the recorder last collected, and how
+    many pairs each time stands for."""
 
     @property
     def wants_every_pair(self) -> bool:
@@ -92,28 +87,28 @@ class Tally:
         return self.keep or bool(self.measures)
 
     def add_pairs(self, times: ArrayLike, fidelities: ArrayLike) -> None:
-        """Deliveries one by one, in order of their ``times``, which are in seconds."""
+        """Report pairs one by one, in order of their ``times``, which are in seconds."""
         times, fidelity = np.asarray(times, float), np.asarray(fidelities, float)
         if times.shape != fidelity.shape or times.ndim != 1:
-            raise InputError(
-                "add_pairs takes a list of times and a fidelity for each", ("protocol",)
-            )
+            cause = "add_pairs takes a list of times and a fidelity for each"
+            raise InputError(cause, ("protocol",))
         if self.keep:
             self.log.append((times, fidelity))
-        for measure in self.measures if len(times) else ():
+        if not len(times):
+            return
+        for measure in self.measures:
             counted = measure.count(times, fidelity)
             if not isinstance(counted, int | float | np.number | np.bool_):
                 cause = f"count() of {measure.name} must return one number, not {shown(counted)}"
                 raise InputError(cause, ("measures",))
             self.counts[measure.name] = self.counts.get(measure.name, 0.0) + float(counted)
         self.highest_fidelity = float(fidelity.max(initial=self.highest_fidelity))
-        if len(times):
-            self.add_times(times, times, times[:0], times[:0])
-            self.add_fidelities(times, None, fidelity, fidelity)
+        self.add_times(times, times, times[:0], times[:0])
+        self.add_fidelities(times, None, fidelity, fidelity)
 
     def add_correlations(self, werner: float, x: float, z: float) -> None:
-        """For pairs that are not Werner states: the sums of their Werner parameters, and of their
-        correlations in X and in Z."""
+        """Report pairs that are not Werner states, by the sums of their Werner parameters and of
+        their correlations in X and in Z."""
         self.x_error_excess += (werner - x) / 2
         self.z_error_excess += (werner - z) / 2
 
@@ -127,7 +122,7 @@ class Tally:
             )
 
     def add_times(self, first: Floats, last: Floats, inner_gaps: Floats, weights: Floats) -> None:
-        """The first half of ``add_bursts``: when groups of pairs began and ended."""
+        """Report when groups of pairs began and ended. This is half of ``add_bursts``."""
         gaps = first - np.concatenate(([self.last_time], last[:-1]))
         if not self.pairs:
             self.first_time, gaps = float(first[0]), gaps[1:]
@@ -140,8 +135,8 @@ class Tally:
     def add_fidelities(
         self, times: Floats, count: Ints | None, lowest: Floats, sums: Floats
     ) -> None:
-        """The second half, for the same pairs in any groups that each lie in one bin. With no
-        ``count``, each group is one pair."""
+        """Report the fidelities of the pairs given to ``add_times``, in any groups that each lie in
+        one histogram bin. With no ``count``, each group is one pair."""
         self.pairs += len(times) if count is None else int(count.sum())
         worst = float(lowest.min())
         if not (worst >= -1e-9 and self.highest_fidelity <= 1 + 1e-9):
@@ -151,14 +146,15 @@ class Tally:
             self._add_bad(times[below], None if count is None else count[below])
         self.fidelity_sum += float(sums.sum())
         self.lowest_fidelity = min(self.lowest_fidelity, worst)
-        self.fidelity_counts += np.bincount(fidelity_bin(lowest), count, len(self.fidelity_counts))
+        bins = len(self.fidelity_counts)
+        in_bin = ((lowest + ROUNDING) * bins).clip(0, bins - 1).astype(np.int64)
+        self.fidelity_counts += np.bincount(in_bin, count, bins)
         if self.marks is not None:
-            self.marks.append(
-                (times, lowest, np.ones(len(times), np.int64) if count is None else count)
-            )
+            sizes = np.ones(len(times), np.int64) if count is None else count
+            self.marks.append((times, lowest, sizes))
 
     def add_uptime(self, start: Ints, end: Ints, until: int) -> None:
-        """The spans, up to tick ``until``, in which every link was active."""
+        """Report the spans, up to tick ``until``, in which every link was active."""
         if len(start):
             self.up += int((end - start).sum())
             waits = start - np.concatenate(([self.up_until], end[:-1]))

@@ -19,12 +19,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_SEGMENTS = 50_000
-_MORE_IF_RANDOM = 4  # so that a day of probes every few seconds fits
+_MORE_IF_RANDOM = 4  # under random drift, so that a day of probes every few seconds fits
 MOST_DELIVERY_ROWS = 500_000
 MOST_MARKS = 2_000  # for one path in one batch; more deliveries are merged into this many
 FIDELITY_COLUMNS = tuple(f"fidelity_{i}" for i in range(9))
 
-_STEPS_A_SEGMENT = 8  # of random drift, so that the samples of fidelity show each step
+_STEPS_PER_SEGMENT = 8  # of random drift, so that the samples of fidelity show each step
 _MOST_CUTS = 500  # for one link in one batch; past that, a segment has more steps
 _STATE_OF_ACTIVITY = np.array([*STATES, "waiting"])
 Columns = dict[str, Any]
@@ -32,7 +32,7 @@ Columns = dict[str, Any]
 
 @dataclass
 class Timeline:
-    """Times are in seconds. It stops at ``end``, which is early if the run was too long to keep."""
+    """One replication's record, in seconds. It stops at ``end``, early if too long to keep."""
 
     end: float = 0.0
     _segments: int = 0
@@ -68,7 +68,7 @@ class Timeline:
         for number, link in enumerate(links):
             if link.stepped:
                 steps = link.trail.ticks
-                link = link.cut_at(steps[:: max(_STEPS_A_SEGMENT, len(steps) // _MOST_CUTS)])
+                link = link.cut_at(steps[:: max(_STEPS_PER_SEGMENT, len(steps) // _MOST_CUTS)])
             real = link.end > link.start
             state = link.state[real]
             fidelity = np.full((len(FIDELITY_COLUMNS), len(state)), np.nan)
@@ -86,7 +86,7 @@ class Timeline:
             )
 
     def add_flow(self, flow: Flow, batch: Batch, share: float = 1.0) -> None:
-        """Takes the marks that the flow's tally gathered in its ``share`` of this batch."""
+        """Add a flow's uptime and deliveries. ``share`` is how much of the batch it lasted."""
         most = max(round(MOST_MARKS * share), 20)
         start, end = batch.uptime
         routes = np.empty(len(start), object)
@@ -113,7 +113,7 @@ class Timeline:
 
 
 def _sampled_fidelity(link: Segments) -> Floats:
-    """A column for each of its active segments, and a row for each of ``FIDELITY_COLUMNS``."""
+    """Sample a link's fidelity: a column per active segment, a row per ``FIDELITY_COLUMNS``."""
     windows, up = link.windows, (link.state == ACTIVE) & (link.end > link.start)
     start, end, origin = link.start[up], link.end[up], link.origin[up]
     ages = np.linspace(start - origin, end - origin, len(FIDELITY_COLUMNS))

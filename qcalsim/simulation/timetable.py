@@ -10,15 +10,17 @@ from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
 from qcalsim.physics.cycle import Cycle
 
-_MOST_OVERRUNS = 300  # cycles
+_MOST_OVERRUNS = 300  # the most cycles that one calibration is taken to overrun
 
 
 class Timetable:
+    """A link's cycle: ``activation`` ticks active, then a calibration ``slot`` ticks long."""
+
     def __init__(self, cycle: Cycle, streams: Streams) -> None:
         self._link, self._streams = cycle.link, streams
         self.draw_from(streams)
         self._adopt(cycle)
-        self._place()
+        self._set_offset()
 
     def draw_from(self, streams: Streams) -> None:
         """Take the lengths of calibrations from these streams from now on."""
@@ -30,15 +32,15 @@ class Timetable:
         before = self.activation, self.slot, self.offset
         self._adopt(cycle)
         if self.on_clock:
-            self._place()
+            self._set_offset()
         return before != (self.activation, self.slot, self.offset)
 
     def phase_at(self, tick: int) -> int:
-        """How far into its cycle the link is then, if nothing has held it up."""
+        """How many ticks into its cycle the link is at ``tick``, if nothing has held it up."""
         return (tick + self.offset) % self.period
 
     def next_calibration(self, origin: int, now: int) -> int | None:
-        """When a link that was calibrated at ``origin`` must begin the next; None if never."""
+        """When a link calibrated at ``origin`` must begin its next calibration; None if never."""
         if not self.activation:
             return None
         due = origin + self.activation
@@ -54,8 +56,7 @@ class Timetable:
         return end
 
     def nearest_calibration_end(self, now: int) -> int:
-        """For a link that is taken up at ``now``: when the calibration that it is in will end, or
-        else when its last one did."""
+        """When the calibration under way at ``now`` will end, or else when the last one did."""
         if not self.activation:
             return now - self.offset
         phase = self.phase_at(now)
@@ -76,7 +77,7 @@ class Timetable:
         self.period = (self.activation or 0) + self.slot
         self.on_clock = cycle.clock is not None and cycle.repeats
 
-    def _place(self) -> None:
+    def _set_offset(self) -> None:
         """Set ``offset``, the ticks into its cycle at time 0."""
         cycle, ends = self.cycle, self._link.ends
         self.offset = to_ticks(cycle.offset or 0.0)
@@ -93,8 +94,8 @@ class Timetable:
         self.offset %= self.period
 
     def _end_after_overruns(self, begin: int) -> int:
-        """On a clock, whose last slot began at ``begin``. A calibration can overrun whole cycles,
-        so the link is followed from as far back as one could last."""
+        """When the last calibration ends, for a link on a clock whose last slot began at ``begin``.
+        A calibration can overrun whole cycles, so this starts as far back as one could last."""
         mean, spread = self._link.calibration_time, self._link.calibration_spread
         longest = mean + 8 * spread + 25 * spread**2 / mean if spread else 0.0
         cycles_back = min(int(longest * TICKS_PER_SECOND / self.period), _MOST_OVERRUNS)
@@ -105,7 +106,7 @@ class Timetable:
         return end
 
     def _random_length(self, extra_shape: int = 0) -> int:
-        """A gamma-distributed length of a calibration."""
+        """Draw a calibration's length in ticks, from a gamma distribution."""
         if self._random is None:
             self._random = self._length_streams.generator("calibration", *self._link.ends)
         mean, spread = self._link.calibration_time, self._link.calibration_spread

@@ -19,15 +19,14 @@ from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.history import Windows
 from qcalsim.simulation.tally import Tally
 
-_LEAST_PAIRS = 20_000  # about 1.4% at 95%
+_LEAST_PAIRS = 20_000  # for a 95% interval of about ±1.4%
 _MOST_PAIRS = 2_000_000
-_QUICK = 1e6  # events: a second or so
+_QUICK_EVENTS = 1e6  # about a second of computing
 _MOST_SLOTS = 2**50
 
 
 class UncalibratedRun:
-    """Its links keep one Werner parameter each. It goes on from where it was each time that more
-    is asked of it."""
+    """A run whose links each keep a fixed Werner parameter. Each measurement extends the run."""
 
     def __init__(
         self, system: System, links: Sequence[Link], werners: Sequence[float], turns: Turns
@@ -47,29 +46,29 @@ class UncalibratedRun:
         self._longest_time, self._slots = protocol.longest_time, 0
 
     def measure(self, judged_slots: float) -> MeasuredRate:
-        """The rate, well enough to judge a run of ``judged_slots`` in all against it.
+        """Measure the rate, well enough to judge a run of ``judged_slots`` in all against it.
 
-        The aim is an error of a quarter of the tolerance. It settles for less once it is 16 times
-        as long as that run, or, where pairs are costly, 4 times.
+        The aim is an error of a quarter of the tolerance. The measurement settles for less once it
+        is 16 times as long as that run, or, where pairs are costly, 4 times.
         """
         scenario, tally = self._scenario, self._flow.tally
         aim = min(scenario.tolerance / 4, scenario.precision or 1.0)
-        plenty = min((2 / aim) ** 2, _MOST_PAIRS)
-        quick = min(_QUICK, scenario.limits.events) / self._events_per_slot
-        countable = min(_MOST_SLOTS, self._longest_time * scenario.attempt_rate)
-        longest = int(min(max(4 * judged_slots, quick, 1), countable))
-        while self._slots < longest and tally.pairs < plenty:
+        enough_pairs = min((2 / aim) ** 2, _MOST_PAIRS)
+        quick_slots = min(_QUICK_EVENTS, scenario.limits.events) / self._events_per_slot
+        countable_slots = min(_MOST_SLOTS, self._longest_time * scenario.attempt_rate)
+        most_slots = int(min(max(4 * judged_slots, quick_slots, 1), countable_slots))
+        while self._slots < most_slots and tally.pairs < enough_pairs:
             if tally.pairs >= _LEAST_PAIRS and self._slots >= 16 * judged_slots:
                 break
             batch = min(self._slots // 2 + 10_000, self._longest_batch)
-            self._run_until(min(self._slots + batch, longest))
+            self._run_until(min(self._slots + batch, most_slots))
         times = np.concatenate([np.empty(0), *(times for times, _ in tally.log)])
         return MeasuredRate(
             self._slots, np.rint(times * scenario.attempt_rate) + 1, self._independent
         )
 
     def storage_losses(self) -> Floats | None:
-        """What storage took from the ``ln(werner)`` of each pair so far; None if there are none."""
+        """Each pair's loss in ``ln(werner)`` to memory decoherence; None if there are no pairs."""
         fidelities = np.concatenate([np.empty(0), *(own for _, own in self._flow.tally.log)])
         werners = np.maximum(to_werner(fidelities), 1e-300)
         return np.log(max(self._fresh, 1e-300) / werners) if len(werners) else None

@@ -7,15 +7,15 @@ from qcalsim.physics.random_walk import WARM_UP_STEPS
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.warm_up import warm_ups
 
-STEPS_AN_EVENT = 16
+STEPS_PER_EVENT = 16
 """The steps of a walk, or states of a fibre, that cost as much as one event."""
 SETTLING_EVENTS = 10_000_000
 """The most that a run spends on further replications to settle its verdict."""
-_REQUEST = 500  # what one request costs
+_EVENTS_PER_REQUEST = 500
 
 
 def estimated_events(plan: Plan) -> float:
-    """The work of one replication; setting up counts too."""
+    """Estimate the work of one replication, including its set-up."""
     per_second = link_events(plan) + _engine_events(plan)
     setting_up = 20 * len(plan.cycles) + 100 * len(plan.path_plans) + _warm_up_events(plan)
     setting_up += sum(map(_steps_to_starting_age, plan.cycles))
@@ -33,31 +33,31 @@ def _steps_to_starting_age(cycle: Cycle) -> float:
 
 
 def link_events(plan: Plan) -> float:
-    """Of links, in one simulated second."""
+    """The events that the links cause in one simulated second."""
     system, scenario = plan.system, plan.system.scenario
     events = system.policy_model.events_per_second(plan)
     if system.has_random_drift:
         walk = scenario.random_drift
         for cycle in plan.cycles:
             if step := cycle.link.actual_curve.drift.step:
-                events += 1 / step / (STEPS_AN_EVENT if cycle.link.fibre else 1)
+                events += 1 / step / (STEPS_PER_EVENT if cycle.link.fibre else 1)
             elif walk:
-                events += 1 / walk.step / STEPS_AN_EVENT
+                events += 1 / walk.step / STEPS_PER_EVENT
     return events / (1 - scenario.calibration.failure)
 
 
 def request_events(plan: Plan) -> float:
-    """Of requests, in the whole replication."""
+    """The events that requests cost in the whole replication."""
     duration, events = plan.system.scenario.duration, 0.0
     for path in plan.path_plans:
         if (demand := path.demand).is_request:
-            each = _REQUEST + min(demand.pairs or 0, path.rate * duration) / 20
+            each = _EVENTS_PER_REQUEST + min(demand.pairs or 0, path.rate * duration) / 20
             events += each * demand.expected_requests(duration)
     return events
 
 
 def _engine_events(plan: Plan) -> float:
-    """Of the protocol's engine, in one simulated second."""
+    """The events that the protocol's engine costs in one simulated second."""
     scenario, protocol = plan.system.scenario, plan.system.protocol_model
     if scenario.engine == "attempt":
         return scenario.attempt_rate * (1 + sum(len(path.cycles) for path in plan.path_plans))
@@ -85,6 +85,6 @@ def _warm_up_events(plan: Plan) -> float:
                 per_second += 2 / timeout  # most calibrations are given up and tried again
             if scenario.random_drift:
                 step = max(scenario.random_drift.step, warm_up.cycle / WARM_UP_STEPS)
-                per_second += 1 / step / STEPS_AN_EVENT
+                per_second += 1 / step / STEPS_PER_EVENT
             events += per_second * warm_up.mean
     return events
