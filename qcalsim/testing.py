@@ -26,7 +26,11 @@ _CHAIN = {
 
 def check_part(part: object, overrides: dict[str, Any] | None = None) -> None:
     """Run a policy, protocol or drift process on a small chain, and raise ``AssertionError`` at the
-    first thing that is amiss. ``overrides`` sets any scenario keys that the part needs."""
+    first thing that is amiss. ``overrides`` sets any scenario keys that the part needs.
+
+    It checks that pairs are delivered, that a seed repeats a run, that a pause changes nothing, and
+    that an outage stops delivery. If the part has a prediction, the run must not contradict it.
+    """
     if not (kind := next((name for base, name in _KINDS.items() if isinstance(part, base)), None)):
         raise InputError("give a CalibrationPolicy, a DeliveryProtocol or a DriftProcess object")
     own: dict[str, Any] = {kind: part}
@@ -53,5 +57,11 @@ def check_part(part: object, overrides: dict[str, Any] | None = None) -> None:
     )
     require(path["approximate"] or path["verdict"] != "disagrees", "its prediction disagrees")
     require(path["goodput_verdict"] != "disagrees", "its predicted goodput disagrees")
+    if path["predicted"] is not None and result.plan.path_plans[0].share_below == 0:
+        require(
+            path["approximate"] or not path["below_threshold"],
+            "its plan keeps every pair above threshold, but the run does not; a policy's model "
+            "must plan each link's longest activation",
+        )
     cut = simulate(load(scenario, {"events": [{"kind": "outage", "time": 0}]}), **own).path_rows[0]
     require(math.isclose(cut["measured"], 0), "pairs are delivered while every link is out")

@@ -116,3 +116,20 @@ def test_your_own_random_drift_gets_a_promise_and_a_predicted_goodput():
     (path,) = qcalsim.simulate(scenario, drift=Knocks()).path_rows
     assert path["share_below"] > 0.035 and path["share_below_ci_low"] < 0.05
     assert path["goodput"] == pytest.approx(path["predicted_goodput"], rel=0.01)
+
+
+def test_a_policy_that_stays_up_longer_than_its_model_plans_fails():
+    class Judged(qcalsim.PolicyModel):
+        def why_no_formula(self, system):
+            return None
+
+    class Uneven(qcalsim.CalibrationPolicy):
+        def next_action(self, link):
+            share = 0.4 if round(link.calibrated_at * 1000) % 2 else 1.6
+            return link.calibrate_at(link.calibrated_at + share * link.limit)
+
+        def model(self):
+            return Judged()
+
+    with pytest.raises(AssertionError, match="longest activation"):
+        qcalsim.check_part(Uneven(), {"tolerance": 0.2})

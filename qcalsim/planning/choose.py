@@ -147,5 +147,7 @@ def _fault(problem: Problem, answer: Allocation) -> str | None:
             return f"link {link.name} a slot of {slot}, but it needs {link.calibration_time:g} s"
         if offset is not None and not 0 <= offset <= LONGEST_TIME:
             return f"link {link.name} an offset of {offset}"
+    if not isinstance(answer.availability, Mapping):
+        return "availabilities that are not a dict from each path's index to its share of time up"
     wrong = [share for share in answer.availability.values() if not 0 <= share <= 1]
     return f"a path an availability of {wrong[0]}" if wrong else None

@@ -28,7 +28,9 @@ class PolicyModel:
 
     This base class is for a policy that cannot be predicted: its plan is that of the scenario's
     mode, and a run is measured but not judged. For a prediction of your own, subclass it and write
-    ``allocate``, with an ``availability`` for each path, and ``why_no_formula``, returning None.
+    two methods. ``why_no_formula`` returns None. ``allocate`` returns ``Allocation(activation,
+    availability={path.index: share})``: each link's longest activation, from which the plan takes
+    its worst fidelity, and the share of time that each path is up.
     """
 
     # ---- Facts that the methods below rely on
@@ -89,8 +91,8 @@ class PolicyModel:
     def availability(
         self, system: System, cycles: Sequence[Cycle], planned: float
     ) -> tuple[float, str | None, bool]:
-        """Predict the share of time that a path is up, where the cycles give ``planned``. Also
-        return why that is only an estimate, if it is, and whether it is approximate."""
+        """Correct ``planned``, the share of time that ``allocate`` says a path is up. Returns three
+        things: the share, why it is only an estimate (or None), and whether it is approximate."""
         if not self.plan_is_estimate or not planned:
             return planned, None, False
         if reason := self.why_no_formula(system):
