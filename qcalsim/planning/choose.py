@@ -21,7 +21,7 @@ from qcalsim.scenario.system import System
 
 
 def choose(problem: Problem) -> Allocation:
-    """The allocation of the system's policy, with QLO's bound if it gives none."""
+    """Ask the policy for an allocation. The upper bound is QLO's unless the policy gives one."""
     if problem.system.plans_for_promises:
         return keep_promises(problem, _allocate)
     if problem.system.protocol_model.purifies:
@@ -49,7 +49,7 @@ def run_allocator(problem: Problem) -> Allocation:
 
 
 def allocator_name(system: System) -> str | None:
-    """What a plan calls its allocator; None if the mode chooses its own periods."""
+    """Return the allocator's name for the plan, or None if the mode chooses its own periods."""
     name = system.scenario.schedule.allocator
     if not system.policy_model.uses_allocator:
         return name if system.policy_model.follows_given_periods(system.scenario) else None
@@ -66,8 +66,8 @@ def _checked(problem: Problem, answer: Any) -> Allocation:
     try:
         if isinstance(times, Mapping):
             given = {ordered(*map(str, ends)): time for ends, time in times.items()}
-            if strangers := given.keys() - problem.system.index.keys():
-                raise refuse(f"named a link that does not exist: {min(strangers)}")
+            if unknown := given.keys() - problem.system.index.keys():
+                raise refuse(f"named a link that does not exist: {min(unknown)}")
             times = [given.get(link.ends, link.max_activation) for link in problem.links]
         times = [float(time) for time in times]
     except InputError:
@@ -81,10 +81,10 @@ def _checked(problem: Problem, answer: Any) -> Allocation:
             raise refuse(f"gave link {link.name} an activation time of {time}")
     if not isinstance(answer, Allocation):
         return Allocation(times)
-    if fault := _fault(problem, answer):
+    if fault := _first_fault(problem, answer):
         raise refuse(f"gave {fault}")
     answer = replace(answer, activation=times, paths=_rerouted(problem, answer, refuse))
-    return _with_claims_marked(problem, answer)
+    return _with_claims_checked(problem, answer)
 
 
 def _rerouted(
@@ -108,9 +108,9 @@ def _rerouted(
     return tuple(paths)
 
 
-def _with_claims_marked(problem: Problem, answer: Allocation) -> Allocation:
-    """A path cannot be up for longer than its least active link, so a claim that it is gives way
-    to the product formula. Other claims stand, and the notes say whose they are."""
+def _with_claims_checked(problem: Problem, answer: Allocation) -> Allocation:
+    """Drop any claim that a path is up for longer than its least active link, so that the product
+    formula applies. Keep the allocator's other claims, with a note that it made them."""
     paths = {path.index: path for path in answer.paths or problem.paths}
     possible = {}
     for index, claimed in answer.availability.items():
@@ -136,7 +136,7 @@ def _with_claims_marked(problem: Problem, answer: Allocation) -> Allocation:
     return replace(answer, availability=possible, notes=tuple(notes))
 
 
-def _fault(problem: Problem, answer: Allocation) -> str | None:
+def _first_fault(problem: Problem, answer: Allocation) -> str | None:
     links = problem.links
     for name in ("slots", "offsets", "clocks"):
         if (values := getattr(answer, name)) is not None and len(values) != len(links):

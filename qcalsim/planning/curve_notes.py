@@ -15,14 +15,14 @@ from qcalsim.planning.problem import Problem
 
 
 def curve_notes(problem: Problem, allocator: str | None, cycles: Iterable[Cycle]) -> list[str]:
-    """Nothing for exponential drift."""
-    notes = _past_tables(problem, cycles)
+    """Return the notes on drift tables and local optima. Exponential drift needs none."""
+    notes = _past_table_notes(problem, cycles)
     if all(problem.links[i].curve.rate is not None for i in problem.users):
         return notes
     if allocator in ("qlo", "min", "gro", "slsqp", "num"):
-        notes += _unproved(problem)
+        notes += _local_optima_notes(problem)
     if allocator in ("slsqp", "num"):
-        notes += _increasing_returns(problem)
+        notes += _increasing_returns_notes(problem)
     return notes
 
 
@@ -30,8 +30,8 @@ def first_of(names: list[str]) -> str:
     return names[0] + (f" (and {len(names) - 1} more)" if len(names) > 1 else "")
 
 
-def _past_tables(problem: Problem, cycles: Iterable[Cycle]) -> list[str]:
-    scenario, ends = problem.system.scenario, {}
+def _past_table_notes(problem: Problem, cycles: Iterable[Cycle]) -> list[str]:
+    scenario, table_ends = problem.system.scenario, {}
     for cycle in cycles:
         for curve in (cycle.link.curve, cycle.link.actual_curve):
             if not isinstance(curve.drift, Table) or not curve.drift.times:
@@ -41,17 +41,17 @@ def _past_tables(problem: Problem, cycles: Iterable[Cycle]) -> list[str]:
                 oldest = scenario.duration + (cycle.offset or 0.0)
             used = problem.users[problem.system.index[cycle.link.ends]]
             if used and oldest > curve.drift.times[-1] * (1 + 1e-9):
-                ends[cycle.link.name] = curve.drift.times[-1]
-    if not ends:
+                table_ends[cycle.link.name] = curve.drift.times[-1]
+    if not table_ends:
         return []
     return [
-        f"Link {first_of(list(ends))} stays active past the end of its drift table, at "
-        f"{next(iter(ends.values())):g} s. The last fidelity is assumed to hold; if the link "
-        "drifts on, thresholds are not guaranteed. Add a later row to the table."
+        f"Link {first_of(list(table_ends))} stays active past the end of its drift table, at "
+        f"{next(iter(table_ends.values())):g} s. The last fidelity is assumed to hold; if the "
+        "link drifts on, thresholds are not guaranteed. Add a later row to the table."
     ]
 
 
-def _unproved(problem: Problem) -> list[str]:
+def _local_optima_notes(problem: Problem) -> list[str]:
     gaps = {path.index: path_gap(problem, path) for path in problem.paths}
     names = [f"{p.route[0]} → {p.route[-1]}" for p in problem.paths if gaps[p.index] > 1e-6]
     if not names:
@@ -64,13 +64,13 @@ def _unproved(problem: Problem) -> list[str]:
     ]
 
 
-def _increasing_returns(problem: Problem) -> list[str]:
+def _increasing_returns_notes(problem: Problem) -> list[str]:
     budgets: dict[int, float] = {}
     for path in problem.paths:
         if path.budget < math.inf and any(problem.users[i] > 1 for i in path.links):
             budgets |= {i: min(path.budget, budgets.get(i, math.inf)) for i in path.links}
-    links = problem.links
-    names = [links[i].name for i in sorted(budgets) if not _diminishing(links[i], budgets[i])]
+    limits = ((problem.links[i], budgets[i]) for i in sorted(budgets))
+    names = [link.name for link, budget in limits if not _has_diminishing_returns(link, budget)]
     if not names:
         return []
     return [
@@ -81,7 +81,7 @@ def _increasing_returns(problem: Problem) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def _diminishing(link: Link, budget: float) -> bool:
+def _has_diminishing_returns(link: Link, budget: float) -> bool:
     if link.curve.rate is not None:
         return True
     top = longest(link, budget)

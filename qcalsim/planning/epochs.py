@@ -23,35 +23,35 @@ MOST_EPOCH_ROWS = 5_000
 
 
 def scripted_ticks(system: System, changes: Changes = ()) -> set[int]:
-    """When a change, an event or a repair comes, or a listed request comes or goes."""
+    """Return the ticks of every plan change, event, repair, and start or stop of a demand."""
     scenario = system.scenario
-    times = {to_ticks(time) for time, _ in changes}
+    ticks = {to_ticks(time) for time, _ in changes}
     for demand in scenario.demands:
-        times.update(to_ticks(time) for time in (demand.start, demand.stop) if time)
+        ticks.update(to_ticks(time) for time in (demand.start, demand.stop) if time)
     for event in system.events:
-        times.add(to_ticks(event.time))
+        ticks.add(to_ticks(event.time))
         if isinstance(event, Outage) and event.duration:
-            times.add(to_ticks(event.time) + to_ticks(event.duration))
-    return times
+            ticks.add(to_ticks(event.time) + to_ticks(event.duration))
+    return ticks
 
 
 def epoch_edges(system: System, changes: Changes = ()) -> list[int]:
     """The ticks that bound the epochs, from 0 to the end; none if there are too many to judge."""
-    scenario, times = system.scenario, scripted_ticks(system, changes)
+    scenario, ticks = system.scenario, scripted_ticks(system, changes)
     end = to_ticks(scenario.duration)
-    edges = sorted({0, end} | {time for time in times if time < end})
+    edges = sorted({0, end} | {time for time in ticks if time < end})
     rows = (len(edges) - 1) * sum(demand.is_scripted for demand in scenario.demands)
-    return [] if len(edges) > MOST_EPOCHS + 1 or (rows > MOST_EPOCH_ROWS and times) else edges
+    return [] if len(edges) > MOST_EPOCHS + 1 or (rows > MOST_EPOCH_ROWS and ticks) else edges
 
 
 @dataclass(frozen=True)
 class EpochPlan:
-    """What the scenario alone says of one epoch. Times are in ticks."""
+    """An epoch as the scenario predicts it, without simulation. Times are in ticks."""
 
     start: int
     end: int
     paths: dict[int, PathPlan]
-    """By their place among the demands: the scripted requests in service."""
+    """The scripted requests that are in service, by their index among the demands."""
     down: frozenset[Ends]
 
     @property
@@ -64,8 +64,8 @@ def epoch_plans(plan: Plan, changes: Changes = ()) -> list[EpochPlan]:
     system, scenario, links = plan.system, plan.system.scenario, plan.system.index
     planner = Replanner(plan.system)
     scripted = [(i, demand) for i, demand in enumerate(scenario.demands) if demand.is_scripted]
-    found, current, known = [], plan, None
-    places: Sequence[int] = range(len(plan.path_plans))
+    found, current, last_situation = [], plan, None
+    indices: Sequence[int] = range(len(plan.path_plans))
     replanned, learned = plan.system.has_requests, 0
     for start, end in pairwise(epoch_edges(system, changes)):
         for event in system.events:
@@ -86,15 +86,15 @@ def epoch_plans(plan: Plan, changes: Changes = ()) -> list[EpochPlan]:
         ]
         replanned = replanned or bool(avoided or learned)
         situation = [i for i, _ in present], avoided, learned
-        if replanned and situation != known:
+        if replanned and situation != last_situation:
             planner.avoid(avoided)
             entries = [planner.route(i, demand) for i, demand in present]
             paths = [entry for entry in entries if isinstance(entry, Path)]
-            current, places = with_turns(planner.full_plan(paths)), [path.index for path in paths]
-            known = situation
+            current, indices = with_turns(planner.full_plan(paths)), [path.index for path in paths]
+            last_situation = situation
         current = next((p for t, p in reversed(changes) if to_ticks(t) <= start), current)
         served = {
-            i: path for i, path in zip(places, current.path_plans, strict=True) if path.served
+            i: path for i, path in zip(indices, current.path_plans, strict=True) if path.served
         }
         down = frozenset(ends for ends in links if any(outage.hits(ends) for outage in outages))
         found.append(EpochPlan(start, end, served, down))

@@ -16,7 +16,7 @@ from qcalsim.theory.scatter import scatter_of
 
 
 def steady_links(system: System, cycles: Sequence[Cycle]) -> list[Ageing | SteadyLink] | None:
-    """What each link does in the long run under the system's policy; None if that is not known."""
+    """Return each link's steady state under the policy, or None if any is unknown."""
     found: list[Ageing | SteadyLink] = []
     for cycle in cycles:
         scatter = scatter_of(cycle.link.curve, system.scenario)
@@ -27,7 +27,7 @@ def steady_links(system: System, cycles: Sequence[Cycle]) -> list[Ageing | Stead
 
 
 def most_below(system: System, demand: Demand, cycles: Sequence[Cycle]) -> float | None:
-    """The share of pairs below the threshold, if each were stored for as long as any can be."""
+    """Return the share of pairs below the threshold if every pair had the longest storage."""
     links = steady_links(system, cycles)
     return share_below(links, _budget(system, demand, cycles, True)) if links else None
 
@@ -35,8 +35,8 @@ def most_below(system: System, demand: Demand, cycles: Sequence[Cycle]) -> float
 def expected_below(
     system: System, demand: Demand, cycles: Sequence[Cycle], storage: Floats | None = None
 ) -> float | None:
-    """The share of pairs below the threshold. Where storage takes from a pair, it is known only
-    with a measured sample of that loss, ``storage``."""
+    """Return the expected share of pairs below the threshold, or None if it is unknown. Where
+    stored pairs decohere, this needs ``storage``, a measured sample of their losses."""
     if not demand.min_fidelity:
         return 0.0
     if system.protocol_model.purifies or (storage is None and needs_storage_losses(system, cycles)):
@@ -55,7 +55,7 @@ def _budget(system: System, demand: Demand, cycles: Sequence[Cycle], stored: boo
 
 
 def goodput_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
-    """What a plan on the mean curve leaves below threshold, and where that is not known."""
+    """Return notes on the pairs that random drift puts below threshold, and on unknown goodput."""
     if not system.has_random_drift:
         return []
     paths = [path for path in paths if path.served and path.demand.min_fidelity]

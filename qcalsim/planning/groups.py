@@ -1,4 +1,4 @@
-"""Groups of paths that shared links join. What one group does is nothing to another."""
+"""Groups of paths that are connected by shared links. Groups do not affect each other."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ Routed = TypeVar("Routed", bound=_OnLinks)
 
 
 def joined(paths: Sequence[Sequence[Hashable]]) -> list[list[int]]:
-    """For paths given by their links: the places of each group's paths, all in rising order."""
+    """Group the paths, each given by its links. Return each group's path indices, ascending."""
     users: defaultdict[Hashable, list[int]] = defaultdict(list)
     for path, links in enumerate(paths):
         for link in links:
@@ -35,5 +35,5 @@ def joined(paths: Sequence[Sequence[Hashable]]) -> list[list[int]]:
 
 
 def components(paths: Sequence[Routed]) -> list[list[Routed]]:
-    """The paths themselves, in those groups."""
+    """Split the paths into groups that share no link with each other."""
     return [[paths[i] for i in group] for group in joined([path.links for path in paths])]

@@ -1,4 +1,4 @@
-"""The rate of a repeater chain without calibration, where it had to be measured."""
+"""The measured rate of a repeater chain that never calibrates, where no formula gives it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from qcalsim.basics.arrays import Floats
 
-_Z = 1.96
+_Z_95 = 1.96
 _BATCHES = 50  # equal parts of a run, whose counts stand in for waits that are not independent
 _ENOUGH_FOR_MOMENTS = 100  # deliveries; fewer are taken for a Poisson count
 
@@ -41,7 +41,7 @@ class MeasuredRate:
             return low / self.slots, float(gammaincinv(count + 1, 0.975)) / self.slots
         parts = self._waits if self.independent else np.histogram(self.deliveries, _BATCHES)[0]
         # One more pair may be on its way as the run ends.
-        half = _Z * float(parts.std() / parts.mean()) / math.sqrt(len(parts)) + 1 / count
+        half = _Z_95 * float(parts.std() / parts.mean()) / math.sqrt(len(parts)) + 1 / count
         return self.per_slot * (1 - half), self.per_slot * (1 + half)
 
     def relative_error(self) -> float:
@@ -49,8 +49,8 @@ class MeasuredRate:
 
     @cached_property
     def lag(self) -> float:
-        """The slots lost by starting empty: ``n`` slots, if many more, give ``rate · (n − lag)``
-        deliveries."""
+        """The slots lost by starting with empty memories: a run of ``n`` slots, far more than the
+        lag, gives ``rate · (n − lag)`` deliveries."""
         if len(self.deliveries) < _ENOUGH_FOR_MOMENTS or not self.independent:
             return 0.0
         mean, square = float(self._waits.mean()), float((self._waits**2).mean())

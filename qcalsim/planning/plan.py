@@ -87,13 +87,13 @@ class PathPlan:
     measured_rate: MeasuredRate | None = None
     """The separate run that ``rate`` comes from, if no formula gives it."""
     share_below: float | None = 0.0
-    """The share of its pairs that is expected below its threshold; None if that is not known."""
+    """The share of the path's pairs expected below its threshold; None if that is unknown."""
     no_theory: str | None = None
     """Why ``throughput`` is only an estimate, which a run does not judge."""
 
     @property
     def goodput(self) -> float | None:
-        """The predicted pairs a second at or above its threshold."""
+        """The predicted pairs a second at or above the demand's threshold."""
         if self.throughput is None or self.share_below is None:
             return None
         return self.throughput * (1 - self.share_below)
@@ -152,18 +152,18 @@ class Plan(Displayed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Of keys that have no effect, rules applied to the scenario's files, and cycles that the
-        drift model cannot speak for."""
+        """Warnings about keys that have no effect, rules applied to the scenario's files, and
+        cycles that are too short for the drift model."""
         return (*self.system.warnings, *too_short_for_model(self.cycles))
 
     @cached_property
     def upper_bound(self) -> float | None:
-        """A total that no plan of this mode can beat while it keeps its thresholds for good."""
+        """A total that no plan of this mode can beat while it keeps its thresholds indefinitely."""
         return self.bound() if callable(self.bound) else self.bound
 
     @property
     def runnable(self) -> bool:
-        """False for a bound that gives paths their own copies of shared links."""
+        """Whether the plan can be run. A bound that gives paths copies of shared links cannot."""
         return all(cycle.copy_for is None for cycle in self.cycles)
 
     @property
@@ -174,7 +174,7 @@ class Plan(Displayed):
 
     @property
     def goodput(self) -> float | None:
-        """The same, of the pairs that meet their thresholds."""
+        """The predicted total, in pairs a second, of the pairs that meet their thresholds."""
         rates = [path.goodput for path in self.path_plans if path.goodput is not None]
         return math.fsum(rates) if len(rates) == len(self.path_plans) else None
 
@@ -200,22 +200,19 @@ class Plan(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim allocate --json`` prints."""
-        return plain(
-            PlanDocument(
-                {
-                    "mode": self.mode,
-                    "allocator": self.allocator,
-                    "throughput": self.throughput,
-                    "predicted_goodput": self.goodput,
-                    "upper_bound": self.upper_bound,
-                    "score": self.score,
-                    "feasible": self.feasible,
-                    "runnable": self.runnable,
-                    "links": self.link_rows,
-                    "clocks": {c.clock.name: c.clock.period for c in self.cycles if c.clock},
-                    "paths": [path.row() for path in self.path_plans],
-                    "notes": self.notes,
-                    "warnings": self.warnings,
-                }
-            )
-        )
+        document: PlanDocument = {
+            "mode": self.mode,
+            "allocator": self.allocator,
+            "throughput": self.throughput,
+            "predicted_goodput": self.goodput,
+            "upper_bound": self.upper_bound,
+            "score": self.score,
+            "feasible": self.feasible,
+            "runnable": self.runnable,
+            "links": self.link_rows,
+            "clocks": {c.clock.name: c.clock.period for c in self.cycles if c.clock},
+            "paths": [path.row() for path in self.path_plans],
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+        return plain(document)

@@ -1,4 +1,4 @@
-"""From a system to a plan: route, allocate, then work out what the plan really keeps."""
+"""Making a plan: route the demands, allocate, then check the floors and thresholds."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def make_plan(
     under_floor = [
         cycle
         for cycle in cycles.values()
-        if cycle.link.curve.loss(_oldest(system, cycle)) > cycle.link.max_loss + ROUNDING
+        if cycle.link.curve.loss(_oldest_age(system, cycle)) > cycle.link.max_loss + ROUNDING
     ]
     notes = [*system.notes, *allocation.notes, *prediction_notes(system, path_plans)]
     notes += goodput_notes(system, path_plans)
@@ -63,9 +63,9 @@ def make_plan(
             f"Link {under_floor[0].name}{others} below the link floor (its lowest allowed "
             "fidelity) before calibrating."
         )
-    if for_now := [path.name for path in path_plans if _only_for_now(system, path)]:
+    if short_lived := [path.name for path in path_plans if _fails_in_longer_run(system, path)]:
         notes.append(
-            f"Path {first_of(for_now)} keeps its threshold only because the run ends at "
+            f"Path {first_of(short_lived)} keeps its threshold only because the run ends at "
             f"{scenario.duration:g} s: a link on it drifts on and never calibrates."
         )
     if any(cycle.copy_for is not None for cycle in cycles.values()):
@@ -73,22 +73,22 @@ def make_plan(
             "This is a bound that no network can run: paths share links, and each is given "
             "its own copy of them."
         )
+    # The bound is proved for coincident protocols only. Others can beat it.
+    bound = allocation.upper_bound if system.protocol_model.is_coincident else None
     return Plan(
         system,
         scenario.schedule.mode,
         name,
         tuple(cycles.values()),
         path_plans,
-        allocation.upper_bound
-        if system.protocol_model.is_coincident
-        else None,  # others can beat it
+        bound,
         feasible=not under_floor and all(path.status != "below-threshold" for path in path_plans),
         notes=tuple(notes),
     )
 
 
 def _with_a_guarantee(system: System, router: Router, entry: Path | PathPlan) -> Path | PathPlan:
-    """A path with no guarantee moves to the shortest route that has one, if there is any."""
+    """Move a path with no fidelity guarantee to the shortest route that has one, if any."""
     if not isinstance(entry, Path) or entry.guaranteed or entry.demand.route:
         return entry
     demand, choices = entry.demand, system.route_choices
@@ -114,14 +114,14 @@ def _cycles(
     }
 
 
-def _oldest(system: System, cycle: Cycle) -> float:
+def _oldest_age(system: System, cycle: Cycle) -> float:
     if math.isinf(cycle.activation_time):
         return system.scenario.duration + (cycle.offset or 0.0)
     return cycle.activation_time
 
 
-def _only_for_now(system: System, path: PathPlan) -> bool:
-    """Whether it would fall below its threshold in a longer run."""
+def _fails_in_longer_run(system: System, path: PathPlan) -> bool:
+    """Whether the path meets its threshold in this run, but would miss it in a longer one."""
     endless = any(math.isinf(c.activation_time) and c.link.curve.rate != 0 for c in path.cycles)
     promise = path.demand.max_below_threshold
     if not endless or path.status != "ok" or path.best_fidelity is None or promise:
@@ -137,11 +137,11 @@ def _predict(
 ) -> PathPlan:
     own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.links)
     links = [cycle.link for cycle in own]
-    losses = [cycle.link.curve.loss(_oldest(system, cycle)) for cycle in own]
+    losses = [cycle.link.curve.loss(_oldest_age(system, cycle)) for cycle in own]
     worst = to_fidelity(system.protocol_model.worst_werner(system.scenario, links, losses))
     planned = allocation.availability.get(path.index, product_availability(own))
     availability, no_theory, approximate = system.policy_model.availability(system, own, planned)
-    threshold, promise = path.demand.min_fidelity or 0.0, path.demand.max_below_threshold
+    threshold, promise = path.demand.min_fidelity or 0.0, path.demand.max_below_threshold or 0.0
     misses = bool(availability) and worst < threshold - ROUNDING
     prediction = predict(system, own, path.rate, availability)
     share: float | None = 0.0
@@ -156,12 +156,8 @@ def _predict(
 
     status: Status = "ok"
     reason = None
-    if (
-        promise
-        and system.policy_model.keeps_cycles
-        and availability
-        and (most := most_below(system, path.demand, own)) is not None
-    ):
+    has_promise = promise and system.policy_model.keeps_cycles and availability
+    if has_promise and (most := most_below(system, path.demand, own)) is not None:
         if most > promise:
             status = "below-threshold"
             reason = (

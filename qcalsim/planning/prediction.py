@@ -12,18 +12,18 @@ from qcalsim.physics.werner import to_fidelity
 from qcalsim.planning.plan import PathPlan
 from qcalsim.scenario.system import System
 
-_LARGEST_SHORTFALL = 0.1  # of a run's pairs; past it the run is too short for the renewal theorem
-_NEGLIGIBLE = 0.05  # of the tolerance
+_LARGEST_SHORTFALL = 0.1  # a run that loses more of its pairs is too short for renewal theory
+_NEGLIGIBLE = 0.05  # a shortfall under this share of the scenario's tolerance is ignored
 
 
 def why_no_guarantee(system: System, links: Sequence[Link], threshold: float) -> str:
-    """For a path that delivers good pairs, but whose storage alone can spoil some."""
+    """Explain how storage alone can take some of a path's pairs below its threshold."""
     protocol, scenario = system.protocol_model, system.scenario
     fresh = protocol.fresh_werner(scenario, links)
-    sure = protocol.worst_werner(scenario, links, [0.0] * len(links))
+    worst = protocol.worst_werner(scenario, links, [0.0] * len(links))
     return (
         f"fresh links give fidelity {to_fidelity(fresh):.6g}, but storage up to the cut-off can "
-        f"lower that to {to_fidelity(sure):.6g}, so some pairs may miss its {threshold:g}"
+        f"lower that to {to_fidelity(worst):.6g}, so some pairs may miss its {threshold:g}"
         + protocol.how_to_guarantee(scenario, links, threshold)
     )
 
@@ -44,8 +44,8 @@ def predict(
     availability: float,
     measured: bool = False,
 ) -> Prediction:
-    """A path's long-run throughput under calibration, from the protocol's ``rate`` or a
-    ``measured`` one."""
+    """Predict a path's long-run throughput under calibration. ``rate`` is its rate without
+    calibration, from the protocol's formula unless it is ``measured``."""
     protocol, scenario = system.protocol_model, system.scenario
     links = [cycle.link for cycle in cycles]
     guaranteed = protocol.storage_loss(scenario, links) < math.inf
@@ -78,7 +78,7 @@ def finite_run_share(system: System, path: PathPlan, seconds: float) -> float | 
 
 
 def prediction_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
-    """What a reader of the plan should know about the protocol and its predictions."""
+    """Return the plan's notes on the protocol and its predictions."""
     protocol, scenario = system.protocol_model, system.scenario
     notes, served = protocol.notes(scenario, paths), [path for path in paths if path.served]
     if protocol.is_coincident:

@@ -27,7 +27,7 @@ class Path:
     """A routed demand that can meet its threshold."""
 
     index: int
-    """Its place in the list of demands."""
+    """The demand's index in the list of demands."""
     demand: Demand
     route: tuple[str, ...]
     links: tuple[int, ...]
@@ -37,14 +37,14 @@ class Path:
     werner: float
     """The Werner parameter delivered by fresh links."""
     budget: float
-    """The most that its links' losses may add up to; infinite without a threshold."""
+    """The limit on the sum of the links' losses; infinite without a threshold."""
     guaranteed: bool = True
     """False if storage up to the cut-off can take a pair below the threshold by itself. The
     budget is then for drift alone."""
 
     @property
     def is_promised(self) -> bool:
-        """Whether its demand limits the share of pairs below its threshold."""
+        """Whether the demand sets ``max_below_threshold``: a promise, or chance constraint."""
         return bool(self.demand.max_below_threshold) and self.budget < math.inf
 
 
@@ -57,12 +57,12 @@ class Problem:
     demands: Sequence[Demand] = ()
     """Every demand by ``Path.index``, including those that their first route cannot serve."""
     router: Router | None = None
-    """Where an allocator that chooses routes finds others."""
+    """The source of other routes, for an allocator that chooses among them."""
     budget_factors: Mapping[int, float] = field(default_factory=dict)
     """By ``Path.index``: the factor that a promise has put on a demand's budget, on any route."""
 
     def with_budgets(self, factors: Mapping[int, float]) -> Problem:
-        """For a problem whose budgets are still the thresholds' own."""
+        """Return the problem with its budgets, which must be unscaled, times ``factors``."""
         scaled = replace(self, budget_factors=dict(factors))
         return replace(scaled, paths=tuple(map(scaled.budgeted, self.paths)))
 
@@ -103,11 +103,14 @@ class Problem:
 
 
 def availability(links: Sequence[Link], activation: Times) -> float:
-    """∏ a/(a+c) for one activation time per link."""
-    return math.prod(
-        a / (a + link.calibration_time) if 0 < a < math.inf else float(a > 0)
-        for link, a in zip(links, activation, strict=True)
-    )
+    """Return the share of time that all the links are active: the product formula, ∏ a/(a+c)."""
+    return math.prod(_duty(link, time) for link, time in zip(links, activation, strict=True))
+
+
+def _duty(link: Link, time: float) -> float:
+    if time == math.inf:
+        return 1.0
+    return time / (time + link.calibration_time) if time > 0 else 0.0
 
 
 @dataclass(frozen=True)
@@ -144,5 +147,10 @@ class Allocation:
 Allocator = Callable[[Problem], Allocation | Times | Mapping[Ends, float]]
 
 
+def times_along(path: Path, allocation: Allocation) -> Times:
+    """Return the activation times of the path's links, or of its own copies if it has any."""
+    return allocation.private.get(path.index) or [allocation.activation[i] for i in path.links]
+
+
 def no_bound() -> None:
-    """As an ``Allocation.upper_bound``: none is proved."""
+    """Use this as an ``Allocation.upper_bound`` to say that no bound is proved."""

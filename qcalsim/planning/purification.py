@@ -9,10 +9,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from qcalsim.planning.problem import Allocation, Path, Problem
+from qcalsim.planning.problem import Allocation, Path, Problem, times_along
 
 _ROUNDS = 4
-_AIM = 0.999  # of what a split allows, since the next allocation may split it otherwise
+_AIM = 0.999  # a margin on the new budget, since the next allocation may split it differently
 
 
 def spend_gains(problem: Problem, allocate: Callable[[Problem], Allocation]) -> Allocation:
@@ -22,7 +22,7 @@ def spend_gains(problem: Problem, allocate: Callable[[Problem], Allocation]) -> 
     for _ in range(_ROUNDS):
         paths = [x for x in allocation.paths or trial.paths if 0 < x.budget < math.inf]
         spent = {path.index: _losses(problem, allocation, path) for path in paths}
-        allowed = {path.index: _allowed(problem, path, spent[path.index]) for path in paths}
+        allowed = {path.index: _split_budget(problem, path, spent[path.index]) for path in paths}
         changes = {x.index: _AIM * allowed[x.index] / x.budget for x in paths}
         if all(math.fsum(spent[i]) <= allowed[i] * (1 + 1e-9) for i in spent):
             best = allocation
@@ -34,12 +34,11 @@ def spend_gains(problem: Problem, allocate: Callable[[Problem], Allocation]) -> 
 
 
 def _losses(problem: Problem, allocation: Allocation, path: Path) -> list[float]:
-    times = allocation.private.get(path.index) or [allocation.activation[i] for i in path.links]
-    links = zip(problem.links_of(path), times, strict=True)
+    links = zip(problem.links_of(path), times_along(path, allocation), strict=True)
     return [min(link.curve.loss(float(time)), 1e3) for link, time in links]
 
 
-def _allowed(problem: Problem, path: Path, losses: list[float]) -> float:
+def _split_budget(problem: Problem, path: Path, losses: list[float]) -> float:
     scenario, links = problem.system.scenario, problem.links_of(path)
     threshold = path.demand.min_fidelity
     return problem.system.protocol_model.drift_budget(

@@ -1,4 +1,4 @@
-"""Routing and planning again and again, as requests come and go and links fail."""
+"""Rerouting and replanning during a run, as requests come and go and links fail."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from qcalsim.planning.routing import Router, admit
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 
-_MOST_REMEMBERED = 50_000
+_MOST_CACHED_PATHS = 50_000
 
 
 def bound_refusal() -> InputError:
@@ -36,7 +36,7 @@ class Replanner:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self._home = self._router = Router(system)
+        self._usual_router = self._router = Router(system)
         self._avoided: frozenset[Ends] = frozenset()
         self._admitted: dict[Any, Path | PathPlan] = {}
         self._installed: list[Any] = [None] * len(system.links)
@@ -45,12 +45,12 @@ class Replanner:
         self._quick = system.method in ("min", "gro") and not (
             own_code or system.plans_for_promises or system.protocol_model.purifies
         )
-        self._routes = system.route_choices
+        self._max_routes = system.route_choices
 
     def avoid(self, links: frozenset[Ends]) -> None:
         if links != self._avoided:
             self._avoided = links
-            self._router = Router(self.system, links) if links else self._home
+            self._router = Router(self.system, links) if links else self._usual_router
 
     def learn(self, drifts: Mapping[Ends, MeanDrift]) -> None:
         """Plan for these links' new drift from now on."""
@@ -63,38 +63,38 @@ class Replanner:
         self._incremental = None
 
     def route(self, index: int, demand: Demand) -> Path | PathPlan:
-        """The demand's path now, or why it has none even with every link in service.
+        """Return the demand's current path, or why it has none even with every link in service.
 
-        With no way round an outage that meets its threshold, it waits on its usual route.
+        If no detour round an outage meets its threshold, the demand waits on its usual route.
         """
-        found = self._first_fit(demand, self._home)
+        found = self._first_fit(demand, self._usual_router)
         if isinstance(found, PathPlan):
             return replace(found, demand=demand)
-        pin = self._routes > 1 or bool(self._avoided)
+        fix_route = self._max_routes > 1 or bool(self._avoided)
         detour = self._first_fit(demand, self._router) if self._avoided else None
         if isinstance(detour, Path) and (detour.guaranteed or not found.guaranteed):
             found = detour
-        if pin and found.route != self._router.shortest(demand.source, demand.destination):
+        if fix_route and found.route != self._router.shortest(demand.source, demand.destination):
             demand = demand.model_copy(update={"route": found.route})
         return replace(found, index=index, demand=demand)
 
     def is_detour(self, demand: Demand, route: tuple[str, ...]) -> bool:
         """Whether an outage has put the demand off its usual route."""
-        return bool(self._avoided) and self._first_fit(demand, self._home).route != route
+        return bool(self._avoided) and self._first_fit(demand, self._usual_router).route != route
 
     def _first_fit(self, demand: Demand, router: Router) -> Path | PathPlan:
         ends = demand.source, demand.destination
         first = self._admit(demand, demand.route or router.shortest(*ends))
-        if (isinstance(first, Path) and first.guaranteed) or self._routes == 1 or demand.route:
+        if (isinstance(first, Path) and first.guaranteed) or self._max_routes == 1 or demand.route:
             return first
-        others = (self._admit(demand, r) for r in router.k_shortest(*ends, self._routes))
+        others = (self._admit(demand, r) for r in router.k_shortest(*ends, self._max_routes))
         usable = [path for path in others if isinstance(path, Path)]
         return max(usable, key=lambda path: path.guaranteed, default=first)
 
     def _admit(self, demand: Demand, route: tuple[str, ...] | None) -> Path | PathPlan:
         key = demand.source, demand.destination, demand.min_fidelity, route
         if key not in self._admitted:
-            if len(self._admitted) > _MOST_REMEMBERED:
+            if len(self._admitted) > _MOST_CACHED_PATHS:
                 self._admitted.clear()
             self._admitted[key] = admit(self.system, 0, demand, route)
         return self._admitted[key]
@@ -128,6 +128,6 @@ class Replanner:
         return changed, allocation.paths or paths
 
     def full_plan(self, paths: Sequence[Path]) -> Plan:
-        """The same plan, with its predictions."""
+        """Return the plan for these paths, with its predictions."""
         demands = [path.demand for path in paths]
         return make_plan(self.system, demands, self._router)

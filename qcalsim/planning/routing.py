@@ -18,7 +18,7 @@ from qcalsim.scenario.system import System
 from qcalsim.theory.product import longest_run
 
 MOST_SEARCHES = 200
-"""Destinations whose distances are kept."""
+"""The router caches the distances to about this many destinations."""
 
 
 class Router:
@@ -50,7 +50,7 @@ class Router:
         return graph
 
     def shortest(self, source: str, destination: str) -> tuple[str, ...] | None:
-        """Of the shortest routes, the one whose node names sort first; None if there is none."""
+        """Return the shortest route, or None. A tie goes to the node names that sort first."""
         if (source, destination) not in self._routes:
             self._routes[source, destination] = self._search(source, destination)
         return self._routes[source, destination]
@@ -77,23 +77,23 @@ class Router:
         # Dijkstra's, paused at the source and resumed for the next; networkx can do neither.
         if len(self._searches) > MOST_SEARCHES:
             self._searches.clear()
-        left, waiting = self._searches.setdefault(
+        distance, frontier = self._searches.setdefault(
             destination, ({destination: 0}, [(0, destination)])
         )
         neighbours = self._neighbours
-        while waiting and (source not in left or waiting[0][0] < left[source]):
-            cost, node = heappop(waiting)
-            if cost == left[node]:
+        while frontier and (source not in distance or frontier[0][0] < distance[source]):
+            cost, node = heappop(frontier)
+            if cost == distance[node]:
                 for other, step in neighbours[node]:
-                    if other not in left or cost + step < left[other]:
-                        left[other] = cost + step
-                        heappush(waiting, (cost + step, other))
-        if source not in left:
+                    if other not in distance or cost + step < distance[other]:
+                        distance[other] = cost + step
+                        heappush(frontier, (cost + step, other))
+        if source not in distance:
             return None
         route = [source]
         while (here := route[-1]) != destination:
             route.append(
-                next(n for n, step in neighbours[here] if left.get(n) == left[here] - step)
+                next(n for n, step in neighbours[here] if distance.get(n) == distance[here] - step)
             )
         return tuple(route)
 
@@ -101,7 +101,7 @@ class Router:
 def admit(
     system: System, index: int, demand: Demand, route: Sequence[str] | None
 ) -> Path | PathPlan:
-    """The demand as a path to plan for, or the finished entry that says why it cannot be one."""
+    """Return a ``Path`` to plan for, or a ``PathPlan`` that says why the demand is not served."""
     if route is None:
         reason = f"no route joins {demand.source} and {demand.destination}"
         return PathPlan(demand, "unreachable", reason)
@@ -113,19 +113,17 @@ def admit(
     rate = protocol.rate(scenario, links)
     werner = protocol.worst_werner(scenario, links, [0.0] * len(links))
     best, budget = to_fidelity(werner), protocol.drift_budget(scenario, links, demand.min_fidelity)
-    dead = [f"link {link.name} never generates a pair" for link in links if not link.success]
+    obstacles = [f"link {link.name} never generates a pair" for link in links if not link.success]
     if len(links) > 1 and not system.scenario.swap.success:
-        dead.append("no swap ever succeeds")
-    if dead:
-        return PathPlan(demand, "infeasible", dead[0], route, best_fidelity=best)
-    if _leaves_time(links, budget):
-        return Path(index, demand, route, positions, rate, werner, max(budget, 0.0))
+        obstacles.append("no swap ever succeeds")
+    if obstacles:
+        return PathPlan(demand, "infeasible", obstacles[0], route, best_fidelity=best)
+    guaranteed = _leaves_time(links, budget)
+    if not guaranteed:  # pairs that are not stored for long may still be good
+        budget = protocol.drift_budget(scenario, links, demand.min_fidelity, stored=False)
+    if guaranteed or _leaves_time(links, budget):
+        return Path(index, demand, route, positions, rate, werner, max(budget, 0.0), guaranteed)
     fresh = protocol.fresh_werner(scenario, links)
-    budget = protocol.drift_budget(scenario, links, demand.min_fidelity, stored=False)
-    if _leaves_time(links, budget):  # pairs that are not stored for long are still good
-        return Path(
-            index, demand, route, positions, rate, werner, max(budget, 0.0), guaranteed=False
-        )
     reason = (
         f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "
         f"{to_fidelity(fresh):.6g}, with every link just calibrated"
@@ -141,7 +139,7 @@ def _leaves_time(links: Sequence[Link], budget: float) -> bool:
 
 
 def candidates(problem: Problem, k: int) -> dict[int, list[Path]]:
-    """By ``Path.index``: those of a demand's ``k`` shortest routes that can meet its threshold.
+    """Return, by ``Path.index``, each demand's ``k`` shortest routes less the infeasible ones.
 
     A demand that names its route has that one alone. A demand that is missing from
     ``problem.paths`` is here if one of its longer routes would do. Routes with no guarantee count

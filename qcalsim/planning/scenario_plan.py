@@ -14,24 +14,21 @@ from qcalsim.scenario.events import PaceChange
 from qcalsim.scenario.system import System
 
 MOST_AT_ONCE = 100
-"""More requests than this are not planned for all at once: they never meet."""
+"""With more requests than this, the plan is for time 0, since they are never all present."""
 
 
 def scenario_plan(system: System) -> Plan:
-    """``make_plan``, with what requests and sharing mean for it."""
-    scenario = system.scenario
-    notes = _left_out(system)
-    if not system.has_requests:
-        plan = make_plan(system)
-    elif len(scenario.demands) <= MOST_AT_ONCE:
-        plan = make_plan(system)
+    """Plan the scenario, allowing for its requests and for round-robin sharing."""
+    notes = _left_out_notes(system)
+    if system.has_requests and len(system.scenario.demands) > MOST_AT_ONCE:
+        plan = _opening_plan(system)
+        return replace(plan, notes=(*plan.notes, *notes))
+    plan = make_plan(system)
+    if system.has_requests:
         notes.append(
             "The plan is for one request of every demand at once. In a run, the scheduler plans "
             "again whenever a request comes or goes."
         )
-    else:
-        plan = _opening_plan(system)
-        return replace(plan, notes=(*plan.notes, *notes))
     shared = with_turns(plan)
     if plan.throughput and shared.throughput is not None and shared is not plan:
         cost = 1 - shared.throughput / plan.throughput
@@ -39,12 +36,11 @@ def scenario_plan(system: System) -> Plan:
     return replace(shared, notes=(*plan.notes, *notes)) if notes else shared
 
 
-def _left_out(system: System) -> list[str]:
+def _left_out_notes(system: System) -> list[str]:
     """A note on what only a run can take into account."""
     scenario, calibration = system.scenario, system.scenario.calibration
-    renewal = system.policy_model.plan_is_estimate and not system.policy_model.why_no_formula(
-        system
-    )
+    policy = system.policy_model
+    renewal = policy.plan_is_estimate and not policy.why_no_formula(system)
     features = {
         "events": scenario.events,
         "later hours of the daily pattern": any(isinstance(e, PaceChange) for e in system.events),
@@ -52,7 +48,7 @@ def _left_out(system: System) -> list[str]:
         "the limit on calibrations at once": calibration.max_concurrent,
         "the time that calibration.gain adds": calibration.gain and not renewal,
         "time-outs": calibration.timeout and not renewal,
-        "your policy": scenario.policy and system.policy_model.why_no_formula(system),
+        "your policy": scenario.policy and policy.why_no_formula(system),
         "actual_drift": any(link.actual_drift for link in (scenario.link, *scenario.links)),
     }
     found = [name for name, present in features.items() if present]

@@ -25,19 +25,19 @@ class Turns:
     length: int = 1
     """With memory a turn lasts this many attempts, and ``k`` counts turns."""
     memories: tuple[int, ...] = ()
-    """With memory, how many of each link's are the path's own; empty for all."""
+    """With memory, how many memories the path owns on each link; empty if it has them all."""
 
     @property
     def share(self) -> float:
         return len(self.slots) / self.period
 
     def before(self, attempt: int) -> int:
-        """How many of its own come before the network's ``attempt``."""
+        """Return how many of the path's attempts come before the network's ``attempt``."""
         rounds, rest = divmod(attempt, self.period)
         return rounds * len(self.slots) + bisect_left(self.slots, rest)
 
     def attempt(self, own: int) -> int:
-        """The network's number for its ``own``-th attempt."""
+        """Return the network's number for the path's ``own``-th attempt."""
         rounds, rest = divmod(own, len(self.slots))
         return rounds * self.period + self.slots[rest]
 
@@ -58,7 +58,7 @@ EVERY_TURN = Turns()
 
 
 def turns_of(system: System, paths: Sequence[Sequence[Link]]) -> list[Turns]:
-    """What each of these paths gets of its links: everything, unless they share by round-robin."""
+    """Return each path's turns on its links. Without round-robin, a path has every turn."""
     if not system.takes_turns:
         return [EVERY_TURN] * len(paths)
     return system.protocol.share(system.scenario, paths)

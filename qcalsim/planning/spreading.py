@@ -8,19 +8,15 @@ from qcalsim.theory.lattice import best_lattice, has_random_phase
 
 
 def phases_can_be_spread(plan: Plan) -> bool:
-    """Only if links keep to their own cycles all through a run is it known how much of the phases'
-    noise a lattice leaves, and an interval needs that as its least width."""
+    """Whether every link keeps its own cycle all through a run. Only then is it known how much
+    phase noise a lattice leaves, which sets the least width of a confidence interval."""
     system = plan.system
-    if (
-        system.events
-        or system.has_requests
-        or system.has_queue
-        or not system.policy_model.keeps_cycles
-    ):
+    if system.events or system.has_requests or system.has_queue:
         return False
     cycles = [cycle for path in plan.path_plans for cycle in path.cycles if cycle.repeats]
     return (
-        not system.scenario.calibration.is_irregular
+        system.policy_model.keeps_cycles
+        and not system.scenario.calibration.is_irregular
         and any(map(has_random_phase, cycles))
         and not any(cycle.clock or cycle.link.calibration_spread for cycle in cycles)
     )

@@ -18,12 +18,12 @@ from qcalsim.scenario.system import System
 
 CYCLES = 4
 """The fewest cycles of a default warm-up. Each link draws up to as many again."""
-SCATTERED_CYCLES = 2
-"""The same under random drift, whose cycles differ so much that links soon forget their start."""
+RANDOM_DRIFT_CYCLES = 2
+"""The fewest cycles under random drift, where cycles vary so much that links soon settle."""
 COUPLED_CYCLES = 12
-"""The same for links that wait for each other, and so settle more slowly."""
+"""The fewest cycles for links that wait for each other, and so settle more slowly."""
 MOST_PROBES = 20_000
-"""Probes of one link in a default warm-up, unless the run itself has more."""
+"""The most probes of one link in a default warm-up, unless the run itself has more."""
 
 
 @dataclass(frozen=True)
@@ -50,17 +50,17 @@ def warm_ups(system: System, cycles: Sequence[Cycle]) -> list[WarmUp]:
     )
     if as_written or not system.policy_model.can_warm_up(system):
         return [WarmUp()] * len(cycles)
-    queue = 0.0
+    queue_seconds = 0.0
     if system.has_queue:
         work = math.fsum(
             scenario.calibration.mean_time(c.calibration_time) for c in cycles if c.repeats
         )
-        queue = work / (scenario.calibration.max_concurrent or 1)
-    return [_warm_up(system, cycle, queue) for cycle in cycles]
+        queue_seconds = work / (scenario.calibration.max_concurrent or 1)
+    return [_warm_up(system, cycle, queue_seconds) for cycle in cycles]
 
 
 def warm_up_notes(system: System, cycles: Sequence[Cycle]) -> list[str]:
-    """What a reader should know of a run that may not start in its steady state."""
+    """Return notes on why a run may not start in its steady state."""
     scenario, notes = system.scenario, []
     if scenario.warm_up is None and system.policy_model.can_warm_up(system):
         if system.policy_model.is_script:
@@ -91,21 +91,23 @@ def _has_offsets(scenario: Scenario) -> bool:
     return any(link.offset is not None for link in (scenario.link, *scenario.links))
 
 
-def _warm_up(system: System, cycle: Cycle, queue: float) -> WarmUp:
-    """``queue`` is the time that it takes to calibrate every link once."""
+def _warm_up(system: System, cycle: Cycle, queue_seconds: float) -> WarmUp:
+    """Return one link's warm-up. ``queue_seconds`` is the time to calibrate every link once."""
     scenario, policy = system.scenario, system.policy_model
     calibrating = scenario.calibration.mean_time(cycle.calibration_time)
-    length = max(policy.usual_activation(scenario, cycle) + calibrating, queue)
+    length = max(policy.usual_activation(scenario, cycle) + calibrating, queue_seconds)
     if not policy.is_script and (math.isinf(length) or not cycle.activation_time):
         return WarmUp()  # it never calibrates, so it has no steady state to reach
     if scenario.warm_up is not None:
         return WarmUp(scenario.warm_up, scenario.warm_up, length)
 
-    scattered = system.has_random_drift and not policy.keeps_cycles
-    cycles = SCATTERED_CYCLES if scattered else CYCLES
-    wanted = length * (COUPLED_CYCLES if queue or policy.couples_links(scenario) else cycles)
+    random_cycles = system.has_random_drift and not policy.keeps_cycles
+    cycles = RANDOM_DRIFT_CYCLES if random_cycles else CYCLES
+    if queue_seconds or policy.couples_links(scenario):
+        cycles = COUPLED_CYCLES
+    wanted = length * cycles
     affordable = max(MOST_PROBES * policy.probe_interval(scenario, cycle), scenario.duration)
     allowed = min(affordable, LONGEST_TIME) / 2
     shortest = min(wanted, allowed)
-    longest = shortest + min((1 if scattered else CYCLES) * length, shortest)
+    longest = shortest + min((1 if random_cycles else CYCLES) * length, shortest)
     return WarmUp(shortest, longest, length, cut_short=allowed < wanted)

@@ -18,12 +18,12 @@ from typing import NamedTuple
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.physics.curve import common_age
 from qcalsim.physics.link import Link
-from qcalsim.planning.allocators.tradeoff import Tradeoff, longest, pause
+from qcalsim.planning.allocators.tradeoff import Tradeoff, longest, nonzero_calibration
 
 MOST_STEPS = 300
-"""The problem holds the knapsack problem, so the search needs a limit."""
+"""The search needs a limit, because the knapsack problem is a special case of this one."""
 
-_TOLERANCE = 1e-10  # of the log-availability
+_TOLERANCE = 1e-10  # relative to the log-availability
 
 
 class Optimum(NamedTuple):
@@ -34,31 +34,29 @@ class Optimum(NamedTuple):
 
 def curved_optimum(links: Sequence[Link], budget: float) -> Optimum:
     """The activation times with the highest ∏ a/(a+c) whose losses keep within ``budget``."""
-    tops = [longest(link, budget) for link in links]
-    if _loss(links, tops) <= budget:
-        return Optimum(tuple(tops))
-    together = common_age([link.curve for link in links], budget)
-    start = [min(together, top) for top in tops]
-    return _Search(links, budget, start, tops).run() if together else Optimum(tuple(start))
+    caps = [longest(link, budget) for link in links]
+    if _loss(links, caps) <= budget:
+        return Optimum(tuple(caps))
+    same_age = common_age([link.curve for link in links], budget)
+    start = [min(same_age, cap) for cap in caps]
+    return _Search(links, budget, start, caps).run() if same_age else Optimum(tuple(start))
 
 
 class _Search:
     def __init__(
-        self, links: Sequence[Link], budget: float, start: list[float], tops: list[float]
+        self, links: Sequence[Link], budget: float, start: list[float], caps: list[float]
     ) -> None:
         self.links, self.budget = links, budget
         self.times, self.value = start, _gain(links, start)
         first: dict[object, int] = {}
         self.kind = [
-            first.setdefault((link.curve, link.calibration_time, tops[i]), i)
+            first.setdefault((link.curve, link.calibration_time, caps[i]), i)
             for i, link in enumerate(links)
         ]
         # A link with a shorter activation than this would, alone, do worse than the start.
         odds = math.expm1(min(-self.value, 100.0))
-        tradeoffs = {
-            i: Tradeoff.spanning(links[i], min(pause(links[i]) / odds, start[i]) / 2, tops[i])
-            for i in first.values()
-        }
+        lows = {i: min(nonzero_calibration(links[i]) / odds, start[i]) / 2 for i in first.values()}
+        tradeoffs = {i: Tradeoff.spanning(links[i], low, caps[i]) for i, low in lows.items()}
         self.root = [tradeoffs[kind] for kind in self.kind]
         self.ceiling = -math.inf  # the highest bound of any branch that has been closed
 
@@ -74,7 +72,7 @@ class _Search:
         return Optimum(tuple(self.times), max(bound - self.value, 0.0))
 
     def _step(self, tradeoffs: list[Tradeoff]) -> Iterator[tuple[float, list[Tradeoff]]]:
-        """Try a branch's best plan; yields what is left to search, each part with its bound."""
+        """Try a branch's best plan, and yield the parts left to search, each with its bound."""
         if math.fsum(tradeoff.loss[0] for tradeoff in tradeoffs) > self.budget:
             return
         if math.fsum(tradeoff.loss[-1] for tradeoff in tradeoffs) <= self.budget:
@@ -83,17 +81,15 @@ class _Search:
         price, dual, within, beyond = _clearing_price(tradeoffs, self.budget)
         jumper, age = self._spend(within, beyond)
 
-        cells = {tradeoff: tradeoff.hidden(price) for tradeoff in set(tradeoffs)}
-        hidden = math.fsum(cells[tradeoff].max(initial=0.0) for tradeoff in tradeoffs)
-        bound = dual + hidden
+        cells = {tradeoff: tradeoff.unsampled_profit(price) for tradeoff in set(tradeoffs)}
+        unsampled = math.fsum(cells[tradeoff].max(initial=0.0) for tradeoff in tradeoffs)
+        bound = dual + unsampled
         tolerance = _TOLERANCE * -self.value + 1e-14 * price * len(tradeoffs)
         if bound <= self.value + tolerance:
             self.ceiling = max(self.ceiling, bound)
-        elif hidden > dual - self.value:
+        elif unsampled > dual - self.value:
             small = tolerance / (4 * len(tradeoffs))
-            finer = {
-                tradeoff: tradeoff.refined(excess - small) for tradeoff, excess in cells.items()
-            }
+            finer = {each: each.refined(excess - small) for each, excess in cells.items()}
             yield bound, [finer[tradeoff] for tradeoff in tradeoffs]
         else:
             # Alike links can swap places, so only plans that list them in order are searched.
@@ -103,7 +99,7 @@ class _Search:
             yield bound, _cut(tradeoffs, [i for i in alike if i >= jumper], above, math.inf)
 
     def _spend(self, within: list[float], beyond: list[float]) -> tuple[int, float]:
-        """Move links from ``within`` to ``beyond``; gives the link and age where budget ends."""
+        """Move links from ``within`` to ``beyond``; return the link and age that end the budget."""
         links, times = self.links, list(within)
         movers = [i for i in range(len(links)) if beyond[i] > within[i]]
         spare = self.budget - _loss(links, times)
@@ -167,6 +163,6 @@ def _loss(links: Sequence[Link], times: Sequence[float]) -> float:
 
 def _gain(links: Sequence[Link], times: Sequence[float]) -> float:
     return -math.fsum(
-        math.log1p(pause(link) / time) if time else math.inf
+        math.log1p(nonzero_calibration(link) / time) if time else math.inf
         for link, time in zip(links, times, strict=True)
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from qcalsim.physics.link import Link
 from qcalsim.planning.allocators.curved_qlo import Optimum, curved_optimum
-from qcalsim.planning.allocators.tradeoff import SHORTEST_CALIBRATION
+from qcalsim.planning.allocators.tradeoff import nonzero_calibration
 from qcalsim.planning.problem import Allocation, Path, Problem, availability
 
 
@@ -58,13 +58,13 @@ def _optimum(links: tuple[Link, ...], budget: float) -> Optimum:
     elif len({(link.curve.rate, link.calibration_time) for link in drifting}) == 1:
         times = _water_fill(drifting, budget)
     else:
-        times = _priced(drifting, budget)
+        times = _unequal_optimum(drifting, budget)
     chosen = dict(zip(drifting, times, strict=True))
     return Optimum(tuple(chosen.get(link, link.max_activation) for link in links), gap)
 
 
 def _water_fill(links: Sequence[Link], budget: float) -> list[float]:
-    """Alike links get equal shares, cut at their caps: the paper's Algorithm 1."""
+    """Give identical links equal shares, up to their caps. This is the paper's Algorithm 1."""
     left, remaining = links[0].curve.age_at(budget), len(links)
     for cap in sorted(link.max_activation for link in links):
         if remaining == 1 or cap * remaining > left:
@@ -73,18 +73,18 @@ def _water_fill(links: Sequence[Link], budget: float) -> list[float]:
     return [min(link.max_activation, left / remaining) for link in links]
 
 
-def _priced(links: Sequence[Link], budget: float) -> list[float]:
-    """Unequal links. At the optimum a(a+c) = level · c/Γ on every link below its cap."""
+def _unequal_optimum(links: Sequence[Link], budget: float) -> list[float]:
+    """Solve for unequal links. At the optimum, a(a+c) = level · c/Γ on each link below its cap."""
     rate = np.array([link.curve.rate for link in links], float).clip(1e-100)  # against overflow
-    pause = np.array([max(link.calibration_time, SHORTEST_CALIBRATION) for link in links])
+    calibration = np.array([nonzero_calibration(link) for link in links])
     cap = np.array([link.max_activation for link in links])
     # The loss is concave in the level, so Newton's steps rise to the budget and never pass it.
     level = budget / len(links)
     for _ in range(200):
-        product = level * pause / rate
-        root = np.sqrt(pause**2 + 4 * product)
-        times = np.minimum(2 * product / (pause + root), cap)
-        spare, slope = budget - float(rate @ times), float((pause / root)[times < cap].sum())
+        product = level * calibration / rate
+        root = np.sqrt(calibration**2 + 4 * product)
+        times = np.minimum(2 * product / (calibration + root), cap)
+        spare, slope = budget - float(rate @ times), float((calibration / root)[times < cap].sum())
         if spare <= 1e-15 * budget or not slope:
             break
         level += spare / slope

@@ -33,15 +33,15 @@ def gro(problem: Problem) -> list[float]:
 
 
 def spend_spare(problem: Problem, path: Path, activation: list[float]) -> None:
-    """GRO's step for one path. It reads that path's links alone, and changes the unshared ones."""
+    """Spend a path's spare budget on its unshared links, as GRO does. Only its links are read."""
     links, users = problem.links, problem.users
-    free = [i for i in path.links if users[i] == 1 and activation[i] < links[i].max_activation]
-    if not free:
+    unshared = [i for i in path.links if users[i] == 1 and activation[i] < links[i].max_activation]
+    if not unshared:
         return
     spare = path.budget - problem.loss(path, activation)
     if not spare > 1e-12 * path.budget:  # rounding must not unlock equal periods
         return
-    used = {i: links[i].curve.loss(activation[i]) for i in free}
+    used = {i: links[i].curve.loss(activation[i]) for i in unshared}
     for i in sorted(used, key=lambda i: used[i] - _most_loss(links[i])):
         activation[i] = min(links[i].max_activation, links[i].curve.age_at(used[i] + spare))
         if activation[i] < links[i].max_activation:

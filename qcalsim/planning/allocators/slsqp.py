@@ -11,7 +11,7 @@ from qcalsim.basics.blas import one_blas_thread
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError
 from qcalsim.planning.allocators.rules import gro
-from qcalsim.planning.allocators.tradeoff import SHORTEST_CALIBRATION, longest
+from qcalsim.planning.allocators.tradeoff import longest, nonzero_calibration
 from qcalsim.planning.problem import Problem
 
 MOST_LINKS = 2_000  # SLSQP is dense: its time grows with the cube of this
@@ -29,8 +29,8 @@ def slsqp(problem: Problem) -> list[float]:
     start = gro(problem)
     free = [i for i in sorted(problem.users) if 0 < start[i] < math.inf]
     bounded = [path for path in problem.paths if 0 < path.budget < math.inf]
-    worth = problem.throughput(start)
-    if max(problem.users.values(), default=0) < 2 or not free or not bounded or not worth:
+    gro_total = problem.throughput(start)
+    if max(problem.users.values(), default=0) < 2 or not free or not bounded or not gro_total:
         return start
     if len(free) > MOST_LINKS:
         raise InputError(
@@ -41,10 +41,10 @@ def slsqp(problem: Problem) -> list[float]:
 
     links = [problem.links[i] for i in free]
     scale = np.array([start[i] for i in free])
-    pause = np.array([max(link.calibration_time, SHORTEST_CALIBRATION) for link in links])
+    calibration = np.array([nonzero_calibration(link) for link in links])
     cap = np.array([link.max_activation for link in links])
     uses = np.array([np.isin(free, path.links) for path in problem.paths], float)
-    rates = np.array([path.rate for path in problem.paths]) / worth
+    rates = np.array([path.rate for path in problem.paths]) / gro_total
     linear = np.array([link.curve.rate or 0.0 for link in links])
     curved = [(i, link.curve) for i, link in enumerate(links) if link.curve.rate is None]
     for i, _ in curved:  # where the loss levels off or has no end, its slope is no guide
@@ -65,8 +65,8 @@ def slsqp(problem: Problem) -> list[float]:
 
     def objective(x: Floats) -> tuple[float, Floats]:
         times = scale * x
-        each = rates * np.exp(-uses @ np.log1p(pause / times))
-        return -float(each.sum()), -(each @ uses) * pause / (x * (times + pause))
+        each = rates * np.exp(-uses @ np.log1p(calibration / times))
+        return -float(each.sum()), -(each @ uses) * calibration / (x * (times + calibration))
 
     ones = np.ones(len(free))
     rows = np.array([np.isin(free, path.links) / path.budget for path in bounded])
@@ -91,13 +91,13 @@ def slsqp(problem: Problem) -> list[float]:
         broken = [path for path in bounded if not problem.loss(path, times) <= path.budget]
         if not broken:
             _never_calibrate(problem, times, [free[i] for i, _ in curved])
-            return list(times.tolist()) if problem.throughput(times) > worth else start
+            return list(times.tolist()) if problem.throughput(times) > gro_total else start
         times[sorted({i for path in broken for i in path.links})] *= 1 - shrink
     return start
 
 
 def _never_calibrate(problem: Problem, times: Floats, candidates: list[int]) -> None:
-    """No finite step reaches an endless activation, so try it wherever the loss is bounded."""
+    """Try an infinite activation on each candidate link, since no step of SLSQP can reach one."""
     for i in candidates:
         if math.isinf(problem.links[i].max_activation):
             before, times[i] = times[i], math.inf

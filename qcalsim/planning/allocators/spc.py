@@ -22,8 +22,8 @@ def ceiling(problem: Problem) -> float:
 
 
 def common_cycle(problem: Problem) -> tuple[float, float]:
-    """The longest common activation that meets every floor and every budget, and a slot as long
-    as the slowest link needs."""
+    """Return the longest common activation that meets every floor and budget, and the calibration
+    time of the slowest link. Both are in seconds."""
     links = problem.links
     runs = [longest_run(problem.links_of(path), path.budget) for path in problem.paths]
     time = min([*runs, *(link.max_activation for link in links)])
@@ -36,11 +36,11 @@ def spc(problem: Problem) -> Allocation:
     links, schedule = problem.links, problem.system.scenario.schedule
     time, slot = common_cycle(problem)
     if schedule.allocator == "fixed":
-        given = _common(problem, "activation_time")
+        given = _common_setting(problem, "activation_time")
         if given is None:
             raise InputError('is required by allocator = "fixed"', ("link", "activation_time"))
         time = given
-    offset = _common(problem, "offset")
+    offset = _common_setting(problem, "offset")
     period = time + slot if offset is None and time < math.inf else 0.0
 
     def availability(error: float) -> dict[int, float]:
@@ -73,7 +73,7 @@ def spc(problem: Problem) -> Allocation:
 def error_note(
     problem: Problem, predicted: Mapping[int, float], perfect: Mapping[int, float]
 ) -> tuple[str, ...]:
-    """What the clock error costs, from each path's availability with it and without."""
+    """Return a note on the cost of clock error, from the availabilities with and without it."""
     error = problem.system.scenario.schedule.clock_error
     real, ideal = (
         math.fsum(path.rate * shares[path.index] for path in problem.paths)
@@ -88,7 +88,7 @@ def error_note(
     )
 
 
-def _common(problem: Problem, key: str) -> float | None:
+def _common_setting(problem: Problem, key: str) -> float | None:
     values = {getattr(link.settings, key) for link in problem.links} - {None}
     if len(values) > 1:
         raise InputError(

@@ -17,7 +17,7 @@ _CELLS_A_DECADE = 12
 _SPLIT = np.linspace(0, 1, 33)[1:-1]
 
 
-def pause(link: Link) -> float:
+def nonzero_calibration(link: Link) -> float:
     return max(link.calibration_time, SHORTEST_CALIBRATION)
 
 
@@ -38,7 +38,7 @@ class Tradeoff:
         self.ages = np.repeat(edges, 2)[:-1]
         self.ages[1::2] = (edges[:-1] + edges[1:]) / 2
         self.loss = link.curve.losses(self.ages)
-        self.gain = -np.log1p(pause(link) / self.ages)
+        self.gain = -np.log1p(nonzero_calibration(link) / self.ages)
 
     @classmethod
     def spanning(cls, link: Link, low: float, high: float) -> Tradeoff:
@@ -55,7 +55,7 @@ class Tradeoff:
         """The sample with the most profit: gain less ``price`` times loss."""
         return int((self.gain - price * self.loss).argmax())
 
-    def hidden(self, price: float) -> Floats:
+    def unsampled_profit(self, price: float) -> Floats:
         """For each cell, how far the profit within it could pass the best sample's.
 
         A function that bends one way across a cell leaves its chord by at most twice what it
@@ -67,7 +67,7 @@ class Tradeoff:
         return sampled + np.where(np.isinf(self.edges[1:]), 0.0, bend) - profit.max()
 
     def refined(self, cells: Floats) -> Tradeoff:
-        """With those ``cells`` split whose entry is above 0."""
+        """Return the tradeoff with finer cells wherever the entry in ``cells`` is above 0."""
         low, high = self.edges[:-1][cells > 0], self.edges[1:][cells > 0]
         if not len(low):
             return self

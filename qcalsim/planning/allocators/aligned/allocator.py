@@ -22,7 +22,7 @@ from qcalsim.planning.problem import Allocation, Path, Problem
 from qcalsim.planning.routing import candidates
 from qcalsim.theory.clocked import Beat, clocked_availability, common_period
 
-_MOST_CYCLES = 10_000  # of one link in a common period
+_MOST_CYCLES = 10_000  # the most cycles that one link may have in a common period
 
 
 def aligned(problem: Problem) -> Allocation:
@@ -50,7 +50,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
     """A clock for each group of paths that share links, and each link's cycle on it."""
     schedule, links = problem.system.scenario.schedule, problem.links
     by_hand = schedule.allocator == "fixed"
-    apart = rules.gro(problem) if not by_hand else []
+    gro_times = rules.gro(problem) if not by_hand else []
     activation = rules.fixed(problem) if by_hand else rules.ref(problem)
     slots = [link.calibration_time for link in links]
     offsets = [link.settings.offset for link in links]
@@ -67,11 +67,11 @@ def _plan(problem: Problem, effort: float) -> Allocation:
             placed = {i: given.get(i, 0.0) for i in own}
         else:
             placed = dict.fromkeys(own, _one_offset(links, given))
-            timetable = best_timetable(problem, members, own, effort, apart)
+            timetable = best_timetable(problem, members, own, effort, gro_times)
         beats = beats_of(links, timetable, placed)
-        span = _span(links, beats) if by_hand else common_period(set(beats.values()))
+        ticks = _given_period_ticks(links, beats) if by_hand else common_period(set(beats.values()))
         name = "network" if len(groups) == 1 else f"group {number}"
-        clock = Clock(name, 0.0 if given else span / TICKS_PER_SECOND, schedule.clock_error)
+        clock = Clock(name, 0.0 if given else ticks / TICKS_PER_SECOND, schedule.clock_error)
         for i in own:
             (activation[i], slots[i]), offsets[i], clocks[i] = timetable[i], placed[i], clock
         for member in members:
@@ -81,7 +81,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
                 perfect[index] = clocked_availability(on_path)
     notes = error_note(problem, availability, perfect)
     total = math.fsum(path.rate * availability[path.index] for path in problem.paths)
-    if apart and (gain := problem.throughput(apart) / (total or math.inf) - 1) > 0.005:
+    if gro_times and (gain := problem.throughput(gro_times) / (total or math.inf) - 1) > 0.005:
         notes += (
             f"These links need such different cycles that independent ones give {gain:.1%} more "
             'throughput than this plan. Try mode = "uspc" with allocator = "gro".',
@@ -98,7 +98,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
 
 
 def _members(problem: Problem, longest: Sequence[float]) -> list[Member]:
-    """The paths that ever stop. A link calibrates only if a floor or a threshold needs it to."""
+    """Return the paths that stop at all. A link calibrates only for a floor or a threshold."""
     links, by_hand = problem.links, problem.system.scenario.schedule.allocator == "fixed"
     ages = [common_age([links[i].curve for i in p.links], p.budget) for p in problem.paths]
     stops = {i for i, time in enumerate(longest) if time < math.inf}
@@ -125,12 +125,12 @@ def _one_offset(links: Sequence[Link], given: dict[int, float]) -> float:
     return next(iter(given.values()), 0.0)
 
 
-def _span(links: Sequence[Link], beats: dict[int, Beat]) -> int:
+def _given_period_ticks(links: Sequence[Link], beats: dict[int, Beat]) -> int:
     """The common period of cycles given by hand, which must have one."""
-    span, quickest = 1, min(beat.period for beat in beats.values())
+    ticks, quickest = 1, min(beat.period for beat in beats.values())
     for i, beat in beats.items():
-        span = math.lcm(span, beat.period)
-        if span > min(_MOST_CYCLES * quickest, 2 * to_ticks(LONGEST_TIME)):
+        ticks = math.lcm(ticks, beat.period)
+        if ticks > min(_MOST_CYCLES * quickest, 2 * to_ticks(LONGEST_TIME)):
             raise InputError(
                 "aligned needs periods (activation plus calibration time) in small whole-number "
                 f"ratios, but link {links[i].name}'s {beat.period / TICKS_PER_SECOND:.10g} s does "
@@ -138,4 +138,4 @@ def _span(links: Sequence[Link], beats: dict[int, Beat]) -> int:
                 'mode = "uspc"',
                 ("schedule", "mode"),
             )
-    return span
+    return ticks

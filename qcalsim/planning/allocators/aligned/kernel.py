@@ -1,4 +1,4 @@
-"""The compiled inner loop of the search for aligned periods. `aligned_search` explains it."""
+"""The compiled inner loop of the search for aligned periods. `search.py` explains it."""
 
 from __future__ import annotations
 
@@ -12,28 +12,28 @@ from qcalsim.basics.compiling import compiled
 
 
 class Tables(NamedTuple):
-    """Counts are positions in ``tradeoff``. A pair of arrays ``x_at`` and ``x`` is a list of lists:
-    item ``i`` is ``x[x_at[i]:x_at[i + 1]]``."""
+    """A count here is an index into ``choices``. Arrays ``x_at`` and ``x`` hold a list of lists, in
+    which item ``i`` is ``x[x_at[i]:x_at[i + 1]]``."""
 
-    tradeoff: Floats
+    choices: Floats
     divisor: Ints
     """The greatest common divisor of two counts."""
     spans: Floats
     """The common periods at which ``loss`` is known, rising."""
     loss: Floats
-    """By bundle, count and span."""
+    """The loss, by bundle, count and span."""
     longest: Floats
     """By bundle: the longest period that its floors allow."""
     budget: Floats
-    """By path."""
+    """The loss budget of each path."""
     most_down: float
     """The share of time that any path may be down."""
     weight: Floats
-    """By path."""
+    """The cost of each path's time down."""
     pause: Floats
     """By lane: the seconds that each of its calibrations adds to its path's time down."""
     path_of: Ints
-    """By lane."""
+    """The path that each lane belongs to."""
     lanes_at: Ints
     lanes: Ints
     """By bundle: the lanes that hold it."""
@@ -46,12 +46,13 @@ class Tables(NamedTuple):
 
 @compiled()
 def anneal(tables: Tables, start: int, heat: float, draws: Floats) -> tuple[float, float, Ints]:
-    """Simulated annealing from every count at ``start``; one move for each row of ``draws``.
+    """Anneal from every count at ``start``, making one move for each row of ``draws``.
 
-    Returns the least cost found, its common period, and each bundle's count.
+    ``heat`` is the starting temperature. Returns the least cost found, its common period, and
+    each bundle's count.
     """
     # Numba counts references each time that a tuple's array is named, so unpack them once.
-    tradeoff, divisor, grid, losses, longest, budgets, most_down, weight, pause = tables[:9]
+    choices, divisor, grid, losses, longest, budgets, most_down, weight, pause = tables[:9]
     path_of, lanes_at, lanes, held_at, held, first_lane = tables[9:]
     paths, lane_count, bundles = len(budgets), len(pause), len(longest)
     chosen, counts = np.full(lane_count, start), np.full(bundles, start)
@@ -65,7 +66,7 @@ def anneal(tables: Tables, start: int, heat: float, draws: Floats) -> tuple[floa
         span, below, above = grid[high], 0.0, 0.0
         for i in range(begin, end):
             bundle = held[i]
-            span = min(span, longest[bundle] * tradeoff[counts[bundle]])
+            span = min(span, longest[bundle] * choices[counts[bundle]])
             below += losses[bundle, counts[bundle], low]
             above += losses[bundle, counts[bundle], high]
         budget = budgets[path]
@@ -92,7 +93,7 @@ def anneal(tables: Tables, start: int, heat: float, draws: Floats) -> tuple[floa
     current, best, best_span, best_counts = math.inf, math.inf, 0.0, counts.copy()
 
     for step in range(len(draws)):
-        kind, pick, size, luck = draws[step, 0], draws[step, 1], draws[step, 2], draws[step, 3]
+        kind, pick, size, chance = draws[step, 0], draws[step, 1], draws[step, 2], draws[step, 3]
         lane = int(pick * lane_count)
         # What is left of a draw, once its leading digits have been used, is a draw too.
         own = held_at[lane + 1] - held_at[lane]
@@ -100,12 +101,12 @@ def anneal(tables: Tables, start: int, heat: float, draws: Floats) -> tuple[floa
         first, last = lanes_at[bundle], lanes_at[bundle + 1]
         if step == 0:
             count = start
-        elif kind < 0.2:  # fall in with a neighbour
+        elif kind < 0.2:  # copy the count of a lane that shares this bundle
             count = chosen[lanes[first + int(size * (last - first))]]
         else:
-            count = min(max(chosen[lane] + int(size * 9) - 4, 0), len(tradeoff) - 1)
+            count = min(max(chosen[lane] + int(size * 9) - 4, 0), len(choices) - 1)
         moved[0], movers = lane, 1
-        if kind > 0.85:  # the lanes that keep this one's time on a bundle move with it
+        if kind > 0.85:  # also move the bundle's other lanes that have the same count
             for i in range(first, last):
                 if lanes[i] != lane and chosen[lanes[i]] == chosen[lane]:
                     moved[movers] = lanes[i]
@@ -132,13 +133,13 @@ def anneal(tables: Tables, start: int, heat: float, draws: Floats) -> tuple[floa
                 spans[path], stale[path] = longest_span(path), False
             span, down[path] = min(span, spans[path]), 0.0
             for i in range(first_lane[path], first_lane[path + 1]):
-                down[path] += pause[i] * tradeoff[chosen[i]]
+                down[path] += pause[i] * choices[chosen[i]]
             cost += weight[path] * down[path]
             needed = max(needed, down[path] / most_down)
         allowed = span > needed
         cost = cost / span * (1.0 if allowed else 1e3 * needed / span) if span > 0 else math.inf
 
-        if cost <= current * (1 - heat * (1 - step / len(draws)) * math.log(1 - luck)):
+        if cost <= current * (1 - heat * (1 - step / len(draws)) * math.log(1 - chance)):
             current = cost
             if allowed and cost < best * (1 - 1e-12):
                 best, best_span = cost, span

@@ -12,8 +12,8 @@ from qcalsim.theory.product import ceiling_availability
 
 Options = Mapping[int, Sequence[Path]]
 
-_FEW = 32  # this many combinations are all tried
-_AVERSIONS = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
+_MOST_EXHAUSTIVE = 32  # up to this many combinations of routes are all tried
+_PENALTIES = (0.0, 0.1, 0.3, 1.0, 3.0, 10.0)
 _SWEEPS = 4
 
 
@@ -25,16 +25,16 @@ def routed_ceiling(problem: Problem, options: Options) -> float:
 
 
 def route_choices(problem: Problem, options: Options) -> list[tuple[Path, ...]]:
-    """A route for each demand, in several ways.
+    """Return several candidate routings, each with one route for every demand.
 
     A shared link costs throughput when its paths would like to stop at unlike rates. So each
     demand in turn takes the route with the highest ceiling, less a charge for such sharing; the
     choices differ in the size of that charge.
     """
-    if math.prod(map(len, options.values())) <= _FEW:
+    if math.prod(map(len, options.values())) <= _MOST_EXHAUSTIVE:
         return list(product(*options.values()))
     up = {index: [_ceiling(problem, path) for path in paths] for index, paths in options.items()}
-    choices = dict.fromkeys(_settled(options, up, aversion) for aversion in _AVERSIONS)
+    choices = dict.fromkeys(_best_responses(options, up, penalty) for penalty in _PENALTIES)
     return [
         tuple(paths[k] for paths, k in zip(options.values(), choice, strict=True))
         for choice in choices
@@ -45,8 +45,8 @@ def _ceiling(problem: Problem, path: Path) -> float:
     return ceiling_availability(problem.links_of(path), path.budget)
 
 
-def _settled(
-    options: Options, up: Mapping[int, Sequence[float]], aversion: float
+def _best_responses(
+    options: Options, up: Mapping[int, Sequence[float]], penalty: float
 ) -> tuple[int, ...]:
     users: dict[int, dict[int, tuple[float, float]]] = defaultdict(dict)
     chosen: dict[int, int] = {}
@@ -58,7 +58,7 @@ def _settled(
             for i in path.links
             for rate, theirs in users[i].values()
         )
-        return path.rate * own - aversion * clash / len(path.links)
+        return path.rate * own - penalty * clash / len(path.links)
 
     for _ in range(_SWEEPS):
         before = dict(chosen)

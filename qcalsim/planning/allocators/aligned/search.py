@@ -32,12 +32,12 @@ Timetable = dict[int, tuple[float, float]]
 
 LONGEST_SPAN = 1e6  # seconds; beyond a few times this, a float no longer holds every tick
 _COUNTS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 16, 18, 20, 24)
-_MENU = np.array([*_COUNTS, *(k << n for n in range(4, 11) for k in (2, 3))])
+_ALL_COUNTS = np.array([*_COUNTS, *(k << n for n in range(4, 11) for k in (2, 3))])
 _STARTS = (4, 6, 12, 2, 8, 3)
 _ROUNDS = 12
 _MOVES = 800  # for each lane and start
 _MOST_MOVES = 500_000  # in all, at an effort of 1
-_HEATS = (1.0, 2.0, 0.5, 1.4, 0.3)
+_TEMPERATURES = (1.0, 2.0, 0.5, 1.4, 0.3)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Member:
     path: Path
     links: tuple[int, ...]
     run: float
-    """The longest that it can stay up."""
+    """The longest that the path can stay up, in seconds."""
 
 
 @dataclass
@@ -67,7 +67,8 @@ class _Bundle:
             self.rate += link.curve.rate
 
     def loss(self, periods: Floats) -> Floats:
-        """Its straight part goes on below zero, so that interpolation is exact for it."""
+        """Return the loss at each period. Its linear part may be negative, to interpolate
+        exactly."""
         ages = periods - self.slot
         loss = self.rate * ages
         for curve in self.curves:
@@ -86,7 +87,7 @@ def search(
     shortest = min(member.run for member in members)
     natural = [min(m.run, LONGEST_SPAN) + slot for m, slot in zip(members, slowest, strict=True)]
     ratio = max(natural) / (shortest + min(slots.values()))
-    tradeoff = _MENU[: max(len(_COUNTS), int(np.searchsorted(_MENU, 3 * ratio)))]
+    choices = _ALL_COUNTS[: max(len(_COUNTS), int(np.searchsorted(_ALL_COUNTS, 3 * ratio)))]
     curved = any(bundle.curves for bundle in bundles.values())
     spans = np.geomspace(shortest, min(LONGEST_SPAN, 30 * max(natural)), 160 if curved else 2)
     if not 0 < spans[0] < spans[-1]:
@@ -96,12 +97,12 @@ def search(
     for number, lanes in enumerate(bundles):
         for lane in lanes:
             held[lane].append(number)
-    rates, periods = np.array([member.path.rate for member in members]), spans / tradeoff[:, None]
+    rates, periods = np.array([member.path.rate for member in members]), spans / choices[:, None]
     # No path is left with less than half of what one cycle for them all would give it.
     most_down = 1 - shortest / (shortest + max(slowest)) / 2
     tables = Tables(
-        tradeoff.astype(float),
-        np.searchsorted(tradeoff, np.gcd.outer(tradeoff, tradeoff)),
+        choices.astype(float),
+        np.searchsorted(choices, np.gcd.outer(choices, choices)),
         spans,
         np.array([bundle.loss(periods) for bundle in bundles.values()]),
         np.array([bundle.longest for bundle in bundles.values()]),
@@ -122,8 +123,8 @@ def search(
         (
             anneal(
                 tables,
-                min(int(np.searchsorted(tradeoff, starts[i % len(starts)])), len(tradeoff) - 1),
-                _HEATS[i % len(_HEATS)] / len(members),
+                min(int(np.searchsorted(choices, starts[i % len(starts)])), len(choices) - 1),
+                _TEMPERATURES[i % len(_TEMPERATURES)] / len(members),
                 _draws(i, int(wanted / rounds) + 1),
             )
             for i in range(rounds)
@@ -132,7 +133,7 @@ def search(
     )
     if math.isinf(cost):
         return None
-    counts = tradeoff[found]
+    counts = choices[found]
     if curved:
         paths = [held[lane] for lane in tables.first_lane[:-1]]
         span = _refined(list(bundles.values()), counts, paths, tables.budget, span)
@@ -180,7 +181,7 @@ def _packed(lists: Iterable[Sequence[int]]) -> tuple[Ints, Ints]:
 
 
 def _draws(number: int, moves: int) -> Floats:
-    """The same for every scenario and seed: a plan depends on the network alone."""
+    """Return random numbers that ignore the seed, so that a plan depends on the network alone."""
     return Streams("aligned").generator(number).random((moves, 4))
 
 
@@ -191,7 +192,7 @@ def _refined(
     budgets: Floats,
     guess: float,
 ) -> float:
-    """The longest common period by the curves themselves, where the search interpolated."""
+    """Return the longest common period from the exact curves, which the search interpolated."""
     top = min(b.longest * int(count) for b, count in zip(bundles, counts, strict=True))
     low, high = 0.0, min(top, 2 * guess, LONGEST_SPAN)
     for _ in range(4):
@@ -207,9 +208,9 @@ def _refined(
 
 
 def _timetable(bundles: Sequence[_Bundle], counts: Sequence[int], span: float) -> Timetable | None:
-    """Whole ticks for every period, so that their ratios are exact."""
-    grain = math.lcm(*counts)
-    ticks = int(span * (1 - 1e-13) * TICKS_PER_SECOND) // grain * grain
+    """Build the timetable with every period in whole ticks, so that their ratios are exact."""
+    lcm = math.lcm(*counts)
+    ticks = int(span * (1 - 1e-13) * TICKS_PER_SECOND) // lcm * lcm
     timetable: Timetable = {}
     for bundle, count in zip(bundles, counts, strict=True):
         active = ticks // count - to_ticks(bundle.slot)

@@ -16,8 +16,8 @@ from qcalsim.planning.problem import Problem
 from qcalsim.theory.clocked import Beat, clocked_availability
 
 _COUNTS = [count for count in range(1, 2521) if 720_720 % count == 0]  # so that ticks stay whole
-_RIVAL = 0.9  # a plan with no clock is worth lining up if it gives this share of the best so far
-_MOST_THINNED = 64  # how far skipping may stretch the common period, in shortest periods
+_WORTH_ALIGNING = 0.9  # GRO's plan is aligned too if it gives this share of the best so far
+_MOST_STRETCH = 64  # how far skipping may stretch the common period, in shortest periods
 
 
 def best_timetable(
@@ -25,12 +25,12 @@ def best_timetable(
     members: Sequence[Member],
     own: Sequence[int],
     effort: float,
-    apart: Sequence[float],
+    gro_times: Sequence[float],
 ) -> Timetable:
-    """Of the timetables tried for the links ``own``, the one that is predicted to deliver most.
+    """Return the timetable for the links ``own`` with the highest predicted throughput found.
 
-    One cycle for them all is among those tried, so the answer is never worse than SPC. So are
-    the activation times ``apart``, of a plan with no clock, shortened to share a period.
+    The candidates include one cycle for all the links, so the answer is never worse than SPC.
+    They also include ``gro_times``, which need no clock, shortened to share a period.
     """
     links, error = problem.links, problem.system.scenario.schedule.clock_error
 
@@ -55,15 +55,15 @@ def best_timetable(
 
     alike = len({member.run for member in members}) == 1 and len(set(needs.values())) == 1
     if effort and any(needs.values()) and not alike:
-        most, layouts = throughput(best), _layouts(members, needs)
-        for slots in layouts:
-            found = search(links, members, slots, effort / len(layouts))
+        most, sizings = throughput(best), _slot_sizings(members, needs)
+        for slots in sizings:
+            found = search(links, members, slots, effort / len(sizings))
             if found and (value := throughput(found)) > most * (1 + 1e-12):
                 best, most = found, value
     paths = replace(problem, paths=tuple(member.path for member in members))
-    if effort and not alike and paths.throughput(apart) > _RIVAL * throughput(best):
-        best = max([best, *_shortened({i: (apart[i], needs[i]) for i in own})], key=throughput)
-    return _thinned(links, members, best)
+    if effort and not alike and paths.throughput(gro_times) > _WORTH_ALIGNING * throughput(best):
+        best = max([best, *_shortened({i: (gro_times[i], needs[i]) for i in own})], key=throughput)
+    return _skipping(links, members, best)
 
 
 def _shortened(cycles: Timetable) -> Iterator[Timetable]:
@@ -81,13 +81,13 @@ def _shortened(cycles: Timetable) -> Iterator[Timetable]:
                 yield {i: (active[i] / TICKS_PER_SECOND, cycles[i][1]) for i in cycles}
 
 
-def _layouts(members: Sequence[Member], needs: dict[int, float]) -> list[dict[int, float]]:
+def _slot_sizings(members: Sequence[Member], needs: dict[int, float]) -> list[dict[int, float]]:
     """Ways to size the slots: all alike, alike along each path, or each as its link needs."""
     by_path: dict[int, float] = {}
     for slot, held in sorted((max(needs[i] for i in m.links), m.links) for m in members)[::-1]:
         by_path |= dict.fromkeys(held, slot)
-    layouts = [dict.fromkeys(needs, max(needs.values())), by_path, needs]
-    return [slots for k, slots in enumerate(layouts) if slots not in layouts[:k]]
+    sizings = [dict.fromkeys(needs, max(needs.values())), by_path, needs]
+    return [slots for k, slots in enumerate(sizings) if slots not in sizings[:k]]
 
 
 def beats_of(
@@ -102,7 +102,7 @@ def beats_of(
     return beats
 
 
-def _thinned(links: Sequence[Link], members: Sequence[Member], timetable: Timetable) -> Timetable:
+def _skipping(links: Sequence[Link], members: Sequence[Member], timetable: Timetable) -> Timetable:
     """Spend what is left of the budgets on skipping calibrations, least loss first.
 
     A period only ever grows to a multiple of itself, so no path is down for longer.
@@ -121,7 +121,7 @@ def _thinned(links: Sequence[Link], members: Sequence[Member], timetable: Timeta
             users[i].append(number)
 
     thinned, span = dict(timetable), math.lcm(*periods.values())
-    while 2 * span <= min(_MOST_THINNED * min(periods.values()), to_ticks(LONGEST_SPAN)):
+    while 2 * span <= min(_MOST_STRETCH * min(periods.values()), to_ticks(LONGEST_SPAN)):
         span *= 2
     waiting = [(loss[i], i, periods[cycle]) for i, cycle in timetable.items()]
     while waiting:

@@ -21,19 +21,19 @@ from qcalsim.planning.groups import components
 from qcalsim.planning.problem import Problem
 
 EFFORT = 2_000_000
-"""Tolls updated, over all rounds."""
+"""The most updates of single tolls, over all rounds."""
 ROUNDS = 300
 CLOSE = 1e-4
 """A bound this near to a known plan is not worth tightening."""
 
 
 def upper_bound(problem: Problem) -> float:
-    """Pairs a second that no periods within every floor and budget can beat. At most QLO's."""
+    """Return a total throughput that no feasible periods can beat. It never exceeds QLO's bound."""
     parts = []
     for paths in components(problem.paths):
         bound = qlo_bound(replace(problem, paths=tuple(paths)))
         if len(paths) > 1 and (layout := Layout(problem.links, paths)).variables:
-            bound = min(bound, _tolled(layout))
+            bound = min(bound, _lagrangian_bound(layout))
         parts.append(bound)
     return min(math.fsum(parts), qlo_bound(problem))
 
@@ -48,8 +48,8 @@ def _inherit_budgets(net: Program) -> Program:
     return net._replace(budget=budget)
 
 
-def _tolled(layout: Layout) -> float:
-    from qcalsim.planning.allocators.num.kernels import alone
+def _lagrangian_bound(layout: Layout) -> float:
+    from qcalsim.planning.allocators.num.kernels import best_profits
 
     point = climb(layout.program(), thorough=False)
     net = _inherit_budgets(layout.program(ceiling=True))
@@ -71,17 +71,18 @@ def _tolled(layout: Layout) -> float:
     rounds = int(np.clip(EFFORT // (len(owner) * (10 if layout.curved else 1)), 10, ROUNDS))
     stride = by_link(prices) / sharers
     best, chosen = math.inf, tolls
-    drift, size = np.zeros(len(owner)), np.zeros(len(owner))
-    for turn in range(rounds):
+    momentum, mean_square = np.zeros(len(owner)), np.zeros(len(owner))
+    for iteration in range(rounds):
         tolls = tolls - by_link(tolls) / sharers
-        value, losses = alone(net, tolls, 1e-3 if turn else 1e-5)
+        value, losses = best_profits(net, tolls, 1e-3 if iteration else 1e-5)
         if value < best:
             best, chosen = value, tolls
         if best < known * (1 + CLOSE):
             break
         excess = losses - by_link(losses) / sharers
-        drift += 0.3 * (excess - drift)
-        size += (by_link(excess**2) / sharers - size) / min(turn + 1, 20)
-        tolls = tolls + 0.1 * (1 - turn / rounds) ** 2 * stride * drift / np.sqrt(size + 1e-300)
-    best = min(best, alone(net, chosen, 1e-7)[0])
+        momentum += 0.3 * (excess - momentum)
+        mean_square += (by_link(excess**2) / sharers - mean_square) / min(iteration + 1, 20)
+        step = 0.1 * (1 - iteration / rounds) ** 2 * stride
+        tolls = tolls + step * momentum / np.sqrt(mean_square + 1e-300)
+    best = min(best, best_profits(net, chosen, 1e-7)[0])
     return float(best * math.exp(unit) * (1 + 1e-9))

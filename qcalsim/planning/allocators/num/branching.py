@@ -1,7 +1,7 @@
 """Branch and bound over drift curves whose gain is not concave in their loss.
 
 Prices see only a curve's concave hull. A link that lands where the hull bridges a dip gets less
-than was promised, so its range of loss is split there and each part is solved again.
+than the hull gives, so its range of loss is split there and each part is solved again.
 """
 
 from __future__ import annotations
@@ -20,16 +20,18 @@ from qcalsim.planning.allocators.num.tables import Span
 Spans = dict[int, Span]
 
 UNSETTLED = 0.02
-"""Prices settle slowly on a bridge, and a miss this small of a minimum rate proves nothing."""
+"""Prices converge slowly where the hull bridges a dip, so a minimum rate that is missed by less
+than this may still be within reach."""
 
 
 def best_times(layout: Layout, goal: Goal, *, any_will_do: bool = False) -> dict[int, float]:
-    """By link: the best activation times found, or the first that meet the minimum rates."""
+    """Return the best activation times found, by link. With ``any_will_do``, stop at the first that
+    meet the minimum rates."""
     net = layout.program()
     if not layout.curved:
         return layout.times(goal.pursue(layout, net).losses)
 
-    tickets = count()
+    order = count()
     waiting: list[tuple[tuple[float, float], int, Spans]] = [((-np.inf, 0.0), 0, {})]
     best, times = (-np.inf, 0.0), dict[int, float]()
     for _ in range(int(np.clip(3000 // len(net.member), 4, 60))):
@@ -38,30 +40,30 @@ def best_times(layout: Layout, goal: Goal, *, any_will_do: bool = False) -> dict
         spans = heapq.heappop(waiting)[2]
         net = layout.program(spans)
         point = goal.pursue(layout, net)
-        hoped = goal.score(layout.log_rates + point.gains)
-        if hoped[0] > -UNSETTLED:
-            hoped = 0.0, hoped[1]
-        if hoped <= (best[0], best[1] + 1e-5 * abs(best[1])):
+        hull_score = goal.score(layout.log_rates + point.gains)
+        if hull_score[0] > -UNSETTLED:
+            hull_score = 0.0, hull_score[1]
+        if hull_score <= (best[0], best[1] + 1e-5 * abs(best[1])):
             continue
         found, real, dips = layout.times(point.losses), point.gains.copy(), {}
         for e, link in layout.curved.items():
             table = _table(net, e)
-            promised = np.interp(point.losses[e], table[:, 1], table[:, 2])
-            dips[e] = promised - gain(link, found[layout.variables[e].links[0]])
+            on_hull = np.interp(point.losses[e], table[:, 1], table[:, 2])
+            dips[e] = on_hull - gain(link, found[layout.variables[e].links[0]])
             real[list(layout.variables[e].users)] -= dips[e]
         if (score := goal.score(layout.log_rates + real)) > best:
             best, times = score, found
         if any_will_do and not best[0]:
             break
-        if hoped[0]:
+        if hull_score[0]:
             continue
         # A dip matters as much as the paths that cross it; a starved path's hardly does.
         shares = point.state[0] / point.state[0].max()
         costs = {e: dip * shares[list(layout.variables[e].users)].sum() for e, dip in dips.items()}
-        fallen = sorted((e for e in dips if min(costs[e], dips[e]) > 1e-5), key=lambda e: -costs[e])
-        for urgent, split in _splits(layout, net, point.losses, spans, fallen):
-            rank = (-np.inf, 0.0) if urgent else (-hoped[0], -hoped[1])
-            heapq.heappush(waiting, (rank, next(tickets), spans | split))
+        dipped = sorted((e for e in dips if min(costs[e], dips[e]) > 1e-5), key=lambda e: -costs[e])
+        for urgent, split in _splits(layout, net, point.losses, spans, dipped):
+            rank = (-np.inf, 0.0) if urgent else (-hull_score[0], -hull_score[1])
+            heapq.heappush(waiting, (rank, next(order), spans | split))
     return times
 
 
@@ -71,18 +73,18 @@ def _table(net: Program, e: int) -> Floats:
 
 
 def _splits(
-    layout: Layout, net: Program, losses: Floats, spans: Spans, fallen: list[int]
+    layout: Layout, net: Program, losses: Floats, spans: Spans, dipped: list[int]
 ) -> Iterator[tuple[bool, Spans]]:
-    """Both sides of the worst dip; and first, if many links are in dips, a guess for them all."""
+    """Yield both sides of the worst dip. If many links are in dips, first yield a guess for all."""
 
     def sides(e: int, cut: float) -> tuple[Span, Span]:
         low, high = spans.get(e, (0.0, layout.variables[e].high))
         return (low, cut), (cut, high)
 
-    if len(fallen) > 2:
+    if len(dipped) > 2:
         # Send every link to the near end of its bridge, then over it while the savings last.
         saved, ends, guess = np.zeros(len(net.budget)), {}, {}
-        for e in fallen:
+        for e in dipped:
             corners = _table(net, e)[:, 1]
             row = int(np.clip(np.searchsorted(corners, losses[e]), 1, len(corners) - 1))
             ends[e] = float(corners[row - 1]), float(corners[row])
@@ -93,6 +95,6 @@ def _splits(
             saved[users] -= step
             guess[e] = sides(e, far)[1] if step == far - near else sides(e, near + step)[0]
         yield True, guess
-    for e in fallen[:1]:
+    for e in dipped[:1]:
         for side in sides(e, float(losses[e])):
             yield False, {e: side}

@@ -22,10 +22,10 @@ class Goal:
     fair: bool
     weights: Floats
     minimums: Floats
-    """Pairs a second; 0 for a path that has none."""
+    """Each path's minimum rate in pairs a second, or 0 if it has none."""
     head_start: float = 1.0
-    """The first weight of a path with a minimum. From high up, it stays above the minimum all
-    the way down, which is slower but surer."""
+    """The starting weight of a path with a minimum rate. A high one approaches the minimum from
+    above, which is slower but more reliable."""
 
     @classmethod
     def of(cls, problem: Problem, paths: Sequence[Path]) -> Goal:
@@ -36,11 +36,11 @@ class Goal:
         )
 
     def scaled(self, share: float | Floats) -> Goal:
-        """The same, with a share of each minimum rate."""
+        """Return the goal with each minimum rate multiplied by ``share``."""
         return replace(self, minimums=self.minimums * share)
 
     def score(self, log_rates: Floats) -> Score:
-        """Of paths with these logarithms of their throughputs."""
+        """Score a plan from the logarithms of its paths' throughputs."""
         missed = float(np.minimum(log_rates - self._log_minimums() + 1e-12, 0).sum())
         return missed, math.fsum(self.weights * (log_rates if self.fair else np.exp(log_rates)))
 

@@ -15,9 +15,9 @@ from qcalsim.basics.arrays import Floats
 from qcalsim.basics.compiling import compiled
 from qcalsim.planning.allocators.num.program import Program
 
-FAINTEST = 1e-250
+LEAST_WEIGHT = 1e-250
 """No weight falls below this, so that every ratio stays finite."""
-HEAVIEST = 1e12
+MOST_WEIGHT = 1e12
 """No weight rises above this in pursuit of a minimum rate."""
 
 
@@ -69,7 +69,7 @@ def _respond(net: Program, path: int, others: Floats, weight: float, price: floa
 
 @compiled()
 def _gain(net: Program, path: int, others: Floats) -> float:
-    """G, the path's total gain at the losses in column 2 of ``others``."""
+    """Return the path's total gain G at the losses in column 2 of ``others``."""
     total = 0.0
     for k in range(net.start[path], net.start[path + 1]):
         e, loss = net.member[k], others[k, 2]
@@ -82,7 +82,7 @@ def _gain(net: Program, path: int, others: Floats) -> float:
 
 
 @compiled()
-def _clear(
+def _clearing_price(
     net: Program, path: int, others: Floats, weight: float, price: float, near: float, cut: float
 ) -> Any:
     """The price at which a path spends its budget, or 0 if it cannot; and ``_respond`` there.
@@ -147,23 +147,24 @@ def relax(
                     if rest < 1e-5 * state[row, path]:  # the subtraction lost too many digits
                         rest = 0.0
                         for u in range(net.first_user[e], net.first_user[e + 1]):
-                            rest += state[row, net.user[u]] * (net.user[u] != path)
+                            if net.user[u] != path:
+                                rest += state[row, net.user[u]]
                     others[k, row] = rest
             old = state[0, path]
-            price, _, by_price, by_weight, response = _clear(
+            price, _, by_price, by_weight, response = _clearing_price(
                 net, path, others, old, state[1, path], 0.1 * tolerance, 0.2
             )
             gain = _gain(net, path, others)
             follow = by_weight / by_price if price and by_price else 0.0
-            weight = pinned[path] or math.exp(net.worth[path] + max(gain, net.faint[path]))
+            weight = pinned[path] or math.exp(net.worth[path] + max(gain, net.least_gain[path]))
             if net.need[path] > -math.inf:
                 # Newton's step to the minimum rate, shortened whenever it turns back.
                 step = (net.need[path] - gain) / max(old * (response - follow * by_weight), 1e-12)
                 reach = abs(strides[path]) * (1.3 if step * strides[path] > 0 else 0.5)
                 strides[path] = math.copysign(min(max(reach, tolerance * 2), 1.0), step)
                 step = math.copysign(min(abs(step), abs(strides[path])), step)
-                weight = max(weight, min(old * math.exp(step), HEAVIEST))
-            weight = max(weight, FAINTEST)
+                weight = max(weight, min(old * math.exp(step), MOST_WEIGHT))
+            weight = max(weight, LEAST_WEIGHT)
             price = max(price + follow * (weight - old), price * min(weight / old, 1.0))
 
             moved, shifted = abs(weight - old), abs(price - state[1, path])
@@ -181,7 +182,7 @@ def relax(
 
 
 @compiled()
-def read(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Floats]:
+def read_losses(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Floats]:
     """Each link's loss at these weights and prices, and each path's gain and spare budget.
 
     With ``repair``, losses are pulled inside every budget, and what is then left is spent.
@@ -203,12 +204,12 @@ def read(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Flo
             e = net.member[k]
             losses[e] = others[k, 2]
             gains[path] += net.copies[e] * (losses[e] - net.low[e])
-    for turn in range(2 if repair else 0):
+    for spending in range(2 if repair else 0):  # first cut losses, then spend what is left
         for e in range(links):
-            change = net.high[e] - losses[e] if turn else 0.0
+            change = net.high[e] - losses[e] if spending else 0.0
             for u in range(net.first_user[e], net.first_user[e + 1]):
                 path = net.user[u]
-                if turn:
+                if spending:
                     change = min(change, max(spare[path], 0.0) / net.copies[e])
                 elif spare[path] < 0 < gains[path]:
                     share = max(spare[path] / gains[path], -1.0)
@@ -225,7 +226,7 @@ def read(net: Program, state: Floats, repair: bool) -> tuple[Floats, Floats, Flo
 
 
 @compiled()
-def alone(net: Program, tolls: Floats, tolerance: float) -> tuple[float, Floats]:
+def best_profits(net: Program, tolls: Floats, tolerance: float) -> tuple[float, Floats]:
     """Give each path its own copy of its links, and charge it ``tolls`` per unit of their loss.
 
     Returns a proved bound on the sum of the paths' best profits, and losses that come near it.
@@ -238,9 +239,9 @@ def alone(net: Program, tolls: Floats, tolerance: float) -> tuple[float, Floats]
     total = 0.0
     for path in range(len(net.budget)):
         begin, end, worth = net.start[path], net.start[path + 1], net.worth[path]
-        price, load, _, _, _ = _clear(net, path, others, 1.0, 0.0, 1e-3, 0.0)
+        price, load, _, _, _ = _clearing_price(net, path, others, 1.0, 0.0, 1e-3, 0.0)
         top = math.exp(worth + _gain(net, path, others) + price * (net.budget[path] - load))
-        weight = top = max(top, FAINTEST)
+        weight = top = max(top, LEAST_WEIGHT)
 
         # At w = 0 the path spends its budget on the links that pay it most.
         best = 0.0
@@ -262,7 +263,7 @@ def alone(net: Program, tolls: Floats, tolerance: float) -> tuple[float, Floats]
         weights[0], heights[0], place, bound = 0.0, best, 1, math.inf
 
         for known in range(1, len(weights)):
-            price, load, _, _, _ = _clear(net, path, others, weight, price, 1e-3, 0.0)
+            price, load, _, _, _ = _clearing_price(net, path, others, weight, price, 1e-3, 0.0)
             # Any price gives a height that is at least h(w), so it need not be exact.
             height = weight * _gain(net, path, others) + price * (net.budget[path] - load)
             for k in range(begin, end):

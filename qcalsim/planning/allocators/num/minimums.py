@@ -13,9 +13,9 @@ from qcalsim.planning.allocators.num.program import Layout
 from qcalsim.planning.problem import Problem
 
 PRECISION = 5e-4
-"""Of the logarithm of the share."""
+"""The bisection finds the logarithm of the share that can be met to within this."""
 CLASHES = 4
-"""How many separate clashes get a share of their own. Any others have the last one's."""
+"""This many separate clashes get a share of their own. Any others take the last one's."""
 
 
 def within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, dict[int, float]]:
@@ -25,12 +25,10 @@ def within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, di
     raised again, in the same way.
     """
     times = best_times(layout, goal)
-    if not goal.minimums.any():
-        return goal, times
     wanted = goal.minimums > 0
 
     def reached(times: dict[int, float]) -> Floats:
-        """ln of the share of each minimum."""
+        """Return ln(rate / minimum rate) for each path, or 0 for a path with no minimum."""
         rates = log_rates(problem, layout.paths, times)
         return np.where(wanted, rates - np.log(np.where(wanted, goal.minimums, 1)), 0.0)
 
@@ -42,8 +40,8 @@ def within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, di
         low, high, middle = min(float(reached(times)[rising].min()), 0.0), 0.0, 0.0
         while low < 0 and (not middle or high - low > PRECISION):
             shares[rising] = middle
-            probe = replace(goal.scaled(np.exp(shares)), fair=True, head_start=1e8)
-            found = best_times(layout, probe, any_will_do=True)
+            trial = replace(goal.scaled(np.exp(shares)), fair=True, head_start=1e8)
+            found = best_times(layout, trial, any_will_do=True)
             if (reached(found) >= shares).all():
                 times, low = found, float(reached(found)[rising].min())
             else:
@@ -53,8 +51,9 @@ def within_reach(problem: Problem, layout: Layout, goal: Goal) -> tuple[Goal, di
         if low >= 0:
             break
         # Just past the limit, only the weights of the paths that set it stay high.
-        probe = replace(goal.scaled(np.exp(shares + rising * 20 * PRECISION)), fair=True)
-        weights = probe.pursue(layout, layout.program(), thorough=False).state[0]
+        beyond = np.where(rising, shares + 20 * PRECISION, shares)
+        trial = replace(goal.scaled(np.exp(beyond)), fair=True)
+        weights = trial.pursue(layout, layout.program(), thorough=False).state[0]
         rising &= weights < 1e-3 * weights[rising].max()
         if not rising.any():
             break

@@ -21,7 +21,8 @@ SLIVER = 1e-6
 
 
 class Program(NamedTuple):
-    """One variable stands for ``copies`` links that are alike and carry the same paths."""
+    """The optimisation problem as arrays. A variable stands for ``copies`` identical links that
+    carry the same paths."""
 
     start: Any
     """By path: where its variables begin in ``member``."""
@@ -41,8 +42,8 @@ class Program(NamedTuple):
     budget: Floats
     worth: Floats
     """By path: ln of what it adds to the objective at a gain of 0."""
-    faint: Floats
-    """By path: a gain so low that anything lower is the same."""
+    least_gain: Floats
+    """By path: any lower gain is treated as this one."""
     need: Floats
     """By path: the gain that its minimum rate needs."""
 
@@ -66,7 +67,7 @@ class Layout:
     paths: Sequence[Path]
 
     @cached_property
-    def _sorted(self) -> tuple[list[Variable], dict[int, float], Floats]:
+    def _classified(self) -> tuple[list[Variable], dict[int, float], Floats]:
         users: dict[int, list[int]] = {}
         for p, path in enumerate(self.paths):
             for i in path.links:
@@ -99,12 +100,12 @@ class Layout:
 
     @property
     def variables(self) -> list[Variable]:
-        return self._sorted[0]
+        return self._classified[0]
 
     @property
     def log_rates(self) -> Floats:
         """By path: ln of its throughput if no variable link ever calibrated."""
-        return self._sorted[2]
+        return self._classified[2]
 
     @cached_property
     def curved(self) -> dict[int, Link]:
@@ -123,11 +124,13 @@ class Layout:
         count = np.array([len(variable.links) for variable in variables], float)
         high = np.array([variable.high for variable in variables], float)
         rate = np.array([link.curve.rate or 0.0 for link in firsts], float)
-        pause = np.array([link.calibration_time for link in firsts], float)
-        knee = rate * np.maximum(pause, 1e-30 if ceiling else SHORTEST_CALIBRATION)
+        calibration = np.array([link.calibration_time for link in firsts], float)
+        knee = rate * np.maximum(calibration, 1e-30 if ceiling else SHORTEST_CALIBRATION)
         longest = max(len(path.links) for path in paths)
         even = high * count / longest  # no budget is broken if every link takes this
-        low = np.minimum(np.maximum(SLIVER * even, 2e-9 * rate), even) * (not ceiling)
+        low = np.minimum(np.maximum(SLIVER * even, 2e-9 * rate), even)
+        if ceiling:
+            low = np.zeros_like(low)
 
         rows = np.zeros((len(variables), 2), np.int64)
         tables, places, size = [np.empty((0, 3))], dict[int, int](), 0
@@ -165,7 +168,7 @@ class Layout:
 
     def times(self, losses: Floats) -> dict[int, float]:
         """By link: the longest activation time within its variable's loss."""
-        times = dict(self._sorted[1])
+        times = dict(self._classified[1])
         for variable, loss in zip(self.variables, losses.tolist(), strict=True):
             time = self.links[variable.links[0]].curve.age_at(loss)
             for i in variable.links:

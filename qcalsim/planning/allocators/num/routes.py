@@ -12,7 +12,7 @@ from qcalsim.planning.problem import Path, Problem
 NEIGHBOURS = 30
 """A change of route is tried out among at most this many of the paths that it touches."""
 EFFORT = 1_000_000
-"""Hops of the paths in all the trials of one pass."""
+"""One pass stops once the paths in its trials add up to this many hops."""
 
 
 def reroute(problem: Problem, options: Mapping[int, Sequence[Path]]) -> tuple[Path, ...]:
@@ -51,8 +51,8 @@ def reroute(problem: Problem, options: Mapping[int, Sequence[Path]]) -> tuple[Pa
     return tuple(chosen[index] for index in sorted(chosen))
 
 
-def owed(problem: Problem, paths: Sequence[Path]) -> int:
-    """How many of ``paths`` must be served at any cost to the objective."""
+def count_required(problem: Problem, paths: Sequence[Path]) -> int:
+    """Count the paths that must be served whatever that costs the objective."""
     fair = problem.system.scenario.schedule.objective == "fair"
     return sum(fair or bool(path.demand.min_rate) for path in paths)
 
@@ -66,4 +66,4 @@ def _estimate(problem: Problem, paths: Sequence[Path]) -> tuple[int, float, floa
     if layout.variables:
         rates = rates + goal.pursue(layout, layout.program(), thorough=False).gains
     missed, value = goal.score(rates)
-    return owed(problem, paths), round(missed, 2), value
+    return count_required(problem, paths), round(missed, 2), value

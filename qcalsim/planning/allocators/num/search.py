@@ -11,8 +11,8 @@ from qcalsim.basics.blas import one_blas_thread
 from qcalsim.planning.allocators.num.program import Program
 
 EFFORT = 30_000_000
-"""Link updates that the search over which paths to serve may spend. A count, never a time, so
-that the plan is the same on a slow machine."""
+"""The search over which paths to serve may spend this many link updates. It is a count, not a time,
+so that the plan is the same on a slow machine."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def climb(
     The fair problem is concave, so its optimum is global. The total has several local optima,
     which differ in the paths that they starve; ``thorough`` searches among them.
     """
-    from qcalsim.planning.allocators.num.kernels import HEAVIEST, read, relax
+    from qcalsim.planning.allocators.num.kernels import MOST_WEIGHT, read_losses, relax
 
     size = len(net.budget)
     pinned = np.ones(size) if fair is None else fair / fair.max()
@@ -40,33 +40,33 @@ def climb(
     sweeps = int(np.clip(EFFORT // len(net.member), 100, 1000))
     relax(net, state, pinned, np.ones(size, bool), 1e-2, 30)
     if fair is None:
-        gains = read(net, state, False)[1]
-        net = net._replace(worth=net.worth - (net.worth + gains).max(), faint=gains - 40)
+        gains = read_losses(net, state, False)[1]
+        net = net._replace(worth=net.worth - (net.worth + gains).max(), least_gain=gains - 40)
         pinned = np.zeros(size)
         relax(net, state, pinned, np.ones(size, bool), 1e-3, 300)
-        if thorough and state[0].max() < HEAVIEST:  # else the minimum rates are out of reach
+        if thorough and state[0].max() < MOST_WEIGHT:  # else the minimum rates are out of reach
             state = _choose_served(net, state)
     relax(net, state, pinned, np.ones(size, bool), 1e-9 if thorough else 1e-4, sweeps)
-    losses, gains, _ = read(net, state, True)
+    losses, gains, _ = read_losses(net, state, True)
     return Point(state, losses, gains)
 
 
 @one_blas_thread()
 def _choose_served(net: Program, state: Floats) -> Floats:
     """Starve or favour each path in turn, let the rest adjust, and keep what raises the total."""
-    from qcalsim.planning.allocators.num.kernels import read, relax
+    from qcalsim.planning.allocators.num.kernels import read_losses, relax
 
-    def judge(state: Floats) -> tuple[float, Floats]:
-        """The Lagrangian, whose error is only the square of the prices'; and the paths' worths."""
-        _, gains, spare = read(net, state, False)
+    def lagrangian(state: Floats) -> tuple[float, Floats]:
+        """Return the Lagrangian and each path's worth. Its error is second order in the prices'."""
+        _, gains, spare = read_losses(net, state, False)
         worths = np.exp(net.worth + gains)
         value = worths.sum() + state[1] @ spare
-        if needy.any():
-            value += (state[0] - worths)[needy] @ (gains - net.need)[needy]
+        if has_minimum.any():
+            value += (state[0] - worths)[has_minimum] @ (gains - net.need)[has_minimum]
         return float(value), worths
 
-    size, needy = len(net.budget), np.isfinite(net.need)
-    best, worths = judge(state)
+    size, has_minimum = len(net.budget), np.isfinite(net.need)
+    best, worths = lagrangian(state)
     free, full = np.zeros(size), np.exp(net.worth)
     order = np.argsort(worths / np.maximum(full, 1e-300), kind="stable").tolist()
     work = unchanged = turn = 0
@@ -81,9 +81,9 @@ def _choose_served(net: Program, state: Floats) -> Floats:
             work += relax(net, trial, pinned, stale, 3e-2, 6)
             stale[path] = True
             work += relax(net, trial, free, stale, 1e-2, 60) + len(net.member)
-            if judge(trial)[0] > best + 1e-6 * abs(best):
+            if lagrangian(trial)[0] > best + 1e-6 * abs(best):
                 work += relax(net, trial, free, np.ones(size, bool), 1e-4, 300)
-                if (found := judge(trial))[0] > best + 1e-6 * abs(best):
+                if (found := lagrangian(trial))[0] > best + 1e-6 * abs(best):
                     state, (best, worths), unchanged = trial, found, 0
                     break
     return state

@@ -14,7 +14,7 @@ from qcalsim.planning.allocators.num.bound import upper_bound
 from qcalsim.planning.allocators.num.goal import Goal, log_rates
 from qcalsim.planning.allocators.num.minimums import within_reach
 from qcalsim.planning.allocators.num.program import Layout
-from qcalsim.planning.allocators.num.routes import owed, reroute
+from qcalsim.planning.allocators.num.routes import count_required, reroute
 from qcalsim.planning.allocators.qlo import path_optimum
 from qcalsim.planning.allocators.rules import gro
 from qcalsim.planning.groups import components
@@ -23,14 +23,13 @@ from qcalsim.planning.routing import candidates
 
 STARVED = 0.01
 """A path is starved if it gets less than this share of what it would get alone."""
-PASSES = 4
-"""Over the demands, when choosing routes."""
+ROUTING_PASSES = 4
 
 
-def num(problem: Problem, bound: bool = True) -> Allocation:
+def num(problem: Problem) -> Allocation:
     """The best periods found for the scenario's objective: feasible, and never worse than GRO's.
 
-    The upper bound costs nothing until it is read. Without ``bound``, a plan carries QLO's.
+    The upper bound costs nothing until it is read.
     """
     best = _plan(problem)
     if (routes := problem.system.scenario.schedule.routes) > 1:
@@ -38,7 +37,7 @@ def num(problem: Problem, bound: bool = True) -> Allocation:
     starved, notes = _shortages(best)
     return Allocation(
         best.times,
-        upper_bound=partial(_bound, best.solved, best.times) if bound else None,
+        upper_bound=partial(_bound, best.solved, best.times),
         paths=best.problem.paths,
         starved=starved,
         notes=(*best.notes, *notes),
@@ -49,19 +48,19 @@ def num(problem: Problem, bound: bool = True) -> Allocation:
 class _Outcome:
     problem: Problem
     solved: Problem
-    """The same, with the rates that paths have once they share attempts."""
+    """The problem with each path's rate cut to its share of the attempts."""
     times: list[float]
     log_rates: Floats
     notes: tuple[str, ...] = ()
 
     @property
     def score(self) -> tuple[float, ...]:
-        paths = self.problem.paths
-        return owed(self.problem, paths), *Goal.of(self.problem, paths).score(self.log_rates)
+        problem, paths = self.problem, self.problem.paths
+        return count_required(problem, paths), *Goal.of(problem, paths).score(self.log_rates)
 
 
 def _bound(problem: Problem, times: Sequence[float]) -> float:
-    """Where the plan is the optimum, rounding could put the bound a last digit under it."""
+    """Return the upper bound, raised to the plan's total if only rounding puts it below that."""
     bound, reached = upper_bound(problem), problem.throughput(times)
     return reached if bound < reached < bound * (1 + 1e-9) else bound
 
@@ -75,7 +74,7 @@ def _plan(given: Problem) -> _Outcome:
             continue  # GRO is optimal
         goal = Goal.of(problem, paths)
         if goal.minimums.any():
-            possible = goal.minimums <= _alone(problem, paths) * (1 + 1e-12)
+            possible = goal.minimums <= _rates_alone(problem, paths) * (1 + 1e-12)
             goal = goal.scaled(possible.astype(float))
         goal, found = within_reach(problem, layout, goal)
         new, old = (goal.score(log_rates(problem, paths, each)) for each in (found, times))
@@ -88,7 +87,7 @@ def _plan(given: Problem) -> _Outcome:
 
 def _with_routes(fixed: _Outcome, routes: int) -> _Outcome:
     options, best = candidates(fixed.problem, routes), fixed
-    for _ in range(PASSES):
+    for _ in range(ROUTING_PASSES):
         paths = reroute(best.problem, options)
         if paths == best.problem.paths:
             break
@@ -105,7 +104,7 @@ def _with_routes(fixed: _Outcome, routes: int) -> _Outcome:
     return replace(best, notes=(note,))
 
 
-def _alone(problem: Problem, paths: Sequence[Path]) -> Floats:
+def _rates_alone(problem: Problem, paths: Sequence[Path]) -> Floats:
     """Each path's throughput with its links to itself."""
     own = (dict(zip(path.links, path_optimum(problem, path), strict=True)) for path in paths)
     return np.exp([log_rates(problem, [p], times)[0] for p, times in zip(paths, own, strict=True)])
@@ -114,33 +113,32 @@ def _alone(problem: Problem, paths: Sequence[Path]) -> Floats:
 def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
     """The reason for each starved path, and notes on what to do about them."""
     problem, reasons, notes = outcome.solved, {}, {}
-    fair = problem.system.scenario.schedule.objective == "fair"
-    rates, limits = np.exp(outcome.log_rates), _alone(problem, problem.paths)
+    protocol, scenario = problem.system.protocol_model, problem.system.scenario
+    fair = scenario.schedule.objective == "fair"
+    rates, limits = np.exp(outcome.log_rates), _rates_alone(problem, problem.paths)
     for path, rate, alone in zip(problem.paths, rates, limits, strict=True):
-        least = path.demand.min_rate or 0.0
-        estimated = problem.system.protocol_model.longest_storage(
-            problem.system.scenario, problem.links_of(path)
-        )
-        if least > alone * (1 + 1e-12) and estimated:
+        minimum = path.demand.min_rate or 0.0
+        estimated = protocol.longest_storage(scenario, problem.links_of(path))
+        if minimum > alone * (1 + 1e-12) and estimated:
             notes[f"beyond {path.index}"] = (
                 f"The min_rate of {path.demand.source} → {path.demand.destination} was set aside: "
                 f"its route is estimated to give only {alone:.4g} pairs/s."
             )
-        elif least > alone * (1 + 1e-12):
+        elif minimum > alone * (1 + 1e-12):
             reasons[path.index] = (
-                f"its min_rate of {least:g} pairs/s was set aside, since this route gives at most "
-                f"{alone:.4g} whatever the periods"
+                f"its min_rate of {minimum:g} pairs/s was set aside, since this route gives at "
+                f"most {alone:.4g} whatever the periods"
             )
-        elif rate < least * (1 - 1e-9):
+        elif rate < minimum * (1 - 1e-9):
             reasons[path.index] = (
-                f"it gets {rate:.4g} pairs/s, {math.floor(1000 * rate / least) / 10:g}% of its "
-                f"min_rate of {least:g}"
+                f"it gets {rate:.4g} pairs/s, {math.floor(1000 * rate / minimum) / 10:g}% of its "
+                f"min_rate of {minimum:g}"
             )
             notes["clash"] = (
                 "The minimum rates cannot all be met. Those that clash were cut by the same "
                 "factor, as little as possible; every fidelity threshold is kept."
             )
-        elif not least and rate < STARVED * alone:
+        elif not minimum and rate < STARVED * alone:
             reasons[path.index] = (
                 f"it would get {alone:.4g} pairs/s alone, but gets under {STARVED:.0%} of that "
                 "beside the paths that share its links"
@@ -150,7 +148,7 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
                     "Maximising total throughput can leave a demand starved, with almost no pairs. "
                     'Give it a min_rate or a weight, or set objective = "fair".'
                 )
-        if least and estimated:
+        if minimum and estimated:
             notes["memory"] = (
                 "With memory, min_rate is planned for with an estimate of the rate, so the "
                 "measured rate may fall short of it."

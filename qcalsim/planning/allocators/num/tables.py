@@ -17,11 +17,11 @@ Span = tuple[float, float]
 
 
 @lru_cache(maxsize=1024)
-def response_table(curve: Curve, pause: float, span: Span) -> Floats:
-    """For planning: a response without jumps, which follows the concave hull of gain on loss."""
+def response_table(curve: Curve, calibration: float, span: Span) -> Floats:
+    """Tabulate, for planning, a continuous response along the concave hull of gain against loss."""
     ages = _ages(curve, span, 200)
     losses = np.clip(curve.losses(ages), *span)
-    gains = -np.log1p(max(pause, SHORTEST_CALIBRATION) / ages)
+    gains = -np.log1p(max(calibration, SHORTEST_CALIBRATION) / ages)
     losses, gains, levels = _hull(losses, gains)
     between = np.sqrt(levels[:-1]) * np.sqrt(levels[1:])
     begin = np.maximum(levels / 1.05, np.append(0, between))
@@ -29,15 +29,15 @@ def response_table(curve: Curve, pause: float, span: Span) -> Floats:
 
 
 @lru_cache(maxsize=256)
-def ceiling_table(curve: Curve, pause: float, span: Span) -> Floats:
-    """For the bound: exact responses on a hull that lies above the curve everywhere.
+def ceiling_table(curve: Curve, calibration: float, span: Span) -> Floats:
+    """Tabulate, for the bound, exact responses on a hull that lies above the curve everywhere.
 
     Loss never falls with age, so between two ages it is at least the earlier one's, while the
     gain is at most the later one's.
     """
     ages = _ages(curve, span, 2000)
     losses = np.minimum(np.append(0.0, curve.losses(ages)), span[1])
-    gains = -np.log1p(pause / np.append(ages, ages[-1] * (1 + 1e-9)))
+    gains = -np.log1p(calibration / np.append(ages, ages[-1] * (1 + 1e-9)))
     losses, gains, levels = _hull(losses, gains)
     return _table(losses, gains, levels, levels)
 
