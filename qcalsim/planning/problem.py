@@ -149,7 +149,7 @@ Allocator = Callable[[Problem], Allocation | Times | Mapping[Ends, float]]
 
 def times_along(path: Path, allocation: Allocation) -> Times:
     """Return the activation times of the path's links, or of its own copies if it has any."""
-    return allocation.private.get(path.index) or [allocation.activation[i] for i in path.links]
+    return allocation.private.get(path.index, [allocation.activation[i] for i in path.links])
 
 
 def no_bound() -> None:
