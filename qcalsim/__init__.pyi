@@ -2,6 +2,7 @@ from .analysis.checks import Check as Check
 from .analysis.intervals import Interval as Interval
 from .analysis.measures import Measure as Measure
 from .analysis.result import Result as Result
+from .display.plots.advice import plot_advice as plot_advice
 from .display.plots.comparison import plot_comparison as plot_comparison
 from .display.plots.day import plot_day as plot_day
 from .display.plots.files import fit_column as fit_column
@@ -99,6 +100,8 @@ from .simulation.simulation import Simulation as Simulation
 from .simulation.statistics import PathStatistics as PathStatistics
 from .simulation.tally import Tally as Tally
 from .simulation.timeline import Timeline as Timeline
+from .studies.advice import Advice as Advice
+from .studies.advice import advise as advise
 from .studies.comparison import Comparison as Comparison
 from .studies.comparison import compare as compare
 from .studies.controller import Controller as Controller

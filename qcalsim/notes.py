@@ -10,6 +10,8 @@ from typing import Any, Self
 
 EFFORT = "effort"
 """The code of a note on what more simulation would or would not settle."""
+LINED_UP = "lined-up"
+"""The code of a note on how dated files were joined."""
 
 _on_command_line = ContextVar("on_command_line", default=False)
 _only_for_a_fit = ContextVar("only_for_a_fit", default=False)

@@ -101,3 +101,12 @@ def _links_down(
         return "in turn"
     close = abs(found.mean) <= _NOTICEABLE * (1 - product)
     return "independently" if close else "inconclusive"
+
+
+def rates_if_always_up(paths: Sequence[Row]) -> list[float]:
+    """The pairs a second that each path would deliver if it lost no time. One that was never up is
+    given the mean of the others."""
+    rates = [p["measured"] / p["availability"] if p["availability"] else None for p in paths]
+    known = [rate for rate in rates if rate is not None]
+    usual = sum(known) / len(known) if any(known) else 1.0
+    return [usual if rate is None or not any(known) else rate for rate in rates]

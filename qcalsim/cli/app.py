@@ -17,6 +17,7 @@ from qcalsim.version import __version__
 
 COMMANDS = (
     "run",
+    "advise",
     "allocate",
     "compare",
     "topology",

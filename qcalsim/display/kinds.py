@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from qcalsim.analysis.result import Result
 from qcalsim.display.blocks import Block
+from qcalsim.display.plots.advice import plot_advice
 from qcalsim.display.plots.comparison import plot_comparison
 from qcalsim.display.plots.day import plot_day
 from qcalsim.display.plots.files import plot_files
@@ -16,6 +17,8 @@ from qcalsim.display.plots.requests import plot_requests
 from qcalsim.display.plots.run import plot_measures, plot_timeline, plot_validation
 from qcalsim.display.plots.tuning import plot_tuning
 from qcalsim.display.summaries import (
+    advice,
+    answer,
     comparison,
     export,
     fit,
@@ -31,6 +34,7 @@ from qcalsim.fitting.result import DriftFit
 from qcalsim.planning.plan import Plan
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.topology import Topology
+from qcalsim.studies.advice import Advice
 from qcalsim.studies.comparison import Comparison
 from qcalsim.studies.export import Export
 from qcalsim.studies.replay import Replay
@@ -62,18 +66,20 @@ def _replay_plots(replayed: Replay) -> dict[str, Any]:
 class _View(NamedTuple):
     summary: Callable[[Any], Iterable[Block]]
     plots: Callable[[Any], dict[str, Any]] = lambda _: {}
+    details: Callable[[Any], Iterable[Block]] = lambda _: ()
 
 
 _VIEWS = {
     Scenario: _View(scenario.summary),
     Topology: _View(topology.summary),
     Plan: _View(plan.summary),
-    Result: _View(run.summary, _run_plots),
+    Result: _View(answer.summary, _run_plots, run.details),
     Comparison: _View(comparison.summary, lambda x: {"comparison": plot_comparison(x)[0]}),
     Replay: _View(replay.summary, _replay_plots),
     SweepResult: _View(sweep.summary),
     Tuning: _View(tuning.summary, lambda x: {"tuning": plot_tuning(x)}),
     TriggerTuning: _View(tuning.trigger_summary, lambda x: {"tuning": plot_tuning(x)}),
+    Advice: _View(advice.summary, lambda x: {"advice": plot_advice(x)}),
     Export: _View(export.summary),
     DriftFit: _View(fit.summary, lambda x: {"fit": plot_fit(x)}),
 }
@@ -85,6 +91,11 @@ def _view(subject: object) -> _View:
 
 def summary(subject: object) -> Iterable[Block]:
     return _view(subject).summary(subject)
+
+
+def details(subject: object) -> Iterable[Block]:
+    """What the summary leaves out, for whoever asks."""
+    return _view(subject).details(subject)
 
 
 def pictures(subject: object) -> dict[str, bytes]:

@@ -2,21 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from html import escape
 from typing import Any
 
-from qcalsim.analysis.result import Result
-from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
 from qcalsim.display.blocks import VERDICT_TONES, Block, Line, Table, Tone
-from qcalsim.display.kinds import summary
+from qcalsim.display.kinds import details, summary
 from qcalsim.display.plots.figures import BLUE, ORANGE, VERMILION
-from qcalsim.display.summaries import comparison, run, sweep
-from qcalsim.fitting.result import DriftFit
-from qcalsim.studies.comparison import Comparison
+from qcalsim.display.summaries import sweep
 from qcalsim.studies.sweeps.table import SweepResult
-from qcalsim.studies.tuning import Tuning
 
 # Colour only ever marks the edge of a word, which then reads well in a light or a dark theme.
 _EDGES: dict[Tone, str] = {"good": BLUE, "doubtful": ORANGE, "bad": VERMILION}
@@ -29,30 +24,16 @@ def html(subject: Any) -> str:
     warnings = list(getattr(subject, "warnings", ()))
     if isinstance(subject, SweepResult):
         warnings = sweep.failure_lines(subject) + warnings
-    blocks = [*_headline(subject), *summary(subject)]
-    blocks += [Line(f"warning: {warning}", tone="doubtful") for warning in warnings]
-    parts = (
+    blocks = [*summary(subject), *(Line(f"warning: {x}", tone="doubtful") for x in warnings)]
+    more = _drawn(details(subject))
+    more = more and f"<details><summary>Details</summary>{more}</details>"
+    return f'<div class="qcalsim {_NO_MATHS}">{_drawn(blocks)}{more}</div>'
+
+
+def _drawn(blocks: Iterable[Block]) -> str:
+    return "".join(
         _table(b) if isinstance(b, Table) else _element("p", b, "margin:0.4em 0") for b in blocks
     )
-    return f'<div class="qcalsim {_NO_MATHS}">{"".join(parts)}</div>'
-
-
-def _headline(subject: object) -> Iterator[Block]:
-    """A terminal is read from its last line, and a notebook's cell from its first."""
-    if isinstance(subject, Result):
-        yield run.verdict_line(subject.judgement)
-    elif isinstance(subject, Comparison):
-        yield from comparison.headline(subject)
-    elif isinstance(subject, DriftFit):
-        yield Line(f"Best fit: {subject.best}", strong=True)
-    elif isinstance(subject, Tuning):
-        best, given = (words.rate(row[subject.objective]) for row in (subject.best, subject.given))
-        goal = subject.objective.replace("_", " ")
-        yield Line(f"Tuned {goal}: {best}, against {given} as given", strong=True)
-    elif isinstance(subject, SweepResult):
-        rows = [row for row in subject.rows if row.get("measured") is not None]
-        if rows:
-            yield run.verdict_line(judgement(rows))
 
 
 def _element(tag: str, line: Line, style: str) -> str:

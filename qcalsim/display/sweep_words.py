@@ -15,6 +15,11 @@ from qcalsim.studies.sweeps.table import SweepResult
 Labeller = Callable[[Row, str], str]
 
 _MOST_REMARKS = 8
+_LEADS = {
+    "total_goodput": ("Goodput", " pairs a second"),
+    "total_measured": ("Throughput", " pairs a second"),
+    "total_predicted": ("Predicted throughput", " pairs a second"),
+}
 
 
 def setting(value: Any) -> str:
@@ -75,6 +80,33 @@ def apart_from(rows: Sequence[Row], keys: Sequence[str], against: str) -> list[s
 
 def loses_pairs(result: SweepResult) -> bool:
     return any(row.get("below_threshold") for row in result.rows)
+
+
+def where(result: SweepResult, row: Row, name_of: Labeller) -> str:
+    """A row's point, by its values."""
+    given = (key for key in result.keys if row[key] is not None)
+    return ", ".join(equation(key, name_of(row, key)[:80]) for key in given)
+
+
+def lead(result: SweepResult, measure: str | None = None) -> list[str]:
+    """Where a measure is highest and lowest. By default it is goodput if some pairs are below
+    threshold, and otherwise throughput."""
+    if measure is None:
+        measure = "total_measured" if result.simulated else "total_predicted"
+        measure = "total_goodput" if loses_pairs(result) else measure
+    name, unit = _LEADS.get(measure, (measure.replace("_", " ").capitalize(), ""))
+    if not (known := [row for row in result.rows if row.get(measure) is not None]):
+        return [f"No point of this sweep has a {name.lower()}."]
+    low, high = (pick(known, key=lambda row: row[measure]) for pick in (min, max))
+    least, most = (words.rate(row[measure]) for row in (low, high))
+    if least == most:
+        return [f"{name} is {most}{unit} throughout."]
+    name_of = labeller(result)
+    return [
+        f"{name} runs from {least} to {most}{unit}.",
+        f"It is highest at {where(result, high, name_of)}.",
+        f"It is lowest at {where(result, low, name_of)}.",
+    ]
 
 
 def sweep_remarks(result: SweepResult) -> list[str]:

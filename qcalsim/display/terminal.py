@@ -6,6 +6,7 @@ import sys
 import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from threading import Timer
 from time import monotonic
 
@@ -21,6 +22,7 @@ from qcalsim.display.words import printable
 from qcalsim.studies.pools import Progress
 
 _STYLES: dict[Tone, str] = {"good": "green", "doubtful": "yellow", "bad": "red", "faint": "dim"}
+_SCREEN = 100  # columns
 _NARROWEST = 12  # what a column of text may be folded to
 _PATIENCE = 0.7  # seconds before work counts as long
 _LOG_EVERY = 15.0  # seconds between lines in a batch job's log
@@ -38,13 +40,27 @@ def console(stderr: bool = False) -> Console:
 
 def show(blocks: Iterable[Block], out: Console | None = None) -> None:
     out = out or console()
+    after_table = False
     for block in blocks:
         if isinstance(block, Table):
+            if not after_table:
+                out.print()
             _table(out, block)
         else:
             style = f"{'bold' if block.strong else ''} {_STYLES.get(block.tone, '')}".strip()
             unwrapped = block.to_copy or not out.is_terminal
             out.print(Text(printable(block.text), style), soft_wrap=unwrapped)
+        after_table = isinstance(block, Table)
+
+
+def on_one_screen(blocks: Iterable[Block]) -> Iterator[Block]:
+    """A terminal wraps long lines itself. In a file or a pipe, these are wrapped at 100 columns."""
+    for block in blocks:
+        if isinstance(block, Line) and not sys.stdout.isatty():
+            parts = textwrap.wrap(printable(block.text), _SCREEN, break_on_hyphens=False)
+            yield from (replace(block, text=part) for part in parts)
+        else:
+            yield block
 
 
 def say(text: str, stderr: bool = False) -> None:
@@ -62,7 +78,7 @@ def _table(out: Console, table: Table) -> None:
     widths, headers = [], []
     for i, header in enumerate(table.headers):
         width = max((cell_len(row[i]) for row in cells), default=0)
-        headers.append(_on_two_lines(printable(header), width))
+        headers.append(_on_two_lines(printable(header), width if i else max(width, _NARROWEST)))
         widths.append(max(width, *map(cell_len, headers[-1].split("\n")), 1))
 
     def excess() -> int:
@@ -89,7 +105,6 @@ def _table(out: Console, table: Table) -> None:
         )
     for row in cells:
         grid.add_row(*(Text(row[i], _STYLES.get(VERDICT_TONES.get(row[i]), "")) for i in kept))
-    out.print()
     out.print(grid, crop=False)
     if left_out:
         names = "; ".join(table.headers[i] for i in sorted(left_out))

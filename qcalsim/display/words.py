@@ -126,3 +126,10 @@ def measure(of: Measure, value: Any) -> str:
         return "–" if value is None else str(value)
     formats = {"share": percent, "fidelity": fidelity, "time": measured_time}
     return f"{value:,}" if of.shown_as == "count" else formats.get(of.shown_as, rate)(value)
+
+
+def relative(change: float, base: float) -> str:
+    """A change as a signed percentage of ``base``."""
+    if not base:
+        return "–"
+    return f"{change / base:+z.{2 if abs(change) < 0.01 * base else 1}%}"

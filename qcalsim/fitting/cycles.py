@@ -105,7 +105,10 @@ def fit_cycles(
     }
     checks = _checks(seen, solution.values[0], paces[parts[hour]], shape, floor, pause or 0.0)
     models = (ModelFit(*model, None, rms),)
-    return Findings(pooled, len(pooled.times), models, tuple(checks), facts, (), tuple(doubts))
+    by_age = Readings(seen.age, floor + np.exp(-seen.loss))
+    return Findings(
+        pooled, len(pooled.times), models, tuple(checks), facts, (), tuple(doubts), by_age
+    )
 
 
 def _inside(curve: Readings, cycles: Cycles, floor: float) -> _Readings:

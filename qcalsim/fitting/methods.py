@@ -89,6 +89,7 @@ def fit_log(
         not doubts,
         findings.checks,
         findings.facts,
+        findings.by_age,
     )
 
 

@@ -116,3 +116,5 @@ class Findings:
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     """The warnings that mean that the fit cannot be trusted."""
+    by_age: Readings | None = None
+    """For a saw-tooth, every reading against the time since its calibration."""

@@ -39,6 +39,8 @@ class DriftFit(Displayed):
     """A few schedules, each followed on the log and on the model."""
     facts: dict[str, Any] = field(default_factory=dict)
     """What else the method has learnt, such as the `calibration_time` of a saw-tooth."""
+    by_age: Readings | None = None
+    """For a saw-tooth, every reading against the time since its calibration."""
 
     def __repr__(self) -> str:
         return f"<DriftFit: {self.line or 'none can be trusted; see .warnings'}>"

@@ -16,6 +16,7 @@ from qcalsim.errors import counted, some
 from qcalsim.io.tables.table import Table
 from qcalsim.io.tables.times import Calendar, Times, date_column
 from qcalsim.loading.traces import read_trace_log
+from qcalsim.notes import LINED_UP, Note
 from qcalsim.physics.trace import Trace
 from qcalsim.scenario.scenario import Scenario
 
@@ -135,7 +136,7 @@ def line_up(
             f"{some(dict.fromkeys(span.name for span in joined))}, "
             f"with time 0 at {scenario.start_date}."
         )
-    return LinedUp(scenario, starts, tuple(dict.fromkeys(notes)))
+    return LinedUp(scenario, starts, tuple(Note(x, LINED_UP) for x in dict.fromkeys(notes)))
 
 
 def _count_from_time_0(

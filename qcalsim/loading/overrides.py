@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import json
 import re
+import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -13,13 +15,13 @@ from qcalsim.io.documents import max_nesting, parse_toml, too_deep
 from qcalsim.scenario.sweep import Span, Sweep, arranged
 
 
-def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+def parse_settings(settings: Iterable[str], flag: str = "--set") -> dict[str, Any]:
     """``KEY=VALUE`` texts. A value is read as TOML, or else taken as plain text."""
     overrides: dict[str, Any] = {}
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         if not key or not equals:
-            raise InputError(f"expected KEY=VALUE, not {shown(setting)}", file="--set")
+            raise InputError(f"expected KEY=VALUE, not {shown(setting)}", file=flag)
         overrides.pop(key, None)  # the last one given is applied last
         overrides[key] = _value(text)
     return overrides
@@ -87,3 +89,22 @@ def _override_axis(sweep: dict[str, Any], key: Key, value: Any) -> dict[str, Any
         key, value = key[:-1], {**axes[names[key[:-1]]], key[-1]: value}
     axes[names.get(key, ".".join(map(str, key)))] = value
     return {**sweep, "grid": {name: axis for name, axis in axes.items() if axis is not None}}
+
+
+def as_flags(overrides: Mapping[str, Any]) -> str:
+    """The ``--set`` flags that give these overrides, quoted for any shell where that can be."""
+    flags = []
+    for key, value in overrides.items():
+        text = f"{key}={value if isinstance(value, str) else _toml(value)}"
+        plain_in_quotes = shlex.quote(text) != text and not set(text) & set('"$`!\\%')
+        flags.append(f'--set "{text}"' if plain_in_quotes else f"--set {shlex.quote(text)}")
+    return " ".join(flags)
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        parts = (f"{json.dumps(k)} = {_toml(v)}" for k, v in value.items() if v is not None)
+        return f"{{{', '.join(parts)}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)

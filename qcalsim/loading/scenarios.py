@@ -15,6 +15,7 @@ from qcalsim.io.folders import WRITTEN
 from qcalsim.io.text import format_suffix, read_text, user_path
 from qcalsim.loading.bundled import bundled_paths
 from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.named_links import LinkFinder, naming_the_link
 from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
 from qcalsim.scenario.scenario import Origin, Scenario
@@ -50,9 +51,16 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     with locating_errors(origin):
         if ("replications",) in keys:
             keys = {("settle",): None, **keys}
+        finder = LinkFinder(origin)
         for key, value in keys.items():
-            data = override(data, key, value)
-        scenario = checked(Scenario, data)
+            data, place = finder.place(data, key)
+            data = override(data, place, value)
+            origin = replace(origin, overridden=origin.overridden | {dotted(place)})
+    with locating_errors(origin):
+        try:
+            scenario = checked(Scenario, data)
+        except InputError as error:
+            raise naming_the_link(error, data) from None
     if _ALLOCATOR in keys:
         origin = replace(origin, names_allocator=keys[_ALLOCATOR] is not None)
     elif not isinstance(source, Scenario):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import cache, partial
 
 from qcalsim.errors import Key
+from qcalsim.loading.named_links import link_and_rest, names_a_link
 from qcalsim.notes import unused
 from qcalsim.physics.link import ordered
 from qcalsim.registry import ALLOCATOR_KEYS, MODES, PROTOCOLS, built_in
@@ -38,6 +39,8 @@ def why_unused(system: System, key: str) -> str | None:
 
 def why_ignored(system: System, key: Key) -> str | None:
     """Why no value of any key, such as ``("links", 2, "offset")``, would have an effect."""
+    if names_a_link(key):
+        key = ("links", *link_and_rest(key)[1])
     names = [part for part in key if isinstance(part, str) and part != "*"]
     table = "link" if names[0] == "links" else names[0]
     if names == ["schedule", "allocator"]:

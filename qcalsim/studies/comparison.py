@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NotRequired
 
 from qcalsim.analysis.checks import CheckRow
@@ -13,6 +13,7 @@ from qcalsim.analysis.intervals import difference_interval
 from qcalsim.analysis.measures import MEASURES, Measure
 from qcalsim.analysis.objectives import goodputs, lost_share
 from qcalsim.analysis.result import Result
+from qcalsim.basics.arrays import Floats
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Index, Real, frame, plain
 from qcalsim.errors import InputError, suggest
@@ -65,6 +66,8 @@ class MethodRow(CheckRow):
     goodput_difference_low: NotRequired[Real | None]
     goodput_difference_high: NotRequired[Real | None]
     lost: NotRequired[Real | None]
+    tied_with: NotRequired[list[str] | None]
+    """The methods whose goodput the paired intervals cannot tell from this one's."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -237,7 +240,17 @@ class Comparison(Displayed):
             "goodput_difference_low": gained.low,
             "goodput_difference_high": gained.high,
             "lost": lost_share(plan, total["goodput"]),
+            "tied_with": [x for x in self.results if x != method and self._are_tied(method, x)],
         }
+
+    def _are_tied(self, one: str, other: str) -> bool:
+        groups = self.results[one].samples.group, self.results[other].samples.group
+        apart = difference_interval(self._goodputs[one], self._goodputs[other], groups)
+        return apart is None or abs(apart.mean) <= apart.half_width
+
+    @cached_property
+    def _goodputs(self) -> dict[str, Floats]:
+        return {method: goodputs(result) for method, result in self.results.items()}
 
     def _bound_row(self, bound: Hindsight, like: Mapping[str, Any]) -> dict[str, Any]:
         """It has the fields of the others, empty where nothing was simulated."""

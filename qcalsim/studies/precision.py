@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from qcalsim.analysis.checks import Check
 from qcalsim.analysis.result import Result
+from qcalsim.notes import EFFORT, Note
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.simulation.workload import estimated_events
 from qcalsim.studies.replications import Effort
@@ -39,7 +40,7 @@ class Precision:
             return Effort(min(math.ceil(done * growth), self._most))
         if len(reachable) < len(checks):
             rarest = plan.path_plans[needs.index(max(needs))]
-            self.remarks.append(
+            self._remark(
                 f"Stopped at {done:,} replications, short of the precision asked for: "
                 f"{rarest.name} delivers so few pairs that it would take some {max(needs):.0e}. "
                 "Raise attempt_rate or duration, or ask for less precision."
@@ -47,10 +48,13 @@ class Precision:
         if widest > wanted:
             by_choice = self._most == self._scenario.max_replications
             key = "max_replications" if by_choice else "limits.events"
-            self.remarks.append(
+            self._remark(
                 f"Stopped at {done:,} replications by {key}, short of the precision asked for."
             )
         return None
+
+    def _remark(self, text: str) -> None:
+        self.remarks.append(Note(text, EFFORT))
 
     def _fewest_needed(self, path: PathPlan, precision: float) -> float:
         """What the scatter of a path's pair counts asks for, whatever its phases add."""

@@ -14,6 +14,7 @@ from statistics import NormalDist
 from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.result import Result
 from qcalsim.basics.streams import PhaseLattice
+from qcalsim.notes import EFFORT, Note
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.planning.spreading import lattice_for, phases_can_be_spread
 from qcalsim.scenario.scenario import FIRST_REPLICATIONS
@@ -132,10 +133,11 @@ class Settling:
         hardest = max(still_open, key=lambda each: each.width, default=None)
         if hardest and hardest.width > 1:
             needed = float(f"{min(done * hardest.width**2, 1e30):.1g}")
-            yield (
+            yield Note(
                 f"Gave up settling the {hardest.what} of {hardest.path.name}: it would take some "
                 f"{f'{needed:,.0f}' if needed < 1e9 else f'{needed:.0e}'} replications, and "
-                f"{self._budget()} allows {self._most:,}."
+                f"{self._budget()} allows {self._most:,}.",
+                EFFORT,
             )
 
     def _budget(self) -> str:

@@ -9,6 +9,7 @@ from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Row, frame, plain
 from qcalsim.io.folders import Files, csv_text, document_text, json_text
 from qcalsim.loading.resolve import resolve
+from qcalsim.saved.inputs import replay_files
 from qcalsim.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -52,4 +53,5 @@ class Tuning(Displayed):
             "scenario.json": json_text(resolve(self.scenario).scenario.to_dict()),
             "summary.json": document_text(self.to_dict()),
             "trials.csv": csv_text(self.table),
+            **replay_files(self.scenario),  # which runs from anywhere, with copies of its files
         }

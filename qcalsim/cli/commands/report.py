@@ -8,7 +8,7 @@ def report(
 ) -> None:
     """Write DIR/report.html, one offline page.
 
-    DIR is a saved run, comparison, sweep, plan, fit, tuning or schedule.
+    DIR is a saved run, comparison, sweep, advice, plan, fit, tuning or schedule.
     """
     from qcalsim.display.report.page import write_report
     from qcalsim.display.terminal import say, warn

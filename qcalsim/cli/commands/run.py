@@ -23,10 +23,13 @@ def run(
         ),
     ] = False,
     model: options.OwnModel = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Also print every table, check and caveat.")
+    ] = False,
 ) -> None:
-    """Plan calibration, simulate it, and check the prediction."""
-    from qcalsim.display.summaries.run import verdict_line
-    from qcalsim.display.terminal import progress_bar, show
+    """Say what is delivered, and check the prediction."""
+    from qcalsim.display.summaries.answer import verdict_line, with_details, with_pointer
+    from qcalsim.display.terminal import on_one_screen, progress_bar, show
     from qcalsim.studies.run import simulate
 
     loaded = options.open_scenario(scenario, settings, seed, out, force)
@@ -41,7 +44,8 @@ def run(
             allow_plugins=allow_plugins,
         )
 
-    options.deliver(result, json, quiet, out, force)
+    summary = with_details if details else lambda each: on_one_screen(with_pointer(each))
+    options.deliver(result, json, quiet, out, force, summary=summary)
     if not json:
         show([verdict_line(result.judgement)])
     if check and result.judgement != "agrees":

@@ -42,8 +42,8 @@ def sweep(
     model: options.OwnModel = None,
 ) -> None:
     """Run each point of [sweep], into DIR/results.csv."""
-    from qcalsim.display.plots.sweep import sweep_pictures
-    from qcalsim.display.summaries.sweep import failure_lines, overruled
+    from qcalsim.display.plots.sweep import measures, sweep_pictures
+    from qcalsim.display.summaries.sweep import failure_lines, overruled, summary
     from qcalsim.display.terminal import say, sweep_progress
     from qcalsim.errors import InputError, SimulatorError
     from qcalsim.io.folders import add_files, locked
@@ -73,7 +73,8 @@ def sweep(
         raise InputError(f"every point failed; {failure_lines(result)[0]}", file=scenario)
     unused = overruled(result, options.overrides(settings, seed))
     warnings = [*unused, *result.warnings[:10], *failure_lines(result)]
-    options.deliver(result, json, quiet, warnings=warnings)
+    measure = plot if plot in measures(result) else None
+    options.deliver(result, json, quiet, summary=lambda x: summary(x, measure), warnings=warnings)
     pictures = sweep_pictures(result, plot, against)
     with locked(user_path(out)):
         add_files(user_path(out), "sweep", pictures)

@@ -7,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.plots.figures import BLUE, ORANGE, axes, text
-from qcalsim.display.summaries.comparison import BOUND, marks
+from qcalsim.display.plots.figures import BLUE, GREY, ORANGE, axes, text
+from qcalsim.display.summaries.comparison import BOUND, contenders, marks
 from qcalsim.errors import InputError
 from qcalsim.studies.comparison import Comparison
 
 PANELS = {
     "measured": "throughput\n(pairs/s)",
-    "goodput": "goodput\n(pairs/s)",
+    "goodput": "goodput against {baseline}\n(%, paired)",
     "worst_path": "worst path's goodput\n(pairs/s)",
     "calibrations_per_hour": "calibrations\nan hour",
     "all_down": "every path down\n(% of time)",
@@ -24,60 +25,90 @@ PANELS = {
 }
 _FIRST_PANELS = 5
 _STYLES: dict[str, dict[str, Any]] = {
-    "planned to keep every threshold": {"color": BLUE},
-    "† breaks a threshold": {"color": ORANGE},
-    f"* {BOUND}": {"facecolor": "white", "edgecolor": BLUE, "hatch": "////"},
+    "planned to keep every threshold": {"color": BLUE, "marker": "o"},
+    "† breaks a threshold": {"color": ORANGE, "marker": "s"},
+    f"* {BOUND}": {"color": BLUE, "marker": "o", "markerfacecolor": "white"},
 }
+_SHADE = "0.92"
 
 
 def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> Any:
-    """A bar per method in five panels: throughput, goodput, the worst path, calibrations an hour
-    and the share of time with every path down. Takes and returns five axes. A figure of its own has
-    two more, for mean fidelity and the share of time that a path is up."""
+    """A dot per method in five panels: throughput, the paired difference in goodput, the worst
+    path, calibrations an hour and the share of time with every path down. Methods stay in the order
+    given, and those that cannot be told from the best are shaded. Takes and returns five axes. A
+    figure of its own has two more, for mean fidelity and the share of time that a path is up."""
     import matplotlib.pyplot as plt
+    from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    rows, own = sorted(comparison.rows, key=lambda row: -row["goodput"]), ax is None
+    rows, own = comparison.rows, ax is None
     if ax is None:
-        size = (14, 1.7 + 0.36 * len(rows))
-        _, ax = plt.subplots(1, len(PANELS), figsize=size, layout="constrained")
+        size, widths = (15, 1.7 + 0.36 * len(rows)), [1, 1.7, 1, 1, 1, 1, 1]
+        _, ax = plt.subplots(
+            1, len(PANELS), figsize=size, width_ratios=widths, layout="constrained"
+        )
     panels = np.ravel(np.array(ax, object))
     if len(panels) not in (_FIRST_PANELS, len(PANELS)):
         raise InputError(f"a comparison is drawn on {_FIRST_PANELS} axes, not {len(panels)}")
     kept, broken, bound = _STYLES
     kinds = [bound if not row["runnable"] else kept if row["feasible"] else broken for row in rows]
+    base = next(row["goodput"] for row in rows if row["method"] == comparison.baseline)
+    usable = contenders(rows)
+    best = max(usable, key=lambda row: row["goodput"], default={})
+    leaders = [x for x in usable if x is best or x["method"] in best["tied_with"]]
     for panel, (key, title) in zip(panels, PANELS.items(), strict=False):
-        _bars(axes(panel), rows, key, kinds)
-        panel.set_title(title, fontsize=10, loc="left")
+        if key == "goodput" and not base:
+            title = "goodput\n(pairs/s)"
+        _dots(axes(panel), rows, key, kinds, base)
+        panel.set_title(title.format(baseline=text(comparison.baseline, 16)), size=10, loc="left")
+        for place in map(rows.index, leaders):
+            panel.axhspan(place - 0.5, place + 0.5, color=_SHADE, linewidth=0, zorder=0)
     panels[0].set_yticks(range(len(rows)), [text(row["method"], 28) + marks(row) for row in rows])
 
-    handles: list[Any] = [Patch(label=k, **style) for k, style in _STYLES.items() if k in kinds]
+    handles: list[Any] = [
+        Line2D([], [], linestyle="", label=kind, **style)
+        for kind, style in _STYLES.items()
+        if kind in kinds
+    ]
     handles += panels[0].get_legend_handles_labels()[0]
-    place = "outside lower center" if own else "lower center"
-    panels[0].figure.legend(handles=handles, loc=place, ncols=5, frameon=False, fontsize=9)
+    handles += [Patch(color=_SHADE, label="the best, or too close to tell")] if leaders else []
+    where = "outside lower center" if own else "lower center"
+    panels[0].figure.legend(handles=handles, loc=where, ncols=6, frameon=False, fontsize=9)
     return panels[:_FIRST_PANELS]
 
 
-def _bars(ax: Any, rows: Sequence[dict[str, Any]], key: str, kinds: Sequence[str]) -> None:
+def _dots(ax: Any, rows: Sequence[Row], key: str, kinds: Sequence[str], base: float) -> None:
+    """``base`` is the baseline's goodput."""
+
     def column(name: str) -> Any:
-        return np.array([row[name] for row in rows], float)
+        return np.array([row.get(name) for row in rows], float) * scale
 
     places, share = np.arange(len(rows)), key in ("all_down", "availability")
-    scale = 100 if share else 1
-    ends = values = np.nan_to_num(column(key)) * scale
-    for place, value, kind in zip(places, values, kinds, strict=True):
-        ax.barh(place, value, height=0.7, **_STYLES[kind])
-    interval = "ci" if key == "measured" else f"{key}_ci"
-    if f"{interval}_low" in rows[0] and not np.isnan(column(f"{interval}_low")).all():
-        low, high = column(f"{interval}_low") * scale, column(f"{interval}_high") * scale
+    scale, interval = 100.0 if share else 1.0, "ci" if key == "measured" else f"{key}_ci"
+    labels = [words.percent(row[key]) if share else words.rate(row[key]) for row in rows]
+    if key == "goodput" and base:
+        key = interval = "goodput_difference"
+        scale, labels = 100 / base, [words.relative(row[key], base) for row in rows]
+        ax.axvline(0, color=GREY, linewidth=0.8)
+        if np.abs(column(key)).max() > 10:  # so that 1% still shows beside a method that fails
+            ax.set_xscale("symlog", linthresh=1)
+            ax.xaxis.set_major_formatter("{x:g}")
+    ends = values = column(key)
+    low, high = column(f"{interval}_low"), column(f"{interval}_high")
+    if not np.isnan(low).all():
         ax.hlines(places, low, high, color="black", label="95% interval")
         ends = np.fmax(ends, high)
     if key == "measured" and not np.isnan(predicted := column("predicted")).all():
         ax.plot(predicted, places, "|", color="black", markersize=11, label="predicted")
         ends = np.fmax(ends, predicted)
-    for place, end, row in zip(places, ends, rows, strict=True):
-        label = words.percent(row[key]) if share else words.rate(row[key])
-        ax.annotate(label, (end, place), (4, 0), textcoords="offset points", va="center", size=9)
-    ax.set(xlim=(0, 1.5 * ends.max() or 1), ylim=(len(rows) - 0.4, -0.6), yticks=[])
-    ax.locator_params(axis="x", nbins=3)
+    for place, value, end, kind, label in zip(places, values, ends, kinds, labels, strict=True):
+        ax.plot(value, place, markersize=5, **_STYLES[kind])
+        ax.annotate(label, (end, place), (6, 0), textcoords="offset points", va="center", size=9)
+    along = ax.xaxis.get_transform()
+    left, right = along.transform(np.array(ax.get_xlim()))
+    limits = along.inverted().transform(np.array([left, right + 0.45 * (right - left)]))
+    ax.set(xlim=limits, ylim=(len(rows) - 0.5, -0.5), yticks=[])
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", nbins=3)
+        ax.ticklabel_format(axis="x", useOffset=False)
     ax.tick_params(axis="y", length=0)

@@ -53,7 +53,11 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
             panel.tick_params(labelbottom=False)
     top, middle, bottom, *by_link = map(axes, ax)
     if by_link:
-        _draw_by_link(by_link[0], result.path_rows[path].get("time_lost") or ())
+        hourly = {
+            tuple(link["ends"]): link["calibrations"] * 3600 / scenario.duration
+            for link in result.link_rows
+        }
+        _draw_by_link(by_link[0], result.path_rows[path].get("time_lost") or (), hourly)
 
     paces = [_turned(cycle.link, scenario, edges) for cycle in chosen.cycles]
     top.stairs(np.mean(paces, axis=0), hours, color=GREY, fill=True)
@@ -66,9 +70,11 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
     causes = np.where(down.get("probing", False), "probing", down["state"])
     for cause, name in (("probing", "probes"), ("calibrating", "calibrations")):
         if len(starts := down["start"][causes == cause]):
-            counts = np.histogram(starts, edges)[0] * 3600 / width / len(places)
+            counts = np.histogram(starts, edges)[0] * 3600 / width
             middle.stairs(counts, hours, color=_COLOURS[cause], label=name, linewidth=1.5)
-    middle.set(ylabel="an hour,\non each link", ylim=(0, None))
+    middle.set(
+        ylabel="an hour, over\nall its links" if len(places) > 1 else "an hour", ylim=(0, None)
+    )
 
     pairs = timeline.deliveries.query("path == @path")
     bad = pairs["pairs"] * (pairs["fidelity"] < (chosen.demand.min_fidelity or 0) - ROUNDING)
@@ -104,21 +110,27 @@ def _share_of_bins(down: Any, chosen: Any, edges: Floats) -> Floats:
     return np.diff(np.interp(edges, times[order], total)) / np.diff(edges)
 
 
-def _draw_by_link(ax: Any, time_lost: Sequence[TimeLost]) -> None:
-    """A bar for each of the links that cost most, in the colours of the causes."""
+def _draw_by_link(ax: Any, time_lost: Sequence[TimeLost], hourly: dict[Any, float]) -> None:
+    """A bar for each of the links that cost most, in the colours of the causes. ``hourly`` has
+    each link's calibrations an hour."""
     by_link: defaultdict[str, dict[str, float]] = defaultdict(dict)
+    counts = {}
     for lost in time_lost:
         name = text(label((lost["link"][0], lost["link"][1]))) if lost["link"] else "no link"
         by_link[name][lost["cause"]] = 100 * lost["share"]
+        if lost["link"]:
+            counts[name] = f"{hourly[tuple(lost['link'])]:,.1f} calibrations an hour"
     names = sorted(by_link, key=lambda name: sum(by_link[name].values()))[-_MOST_LINKS:]
     left = np.zeros(len(names))
     for cause, colour in _COLOURS.items():
         shares = [by_link[name].get(cause, 0.0) for name in names]
         ax.barh(range(len(names)), shares, left=left, color=colour)
         left += shares
+    for place, name in enumerate(names):
+        ax.text(left[place], place, f"  {counts.get(name, '')}", va="center", size=8)
     ax.set_yticks(range(len(names)), names)
     ax.set(
-        xlabel="time lost by link, over all replications (%)", xlim=(0, 1.05 * max([*left, 1e-9]))
+        xlabel="time lost by link, over all replications (%)", xlim=(0, 1.5 * max([*left, 1e-9]))
     )
 
 

@@ -63,6 +63,8 @@ def fit_column(figure: Any) -> None:
         if len(panels) == 1 or columns == 1
         else (1.7 if across < 3 else 1.3) * rows
     )
+    if len(panels) == len(figure.axes):  # a colour bar keeps the layout that it was made under
+        figure.set_layout_engine("constrained")  # the only one that leaves room for the legend
     legend_rows = _move_legends_below(figure, panels)
     figure.set_size_inches(_COLUMN, height + 0.14 * legend_rows)
     for ax in figure.axes:

@@ -105,16 +105,27 @@ def _plot_long_log(fitted: DriftFit, ax: Any) -> Any:
             _plot_pace(drift, axes(others[1]))
     ax, (unit, size) = axes(ax), time_unit(fitted.window)
     ages, values = (x[: fitted.points] for x in (fitted.curve.times, fitted.curve.fidelities))
-    label = "the log, over all start times" if fitted.method == "wander" else "the cycles, pooled"
-    ax.plot(ages / size, values, "o", color=GREY, markersize=3, label=label)
+    label, dots = "the log, over all start times", {"markersize": 3.0}
+    seen_at = ages
+    if fitted.by_age:
+        shown = fitted.by_age.times <= ages[-1]
+        seen_at, values = (
+            _thinned(x[shown]) for x in (fitted.by_age.times, fitted.by_age.fidelities)
+        )
+        label, dots = "the readings of every cycle", {"markersize": 1.5, "alpha": 0.4}
+    ax.plot(seen_at / size, values, "o", color=GREY, label=label, **dots)
     if drift.daily and fitted.method == "cycles":
         for pace, dash in ((max(drift.daily.values()), "-"), (min(drift.daily.values()), "--")):
             model = drift.fidelity(pace * ages, 1.0)
             ax.plot(ages / size, model, dash, color=BLUE, label=f"the model at pace {pace:g}")
-        ax.set_ylim(bottom=1.2 * values.min() - 0.2 * values.max())
     else:
         ax.plot(ages / size, _model_curve(fitted, ages), color=BLUE, label="the model")
-    ax.set(xlabel=f"time since calibration ({unit})", ylabel="mean fidelity")
+    if fitted.by_age:  # only slow cycles last long, so the model rightly falls below the last dots
+        ax.set_ylim(bottom=1.2 * values.min() - 0.2 * values.max())
+    ax.set(
+        xlabel=f"time since calibration ({unit})",
+        ylabel="fidelity" if fitted.by_age else "mean fidelity",
+    )
     ax.set_title(f"{text(Path(fitted.log.file).name)}\n{fitted.meaning}", fontsize=10)
     ax.legend(fontsize=9, edgecolor="none")
     return ax

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Sequence
 from statistics import median
 from typing import Annotated, Literal, NotRequired
@@ -132,15 +131,9 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
     else:
         headline = "No plan here can both be run and keep every threshold."
         summary = [f"The most usable pairs came from {name}: {rate} a second."]
-    close = [
-        f"“{row['method']}”"
-        for row in usable
-        if row is not best
-        and _all_usable(row, best)
-        and (row["ci_high"] or 0) >= (best["ci_low"] or math.inf)
-    ]
+    close = [f"“{x['method']}”" for x in usable if x["method"] in (best.get("tied_with") or ())]
     if close and best["goodput"]:
-        summary.append(f"Its 95% interval overlaps that of {', '.join(close)}.")
+        summary.append(f"This run cannot tell it apart from {', '.join(close)}.")
     verdicts = [row["verdict"] for row in methods if row["predicted"]]
     counts = [
         f"{phrase} for {verdicts.count(verdict)}"

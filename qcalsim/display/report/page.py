@@ -15,6 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from qcalsim.display.blocks import MOST_ROWS
+from qcalsim.display.report.advice import advice_page
 from qcalsim.display.report.comparison import comparison_page
 from qcalsim.display.report.parts import Page
 from qcalsim.display.report.plan import plan_page
@@ -31,15 +32,15 @@ from qcalsim.version import __version__
 NAME = "report.html"
 MOST_BYTES = 5_000_000
 _PAGES = {"run": run_page, "comparison": comparison_page, "sweep": sweep_page, "plan": plan_page}
-_PAGES |= {"fit": fit_page, "tuning": tuning_page, "schedule": schedule_page}
+_PAGES |= {"fit": fit_page, "tuning": tuning_page, "schedule": schedule_page, "advice": advice_page}
 _SCRIPTS = ("draw", "spreads", "sweep", "record", "map", "timeline", "player", "start")
 _ELASTIC = ("timeline", "takes", "sweep")  # the part of a page's data that can be cut to fit
 _SLACK = 4000  # bytes, for the words that announce a cut
 
 
 def report(folder: str | os.PathLike[str]) -> Path:
-    """Write ``report.html`` in the folder of a saved run, comparison, sweep, plan, fit, tuning or
-    schedule, and give its path. It shows what was saved, and runs nothing."""
+    """Write ``report.html`` in the folder of a saved run, comparison, sweep, advice, plan, fit,
+    tuning or schedule, and give its path. It shows what was saved, and runs nothing."""
     return write_report(folder)[0]
 
 
@@ -49,7 +50,7 @@ def write_report(place: str | os.PathLike[str]) -> tuple[Path, Page]:
     if saved.kind not in _PAGES:
         raise InputError(
             f"a saved {saved.kind} has no report: its tables and plots are in the folder already. "
-            "A report is of a run, comparison, sweep, plan, fit, tuning or schedule",
+            "A report is of a run, comparison, sweep, advice, plan, fit, tuning or schedule",
             file=str(folder),
         )
     room = MOST_BYTES * 4 // 5

@@ -15,12 +15,12 @@ from qcalsim.display.blocks import MOST_ROWS, remarks
 from qcalsim.display.report import spreads
 from qcalsim.display.report.explanations import explanations, worked_example
 from qcalsim.display.report.parts import Page, Section
-from qcalsim.display.report.plan import BOUND, add_map, plan_section
+from qcalsim.display.report.plan import add_map, plan_section
 from qcalsim.display.report.playback import Playback
+from qcalsim.display.summaries import answer, time_lost
 from qcalsim.display.summaries import replay as replay_summary
 from qcalsim.display.summaries import run as run_summary
-from qcalsim.display.summaries import time_lost
-from qcalsim.display.summaries.promises import broken_promise, promise_table
+from qcalsim.display.summaries.promises import broken_promise, promise_table, standing_promises
 from qcalsim.display.words import path_name
 from qcalsim.planning.plan import PlanDocument
 from qcalsim.saved.documents import RUN, schema
@@ -31,11 +31,7 @@ _ORIGIN = schema(python=list[str])
 _WHAT_IF = schema(overrides=dict[str, Any], differences=list[DifferenceRow])
 _OF_PAIRS = ("goodput", "availability", "mean_fidelity", "lowest_fidelity", "below_threshold")
 _OF_WAITS = ("mean_gap", "longest_outage", "key_rate")
-HEADLINES = {
-    "agrees": "The simulation agrees with the prediction.",
-    "disagrees": "The simulation disagrees with the prediction.",
-    "inconclusive": "The evidence is inconclusive.",
-}
+_MOST_LINKS = 10
 _NO_TIMELINE = (
     "This run has no timeline to play. To record one, use qcalsim run with --out, or "
     "simulate(scenario, timeline=True)."
@@ -55,14 +51,16 @@ def run_page(saved: SavedReader, room: int) -> Page:
     page = _opening(run, plan, scenario)
     if "replay.json" in saved and "model" in saved.document("replay.json", _ORIGIN)["python"]:
         page.summary.append("The prediction is from the user's own throughput model.")
-    page.sections.append(_checks(run))
-    if by_link := time_lost.table_by_link(paths):
-        by_link.folded = len(by_link.rows) > 12
-        tables = [*filter(None, [time_lost.table_by_path(paths)] * by_link.folded), by_link]
-        notes = list(time_lost.independence_sentences(paths))
-        page.sections.append(Section("time-lost", "Where the time went", "", tables, notes))
     if "what_if.json" in saved:
         _add_what_if(page, saved.document("what_if.json", _WHAT_IF))
+    if by_link := time_lost.table_by_link(paths):
+        by_link.title, by_link.folded = "Time lost, by path and link", True
+        tables = list(filter(None, [time_lost.table_of_links(paths, _MOST_LINKS)]))
+        if len(paths) > 1:
+            tables = [answer.path_table(paths), *tables, by_link]
+        notes = list(time_lost.independence_sentences(paths))
+        page.sections.append(Section("time-lost", "Where the time went", "", tables, notes))
+    page.sections.append(_checks(run))
     if "requests" in run:
         text = " ".join(run_summary.request_sentences(run["requests"]))
         page.sections.append(
@@ -84,22 +82,14 @@ def run_page(saved: SavedReader, room: int) -> Page:
 def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     total, paths = run["total"], run["paths"]
     judged = [path for path in paths if path["verdict"] and path["predicted"] is not None]
-    declined = sum(path["predicted"] is None for path in paths)
-    verdict, headline = run["verdict"], HEADLINES[run["verdict"]]
-    summary = [words.verdict_sentence({**run, "paths": judged})]
-    if declined:
-        why = words.unjudged_sentence(declined, len(paths))
-        summary = [*summary, why] if any(path["verdict"] == verdict for path in judged) else [why]
+    verdict, headline = run["verdict"], answer.delivered(run)
+    summary = [*answer.circumstances(run), *standing_promises(paths), *answer.checked(run)]
+    if verdict == "agrees":
+        summary.append(words.verdict_sentence(run))
     if verdict != "disagrees" and all(path_verdict(path) != verdict for path in judged):
         verdict = None
-        headline = f"The network delivered {words.rate(total['measured'])} pairs a second."
-        if (asked := run.get("requests")) and asked["count"]:
-            summary.insert(0, headline)
-            of = words.counted(asked["count"], "request")
-            headline = f"The network completed {asked['completed']:,} of {of}."
-
     if broken := broken_promise(paths):
-        verdict, headline, summary = "broken", "A promise was broken.", [broken, *summary]
+        verdict, headline, summary = "broken", "A promise was broken.", [broken, headline, *summary]
 
     figures = [(words.rate(total["measured"]), "pairs a second measured")]
     if total["predicted"] is not None:
@@ -115,12 +105,12 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
     time = "requested time" if requests else "time"
     figures.append((words.percent(total["all_down"]), f"of {time} with no path up"))
 
-    cautions = [] if plan["runnable"] else [BOUND]
+    cautions = []
     if total["below_threshold"] and total["pairs"]:
         share = total["below_threshold"] / total["pairs"]
         cautions.append(
             f"{words.percent(share) if share >= 5e-4 else 'Under 0.1%'} of pairs are below their "
-            f"threshold. Without them the rate is {words.rate(total['goodput'])} pairs a second."
+            f"threshold. With them the rate is {words.rate(total['measured'])} pairs a second."
         )
     if lost := sum(path["status"] in ("infeasible", "unreachable", "starved") for path in paths):
         cautions.append(
@@ -159,14 +149,12 @@ def _checks(run: Row) -> Section:
 
 
 def _add_what_if(page: Page, what_if: Row) -> None:
-    question = replay_summary.question(what_if["overrides"])
-    text = f"{question} This run repeats a saved one with that change."
-    page.summary.append(text)
-    for row in what_if["differences"]:
-        if row["path"] is None and row["measure"] == "throughput":
-            before, after = words.rate(row["before"]), words.rate(row["after"])
-            page.summary.append(f"Throughput went from {before} to {after} pairs a second.")
-    text += " Both use the same random streams, so differences are paired."
+    first, *others = replay_summary.what_if_sentences(what_if["overrides"], what_if["differences"])
+    if page.verdict == "broken":
+        page.summary = [first, *others, *page.summary]
+    else:
+        page.headline, page.summary = first, [*others, *page.summary]
+    text = "This run repeats a saved one on the same random streams, so differences are paired."
     table = replay_summary.difference_table(what_if["differences"])
     page.sections.append(Section("what-if", "What if", text, [table]))
 

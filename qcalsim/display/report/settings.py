@@ -92,7 +92,7 @@ def tuning_page(saved: SavedReader, room: int) -> Page:
     names = ["best", "as given", *(f"trial {i}" for i in range(1, len(rows) - 1))]
     rows = [{"setting": name, **row} for name, row in zip(names, rows, strict=True)]
     columns = ["setting", goal, *_TUNED, "lost", "mean_fidelity"]
-    text = "Give these to a scenario as overrides. The folder's scenario.json has them already."
+    text = "Give these to a scenario as overrides. The folder's inputs/scenario.json has them."
     page.sections.append(
         Section("best", "The settings", text, to_copy=json.dumps(tuning["settings"]))
     )

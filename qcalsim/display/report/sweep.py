@@ -17,15 +17,15 @@ from qcalsim.display.report import spreads
 from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
-from qcalsim.display.report.run import HEADLINES
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.sweep_words import (
     Labeller,
     apart_from,
-    equation,
     labeller,
+    lead,
     loses_pairs,
     sweep_remarks,
+    where,
 )
 from qcalsim.display.words import path_name
 from qcalsim.io.folders import WRITTEN
@@ -46,6 +46,11 @@ _SWEEP = schema(
     keys=Annotated[list[str], Field(min_length=1)],
     rows=Annotated[list[_ROW], Field(min_length=1)],  # type: ignore[valid-type]
 )
+_VERDICTS = {
+    "agrees": "The simulation agrees with the prediction",
+    "disagrees": "The simulation disagrees with the prediction",
+    "inconclusive": "The evidence is inconclusive",
+}
 _METHOD_KEYS = (".mode", ".allocator", ".kind")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
 _FIGURES = {
@@ -71,14 +76,14 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
     if rows and (missing := [key for key in needed if key not in rows[0]]):
         raise saved.damaged(SUMMARY, f"its rows have no {missing[0]}")
     name_of = labeller(sweep)
-    page = _opening(sweep, rows, scenario["tolerance"], name_of)
+    page = _opening(sweep, rows, scenario["tolerance"])
     page.description = scenario.get("description", "")
     page.setting = f"{words.counted(sweep.points, 'point')} over {', '.join(sweep.keys)}"
     page.setting += f"; seed {sweep.seed}"
     page.cautions = [*sweep.warnings, *sweep_remarks(sweep)]
     if failures := sweep.failures:
         page.cautions += remarks(
-            ((_where(sweep, r, name_of), r["error"]) for r in failures), " failed"
+            ((where(sweep, r, name_of), r["error"]) for r in failures), " failed"
         )
     if not rows:
         return page
@@ -144,43 +149,21 @@ def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row], name_of: L
     page.sections.append(section)
 
 
-def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float, name_of: Labeller) -> Page:
+def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
     judged = [r["verdict"] for r in rows if r.get("verdict") and r["predicted"] is not None]
-    verdict, summary = worst(judged), []
+    verdict, (headline, *summary) = worst(judged), lead(sweep)
     if verdict:
-        headline = HEADLINES[verdict]
-        if judged.count(verdict) < len(judged):
-            headline = f"{headline[:-1]} in {judged.count(verdict):,} of {len(judged):,} checks."
         within = "its tolerance" if "tolerance" in sweep.keys else f"{100 * tolerance:g}%"
         summary.append(
-            f"Each check asks whether one path, at one point, is within {within} of the prediction."
+            f"{_VERDICTS[verdict]} in {judged.count(verdict):,} of {len(judged):,} checks. Each "
+            f"asks whether one path, at one point, is within {within} of the prediction."
         )
     elif not rows:
         headline = "No point of this sweep gave a result."
     elif sweep.simulated:
-        headline = "Throughput was measured, but no prediction is judged."
+        summary.append("No prediction is judged.")
     else:
-        headline = "These are predictions: the sweep simulated nothing."
-    how = "measured" if sweep.simulated else "predicted"
-    key, measure = f"total_{how}", f"{how} throughput"
-    if loses_pairs(sweep):
-        key, measure = (
-            "total_goodput",
-            "goodput, which counts only pairs that keep their threshold,",
-        )
-    if known := [row for row in rows if row.get(key) is not None]:
-        low, high = (pick(known, key=lambda row: row[key]) for pick in (min, max))
-        summary.append(
-            f"Total {measure} is {words.rate(low[key])} pairs a second throughout."
-            if low is high
-            else f"Total {measure} runs from {words.rate(low[key])} pairs a second "
-            f"({_where(sweep, low, name_of)}) to {words.rate(high[key])} "
-            f"({_where(sweep, high, name_of)})."
-        )
-    if known and loses_pairs(sweep):
-        summary.insert(0, headline)
-        where = _where(sweep, high, name_of)
-        headline = f"The most goodput is {words.rate(high[key])} pairs a second, at {where}."
+        summary.append("These are predictions: the sweep simulated nothing.")
     figures = [(f"{sweep.points:,}", "points")] + [
         (f"{judged.count(name):,}", label)
         for name, label in (
@@ -261,8 +244,3 @@ def _paths(rows: Sequence[Row]) -> dict[int, str]:
 
 def _number(value: Any) -> float | None:
     return float(f"{value:.6g}") if sweep_plot.is_number(value) and abs(value) < 1e300 else None
-
-
-def _where(sweep: SweepResult, row: Row, name_of: Labeller) -> str:
-    given = (key for key in sweep.keys if row[key] is not None)
-    return ", ".join(equation(key, name_of(row, key)[:80]) for key in given)

@@ -65,6 +65,7 @@ def broken_promises(rows: Iterable[Row]) -> list[str]:
 def summary(comparison: Comparison) -> Iterator[Block]:
     rows = sorted(comparison.to_dict()["methods"], key=lambda row: -row["goodput"])
     yield from (Line(text, tone="bad") for text in broken_promises(rows))
+    yield from headline(rows)
     yield Line("Totals over all paths, in pairs a second, on the same streams; most goodput first.")
     if len(rows) > 1:
         yield Line(
@@ -86,8 +87,8 @@ def summary(comparison: Comparison) -> Iterator[Block]:
     yield from lines([*comparison.notes, *left_out(comparison.refused)])
 
 
-def headline(comparison: Comparison) -> Iterator[Block]:
-    if usable := contenders(comparison.rows):
+def headline(rows: Sequence[Row]) -> Iterator[Block]:
+    if usable := contenders(rows):
         best = max(usable, key=lambda row: row["goodput"])
         kept = " and keep every threshold" * all(
             x["feasible"] and not loses_pairs(x) for x in usable
@@ -97,6 +98,8 @@ def headline(comparison: Comparison) -> Iterator[Block]:
             f"{best['method']}, {words.rate(best['goodput'])} pairs/s",
             strong=True,
         )
+        if tied := [x["method"] for x in usable if x["method"] in best["tied_with"]]:
+            yield Line(f"This run cannot tell it apart from {', '.join(tied)}.")
 
 
 def method_table(methods: Sequence[Row], baseline: str) -> Table:
@@ -143,9 +146,8 @@ def legend(methods: Sequence[Row]) -> Iterator[str]:
             why.get(x, "each path has its own copy of shared links") for x in bounds
         )
         yield f"* {BOUND.capitalize()}: {'; '.join(said)}."
-    if broken := [row for row in methods if not row["feasible"]]:
-        scores = ", ".join(f"{row['method']} {words.rate(row['score'])}" for row in broken)
-        yield f"† Breaks a threshold. Counting only paths that always keep theirs: {scores}."
+    if not all(row["feasible"] for row in methods):
+        yield "† Breaks a threshold at its worst. Goodput counts only the pairs that meet theirs."
 
 
 def left_out(refused: Mapping[str, str]) -> list[str]:

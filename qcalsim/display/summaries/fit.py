@@ -38,6 +38,7 @@ KINDS = {
 
 def summary(fitted: DriftFit) -> Iterator[Block]:
     log, document = fitted.log, fitted.to_dict()
+    yield Line(f"Best fit: {fitted.best}" if fitted.trusted else "No fit can be trusted.", True)
     inputs = f" of {', '.join(document['projections'])}" if document["projections"] else ""
     files = f", in {log.files:,} files" if log.files > 1 else ""
     yield Line(f"{Path(log.file).absolute().name}: {log.format}{files}", strong=True)

@@ -35,9 +35,8 @@ def summary(planned: Plan) -> Iterator[Block]:
     yield from lines(_clocks(plan))
     yield path_table(plan, plan["paths"])
     yield from lines([*status_remarks(plan["paths"]), *plan["notes"]])
-    if not plan["feasible"]:
-        score = words.rate(plan["score"])
-        yield Line(f"Counting only paths that keep their threshold: {score} pairs/s.")
+    if not plan["feasible"] and plan["predicted_goodput"] is None:
+        yield Line("Some pairs may fall below their threshold; a run measures how many.")
     total = f"Predicted total: {words.rate(plan['throughput'])} pairs/s{_bound(plan)}"
     if plan["predicted_goodput"] not in (None, plan["throughput"]):
         total += f", with a goodput of {words.rate(plan['predicted_goodput'])}"

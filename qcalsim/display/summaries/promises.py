@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
@@ -22,6 +22,21 @@ def broken_promise(paths: Sequence[Row]) -> str | None:
         f"({_interval(worst)}), against a limit of {_limit(worst)}.{others} "
         f"{worst.get('promise_note') or ''}"
     ).strip()
+
+
+def standing_promises(paths: Sequence[Row]) -> Iterator[str]:
+    """A sentence on the promises that were not broken."""
+    promised = [path for path in paths if path.get("promise_verdict") in ("kept", "inconclusive")]
+    if len(promised) == 1:
+        (path,) = promised
+        state = "kept" if path["promise_verdict"] == "kept" else "in doubt"
+        yield (
+            f"The promise of at most {_limit(path)} below threshold on {words.path_name(path)} is "
+            f"{state} ({_interval(path)})."
+        )
+    elif promised:
+        kept = sum(path["promise_verdict"] == "kept" for path in promised)
+        yield f"Promises: {kept:,} kept, and {len(promised) - kept:,} in doubt."
 
 
 def promise_table(paths: Sequence[Row]) -> Table | None:

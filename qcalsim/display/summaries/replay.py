@@ -7,9 +7,10 @@ from typing import Any
 
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.blocks import Block, Line, Table
-from qcalsim.display.sweep_words import setting
+from qcalsim.display.blocks import Block, Line, Table, lines
+from qcalsim.display.summaries.promises import broken_promise
 from qcalsim.notes import option
+from qcalsim.studies.override_words import in_words
 from qcalsim.studies.replay import Replay
 
 _MOST_PATHS = 20
@@ -24,11 +25,15 @@ _NAMES = {
 
 
 def summary(replay: Replay) -> Iterator[Block]:
-    yield from outcome(replay)
     if not replay.what_if:
+        yield from outcome(replay)
         return
-    count = words.counted(replay.rows[0]["replications"], "replication")
-    yield Line(f"{question(replay.overrides)} Paired over {count}, on the same random streams.")
+    first, *others = what_if_sentences(replay.overrides, replay.rows)
+    yield Line(first, strong=True)
+    yield from lines(others)
+    run = replay.what_if.to_dict()
+    if broken := broken_promise(run["paths"]):
+        yield Line(broken, strong=True, tone="bad")
     paths = list(dict.fromkeys(row["path"] for row in replay.rows))[1:]
     rows = [row for row in replay.rows if _is_worth_a_line(row, paths)]
     yield difference_table(rows)
@@ -39,6 +44,9 @@ def summary(replay: Replay) -> Iterator[Block]:
             f"{option('json')}, and differences.csv in {option('out')}, have every measure "
             "of every path."
         )
+    if run["verdict"] == "disagrees":
+        yield Line(words.verdict_sentence(run), tone="bad")
+    yield from outcome(replay)
 
 
 def outcome(replay: Replay) -> Iterator[Block]:
@@ -58,8 +66,24 @@ def outcome(replay: Replay) -> Iterator[Block]:
         yield Line("No library version differs.")
 
 
-def question(overrides: Mapping[str, Any]) -> str:
-    return f"What if {', '.join(f'{key} = {setting(value)}' for key, value in overrides.items())}?"
+def what_if_sentences(overrides: Mapping[str, Any], rows: Sequence[Row]) -> list[str]:
+    """What was changed and what it gains, and then how sure that is."""
+    row = next((x for x in rows if x["path"] is None and x["measure"] == "goodput"), None)
+    if row is None or row["difference"] is None:
+        return [f"This run has {in_words(overrides)}."]
+    change, before = row["difference"], row["before"]
+    share = f" ({words.relative(change, before)})" if before else ""
+    effect = (
+        f"{'rises' if change > 0 else 'falls'} by {words.rate(abs(change))} pairs a second{share}"
+    )
+    if row["ci_low"] is not None and not _clear(row):
+        effect = "does not clearly change" if change else "does not change"
+    interval = words.span(row["ci_low"], row["ci_high"])
+    sure = "" if row["ci_low"] is None else f"; the change's 95% interval is {interval}"
+    return [
+        f"With {in_words(overrides)}, goodput {effect}.",
+        f"It goes from {words.rate(before)} to {words.rate(row['after'])} pairs a second{sure}.",
+    ]
 
 
 def difference_table(rows: Sequence[Row]) -> Table:
@@ -78,7 +102,7 @@ def _is_worth_a_line(row: Row, paths: Sequence[int]) -> bool:
     return row["measure"] == "goodput" and row["path"] in paths[:_MOST_PATHS]
 
 
-def _clear(row: dict[str, Any]) -> bool:
+def _clear(row: Row) -> bool:
     return row["ci_low"] is not None and not row["ci_low"] <= 0 <= row["ci_high"]
 
 

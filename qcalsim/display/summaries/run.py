@@ -1,4 +1,4 @@
-"""The summary of a run. It is made from the run's JSON, so a saved run reads the same."""
+"""The details of a run. It is made from the run's JSON, so a saved run reads the same."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from qcalsim.analysis.measures import MEASURES, Measure
 from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.blocks import VERDICT_TONES, Bar, Block, Cell, Line, Table, lines, remarks
+from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines, remarks
 from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.checks import check_table
-from qcalsim.display.summaries.promises import broken_promise, promise_table
+from qcalsim.display.summaries.promises import promise_table
 from qcalsim.display.words import path_name
 from qcalsim.notes import option
 from qcalsim.simulation.requests import OUTCOMES
@@ -22,10 +22,8 @@ MOST_PATHS, BUSIEST = 60, 15
 MOST_SHORT_ROWS = 20
 
 
-def summary(result: Result) -> Iterator[Block]:
+def details(result: Result) -> Iterator[Block]:
     run = result.to_dict()
-    if broken := broken_promise(run["paths"]):
-        yield Line(broken, strong=True, tone="bad")
     yield Line(f"{setting(run)}; seed {run['seed']}. Rates are pairs a second.")
     if "model" in result.custom:
         yield Line("The predictions are your own model's.")
@@ -69,10 +67,6 @@ def summary(result: Result) -> Iterator[Block]:
         yield Line(words.unjudged_sentence(unjudged, len(run["paths"])))
     if not unjudged or run["verdict"] == "disagrees":
         yield Line(words.verdict_sentence(run))
-
-
-def verdict_line(judgement: str) -> Line:
-    return Line(f"Verdict: {judgement}", strong=True, tone=VERDICT_TONES.get(judgement))
 
 
 def setting(run: Row) -> str:

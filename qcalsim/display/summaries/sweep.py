@@ -11,8 +11,8 @@ from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.sweep_words import (
-    equation,
     labeller,
+    lead,
     loses_pairs,
     setting,
     short_names,
@@ -25,7 +25,10 @@ _MOST_POINTS = 30
 _MOST_FAILURES = 5
 
 
-def summary(result: SweepResult) -> Iterator[Block]:
+def summary(result: SweepResult, measure: str | None = None) -> Iterator[Block]:
+    first, *others = lead(result, measure)
+    yield Line(first, strong=True)
+    yield from map(Line, others)
     points = defaultdict(list)
     for row in result.rows:
         points[row["point"]].append(row)
@@ -48,10 +51,6 @@ def summary(result: SweepResult) -> Iterator[Block]:
     yield Table("", headers, lines, left=left, optional=[keys + 2] if result.simulated else [])
     if len(points) > _MOST_POINTS:
         yield Line(f"The first {_MOST_POINTS} are shown.")
-    if loses_pairs(result):
-        best = max(result.rows, key=lambda row: row.get("total_goodput") or 0.0)
-        where = ", ".join(equation(key, name_of(best, key)) for key in result.keys)
-        yield Line(f"Most goodput: {words.rate(best['total_goodput'])} pairs/s, at {where}.", True)
     for remark in sweep_remarks(result):
         yield Line(remark)
     if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):

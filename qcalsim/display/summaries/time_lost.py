@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from qcalsim.analysis.time_lost import CAUSES
+from qcalsim.analysis.time_lost import CAUSES, rates_if_always_up
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, Table
 from qcalsim.physics.link import label
 
 _SPLIT = "A moment when several links are down is split equally among them."
+_NO_LINK = "no link"
+_ALIKE = 1.1  # a link must cost this many times as much as the next to be called the bottleneck
 _WENT_DOWN = {
     "independently": "went down independently",
     "together": "went down together",
@@ -40,6 +42,62 @@ def table_by_link(paths: Sequence[Row]) -> Table | None:
         for link, lost in _by_link(path).items()
     ]
     return _table("Time lost, by link", ["path", "link"], rows)
+
+
+def table_of_links(paths: Sequence[Row], most: int = MOST_ROWS) -> Table | None:
+    """A row for each of the ``most`` costly links, over all paths together."""
+    links = list(_by_link({"time_lost": _pooled(paths)}).items())
+    if len(links) > most:
+        rest = [each for _, lost in links[most - 1 :] for each in lost]
+        links[most - 1 :] = [(f"{len(links) - most + 1:,} others", rest)]
+    table = _table("Time lost, by link", ["time lost on"], [([name], lost) for name, lost in links])
+    if not table:
+        return None
+    if len(table.headers) > 3:
+        table.headers = [table.headers[0], "total", *table.headers[2:]]
+    else:  # one cause is the whole of it
+        table.headers, table.rows = table.headers[::2], [row[::2] for row in table.rows]
+    if len(paths) > 1:
+        table.caption += " Each path counts by the rate that it has while it is up."
+    return table
+
+
+def bottleneck(paths: Sequence[Row]) -> str | None:
+    """A sentence on the link that costs most, and on why."""
+    links = {k: v for k, v in _by_link({"time_lost": _pooled(paths)}).items() if k != _NO_LINK}
+    if len(links) < 2:
+        return None
+    (name, lost), (_, next_lost), *_ = links.items()
+    if _sum(lost) < _ALIKE * _sum(next_lost):
+        alike = [name for name, each in links.items() if _ALIKE * _sum(each) > _sum(lost)]
+        which = " and ".join(alike) if len(alike) == 2 else f"{len(alike):,} links"
+        each = words.small_share(_sum(lost))
+        return f"No single bottleneck: {which} each cost about {each} of the time."
+    cause = max(CAUSES, key=lambda cause: _sum([x for x in lost if x["cause"] == cause]))
+    return (
+        f"The bottleneck is link {name}: it costs {words.small_share(_sum(lost))} of the time, "
+        f"mostly {cause.replace('-', ' ')}."
+    )
+
+
+def worst_loss(path: Row) -> str:
+    """The link and the cause that cost a path most."""
+    if not (lost := max(path.get("time_lost") or (), key=lambda x: x["share"], default=None)):
+        return "–"
+    link = label(lost["link"]) if lost["link"] else _NO_LINK
+    return f"{link}, {lost['cause'].replace('-', ' ')}"
+
+
+def _pooled(paths: Sequence[Row]) -> list[Row]:
+    """The entries of every routed path's ``time_lost``, as shares of what all could deliver."""
+    routed = [path for path in paths if path["route"] and path.get("time_lost") is not None]
+    rates = rates_if_always_up(routed)
+    total = sum(rates)
+    return [
+        {**lost, "share": lost["share"] * rate / total}
+        for path, rate in zip(routed, rates, strict=True)
+        for lost in path["time_lost"]
+    ]
 
 
 def table_by_method(methods: Sequence[Row]) -> Table | None:
@@ -91,7 +149,7 @@ def _by_link(path: Row) -> dict[str, list[Row]]:
     """The link that cost most comes first."""
     found = defaultdict(list)
     for lost in path.get("time_lost") or ():
-        found[label(lost["link"]) if lost["link"] else "no link"].append(lost)
+        found[label(lost["link"]) if lost["link"] else _NO_LINK].append(lost)
     return dict(sorted(found.items(), key=lambda item: -_sum(item[1])))
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import shlex
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,16 +10,20 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.summaries.plan import trigger_table
+from qcalsim.io.folders import WRITTEN
+from qcalsim.loading.overrides import as_flags
 from qcalsim.notes import for_reader
 from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
 MOST_TRIALS = 8
+_LONGEST_LINE = 88
 LABELS = {"goodput": "goodput (pairs/s)", "key_rate": "BB84 key rate (bits/s)"}
 
 
 def summary(tuning: Tuning) -> Iterator[Block]:
     goal = tuning.objective
+    yield _headline(tuning)
     tried, each = len(tuning.trials), tuning.trials[0]["replications"]
     yield Line(
         f"Tried {words.counted(tried, 'setting')} for {LABELS[goal]}, with "
@@ -58,6 +60,7 @@ def summary(tuning: Tuning) -> Iterator[Block]:
 
 def trigger_summary(tuning: TriggerTuning) -> Iterator[Block]:
     goal = tuning.objective
+    yield _headline(tuning)
     yield Line(f"Tried {words.counted(len(tuning.trials), 'setting')} for {LABELS[goal]}.")
     named = [("best", tuning.best), ("as given", tuning.given)]
     named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:3], 1)]
@@ -86,16 +89,17 @@ def trigger_summary(tuning: TriggerTuning) -> Iterator[Block]:
 def _closing(tuning: Tuning) -> Iterator[Block]:
     for note in tuning.notes:
         yield Line(note)
-    settings = (
-        f"{key}={value if isinstance(value, str) else json.dumps(value)}"
-        for key, value in tuning.settings.items()
-    )
-    flags = " ".join(f"--set {shlex.quote(each)}" for each in settings)
-    yield Line(
-        f"To use it: {for_reader(flags, f'qcalsim.load(scenario, {tuning.settings})')}",
-        strong=True,
-        to_copy=True,
-    )
+    how = for_reader(as_flags(tuning.settings), f"qcalsim.load(scenario, {tuning.settings})")
+    if len(how) > _LONGEST_LINE:
+        how = for_reader(
+            f"run the scenario that --out DIR saves, DIR/{WRITTEN}", "simulate its .scenario"
+        )
+    yield Line(f"To use it: {how}", strong=True, to_copy=True)
+
+
+def _headline(tuning: Tuning) -> Line:
+    best, given = (words.rate(row[tuning.objective]) for row in (tuning.best, tuning.given))
+    return Line(f"Tuned {LABELS[tuning.objective]}: {best}, against {given} as given.", True)
 
 
 def cutoff_label(row: Row) -> str:

@@ -13,6 +13,7 @@ from qcalsim.basics.frames import named
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
+from qcalsim.loading.named_links import LinkFinder, names_a_link
 from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
@@ -115,7 +116,7 @@ class _Reader:
     """Reads values as the scenario would, so that "100 ms" and 0.1 are the same point."""
 
     def __init__(self, base: Scenario) -> None:
-        self._data = base.to_dict()
+        self._data, self._links = base.to_dict(), LinkFinder(base._origin)
         self.names: dict[Key, str] = {}
         """Each key as it was first spelled."""
         self._keys: dict[str, Key] = {}
@@ -152,10 +153,11 @@ class _Reader:
         if (seen := (key, repr(value))) not in self._alone:
             # One table is much quicker to check than a whole scenario.
             table = {name: item for name, item in self._data.items() if name == key[0]}
-            self._alone[seen] = _read(table, {key: value}, key)
+            table = self._data if names_a_link(key) else table
+            self._alone[seen] = _read(table, {key: value}, key, self._links)
         read = self._alone[seen]
         if isinstance(read, InputError):  # it may need the point's other values
-            whole = _read(self._data, point, key)
+            whole = _read(self._data, point, key, self._links)
             if isinstance(whole, InputError):
                 self._faults.setdefault(key, read)
                 return _printable(value)
@@ -164,16 +166,18 @@ class _Reader:
         return read
 
 
-def _read(data: Any, values: dict[Key, Any], key: Key) -> Any:
+def _read(data: Any, values: dict[Key, Any], key: Key, links: LinkFinder) -> Any:
     """The value at ``key`` once ``values`` are set and checked, or the error."""
     try:
+        places = {}
         for each, value in values.items():
-            data = override(data, each, value)
+            data, places[each] = links.place(data, each)
+            data = override(data, places[each], value)
         data = checked(Scenario, data).to_dict()
     except InputError as error:
         return error
     try:
-        for part in key:
+        for part in places[key]:
             data = data[0 if part == "*" else part]
     except IndexError:
         return InputError("there is no item to set", key)

@@ -1,0 +1,143 @@
+"""A run in brief: what was delivered, where the rest went, and then the verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from qcalsim.analysis.result import Result
+from qcalsim.analysis.verdicts import judgement, path_verdict
+from qcalsim.basics.plain_data import Row
+from qcalsim.display import words
+from qcalsim.display.blocks import VERDICT_TONES, Block, Line, Table, lines, remarks
+from qcalsim.display.summaries import time_lost
+from qcalsim.display.summaries.promises import broken_promise, standing_promises
+from qcalsim.display.summaries.run import details
+from qcalsim.display.words import path_name
+from qcalsim.notes import EFFORT, LINED_UP, code_of
+
+MOST_PATHS, BUSIEST = 30, 15
+_MOST_ROWS = 10  # of the two tables together, where a few paths leave room
+
+
+def summary(result: Result) -> Iterator[Block]:
+    yield from _answer(result)
+    yield verdict_line(result.judgement)
+
+
+def with_pointer(result: Result) -> Iterator[Block]:
+    """For the command, whose last line is the verdict."""
+    yield from _answer(result)
+    yield Line("For more, add --details. To see what to change, use qcalsim advise.", tone="faint")
+
+
+def with_details(result: Result) -> Iterator[Block]:
+    """The same, with all that the answer leaves out."""
+    answer = list(_answer(result))
+    yield from answer
+    yield Line("")
+    yield from (block for block in details(result) if block not in answer)
+
+
+def _answer(result: Result) -> Iterator[Block]:
+    run = result.to_dict()
+    paths = run["paths"]
+    if broken := broken_promise(paths):
+        yield Line(broken, strong=True, tone="bad")
+    yield Line(delivered(run, interval=True), strong=True)
+    yield from lines(circumstances(run))
+    if len(paths) > 1:
+        yield path_table(paths)
+    if len(paths) > MOST_PATHS:
+        yield Line(f"These are the {BUSIEST} busiest of {len(paths):,} paths.")
+    yield from filter(None, [time_lost.table_of_links(paths, max(_MOST_ROWS - 1 - len(paths), 4))])
+    yield from lines(remarks(_troubles(paths), most=4))
+    yield from lines(time_lost.independence_sentences(paths))
+    yield from lines(standing_promises(paths))
+    yield from lines(note for note in result.notes if code_of(note) in (EFFORT, LINED_UP))
+    yield from lines(checked(run, own_model="model" in result.custom))
+
+
+def verdict_line(judgement: str) -> Line:
+    return Line(f"Verdict: {judgement}", strong=True, tone=VERDICT_TONES.get(judgement))
+
+
+def delivered(run: Row, interval: bool = False) -> str:
+    """The sentence that a run opens with."""
+    paths, total = run["paths"], run["total"]
+    if not paths:
+        return "The scenario has no demands, so nothing is delivered."
+    rate = f"{words.rate(total['goodput'])} pairs a second"
+    thresholds = {path["min_fidelity"] for path in paths}
+    if len(thresholds) > 1:
+        rate += " above their thresholds"
+    elif threshold := thresholds.pop():
+        rate += f" above fidelity {threshold:.6g}"
+    if interval and total.get("goodput_ci_low") is not None:
+        rate += f" (95% interval {words.span(total['goodput_ci_low'], total['goodput_ci_high'])})"
+    if len(paths) == 1:
+        return f"{path_name(paths[0])} delivers {rate}."
+    return f"{len(paths):,} paths deliver {rate}."
+
+
+def circumstances(run: Row) -> Iterator[str]:
+    """How many requests were met, how long a single path was up, and the bottleneck."""
+    paths = run["paths"]
+    if (requests := run.get("requests")) and requests["count"]:
+        asked = words.counted(requests["count"], "request")
+        yield f"Over all replications, {requests['completed']:,} of {asked} were completed."
+    if not run["runnable"]:
+        yield "This is a bound that no network can run: each path has its own copy of shared links."
+    if len(paths) == 1 and paths[0]["route"] and paths[0]["availability"]:
+        (path,) = paths
+        below = path["below_threshold"] / path["pairs"] if path["pairs"] else 0
+        bad = f", and {words.small_share(below)} of its pairs are below threshold" if below else ""
+        yield f"It is up {words.percent(path['availability'])} of the time{bad}."
+    yield from filter(None, [time_lost.bottleneck(paths)])
+
+
+def path_table(paths: Sequence[Row]) -> Table:
+    if len(paths) > MOST_PATHS:
+        busiest = sorted(range(len(paths)), key=lambda i: -paths[i]["pairs"])[:BUSIEST]
+        paths = [paths[i] for i in sorted(busiest)]
+    rows = [
+        [
+            path_name(path),
+            words.rate(path["goodput"]),
+            words.span(path.get("goodput_ci_low"), path.get("goodput_ci_high")),
+            words.percent(path["availability"]),
+            time_lost.worst_loss(path),
+            judgement([path])
+            if path["route"] and path["status"] != "infeasible"
+            else path["status"],
+        ]
+        for path in paths
+    ]
+    headers = ["path", "goodput", "95% interval", "up", "loses most to", "verdict"]
+    caption = "Goodput is the pairs a second at or above the path's threshold."
+    return Table("Delivered", headers, rows, caption, left=(0, 4, 5), optional=(2, 3))
+
+
+def checked(run: Row, own_model: bool = False) -> Iterator[str]:
+    """What was predicted, and what the verdict means."""
+    paths, total = run["paths"], run["total"]
+    unjudged = [path for path in paths if path["predicted"] is None]
+    if total["predicted"]:
+        whose = "Your model" if own_model else "The formula"
+        yield (
+            f"{whose} predicts a throughput of {words.rate(total['predicted'])} pairs a second, "
+            f"and {words.rate(total['measured'])} were measured."
+        )
+    if unjudged:
+        yield words.unjudged_sentence(len(unjudged), len(paths))
+    if run["verdict"] == "disagrees" or (run["verdict"] != "agrees" and not unjudged):
+        yield words.verdict_sentence(run)
+    if wrong := sum(epoch["verdict"] == "disagrees" for epoch in run.get("epochs", ())):
+        yield f"The measurement disagrees with the prediction in {words.counted(wrong, 'epoch')}."
+
+
+def _troubles(paths: Sequence[Row]) -> Iterator[tuple[str, str | None]]:
+    """Why a path is not served as asked, and why one disagrees."""
+    for path in paths:
+        yield f"{path_name(path)} is {path['status']}", path["reason"]
+        if "disagrees" in (path_verdict(path), path.get("overlap_verdict")):
+            yield path_name(path), path["note"]

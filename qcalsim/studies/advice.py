@@ -1,0 +1,221 @@
+"""What to change first: each change is planned again and simulated, and ranked by its gain."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+from typing_extensions import TypedDict
+
+from qcalsim.analysis.intervals import Interval, difference_interval
+from qcalsim.analysis.objectives import goodputs
+from qcalsim.analysis.result import Result
+from qcalsim.basics.arrays import Floats
+from qcalsim.basics.notebook import Displayed
+from qcalsim.basics.plain_data import Index, Real, frame, plain
+from qcalsim.errors import InputError, shown
+from qcalsim.io.folders import Files, csv_text, document_text
+from qcalsim.loading.scenarios import Source, load, read_scenario
+from qcalsim.notes import for_reader, option
+from qcalsim.saved.inputs import replay_files
+from qcalsim.studies.override_words import in_words
+from qcalsim.studies.pools import Progress
+from qcalsim.studies.run import measure_only
+from qcalsim.studies.upgrades import Change, hardware_changes, schedule_changes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_UPGRADES = 15
+"""With more upgrades of hardware than this, they are screened."""
+SCREENED_UPGRADES = 8
+"""How many of them are then simulated."""
+
+
+class ChangeRow(TypedDict):
+    """One change, in JSON and CSV. Rates are pairs a second, over all paths."""
+
+    what: str
+    set: dict[str, Any]
+    """The overrides that make it."""
+    gain: Real
+    gain_ci_low: Real | None
+    gain_ci_high: Real | None
+    kind: str
+    """schedule, calibration, drift, source or own."""
+    link: Sequence[str] | None
+    goodput: Real
+    predicted_gain: Real | None
+    tied_with: list[Index]
+    """The places in the ranking, from 0, of the changes that paired intervals cannot tell from
+    it."""
+    promise_verdict: str | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Advice(Displayed):
+    """Changes to a scenario, ranked by their gain in goodput."""
+
+    run: Result
+    """The scenario as it is."""
+    changes: list[ChangeRow]
+    """Best first."""
+    schedule_matters_most: bool
+    """Whether the best schedule clearly gains more than the best upgrade of one link."""
+    notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        return f"<Advice: {self.changes[0]['what'] if self.changes else 'nothing to change'}>"
+
+    @property
+    def goodput(self) -> float:
+        """Of the scenario as it is, in pairs a second over all paths."""
+        return float(self.run.total["goodput"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.run.warnings
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per change, best first."""
+        return frame({key: [row[key] for row in self.changes] for key in ChangeRow.__annotations__})  # type: ignore[literal-required]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``qcalsim advise --json`` prints."""
+        run, total = self.run, self.run.total
+        return plain(
+            {
+                **{key: total[key] for key in ("goodput", "goodput_ci_low", "goodput_ci_high")},
+                "changes": self.changes,
+                "schedule_matters_most": self.schedule_matters_most,
+                "seed": run.scenario.seed,
+                "replications": run.replication_count,
+                "paths": [{key: row[key] for key in _OF_A_PATH} for row in run.path_rows],
+                "notes": self.notes,
+                "warnings": self.warnings,
+            }
+        )
+
+    def to_files(self) -> tuple[str, Files]:
+        """The kind of folder that ``save`` writes, and its files."""
+        files = {"summary.json": document_text(self.to_dict()), "changes.csv": csv_text(self.table)}
+        return "advice", files | replay_files(self.run.plan.system.as_written)
+
+
+_OF_A_PATH = ("source", "destination", "route", "measured", "goodput", "availability", "time_lost")
+
+
+def advise(
+    scenario: Source,
+    tries: Sequence[Mapping[str, Any]] = (),
+    *,
+    workers: int | None = 1,
+    progress: Progress | None = None,
+    allow_plugins: bool = False,
+) -> Advice:
+    """Rank changes to a scenario by their gain in goodput, paired on the same random streams.
+
+    It tries every schedule that can be run and, for each link, a calibration twice as quick, a
+    drift half as fast and a source with half the error. Each of ``tries`` is a change of your own,
+    as overrides for ``load``. On a large network only the most promising upgrades are simulated.
+    """
+    written = read_scenario(scenario, {"record": None, "sweep": None})
+    own = [
+        _own_change(written, each) for each in ([tries] if isinstance(tries, Mapping) else tries)
+    ]
+    base = measure_only(written, workers, allow_plugins)
+    if not base.plan.runnable:
+        raise InputError(
+            f"{base.plan.allocator} gives a bound that no network can run, so there is nothing to "
+            "improve on; choose another allocator",
+            ("schedule", "allocator"),
+            written._origin.name,
+        )
+    changes, notes = _chosen_changes(base)
+    same_effort = {"replications": base.replication_count, "precision": None}
+    tried: list[tuple[ChangeRow, Floats]] = []
+    for done, change in enumerate(changes := [*own, *changes]):
+        if progress:
+            progress(done + 1, len(changes) + 1)
+        try:
+            changed = read_scenario(written, change.overrides | same_effort)
+            result = measure_only(changed, workers, allow_plugins)
+        except InputError as error:
+            if change.kind == "own":
+                raise
+            notes.append(f"Left out: {change.what}. It cannot run here: {error.cause}.")
+            continue
+        if not result.plan.runnable:
+            notes.append(f"Left out: {change.what}. It is a bound that no network can run.")
+            continue
+        tried.append((_row(change, base, result), goodputs(result)))
+    tried.sort(key=lambda each: -each[0]["gain"])
+    for i, j in combinations(range(len(tried)), 2):
+        if not _clearly_more(tried[i][1], tried[j][1]):
+            tried[i][0]["tied_with"].append(j)
+            tried[j][0]["tied_with"].append(i)
+    schedules = [values for row, values in tried if row["kind"] == "schedule"]
+    hardware = [values for row, values in tried if row["link"]]
+    matters_most = bool(schedules and hardware) and all(
+        _clearly_more(schedules[0], values) for values in (*hardware, goodputs(base))
+    )
+    if base.replication_count == 1:
+        notes.append("One replication gives no interval, so no gain is sure. Use more.")
+    return Advice(base, [row for row, _ in tried], matters_most, tuple(notes))
+
+
+def _own_change(scenario: Source, overrides: Mapping[str, Any]) -> Change:
+    if not isinstance(overrides, Mapping) or not overrides:
+        raise InputError(f'a change to try is a dict such as {{"seed": 2}}, not {shown(overrides)}')
+    load(scenario, overrides)  # a mistake should show before any work is done
+    return Change(f"Your change: {in_words(overrides)}", dict(overrides), "own")
+
+
+def _chosen_changes(base: Result) -> tuple[list[Change], list[str]]:
+    """What is to be simulated, and notes on what is not."""
+    hardware, notes = hardware_changes(base)
+    system, is_large = base.plan.system, len(hardware) > MOST_UPGRADES
+    surprises = system.has_random_drift or any(x.settings.actual_drift for x in system.links)
+    if is_large:
+        notes.append(
+            f"Of {len(hardware):,} upgrades to single links, the {SCREENED_UPGRADES} most "
+            f"promising by the time that each link loses were simulated. Add any other with "
+            f"{for_reader(option('try'), 'tries=')}."
+        )
+        hardware = sorted(hardware, key=lambda change: -change.estimate)[:SCREENED_UPGRADES]
+    if is_large and not surprises:
+        notes.append("Schedules that probe are left out, since the drift here is as planned.")
+    return [*schedule_changes(base.plan, surprises or not is_large), *hardware], notes
+
+
+def _difference(before: Floats, after: Floats) -> Interval:
+    difference = difference_interval(before, after, (1, 1))
+    assert difference
+    return difference
+
+
+def _clearly_more(values: Floats, others: Floats) -> bool:
+    return (_difference(others, values).low or 0.0) > 0
+
+
+def _row(change: Change, base: Result, result: Result) -> ChangeRow:
+    gain = _difference(goodputs(base), goodputs(result))
+    before, after = base.plan.goodput, result.plan.goodput
+    foreseen = not (base.plan.system.is_dynamic or result.plan.system.is_dynamic)
+    return {
+        "what": change.what,
+        "set": json.loads(json.dumps(plain(change.overrides), default=str)),
+        "gain": gain.mean,
+        "gain_ci_low": gain.low,
+        "gain_ci_high": gain.high,
+        "kind": change.kind,
+        "link": change.link,
+        "goodput": result.total["goodput"],
+        "predicted_gain": after - before if foreseen and before is not None and after else None,
+        "tied_with": [],
+        "promise_verdict": result.promise_verdict,
+    }
