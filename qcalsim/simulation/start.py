@@ -11,6 +11,7 @@ import simpy
 
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import to_ticks
+from qcalsim.errors import InputError
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Ends
 from qcalsim.planning.warm_up import WarmUp, warm_ups
@@ -67,7 +68,7 @@ def start_links(
         if system.policy_model.reviews and scenario.policy and scenario.warm_up:
             interval, length = to_ticks(scenario.policy.interval), to_ticks(scenario.warm_up)
             env.process(_review_before_time_0(policy, links, paths, interval, length))
-    env.run(until=0)
+    _run_warm_up(env, scenario.limits.events)
     for path in paths:
         hide_from_links(path)
     for link in links:
@@ -75,6 +76,20 @@ def start_links(
             link.end_warm_up()
         else:
             link.start()
+
+
+def _run_warm_up(env: simpy.Environment, most_events: float) -> None:
+    """Run up to time 0. How much a policy will do is only estimated beforehand, so it is
+    counted."""
+    events = 0
+    while env.peek() < 0:
+        env.step()
+        if (events := events + 1) > most_events:
+            raise InputError(
+                f"the warm-up before time 0 is past the limit of {most_events:.2g} events, since "
+                "links act far more often than their cycles end. Set a shorter warm_up, in seconds"
+            )
+    env.run(until=0)
 
 
 def start_random_drift(links: Sequence[LinkProcess]) -> None:

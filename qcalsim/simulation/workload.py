@@ -27,7 +27,7 @@ def _steps_to_starting_age(cycle: Cycle) -> float:
     step = cycle.link.actual_curve.drift.step
     if not step or cycle.link.fibre:
         return 0.0
-    if cycle.offset is not None:
+    if cycle.offset is not None and (cycle.starts_as_given or not cycle.repeats):
         return min(cycle.offset, cycle.activation_time) / step
     return cycle.activation_time / 2 / step if cycle.repeats else 0.0
 

@@ -60,7 +60,10 @@ def details(result: Result) -> Iterator[Block]:
     yield from lines(time_lost.independence_sentences(run["paths"]))
     yield from lines(_totals(run))
     if run["overlap_verdict"]:
-        yield Line(f"Against the exact overlap of each run's cycles: {run['overlap_verdict']}.")
+        yield Line(
+            "A second check compares each replication with the exact overlap of its own cycles: "
+            f"{run['overlap_verdict']}."
+        )
     yield from lines(run["notes"])
     unjudged = sum(path["predicted"] is None for path in run["paths"])
     if unjudged:

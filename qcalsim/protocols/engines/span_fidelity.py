@@ -25,7 +25,10 @@ class SpanFidelity:
         """``first`` is the number of each span's first attempt."""
         start = batch.up_start
         self._step = 1 / attempt_rate
-        self._lead = np.maximum(first * self._step - start / TICKS_PER_SECOND, 0)
+        self._lead = first * self._step - start / TICKS_PER_SECOND
+        self._lead[self._lead < 1e-12] = (
+            0.0  # rounding, which a curve that starts steeply would show
+        )
         level: Any = swap_quality ** (len(batch.whole) - 1)
         self._rate = 0.0
         self._curved: list[tuple[Windows, Ints, Floats]] = []
