@@ -65,7 +65,9 @@ def clocked_availability(beats: Iterable[Beat], error: float = 0.0) -> float:
     if any(beat.period <= beat.slot for beat, _ in kinds):
         return 0.0
     if error or any(beat.spread for beat, _ in kinds):
-        return _mean_availability(kinds, error * TICKS_PER_SECOND)
+        duty = min(1.0 if beat.spread else 1 - beat.slot / beat.period for beat, _ in kinds)
+        # Numerical integration must not leave a path up for longer than one of its links.
+        return min(_mean_availability(kinds, error * TICKS_PER_SECOND), duty)
     return _exact_availability(tuple(beat for beat, _ in kinds))
 
 

@@ -14,8 +14,9 @@ from tests.fuzz.inputs import write_inputs
 from tests.fuzz.scenarios import random_scenario
 from tests.helpers import keys_of
 
-FOUND_FAULTS = [95, 770, 806, 953, 1050, 1226, 2059, 2333, 2395, 3677, 4413, 5238, 5259, 5344]
-FOUND_FAULTS += [6044, 6463, 8528, 9627, 9656, 13158, 13579, 30184]
+FOUND_FAULTS = [95, 770, 806, 953, 1050, 1226, 2059, 2333, 2395, 3677, 4413, 5259, 5344]
+FOUND_FAULTS += [6044, 6463, 13579, 17496, 18560, 19410]
+ONCE_ENDLESS = [5238, 8528, 9627, 9656, 13158, 30184]
 NOT_OF_A_RUN = {
     *(key for key in keys_of(qcalsim.Scenario) if key.startswith("sweep.")),
     "limits.points",
@@ -46,6 +47,10 @@ def test_every_way_of_running_a_scenario_gives_the_same(first, folder):
 
 def test_scenarios_that_showed_a_fault(folder):
     assert REFUSED not in check(FOUND_FAULTS, folder)
+
+
+def test_scenarios_that_would_never_reach_time_0_are_refused(folder):
+    assert set(check(ONCE_ENDLESS, folder)) == {REFUSED}
 
 
 def settings(value, key=""):

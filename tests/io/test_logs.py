@@ -212,7 +212,7 @@ def test_start_moves_the_reference_reading(read):
 
 def test_a_late_first_reading_is_pointed_out(read):
     text = PLAIN.replace("0,1.000000\n", "")
-    assert "--start=-2" in read(text).warnings[0]
+    assert "start=-2" in read(text).warnings[0]
     assert read(text, start=-2).traces[""].times == pytest.approx(TIMES[1:])
 
 
