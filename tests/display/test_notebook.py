@@ -56,17 +56,17 @@ def sweep(_):
     [
         (lambda _: qcalsim.load(SCENARIO), "Scenario: ", True),
         (lambda _: qcalsim.allocate(SCENARIO), "Plan: mode uspc", True),
-        (lambda _: qcalsim.simulate(SCENARIO), "Verdict: inconclusive", True),
+        (lambda _: qcalsim.simulate(SCENARIO), f"{NAME} → C delivers ", True),
         (lambda _: qcalsim.compare(SCENARIO, {NAME: "gro"}), "Highest measured goodput", True),
         (lambda _: qcalsim.fit("innsbruck"), "Best fit: stretched", False),
-        (sweep, "Verdict: ", True),
-        (tuning, "Tuned goodput: ", False),
-        (what_if, "identical: ", True),
+        (sweep, "Throughput runs from ", True),
+        (tuning, "Tuned goodput (pairs/s): ", False),
+        (what_if, f"With description set to {NAME}, goodput does not change.", True),
         (topology, "2 nodes, 1 link", True),
     ],
     ids=["scenario", "plan", "run", "compare", "fit", "sweep", "tune", "replay", "topology"],
 )
-def test_a_summary_opens_with_its_verdict_and_keeps_names_as_text(
+def test_a_summary_opens_with_its_answer_and_keeps_names_as_text(
     make, opening, named, tmp_path, capsys
 ):
     subject = make(tmp_path)
@@ -85,7 +85,9 @@ def test_a_run_shows_its_own_figures_and_warnings():
     row, shown = result.path_rows[0], lines(result)
     start = f"{NAME} → C | {words.rate(row['predicted'])} | {words.rate(row['measured'])} | "
     assert any(line.startswith(start) for line in shown)
-    assert shown[-1] == f"warning: {result.plan.system.warnings[0]}"
+    verdict = shown.index("Verdict: inconclusive")
+    assert shown[verdict + 1] == f"warning: {result.plan.system.warnings[0]}"
+    assert "warning: " in result._repr_html_().partition("<details>")[0]
 
 
 def test_a_comparison_never_recommends_a_bound_or_a_broken_threshold():

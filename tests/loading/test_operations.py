@@ -119,7 +119,7 @@ def test_what_has_no_effect_is_warned_of():
 def test_a_saved_run_lists_requests_and_epochs(cli, write, tmp_path):
     keys = wanting(start=2, stop=15, min_fidelity=0.95)
     scenario = write(chain(events=[event(5, "outage", duration=3)], **keys))
-    shown = cli("run", scenario, "--out", tmp_path / "run").out
+    shown = cli("run", scenario, "--details", "--out", tmp_path / "run").out
     assert "2 completed" in shown
     assert "link down" in shown
     saved = {path.name for path in (tmp_path / "run").iterdir()}

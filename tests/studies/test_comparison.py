@@ -44,15 +44,15 @@ def test_a_method_that_cannot_run_is_left_out_with_the_reason():
 
 def test_the_plot_shows_the_table_and_marks_the_bound(compared):
     panels = plot_comparison(compared)
-    keys = ("measured", "goodput", "worst_path", "calibrations_per_hour", "all_down")
+    keys = ("measured", "goodput_difference", "worst_path", "calibrations_per_hour", "all_down")
     labels = [label.get_text() for label in panels[0].get_yticklabels()]
     table = compared.table.set_index("method").loc[[label.rstrip("*†") for label in labels]]
-    for panel, key, scale in zip(panels, keys, (1, 1, 1, 1, 100), strict=True):
-        widths = [bar.get_width() for bar in panel.patches]
-        assert widths == pytest.approx(list(scale * table[key]))
-        assert [i for i, bar in enumerate(panel.patches) if bar.get_hatch()] == [
-            labels.index("qlo*")
-        ]
+    scales = (1, 100 / table["goodput"][compared.baseline], 1, 1, 100)
+    for panel, key, scale in zip(panels, keys, scales, strict=True):
+        dots = [line for line in panel.lines if line.get_marker() in ("o", "s")]
+        assert [dot.get_xdata()[0] for dot in dots] == pytest.approx(list(scale * table[key]))
+        hollow = [dot.get_ydata()[0] for dot in dots if dot.get_markerfacecolor() == "white"]
+        assert hollow == [labels.index("qlo*")]
     with pytest.raises(qcalsim.InputError, match="5 axes"):
         plot_comparison(compared, panels[0])
     plt.close("all")

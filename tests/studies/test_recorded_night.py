@@ -48,7 +48,7 @@ def test_so_does_every_method_of_a_comparison(night, tmp_path, own):
 def test_time_0_stays_when_the_file_that_set_it_goes(cli, night):
     replay = qcalsim.replay(night, {"schedule.mode": "uspc", "recorded": None})
     assert [demand.start for demand in replay.what_if.scenario.demands] == [240, 480, 1680]
-    assert "Time 0 is 2025-03-01 22:00:00." in cli("run", night / "scenario.json").out
+    assert "Time 0 is 2025-03-01 22:00:00." in cli("run", night / "scenario.json", "--details").out
 
 
 def test_the_requests_that_are_left_are_paired_with_themselves(cli, night, write):

@@ -61,12 +61,12 @@ def test_guarantees_and_link_floors_are_kept():
     assert qcalsim.tune(floored, **tried).best["activation_time"] == 6
 
 
-def test_the_command_prints_settings_that_run(cli, write, tmp_path):
+def test_the_command_points_to_settings_that_run(cli, write, tmp_path):
     file = write(drifting(links=[{"ends": [0, 1], "activation_time": 9}]))
     tried = ("--cutoffs", "0, 8", "--activation-times", "1.5 s")
     told = cli("tune", file, *tried, "--out", tmp_path / "out")
-    settings = told.out.split("To use it: ")[1].splitlines()[0].replace("'", "").split()
-    plan = cli("allocate", file, "--json", *settings).json
+    pointer = told.out.split("To use it: ")[1].splitlines()[0]  # too many flags for one line
+    plan = cli("allocate", tmp_path / "out" / pointer.split("DIR/")[1], "--json").json
     assert [link["activation_time"] for link in plan["links"]] == [1.5, 1.5]
     assert qcalsim.load(tmp_path / "out" / "scenario.json").protocol.cutoff_slots == 8
     saved = json.loads((tmp_path / "out" / "summary.json").read_text())

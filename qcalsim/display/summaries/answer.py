@@ -13,7 +13,7 @@ from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.promises import broken_promise, standing_promises
 from qcalsim.display.summaries.run import details
 from qcalsim.display.words import path_name
-from qcalsim.notes import EFFORT, LINED_UP, code_of
+from qcalsim.notes import EFFORT, LINED_UP, code_of, option
 
 MOST_PATHS, BUSIEST = 30, 15
 _MOST_ROWS = 10  # of the two tables together, where a few paths leave room
@@ -27,7 +27,8 @@ def summary(result: Result) -> Iterator[Block]:
 def with_pointer(result: Result) -> Iterator[Block]:
     """For the command, whose last line is the verdict."""
     yield from _answer(result)
-    yield Line("For more, add --details. To see what to change, use qcalsim advise.", tone="faint")
+    more = f"For more, add {option('details')}. To see what to change, use qcalsim advise."
+    yield Line(more, tone="faint")
 
 
 def with_details(result: Result) -> Iterator[Block]:

@@ -12,7 +12,7 @@ from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.summaries.plan import trigger_table
 from qcalsim.io.folders import WRITTEN
 from qcalsim.loading.overrides import as_flags
-from qcalsim.notes import for_reader
+from qcalsim.notes import for_reader, option
 from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
@@ -92,7 +92,8 @@ def _closing(tuning: Tuning) -> Iterator[Block]:
     how = for_reader(as_flags(tuning.settings), f"qcalsim.load(scenario, {tuning.settings})")
     if len(how) > _LONGEST_LINE:
         how = for_reader(
-            f"run the scenario that --out DIR saves, DIR/{WRITTEN}", "simulate its .scenario"
+            f"run the scenario that {option('out')} DIR saves, DIR/{WRITTEN}",
+            "simulate its .scenario",
         )
     yield Line(f"To use it: {how}", strong=True, to_copy=True)
 

@@ -48,4 +48,7 @@ def test_a_fit_a_tuning_and_a_schedule_have_reports(cli, write, tmp_path):
 def test_a_sweeps_headline_goes_by_goodput(tmp_path):
     grid = {"schedule.mode": ["none", "spc"]}
     qcalsim.sweep(chain(2, 0.95, sweep={"grid": grid}), tmp_path)
-    assert re.search(r"The most goodput is [\d.]+ pairs a second, at \S+ = spc", text(tmp_path))
+    assert re.search(
+        r"Goodput runs from [\d.]+ to [\d.]+ pairs a second\.\s+It is highest at \S+ = spc",
+        text(tmp_path),
+    )

@@ -34,18 +34,19 @@ def data(folder):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "opening"),
+    ("scenario", "opening", "verdict"),
     [
-        (fixed(1), "The simulation agrees with the prediction."),
-        (fixed(offsets=[0, 0]), "The simulation disagrees with the prediction."),
-        (fixed(replications=1), "The evidence is inconclusive."),
-        (fixed(calibration={"failure": 0.5}), "The network delivered"),
-        (chain(threshold=0.999), "The network delivered 0 pairs a second."),
+        (fixed(1), "0 → 1 delivers 75.00", "is within 2% of the prediction."),
+        (fixed(offsets=[0, 0]), "0 → 2 delivers 75.00", "more than 2% from the prediction."),
+        (fixed(replications=1), "0 → 2 delivers 50.00", "the evidence cannot yet tell"),
+        (fixed(calibration={"failure": 0.5}), "0 → 2 delivers", "The formula is not judged"),
+        (chain(threshold=0.999), "0 → 2 delivers 0 pairs a second", "nothing to judge"),
     ],
 )
-def test_it_opens_with_the_verdict_and_keeps_its_order(saved, scenario, opening):
+def test_it_opens_with_the_answer_and_keeps_its_order(saved, scenario, opening, verdict):
     words = text(saved(scenario))
     assert words.startswith(f"qcalsim run {opening}")
+    assert verdict in words.partition("pairs a second measured")[0]
     places = [
         words.rindex(t) for t in ("Measured against", "The plan ", "Fidelity and", "The netw")
     ]
@@ -150,8 +151,10 @@ def test_a_lead_in_goodput_is_not_given_in_throughput(saved):
 def test_a_what_if_shows_its_change(saved, tmp_path):
     qcalsim.replay(saved(fixed(1)), {"link.calibration_time": 2}).save(tmp_path)
     words = text(tmp_path)
-    assert "What if link.calibration_time = 2?" in words
-    assert "Throughput went from 75.00 to 60.00 pairs a second." in words
+    assert words.startswith(
+        "qcalsim run With the links' calibration time set to 2 s, goodput falls by 15.00 pairs"
+    )
+    assert "It goes from 75.00 to 60.00 pairs a second" in words
 
 
 def test_a_users_model_is_named_as_the_prediction(saved):
@@ -172,7 +175,7 @@ def test_requests_still_open_or_never_made_reach_the_player(saved):
     asked = [{"start": 5, "pairs": 10**6}, {"arrival_rate": 1e-9, "pairs": 1}, {}]
     folder = saved(fixed(demands=[ends | keys for keys in asked]))
     assert [p.get("requests") for p in data(folder)["timeline"]["paths"]] == [[[5, 20]], [], None]
-    assert text(folder).startswith("qcalsim run The network completed 0 of 2 requests.")
+    assert text(folder).split(". ")[1] == "Over all replications, 0 of 2 requests were completed"
 
 
 def test_a_plan_is_reported_without_a_verdict(saved):
@@ -187,7 +190,8 @@ def test_a_sweep_of_predictions_with_a_failed_point(tmp_path):
     assert (
         "the sweep simulated nothing" in words and "network.links = 1 (and 1 more) failed" in words
     )
-    assert "runs from 25.00 pairs a second (link.calibration_time = 3" in words
+    assert "runs from 25.00 to 56.25 pairs a second" in words
+    assert "It is lowest at link.calibration_time = 3" in words
 
 
 def test_a_large_sweep_is_cut_and_says_so(tmp_path, monkeypatch):

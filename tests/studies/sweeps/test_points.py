@@ -118,7 +118,8 @@ def test_set_changes_adds_and_removes_swept_keys(cli, write, tmp_path):
     settings = ["link.success=[0.5]", f"{TIME}.count=3", "seed=null", "swap.success=[1, 0.5]"]
     options = [f"--set=sweep.{each}" for each in settings]
     done = cli("sweep", path, "--out", tmp_path / "s", "--predict-only", "--workers", 1, *options)
-    assert done.out.startswith("6 points predicted")
+    assert done.out.startswith("Predicted throughput runs from 12.50 to 25.00 pairs a second.")
+    assert "\n6 points predicted" in done.out
     rows = json.loads((tmp_path / "s/summary.json").read_text())["rows"]
     assert [row["predicted"] for row in rows] == pytest.approx([25] * 3 + [12.5] * 3)
 
