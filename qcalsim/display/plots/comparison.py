@@ -30,6 +30,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     f"* {BOUND}": {"color": BLUE, "marker": "o", "markerfacecolor": "white"},
 }
 _SHADE = "0.92"
+_ROOM = np.array([-0.06, 0.5])  # beside the dots, and for their labels
 
 
 def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> Any:
@@ -43,7 +44,7 @@ def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> 
 
     rows, own = comparison.rows, ax is None
     if ax is None:
-        size, widths = (15, 1.7 + 0.36 * len(rows)), [1, 1.7, 1, 1, 1, 1, 1]
+        size, widths = (15, 1.7 + 0.36 * len(rows)), [1, 2.2, 1, 1, 1, 1, 1]
         _, ax = plt.subplots(
             1, len(PANELS), figsize=size, width_ratios=widths, layout="constrained"
         )
@@ -104,11 +105,14 @@ def _dots(ax: Any, rows: Sequence[Row], key: str, kinds: Sequence[str], base: fl
     for place, value, end, kind, label in zip(places, values, ends, kinds, labels, strict=True):
         ax.plot(value, place, markersize=5, **_STYLES[kind])
         ax.annotate(label, (end, place), (6, 0), textcoords="offset points", va="center", size=9)
-    along = ax.xaxis.get_transform()
+    along, last = ax.xaxis.get_transform(), ax.get_xlim()[1]
     left, right = along.transform(np.array(ax.get_xlim()))
-    limits = along.inverted().transform(np.array([left, right + 0.45 * (right - left)]))
+    limits = along.inverted().transform(np.array([left, right]) + (right - left) * _ROOM)
     ax.set(xlim=limits, ylim=(len(rows) - 0.5, -0.5), yticks=[])
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", nbins=3)
         ax.ticklabel_format(axis="x", useOffset=False)
+    else:  # the room for labels spans decades that no method reaches
+        ax.set_xticks([tick for tick in ax.get_xticks() if limits[0] <= tick <= max(last, 1)])
+        ax.minorticks_off()
     ax.tick_params(axis="y", length=0)

@@ -23,6 +23,7 @@ from qcalsim.scenario.scenario import Scenario
 
 _BINS = 48
 _MOST_LINKS = 12
+_LINES = ("solid", "dashed", "dotted", "dashdot")
 _COLOURS: dict[str, str] = dict(zip(CAUSES, (ORANGE, BLUE, SKY, "black", VERMILION), strict=True))
 _LAG = 60.0  # seconds over which the fibre's turn is measured
 
@@ -60,8 +61,7 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
         _draw_by_link(by_link[0], result.path_rows[path].get("time_lost") or (), hourly)
 
     paces = [_turned(cycle.link, scenario, edges) for cycle in chosen.cycles]
-    top.stairs(np.mean(paces, axis=0), hours, color=GREY, fill=True)
-    top.set_ylabel("the fibre's turn\nin a minute (°)")
+    _draw_paces(top, [cycle.link for cycle in chosen.cycles], paces, hours)
     top.set_title(f"{text(chosen.name)}, mode {plan.mode}, first replication", fontsize=11)
 
     places = [i for i, cycle in enumerate(plan.cycles) if any(cycle is c for c in chosen.cycles)]
@@ -92,10 +92,24 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
     bottom.set(ylabel="time lost (%)", xlabel="time of day", xlim=hours[[0, -1]])
     bottom.locator_params(axis="x", steps=[1, 3, 6, 10], nbins=9)
     bottom.xaxis.set_major_formatter(lambda x, _: f"{int(x % 24):02}:{round(x % 1 * 60) % 60:02}")
-    for panel in (middle, bottom):
-        if panel.get_legend_handles_labels()[0]:
-            panel.legend(frameon=False, fontsize=9, loc="best")
+    for panel in (top, middle, bottom):
+        if count := len(panel.get_legend_handles_labels()[0]):
+            panel.set_ylim(0, panel.get_ylim()[1] * (1.2 if count <= 3 else 1.4))
+            panel.legend(frameon=False, fontsize=9, loc="upper left", ncols=3, borderaxespad=0.1)
     return top.figure
+
+
+def _draw_paces(ax: Any, links: Sequence[Link], paces: Sequence[Floats], hours: Floats) -> None:
+    """A line for each of a few unlike links, and otherwise the links' mean."""
+    alike = np.allclose(paces, paces[0])
+    if alike or len(links) > len(_LINES):
+        ax.stairs(np.mean(paces, axis=0), hours, color=GREY, fill=True)
+    else:
+        for link, pace, line in zip(links, paces, _LINES, strict=False):
+            style = {"color": GREY, "linestyle": line, "linewidth": 1.5}
+            ax.stairs(pace, hours, baseline=None, label=text(link.name, 24), **style)
+    whose = "the fibre's turn" if alike or len(links) <= len(_LINES) else "the fibres' mean turn"
+    ax.set_ylabel(f"{whose}\nin a minute (°)")
 
 
 def _share_of_bins(down: Any, chosen: Any, edges: Floats) -> Floats:
