@@ -24,6 +24,7 @@ nav:
   - Sample report: sample-report.html
   - Guides:
       - guides/logs-to-controller.md
+      - guides/upgrade.md
       - guides/paper-figure.md
       - guides/validate-a-model.md
       - guides/replay-a-testbed.md
