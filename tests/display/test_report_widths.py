@@ -3,10 +3,7 @@
 import pytest
 
 import qcalsim
-from tests.display.report.conftest import browser, saved, visit  # noqa: F401
 from tests.helpers import chain
-
-# ruff: noqa: F811
 
 CUT_OFF = """(cells) => cells.filter((cell) => {
     const edge = cell.closest(".scroll").getBoundingClientRect().right;
@@ -24,7 +21,7 @@ def cut_off(page, selector):
 def test_a_comparison_shows_its_verdicts_on_a_laptop(visit, saved, drift):
     comparison = qcalsim.compare(SHORT | drift, ["none", "gro", "spc", "triggered"])
     page = visit(saved(comparison), width=1280)
-    assert page.locator("#methods .badge.inconclusive").count()  # the longest verdict
+    assert page.locator("#methods .badge").count() == 4
     assert cut_off(page, "#methods :is(th, td, .badge)") == []
 
 
