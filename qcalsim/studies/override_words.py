@@ -23,7 +23,10 @@ def _one(name: str, value: Any) -> str:
     if names_a_link(key):
         link, key = link_and_rest(key)
         start = name.lower().find(link)  # the user's own spelling
-        owner = f"link {name[start : start + len(link)] if start >= 0 else link}'s "
+        link = name[start : start + len(link)] if start >= 0 else link
+        if link.count("-") == 1 and "–" not in link:
+            link = link.replace("-", "–")
+        owner = f"link {link}'s "
     elif key[:2] == ("links", "*"):
         owner, key = "every link's ", key[2:]
     elif key[0] == "link":

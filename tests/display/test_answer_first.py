@@ -33,7 +33,7 @@ def test_a_what_if_leads_with_the_change_and_its_gain(tmp_path, capsys):
     change = "links.Campus-Hut.calibration_time=2"
     lines = printed(capsys, "replay", tmp_path / "run", "--set", change, "--out", tmp_path / "new")
     lead = "calibration time set to 2 s, goodput rises by"
-    assert lines[0].startswith("With link Campus-Hut's") and lead in lines[0]
+    assert lines[0].startswith("With link Campus–Hut's") and lead in lines[0]
     page = qcalsim.report(tmp_path / "new").read_text("utf-8")
     assert lead in page.partition("<h1>")[2].partition("</h1>")[0]
 

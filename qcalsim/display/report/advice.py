@@ -44,7 +44,7 @@ def advice_page(saved: SavedReader, room: int) -> Page:
     tables = [advice_summary.ranking(advice, changes)] if changes else []
     page.sections.append(Section("ranking", "What to change", "", tables, advice["notes"]))
     for i, (label, change) in enumerate(advice_summary.worth_making(changes)):
-        text = f"{change['what']}. Add this to qcalsim run, export or advise."
+        text = f"{change['what']}. Add this to qcalsim run or advise."
         page.sections.append(Section(f"make-{i}", label, text, to_copy=as_flags(change["set"])))
     if lost := table_of_links(advice["paths"]):
         page.sections.append(Section("time-lost", "Where the time goes now", "", [lost]))

@@ -92,6 +92,8 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
         verdict, headline, summary = "broken", "A promise was broken.", [broken, headline, *summary]
 
     figures = [(words.rate(total["measured"]), "pairs a second measured")]
+    if total["below_threshold"]:
+        figures.insert(0, (words.rate(total["goodput"]), "good pairs a second"))
     if total["predicted"] is not None:
         figures.append((words.rate(total["predicted"]), "pairs a second predicted"))
     if requests := run.get("requests"):

@@ -52,7 +52,7 @@ def fit_page(saved: SavedReader, room: int) -> Page:
             f"The mean fidelity passes {fit['threshold']:.4g} after {words.time(age)}."
         )
     if fit["line"]:
-        text = "Paste this under [link] in a scenario."
+        text = "Paste this under [link] in a scenario, or in one link's [[links]] entry."
         if fit.get("strays"):
             text += " Cycles stray from this curve at random; add [random_drift] to simulate that."
         keys = {

@@ -64,7 +64,7 @@ def findings(advice: Row) -> Iterator[str]:
     yield from filter(None, [bottleneck(advice["paths"])])
     if not any(map(is_clear, changes)):
         return
-    if advice["schedule_matters_most"]:
+    if advice["schedule_matters_most"] and changes[0]["kind"] == "schedule":
         yield "The schedule matters more than any upgrade to one link's hardware."
     yield from _ties(changes, changes[0], "the best change")
     upgrade = next((change for change in changes if change["link"]), changes[0])

@@ -66,7 +66,7 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
     if fitted.line is None:
         yield Line("No fit can be trusted, so there is no line to paste.", True, "bad")
         return
-    yield Line("Paste this under [link]:", strong=True)
+    yield Line("Paste this under [link], or in one link's [[links]] entry:", strong=True)
     if fitted.fidelity:
         yield Line(f"fidelity = {fitted.fidelity:.5g}", to_copy=True)
     yield Line(fitted.line, to_copy=True)

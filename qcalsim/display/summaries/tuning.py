@@ -17,7 +17,7 @@ from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
 MOST_TRIALS = 8
-_LONGEST_LINE = 88
+_LONGEST_LINE = 160
 LABELS = {"goodput": "goodput (pairs/s)", "key_rate": "BB84 key rate (bits/s)"}
 
 
