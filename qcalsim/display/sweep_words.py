@@ -88,13 +88,15 @@ def where(result: SweepResult, row: Row, name_of: Labeller) -> str:
     return ", ".join(equation(key, name_of(row, key)[:80]) for key in given)
 
 
+def measure_words(measure: str) -> tuple[str, str]:
+    """A column's name at the start of a sentence, and the unit that follows its value."""
+    return _LEADS.get(measure, (measure.replace("_", " ").capitalize(), ""))
+
+
 def lead(result: SweepResult, measure: str | None = None) -> list[str]:
     """Where a measure is highest and lowest. By default it is goodput if some pairs are below
     threshold, and otherwise throughput."""
-    if measure is None:
-        measure = "total_measured" if result.simulated else "total_predicted"
-        measure = "total_goodput" if loses_pairs(result) else measure
-    name, unit = _LEADS.get(measure, (measure.replace("_", " ").capitalize(), ""))
+    name, unit = measure_words(measure := measure or result.main_measure)
     if not (known := [row for row in result.rows if row.get(measure) is not None]):
         return [f"No point of this sweep has a {name.lower()}."]
     low, high = (pick(known, key=lambda row: row[measure]) for pick in (min, max))

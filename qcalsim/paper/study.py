@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from operator import call
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qcalsim.analysis.intervals import mean_interval
+from qcalsim.analysis.instances import paired_ratio
 from qcalsim.basics.plain_data import frame, plain
 from qcalsim.io.folders import Files
 from qcalsim.paper.design import (
@@ -218,19 +218,14 @@ def _grouped(planned: Iterable[Planned]) -> dict[tuple[Range, int], list[Planned
     return {key: groups[key] for key in sorted(groups, key=lambda k: (RANGES.index(k[0]), k[1]))}
 
 
-def percent_against(totals: Sequence[float], base: Sequence[float]) -> tuple[float, float | None]:
-    """The ratio of two paired means as a percent change, and its 95% error by the delta method."""
-    ratio = math.fsum(totals) / math.fsum(base)
-    error = mean_interval((np.array(totals) - ratio * np.array(base)) / np.mean(base)).half_width
-    return 100 * (ratio - 1), 100 * error if math.isfinite(error) else None
-
-
 def _against_qlo(planned: Iterable[Planned]) -> list[Row]:
     rows = []
     for (thresholds, n), group in _grouped(planned).items():
         bound = [each.total("qlo") for each in group]
         for column, method in enumerate(COMPARED):
-            ours, error = percent_against([each.total(method) for each in group], bound)
+            ratio = paired_ratio([each.total(method) for each in group], bound)
+            assert ratio
+            ours, error = 100 * (ratio.mean - 1), ratio.high and 100 * ratio.half_width
             published = PUBLISHED[n][RANGES.index(thresholds)][column] if n in PUBLISHED else None
             beyond = None
             if published is not None and error is not None:

@@ -49,7 +49,10 @@ class TrailLog:
         distinct = {id(curve): curve for curve in curves}
         number = {key: i for i, key in enumerate(distinct)}
         which = np.repeat([number[id(curve)] for curve in curves], [len(part) for part in ticks])
-        return Trail(np.concatenate(ticks), np.concatenate(scales), which, (*distinct.values(),))
+        whole = Trail(np.concatenate(ticks), np.concatenate(scales), which, (*distinct.values(),))
+        if len(distinct) == 1:  # so that the next look need not join the same parts again
+            self._parts = [(whole.ticks, whole.scale, curves[0])]
+        return whole
 
     def forget(self) -> None:
         """Keep only the latest entry, so that memory does not grow with the run."""

@@ -64,6 +64,8 @@ class PolicyModel:
     """Whether the plan's cycles only estimate what links will do."""
     is_script = True
     """Whether the policy may act at fixed clock times. If so, it gets no warm-up by default."""
+    decision_interval: float | None = None
+    """Seconds between the decisions of a policy that takes them all at once, at fixed steps."""
     reviews = False
     """Whether the policy has a ``review`` method. qcalsim sets this."""
 

@@ -101,9 +101,10 @@ class SweepFolder:
 
 @contextmanager
 def open_sweep(
-    folder: Path, scenario: Scenario, overwrite: bool, own_model: bool
+    folder: Path, scenario: Scenario, overwrite: bool, python: list[str]
 ) -> Iterator[SweepFolder]:
-    """Lock the folder, and begin the study there or make sure that it is the one begun."""
+    """Lock the folder, and begin the study there or make sure that it is the one begun.
+    ``python`` names what the sweep was given in Python, which a folder cannot hold."""
     if overwrite and scenario._origin.folder.resolve() == (folder / INPUTS).resolve():
         raise InputError("starting afresh here would delete the scenario itself", file=str(folder))
     with ExitStack() as stack:
@@ -124,12 +125,19 @@ def open_sweep(
                 stack.enter_context(closing(Journal(folder / name)))
                 for name in (_POINTS, _REPLICATIONS)
             )
-        inputs = replay_files(scenario, python=["model"] if own_model else [])  # as they are now
+        inputs = replay_files(scenario, python=python)  # as they are now
         opened = SweepFolder(folder, inputs, points, replications)
         if changed := changed_versions(study["versions"]):
             listed = ", ".join(f"{name} {was}" for name, (was, _) in changed.items())
             opened.warnings.append(f"This sweep was begun with other versions: {listed}.")
         yield opened
+
+
+def begun_with_own_seeds(folder: Path) -> bool:
+    """Whether the folder holds a sweep whose points each have a seed of their own."""
+    if not (folder / _STUDY).is_file():
+        return False
+    return not folders.read_document(folder / _STUDY, {"sweep": dict})["sweep"].get("same_seed")
 
 
 def _study(scenario: Scenario) -> dict[str, Any]:

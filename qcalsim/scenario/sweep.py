@@ -53,7 +53,8 @@ class Sweep(Section):
     simulate: Flag = True
     """Simulate every point (the default), or give predictions only."""
     same_seed: Flag = False
-    """Give every point the scenario's seed. By default each has one made from its values."""
+    """Give every point the scenario's seed. By default each has one made from its values.
+    If `seed` is swept, every point has the seed listed, so that methods meet the same instances."""
 
     @model_validator(mode="before")
     @classmethod

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -161,13 +162,18 @@ class History:
                 tick += rounds * run.spacing
         return tick
 
-    def until(self, tick: int) -> Segments:
-        """Everything noted before ``tick``."""
-        start, state, origin = np.array(self._log, np.int64).reshape(-1, 3).T
-        if self._probes:
-            place, count, *timing = np.array(self._probes, np.int64).reshape(-1, 4).T
+    def until(self, tick: int, since: int = 0) -> Segments:
+        """Everything noted before ``tick``, from the note that was in force at ``since``."""
+        log, probes, first = self._log, self._probes, 0
+        if since:
+            first = max(bisect_left(range(0, len(log), 3), since, key=log.__getitem__) - 1, 0)
+            first_run = bisect_left(range(0, len(probes), 4), first, key=probes.__getitem__)
+            log, probes = log[3 * first :], probes[4 * first_run :]
+        start, state, origin = np.array(log, np.int64).reshape(-1, 3).T
+        if probes:
+            place, count, *timing = np.array(probes, np.int64).reshape(-1, 4).T
             per_note = np.zeros((3, len(start)), np.int64)
-            per_note[:, place] = 2 * count - 1, *timing
+            per_note[:, place - first] = 2 * count - 1, *timing
             sizes = per_note[0] + 1
             rank = np.arange(sizes.sum()) - (sizes.cumsum() - sizes).repeat(sizes)
             is_probe, (interval, spacing) = rank & 1, per_note[1:].repeat(sizes, axis=1)

@@ -59,7 +59,7 @@ def _statistics(tally: Tally, present_ticks: int, record: RequestRecord | None) 
         gap_seconds=tally.last_time - tally.first_time if tally.pairs else 0.0,
         own_turns_pairs=tally.own_turns_pairs,
         other_turns_pairs=tally.other_turns_pairs,
-        counts=tally.counts,
+        counts=dict(tally.counts),
         **request_fields,
     )
 

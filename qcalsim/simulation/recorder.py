@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +14,21 @@ from qcalsim.simulation.history import Segments
 from qcalsim.simulation.ledger import Ledger
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.reconcile import LinkTotals
+from qcalsim.simulation.requests import Request
 from qcalsim.simulation.service import Service
 from qcalsim.simulation.statistics import PathStatistics
 from qcalsim.simulation.timeline import Timeline
 from qcalsim.simulation.workload import STEPS_PER_EVENT
+
+
+class _Look(NamedTuple):
+    """Copies of the flows and requests, with their deliveries counted up to the tick ``until``."""
+
+    until: int
+    members: object
+    """Tells which real flows and requests were copied."""
+    flows: list[Flow]
+    requests: list[Request]
 
 
 class Recorder:
@@ -32,6 +44,7 @@ class Recorder:
         self._links, self._service, self._engine = links, service, engine
         self._ledger, self._timeline, self._round_robin = ledger, timeline, round_robin
         self._since = 0
+        self._last_look: _Look | None = None
         self.link_totals, self.account = LinkTotals(links), TimeAccount()
         self.any_path_up = 0
         """Ticks with at least one path up."""
@@ -50,24 +63,35 @@ class Recorder:
         service.ended_flows.clear()
         service.ended.clear()
         service.backlog = 0
-        self._since = until
+        self._since, self._last_look = until, None
 
-    def statistics_so_far(self, now: int) -> list[PathStatistics]:
-        """Each demand's statistics until ``now``. This works on copies, to change no draw."""
-        service = self._service
-        shared = {id(each): each for link in self._links for each in (link, link.link)}
-        flows, requests = copy.deepcopy(
-            ([*service.ended_flows, *service.flows], [*service.ended, *service.live.values()]),
-            shared,
-        )
-        segments = {link: link.history.until(now) for link in self._links}
-        for flow in flows:
-            self._deliver(flow, segments, now)
+    def statistics_so_far(self, now: int, carry_on: bool) -> list[PathStatistics]:
+        """Each demand's statistics until ``now``. This works on copies, to change no draw.
+
+        With ``carry_on``, the copies of the last look are taken further, if the same flows are
+        still running. That is sound unless flows count pairs themselves between two visits.
+        """
+        service, look = self._service, self._last_look
+        real = [*service.ended_flows, *service.flows], [*service.ended, *service.live.values()]
+        members = [id(each) for part in real for each in part], len(service.ended_flows)
+        if not (carry_on and look and look.members == members):
+            shared = {id(each): each for link in self._links for each in (link, link.link)}
+            look = _Look(self._since, members, *copy.deepcopy(real, shared))
+        segments = {link: link.history.until(now, look.until) for link in self._links}
+        for flow in look.flows:
+            self._deliver(flow, segments, look.until, now)
+        self._last_look = look._replace(until=now)
         ledger = Ledger(len(self._ledger.paths))
         ledger.paths = list(self._ledger.paths)
-        for request in requests:
+        for request in look.requests:
             ledger.close(request, now)
         return ledger.paths
+
+    def good_pairs(self) -> int:
+        """The pairs at or above their threshold, of those counted up to the last visit."""
+        requests = [*self._service.ended, *self._service.live.values()]
+        counts: list[Any] = [*self._ledger.paths, *(x.tally for x in requests if x.tally)]
+        return sum(each.pairs - each.below_threshold for each in counts)
 
     def _collect_batch(self, flows: Sequence[Flow], until: int) -> None:
         segments = {link: link.history.until(until) for link in self._links}
@@ -82,7 +106,7 @@ class Recorder:
         batches = []
         for flow in flows:
             flow.tally.marks = [] if timeline else None
-            if batch := self._deliver(flow, segments, until):
+            if batch := self._deliver(flow, segments, self._since, until):
                 batches.append(batch)
                 self.account.add_batch(flow, batch, [segments[link] for link in flow.processes])
                 if timeline:
@@ -92,9 +116,9 @@ class Recorder:
         self.any_path_up += _time_with_any_up(batches)
 
     def _deliver(
-        self, flow: Flow, segments: Mapping[LinkProcess, Segments], until: int
+        self, flow: Flow, segments: Mapping[LinkProcess, Segments], since: int, until: int
     ) -> Batch | None:
-        start, end = max(flow.start, self._since), until if flow.end is None else flow.end
+        start, end = max(flow.start, since), until if flow.end is None else flow.end
         if start >= end:
             return None
         batch = Batch.of(start, end, [segments[link].windows for link in flow.processes])

@@ -42,7 +42,7 @@ class Scheduler:
         """Run any warm-up, so that the clock is at time 0 on return."""
         self._env, self._plan, self._streams = env, plan, streams
         self._system, self._scenario = plan.system, plan.system.scenario
-        self._policy = plan.system.policy.for_one_replication()
+        self.policy = plan.system.policy.for_one_replication()
         self.service = Service(env, plan.system, streams, self._on_quota_filled)
         self.last_random_departure = -1
         """The last tick so far at which a request of random timing left."""
@@ -75,7 +75,7 @@ class Scheduler:
         cycles, paths = self._planner.plan([path for path in routed if isinstance(path, Path)])
         self._make_links(list(cycles.values()) or self._plan.cycles)
         served = [(path.demand, path.links) for path in paths]
-        start_links(self._system, self.links, served, self._streams, self._policy)
+        start_links(self._system, self.links, served, self._streams, self.policy)
         self._arrive()
         self._serve(paths)
         self._replan = False
@@ -85,7 +85,7 @@ class Scheduler:
         self._make_links(plan.cycles)
         if self.is_dynamic:
             served = [(path.demand, plan.system.along(path.route)) for path in paths if path.served]
-            start_links(self._system, self.links, served, self._streams, self._policy)
+            start_links(self._system, self.links, served, self._streams, self.policy)
         else:
             self._env.run(until=0)
             for link in self.links:
@@ -100,7 +100,7 @@ class Scheduler:
                 self.service.carry(request, paths[i].route, links[i], turns[i])
 
     def _make_links(self, cycles: Sequence[Cycle]) -> None:
-        self.links = make_links(self._env, self._system, cycles, self._streams, self._policy)
+        self.links = make_links(self._env, self._system, cycles, self._streams, self.policy)
         watched = self._system.has_requests or self._system.policy_model.reviews
         if not watched and self._scenario.engine != "attempt":
             for link in self.links:
@@ -111,7 +111,7 @@ class Scheduler:
             self._add(to_ticks(event.time), _EVENT, partial(self._apply_event, event))
         for time, plan in changes:
             self._add(to_ticks(time), _CHANGE, partial(self._follow, dict(enumerate(plan.cycles))))
-        for tick, action in self._policy.script(self.links):
+        for tick, action in self.policy.script(self.links):
             self._add(tick, _SCRIPT, action)
         start_random_drift(self.links)
         if self._system.policy_model.reviews:
@@ -269,6 +269,6 @@ class Scheduler:
     def _review(self) -> None:
         assert self._review_alarm
         flows = [request.flow for request in self.service.live.values()]
-        self._policy.review(self.links, [flow.served for flow in flows if flow and flow.served])
+        self.policy.review(self.links, [flow.served for flow in flows if flow and flow.served])
         interval = to_ticks((self._scenario.policy or PolicySettings()).interval)
         self._review_alarm.set((int(self._env.now) // interval + 1) * interval)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,6 +116,8 @@ class Simulation:
             self._epochs = EpochRecorder(env, edges, self._scheduler, self._recorder)
         self._visits = _RecorderVisits(plan, changes, self._recorder, self._scheduler.is_dynamic)
         self._finished: Replication | None = None
+        quotas = any(demand.pairs for demand in scenario.demands)
+        self._only_recorder_counts = not quotas and scenario.engine != "attempt"
 
     def __repr__(self) -> str:
         return f"<Simulation at {self.now:g} s of {self._end / TICKS_PER_SECOND:g} s>"
@@ -157,13 +160,24 @@ class Simulation:
         """What each demand has got so far."""
         if self._finished:
             return list(self._ledger.paths)
-        return self._recorder.statistics_so_far(int(self._env.now))
+        return self._recorder.statistics_so_far(int(self._env.now), self._only_recorder_counts)
 
     def finish(self) -> Replication:
         """Run to the end, and give all that was recorded."""
         self._run_until(self._end)
         assert self._finished
         return self._finished
+
+    def _run_to_decision(self, tick: int, is_due: Callable[[], bool]) -> int:
+        """For an environment: run to ``tick``, and on through that instant until ``is_due``.
+        Returns the good pairs so far."""
+        self._run_until(min(tick, self._end))
+        if self._finished:
+            return sum(int(path.pairs - path.below_threshold) for path in self._ledger.paths)
+        good = self._recorder.good_pairs()
+        while not is_due():
+            self._env.step()
+        return good
 
     def _run_until(self, until: int) -> None:
         while not self._finished and self._visits.next <= until:
@@ -226,6 +240,7 @@ class _RecorderVisits:
         self._max_gap = max(slots / scenario.attempt_rate * TICKS_PER_SECOND, 1)
         self._count = max(1, math.ceil(events / self._batch), math.ceil(self._end / self._max_gap))
         self._gap = math.ceil(self._end / max(events / self._batch, 1))
+        self._step = to_ticks(plan.system.policy_model.decision_interval or 0)
         self._done = self._work_before = self.next = 0
         self.plan_next()
 
@@ -237,6 +252,8 @@ class _RecorderVisits:
         if self._done > 1:  # new plans change how busy links are, so go by the last batch
             work = max(self._recorder.work - self._work_before, 1)
             self._gap = math.ceil(self._gap * min(self._batch / work, 2))
+        if self._step:  # only by the clock, so that each decision has its own count of pairs
+            self._gap = self._step - self.next % self._step
         self._gap = int(min(self._gap, self._max_gap))
         self._work_before = self._recorder.work
         self.next = min(self.next + self._gap, self._end)

@@ -303,5 +303,5 @@ def _check(plan: Plan) -> None:
     refuse_missing_policy(system.scenario, system.policy)
     if not plan.runnable:
         raise bound_refusal()
-    if not policy.follows_plan or policy.reviews:
+    if not (policy.follows_plan or policy.decision_interval) or policy.reviews:
         raise InputError("only a policy that answers next_action can drive hardware", ("policy",))

@@ -168,6 +168,12 @@ def _check(saved: SavedFolder, what_if: bool, objects: Mapping[str, Any]) -> Non
             f"qcalsim {KINDS[saved.kind]} {saved.path / WRITTEN} {setting('KEY', 'VALUE')}",
             file=name,
         )
+    if "objects" in needed:
+        raise InputError(
+            "this sweep was made with functions or objects given in Python, which a folder cannot "
+            "hold. To repeat it, call qcalsim.sweep with the same again",
+            file=name,
+        )
     if missing := [str(each) for each in needed if objects.get(str(each)) is None]:
         arguments = ", ".join(f"{each}=..." for each in missing)
         flag = for_reader(", or --model MODULE:FUNCTION", "") if missing == ["model"] else ""

@@ -27,6 +27,7 @@ def check_seed(seed, folder):
     if plan.runnable and not plan.system.policy.reviews:  # an event would call for a review
         ways.assert_same(usual, ways.fast(ways.with_an_idle_event(scenario, draw)), plan)
     check_no_collapse(scenario, plan, usual)
+    ways.assert_stepping_is_a_run(scenario, draw)
     return apart
 
 

@@ -8,6 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 import qcalsim
+from qcalsim.gym import AgentPolicy, CalibrationEnv
 from qcalsim.planning.replanning import Replanner
 from qcalsim.protocols.general_model import GeneralModel
 from qcalsim.simulation import simulation
@@ -114,3 +115,28 @@ def assert_same(one, other, plan, same_draws=False):
 def _lost(replication, path):
     routes = replication.account.paths.get(path, {}).values()
     return sum((route.lost.sum(axis=0) for route in routes), np.zeros(5))
+
+
+def assert_stepping_is_a_run(scenario, random):
+    """An episode's rewards are the good pairs of the same decisions, taken by a policy."""
+    step = scenario["duration"] / random.choice([1, 3.3, 8])
+    if step < 1e-6 or scenario["schedule"].get("mode") == "recorded":
+        return
+    try:
+        env = CalibrationEnv(scenario, step, allow_plugins=True)
+    except qcalsim.InputError:
+        return
+    links = [env._plan.system.links[env._plan.system.index[ends]] for ends in env.links]
+    choices = [2 if link.settings.calibration_time is None else 3 for link in links]
+    env.reset(seed=0)
+    actions, good, over = [], 0, False
+    while not over:
+        actions.append([random.randrange(count) for count in choices])
+        _, reward, _, over, _ = env.step(actions[-1])
+        assert reward >= 0
+        good += reward
+    policy = AgentPolicy(lambda _: actions.pop(0), step)
+    plan = qcalsim.allocate(env._plan.system.as_written, policy=policy, allow_plugins=True)
+    run = qcalsim.Simulation(plan).finish()
+    assert good == sum(path.pairs - path.below_threshold for path in run.ledger.paths)
+    assert not actions and run.links == env.simulation.finish().links

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 import qcalsim
+from qcalsim.analysis.instances import paired_ratio
 from qcalsim.paper import study as study_module
 from qcalsim.paper.design import RANGES, Assumptions, Design
 from qcalsim.paper.grid import LAYOUTS, TIE_BREAKS
 from qcalsim.paper.instance import METHODS, Instance, plan_draw
-from qcalsim.paper.study import percent_against
 from qcalsim.paper.summary import study_markdown
 
 SMALL = {"quick": True, "sizes": [1, 2, 5], "draws": 3}
@@ -101,9 +101,9 @@ def test_the_table_is_a_ratio_of_means_beside_the_published_value(study):
 def test_the_sampling_error_covers_the_truth_95_times_in_100():
     random = np.random.default_rng(1)
     base = random.uniform(1, 3, (400, 100))
-    found = [percent_against(b * random.uniform(0.5, 1, 100), b) for b in base]
-    for truth, covers in ((-25, True), (-23, False)):
-        share = np.mean([abs(percent - truth) <= error for percent, error in found])
+    found = [paired_ratio(b * random.uniform(0.5, 1, 100), b) for b in base]
+    for truth, covers in ((0.75, True), (0.77, False)):
+        share = np.mean([ratio.low <= truth <= ratio.high for ratio in found])
         assert (0.92 < share < 0.98) == covers
 
 

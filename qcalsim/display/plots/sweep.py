@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,13 @@ from qcalsim.analysis.measures import MEASURES
 from qcalsim.basics.plain_data import Row
 from qcalsim.display.plots.figures import GREY, PALETTE, axes, text
 from qcalsim.display.plots.files import plot_files
+from qcalsim.display.summaries.instances import averaged
 from qcalsim.display.sweep_words import apart_from, equation, labeller, loses_pairs, short_names
 from qcalsim.display.words import path_name
 from qcalsim.errors import InputError, suggest
 from qcalsim.loading.overrides import split_key
+from qcalsim.studies.sweeps import own_objects
+from qcalsim.studies.sweeps.means import SEED
 from qcalsim.studies.sweeps.table import SweepResult
 
 _MARKERS = "os^Dv"
@@ -44,14 +49,19 @@ def plot_sweep(
     ax: Any = None,
     *,
     path: int | None = None,
+    baseline: Mapping[str, Any] | None = None,
 ) -> Any:
     """A line for each path and each combination of the other swept keys.
 
     By default it shows total throughput against the key with the most values, or goodput if some
-    pairs are below threshold. Measured throughput
-    is drawn with its 95% interval, over the prediction.
+    pairs are below threshold. Measured throughput is drawn with its 95% interval, over the
+    prediction. If seeds were swept it draws the means over them, unless ``against="seed"``; or,
+    with a ``baseline`` as for ``SweepResult.means``, the ratios to that.
     """
+    given = against
     measure, against = choose_axes(result, measure, against, path)
+    if baseline or (result.has_instances and (against != SEED or given is None)):
+        return _plot_means(result, measure, against, ax, path, baseline)
     series = _series(result, measure, against, path)
     name_of = labeller(result)
     found = {name_of(row, against): row[against] for own in series.values() for row in own}
@@ -122,14 +132,41 @@ def plot_sweep(
     return ax
 
 
+def _plot_means(
+    result: SweepResult,
+    measure: str,
+    against: str,
+    ax: Any,
+    path: int | None,
+    baseline: Mapping[str, Any] | None,
+) -> Any:
+    if path is not None:
+        result = replace(result, rows=[row for row in result.rows if row["path"] in (path, None)])
+    means = averaged(result, [measure], baseline)
+    name = next(key for key in measures(means) if not key.endswith(("ci_low", "ci_high")))
+    ax = plot_sweep(means, name, None if against == SEED else against, ax)
+    what = text(measure.removeprefix("total_").replace("_", " "))
+    what += " throughput" if what in _RATES else ""
+    if baseline:
+        base = ", ".join(str(own_objects.name_of(value) or value) for value in baseline.values())
+        ax.set_ylabel(f"{what} / that of {text(base)}")
+    else:
+        ax.set_ylabel(what + unit_of(measure))
+    count = len({row[SEED] for row in result.rows})
+    failed = f" Failed points: {len(result.failures):,}." if result.failures else ""
+    title = f"Means of {count:,} instances, with 95% intervals.{failed}"
+    ax.set_title(title, loc="left", fontsize=10, color=GREY)
+    return ax
+
+
 def sweep_pictures(
     result: SweepResult, measure: str | None = None, against: str | None = None
 ) -> dict[str, bytes]:
     """One plot, under its file name. There is none if nothing was asked for or can be drawn."""
     if measure is None and _default_measure(result, None) not in measures(result):
         return {}
-    measure, against = choose_axes(result, measure, against, None)
-    name = re.sub(r"[^\w.-]+", "_", f"{measure}-against-{against}")
+    measure, key = choose_axes(result, measure, against, None)
+    name = re.sub(r"[^\w.-]+", "_", f"{measure}-against-{key}")
     return plot_files({name: plot_sweep(result, measure, against)})
 
 

@@ -18,12 +18,12 @@ from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
 from qcalsim.display.summaries.checks import check_table
+from qcalsim.display.summaries.instances import averaged, mean_sentences, mean_table
 from qcalsim.display.sweep_words import (
     Labeller,
     apart_from,
     labeller,
     lead,
-    loses_pairs,
     sweep_remarks,
     where,
 )
@@ -89,7 +89,15 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
         return page
 
     measures = [m for m in sweep_plot.measures(sweep) if not m.endswith(_UNPLOTTED)]
-    if measures:
+    if sweep.usual_means:
+        tables = [mean_table(sweep, sweep.main_measure)]
+        page.sections.append(Section("means", "Means over instances", "", tables))
+        own = [m for m in measures if f"total_{m}" not in measures and m != sweep.main_measure]
+        means = averaged(sweep, [sweep.main_measure, *own])
+        names = [m for m in sweep_plot.measures(means) if not m.endswith(_UNPLOTTED)]
+        page.data["sweep"], page.cut = _chart(means, means.rows, names, room, labeller(means))
+        page.sections.append(Section("chart", "The trend", widget="sweep"))
+    elif measures:
         page.data["sweep"], page.cut = _chart(sweep, rows, measures, room, name_of)
         page.sections.append(Section("chart", "The trend", widget="sweep"))
     several = any(row["path"] for row in rows)
@@ -151,7 +159,8 @@ def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row], name_of: L
 
 def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
     judged = [r["verdict"] for r in rows if r.get("verdict") and r["predicted"] is not None]
-    verdict, (headline, *summary) = worst(judged), lead(sweep)
+    verdict = worst(judged)
+    headline, *summary = (mean_sentences if sweep.usual_means else lead)(sweep, sweep.main_measure)
     if verdict:
         within = "its tolerance" if "tolerance" in sweep.keys else f"{100 * tolerance:g}%"
         summary.append(
@@ -180,8 +189,7 @@ def _chart(
     sweep: SweepResult, rows: Sequence[Row], measures: list[str], room: int, name_of: Labeller
 ) -> tuple[dict[str, Any], str | None]:
     """The table by columns, with as many whole points as fit."""
-    first = "total_measured" if sweep.simulated else "total_predicted"
-    first = "total_goodput" if loses_pairs(sweep) else first
+    first = sweep.main_measure
     measure, against = sweep_plot.choose_axes(
         sweep, first if first in measures else measures[0], None, None
     )

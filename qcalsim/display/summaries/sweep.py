@@ -10,6 +10,7 @@ from qcalsim import notes
 from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
+from qcalsim.display.summaries.instances import mean_sentences, mean_table
 from qcalsim.display.sweep_words import (
     labeller,
     lead,
@@ -26,9 +27,18 @@ _MOST_FAILURES = 5
 
 
 def summary(result: SweepResult, measure: str | None = None) -> Iterator[Block]:
-    first, *others = lead(result, measure)
+    measure = measure or result.main_measure
+    first, *others = (mean_sentences if result.usual_means else lead)(result, measure)
     yield Line(first, strong=True)
     yield from map(Line, others)
+    yield from [mean_table(result, measure)] if result.usual_means else _points(result)
+    yield from map(Line, sweep_remarks(result))
+    if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):
+        counts = ", ".join(f"{name} {count:,}" for name, count in sorted(verdicts.items()))
+        yield Line(f"Verdicts, one for each point and path: {counts}.")
+
+
+def _points(result: SweepResult) -> Iterator[Block]:
     points = defaultdict(list)
     for row in result.rows:
         points[row["point"]].append(row)
@@ -51,11 +61,6 @@ def summary(result: SweepResult, measure: str | None = None) -> Iterator[Block]:
     yield Table("", headers, lines, left=left, optional=[keys + 2] if result.simulated else [])
     if len(points) > _MOST_POINTS:
         yield Line(f"The first {_MOST_POINTS} are shown.")
-    for remark in sweep_remarks(result):
-        yield Line(remark)
-    if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):
-        counts = ", ".join(f"{name} {count:,}" for name, count in sorted(verdicts.items()))
-        yield Line(f"Verdicts, one for each point and path: {counts}.")
 
 
 def failure_lines(result: SweepResult) -> list[str]:

@@ -19,10 +19,8 @@ from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import plain
 from qcalsim.errors import InputError
 from qcalsim.loading.error_places import locating_errors
-from qcalsim.loading.own_code import OwnCode
 from qcalsim.loading.plugin_modules import Checksums
 from qcalsim.loading.plugins import import_plugin, noting_plugins
-from qcalsim.loading.scenarios import read_scenario
 from qcalsim.notes import EFFORT, code_of
 from qcalsim.planning.plan import Plan
 from qcalsim.released import OLD_SWEEP_LAYOUT, upgraded_replication
@@ -32,6 +30,7 @@ from qcalsim.saved.sweeps import LAYOUT_NAME
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.planning import plan_of, prepare
 from qcalsim.studies.run import plan_to_run, run_plan
+from qcalsim.studies.sweeps.own_objects import OwnObjects
 from qcalsim.studies.sweeps.points import Point
 from qcalsim.studies.sweeps.table import HISTOGRAMS
 from qcalsim.version import __version__
@@ -49,6 +48,7 @@ class Study:
     time_slice: float
     model: Model | str | None = None
     """The user's own throughput model, or its name as "module:function"."""
+    own: OwnObjects = field(default_factory=OwnObjects)
     version: str = __version__
 
 
@@ -122,9 +122,11 @@ def _do(study: Study, job: Job) -> Outcome:
             raise _PausedError
 
     try:
-        scenario = read_scenario(study.base, {**job.point.values, "seed": job.point.seed})
+        scenario, allocator, own_code = study.own.at_point(
+            study.base, job.point.values, job.point.seed, study.allow_plugins
+        )
         with noting_plugins(outcome.code):
-            system = prepare(scenario, None, OwnCode(allow_plugins=study.allow_plugins))
+            system = prepare(scenario, allocator, own_code)
             if study.simulate:
                 plan = plan_to_run(system)
                 with locating_errors(scenario._origin):

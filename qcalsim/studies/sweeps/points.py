@@ -6,7 +6,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qcalsim.basics.frames import named
@@ -22,6 +22,7 @@ from qcalsim.notes import setting, unused_keys_in
 from qcalsim.released import with_trace_starts
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.sweep import Sweep
+from qcalsim.studies.sweeps.own_objects import OwnObjects
 
 _SEED_BITS = 48  # a spreadsheet keeps fifteen digits
 
@@ -42,7 +43,7 @@ class SweepPoints:
     """How many points were listed more than once, and so left out."""
 
 
-def lay_out(base: Scenario, sweep: Sweep) -> SweepPoints:
+def lay_out(base: Scenario, sweep: Sweep, own: OwnObjects) -> SweepPoints:
     """Every point, in the order of the table. A key that no point can set is refused."""
     counts = [*map(len, sweep.grid.values()), *(span.count for span in sweep.spans.values())]
     if not counts and not sweep.points:
@@ -55,13 +56,15 @@ def lay_out(base: Scenario, sweep: Sweep) -> SweepPoints:
             ("sweep",),
         )
     axes = {**sweep.grid, **{name: span.values() for name, span in sweep.spans.items()}}
-    reader = _Reader(base)
+    reader = _Reader(base, own)
     points: dict[str, Point] = {}
     for listed in sweep.points or ({},):
-        own = list(_flat(listed))
+        given = list(_flat(listed))
         for combination in itertools.product(*axes.values()):
-            values = reader.read([*own, *zip(axes, combination, strict=True)])
+            values = reader.read([*given, *zip(axes, combination, strict=True)])
             point = _point(values, reader.names, base.seed, sweep.same_seed)
+            if code := own.fingerprint(point.values):
+                point = replace(point, id=f"{Streams('point').number(point.id + code):032x}")
             points.setdefault(point.id, point)
     reader.check()
     return SweepPoints(tuple(reader.names.values()), list(points.values()), total - len(points))
@@ -115,7 +118,8 @@ def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
 class _Reader:
     """Reads values as the scenario would, so that "100 ms" and 0.1 are the same point."""
 
-    def __init__(self, base: Scenario) -> None:
+    def __init__(self, base: Scenario, own: OwnObjects) -> None:
+        self._own = own
         self._data, self._links = base.to_dict(), LinkFinder(base._origin)
         self.names: dict[Key, str] = {}
         """Each key as it was first spelled."""
@@ -150,6 +154,8 @@ class _Reader:
 
     def _value(self, key: Key, point: dict[Key, Any]) -> Any:
         value = point[key]
+        if self._own.is_method(dotted(key), value):
+            return value
         if (seen := (key, repr(value))) not in self._alone:
             # One table is much quicker to check than a whole scenario.
             table = {name: item for name, item in self._data.items() if name == key[0]}
@@ -157,7 +163,8 @@ class _Reader:
             self._alone[seen] = _read(table, {key: value}, key, self._links)
         read = self._alone[seen]
         if isinstance(read, InputError):  # it may need the point's other values
-            whole = _read(self._data, point, key, self._links)
+            plain = {k: x for k, x in point.items() if not self._own.is_method(dotted(k), x)}
+            whole = _read(self._data, plain, key, self._links)
             if isinstance(whole, InputError):
                 self._faults.setdefault(key, read)
                 return _printable(value)

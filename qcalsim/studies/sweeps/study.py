@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from qcalsim.analysis.checks import Model
 from qcalsim.basics.streams import Streams
+from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError
 from qcalsim.io.folders import MANIFEST, checksum
 from qcalsim.io.text import user_path
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.saved.inputs import input_files
-from qcalsim.saved.sweeps import EFFORT, open_sweep
+from qcalsim.saved.sweeps import EFFORT, begun_with_own_seeds, open_sweep
 from qcalsim.saved.worker_versions import version_warnings
 from qcalsim.scenario.scenario import Record, Scenario
 from qcalsim.scenario.sweep import Sweep
@@ -25,12 +26,13 @@ from qcalsim.studies.cluster import cluster_pool
 from qcalsim.studies.pools import Progress, check_workers, core_count
 from qcalsim.studies.sweeps import jobs
 from qcalsim.studies.sweeps.dispatch import Dispatcher
+from qcalsim.studies.sweeps.own_objects import OwnObjects
 from qcalsim.studies.sweeps.points import lay_out, refuse_ignored_keys
 from qcalsim.studies.sweeps.table import SweepResult, histogram_tables, tidy
 
 
 def sweep(
-    scenario: Source,
+    scenario: Source | Callable[[int], Source],
     out: str | os.PathLike[str] | None = None,
     *,
     over: Sweep | Mapping[str, Any] | None = None,
@@ -44,20 +46,51 @@ def sweep(
 ) -> SweepResult:
     """Run every point of the scenario's `[sweep]`, or of ``over``, a table of the same form.
 
+    A swept `seed` means repeated instances, which every method meets alike; see ``means``.
+    ``scenario`` may then be a function that makes an instance from its seed. In ``over``,
+    `schedule.allocator` and `policy` also take your own allocators and policies as objects.
+
     Work is saved in ``out`` as it arrives, and the same call carries on from there.
     ``simulate=False`` gives predictions only. It uses ``workers`` processes (by default one a
     core, once the work proves long) or else ``client``: a Dask ``Client``, or a scheduler's
     address. ``model`` is your own throughput model to judge, as for ``simulate``, or its name as
     "module:function".
     """
-    if over is not None:
-        scenario = read_scenario(scenario, {"sweep": over})
+    own = OwnObjects(scenario if callable(scenario) else None)
+    table = own.named(over) if isinstance(over, Sweep | Mapping) else over
+    if callable(scenario):
+        scenario = own.instance(_first_seed(table))
+    if table is not None:
+        scenario = read_scenario(scenario, {"sweep": table})
     scenario = read_scenario(scenario, None if simulate is None else {"sweep.simulate": simulate})
     if workers is not None:
         check_workers(workers)
         if client is not None:
             raise InputError("a Dask cluster has its own workers; give workers or a scheduler")
-    return run_sweep(scenario, out, workers, client, overwrite, progress, allow_plugins, model)
+    if _seeds(scenario.to_dict().get("sweep")) and not _begun_unpaired(out, overwrite):
+        scenario = read_scenario(scenario, {"sweep.same_seed": True})
+    options = workers, client, overwrite, progress, allow_plugins, model
+    return run_sweep(scenario, out, *options, own=own)
+
+
+def _seeds(table: Any) -> list[Any]:
+    """The seeds that a sweep's table lists."""
+    swept = checked(Sweep, table or {})
+    spanned = swept.spans["seed"].values() if "seed" in swept.spans else ()
+    listed = (x for point in swept.points for key, x in point.items() if key.lower() == "seed")
+    return [*swept.grid.get("seed", ()), *spanned, *listed]
+
+
+def _first_seed(table: Any) -> int:
+    if not (seeds := _seeds(table)) or not isinstance(seeds[0], int | float):
+        cause = 'a function makes a scenario from each seed, so add over={"seed": range(100)}'
+        raise InputError(cause)
+    return int(seeds[0])
+
+
+def _begun_unpaired(out: str | os.PathLike[str] | None, overwrite: bool) -> bool:
+    """Before version 0.3 each point of a swept seed drew its own. Such a sweep carries on so."""
+    return out is not None and not overwrite and begun_with_own_seeds(user_path(out))
 
 
 def run_sweep(
@@ -70,15 +103,16 @@ def run_sweep(
     allow_plugins: bool = False,
     model: Model | str | None = None,
     replaying: bool = False,
+    own: OwnObjects | None = None,
 ) -> SweepResult:
     """A saved sweep that is ``replaying`` is run as it was, even over a key with no effect."""
-    table = scenario.sweep or Sweep()
+    table, own = scenario.sweep or Sweep(), own or OwnObjects()
     base = scenario.model_copy(update={"sweep": None, "record": Record()})
     with locating_errors(scenario._origin):
-        layout = lay_out(base, table)
+        layout = lay_out(base, table, own)
         if not replaying:
             refuse_ignored_keys(base, layout)
-    study = jobs.Study(base, table.simulate, allow_plugins, jobs.TIME_SLICE, model)
+    study = jobs.Study(base, table.simulate, allow_plugins, jobs.TIME_SLICE, model, own)
     if model and not table.simulate:
         raise InputError("a model is judged against a simulation, and this sweep has none")
     effort = _effort(study)
@@ -88,7 +122,8 @@ def run_sweep(
         place = user_path(stack.enter_context(TemporaryDirectory()) if out is None else out)
         # What stopped an earlier try may have been a point that kills its process.
         resumed = not overwrite and (place / MANIFEST).is_file()
-        folder = stack.enter_context(open_sweep(place, scenario, overwrite, bool(model)))
+        python = [name for name, given in (("model", model), ("objects", own)) if given]
+        folder = stack.enter_context(open_sweep(place, scenario, overwrite, python))
         todo = [p for p in layout.points if "rows" not in folder.records.get((p.id, effort), ())]
         if model:  # it may have been edited, so the saved replications are judged again
             todo = list(layout.points)

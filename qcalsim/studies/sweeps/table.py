@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from qcalsim.io.text import user_path
 from qcalsim.saved.reader import SavedReader
 from qcalsim.saved.sweeps import BUSY
 from qcalsim.simulation.tally import FIDELITY_EDGES, GAP_EDGES
+from qcalsim.studies.sweeps.means import SEED, first_method, mean_rows
 from qcalsim.studies.sweeps.points import SweepPoints
 
 if TYPE_CHECKING:
@@ -69,6 +71,47 @@ class SweepResult(Displayed):
                 table[name] = table[name].astype("Int64")
         return table
 
+    @property
+    def has_instances(self) -> bool:
+        """Whether several seeds were swept, each of which is an instance."""
+        return SEED in self.keys and len({repr(row[SEED]) for row in self.rows}) > 1
+
+    @property
+    def main_measure(self) -> str:
+        """Goodput if some pairs were below threshold, and otherwise throughput."""
+        if any(row.get("below_threshold") for row in self.rows):
+            return "total_goodput"
+        return "total_measured" if self.simulated else "total_predicted"
+
+    def means(
+        self, measure: str | None = None, baseline: Mapping[str, Any] | None = None
+    ) -> pd.DataFrame:
+        """The mean of a measure over the swept seeds, with its 95% interval: a row for each value
+        of the other keys. A measure such as "predicted" or "goodput" is the total over an
+        instance's paths; one that has no total is their mean.
+
+        With a ``baseline`` such as ``{"schedule.allocator": "qlo"}``, `ratio` is each mean over the
+        baseline's, paired by instance. An `infeasible` instance has a path that cannot be served,
+        and is kept, with nothing from that path. A `failed` one is left out, and so is its pair.
+        """
+        return frame(self.mean_rows(measure, baseline))
+
+    def mean_rows(
+        self, measure: str | None = None, baseline: Mapping[str, Any] | None = None
+    ) -> list[dict[str, Any]]:
+        """``means`` as a list of dicts."""
+        if SEED not in self.keys:
+            raise InputError('means are over instances, so sweep the seed too: "seed" = [1, 2, 3]')
+        others = [key for key in self.keys if key != SEED]
+        return mean_rows(self.rows, others, measure or self.main_measure, baseline)
+
+    @cached_property
+    def usual_means(self) -> list[dict[str, Any]]:
+        """Of the main measure, against the first method listed; empty if there are no instances."""
+        if not self.has_instances or all(x.get(self.main_measure) is None for x in self.rows):
+            return []
+        return self.mean_rows(None, first_method(self.rows, self.keys))
+
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim sweep --json`` prints."""
         return {
@@ -79,12 +122,14 @@ class SweepResult(Displayed):
             "failed": len(self.failures),
             "verdicts": self.verdicts,
             "warnings": list(self.warnings),
+            **({"means": self.usual_means} if self.usual_means else {}),
             "rows": self.rows,
         }
 
     def files(self) -> dict[str, str | bytes]:
         return {
             "results.csv": csv_text(self.table),
+            **({"means.csv": csv_text(frame(self.usual_means))} if self.usual_means else {}),
             **{f"{name}.csv": csv_text(table) for name, table in self.histograms.items()},
             SUMMARY: document_text(self.to_dict()),  # last, since it marks the sweep as finished
         }
