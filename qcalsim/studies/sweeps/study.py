@@ -74,9 +74,9 @@ def sweep(
 
 
 def _seeds(table: Any) -> list[Any]:
-    """The seeds that a sweep's table lists."""
+    """The seeds that a sweep's table lists; of a span, which may be huge, only the first."""
     swept = checked(Sweep, table or {})
-    spanned = swept.spans["seed"].values() if "seed" in swept.spans else ()
+    spanned = [swept.spans["seed"].first] if "seed" in swept.spans else ()
     listed = (x for point in swept.points for key, x in point.items() if key.lower() == "seed")
     return [*swept.grid.get("seed", ()), *spanned, *listed]
 
