@@ -85,6 +85,8 @@ def search(
     pause, path_of, bundles = _lanes(links, members, slots)
     slowest = [max(slots[i] for i in member.links) for member in members]
     shortest = min(member.run for member in members)
+    if not shortest:
+        return None
     natural = [min(m.run, LONGEST_SPAN) + slot for m, slot in zip(members, slowest, strict=True)]
     ratio = max(natural) / (shortest + min(slots.values()))
     choices = _ALL_COUNTS[: max(len(_COUNTS), int(np.searchsorted(_ALL_COUNTS, 3 * ratio)))]
