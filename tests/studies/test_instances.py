@@ -123,6 +123,7 @@ def test_the_plot_and_the_report_show_means(tmp_path):
     ratios = qcalsim.plot_sweep(result, baseline=BY_QLO).lines[0].get_ydata()
     assert list(ratios) == pytest.approx(list(result.means(baseline=BY_QLO)["ratio"]))
     assert "Means over instances" in qcalsim.report(tmp_path / "sweep").read_text("utf-8")
+    assert "baseline" in result._repr_html_() and "+0.00% to" not in result._repr_html_()
     assert (tmp_path / "sweep/means.csv").read_text("utf-8").count("\n") == 4
 
 

@@ -79,6 +79,7 @@ def sweep(
     with locked(user_path(out)):
         add_files(user_path(out), "sweep", pictures)
     if not (json or quiet):
-        say(f"Saved in {out}: {', '.join(['results.csv', *pictures])}")
+        tables = ["results.csv", "means.csv"] if result.usual_means else ["results.csv"]
+        say(f"Saved in {out}: {', '.join([*tables, *pictures])}")
     if own_fault:
         raise SimulatorError("some points failed their checks, and results.csv says how")

@@ -104,6 +104,7 @@ def plot_sweep(
         crowded = sum(map(len, slots)) > 50
         tilt = {"rotation": 30, "ha": "right"} if crowded else {}
         ax.set_xticks(range(len(slots)), [text(name, 40) for name in slots], **tilt)
+        ax.set_xlim(-0.5, len(slots) - 0.5)
     elif logarithmic(values):
         ax.set_xscale("log")
     elif all(isinstance(value, int) for value in values):
@@ -150,6 +151,7 @@ def _plot_means(
     if baseline:
         base = ", ".join(str(own_objects.name_of(value) or value) for value in baseline.values())
         ax.set_ylabel(f"{what} / that of {text(base)}")
+        ax.axhline(1, color=GREY, lw=0.8, ls=":", zorder=0)
     else:
         ax.set_ylabel(what + unit_of(measure))
     count = len({row[SEED] for row in result.rows})

@@ -74,6 +74,9 @@ def mean_table(result: SweepResult, measure: str) -> Table:
         base = ", ".join(name_of(baseline, key) for key in baseline)
         headers += [f"against {'no policy' if base == '–' else base}", "95% interval, paired"]
         for cells, row in zip(rows, means, strict=False):
+            if all(row[key] == value for key, value in baseline.items()):
+                cells += ["baseline", "–"]
+                continue
             ratio, low, high = (row[f"ratio{end}"] for end in ("", "_ci_low", "_ci_high"))
             cells.append("–" if ratio is None else words.relative(ratio - 1, 1))
             cells.append(
