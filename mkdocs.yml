@@ -26,6 +26,7 @@ nav:
       - guides/logs-to-controller.md
       - guides/upgrade.md
       - guides/paper-figure.md
+      - guides/learning.md
       - guides/validate-a-model.md
       - guides/replay-a-testbed.md
       - guides/drift.md

@@ -54,6 +54,7 @@ from .planning.plan import Plan as Plan
 from .planning.problem import Allocation as Allocation
 from .planning.problem import Path as Path
 from .planning.problem import Problem as Problem
+from .planning.routing import Router as Router
 from .policies.base import CalibrationPolicy as CalibrationPolicy
 from .policies.model import PolicyModel as PolicyModel
 from .policies.polled import DemandView as DemandView

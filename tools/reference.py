@@ -13,6 +13,7 @@ import typer
 from pydantic import BaseModel
 
 import qcalsim
+from qcalsim import gym
 from qcalsim.cli.app import app
 from qcalsim.loading.schema import json_schema
 from qcalsim.studies.export import schedule_schema
@@ -142,8 +143,8 @@ MOST_USED = (
 FOR_PLUG_INS = (
     *("CalibrationPolicy", "ControlledLink", "Action", "ServedPath", "Policy", "LinkView"),
     *("DemandView", "DeliveryProtocol", "Flow", "Batch", "Tally", "DriftProcess", "Measure"),
-    *("PathStatistics", "Problem", "Path", "Allocation", "Clock", "Link", "System"),
-    *("PolicyModel", "ProtocolModel", "Curve", "check_part"),
+    *("PathStatistics", "Problem", "Path", "Allocation", "Clock", "Link", "Curve"),
+    *("Cycle", "Router", "System", "PolicyModel", "ProtocolModel", "check_part"),
 )
 
 
@@ -163,8 +164,9 @@ def api() -> Iterator[str]:
         "Writing a plug-in": FOR_PLUG_INS,
     }
     yield "# Python API\n"
-    yield "Every name here is imported from `qcalsim`. A `scenario` argument is a path, a bundled"
-    yield "name, a dict or a `Scenario`. A fault in a scenario or file raises `InputError`.\n"
+    yield "Every name here is imported from `qcalsim`, except those for [learning](#learning)."
+    yield "A `scenario` argument is a path, a bundled name, a dict or a `Scenario`. A fault in a"
+    yield "scenario or file raises `InputError`.\n"
     for title, names in groups.items():
         yield f"## {title}\n"
         for name in names:
@@ -173,6 +175,12 @@ def api() -> Iterator[str]:
             yield f"### `{name}`\n\n{call}{(inspect.getdoc(thing) or '').replace('``', '`')}\n"
             if isinstance(thing, type):
                 yield from _attributes(thing)
+    yield "## Learning\n"
+    yield "These are imported from `qcalsim.gym`, which needs the extra `qcalsim[gym]`."
+    yield "[Train an agent](../guides/learning.md) uses both.\n"
+    for kind in (gym.CalibrationEnv, gym.AgentPolicy):
+        yield f"### `{kind.__name__}`\n\n`{kind.__name__}{_signature(kind.__init__)}`\n"
+        yield (inspect.getdoc(kind) or "").replace("``", "`") + "\n"
     yield "## Older members\n"
     yield "These keep working, also when a subclass overrides them. Those of a policy or a protocol"
     yield "are now members of its `model()`.\n\n| Class | Members |\n|---|---|"

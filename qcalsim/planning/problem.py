@@ -29,7 +29,9 @@ class Path:
     index: int
     """The demand's index in the list of demands."""
     demand: Demand
+    """The ``Demand``, whose attributes are the keys of `[[demands]]`, such as ``min_fidelity``."""
     route: tuple[str, ...]
+    """The names of its nodes, from source to destination."""
     links: tuple[int, ...]
     """Positions in ``Problem.links``, from source to destination."""
     rate: float
@@ -54,6 +56,7 @@ class Problem:
 
     system: System
     paths: tuple[Path, ...]
+    """A ``Path`` for each demand that can be served."""
     demands: Sequence[Demand] = ()
     """Every demand by ``Path.index``, including those that their first route cannot serve."""
     router: Router | None = None
@@ -73,6 +76,7 @@ class Problem:
 
     @property
     def links(self) -> tuple[Link, ...]:
+        """Every ``Link`` of the network, used or not, in the order of an allocator's times."""
         return self.system.links
 
     @cached_property
