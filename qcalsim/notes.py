@@ -10,6 +10,8 @@ from typing import Any, Self
 
 EFFORT = "effort"
 """The code of a note on what more simulation would or would not settle."""
+SETTLED = "settled"
+"""The code of a note on how a run went on until it was settled."""
 LINED_UP = "lined-up"
 """The code of a note on how dated files were joined."""
 

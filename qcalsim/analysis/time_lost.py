@@ -54,6 +54,15 @@ def account_fields(
     }
 
 
+def duty_cycles(samples: Samples, path: int) -> list[float]:
+    """The measured share of time up of each link on the route that the path had for longest."""
+    routes = samples.account.paths.get(path, {}).values()
+    if not routes or len(samples.duty_products) < len(samples):
+        return []
+    route = max(routes, key=lambda account: account.ticks)
+    return [1 - down / route.ticks for down in route.link_down.tolist()]
+
+
 def _time_lost(
     plan: Plan, samples: Samples, path: int, statistics: PathStatistics
 ) -> list[TimeLost]:

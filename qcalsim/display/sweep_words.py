@@ -84,8 +84,9 @@ def loses_pairs(result: SweepResult) -> bool:
 
 def where(result: SweepResult, row: Row, name_of: Labeller) -> str:
     """A row's point, by its values."""
-    given = (key for key in result.keys if row[key] is not None)
-    return ", ".join(equation(key, name_of(row, key)[:80]) for key in given)
+    keys = zip(result.keys, short_names(result.keys), strict=True)
+    given = ((key, name) for key, name in keys if row[key] is not None)
+    return ", ".join(equation(name, name_of(row, key)[:80]) for key, name in given)
 
 
 def measure_words(measure: str) -> tuple[str, str]:
@@ -107,7 +108,6 @@ def lead(result: SweepResult, measure: str | None = None) -> list[str]:
     return [
         f"{name} runs from {least} to {most}{unit}.",
         f"It is highest at {where(result, high, name_of)}.",
-        f"It is lowest at {where(result, low, name_of)}.",
     ]
 
 

@@ -168,6 +168,14 @@ class Simulation:
         assert self._finished
         return self._finished
 
+    def _timeline_until(self, time: float) -> Timeline:
+        """For a plan that records one. Counting early changes later draws, so the run ends here."""
+        assert self._timeline
+        self._run_until(tick := max(to_ticks(time), 1))
+        if not self._finished:
+            self._recorder.collect(tick)
+        return self._timeline
+
     def _run_to_decision(self, tick: int, is_due: Callable[[], bool]) -> int:
         """For an environment: run to ``tick``, and on through that instant until ``is_due``.
         Returns the good pairs so far."""

@@ -14,7 +14,7 @@ from statistics import NormalDist
 from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.result import Result
 from qcalsim.basics.streams import PhaseLattice
-from qcalsim.notes import EFFORT, Note
+from qcalsim.notes import EFFORT, SETTLED, Note
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.planning.spreading import lattice_for, phases_can_be_spread
 from qcalsim.scenario.scenario import FIRST_REPLICATIONS
@@ -129,7 +129,7 @@ class Settling:
                     f"each group of {lattice.size:,}"
                 )
             first = f"The first {FIRST_REPLICATIONS} replications"
-            yield f"{first} did not settle it, so the run made {how}."
+            yield Note(f"{first} did not settle it, so the run made {how}.", SETTLED)
         hardest = max(still_open, key=lambda each: each.width, default=None)
         if hardest and hardest.width > 1:
             needed = float(f"{min(done * hardest.width**2, 1e30):.1g}")

@@ -72,7 +72,8 @@ def plot_sweep(
     has_interval = f"{measure}_ci_low" in result.rows[0]
     named = len(series) <= _MOST_NAMED
     joined = numeric and min(map(len, series.values())) > 1
-    ax = axes(ax, (9, 4.8))
+    legend_lines = sum(1 + label.count("\n") for label in series) if named else 0
+    ax = axes(ax, (9, max(4.8, 0.6 + 0.2 * legend_lines)))
     for i, (label, rows) in enumerate(series.items()):
         if numeric:
             rows = sorted(rows, key=lambda row: row[against])

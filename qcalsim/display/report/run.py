@@ -53,6 +53,11 @@ def run_page(saved: SavedReader, room: int) -> Page:
         page.summary.append("The prediction is from the user's own throughput model.")
     if "what_if.json" in saved:
         _add_what_if(page, saved.document("what_if.json", _WHAT_IF))
+    recorded = "timeline_end" in run
+    if add_map(page, scenario["nodes"], run["links"], _NO_TIMELINE) and recorded:
+        playback = Playback(saved, run, scenario)
+        page.data["timeline"], page.cut = playback.fitted(room)
+        page.sections[-1].text = _PLAYS if page.data["timeline"] else ""
     if by_link := time_lost.table_by_link(paths):
         by_link.title, by_link.folded = "Time lost, by path and link", True
         tables = list(filter(None, [time_lost.table_of_links(paths, _MOST_LINKS)]))
@@ -69,11 +74,6 @@ def run_page(saved: SavedReader, room: int) -> Page:
     page.sections.append(plan_section(plan, paths, run["links"], run["duration"]))
     _add_spreads(page, saved, run)
 
-    recorded = "timeline_end" in run
-    if add_map(page, scenario["nodes"], run["links"], _NO_TIMELINE) and recorded:
-        playback = Playback(saved, run, scenario)
-        page.data["timeline"], page.cut = playback.fitted(room)
-        page.sections[-1].text = _PLAYS if page.data["timeline"] else ""
     methods = plan["mode"], plan["allocator"], scenario["protocol"]["kind"]
     page.sections.append(explanations(methods, worked_example(plan["paths"], plan["links"])))
     return page

@@ -17,6 +17,7 @@ from qcalsim.display.report import spreads
 from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
+from qcalsim.display.report.sliders import add_sliders
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.instances import averaged, mean_sentences, mean_table
 from qcalsim.display.sweep_words import (
@@ -32,6 +33,7 @@ from qcalsim.io.folders import WRITTEN
 from qcalsim.saved.documents import schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.studies.replications import KEPT_HISTOGRAMS
+from qcalsim.studies.sweeps.means import SEED
 from qcalsim.studies.sweeps.table import HISTOGRAMS, SUMMARY, SweepResult, read_sweep
 
 _CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
@@ -51,6 +53,7 @@ _VERDICTS = {
     "disagrees": "The simulation disagrees with the prediction",
     "inconclusive": "The evidence is inconclusive",
 }
+_MOST_FOR_SLIDERS = 1_500_000  # bytes
 _METHOD_KEYS = (".mode", ".allocator", ".kind")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
 _FIGURES = {
@@ -79,7 +82,8 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
     page = _opening(sweep, rows, scenario["tolerance"])
     page.description = scenario.get("description", "")
     page.setting = f"{words.counted(sweep.points, 'point')} over {', '.join(sweep.keys)}"
-    page.setting += f"; seed {sweep.seed}"
+    if SEED not in sweep.keys:
+        page.setting += f"; seed {sweep.seed}"
     page.cautions = [*sweep.warnings, *sweep_remarks(sweep)]
     if failures := sweep.failures:
         page.cautions += remarks(
@@ -89,9 +93,10 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
         return page
 
     measures = [m for m in sweep_plot.measures(sweep) if not m.endswith(_UNPLOTTED)]
+    room -= add_sliders(page, saved, sweep, name_of, min(room // 2, _MOST_FOR_SLIDERS))
     if sweep.usual_means:
         tables = [mean_table(sweep, sweep.main_measure)]
-        page.sections.append(Section("means", "Means over instances", "", tables))
+        page.sections.insert(0, Section("means", "Means over instances", "", tables))
         own = [m for m in measures if f"total_{m}" not in measures and m != sweep.main_measure]
         means = averaged(sweep, [sweep.main_measure, *own])
         names = [m for m in sweep_plot.measures(means) if not m.endswith(_UNPLOTTED)]
@@ -122,7 +127,7 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
         ]
         for cells, row in named
     ]
-    headers = [*names, "status", *(header for header, _ in figures.values()), "seed"]
+    headers = [*names, "status", *(header for header, _ in figures.values()), "run's seed"]
     text = "To play one point, give qcalsim run its values with --set, its --seed, and --out."
     table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
     page.sections.append(Section("plan", "The plans", text, [table]))
@@ -164,8 +169,8 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
     if verdict:
         within = "its tolerance" if "tolerance" in sweep.keys else f"{100 * tolerance:g}%"
         summary.append(
-            f"{_VERDICTS[verdict]} in {judged.count(verdict):,} of {len(judged):,} checks. Each "
-            f"asks whether one path, at one point, is within {within} of the prediction."
+            f"{_VERDICTS[verdict]} in {judged.count(verdict):,} of {len(judged):,} checks, each of "
+            f"one path at one point, to within {within}."
         )
     elif not rows:
         headline = "No point of this sweep gave a result."
@@ -173,16 +178,7 @@ def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
         summary.append("No prediction is judged.")
     else:
         summary.append("These are predictions: the sweep simulated nothing.")
-    figures = [(f"{sweep.points:,}", "points")] + [
-        (f"{judged.count(name):,}", label)
-        for name, label in (
-            ("agrees", "checks agree"),
-            ("inconclusive", "are inconclusive"),
-            ("disagrees", "disagree"),
-        )
-        if judged
-    ]
-    return Page("sweep", headline, summary, verdict, figures=figures)
+    return Page("sweep", headline, summary, verdict)
 
 
 def _chart(

@@ -10,18 +10,20 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import fmean
 from time import monotonic
 from typing import Any
 
 from qcalsim.analysis.checks import Model
 from qcalsim.analysis.measures import measures_of
 from qcalsim.analysis.result import Result
+from qcalsim.analysis.time_lost import duty_cycles
 from qcalsim.basics.plain_data import plain
 from qcalsim.errors import InputError
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.plugin_modules import Checksums
 from qcalsim.loading.plugins import import_plugin, noting_plugins
-from qcalsim.notes import EFFORT, code_of
+from qcalsim.notes import EFFORT, SETTLED, code_of
 from qcalsim.planning.plan import Plan
 from qcalsim.released import OLD_SWEEP_LAYOUT, upgraded_replication
 from qcalsim.saved.environment import versions
@@ -30,6 +32,7 @@ from qcalsim.saved.sweeps import LAYOUT_NAME
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.planning import plan_of, prepare
 from qcalsim.studies.run import plan_to_run, run_plan
+from qcalsim.studies.sweeps.lanes import lanes_of
 from qcalsim.studies.sweeps.own_objects import OwnObjects
 from qcalsim.studies.sweeps.points import Point
 from qcalsim.studies.sweeps.table import HISTOGRAMS
@@ -49,6 +52,8 @@ class Study:
     model: Model | str | None = None
     """The user's own throughput model, or its name as "module:function"."""
     own: OwnObjects = field(default_factory=OwnObjects)
+    lanes: bool = False
+    """Whether each point also records its first few cycles."""
     version: str = __version__
 
 
@@ -130,7 +135,9 @@ def _do(study: Study, job: Job) -> Outcome:
             if study.simulate:
                 plan = plan_to_run(system)
                 with locating_errors(scenario._origin):
-                    outcome.record = _measured(run_plan(plan, model=_model(study), store=store))
+                    result = run_plan(plan, model=_model(study), store=store)
+                    lanes = {"lanes": plain(lanes_of(result))} if study.lanes else {}
+                    outcome.record = _measured(result) | lanes
             else:
                 outcome.record = _predicted(plan_of(system))
     except _PausedError:
@@ -176,11 +183,17 @@ def _measured(result: Result) -> dict[str, Any]:
         **{f"total_{key}": total[key] for key in (*_CHECK_TOTALS, *totals) if key in total},
         **{key: total[key] for key in ("all_down", "calibrations_per_hour")},
         "notes": " ".join(result.notes) or None,
-        "effort_note": " ".join(x for x in result.notes if code_of(x) == EFFORT) or None,
+        "effort_note": " ".join(x for x in result.notes if code_of(x) in (EFFORT, SETTLED)) or None,
     }
     rows = []
     for i, row in enumerate(plain(result.path_rows)):
         extra = ("worst_fidelity", "shortest_activation")
+        duties = duty_cycles(result.samples, i)
+        row |= {
+            "lowest_duty_cycle": min(duties, default=None),
+            "mean_duty_cycle": fmean(duties) if duties else None,
+            "highest_duty_cycle": max(duties, default=None),
+        }
         rows.append({**row, **{key: planned[i][key] for key in extra if planned}, **shared})
     histograms = {name: getattr(result.samples, name).pooled() for name in HISTOGRAMS}
     return {**record, **plain({"rows": rows, **histograms})}

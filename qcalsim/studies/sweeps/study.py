@@ -12,7 +12,7 @@ from qcalsim.analysis.checks import Model
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError
-from qcalsim.io.folders import MANIFEST, checksum
+from qcalsim.io.folders import MANIFEST, checksum, document_text
 from qcalsim.io.text import user_path
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.scenarios import Source, read_scenario
@@ -24,7 +24,7 @@ from qcalsim.scenario.sweep import Sweep
 from qcalsim.studies import pools
 from qcalsim.studies.cluster import cluster_pool
 from qcalsim.studies.pools import Progress, check_workers, core_count
-from qcalsim.studies.sweeps import jobs
+from qcalsim.studies.sweeps import jobs, lanes
 from qcalsim.studies.sweeps.dispatch import Dispatcher
 from qcalsim.studies.sweeps.own_objects import OwnObjects
 from qcalsim.studies.sweeps.points import lay_out, refuse_ignored_keys
@@ -112,7 +112,8 @@ def run_sweep(
         layout = lay_out(base, table, own)
         if not replaying:
             refuse_ignored_keys(base, layout)
-    study = jobs.Study(base, table.simulate, allow_plugins, jobs.TIME_SLICE, model, own)
+    with_lanes = out is not None and table.simulate and len(layout.points) <= lanes.MOST_POINTS
+    study = jobs.Study(base, table.simulate, allow_plugins, jobs.TIME_SLICE, model, own, with_lanes)
     if model and not table.simulate:
         raise InputError("a model is judged against a simulation, and this sweep has none")
     effort = _effort(study)
@@ -155,7 +156,9 @@ def run_sweep(
             histogram_tables(records) if table.simulate else {},
         )
         if out is not None:
-            folder.finish(result.files())
+            drawn = {"points": [record.get("lanes", []) for record in records]}
+            shown = {lanes.FILE: document_text(drawn)} if with_lanes else {}
+            folder.finish(shown | result.files())
     return result
 
 

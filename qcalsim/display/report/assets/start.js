@@ -3,6 +3,7 @@
 const data = JSON.parse(byId("data").textContent);
 const painters = [];
 if (byId("spread-choice")) painters.push(startSpreads(data.spreads));
+if (data.sliders) painters.push(startSliders(data.sliders));
 if (data.sweep) painters.push(startSweep(data.sweep));
 if (data.map) painters.push(startNetwork(data));
 

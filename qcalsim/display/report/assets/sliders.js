@@ -1,0 +1,92 @@
+// A control for each swept key, and the point that they choose. It only draws what was recorded.
+
+const LANE_COLOURS = {
+  "link active": "#56B4E9",
+  calibrating: "#0b0f14",
+  probing: "#CC79A7",
+  waiting: "#8794a1",
+  failed: "#D55E00",
+  "path up": "#009E73",
+};
+
+function drawLanes({ lanes, threshold }) {
+  const picture = byId("lanes"), unit = rem(), pitch = 1.25 * unit, thickness = 0.85 * unit;
+  const [size, name] = timeUnit(lanes.end);
+  const levels = extent([...lanes.pairs.map((pair) => pair[1]), threshold]);
+  const up = { range: levels[0] <= levels[1] ? padded(levels, 0.12) : [0.5, 1], title: "fidelity of the path's pairs" };
+  const across = { range: [0, lanes.end / size], title: `time (${name})` };
+  const longest = Math.max(...lanes.links.map((link) => link.name.length));
+  const left = clamp((0.5 * longest + 1) * unit, 3.2 * unit, 7 * unit), below = (lanes.links.length + 1.9) * pitch;
+  const { x, y, right, bottom } = axes(picture, 13 * unit + below, across, up, { left, below });
+  const used = new Set(["link active", "calibrating", "path up"]);
+
+  const lane = (place, label, ground, spans) => {
+    const top = bottom + 0.6 * unit + place * pitch, group = svg(picture, "g", { class: "lane" });
+    const bar = (start, end, fill) =>
+      svg(group, "rect", { x: x(start / size), width: Math.max(x(end / size) - x(start / size), 1), y: top, height: thickness, fill });
+    bar(0, lanes.end, ground);
+    for (const [start, end, state = "path up"] of spans) {
+      bar(start, end, LANE_COLOURS[state] ?? LANE_COLOURS.waiting);
+      used.add(state);
+    }
+    svg(group, "text", { x: left - 6, y: top + thickness / 2, dy: "0.35em", "text-anchor": "end" }, clipped(label, 12));
+  };
+  lanes.links.forEach((link, i) => lane(i, link.name, LANE_COLOURS["link active"], link.down));
+  lane(lanes.links.length + 0.3, "path", "#e6ebf0", lanes.up);
+
+  const dots = lanes.pairs.map(([time, fidelity]) => `M${x(time / size)},${y(fidelity)}h0`).join("");
+  svg(picture, "path", { d: dots, stroke: "#0068a5", "stroke-width": 4, "stroke-linecap": "round" });
+  if (threshold) {
+    svg(picture, "line", { class: "limit", x1: left, x2: right, y1: y(threshold), y2: y(threshold) });
+    svg(picture, "text", { class: "halo", x: right, y: y(threshold) - 5, "text-anchor": "end" }, `threshold ${number(threshold)}`);
+  }
+  const legend = byId("lanes-legend");
+  legend.replaceChildren();
+  for (const [state, colour] of Object.entries(LANE_COLOURS).filter(([state]) => used.has(state))) {
+    const item = html(legend, "li");
+    html(item, "i", { class: "key" }).style.background = colour;
+    item.append(state);
+  }
+  picture.setAttribute("aria-label", `A lane for each of ${lanes.links.length} links and for the path, under the fidelity of its pairs.`);
+}
+
+function showPoint(point = { sentence: "This combination was not swept." }) {
+  byId("sentence").textContent = point.sentence;
+  byId("point-figures").hidden = !point.predicted;
+  byId("measured-figure").hidden = !point.measured;
+  for (const name of ["measured", "predicted"]) byId(name).textContent = point[name] ?? "";
+  byId("interval").textContent = point.interval && point.interval !== "–" ? `(${point.interval})` : "";
+  const verdict = byId("point-verdict");
+  verdict.textContent = point.verdict ?? "";
+  verdict.className = point.verdict ? `badge ${point.verdict.includes(" ") ? "unjudged" : point.verdict}` : "";
+  byId("lanes-figure").hidden = !point.lanes;
+  if (point.lanes) drawLanes(point);
+}
+
+function addControl({ name, values, slider }, number, place, move) {
+  const box = html(byId("sliders"), slider ? "label" : "fieldset");
+  html(box, slider ? "span" : "legend", {}, name);
+  if (slider) {
+    const shown = html(box, "b");
+    const input = html(box, "input", { type: "range", min: 0, max: values.length - 1, value: place, "aria-label": name });
+    const say = () => input.setAttribute("aria-valuetext", (shown.textContent = values[input.value]));
+    input.addEventListener("input", () => (say(), move(Number(input.value))));
+    say();
+    return;
+  }
+  values.forEach((value, i) => {
+    const label = html(box, "label");
+    const input = html(label, "input", { type: "radio", name: `control-${number}` });
+    input.checked = i === place;
+    input.addEventListener("change", () => move(i));
+    label.append(value);
+  });
+}
+
+function startSliders({ controls, points }) {
+  let places = controls.map(({ values, slider }) => (slider ? values.length >> 1 : 0));
+  if (!points[places.join()]) places = Object.keys(points)[0].split(",").map(Number);
+  const draw = () => showPoint(points[places.join()]);
+  controls.forEach((control, i) => addControl(control, i, places[i], (place) => ((places[i] = place), draw())));
+  return draw;
+}
