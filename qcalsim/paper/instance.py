@@ -89,12 +89,13 @@ def plan_draw(instances: Sequence[Instance], methods: tuple[str, ...] = METHODS)
 
     Their links are read once, which would otherwise be half the work, and no bound is proved.
     """
-    system = prepare(instances[0].scenario(), None, OwnCode())
-    return [_plan(system, instance, methods) for instance in instances]
+    scenarios = [instance.scenario() for instance in instances]
+    system = prepare(scenarios[0], None, OwnCode())
+    return [_plan(system, *each, methods) for each in zip(instances, scenarios, strict=True)]
 
 
-def _plan(system: System, instance: Instance, methods: tuple[str, ...]) -> Planned:
-    demands = [Demand(**demand) for demand in instance.scenario()["demands"]]
+def _plan(system: System, instance: Instance, scenario: Any, methods: Sequence[str]) -> Planned:
+    demands = [Demand(**demand) for demand in scenario["demands"]]
     admitted = [admit(system, i, demand, demand.route) for i, demand in enumerate(demands)]
     problem = Problem(system, tuple(path for path in admitted if isinstance(path, Path)), demands)
     throughput, fidelity, calibrations = {}, {}, {}

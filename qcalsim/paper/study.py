@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from operator import call
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qcalsim.analysis.instances import paired_ratio
 from qcalsim.basics.plain_data import frame, plain
 from qcalsim.io.folders import Files
 from qcalsim.paper.design import (
@@ -35,13 +32,16 @@ from qcalsim.paper.instance import (
     plan_draw,
     simulate_instance,
 )
-from qcalsim.studies.pools import Progress, check_workers, core_count, in_order
+from qcalsim.studies.pools import Progress, check_workers, core_count
+from qcalsim.studies.sweeps import means
+from qcalsim.studies.sweeps.functions import sweep_functions
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Row = dict[str, Any]
 AS_ASSUMED = "as assumed"
+_CASE = ("low", "high", "n")
 CHECKS = {
     "order": "REF (raw) ≥ QLO ≥ NUM ≥ GRO ≥ MIN",
     "equal": "QLO, NUM, GRO and MIN are equal at n = 1",
@@ -81,27 +81,27 @@ class PaperStudy:
 
     @cached_property
     def table_rows(self) -> list[Row]:
-        return _against_qlo(self.planned)
+        return _against_qlo(self._means)
 
     @cached_property
     def sensitivity_rows(self) -> list[Row]:
-        largest = [each for each in self.planned if each.instance.size == self.design.sizes[-1]]
-        return [
-            {"assumptions": name, **row}
-            for name, planned in {AS_ASSUMED: largest, **self.alternatives}.items()
-            for row in _against_qlo(planned)
-        ]
+        largest = [row for row in self.table_rows if row["n"] == self.design.sizes[-1]]
+        others = {name: _against_qlo(_over_draws(each)) for name, each in self.alternatives.items()}
+        tables = {AS_ASSUMED: largest, **others}
+        return [{"assumptions": name, **row} for name, rows in tables.items() for row in rows]
 
     @cached_property
     def mean_rows(self) -> list[Row]:
         """The columns of ``instances``, as means over the draws."""
-        means = []
-        for (thresholds, n), group in _grouped(self.planned).items():
-            rows = [planned.row() for planned in group]
-            measures = [key for key in rows[0] if key not in group[0].instance.key()]
-            mean = {key: float(np.mean([row[key] for row in rows])) for key in measures}
-            means.append({"low": thresholds[0], "high": thresholds[1], "n": n, **mean})
-        return means
+        cases: dict[tuple[Any, ...], Row] = {}
+        for row in self._means:
+            case = {key: row[key] for key in _CASE}
+            cases.setdefault(tuple(case.values()), case)[row["method"]] = row["mean"]
+        return list(cases.values())
+
+    @cached_property
+    def _means(self) -> list[Row]:
+        return _over_draws(self.planned)
 
     @cached_property
     def check_rows(self) -> list[Row]:
@@ -176,73 +176,70 @@ def paper_study(
     design = Design.build(quick, sizes, draws, assumed, seed)
     workers = core_count() if workers is None else workers
     check_workers(workers)
-    largest = design.sizes[-1]
-    others = assumed.alternatives(largest)
-
-    # Long and short tasks alternate, so that the time left is estimated well.
-    tasks: list[tuple[str | None, Callable[[], list[Any]]]] = []
-    for draw in range(design.draws):
-        for name, each, n in [
-            *((AS_ASSUMED, assumed, n) for n in design.sizes),
-            *((name, each, largest) for name, each in others.items()),
-        ]:
-            batch = [Instance(each, n, thresholds, design.seed, draw) for thresholds in RANGES]
-            tasks.append(
-                (name, partial(plan_draw, batch, METHODS if each is assumed else PAPERS_METHODS))
-            )
-    for n, thresholds in design.simulated:
-        instance = Instance(assumed, n, thresholds, design.seed, 0)
-        tasks += [(None, partial(_simulate, instance, m)) for m in SIMULATED]
-
     if workers > 1:  # compile the optimiser once, here, and not in every worker
         plan_draw([Instance(assumed, 8, RANGES[0], 0, 0)])
-    found: dict[str | None, list[Any]] = defaultdict(list)
-    for done, outcome in enumerate(in_order(call, (task for _, task in tasks), workers)):
-        found[tasks[done][0]] += outcome
-        if progress:
-            progress(done + 1, len(tasks))
-    planned = [each for group in _grouped(found[AS_ASSUMED]).values() for each in group]
-    return PaperStudy(
-        design, tuple(planned), {name: tuple(found[name]) for name in others}, tuple(found[None])
+
+    others = assumed.alternatives(design.sizes[-1])
+    cases = [(AS_ASSUMED, n) for n in design.sizes] + [(name, design.sizes[-1]) for name in others]
+    # With the draw first, long and short points alternate, and the time left is estimated well.
+    plans = partial(_plan, design), {"draw": range(design.draws), "case": cases}
+    runs = partial(_simulate, design), {"case": design.simulated, "method": SIMULATED}
+    everything, simulated = sweep_functions([plans, runs], workers, progress)
+    found = {
+        name: tuple(p for p in everything if p.instance.assumptions == each)
+        for name, each in {AS_ASSUMED: assumed, **others}.items()
+    }
+    planned = sorted(
+        found.pop(AS_ASSUMED), key=lambda p: (RANGES.index(p.instance.thresholds), p.instance.size)
     )
+    return PaperStudy(design, tuple(planned), found, tuple(simulated))
 
 
-def _simulate(instance: Instance, method: str) -> list[Row]:
-    return [simulate_instance(instance, method)]
+def _plan(design: Design, draw: int, case: tuple[str, int]) -> list[Planned]:
+    name, n = case
+    assumed = design.assumptions.alternatives(n).get(name, design.assumptions)
+    batch = [Instance(assumed, n, thresholds, design.seed, draw) for thresholds in RANGES]
+    return plan_draw(batch, METHODS if name == AS_ASSUMED else PAPERS_METHODS)
 
 
-def _grouped(planned: Iterable[Planned]) -> dict[tuple[Range, int], list[Planned]]:
-    groups = defaultdict(list)
-    for each in planned:
-        groups[each.instance.thresholds, each.instance.size].append(each)
-    return {key: groups[key] for key in sorted(groups, key=lambda k: (RANGES.index(k[0]), k[1]))}
+def _simulate(design: Design, case: tuple[int, Range], method: str) -> list[Row]:
+    n, (low, high) = case
+    return [simulate_instance(Instance(design.assumptions, n, (low, high), design.seed, 0), method)]
 
 
-def _against_qlo(planned: Iterable[Planned]) -> list[Row]:
-    rows = []
-    for (thresholds, n), group in _grouped(planned).items():
-        bound = [each.total("qlo") for each in group]
-        for column, method in enumerate(COMPARED):
-            ratio = paired_ratio([each.total(method) for each in group], bound)
-            assert ratio
-            ours, error = 100 * (ratio.mean - 1), ratio.high and 100 * ratio.half_width
-            published = PUBLISHED[n][RANGES.index(thresholds)][column] if n in PUBLISHED else None
-            beyond = None
-            if published is not None and error is not None:
-                # The published value is a mean over draws too, and is rounded.
-                both = error * math.sqrt(1 + len(group) / PUBLISHED_DRAWS) + 0.005
-                beyond = abs(ours - published) > both
-            rows.append(
-                {
-                    "low": thresholds[0],
-                    "high": thresholds[1],
-                    "n": n,
-                    "method": method,
-                    "percent": ours,
-                    "error": error,
-                    "published": published,
-                    "difference": None if published is None else ours - published,
-                    "beyond_error": beyond,
-                }
-            )
-    return rows
+def _over_draws(planned: Iterable[Planned]) -> list[Row]:
+    """The mean of each column of ``instances``, named under `method`, and its ratio to QLO's."""
+    values = [
+        {**key, "seed": key["draw"], "method": name, "value": value}
+        for each in planned
+        for key in [each.instance.key()]
+        for name, value in each.row().items()
+        if name not in key
+    ]
+    return means.mean_rows(values, (*_CASE, "method"), "value", {"method": "qlo"})
+
+
+def _against_qlo(rows: list[Row]) -> list[Row]:
+    by_method = ([row for row in rows if row["method"] == method] for method in COMPARED)
+    return [_beside_published(row) for case in zip(*by_method, strict=True) for row in case]
+
+
+def _beside_published(mean: Row) -> Row:
+    ours = 100 * (mean["ratio"] - 1)
+    error = mean["ratio_ci_high"] and 100 * (mean["ratio_ci_high"] - mean["ratio"])
+    published = beyond = None
+    if by_range := PUBLISHED.get(mean["n"]):
+        by_method = by_range[RANGES.index((mean["low"], mean["high"]))]
+        published = by_method[COMPARED.index(mean["method"])]
+    if published is not None and error is not None:
+        # The published value is a mean over draws too, and is rounded.
+        both = error * math.sqrt(1 + mean["instances"] / PUBLISHED_DRAWS) + 0.005
+        beyond = abs(ours - published) > both
+    return {
+        **{key: mean[key] for key in (*_CASE, "method")},
+        "percent": ours,
+        "error": error,
+        "published": published,
+        "difference": None if published is None else ours - published,
+        "beyond_error": beyond,
+    }

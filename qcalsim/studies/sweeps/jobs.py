@@ -101,6 +101,9 @@ def work(study: Study, jobs: Sequence[Job]) -> list[Outcome]:
 
 def _do(study: Study, job: Job) -> Outcome:
     outcome, began = Outcome(), monotonic()
+    if study.own.rows:
+        rows = study.own.rows(**job.point.values)
+        return Outcome(record={"rows": rows}, seconds=monotonic() - began)
 
     def store(numbers: range, run: Callable[[int], Any]) -> Iterator[Any]:
         started, count = monotonic(), 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -47,7 +48,7 @@ def mean_rows(
     for values, instances in groups:
         own = by_values[repr(values)]
         mean = mean_interval(np.array(list(own.values()))) if own else None
-        statuses = [{row["status"] for row in each} for each in instances.values()]
+        statuses = [{row.get("status") for row in each} for each in instances.values()]
         row = {**values, "instances": len(own), **_fields(mean, "mean", "")}
         if base:
             other = by_values.get(repr(values | base), {})
@@ -87,7 +88,7 @@ def _values(instances: Instances, column: str) -> dict[Any, float]:
         seed: [row[column] for row in rows if _is_number(row[column])]
         for seed, rows in instances.items()
     }
-    return {seed: float(np.mean(values)) for seed, values in known.items() if values}
+    return {seed: fmean(values) for seed, values in known.items() if values}
 
 
 def _baseline(rows: Sequence[Row], keys: Sequence[str], given: Mapping[str, Any]) -> Row:

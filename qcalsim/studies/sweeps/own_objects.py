@@ -44,6 +44,8 @@ class OwnObjects:
     make: Callable[..., Source] | None = None
     methods: dict[str, Any] = field(default_factory=dict)
     """Allocators and policies, by name."""
+    rows: Callable[..., list[Any]] | None = None
+    """Makes a point's rows, in place of planning. The swept keys are then its parameters."""
     _fingerprints: dict[str | None, str] = field(default_factory=dict)
 
     def __bool__(self) -> bool:

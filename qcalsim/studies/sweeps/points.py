@@ -154,7 +154,7 @@ class _Reader:
 
     def _value(self, key: Key, point: dict[Key, Any]) -> Any:
         value = point[key]
-        if self._own.is_method(dotted(key), value):
+        if self._own.rows or self._own.is_method(dotted(key), value):
             return value
         if (seen := (key, repr(value))) not in self._alone:
             # One table is much quicker to check than a whole scenario.
