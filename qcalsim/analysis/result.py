@@ -176,8 +176,10 @@ class Result(Displayed):
         measured, seen = self._estimates.paths[i], self._estimates.drift_seen[i]
         stores = not system.protocol_model.is_coincident
         approximate = path.approximate or (stores and check.changing)
-        # A plan for all requests at once may starve one that the run did not.
-        fed = path.status == "starved" and system.has_requests and statistics.pairs > 0
+        # A plan for all requests at once may starve one that the run did not, and an event may
+        # make one feasible before it comes.
+        unserved = path.status in ("starved", "infeasible")
+        fed = unserved and system.has_requests and statistics.pairs > 0
         row = {
             "source": path.demand.source,
             "destination": path.demand.destination,

@@ -143,6 +143,7 @@ def _left_behind(observation: Observation) -> Any:
 
 class _AgentModel(PolicyModel):
     description = "An agent decides at fixed steps which links probe and which calibrate."
+    keys = ("[triggered]",)  # which describes a probe
     follows_plan = False  # a start from the plan's cycles would tell of a replayed log's future
 
     def __init__(self, step: float) -> None:

@@ -41,7 +41,7 @@ class UncalibratedRun:
         self._fresh = protocol.fresh_werner(scenario, links)
         self._independent = protocol.starts_afresh(scenario, links)
         chances = [link.pairs_per_slot(scenario.attempt_rate) for link in links]
-        self._events_per_slot = protocol.events_per_slot(scenario, chances)
+        self._events_per_slot = protocol.events_per_slot(scenario, chances) or 1 / _MOST_SLOTS
         self._longest_batch = system.protocol.longest_batch or _MOST_SLOTS
         self._longest_time, self._slots = protocol.longest_time, 0
 

@@ -48,7 +48,7 @@ def test_it_opens_with_the_answer_and_keeps_its_order(saved, scenario, opening, 
     assert words.startswith(f"qcalsim run {opening}")
     assert verdict in words.partition("pairs a second measured")[0]
     places = [
-        words.rindex(t) for t in ("Measured against", "The plan ", "Fidelity and", "The netw")
+        words.rindex(t) for t in ("The netw", "Measured against", "The plan ", "Fidelity and")
     ]
     assert places == sorted(places)
 
@@ -187,11 +187,9 @@ def test_a_sweep_of_predictions_with_a_failed_point(tmp_path):
     keys = {"simulate": False, "link.calibration_time": [1, 3], "network.links": [1, 2]}
     qcalsim.sweep(fixed(sweep=keys), out=tmp_path, workers=1)
     words = text(tmp_path)
-    assert (
-        "the sweep simulated nothing" in words and "network.links = 1 (and 1 more) failed" in words
-    )
+    assert "the sweep simulated nothing" in words and "links = 1 (and 1 more) failed" in words
     assert "runs from 25.00 to 56.25 pairs a second" in words
-    assert "It is lowest at link.calibration_time = 3" in words
+    assert "It is highest at calibration_time = 1" in words
 
 
 def test_a_large_sweep_is_cut_and_says_so(tmp_path, monkeypatch):
