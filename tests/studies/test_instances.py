@@ -3,6 +3,7 @@ import pytest
 
 import qcalsim
 from qcalsim.studies.sweeps.means import mean_rows
+from qcalsim.studies.sweeps.study import run_sweep
 
 BY_QLO = {"schedule.allocator": "qlo"}
 
@@ -138,3 +139,12 @@ def test_the_plot_and_the_report_show_means(tmp_path):
 def test_a_mistake_is_named(over, message):
     with pytest.raises(qcalsim.InputError, match=message):
         qcalsim.sweep(instance, over=over)
+
+
+def test_a_folder_whose_points_drew_their_own_seeds_carries_on_with_them(tmp_path):
+    scenario = qcalsim.load(instance(1), {"sweep": {"seed": [1, 2]}})
+    begun = run_sweep(scenario, tmp_path / "sweep", workers=1)
+    again = qcalsim.sweep(scenario, tmp_path / "sweep", workers=1)
+    assert again.reused == 2 and again.rows == begun.rows
+    assert [row["point_seed"] for row in qcalsim.sweep(scenario, workers=1).rows] == [1, 2]
+    assert begun.rows[0]["point_seed"] != 1
