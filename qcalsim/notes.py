@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import shlex
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -78,6 +80,19 @@ def for_reader(on_command_line: str, in_python: str) -> str:
     return on_command_line if _on_command_line.get() else in_python
 
 
+def quoted(word: str) -> str:
+    """One word of a command. Double quotes serve in cmd, PowerShell and POSIX shells alike.
+
+    Only a word that they would not protect is quoted for this system's shell alone.
+    """
+    on_windows = sys.platform == "win32"
+    if shlex.quote(bare := word.replace("\\", "/") if on_windows else word) == bare:
+        return word
+    if on_windows:  # backslashes are special only before a quote
+        return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '\\"') + '"'
+    return shlex.quote(word) if re.search(r'["$`!]|\\(\\|$)', word) else f'"{word}"'
+
+
 def option(name: str, value: str | float | None = None) -> str:
     """Such as ``--method decay``, or ``method="decay"``."""
     if _only_for_a_fit.get():
@@ -85,12 +100,10 @@ def option(name: str, value: str | float | None = None) -> str:
     if value is None:
         return for_reader(f"--{name}", _IN_PYTHON.get(name, f"{name}="))
     if isinstance(value, str):
-        return for_reader(f"--{name} {shlex.quote(value)}", f'{name}="{value}"')
+        return for_reader(f"--{name} {quoted(value)}", f'{name}="{value}"')
     return for_reader(f"--{name}={value:g}", f"{name}={value:g}")
 
 
 def setting(key: str, value: object) -> str:
     """Such as ``--set seed=2``, or ``the override {"seed": 2}``."""
-    return for_reader(
-        f"--set {shlex.quote(f'{key}={value}')}", f'the override {{"{key}": {value}}}'
-    )
+    return for_reader(f"--set {quoted(f'{key}={value}')}", f'the override {{"{key}": {value}}}')

@@ -10,6 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 from typer.core import TyperGroup
 
+from qcalsim.display import spelling
 from qcalsim.display.words import printable
 from qcalsim.errors import InputError, SimulatorError
 from qcalsim.notes import on_command_line
@@ -28,6 +29,7 @@ COMMANDS = (
     "sweep",
     "paper",
     "report",
+    "course",
     "examples",
     "schema",
 )
@@ -101,6 +103,6 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ["MPLBACKEND"] = "agg"  # plots go to files; never look for a screen
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors=spelling.HANDLER)
     with on_command_line():
         app(arguments, prog_name="qcalsim")

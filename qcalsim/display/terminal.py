@@ -18,6 +18,7 @@ from rich.text import Text
 
 from qcalsim.display import words
 from qcalsim.display.blocks import VERDICT_TONES, Block, Line, Table, Tone
+from qcalsim.display.spelling import spelled
 from qcalsim.display.words import printable
 from qcalsim.studies.pools import Progress
 
@@ -38,6 +39,10 @@ def console(stderr: bool = False) -> Console:
     return _Console(stderr=stderr, width=200 if piped else None, markup=False, highlight=False)
 
 
+def _legible(text: str, out: Console) -> str:
+    return spelled(printable(text), out.encoding)
+
+
 def show(blocks: Iterable[Block], out: Console | None = None) -> None:
     out = out or console()
     after_table = False
@@ -49,7 +54,7 @@ def show(blocks: Iterable[Block], out: Console | None = None) -> None:
         else:
             style = f"{'bold' if block.strong else ''} {_STYLES.get(block.tone, '')}".strip()
             unwrapped = block.to_copy or not out.is_terminal
-            out.print(Text(printable(block.text), style), soft_wrap=unwrapped)
+            out.print(Text(_legible(block.text, out), style), soft_wrap=unwrapped)
         after_table = isinstance(block, Table)
 
 
@@ -57,7 +62,7 @@ def on_one_screen(blocks: Iterable[Block]) -> Iterator[Block]:
     """A terminal wraps long lines itself. In a file or a pipe, these are wrapped at 100 columns."""
     for block in blocks:
         if isinstance(block, Line) and not sys.stdout.isatty():
-            parts = textwrap.wrap(printable(block.text), _SCREEN, break_on_hyphens=False)
+            parts = textwrap.wrap(_legible(block.text, console()), _SCREEN, break_on_hyphens=False)
             yield from (replace(block, text=part) for part in parts)
         else:
             yield block
@@ -74,11 +79,11 @@ def warn(warnings: Iterable[str]) -> None:
 def _table(out: Console, table: Table) -> None:
     """Optional columns go while it is too wide. Text is folded, and a number is never cut."""
     kept, texts = table.as_text()
-    cells = [[printable(cell) for cell in row] for row in texts]
+    cells = [[_legible(cell, out) for cell in row] for row in texts]
     widths, headers = [], []
     for i, header in enumerate(table.headers):
         width = max((cell_len(row[i]) for row in cells), default=0)
-        headers.append(_on_two_lines(printable(header), width if i else max(width, _NARROWEST)))
+        headers.append(_on_two_lines(_legible(header, out), width if i else max(width, _NARROWEST)))
         widths.append(max(width, *map(cell_len, headers[-1].split("\n")), 1))
 
     def excess() -> int:

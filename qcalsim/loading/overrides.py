@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import shlex
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,6 +11,7 @@ from pydantic import BaseModel
 
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.io.documents import max_nesting, parse_toml, too_deep
+from qcalsim.notes import quoted
 from qcalsim.scenario.sweep import Span, Sweep, arranged
 
 
@@ -96,15 +96,16 @@ def as_flags(overrides: Mapping[str, Any]) -> str:
     flags = []
     for key, value in overrides.items():
         text = f"{key}={value if isinstance(value, str) else _toml(value)}"
-        plain_in_quotes = shlex.quote(text) != text and not set(text) & set('"$`!\\%')
-        flags.append(f'--set "{text}"' if plain_in_quotes else f"--set {shlex.quote(text)}")
+        flags.append(f"--set {quoted(text)}")
     return " ".join(flags)
 
 
 def _toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        parts = (f"{json.dumps(k)} = {_toml(v)}" for k, v in value.items() if v is not None)
+        parts = (f"{_toml(k)} = {_toml(v)}" for k, v in value.items() if v is not None)
         return f"{{{', '.join(parts)}}}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value, ensure_ascii=False, default=str)
+    text = json.dumps(value, ensure_ascii=False, default=str)
+    # Shells disagree on double quotes within a word, and TOML's literal strings need none.
+    return f"'{text[1:-1]}'" if re.fullmatch(r'"[^\'\\]*"', text) else text

@@ -76,7 +76,7 @@ def test_a_set_that_the_sweep_overrules_is_pointed_out(cli, write, tmp_path):
     path = write(chain(sweep={"link.success": [0.5], "simulate": False}))
     settings = ["--set", "link.success=1", "--set", "duration=5"]
     done = cli("sweep", path, "--out", tmp_path / "s", "--workers", 1, *settings)
-    assert "--set 'sweep.link.success=" in done.err and "duration" not in done.err
+    assert '--set "sweep.link.success=' in done.err and "duration" not in done.err
 
 
 def test_paths_may_start_at_home(write, tmp_path, monkeypatch):
