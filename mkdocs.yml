@@ -20,6 +20,7 @@ markdown_extensions:
 
 nav:
   - Home: index.md
+  - "For a class: duty cycles": duty-cycles.html
   - tutorial.md
   - Sample report: sample-report.html
   - Guides:

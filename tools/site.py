@@ -1,4 +1,4 @@
-"""``make site``: MkDocs hooks that add the README, the course and a sample report to the manual,
+"""``make site``: MkDocs hooks that add the README, the course and two reports to the manual,
 and turn formulas into MathML, so that the site needs no other host."""
 
 from __future__ import annotations
@@ -16,6 +16,8 @@ from nbconvert import MarkdownExporter
 import qcalsim
 
 ROOT = Path(__file__).parent.parent
+# The repository holds no built report, so there the README links to its guide instead.
+_HOW_TO_MAKE_IT = "docs/guides/report.md#play-with-a-sweep"
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
@@ -23,7 +25,8 @@ def on_files(files: Files, config: Any) -> Files:
     def add(name: str, content: str | bytes) -> None:
         files.append(File.generated(config, name, content=content))
 
-    add("index.md", re.sub(r'(\]\(|src=")docs/', r"\1", (ROOT / "README.md").read_text("utf-8")))
+    readme = (ROOT / "README.md").read_text("utf-8").replace(_HOW_TO_MAKE_IT, "duty-cycles.html")
+    add("index.md", re.sub(r'(\]\(|src=")docs/', r"\1", readme))
     for name in ("LICENSE", "CITATION.cff", "notebooks/README.md"):
         add(name, (ROOT / name).read_text("utf-8"))
     for path in sorted((ROOT / "notebooks").glob("*.ipynb")):
@@ -34,6 +37,9 @@ def on_files(files: Files, config: Any) -> Files:
     with tempfile.TemporaryDirectory() as folder:
         qcalsim.save(qcalsim.simulate("uneven-chain", timeline=True), folder)
         add("sample-report.html", qcalsim.report(folder).read_bytes())
+    with tempfile.TemporaryDirectory() as folder:
+        qcalsim.sweep("duty-cycles", folder)
+        add("duty-cycles.html", qcalsim.report(folder).read_bytes())
     return files
 
 
