@@ -113,7 +113,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "a cluster needs Dask: in qcalsim's folder, pip install '.[dask]'"
+            'a cluster needs Dask: in the folder of qcalsim, pip install ".[dask]"'
         ) from None
     if not address.strip():
         raise InputError("the Dask scheduler's address is empty")
