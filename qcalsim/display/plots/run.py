@@ -159,9 +159,10 @@ def plot_timeline(
     if eventful and since is None and until is None:
         begin, end = _legible(segments, timeline.paths.query("path == @path")["start"], end)
     segments = segments.query("start < @end and end > @begin")
+    lanes = []
     for number, cycle in enumerate(cycles):
         own = segments[segments["link"] == place[id(cycle)]]
-        up, down = own[own["state"] == "active"], own[own["state"].isin(["calibrating", "waiting"])]
+        up = own[own["state"] == "active"]
         few = len(cycles) <= len(PALETTE)
         colour = PALETTE[number] if few else PALETTE[0]
         gap = np.full((len(up), 1), np.nan)
@@ -169,27 +170,8 @@ def plot_timeline(
         fidelity = np.hstack([up[list(FIDELITY_COLUMNS)], gap])
         label = text(cycle.link.name, 36) if few else "each link" if number == 0 else None
         ax.plot(np.hstack([times.T, gap]).ravel(), fidelity.ravel(), color=colour, label=label)
-        ax.broken_barh(
-            list(zip(down["start"], down["end"] - down["start"], strict=True)),
-            (0, 1),
-            transform=ax.get_xaxis_transform(),
-            color=colour,
-            alpha=0.2 if few else 0.08,
-            linewidth=0,
-        )
-    waits = (segments["state"] == "waiting").any()
-    label = "a link calibrates or waits" if waits else "a link calibrates"
-    if segments["state"].isin(["calibrating", "waiting"]).any():
-        ax.fill([], [], color=GREY, alpha=0.25, linewidth=0, label=label)
-    failed = segments[segments["state"] == "failed"]
-    if len(failed):
-        ax.broken_barh(
-            list(zip(failed["start"], failed["end"] - failed["start"], strict=True)),
-            (0, 0.03),
-            transform=ax.get_xaxis_transform(),
-            color="black",
-            label="a link has failed",
-        )
+        lanes.append((text(cycle.link.name, 24) if few else "", colour, own))
+    _shade_pauses(ax, segments)
 
     pairs = timeline.deliveries.query("path == @path and @begin <= time < @end")
     marks = _evenly(pairs)
@@ -197,11 +179,56 @@ def plot_timeline(
     ax.plot(marks["time"], marks["fidelity"], ".", color="black", markersize=3.5, label=label)
     if chosen.demand.min_fidelity:
         ax.axhline(chosen.demand.min_fidelity, color=GREY, linestyle="--", label="threshold")
+    _draw_lanes(ax, lanes)
     ax.set(xlim=(begin, end), ylabel="fidelity of a new pair")
     time_axis(ax, "time", end, begin)
     ax.set_title(f"{text(chosen.name)}, first replication")
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     return ax
+
+
+def _shade_pauses(ax: Any, segments: Any) -> None:
+    """One shade wherever any link pauses, however many do."""
+    pauses = segments[segments["state"].isin(["calibrating", "waiting"])]
+    if len(pauses):
+        waits = (pauses["state"] == "waiting").any()
+        ax.broken_barh(
+            _spans(pauses),
+            (0, 1),
+            transform=ax.get_xaxis_transform(),
+            color="0.9",
+            linewidth=0,
+            zorder=0,
+            label="a link calibrates or waits" if waits else "a link calibrates",
+        )
+
+
+def _draw_lanes(ax: Any, lanes: list[tuple[str, Any, Any]]) -> None:
+    """Under the curves, a lane for each link: in its colour while it is up, black while failed."""
+    low, high = ax.get_ylim()
+    ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
+    pitch = (high - low) * min(0.08, 0.5 / len(lanes))
+    middles = low - pitch * (np.arange(len(lanes)) + 1)
+    label: str | None = "a link has failed"
+    for middle, (_, colour, own) in zip(middles, lanes, strict=True):
+        lane = (middle - 0.35 * pitch, 0.7 * pitch)
+        ax.broken_barh(_spans(own[own["state"] == "active"]), lane, color=colour, linewidth=0)
+        if len(failed := own[own["state"] == "failed"]):
+            ax.broken_barh(_spans(failed), lane, color="black", label=label)
+            label = None
+    ax.axhline(low - 0.3 * pitch, color=GREY, linewidth=0.8)
+    ax.set_yticks(ticks)
+    if lanes[0][0]:
+        ax.set_yticks(middles, [f"{name} up" for name, _, _ in lanes], minor=True)
+    else:
+        ax.set_yticks([middles.mean()], ["each link up"], minor=True)
+    ax.tick_params(axis="y", which="minor", length=0, labelsize=9)
+    ax.set_ylim(middles[-1] - 0.7 * pitch, high)
+
+
+def _spans(segments: Any) -> list[tuple[float, float]]:
+    """The start and length of each."""
+    return list(zip(segments["start"], segments["end"] - segments["start"], strict=True))
 
 
 def _evenly(pairs: Any) -> Any:
