@@ -10,6 +10,7 @@ from nbclient.exceptions import CellExecutionError
 from nbformat.v4 import new_code_cell, new_notebook
 
 import qcalsim
+from tests.helpers import fixed, png
 from tools.notebooks import code_cells, execute, fingerprint, solution_code
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
@@ -54,7 +55,7 @@ def inline_plots(monkeypatch):
 
 @each_lesson
 def test_a_lesson_runs_and_its_stored_outputs_are_current(path, tmp_path):
-    """If this fails, run ``make notebooks``."""
+    """If this fails, run ``python -m tools.notebooks``."""
     stored, fresh = nbformat.read(path, 4), nbformat.read(path, 4)
     assert stored.metadata["outputs_of"] == fingerprint(stored)
     run(fresh, tmp_path)
@@ -95,6 +96,32 @@ def test_a_lesson_is_clean_and_has_predictions_and_checked_solutions(path):
     assert len(solutions) == len(re.findall(r"^\*\*\d\.\*\*", prose, re.MULTILINE)) >= 2
     assert all("assert " in cell.source and "<details>" in cell.source for cell in solutions)
     assert all((FOLDER / target).exists() for target in re.findall(r"\]\((.+?)\)", prose))
+
+
+@each_lesson
+def test_a_lesson_says_how_to_install_and_needs_no_shell_or_other_folder(path):
+    cells = nbformat.read(path, 4).cells
+    assert "%pip install" in cells[0].source
+    for cell in cells:
+        assert not re.search(r"^\s*[!%]|`make |\.\./|docs/|subprocess", cell.source, re.MULTILINE)
+        assert not re.search(r"links\.\d+\.", cell.source), "name a link by its ends"
+
+
+def test_the_chain_of_lesson_2_settles_itself_and_agrees():
+    cells = code_cells(nbformat.read(LESSONS[1], 4))
+    (cell,) = [cell for cell in cells if "qcalsim.simulate(chain(4))" in cell.source]
+    assert "replications" not in cells[0].source
+    assert "Verdict: agrees" in re.sub("<.*?>", "", str(shown(cell)))
+
+
+@pytest.mark.parametrize("links", [4, 12])
+def test_a_chains_timeline_has_a_lane_for_each_link_and_no_translucent_bands(links):
+    ax = qcalsim.plot_timeline(qcalsim.simulate(fixed(links, replications=1), timeline=True))
+    shade, *lanes = ax.collections
+    assert shade.get_label() == "a link calibrates"
+    assert len({lane.get_paths()[0].vertices[:, 1].min() for lane in lanes}) == links
+    assert all(each.get_facecolor()[0, 3] == 1 for each in ax.collections)
+    assert png(ax)
 
 
 def test_the_readme_lists_every_lesson():

@@ -1,10 +1,14 @@
-"""``make notebooks``: run the course, and store its outputs so that it reads without being run."""
+"""Run the course, and store its outputs so that it reads without being run.
+
+``python -m tools.notebooks`` does every lesson, and ``python -m tools.notebooks 2 5`` only those.
+"""
 
 from __future__ import annotations
 
 import hashlib
 import os
 import re
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -50,7 +54,10 @@ def solution_code(cell: Any) -> str | None:
 
 def main() -> None:
     os.environ.pop("MPLBACKEND", None)
-    for path in LESSONS:
+    numbered = {path.name.partition("-")[0]: path for path in LESSONS}
+    if unknown := set(sys.argv[1:]) - set(numbered):
+        sys.exit(f"There is no lesson {min(unknown)}; choose from {', '.join(numbered)}.")
+    for path in map(numbered.__getitem__, sys.argv[1:] or numbered):
         notebook = nbformat.read(path, 4)
         kept = {"kernelspec": notebook.metadata.kernelspec, "language_info": {"name": "python"}}
         with tempfile.TemporaryDirectory() as folder:
