@@ -29,6 +29,8 @@ def _one(name: str, value: Any) -> str:
         owner = f"link {link}'s "
     elif key[:2] == ("links", "*"):
         owner, key = "every link's ", key[2:]
+    elif len(key) > 2 and isinstance(key[1], int):
+        owner, key = f"{str(key[0]).removesuffix('s')} {key[1]}'s ", key[2:]
     elif key[0] == "link":
         owner, key = "the links' ", key[1:]
     what = owner + (" ".join(map(str, key)).replace("_", " ") or "settings")
@@ -45,6 +47,8 @@ def _value(value: Any) -> str:
         if len(value) > _LONGEST_LIST or not value:
             return f"a list of {counted(len(value), 'item')}"
         return "; ".join(map(_value, value)) if isinstance(value[0], Mapping) else str(list(value))
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float):
         return f"{value:.6g}"
     return str(value) if isinstance(value, str | int) else "the one given"

@@ -17,6 +17,10 @@ from qcalsim.studies.sweeps import lanes
 from qcalsim.studies.sweeps.table import SweepResult
 
 _LANES = schema(points=list[list[lanes.PathLanes]])
+_LEAD = (
+    "A link drifts while it is active, and is down while it calibrates. A path is up only when all "
+    "its links are. Move a slider to see what that costs."
+)
 _ALIKE = 0.02  # duty cycles that are within this of each other are given as one
 _NAMES = {"links": "number of links", "min_fidelity": "fidelity threshold", "mode": "schedule"}
 _MODES = {"uspc": "each on its own (USPC)", "spc": "all together (SPC)"}
@@ -28,7 +32,7 @@ def add_sliders(
     """Adds the section, within ``room`` bytes, and returns how many it took."""
     recorded = saved.document(lanes.FILE, _LANES)["points"] if lanes.FILE in saved else []
     by_row = {(point, x["path"]): x for point, own in enumerate(recorded) for x in own}
-    section = Section("try", "Try it", "", widget="sliders")
+    section = Section("try", "Try it", _LEAD, widget="sliders")
     rows = sweep.rows
     data = _data(sweep, rows, name_of, by_row)
     if by_row and len(compact(data)) > room:

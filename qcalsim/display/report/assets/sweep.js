@@ -25,6 +25,12 @@ function sweepSeries(sweep, against, path) {
   return [...series.values()];
 }
 
+/** A few whole numbers in a row are their own ticks, so that no tick reads 1.5 links. */
+function countingTicks(numbers) {
+  const [low, high] = extent(numbers);
+  return numbers.length <= 8 && numbers.every(Number.isInteger) && high - low === numbers.length - 1 ? numbers : null;
+}
+
 function drawSweep(sweep, measure, against, path) {
   const picture = byId("sweep-chart"), legend = byId("sweep-legend"), unit = rem();
   const series = sweepSeries(sweep, against, path), named = series.length <= MOST_NAMED_SERIES;
@@ -39,7 +45,7 @@ function drawSweep(sweep, measure, against, path) {
   const slots = against.values.length, room = clear(picture, 0) - 6 * unit;
   const stride = Math.ceil((slots * 4 * unit) / room);
   const across = numeric
-    ? { range: padded(extent(against.numbers), 0.04, against.log), log: against.log }
+    ? { range: padded(extent(against.numbers), 0.04, against.log), log: against.log, ticks: countingTicks(against.numbers) }
     : {
         range: [-0.5, slots - 0.5],
         ticks: against.values.map((_, i) => i).filter((i) => i % stride === 0),
