@@ -63,7 +63,7 @@ class Limits(Section):
     demands: Count = 100_000
     """Demands read from a file or drawn at random."""
     events: Count = 200_000_000
-    """Estimated simulation events, over all replications."""
+    """Estimated simulation events, over all replications. No warm-up may take more either."""
     points: Count = 1_000_000
     """Points in a sweep."""
     pairs: Count = 10_000_000

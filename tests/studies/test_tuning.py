@@ -1,5 +1,6 @@
 import json
 import math
+import shlex
 
 import numpy as np
 import pytest
@@ -65,9 +66,10 @@ def test_the_command_points_to_settings_that_run(cli, write, tmp_path):
     file = write(drifting(links=[{"ends": [0, 1], "activation_time": 9}]))
     tried = ("--cutoffs", "0, 8", "--activation-times", "1.5 s")
     told = cli("tune", file, *tried, "--out", tmp_path / "out")
-    pointer = told.out.split("To use it: ")[1].splitlines()[0]  # too many flags for one line
-    plan = cli("allocate", tmp_path / "out" / pointer.split("DIR/")[1], "--json").json
-    assert [link["activation_time"] for link in plan["links"]] == [1.5, 1.5]
+    flags = shlex.split(told.out.split("To use it: ")[1].splitlines()[0])
+    for tuned in ([file, *flags], [tmp_path / "out/inputs/scenario.json"]):
+        plan = cli("allocate", *tuned, "--json").json
+        assert [link["activation_time"] for link in plan["links"]] == [1.5, 1.5]
     assert qcalsim.load(tmp_path / "out" / "scenario.json").protocol.cutoff_slots == 8
     saved = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert cli("tune", file, *tried, "--json").json["best"] == saved["best"]
