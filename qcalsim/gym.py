@@ -10,6 +10,7 @@ from qcalsim.basics.ticks import to_ticks
 from qcalsim.basics.wall_clock import DAY
 from qcalsim.errors import InputError
 from qcalsim.loading.scenarios import Source, read_scenario
+from qcalsim.planning.replanning import bound_refusal
 from qcalsim.policies.agent import AgentPolicy, Observation, links_in_use
 from qcalsim.registry import MODES, built_in
 from qcalsim.simulation.history import STATES
@@ -52,6 +53,8 @@ class CalibrationEnv(gymnasium.Env[Observation, Any]):
             written = read_scenario(written, {"schedule.mode": "uspc"})  # the agent replaces it
         waiting = _WaitingAgent(step)
         self._plan = allocate(written, policy=waiting, allow_plugins=allow_plugins)
+        if not self._plan.runnable:
+            raise bound_refusal()
         check_limits(self._plan, 1)
         system, self._ticks = self._plan.system, to_ticks(waiting.step)
         self.links = [system.links[i].ends for i in links_in_use(system)]

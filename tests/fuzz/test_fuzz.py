@@ -15,7 +15,7 @@ from tests.fuzz.scenarios import random_scenario
 from tests.helpers import keys_of
 
 FOUND_FAULTS = [95, 770, 806, 953, 1050, 1226, 2059, 2333, 2395, 3677, 4413, 5259, 5344]
-FOUND_FAULTS += [6044, 6463, 13579, 17496, 18560, 19410, 20784, 23803, 24182, 26371]
+FOUND_FAULTS += [6044, 6463, 13579, 17496, 18560, 19410, 20784, 23803, 24182, 26371, 50809]
 ONCE_ENDLESS = [5238, 8528, 9627, 9656, 13158, 30184]
 NOT_OF_A_RUN = {
     *(key for key in keys_of(qcalsim.Scenario) if key.startswith("sweep.")),
