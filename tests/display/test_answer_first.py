@@ -70,3 +70,10 @@ def test_fit_column_keeps_the_legend_of_an_ordinary_figure_off_its_ticks():
     figure.draw_without_rendering()
     assert figure.legends[0].get_window_extent().y1 <= ax.xaxis.get_tightbbox().y0
     plt.close(figure)
+
+
+def test_caveats_are_shown_beside_a_disagreement_that_has_no_other_explanation():
+    result = qcalsim.simulate(qcalsim.load("shared-links", {"schedule.sharing": "round-robin"}))
+    wrong = qcalsim.validate(result, lambda path: 2 * path.throughput)
+    shown = ["taking turns" in x._repr_html_().partition("<details>")[0] for x in (result, wrong)]
+    assert shown == [False, True]

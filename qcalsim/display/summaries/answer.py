@@ -54,7 +54,9 @@ def _answer(result: Result) -> Iterator[Block]:
     yield from lines(remarks(_troubles(paths), most=4))
     yield from lines(time_lost.independence_sentences(paths))
     yield from lines(standing_promises(paths))
-    yield from lines(note for note in result.notes if code_of(note) in (EFFORT, LINED_UP))
+    # A standing caveat may be all that explains a disagreement.
+    unexplained = any(path_verdict(path) == "disagrees" and not path["note"] for path in paths)
+    yield from lines(x for x in result.notes if unexplained or code_of(x) in (EFFORT, LINED_UP))
     yield from lines(checked(run, own_model="model" in result.custom))
 
 
