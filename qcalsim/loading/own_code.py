@@ -141,6 +141,11 @@ class OwnCode:
 CHECKING = OwnCode(only_checking=True)
 
 
+def is_policy(method: object) -> bool:
+    """Whether a user's method is a policy of either kind, and not an allocator or a name."""
+    return isinstance(method, CalibrationPolicy) or hasattr(method, "decide")
+
+
 def refuse_missing_policy(scenario: Scenario, policy: CalibrationPolicy) -> None:
     """A run cannot do with a stand-in, so say why the policy was not imported."""
     if isinstance(policy, PolledPolicy) and policy.decider is None and scenario.policy:

@@ -18,6 +18,7 @@ from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Index, Real, frame, plain
 from qcalsim.errors import InputError, suggest
 from qcalsim.io.folders import Files, csv_text, document_text, json_text
+from qcalsim.loading.own_code import is_policy
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
 from qcalsim.loading.unused import conditional_keys, unused_keys, why_unused
@@ -207,7 +208,7 @@ class Comparison(Displayed):
         base = self.results[self.baseline]
         groups = base.samples.group, result.samples.group
         difference = difference_interval(base.rates.sum(axis=1), result.rates.sum(axis=1), groups)
-        gained = difference_interval(goodputs(base), goodputs(result), groups)
+        gained = difference_interval(self._goodputs[self.baseline], self._goodputs[method], groups)
         assert difference and gained
         served = [r for r, p in zip(result.path_rows, plan.path_plans, strict=True) if p.served]
         return {
@@ -319,8 +320,8 @@ def compare(
         try:
             results[label] = simulate(
                 variants[label],
-                None if _is_policy(given) else given,
-                policy=given if _is_policy(given) else None,
+                None if is_policy(given) else given,
+                policy=given if is_policy(given) else None,
                 measures=measures,
                 workers=workers,
                 progress=progress and partial(_report, progress, step, len(labelled)),
@@ -360,10 +361,6 @@ def _tidy(name: object) -> str:
 def _uses(result: Result, key: str) -> bool:
     own = "allocator" in result.custom and key.startswith(_READ_BY_ALLOCATORS)
     return own or not why_unused(result.plan.system, key)
-
-
-def _is_policy(method: object) -> bool:
-    return isinstance(method, CalibrationPolicy) or hasattr(method, "decide")
 
 
 def _variants(scenario: Scenario, methods: Mapping[str, Method], own: str) -> dict[str, Scenario]:

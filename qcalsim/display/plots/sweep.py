@@ -20,7 +20,7 @@ from qcalsim.display.words import path_name
 from qcalsim.errors import InputError, suggest
 from qcalsim.loading.overrides import split_key
 from qcalsim.studies.sweeps import own_objects
-from qcalsim.studies.sweeps.means import SEED
+from qcalsim.studies.sweeps.means import SEED, is_number
 from qcalsim.studies.sweeps.table import SweepResult
 
 _MARKERS = "os^Dv"
@@ -233,10 +233,6 @@ def _series(
         label = label.replace("\n", ", ") if len(label) <= 48 else label
         labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = members
     return labelled
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def _column(rows: list[Row], name: str) -> Any:

@@ -7,13 +7,14 @@ from typing import Any
 
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
-from qcalsim.display.plots.sweep import is_number, unit_of
+from qcalsim.display.plots.sweep import unit_of
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
 from qcalsim.display.sweep_words import Labeller, short_names
 from qcalsim.saved.documents import schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.studies.sweeps import lanes
+from qcalsim.studies.sweeps.means import is_number
 from qcalsim.studies.sweeps.table import SweepResult
 
 _LANES = schema(points=list[list[lanes.PathLanes]])

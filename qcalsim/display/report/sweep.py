@@ -33,7 +33,7 @@ from qcalsim.io.folders import WRITTEN
 from qcalsim.saved.documents import schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.studies.replications import KEPT_HISTOGRAMS
-from qcalsim.studies.sweeps.means import SEED
+from qcalsim.studies.sweeps.means import SEED, is_number
 from qcalsim.studies.sweeps.table import HISTOGRAMS, SUMMARY, SweepResult, read_sweep
 
 _CHECK = ("predicted", "measured", "ci_low", "ci_high", "verdict")
@@ -224,7 +224,7 @@ def _key(sweep: SweepResult, key: str, rows: Sequence[Row], name_of: Labeller) -
     labels = {repr(row[key]): name_of(row, key) for row in rows}
     values = {repr(row[key]): row[key] for row in rows}
     number = {spelling: i for i, spelling in enumerate(values)}
-    numeric = all(map(sweep_plot.is_number, values.values()))
+    numeric = all(map(is_number, values.values()))
     return {
         "name": words.printable(key),
         "label": words.printable(key + sweep_plot.unit_of(key)),
@@ -247,4 +247,4 @@ def _paths(rows: Sequence[Row]) -> dict[int, str]:
 
 
 def _number(value: Any) -> float | None:
-    return float(f"{value:.6g}") if sweep_plot.is_number(value) and abs(value) < 1e300 else None
+    return float(f"{value:.6g}") if is_number(value) and abs(value) < 1e300 else None

@@ -66,7 +66,7 @@ def _fields(interval: Interval | None, name: str, prefix: str) -> Row:
     return dict(zip((name, f"{prefix}ci_low", f"{prefix}ci_high"), figures, strict=True))
 
 
-def _is_number(value: Any) -> bool:
+def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
@@ -76,16 +76,16 @@ def _column(rows: Sequence[Row], measure: str) -> str:
     if name == "throughput":
         name = "measured" if "measured" in rows[0] else "predicted"
     for column in (f"total_{name}", name):
-        if any(_is_number(row.get(column)) for row in rows):
+        if any(is_number(row.get(column)) for row in rows):
             return column
-    known = [key for key in rows[0] if any(_is_number(row[key]) for row in rows)]
+    known = [key for key in rows[0] if any(is_number(row[key]) for row in rows)]
     raise InputError(f"the sweep has no values of {shown(measure)}{suggest(name, known)}")
 
 
 def _values(instances: Instances, column: str) -> dict[Any, float]:
     """Each instance's value: the mean over its paths, which all hold the same if it is a total."""
     known = {
-        seed: [row[column] for row in rows if _is_number(row[column])]
+        seed: [row[column] for row in rows if is_number(row[column])]
         for seed, rows in instances.items()
     }
     return {seed: fmean(values) for seed, values in known.items() if values}

@@ -14,9 +14,8 @@ from typing import Any
 from qcalsim.errors import InputError
 from qcalsim.io.folders import checksum
 from qcalsim.loading.overrides import split_key
-from qcalsim.loading.own_code import OwnCode
+from qcalsim.loading.own_code import OwnCode, is_policy
 from qcalsim.loading.scenarios import Source, read_scenario
-from qcalsim.policies.base import CalibrationPolicy
 from qcalsim.registry import ALLOCATORS, MODES, built_in
 from qcalsim.scenario.scenario import Record, Scenario
 from qcalsim.scenario.sweep import Sweep, arranged
@@ -24,13 +23,9 @@ from qcalsim.scenario.sweep import Sweep, arranged
 _METHOD_KEYS = (("schedule", "allocator"), ("schedule", "mode"), ("policy",))
 
 
-def _is_policy(value: Any) -> bool:
-    return isinstance(value, CalibrationPolicy) or hasattr(value, "decide")
-
-
 def name_of(value: Any) -> str | None:
     """What the table calls an allocator or a policy; None for a plain value."""
-    if not (callable(value) or _is_policy(value)):
+    if not (callable(value) or is_policy(value)):
         return None
     function = value.func if isinstance(value, partial) else value
     name = str(getattr(function, "__name__", type(value).__name__)).strip("<>")
@@ -104,8 +99,8 @@ class OwnObjects:
             base = self.instance(seed).model_copy(update={"sweep": None, "record": Record()})
         own = [self.methods[x] for key, x in values.items() if self.is_method(key, x)]
         plain = {key: x for key, x in values.items() if not self.is_method(key, x)}
-        policy = next(filter(_is_policy, own), None)
-        allocator = next((each for each in own if not _is_policy(each)), None)
+        policy = next(filter(is_policy, own), None)
+        allocator = next((each for each in own if not is_policy(each)), None)
         scenario = read_scenario(base, {**plain, "seed": seed})
         if own and "schedule.mode" not in plain:  # as in a comparison, it replaces the mode
             mode = built_in(MODES, scenario.schedule.mode)().model()
