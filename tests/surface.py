@@ -97,6 +97,8 @@ def json_fields():
             "replay": qcalsim.replay(folder, {"link.success": 0.5}),
             "fit": qcalsim.fit("innsbruck"),
             "topology": qcalsim.read_topology("topozoo/Abilene"),
+            "advise": qcalsim.advise(BUSY),
+            "export": qcalsim.export(BUSY, since="2026-01-01", until="2026-01-01 00:01"),
         }
     for name, outcome in outcomes.items():
         yield from fields(outcome.to_dict(), name)

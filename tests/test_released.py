@@ -13,7 +13,7 @@ SAVED = ROOT / "tests/fixtures/format-1"
 
 def test_every_name_argument_flag_key_and_field_is_still_there():
     now = surface()
-    for version in ("0.1", "0.2"):
+    for version in ("0.1", "0.2", "0.3"):
         released = json.loads((ROOT / f"tests/released-{version}.json").read_text("utf-8"))
         lost = {part: sorted(set(items) - set(now[part])) for part, items in released.items()}
         assert not any(lost.values()), lost
