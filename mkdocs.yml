@@ -25,6 +25,7 @@ nav:
   - Sample report: sample-report.html
   - Guides:
       - guides/logs-to-controller.md
+      - guides/timetables.md
       - guides/upgrade.md
       - guides/paper-figure.md
       - guides/learning.md

@@ -111,6 +111,7 @@ from .studies.cycle_scan import scan_cycles as scan_cycles
 from .studies.export import Export as Export
 from .studies.export import export as export
 from .studies.fitting import fit as fit
+from .studies.operations_log import operations_log as operations_log
 from .studies.planning import allocate as allocate
 from .studies.planning import from_networkx as from_networkx
 from .studies.replay import Replay as Replay

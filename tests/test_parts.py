@@ -133,3 +133,31 @@ def test_a_policy_that_stays_up_longer_than_its_model_plans_fails():
 
     with pytest.raises(AssertionError, match="longest activation"):
         qcalsim.check_part(Uneven(), {"tolerance": 0.2})
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [{"rate": 0.1}, {"notes": []}, {"rate": abs}, {"keys": {}}, {"name": "mine"}, {"model": 1}],
+)
+def test_a_protocols_attributes_are_its_own(attributes):
+    plain, own = Thinned(0.5), Thinned(0.5)
+    vars(own).update(attributes)
+    runs = [qcalsim.simulate(chain(), protocol=each).path_rows for each in (plain, own)]
+    assert runs[0] == runs[1] and all(getattr(own, x) is attributes[x] for x in attributes)
+
+
+@pytest.mark.parametrize("name", ["probe_interval", "allocate", "reviews", "model", "calibrates"])
+def test_a_policys_attributes_are_its_own(name):
+    class Own(WithAModel):
+        def __init__(self):
+            setattr(self, name, 0.0)
+
+    runs = [qcalsim.simulate(chain(), policy=each).path_rows for each in (WithAModel(), Own())]
+    assert runs[0] == runs[1]
+
+
+def test_a_released_member_set_on_the_object_still_overrides():
+    own = Thinned(0.5)
+    own.rate, own.why_no_formula = (lambda scenario, links: 50.0), "None is known"
+    model = qcalsim.allocate(chain(), protocol=own).system.protocol_model
+    assert (model.rate(None, []), model.why_no_formula) == (50, "None is known")

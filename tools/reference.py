@@ -16,7 +16,7 @@ import qcalsim
 from qcalsim import gym
 from qcalsim.cli.app import app
 from qcalsim.loading.schema import json_schema
-from qcalsim.studies.export import schedule_schema
+from qcalsim.studies.export_document import schedule_schema
 
 FOLDER = Path(__file__).parent.parent / "docs" / "reference"
 _INTERNAL = (

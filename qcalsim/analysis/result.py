@@ -343,7 +343,7 @@ class Result(Displayed):
                 "tolerance": scenario.tolerance,
                 "mode": self.plan.mode,
                 "allocator": self.plan.allocator,
-                "protocol": self.plan.system.protocol.name(scenario),
+                "protocol": self.plan.system.protocol_name,
                 "runnable": self.plan.runnable,
                 "verdict": self.verdict,
                 "judgement": self.judgement,

@@ -9,7 +9,7 @@ import shutil
 import sys
 import tempfile
 import uuid
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,8 @@ from qcalsim.version import __version__
 
 Files = dict[str, str | bytes]
 """The contents of a folder, by file name."""
+Content = str | bytes | Iterable[str]
+"""One file, whole or in pieces that are made as they are written."""
 
 FORMAT_VERSION = 1
 MANIFEST, REPLAY, INPUTS = "manifest.json", "replay.json", "inputs"
@@ -122,7 +124,7 @@ def _has_locks(folder: Path) -> bool:
 
 
 def write_folder(
-    folder: Path, kind: str, files: Mapping[str, str | bytes], overwrite: bool = False
+    folder: Path, kind: str, files: Mapping[str, Content], overwrite: bool = False
 ) -> None:
     """Build the folder beside its place, then rename it in. A user's own files there are kept."""
     check_target(folder, overwrite)
@@ -151,7 +153,7 @@ def write_folder(
     shutil.rmtree(old, ignore_errors=True)
 
 
-def _write_in_place(folder: Path, kind: str, files: Mapping[str, str | bytes]) -> None:
+def _write_in_place(folder: Path, kind: str, files: Mapping[str, Content]) -> None:
     """For the folder that the shell is in. If that were replaced, the shell would see no files."""
     try:
         if (folder / MANIFEST).is_file():
@@ -166,7 +168,7 @@ def _unwritable(folder: Path, error: OSError) -> InputError:
 
 
 def add_files(
-    folder: Path, kind: str, files: Mapping[str, str | bytes], listed: Collection[str] = ()
+    folder: Path, kind: str, files: Mapping[str, Content], listed: Collection[str] = ()
 ) -> None:
     """Write into a folder in place, each file whole or not at all. ``listed`` names others that
     belong to it. The manifest goes first, so that no file is ever there unlisted."""
@@ -195,10 +197,11 @@ def _manifest(kind: str, files: Collection[str]) -> str:
     return document_text({"kind": kind, "qcalsim": __version__, "files": sorted(files)})
 
 
-def _write(path: Path, content: str | bytes) -> None:
+def _write(path: Path, content: Content) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("wb") as stream:
-        stream.write(content.encode(errors="replace") if isinstance(content, str) else content)
+        for piece in [content] if isinstance(content, str | bytes) else content:
+            stream.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
         stream.flush()
         os.fsync(stream.fileno())
 

@@ -34,6 +34,8 @@ class Names:
     def find(self, name: str, key: Key, loosely: bool = True) -> str | None:
         if name in self.nodes:
             return name
+        if name.startswith("'") and name[1:] in self.nodes:  # how CSV shields a name such as +A
+            return name[1:]
         found = self._aliases.get(name) or (self._loose.get(_loose(name)) if loosely else None)
         if found and len(found) > 1:
             candidates = ", ".join(map(repr, sorted(found, key=natural)))

@@ -46,7 +46,10 @@ _LOG = {
     "state": STATE_COLUMNS,
     "fidelity": ("fidelity",),
     "qber": ("qber", "error rate", "quantum bit error rate"),
+    "age": ("age",),
+    "cause": ("cause",),
 }
+_CAUSES = ("probing", "waiting")  # any other word for why a link is down means an outage
 _SAME_TIME = 2e-6  # seconds; a date is held to the microsecond
 _JOINS = re.compile(r"\s*(?:<->|->|--|[-–—↔→/|:,;_ ])\s*")
 
@@ -131,6 +134,8 @@ def read_operations_log(
     if fidelity is None:
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
+    causes = table.text(at["cause"]) if "cause" in at else [""] * len(table)
+    ages = read_times(table, at["age"]).seconds if "age" in at else np.full(len(table), math.nan)
     cells: Sequence[str | Ends]  # a link's name, or its two ends
     if "source" in at and "destination" in at:
         cells = list(zip(table.text(at["source"]), table.text(at["destination"]), strict=True))
@@ -149,6 +154,10 @@ def read_operations_log(
             entry = {"time": max(time, 0.0), "link": found[cell], "state": read_state(word)}
             if fidelity and not math.isnan(fidelity[row]):
                 entry["fidelity"] = fidelity[row]
+            if not math.isnan(ages[row]) and time >= 0:
+                entry["age"] = float(ages[row])
+            if causes[row].casefold() in _CAUSES:
+                entry["cause"] = causes[row]
             entries.append(checked(LogEntry, entry))
     if (np.diff(times) > 0).any() and (back := _first_step_back(entries)) is not None:
         warnings.append(

@@ -103,6 +103,12 @@ class LinkFidelity:
         """Take this Werner parameter, and drift on from there."""
         self._pass_through(now, werner, self._curve.loss(self._age(now)))
 
+    def set_age(self, now: int, age: int, werner: float | None) -> None:
+        """Go on from ``age`` on the curve, at this Werner parameter or else at the curve's own."""
+        self.calibrate(now)
+        self.origin = now - age
+        self.jump_to(now, float(self._curve.werner(self._age(now))) if werner is None else werner)
+
     def change_curve(self, now: int, curve: Curve) -> None:
         """Go on from the age at which ``curve`` has fallen as low as the link's own curve has."""
         werner, age = self.werner(now), self._age(now)

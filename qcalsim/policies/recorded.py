@@ -17,12 +17,14 @@ from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.operations import LogEntry
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
+from qcalsim.simulation.clock import POLICY, Late
 from qcalsim.simulation.control import ControlledLink
-from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED
+from qcalsim.simulation.history import ACTIVE, CALIBRATING, FAILED, PROBING, WAITING
 from qcalsim.simulation.link import LinkProcess
 
 Spans = list[tuple[float, float]]
 _STATES = {"up": ACTIVE, "calibrating": CALIBRATING, "down": FAILED}
+_CAUSES = {"probing": PROBING, "waiting": WAITING}
 
 
 class RecordedPolicy(CalibrationPolicy):
@@ -36,8 +38,10 @@ class RecordedPolicy(CalibrationPolicy):
             link.hold(ACTIVE)
         for entry in _entries(self._system.scenario):
             link = links[self._system.index[entry.link]]
-            state = _STATES[entry.state] if entry.state else None
-            yield to_ticks(entry.time), partial(link.replay, state, entry.fidelity)
+            activity = _STATES[entry.state] if entry.state else None
+            if activity == FAILED:
+                activity = _CAUSES.get(entry.cause or "", FAILED)
+            yield to_ticks(entry.time), partial(_replay, link, activity, entry)
 
     def check(self, system: System) -> list[str]:
         scenario, entries = system.scenario, _entries(system.scenario)
@@ -103,6 +107,13 @@ class Replayed(PolicyModel):
 
     def events_per_second(self, plan: Plan) -> float:
         return len(_entries(plan.system.scenario)) / plan.system.scenario.duration
+
+
+def _replay(link: LinkProcess, activity: int | None, entry: LogEntry) -> None:
+    link.replay(activity, entry.fidelity)
+    if (age := entry.age) is not None:  # at the end of the instant, when any events are over
+        settle = Late(link.env, 0, POLICY).callbacks
+        settle.append(lambda _: link.replay_age(to_ticks(age), entry.fidelity))
 
 
 def _entries(scenario: Scenario) -> tuple[LogEntry, ...]:

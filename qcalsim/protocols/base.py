@@ -78,7 +78,7 @@ class DeliveryProtocol(OldProtocolMembers):
 
     def check(self, system: System) -> list[str]:
         """Raise ``InputError`` if the protocol cannot run this system. Returns any warnings."""
-        name = self.name(system.scenario)
+        name = system.protocol_name
         if system.takes_turns and not self.shares_links:
             raise InputError(
                 f"round-robin needs a protocol that shares links, and {name} does not",

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import copy
 import inspect
-from functools import wraps
+from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any, Self
 
 from qcalsim.errors import InputError
@@ -27,6 +28,12 @@ OF_A_PROTOCOL = (
     "product_is_exact start_up_lag worst_storage longest_storage storage_loss fresh_werner "
     "worst_werner drift_budget how_to_guarantee notes has_formula"
 )
+_KINDS: dict[str, Any] = {
+    "keys": tuple,
+    "longest_time": int | float,
+    "why_no_calibration": str | None,
+}
+"""What a member may be, where its default does not show that."""
 
 
 class _FromModel:
@@ -34,7 +41,7 @@ class _FromModel:
         self._name = name
 
     def __get__(self, part: Any, kind: type) -> Any:
-        return getattr((object.__new__(kind) if part is None else part).model(), self._name)
+        return getattr(model_of(object.__new__(kind) if part is None else part), self._name)
 
 
 def _forwarding(names: str, model: type) -> Any:
@@ -53,22 +60,58 @@ def _forwarding(names: str, model: type) -> Any:
 
 def _adapted(part: Any, names: str, model: Any = None) -> Any:
     """The part's model, with those of ``names`` that the part overrides."""
-    model = copy.copy(model or part.model())
+    model = copy.copy(model or model_of(part))
     holders = [part, *(kind for kind in type(part).__mro__ if kind.__name__ != "_Forwarding")]
     for name in names.split():
-        if any(name in getattr(holder, "__dict__", ()) for holder in holders):
+        defined = any(name in getattr(holder, "__dict__", ()) for holder in holders)
+        if defined and _overrides(getattr(part, name), getattr(model, name), name):
             setattr(model, name, getattr(part, name))
     return model
 
 
-class OldPolicyMembers(_forwarding(OF_A_POLICY, PolicyModel)):  # type: ignore[misc]
-    @property
-    def reviews(self) -> bool:
-        return not self.review.__module__.endswith("qcalsim.policies.base")
+def _overrides(own: object, released: object, name: str) -> bool:
+    """Whether a part's attribute can stand for the released member of its name. Anything else,
+    such as a number called ``rate``, is the user's own."""
+    if not callable(released):
+        return isinstance(own, _KINDS.get(name) or type(released))
+    required = [x for x in inspect.signature(released).parameters.values() if x.default is x.empty]
+    try:
+        inspect.signature(own).bind(*required)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return False
+    return True
 
-    @property
-    def plans_for_itself(self) -> bool:
-        return policy_model(self, self).plans_for_itself
+
+def method_of(part: Any, name: str) -> Any:
+    """A part's method, even where the user keeps something else under its name, such as a neural
+    network called ``model``."""
+    methods = (vars(kind).get(name) for kind in type(part).__mro__)
+    return partial(next(filter(inspect.isfunction, methods)), part)
+
+
+def model_of(part: Any) -> Any:
+    return method_of(part, "model")()
+
+
+class _Derived:
+    """A property that gives way to a user's attribute of the same name."""
+
+    def __init__(self, value: Callable[[Any], bool]) -> None:
+        self._value = value
+
+    def __get__(self, part: Any, kind: type) -> Any:
+        return self if part is None else self._value(part)
+
+
+def _has_review(policy: Any) -> bool:
+    return not type(policy).review.__module__.endswith("qcalsim.policies.base") or callable(
+        vars(policy).get("review")
+    )
+
+
+class OldPolicyMembers(_forwarding(OF_A_POLICY, PolicyModel)):  # type: ignore[misc]
+    reviews = _Derived(_has_review)
+    plans_for_itself = _Derived(lambda policy: policy_model(policy, policy).plans_for_itself)
 
     def for_one_replication(self) -> Self:
         try:
@@ -87,8 +130,9 @@ class OldProtocolMembers(_forwarding(OF_A_PROTOCOL, ProtocolModel)):  # type: ig
 
 def policy_model(policy: Any, mode: Any) -> PolicyModel:
     """A policy that takes its plan from the scenario's ``mode`` also takes what describes that."""
-    model = copy.copy(policy.model())
-    model.reviews, of_mode = policy.reviews, mode.model()
+    model = copy.copy(model_of(policy))
+    model.reviews = policy.reviews if isinstance(policy.reviews, bool) else _has_review(policy)
+    of_mode = model_of(mode)
     if type(model).allocate is PolicyModel.allocate:
         for name in ("uses_allocator", "takes_activation_time", "follows_given_periods"):
             setattr(model, name, getattr(of_mode, name))

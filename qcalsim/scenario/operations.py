@@ -126,6 +126,15 @@ class LogEntry(Section):
     """Its state from now on (default: unchanged). A link that comes back up is fresh."""
     fidelity: Probability | None = None
     """Its fidelity now, from which it follows its drift curve (default: not measured)."""
+    age: Time | None = None
+    """Its age on that curve, in seconds, if it does not come back fresh, as after a probe. The
+    row's age and fidelity then include any event at the same instant."""
+    cause: Annotated[Literal["outage", "probing", "waiting"], AnyCase] | None = None
+    """Why it is down (default: an outage)."""
+
+    @property
+    def begins_outage(self) -> bool:
+        return self.state == "down" and self.cause in (None, "outage")
 
 
 class Recorded(Section):
@@ -141,11 +150,11 @@ class Recorded(Section):
     """Under any other mode, as in a what-if, keep the spells that are `down` as outages."""
 
     def down_spells(self) -> tuple[Outage, ...]:
-        """Each spell that a link is down. The entries must be resolved."""
+        """Each outage of a link. The entries must be resolved."""
         since: dict[tuple[str, str], float] = {}
         spells = []
         for entry in self.entries:
-            if entry.state == "down":
+            if entry.begins_outage:
                 since.setdefault(entry.link, entry.time)
             elif entry.state and entry.link in since:
                 start = since.pop(entry.link)

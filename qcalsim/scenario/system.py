@@ -68,6 +68,13 @@ class System:
         return protocol_model(self.protocol)
 
     @property
+    def protocol_name(self) -> str:
+        """The protocol's name in messages and titles."""
+        from qcalsim.released.parts import method_of
+
+        return str(method_of(self.protocol, "name")(self.scenario))
+
+    @property
     def events(self) -> tuple[AnyEvent, ...]:
         """All that happens to links at known times."""
         return (*self.implied_events, *self.scenario.events)

@@ -40,7 +40,7 @@ def repeat_cycle(link: LinkProcess, now: int) -> Steps:
         switch(due, CALIBRATING)
         now = timetable.calibration_end(due)
         if now >= next_look:
-            link.state = CALIBRATING
+            link.state, link.calibration_ends = CALIBRATING, now
             yield env.timeout(now - env.now)
             next_look = horizon.next_look if horizon else 0
         link.origin = now

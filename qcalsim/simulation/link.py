@@ -77,9 +77,11 @@ class LinkProcess(ControlledLink):
         self._task = UNSTARTED
         self._only_cycles = False
         self._outages = 0
-        self._logged_state: int | None = None  # set only while a log drives the link
+        self._logged_activity: int | None = None  # set only while a log drives the link
         self._must_calibrate = False
         self._correction = Correction(0)  # of the calibration under way
+        self.calibration_ends = 0
+        """When the calibration under way is due to end."""
 
     now = property(attrgetter("env.now"))  # type: ignore[assignment]
 
@@ -141,7 +143,7 @@ class LinkProcess(ControlledLink):
     def _join_cycle(self) -> int:
         """Set the age and state from the timetable, and return its ``nearest_calibration_end``."""
         end = self.timetable.nearest_calibration_end(self.now)
-        self.origin = min(end, self.now)
+        self.origin, self.calibration_ends = min(end, self.now), end
         self.state = CALIBRATING if end > self.now else ACTIVE
         return end
 
@@ -166,22 +168,30 @@ class LinkProcess(ControlledLink):
             self._abandon_task()
             self._resume()
 
-    def hold(self, state: int) -> None:
-        """From now on, keep the link in this state whenever it has no task."""
-        self._logged_state = state
+    def hold(self, activity: int) -> None:
+        """From now on, keep the link at this activity whenever it has no task."""
+        self._logged_activity = activity
 
-    def replay(self, state: int | None, fidelity: float | None) -> None:
+    def replay(self, activity: int | None, fidelity: float | None) -> None:
         """Do what one row of a log says. A link that comes back up is fresh."""
-        if state is not None and state != self._logged_state:
-            self._logged_state, self._must_calibrate = state, False
+        if activity is not None and activity != self._logged_activity:
+            self._logged_activity, self._must_calibrate = activity, False
             self._abandon_task()
-            if state == CALIBRATING:
+            if activity == CALIBRATING:
                 self.calibrations += 1
-            elif state == ACTIVE:
+            elif activity == PROBING and not self._outages:
+                self.probes, self.is_probing = self.probes + 1, True
+            elif activity == ACTIVE:
                 self._renew(Correction(self.now))
             self._resume()
         if fidelity is not None:
             self.drift.jump_to(self.now, to_werner(fidelity))
+        self._note()
+
+    def replay_age(self, age: int, fidelity: float | None) -> None:
+        """Put the link at the point of its drift curve that a log gives."""
+        self.drift.set_age(self.now, age, None if fidelity is None else to_werner(fidelity))
+        self.origin = self.drift.origin
         self._note()
 
     # ---- What can happen to the link
@@ -235,7 +245,7 @@ class LinkProcess(ControlledLink):
 
     @property
     def follows_log(self) -> bool:
-        return self._logged_state is not None
+        return self._logged_activity is not None
 
     def phase(self) -> int | None:
         """The ticks into the link's cycle; None unless it will repeat that cycle exactly."""
@@ -249,10 +259,16 @@ class LinkProcess(ControlledLink):
             return None
         phase = self.now - self.origin
         if self._task == IN_CALIBRATION:
-            phase = timetable.period - (self._correction.end - self.now)
+            phase = timetable.period - (self.calibration_ends - self.now)
             if phase < timetable.activation:
                 return None
         return None if timetable.on_clock and phase != timetable.phase_at(self.now) else phase
+
+    def ticks_into_cycle(self) -> int:
+        timetable = self.timetable
+        if self.state == CALIBRATING:
+            return max(timetable.period - (self.calibration_ends - self.now), 0)
+        return min(self.now - self.origin, timetable.activation or 0)
 
     def made_worse(self, cycle: Cycle, seconds: float) -> bool:
         """Whether a pair from the last ``seconds`` may be worse than any that ``cycle`` gives."""
@@ -269,7 +285,7 @@ class LinkProcess(ControlledLink):
             self._enter(state)
         elif self.stopwatch.activity == PROBING:  # still waiting, but no longer for a probe
             self._note()
-        if state in (FAILED, CALIBRATING):
+        if state == FAILED or self._logged_activity not in (None, ACTIVE):
             self._alarm.set(None)
         elif self._must_calibrate:
             self._alarm.set_now()
@@ -279,8 +295,8 @@ class LinkProcess(ControlledLink):
     def _idle_state(self) -> int:
         if self._outages:
             return FAILED
-        if self._logged_state is not None:
-            return self._logged_state
+        if self._logged_activity is not None:
+            return WAITING if self._logged_activity == PROBING else self._logged_activity
         return WAITING if self.timetable.activation == 0 else ACTIVE
 
     def _schedule(self, action: Action | None) -> None:
@@ -364,7 +380,8 @@ class LinkProcess(ControlledLink):
             self.calibrations += 1
             end = self.timetable.calibration_end(self.now)
         self._correction = self._hardware.calibrate(self.now, end)
-        self._timer.set(self._correction.end)
+        self.calibration_ends = self._correction.end
+        self._timer.set(self.calibration_ends)
         self._enter(CALIBRATING)
 
     def _finish_task(self) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,6 +46,8 @@ class Recorder:
         self._since = 0
         self._last_look: _Look | None = None
         self.link_totals, self.account = LinkTotals(links), TimeAccount()
+        self.listeners: list[Callable[[Sequence[Segments]], None]] = []
+        """Functions to call with what every link did in each batch."""
         self.any_path_up = 0
         """Ticks with at least one path up."""
         self.work = 0
@@ -96,6 +98,8 @@ class Recorder:
     def _collect_batch(self, flows: Sequence[Flow], until: int) -> None:
         segments = {link: link.history.until(until) for link in self._links}
         self.link_totals.add(list(segments.values()))
+        for listener in self.listeners:
+            listener(list(segments.values()))
         for link, own in segments.items():
             link.history.forget(own)
             self.work += len(own.state) - 1 + len(own.trail.ticks) // STEPS_PER_EVENT

@@ -20,6 +20,7 @@ from qcalsim.planning.plan import Plan
 from qcalsim.planning.replanning import bound_refusal
 from qcalsim.simulation.account import TimeAccount
 from qcalsim.simulation.epochs import EpochRecorder, PathInEpoch
+from qcalsim.simulation.flow import Engine
 from qcalsim.simulation.history import STATES
 from qcalsim.simulation.ledger import Ledger
 from qcalsim.simulation.link import LinkProcess
@@ -99,10 +100,7 @@ class Simulation:
         self._links, self._service = self._scheduler.links, self._scheduler.service
         self._offsets = [link.timetable.offset for link in self._links]
 
-        if scenario.engine == "attempt":
-            engine = system.protocol.reference_engine(scenario, env, self._service.flows)
-        else:
-            engine = system.protocol.engine(scenario)
+        engine = self._engine()
         self._ledger = Ledger(len(plan.path_plans))
         self._timeline = Timeline() if scenario.record.timeline and replication == 0 else None
         counts_turns = system.takes_turns and system.protocol_model.is_coincident
@@ -167,6 +165,12 @@ class Simulation:
         self._run_until(self._end)
         assert self._finished
         return self._finished
+
+    def _engine(self) -> Engine:
+        protocol, scenario = self.plan.system.protocol, self.plan.system.scenario
+        if scenario.engine == "attempt":
+            return protocol.reference_engine(scenario, self._env, self._service.flows)
+        return protocol.engine(scenario)
 
     def _timeline_until(self, time: float) -> Timeline:
         """For a plan that records one. Counting early changes later draws, so the run ends here."""

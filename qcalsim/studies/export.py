@@ -6,29 +6,44 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+from pydantic import TypeAdapter
 
 from qcalsim.basics.fields import Date
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Row, frame, plain
 from qcalsim.basics.streams import Streams
-from qcalsim.basics.ticks import TICKS_PER_SECOND, to_ticks
+from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.basics.wall_clock import WallClock, to_zone
 from qcalsim.errors import InputError, shown
-from qcalsim.io.folders import Files, csv_text, json_text
+from qcalsim.io.folders import Content, csv_text, json_text
+from qcalsim.loading.error_places import locating_errors
+from qcalsim.loading.own_code import OwnCode
 from qcalsim.loading.scenarios import Source, read_scenario
-from qcalsim.physics.cycle import Cycle
+from qcalsim.notes import option
 from qcalsim.physics.daily import DailyPace
 from qcalsim.physics.link import Link
 from qcalsim.physics.werner import to_qber
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.replanning import bound_refusal
 from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 from qcalsim.simulation.timetable import Timetable
-from qcalsim.studies.planning import allocate
+from qcalsim.simulation.workload import link_events
+from qcalsim.studies.export_document import (
+    Delivery,
+    Document,
+    LinkSchedule,
+    OutageWindow,
+    TimedSettings,
+    Window,
+    schedule_schema,
+)
+from qcalsim.studies.export_windows import Playback, Spell, as_timetabled, has_random_timing, play
+from qcalsim.studies.operations_log import operations_csv
+from qcalsim.studies.planning import allocate, plan_of, prepare
+from qcalsim.studies.run import runnable_plan
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,81 +52,13 @@ MOST_WINDOWS = 1_000_000
 _TWO_DATES = "to list calibrations, give a date to begin at and a later one to end at"
 
 
-class _Part(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", defer_build=True)
-
-
-class Settings(_Part):
-    """What one link does. Times are seconds, and a field that does not apply is null."""
-
-    activation_time: float | None = None
-    """How long it stays up between calibrations."""
-    calibration_time: float | None = None
-    """The time set aside for a calibration."""
-    offset: float | None = None
-    """How far into its cycle it is at the start date. A cycle begins as a calibration ends."""
-    clock: str | None = None
-    """Links that name one clock must keep to it: a late calibration does not move later ones."""
-    probe_interval: float | None = None
-    """Time up between two probes."""
-    trigger: float | None = None
-    """Calibrate on reading a fidelity under this."""
-    trigger_qber: float | None = None
-    """The same: calibrate on reading an error rate over this."""
-    target: float | None = None
-    """The fidelity at which a calibration may stop; null for the best."""
-    target_qber: float | None = None
-    timeout: float | None = None
-
-
-class TimedSettings(Settings):
-    time_of_day: str
-    """From when they hold, as HH:MM. The last of the day holds past midnight."""
-    age_factor: float
-    """Multiply the link's age by this as they take over, since its drift changes pace."""
-
-
-class LinkSchedule(Settings):
-    """A link's settings at the start date."""
-
-    ends: tuple[str, str]
-    by_time_of_day: list[TimedSettings] = []
-    """Empty if they stay the same all day."""
-
-    @property
-    def parts(self) -> Sequence[Settings]:
-        """Each setting that it has in a day."""
-        whole_day: list[Settings] = [self]
-        return self.by_time_of_day or whole_day
-
-
-class Window(_Part):
-    """One calibration."""
-
-    ends: tuple[str, str]
-    start: str
-    end: str
-
-
-class Document(_Part):
-    """A calibration schedule, as `qcalsim export` writes it."""
-
-    format_version: int = 1
-    mode: str
-    start_date: str | None
-    timezone: str | None = None
-    """The zone whose clocks the times of day follow; if null, that of `start_date` as written."""
-    links: list[LinkSchedule]
-    windows: list[Window] | None = None
-    notes: list[str]
-    warnings: list[str]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Export(Displayed):
     """What ``export`` made."""
 
     document: Document
+    logged: Plan | None = None
+    """The plan whose operations log is saved with it, if that was asked for."""
 
     def __repr__(self) -> str:
         return f"<Export of {len(self.document.links):,} links, mode {self.document.mode}>"
@@ -143,31 +90,44 @@ class Export(Displayed):
     @property
     def windows(self) -> pd.DataFrame | None:
         """A row per calibration, if dates were given."""
-        if (found := self.document.windows) is None:
-            return None
-        columns = (
-            zip(*((*x.ends, x.start, x.end) for x in found), strict=True) if found else [[]] * 4
-        )
-        return frame(dict(zip(("source", "destination", "start", "end"), columns, strict=True)))
+        return _spells(self.document.windows, ("start", "end", "waits_from"))
+
+    @property
+    def outages(self) -> pd.DataFrame | None:
+        """A row per outage of a link, if dates were given."""
+        return _spells(self.document.outages, ("start", "end"))
+
+    @property
+    def paths(self) -> pd.DataFrame | None:
+        """What this very timetable gives each path; None if links probe."""
+        found = self.document.paths
+        return None if found is None else frame([path.model_dump() for path in found])
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim export --json`` prints."""
         return plain(self.document.model_dump())
 
-    def to_files(self) -> tuple[str, Files]:
+    def to_files(self) -> tuple[str, dict[str, Content]]:
         """The kind of folder that ``save`` writes, and its files."""
-        files: Files = {
+        tables = {"links": self.links, "paths": self.paths, "windows": self.windows}
+        tables |= {"outages": self.outages} if self.document.outages else {}
+        files: dict[str, Content] = {
             "schedule.json": json_text(self.to_dict()),
             "schedule.schema.json": json_text(schedule_schema()),
-            "links.csv": csv_text(self.links),
+            **{f"{name}.csv": csv_text(x) for name, x in tables.items() if x is not None},
         }
-        windows = self.windows
-        return "schedule", files if windows is None else files | {"windows.csv": csv_text(windows)}
+        if self.logged:
+            files["operations.csv"] = operations_csv(self.logged)
+        return "schedule", files
 
 
-def schedule_schema() -> dict[str, Any]:
-    draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    return draft | Document.model_json_schema()
+def _spells(
+    spells: Sequence[Window | OutageWindow] | None, dates: Sequence[str]
+) -> pd.DataFrame | None:
+    if spells is None:
+        return None
+    ends = {name: [x.ends[i] for x in spells] for i, name in enumerate(("source", "destination"))}
+    return frame(ends | {name: [getattr(x, name) for x in spells] for name in dates})
 
 
 def export(
@@ -175,12 +135,15 @@ def export(
     *,
     since: str | datetime | None = None,
     until: str | datetime | None = None,
+    operations: bool = False,
     allow_plugins: bool = False,
 ) -> Export:
     """Each link's cycle, or its probe interval, trigger and target, for a controller.
 
-    With both dates it also lists the calibrations that begin from ``since`` until ``until``. Cycles
-    count from the scenario's `start_date`, or else from ``since``.
+    With both dates it also lists the calibrations that begin from ``since`` until ``until``, as the
+    simulated links make them. Cycles count from the scenario's `start_date`, or else from
+    ``since``. With ``operations``, saving it also writes the first replication's
+    ``operations_log``, which any mode or policy has.
     """
     dates = [_date(name, x) for name, x in (("since", since), ("until", until)) if x is not None]
     if len(dates) == 1:
@@ -188,43 +151,34 @@ def export(
     plan = (
         scenario if isinstance(scenario, Plan) else allocate(scenario, allow_plugins=allow_plugins)
     )
-    _check(plan)
-    written, start = plan.system.as_written, plan.system.scenario.start_date
+    if not plan.runnable:
+        raise bound_refusal()
+    if operations:
+        plan = runnable_plan(plan, None, OwnCode(allow_plugins=allow_plugins))
+    else:
+        _require_settings(plan)
+    has_timetable, start = plan.system.policy_model.keeps_cycles, plan.system.scenario.start_date
+    if dates and not has_timetable:
+        raise InputError("links that probe have no calibration windows to list beforehand")
     clock, *ends = _clocks(plan.system.scenario, dates)
     if dates and not start:
         start = clock.date()
         plan = _planned_at(plan, start, allow_plugins) if _times_of_day(plan) else plan
-    plans = {t: _planned_at(plan, f"2000-01-01 {t}", allow_plugins) for t in _times_of_day(plan)}
-    by_time = {time: _settings(each) for time, each in plans.items()}
-    links = []
-    for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
-        parts = _timed(cycle.link, {time: own[i] for time, own in by_time.items()})
-        varies = any(own[i] != now for own in by_time.values())
-        links.append(
-            LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts if varies else [], **now)
-        )
-    windows = None
-    if dates and start:
-        if not plan.system.policy_model.keeps_cycles:
-            raise InputError("links that probe have no calibration windows to list beforehand")
-        windows = _windows(
-            links,
-            [*plans.values()] or [plan],
-            clock,
-            *(round(end.start - clock.start, 6) for end in ends),
-        )
-    notes, mode = list(_notes(plan, links)), written.schedule.mode
-    return Export(
-        Document(
-            mode=mode,
-            start_date=start,
-            timezone=getattr(clock.zone, "key", None),
-            links=links,
-            windows=windows,
-            notes=notes,
-            warnings=[*plan.warnings],
-        )
+    span = [round(end.start - clock.start, 6) for end in ends]
+    played = _played(plan, span, clock, allow_plugins) if has_timetable else None
+    links = _link_schedules(plan, played, allow_plugins)
+    document = Document(
+        mode=plan.system.as_written.schedule.mode,
+        start_date=start,
+        timezone=getattr(clock.zone, "key", None),
+        links=links,
+        paths=_deliveries(plan, played) if played else None,
+        notes=list(_notes(plan, links)),
+        warnings=[*plan.warnings],
     )
+    if played and dates:
+        document.windows, document.outages = _windows(plan, played, clock)
+    return Export(document, plan if operations else None)
 
 
 def _date(name: str, value: Any) -> datetime:
@@ -251,14 +205,13 @@ def _clocks(scenario: Scenario, dates: Sequence[datetime]) -> list[WallClock]:
         raise InputError(str(error)) from None
 
 
-def _check(plan: Plan) -> None:
+def _require_settings(plan: Plan) -> None:
     policy = plan.system.policy_model
-    if not plan.runnable:
-        raise bound_refusal()
     if not policy.keeps_cycles and not any("trigger" in row for row in plan.link_rows):
         raise InputError(
             "it has no fixed settings to export. Run it with qcalsim.Controller, "
-            "or let `qcalsim tune` find triggers and export those",
+            "let `qcalsim tune` find triggers and export those, or save what it does in one "
+            f"replication with {option('operations')}",
             ("policy",) if plan.system.scenario.policy else ("schedule", "mode"),
         )
 
@@ -285,21 +238,64 @@ def _timed(link: Link, by_time: dict[str, Row]) -> list[TimedSettings]:
     return parts
 
 
+def _changed(plan: Plan, keys: dict[str, Any], allow_plugins: bool) -> System:
+    """The plan's system with other keys, and with the objects that it was given in Python."""
+    system = plan.system
+    own = {"policy": system.policy, "protocol": system.protocol}
+    own["drift"] = system.links[0].curve.drift
+    given: dict[str, Any] = {name: own[name] for name in system.from_python if name in own}
+    code = OwnCode(**given, allow_plugins=allow_plugins)
+    return prepare(read_scenario(system.scenario, keys), system.allocator, code)
+
+
 def _planned_at(plan: Plan, date: str, allow_plugins: bool) -> Plan:
-    scenario = read_scenario(plan.system.scenario, {"start_date": date})
-    return allocate(scenario, plan.system.allocator, allow_plugins=allow_plugins)
+    return plan_of(_changed(plan, {"start_date": date}, allow_plugins))
+
+
+def _played(plan: Plan, span: Sequence[float], clock: WallClock, allow_plugins: bool) -> Playback:
+    """Simulate the timetable over ``span``, in seconds, or else for the scenario's duration."""
+    scenario = plan.system.scenario
+    begin, end = span or (0.0, scenario.duration)
+    if end <= begin:
+        raise InputError(_TWO_DATES)
+    if begin < 0:
+        raise InputError(f"is before the scenario's start_date, {clock.date()}", ("since",))
+    affordable = 2 * MOST_WINDOWS / (link_events(plan) or 1e-12)
+    if span and end > min(affordable, LONGEST_TIME):
+        cause = f"there are over {MOST_WINDOWS:,} calibrations from start_date until then"
+        raise InputError(f"{cause}; choose closer dates", ("until",))
+    if end > scenario.duration:
+        plan = replace(plan, system=_changed(plan, {"duration": end}, allow_plugins))
+    with locating_errors(scenario._origin):
+        last = max(to_ticks(min(end, affordable)), 1)
+        return play(as_timetabled(plan), to_ticks(begin), last, list_spells=bool(span))
+
+
+def _link_schedules(plan: Plan, played: Playback | None, allow_plugins: bool) -> list[LinkSchedule]:
+    plans = {t: _planned_at(plan, f"2000-01-01 {t}", allow_plugins) for t in _times_of_day(plan)}
+    by_time = {time: _settings(each) for time, each in plans.items()}
+    links = []
+    for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
+        parts = _timed(cycle.link, {time: own[i] for time, own in by_time.items()})
+        varies = any(own[i] != now for own in by_time.values())
+        if played and "offset" in now and not plan.system.has_requests:
+            now["offset"] = played.offsets[i] / TICKS_PER_SECOND  # a warm-up may have moved it
+        links.append(
+            LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts if varies else [], **now)
+        )
+    return links
 
 
 def _settings(plan: Plan) -> list[Row]:
     """A link or clock whose offset is free gets that of a run's first replication."""
     scenario, rows = plan.system.scenario, []
-    for cycle, row in zip(plan.cycles, plan.link_rows, strict=True):
+    streams = Streams(scenario.seed, 0)
+    for cycle, row in zip(as_timetabled(plan).cycles, plan.link_rows, strict=True):
         own: Row = {key: row.get(key) for key in ("probe_interval", "trigger", "trigger_qber")}
         if plan.system.policy_model.keeps_cycles and cycle.activation_time < math.inf:
             own = {
                 "activation_time": cycle.activation_time,
-                "offset": Timetable(_as_planned(cycle), Streams(scenario.seed, 0)).offset
-                / TICKS_PER_SECOND,
+                "offset": Timetable(cycle, streams).offset / TICKS_PER_SECOND,
                 "clock": row["clock"],
             }
         target = cycle.link.target if cycle.link.curve.residual < 1 else None
@@ -311,6 +307,14 @@ def _settings(plan: Plan) -> list[Row]:
 def _notes(plan: Plan, links: list[LinkSchedule]) -> Iterator[str]:
     if plan.system.has_requests:
         yield "These are the settings with one request of every demand present."
+    if plan.system.policy_model.keeps_cycles:
+        if has_random_timing(plan):
+            yield (
+                "The timetable takes every calibration to succeed in its mean time, on a perfect "
+                "clock. `qcalsim run` includes what chance adds."
+            )
+        if not all(demand.is_scripted for demand in plan.system.scenario.demands):
+            yield "Requests come and go at random, so the timetable is that of one replication."
     if any(link.by_time_of_day for link in links):
         yield (
             "When settings change, multiply a link's age by age_factor; if it is then overdue, it "
@@ -322,56 +326,29 @@ def _notes(plan: Plan, links: list[LinkSchedule]) -> Iterator[str]:
         yield "The plan does not keep every threshold; `qcalsim allocate` says where."
 
 
-def _windows(
-    links: list[LinkSchedule], plans: list[Plan], clock: WallClock, begin: float, end: float
-) -> list[Window]:
-    if end <= begin:
-        raise InputError(_TWO_DATES)
-    if begin < 0:
-        raise InputError(f"is before the scenario's start_date, {clock.date()}", ("since",))
-    cycles = [x for link in links for x in link.parts if x.activation_time]
-    rates = [1 / ((x.activation_time or 0.0) + (x.calibration_time or 0.0)) for x in cycles]
-    if end * len(links) * sum(rates) / max(len(rates), 1) > MOST_WINDOWS:
-        cause = f"there are over {MOST_WINDOWS:,} calibrations from start_date until then"
-        raise InputError(f"{cause}; choose closer dates", ("until",))
-    streams = Streams(plans[0].system.scenario.seed, 0)
-    found = [
-        (opens, link.ends, closes)
-        for i, link in enumerate(links)
-        for opens, closes in _calibrations(
-            link, [each.cycles[i] for each in plans], clock, end, streams
-        )
-        if opens >= begin
-    ]
-    stamp = partial(clock.date, timespec="milliseconds")
+def _deliveries(plan: Plan, played: Playback) -> list[Delivery]:
     return [
-        Window(ends=ends, start=stamp(opens), end=stamp(closes))
-        for opens, ends, closes in sorted(found)
+        Delivery(
+            source=path.demand.source,
+            destination=path.demand.destination,
+            availability=share if path.served or share else 0.0,
+            planned_availability=path.availability,
+        )
+        for path, share in zip(plan.path_plans, played.availability, strict=True)
     ]
 
 
-def _as_planned(cycle: Cycle) -> Cycle:
-    """Without the clock's error and the spread of calibration times, which only a run has."""
-    clock = cycle.clock and replace(cycle.clock, error=0.0)
-    return replace(cycle, link=replace(cycle.link, calibration_spread=0.0), clock=clock)
+def _windows(
+    plan: Plan, played: Playback, clock: WallClock
+) -> tuple[list[Window], list[OutageWindow]]:
+    def date(tick: int | None) -> Any:
+        return None if tick is None else clock.date(tick / TICKS_PER_SECOND, "milliseconds")
 
+    def dated(spell: Spell) -> Row:
+        ends = plan.cycles[spell.link].link.ends
+        return {"ends": ends, "start": date(spell.start), "end": date(spell.end)}
 
-def _calibrations(
-    link: LinkSchedule, cycles: list[Cycle], clock: WallClock, end: float, streams: Streams
-) -> Iterator[tuple[float, float]]:
-    """When each begins and ends, in seconds from the start date. ``cycles`` go with its parts."""
-    which = DailyPace({x.time_of_day: i for i, x in enumerate(link.by_time_of_day)} or {"00:00": 0})
-    timetable = Timetable(_as_planned(cycles[int(which.at(clock.time_of_day()))]), streams)
-    origin, now = timetable.nearest_calibration_end(0), 0
-    if origin > 0:
-        yield (origin - timetable.slot) / TICKS_PER_SECOND, origin / TICKS_PER_SECOND
-    for change in map(to_ticks, [*which.changes(clock, end), end]):
-        while (due := timetable.next_calibration(origin, max(origin, now))) is not None:
-            if (due := max(due, now)) >= change:
-                break
-            origin = timetable.calibration_end(due)
-            yield due / TICKS_PER_SECOND, origin / TICKS_PER_SECOND
-        now, part = change, int(which.at(clock.time_of_day(change / TICKS_PER_SECOND + 1e-6)))
-        timetable.change_to(_as_planned(cycles[part]))
-        if origin < now and link.by_time_of_day:
-            origin = now - round((now - origin) * link.by_time_of_day[part].age_factor)
+    return (
+        [Window(**dated(x), waits_from=date(x.waits_from)) for x in played.calibrations],
+        [OutageWindow(**dated(x)) for x in played.outages],
+    )

@@ -63,11 +63,7 @@ def simulate(
     done and their total.
     """
     own = OwnCode(None, policy, protocol, drift, measures, allow_plugins)
-    if isinstance(scenario, Plan):
-        plan = _as_given(scenario, replace(own, allocator=allocator), timeline)  # type: ignore[arg-type]
-    else:
-        written = read_scenario(scenario, {"record.timeline": True} if timeline else None)
-        plan = plan_to_run(prepare(written, allocator, own))
+    plan = runnable_plan(scenario, allocator, own, timeline)
     with locating_errors(plan.system.scenario._origin):
         result = run_plan(plan, checked_changes(plan, changes or {}), model, workers, progress)
     return replace(result, custom=(*result.custom, "changes")) if changes else result
@@ -96,6 +92,16 @@ def measure_only(scenario: Source, workers: int | None, allow_plugins: bool = Fa
     plan = plan_to_run(prepare(scenario, None, OwnCode(allow_plugins=allow_plugins)))
     with locating_errors(plan.system.scenario._origin):
         return run_plan(plan, workers=workers, judged=False)
+
+
+def runnable_plan(
+    scenario: Source | Plan, allocator: Allocator | str | None, own: OwnCode, timeline: bool = False
+) -> Plan:
+    """The plan that was given, or else the scenario's, with the user's own code in place."""
+    if isinstance(scenario, Plan):
+        return _as_given(scenario, replace(own, allocator=allocator), timeline)  # type: ignore[arg-type]
+    written = read_scenario(scenario, {"record.timeline": True} if timeline else None)
+    return plan_to_run(prepare(written, allocator, own))
 
 
 def plan_to_run(system: System) -> Plan:

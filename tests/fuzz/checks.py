@@ -3,7 +3,7 @@
 import random
 
 import qcalsim
-from tests.fuzz import ways
+from tests.fuzz import round_trips, ways
 from tests.fuzz.scenarios import random_scenario
 from tests.invariants import check_run
 
@@ -27,6 +27,8 @@ def check_seed(seed, folder):
     if plan.runnable and not plan.system.policy.reviews:  # an event would call for a review
         ways.assert_same(usual, ways.fast(ways.with_an_idle_event(scenario, draw)), plan)
     check_no_collapse(scenario, plan, usual)
+    round_trips.assert_log_replays_as_the_run(scenario, plan, usual)
+    round_trips.assert_windows_are_the_run(scenario)
     ways.assert_stepping_is_a_run(scenario, draw)
     return apart
 

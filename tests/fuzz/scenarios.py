@@ -14,6 +14,7 @@ def random_scenario(seed, folder):
     """``folder`` holds the files of ``write_inputs``."""
     draw = _Draw(seed)
     draw.folder, draw.apart = folder, random.Random(-seed)
+    draw.of_logs = random.Random(f"logs {seed}")
     return draw.scenario()
 
 
@@ -299,6 +300,8 @@ class _Draw(random.Random):
                 "link": self.choice(self.ends),
                 "state": self.one("up", "up", "calibrating", "down", None),
                 "fidelity": self.maybe(0.3, self.value([0.95], [0, 1])),
+                "age": self.of_logs.choice([None] * 4 + [0, 2.5]),
+                "cause": self.of_logs.choice([None, None, "outage", "probing", "waiting"]),
             }
 
         rows = {"entries": [entry() for _ in range(self.randint(1, 10))]}

@@ -1,7 +1,10 @@
 """A quick slice of the random scenarios, and proof that they reach every key and catch faults."""
 
 from bisect import bisect_right
+from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import qcalsim
@@ -9,6 +12,10 @@ from qcalsim.planning.incremental import Incremental
 from qcalsim.protocols.engines.span_fidelity import SpanFidelity
 from qcalsim.registry import ALLOCATORS, MODES, PROTOCOLS
 from qcalsim.simulation.clock import Horizon
+from qcalsim.simulation.operations import OperationsRun
+from qcalsim.studies.export_windows import as_timetabled
+from qcalsim.studies.replications import check_limits
+from tests.fuzz import round_trips, ways
 from tests.fuzz.checks import REFUSED, check_seed
 from tests.fuzz.inputs import write_inputs
 from tests.fuzz.scenarios import random_scenario
@@ -90,6 +97,41 @@ def age_pairs_by_one_attempt(monkeypatch):
 def forget_a_replanned_link(monkeypatch):
     right = Incremental.update
     monkeypatch.setattr(Incremental, "update", lambda *both: sorted(right(*both))[1:])
+
+
+def export_without_the_queue(monkeypatch):
+    def unqueued(plan):
+        scenario = plan.system.scenario
+        free = scenario.calibration.model_copy(update={"max_concurrent": None})
+        system = replace(plan.system, scenario=scenario.model_copy(update={"calibration": free}))
+        return as_timetabled(replace(plan, system=system))
+
+    monkeypatch.setattr("qcalsim.studies.export.as_timetabled", unqueued)
+
+
+def log_waiting_links_as_up(monkeypatch):
+    states = np.array(["up", "calibrating", "up", "down", "down"], object)
+    monkeypatch.setattr("qcalsim.studies.operations_log._STATES", states)
+
+
+def log_every_link_as_fresh(monkeypatch):
+    right = OperationsRun._changes
+    fresh = lambda rows: rows._replace(age=0 * rows.age)  # noqa: E731
+    monkeypatch.setattr(OperationsRun, "_changes", lambda *given: fresh(right(*given)))
+
+
+@pytest.mark.parametrize(
+    "plant", [export_without_the_queue, log_waiting_links_as_up, log_every_link_as_fresh]
+)
+def test_twin_a_fault_planted_in_what_is_handed_over_is_caught(plant, folder, monkeypatch):
+    plant(monkeypatch)
+    with pytest.raises(AssertionError):
+        for seed in range(200):
+            with suppress(qcalsim.InputError):
+                plan = ways.planned(scenario := random_scenario(seed, folder))
+                check_limits(plan, 1)
+                round_trips.assert_log_replays_as_the_run(scenario, plan, ways.fast(plan))
+                round_trips.assert_windows_are_the_run(scenario)
 
 
 @pytest.mark.parametrize(

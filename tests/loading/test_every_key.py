@@ -184,6 +184,8 @@ CHANGES = {
     "recorded.entries.0.link": ([1, 2], ENTRIES),
     "recorded.entries.0.state": ("down", ENTRIES),
     "recorded.entries.1.fidelity": (0.9, ENTRIES),
+    "recorded.entries.3.age": (4, ENTRIES),
+    "recorded.entries.2.cause": ("probing", ENTRIES),
     "policy.plugin": (OWN + "ProbeFirst", {}),
     "policy.options": ({"good": 0.8}, OWN_POLICY),
     "policy.interval": (1.7, {"policy.plugin": OWN + "OldestFirst"}),

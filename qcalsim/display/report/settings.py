@@ -12,6 +12,7 @@ from qcalsim.display import words
 from qcalsim.display.blocks import Table
 from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
+from qcalsim.display.summaries.export import delivery_table, delivery_words
 from qcalsim.display.summaries.fit import KINDS
 from qcalsim.display.summaries.tuning import LABELS
 from qcalsim.saved.documents import schema
@@ -29,6 +30,10 @@ _TUNING = schema(
     warnings=list[str],
 )
 _SCHEDULE = schema(mode=str, links=_ROWS, notes=list[str], warnings=list[str])
+_DELIVERY = schema(
+    source=str, destination=str, availability=float | None, planned_availability=float | None
+)
+_DELIVERIES = schema(paths=list[_DELIVERY])  # type: ignore[valid-type]
 _TUNED = ("trigger", "trigger_qber", "probe_interval", "cutoff_slots", "purify", "activation_time")
 _EXPORTED = (
     *("time_of_day", "activation_time", "calibration_time", "offset", "clock"),
@@ -110,15 +115,17 @@ def schedule_page(saved: SavedReader, room: int) -> Page:
         for part in link.get("by_time_of_day") or [link]
     ]
     table = _table("Links", rows, ["link", *_EXPORTED])
+    sections = [Section("links", "The links", "Times are in seconds.", [table], schedule["notes"])]
+    if schedule.get("paths"):
+        paths = saved.document("schedule.json", _DELIVERIES)["paths"]
+        notes = [delivery_words(dated=schedule.get("windows") is not None)]
+        sections.append(Section("paths", "What it delivers", "", [delivery_table(paths)], notes))
     return Page(
         "schedule",
         f"A calibration schedule for {words.counted(len(schedule['links']), 'link')}.",
         [f"The mode is {schedule['mode']}. The folder has it as JSON and CSV, for a controller."],
         cautions=schedule["warnings"],
-        sections=[
-            Section("links", "The links", "Times are in seconds.", [table], schedule["notes"]),
-            explanations([schedule["mode"]]),
-        ],
+        sections=[*sections, explanations([schedule["mode"]])],
     )
 
 

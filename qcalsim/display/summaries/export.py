@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table, lines
 from qcalsim.notes import option
@@ -39,6 +40,37 @@ def summary(export: Export) -> Iterator[Block]:
     if len(rows) > MOST_ROWS:
         yield Line(f"The first {MOST_ROWS} of {len(rows):,} rows are shown.")
     if document.windows is not None:
-        yield Line(f"{words.counted(len(document.windows), 'calibration')} between those dates.")
+        counts = [words.counted(len(document.windows), "calibration")]
+        counts += [words.counted(len(document.outages), "outage")] if document.outages else []
+        yield Line(f"{' and '.join(counts)} between those dates.")
+    if document.paths:
+        paths = [path.model_dump() for path in document.paths]
+        yield delivery_table(paths[:MOST_ROWS])
+        if len(paths) > MOST_ROWS:
+            yield Line(f"The first {MOST_ROWS} of {len(paths):,} paths are shown.")
+        yield Line(delivery_words(dated=document.windows is not None))
+    if export.logged:
+        seconds = words.time(export.logged.system.scenario.duration)
+        yield Line(f"operations.csv lists all that the links do in one replication, of {seconds}.")
     yield from lines(document.notes)
     yield Line(f"{option('out')} saves all of it as JSON and CSV, with the JSON's schema.")
+
+
+def delivery_words(dated: bool) -> str:
+    when = "between those dates" if dated else "over the scenario's duration"
+    return (
+        f"That is each path's time up {when}. The plan averages over all offsets and a long time, "
+        "and leaves out queues and events."
+    )
+
+
+def delivery_table(paths: Sequence[Row]) -> Table:
+    """How long each path is up on the timetable, and in the plan."""
+    cells = [
+        [
+            words.path_name(path),
+            *(words.percent(path[key]) for key in ("availability", "planned_availability")),
+        ]
+        for path in paths
+    ]
+    return Table("", ["path", "up on this timetable", "the plan's average"], cells)

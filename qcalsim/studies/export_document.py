@@ -1,0 +1,113 @@
+"""The form of an exported schedule, from which its JSON schema is made."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_serializer
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", defer_build=True)
+
+
+class Settings(_Part):
+    """What one link does. Times are seconds, and a field that does not apply is null."""
+
+    activation_time: float | None = None
+    """How long it stays up between calibrations."""
+    calibration_time: float | None = None
+    """The time set aside for a calibration."""
+    offset: float | None = None
+    """How far into its cycle it is at the start date. A cycle begins as a calibration ends."""
+    clock: str | None = None
+    """Links that name one clock must keep to it: a late calibration does not move later ones."""
+    probe_interval: float | None = None
+    """Time up between two probes."""
+    trigger: float | None = None
+    """Calibrate on reading a fidelity under this."""
+    trigger_qber: float | None = None
+    """The same: calibrate on reading an error rate over this."""
+    target: float | None = None
+    """The fidelity at which a calibration may stop; null for the best."""
+    target_qber: float | None = None
+    timeout: float | None = None
+
+
+class TimedSettings(Settings):
+    time_of_day: str
+    """From when they hold, as HH:MM. The last of the day holds past midnight."""
+    age_factor: float
+    """Multiply the link's age by this as they take over, since its drift changes pace."""
+
+
+class LinkSchedule(Settings):
+    """A link's settings at the start date."""
+
+    ends: tuple[str, str]
+    by_time_of_day: list[TimedSettings] = []
+    """Empty if they stay the same all day."""
+
+    @property
+    def parts(self) -> Sequence[Settings]:
+        """Each setting that it has in a day."""
+        whole_day: list[Settings] = [self]
+        return self.by_time_of_day or whole_day
+
+
+class Window(_Part):
+    """One calibration."""
+
+    ends: tuple[str, str]
+    start: str
+    end: str
+    waits_from: str | None = None
+    """When the link stops, if it must then wait for its turn to calibrate; else left out."""
+
+    @model_serializer(mode="wrap")
+    def _without_nulls(self, fields: Callable[[Window], dict[str, Any]]) -> dict[str, Any]:
+        return {name: value for name, value in fields(self).items() if value is not None}
+
+
+class OutageWindow(_Part):
+    """One of the scenario's outages."""
+
+    ends: tuple[str, str]
+    start: str
+    end: str | None
+    """Null if the link is still out at the last date."""
+
+
+class Delivery(_Part):
+    """What this very timetable gives one path."""
+
+    source: str
+    destination: str
+    availability: float | None
+    """The share of time that it is up, between the two dates or else over the scenario's duration.
+    Null if it is not asked for in that time."""
+    planned_availability: float | None
+    """The plan's figure, which averages over all offsets, and leaves out queues and events."""
+
+
+class Document(_Part):
+    """A calibration schedule, as `qcalsim export` writes it."""
+
+    format_version: int = 1
+    mode: str
+    start_date: str | None
+    timezone: str | None = None
+    """The zone whose clocks the times of day follow; if null, that of `start_date` as written."""
+    links: list[LinkSchedule]
+    windows: list[Window] | None = None
+    outages: list[OutageWindow] | None = None
+    paths: list[Delivery] | None = None
+    """Null if links probe, and so have no timetable."""
+    notes: list[str]
+    warnings: list[str]
+
+
+def schedule_schema() -> dict[str, Any]:
+    draft = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return draft | Document.model_json_schema()
