@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 from contextlib import suppress
@@ -24,7 +25,9 @@ def open_jupyter(folder: Path) -> None:
     sys.stdout.flush()
     # Its output goes to standard error, since ours may be for JSON alone.
     command = [sys.executable, "-m", "jupyterlab", "--ip=127.0.0.1", str(folder.absolute())]
-    server, status = subprocess.Popen(command, stdout=2), None
+    # The command line draws into files. Kernels that inherited that backend would show no plots.
+    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
+    server, status = subprocess.Popen(command, stdout=2, env=environment), None
     while status is None:
         with suppress(KeyboardInterrupt):  # Jupyter hears Ctrl-C too, and asks before it stops
             status = server.wait()

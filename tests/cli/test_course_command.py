@@ -70,6 +70,28 @@ def test_open_starts_jupyter_in_this_python(cli, tmp_path, monkeypatch, write, s
     assert started == [sys.executable, str(tmp_path / "my lessons")]
 
 
+def test_a_kernel_under_open_shows_the_first_lessons_plots(cli, tmp_path, monkeypatch, write):
+    """A stand-in for JupyterLab starts a real kernel, which inherits what ``--open`` gave it."""
+    stand_in = f"""
+import sys, nbformat
+sys.path.append({str(ROOT)!r})
+from tools.notebooks import execute
+lesson = nbformat.read(sys.argv[-1] + "/{NAMES[0]}", 4)
+execute(lesson, sys.argv[-1])
+nbformat.write(lesson, "ran.ipynb")
+"""
+    write(stand_in, "jupyterlab.py")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    assert cli("course", "lessons", "--open").status == 0
+
+    def plots(path):
+        outputs = (x for cell in nbformat.read(path, 4).cells for x in cell.get("outputs", ()))
+        return sum("image/png" in each.get("data", ()) for each in outputs)
+
+    assert plots(tmp_path / "ran.ipynb") == plots(ROOT / "notebooks" / NAMES[0]) > 0
+
+
 def test_the_wheel_carries_the_lessons():
     build = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["hatch"]["build"]
     assert build["targets"]["wheel"]["force-include"]["notebooks"] == "qcalsim/notebooks"
