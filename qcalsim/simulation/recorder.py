@@ -42,7 +42,7 @@ class Recorder:
         round_robin: bool,
     ) -> None:
         self._links, self._service, self._engine = links, service, engine
-        self._ledger, self._timeline, self._round_robin = ledger, timeline, round_robin
+        self._ledger, self.timeline, self._round_robin = ledger, timeline, round_robin
         self._since = 0
         self._last_look: _Look | None = None
         self.link_totals, self.account = LinkTotals(links), TimeAccount()
@@ -103,7 +103,7 @@ class Recorder:
         for link, own in segments.items():
             link.history.forget(own)
             self.work += len(own.state) - 1 + len(own.trail.ticks) // STEPS_PER_EVENT
-        timeline = None if self._timeline is None or self._timeline.full else self._timeline
+        timeline = None if self.timeline is None or self.timeline.full else self.timeline
         if timeline:
             timeline.add_links(list(segments.values()), until)
 

@@ -173,8 +173,8 @@ class Simulation:
         return protocol.engine(scenario)
 
     def _timeline_until(self, time: float) -> Timeline:
-        """For a plan that records one. Counting early changes later draws, so the run ends here."""
-        assert self._timeline
+        """Of a run not yet begun. Counting early changes later draws, so the run ends here."""
+        self._timeline = self._recorder.timeline = Timeline()
         self._run_until(tick := max(to_ticks(time), 1))
         if not self._finished:
             self._recorder.collect(tick)

@@ -83,9 +83,9 @@ def test_the_baseline_can_be_chosen_and_is_replayed(cli, write, tmp_path):
 
 def test_a_feasible_plan_that_delivers_poor_pairs_is_pointed_out(cli, write):
     command = ["--methods", "gro", "--set", "duration=100"]
-    assert "against the plan" not in cli("compare", write(chain(2, 0.9)), *command).out
+    assert "on paper" not in cli("compare", write(chain(2, 0.9)), *command).out
     path = write(chain(2, 0.9, {"actual_drift": {"rate": 10}}))
     assert (
-        "below threshold, against the plan for the average drift: gro 100%"
+        "below threshold, though the plans keep it on paper: gro 100%"
         in cli("compare", path, *command).out
     )

@@ -9,7 +9,15 @@ import numpy as np
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.result import Result
 from qcalsim.display import words
-from qcalsim.display.plots.figures import GREY, PALETTE, VERDICT_STYLE, axes, text, time_axis
+from qcalsim.display.plots.figures import (
+    GREY,
+    PALETTE,
+    PURPLE,
+    VERDICT_STYLE,
+    axes,
+    text,
+    time_axis,
+)
 from qcalsim.errors import InputError
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 
@@ -188,19 +196,15 @@ def plot_timeline(
 
 
 def _shade_pauses(ax: Any, segments: Any) -> None:
-    """One shade wherever any link pauses, however many do."""
-    pauses = segments[segments["state"].isin(["calibrating", "waiting"])]
-    if len(pauses):
-        waits = (pauses["state"] == "waiting").any()
-        ax.broken_barh(
-            _spans(pauses),
-            (0, 1),
-            transform=ax.get_xaxis_transform(),
-            color="0.9",
-            linewidth=0,
-            zorder=0,
-            label="a link calibrates or waits" if waits else "a link calibrates",
-        )
+    """One shade wherever any link pauses, however many do, and another wherever one probes."""
+    probing = segments["probing"].astype(bool)
+    pauses = segments[segments["state"].isin(["calibrating", "waiting"]) & ~probing]
+    waits = (pauses["state"] == "waiting").any()
+    for spans, colour, label in (
+        (segments[probing], PURPLE, "a link probes"),
+        (pauses, "0.9", "a link calibrates or waits" if waits else "a link calibrates"),
+    ):
+        _fill(ax, spans, 0, 1, colour, transform=ax.get_xaxis_transform(), zorder=0, label=label)
 
 
 def _draw_lanes(ax: Any, lanes: list[tuple[str, Any, Any]]) -> None:
@@ -211,10 +215,10 @@ def _draw_lanes(ax: Any, lanes: list[tuple[str, Any, Any]]) -> None:
     middles = low - pitch * (np.arange(len(lanes)) + 1)
     label: str | None = "a link has failed"
     for middle, (_, colour, own) in zip(middles, lanes, strict=True):
-        lane = (middle - 0.35 * pitch, 0.7 * pitch)
-        ax.broken_barh(_spans(own[own["state"] == "active"]), lane, color=colour, linewidth=0)
+        lane = (middle - 0.35 * pitch, middle + 0.35 * pitch)
+        _fill(ax, own[own["state"] == "active"], *lane, colour)
         if len(failed := own[own["state"] == "failed"]):
-            ax.broken_barh(_spans(failed), lane, color="black", label=label)
+            _fill(ax, failed, *lane, "black", label=label)
             label = None
     ax.axhline(low - 0.3 * pitch, color=GREY, linewidth=0.8)
     ax.set_yticks(ticks)
@@ -226,9 +230,22 @@ def _draw_lanes(ax: Any, lanes: list[tuple[str, Any, Any]]) -> None:
     ax.set_ylim(middles[-1] - 0.7 * pitch, high)
 
 
-def _spans(segments: Any) -> list[tuple[float, float]]:
-    """The start and length of each."""
-    return list(zip(segments["start"], segments["end"] - segments["start"], strict=True))
+def _fill(ax: Any, segments: Any, low: float, high: float, colour: Any, **style: Any) -> None:
+    """Fill the time that the segments cover. They are one shape, with no edge and not snapped to
+    pixels, so that each pixel's tone is its share of that time at any zoom."""
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
+
+    if not len(segments):
+        return
+    start, end = segments.sort_values("start")[["start", "end"]].to_numpy().T
+    end = np.maximum.accumulate(end)
+    gaps = start[1:] > end[:-1]
+    start, end = start[np.append(True, gaps)], end[np.append(gaps, True)]
+    times = np.column_stack([start, start, end, end])
+    corners = np.dstack([times, np.broadcast_to([low, high, high, low], times.shape)])
+    shape = Path.make_compound_path_from_polys(corners)
+    ax.add_artist(PathPatch(shape, facecolor=colour, linewidth=0, snap=False, **style))
 
 
 def _evenly(pairs: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from statistics import median
 from typing import Annotated, Literal, NotRequired
@@ -16,7 +17,7 @@ from qcalsim.display.blocks import MOST_ROWS, Table, remarks
 from qcalsim.display.report import layout, spreads
 from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
-from qcalsim.display.report.plan import add_map
+from qcalsim.display.report.plan import add_map, cycle_table
 from qcalsim.display.report.playback import Playback
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.comparison import (
@@ -28,7 +29,6 @@ from qcalsim.display.summaries.comparison import (
     method_table,
     slips,
 )
-from qcalsim.display.summaries.plan import link_table
 from qcalsim.display.summaries.time_lost import table_by_method
 from qcalsim.display.words import path_name
 from qcalsim.saved.documents import MEASURED_PATH, measure_fields, schema
@@ -55,6 +55,8 @@ _NO_TIMELINE = (
     "This comparison has no timeline to play. To record one, use qcalsim compare with --out, or "
     "compare(scenario, timeline=True)."
 )
+_LEAST_NEEDED_FIRST = (9, 7, 4, 5, 8, 2, 3, 10)
+"""Columns of the table of methods. A narrow page keeps the goodput, and the margin in it."""
 _PLAYS = "This plays each method's first replication, as it was recorded."
 
 
@@ -72,7 +74,16 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
     page.sections = [_ranking(summary), _checks(methods, scenario["tolerance"])]
     nodes = [node["name"] for node in scenario["nodes"]]
     links = _links(saved, methods, set(nodes))
-    page.sections.append(_plans(methods, links, summary["duration"]))
+    playbacks = {
+        row["method"]: Playback(
+            saved.of_method(row["method"]),
+            {**row, "links": links[row["method"]], "duration": summary["duration"]},
+            scenario,
+        )
+        for row in methods
+        if all("timeline_end" in each for each in methods)
+    }
+    page.sections.append(_plans(methods, links, summary["duration"], playbacks))
 
     pairs = sum(path["pairs"] for row in methods for path in row["paths"])
     tables = spreads.read_histograms(saved, len(methods[0]["paths"]), pairs, method=str)
@@ -82,13 +93,11 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
     ]
     page.sections.append(spreads.spread_section(bool(pairs)))
     drawn = add_map(page, scenario["nodes"], scenario["links"], _NO_TIMELINE)
-    if drawn and all("timeline_end" in row for row in methods):
+    if drawn and playbacks:
         best, takes = _best(methods, baseline), []
         for row in sorted(methods, key=lambda row: (row is not best, -row["goodput"])):
             own = links[row["method"]]
-            run = {**row, "links": own, "duration": summary["duration"]}
-            playback = Playback(saved.of_method(row["method"]), run, scenario)
-            timeline, _ = playback.fitted(room // len(methods))
+            timeline, _ = playbacks[row["method"]].fitted(room // len(methods))
             name = words.printable(marked(row))
             takes.append(
                 {"name": name, "links": layout.link_data(nodes, own), "timeline": timeline}
@@ -134,22 +143,25 @@ def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
     close = [f"“{x['method']}”" for x in usable if x["method"] in (best.get("tied_with") or ())]
     if close and best["goodput"]:
         summary.append(f"This run cannot tell it apart from {', '.join(close)}.")
-    verdicts = [row["verdict"] for row in methods if row["predicted"]]
-    counts = [
-        f"{phrase} for {verdicts.count(verdict)}"
-        for verdict, phrase in (
-            ("agrees", f"agrees with the prediction to {100 * tolerance:g}%"),
-            ("disagrees", "disagrees with the prediction"),
-            ("inconclusive", "is inconclusive"),
-        )
-        if verdict in verdicts
-    ]
-    if verdicts.count("agrees") == len(methods):
-        summary.append(f"Every method is within {100 * tolerance:g}% of its prediction.")
-    elif counts:
-        of = words.counted(len(methods), "method")
-        summary.append(f"Of {of}, the simulation {' and '.join(counts)}.")
+    summary += _checked(methods, tolerance)
     return Page("comparison", headline, [*broken_promises(methods), *summary, *slips(methods)])
+
+
+def _checked(methods: Sequence[Row], tolerance: float) -> list[str]:
+    """How each method stands against its prediction. Having none is no failure."""
+    within = f"{100 * tolerance:g}%"
+    named = defaultdict(list)
+    for row in methods:
+        named[row["verdict"] if row["predicted"] else None].append(f"“{row['method']}”")
+    if list(named) == ["agrees"]:
+        return [f"Every method is within {within} of its prediction."]
+    sentences = {
+        "agrees": f"The simulation is within {within} of the prediction for",
+        "disagrees": "The simulation disagrees with the prediction for",
+        "inconclusive": "The run is too short to check the prediction for",
+        None: "There is no prediction to check for",
+    }
+    return [f"{start} {', '.join(named[key])}." for key, start in sentences.items() if key in named]
 
 
 def _all_usable(*rows: Row) -> bool:
@@ -174,7 +186,9 @@ def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
 def _ranking(summary: Row) -> Section:
     ranked = sorted(summary["methods"], key=lambda row: -row["goodput"])
     notes = summary["notes"] + left_out(summary["refused"])
-    tables = [method_table(ranked, summary["baseline"]), table_by_method(ranked)]
+    table = method_table(ranked, summary["baseline"])
+    table.optional = _LEAST_NEEDED_FIRST
+    tables = [table, table_by_method(ranked)]
     return Section("methods", "The methods", "", list(filter(None, tables)), notes)
 
 
@@ -187,12 +201,20 @@ def _checks(methods: Sequence[Row], tolerance: float) -> Section:
         tables.append(check_table("By method and path", ["method", "path"], each, tolerance))
         tables[1].folded = True
     notes = remarks((", ".join(names), path["note"]) for names, path in each)
+    if off := [row["method"] for row in methods if _only_goodput_disagrees(row)]:
+        notes.append(f"Under {', '.join(off)} it is goodput, not throughput, that disagrees.")
     return Section("checks", "Measured against predicted", "", tables, notes)
+
+
+def _only_goodput_disagrees(method: Row) -> bool:
+    paths = method["paths"]
+    goodput = any(path.get("goodput_verdict") == "disagrees" for path in paths)
+    return goodput and all(path["verdict"] != "disagrees" for path in paths)
 
 
 def _links(saved: SavedReader, methods: Sequence[Row], nodes: set[str]) -> dict[str, list[Row]]:
     """Each method's rows of ``links.csv``."""
-    numbers = ["calibration_time", "success", "calibrations"]
+    numbers = ["calibration_time", "success", "calibrations", "probes"]
     numbers += ["time_active", "time_waiting", "time_failed"]
     links = saved.table(
         "links.csv",
@@ -208,18 +230,30 @@ def _links(saved: SavedReader, methods: Sequence[Row], nodes: set[str]) -> dict[
     return {name: links[links["method"] == name].to_dict("records") for name in names}
 
 
-def _plans(methods: Sequence[Row], links: dict[str, list[Row]], duration: float) -> Section:
+def _plans(
+    methods: Sequence[Row],
+    links: dict[str, list[Row]],
+    duration: float,
+    playbacks: dict[str, Playback],
+) -> Section:
     section = Section("plan", "The plans", "Open a method to see the cycle that it gave each link.")
     overview = []
     for row in methods:
         own = links[row["method"]]
-        table = link_table(marked(row), own, row["paths"], duration)
+        table = cycle_table(marked(row), own, row["paths"], duration)
         table.rows, table.folded = table.rows[: 3 * MOST_ROWS // len(methods)], True
         section.tables.append(table)
         overview.append([marked(row), *_cycles(own)])
-    headers = ["method", "links that calibrate", "on a shared clock"]
-    headers += ["shortest activation", "median", "longest"]
-    section.tables.insert(0, Table("At a glance", headers, overview))
+        if playbacks:
+            times = playbacks[row["method"]].activations()
+            overview[-1] += [words.time(x(times)) if times else "–" for x in (min, median, max)]
+    headers = ["method", "links that calibrate", "on a shared clock", "planned activation"]
+    caption = "A policy that probes may calibrate sooner or later than planned."
+    if playbacks:
+        headers += ["shortest measured", "median", "longest"]
+        caption += " Measured activations are from one calibration to the next, in the timeline of"
+        caption += " the first replication."
+    section.tables.insert(0, Table("At a glance", headers, overview, caption, optional=(2, 1)))
     section.notes = remarks(
         (f"Under “{row['method']}”, {path_name(path)} is {path['status']}", path["reason"])
         for row in methods
@@ -231,10 +265,11 @@ def _plans(methods: Sequence[Row], links: dict[str, list[Row]], duration: float)
 def _cycles(links: Sequence[Row]) -> list[str]:
     repeating = [link for link in links if link["activation_time"]]
     times = [link["activation_time"] for link in repeating]
+    ends = dict.fromkeys(words.time(pick(times)) for pick in (min, max) if times)
     return [
         f"{len(repeating):,} of {len(links):,}",
         f"{sum(bool(link['clock']) for link in repeating):,}",
-        *(words.time(pick(times)) if times else "–" for pick in (min, median, max)),
+        " to ".join(ends) or "–",
     ]
 
 

@@ -33,7 +33,8 @@ NAME = "report.html"
 MOST_BYTES = 5_000_000
 _PAGES = {"run": run_page, "comparison": comparison_page, "sweep": sweep_page, "plan": plan_page}
 _PAGES |= {"fit": fit_page, "tuning": tuning_page, "schedule": schedule_page, "advice": advice_page}
-_SCRIPTS = ("draw", "spreads", "sweep", "sliders", "record", "map", "timeline", "player", "start")
+_SCRIPTS = ["draw", "lanes", "tables", "spreads", "sweep", "sliders"]
+_SCRIPTS += ["record", "map", "timeline", "player", "start"]
 _ELASTIC = ("timeline", "takes", "sweep")  # the part of a page's data that can be cut to fit
 _SLACK = 4000  # bytes, for the words that announce a cut
 

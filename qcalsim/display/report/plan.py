@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
+from qcalsim.display.blocks import Table
 from qcalsim.display.report import layout
 from qcalsim.display.report.explanations import explanations, worked_example
 from qcalsim.display.report.parts import Page, Section
@@ -55,9 +56,19 @@ def plan_section(
     if plan["upper_bound"] is not None:
         bound = words.rate(plan["upper_bound"])
         text += f" No plan of this mode can keep the thresholds and beat {bound} pairs a second."
-    tables = [path_table(plan, paths), link_table("Links", links, paths, duration)]
+    tables = [path_table(plan, paths), cycle_table("Links", links, paths, duration)]
     tables += filter(None, [trigger_table(links)])
     return Section("plan", "The plan", text, tables, status_remarks(paths))
+
+
+def cycle_table(
+    title: str, links: Sequence[Row], paths: Sequence[Row], duration: float | None
+) -> Table:
+    """The table of links. A link's ``time_waiting`` includes its probes, and its header says so."""
+    table = link_table(title, links, paths, duration)
+    if any(link.get("probes") for link in links):
+        table.headers = [x.replace("waiting", "probing or waiting") for x in table.headers]
+    return table
 
 
 def add_map(page: Page, nodes: Sequence[Row], links: Sequence[Row], text: str) -> bool:

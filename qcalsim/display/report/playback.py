@@ -14,7 +14,7 @@ from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS
 from qcalsim.display.words import path_name
 from qcalsim.saved.reader import SavedReader
-from qcalsim.simulation.history import STATES
+from qcalsim.simulation.history import ACTIVITIES
 from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 
 MOST_MARKS = 30_000
@@ -29,6 +29,11 @@ class Playback:
         links, paths = summary["links"], len(summary["paths"])
         self._number = {(frozenset(x["ends"]), x["copy_for"]): i for i, x in enumerate(links)}
         self._states = saved.link_states(len(links), self._recorded)
+        table = saved.whole_table("timeline_links.csv")
+        self._tells_probes = table is not None and "probing" in table  # since version 0.3
+        if table is not None and self._tells_probes:
+            probing = table["probing"][self._states.index].astype(str).str.lower() == "true"
+            self._states.loc[probing, "state"] = "probing"
         requested = any("requests" in path for path in summary["paths"])
         pairs = up = None
         if not self._short(self._recorded):
@@ -65,6 +70,18 @@ class Playback:
             cut += ": the run was too long to record in full."
         return data, f"{cut} Every other figure covers the whole run."
 
+    def activations(self) -> list[float]:
+        """The seconds that links stayed up from one calibration to the next, with their probes.
+        Those that a failure or an end of the record cut short are left out."""
+        states = self._states
+        calibrating = states["state"] == "calibrating"
+        begun = calibrating.groupby(states["link"]).cumsum()
+        whole = (begun > 0) & (begun < begun.groupby(states["link"]).transform("max"))
+        cycle = [states["link"], begun]
+        whole &= ~(states["state"] == "failed").groupby(cycle).transform("any")
+        up = states[whole & states["state"].isin(["active", "probing"])].groupby(cycle)
+        return list(up["end"].max() - up["start"].min())
+
     def _short(self, end: float) -> bool:
         return bool(end < self._summary["duration"] - 1e-9)
 
@@ -91,7 +108,8 @@ class Playback:
             paths[i]["pairs"] = own["pairs"].cumsum().to_numpy(np.int64)[kept].tolist()
         return {
             "end": end,
-            "states": STATES,
+            "states": ACTIVITIES,
+            "tells_probes": self._tells_probes,
             "samples": len(FIDELITY_COLUMNS),
             "steps": FIDELITY_STEPS,
             "links": _links(states),
@@ -125,12 +143,12 @@ def compact(data: Any) -> str:
 
 def _links(states: Any) -> list[dict[str, Any]]:
     """For each link, the times between its states, those states, and its fidelity while active."""
-    code = states["state"].map(STATES.index).to_numpy()
+    code = states["state"].map(ACTIVITIES.index).to_numpy()
     start, end = states["start"].to_numpy(), states["end"].to_numpy()
     samples = states[list(FIDELITY_COLUMNS)].to_numpy()
     links = []
     for rows in states.groupby("link").indices.values():
-        steps = np.rint(samples[rows[code[rows] == STATES.index("active")]] * FIDELITY_STEPS)
+        steps = np.rint(samples[rows[code[rows] == ACTIVITIES.index("active")]] * FIDELITY_STEPS)
         links.append(
             {
                 "times": [*start[rows].tolist(), float(end[rows[-1]])],

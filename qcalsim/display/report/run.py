@@ -17,6 +17,7 @@ from qcalsim.display.report.explanations import explanations, worked_example
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.plan import add_map, plan_section
 from qcalsim.display.report.playback import Playback
+from qcalsim.display.report.settings import add_picture
 from qcalsim.display.summaries import answer, time_lost
 from qcalsim.display.summaries import replay as replay_summary
 from qcalsim.display.summaries import run as run_summary
@@ -58,6 +59,7 @@ def run_page(saved: SavedReader, room: int) -> Page:
         playback = Playback(saved, run, scenario)
         page.data["timeline"], page.cut = playback.fitted(room)
         page.sections[-1].text = _PLAYS if page.data["timeline"] else ""
+    add_picture(page, saved, "day", "Hour by hour")
     if by_link := time_lost.table_by_link(paths):
         by_link.title, by_link.folded = "Time lost, by path and link", True
         tables = list(filter(None, [time_lost.table_of_links(paths, _MOST_LINKS)]))

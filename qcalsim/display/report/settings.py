@@ -66,7 +66,7 @@ def fit_page(saved: SavedReader, room: int) -> Page:
         }
         lines = [fit["line"], *(f"{key} = {value:.4g}" for key, value in keys.items() if value)]
         page.sections.append(Section("drift", "The model", text, to_copy="\n".join(lines)))
-    _add_picture(page, saved, "fit", "The log, and the model that was fitted to it")
+    add_picture(page, saved, "fit", "The log, and the model that was fitted to it")
     if checks := fit.get("checks"):
         rows = [
             {"schedule": check["schedule"], "on the": side, **check[side]}
@@ -101,7 +101,7 @@ def tuning_page(saved: SavedReader, room: int) -> Page:
     page.sections.append(
         Section("best", "The settings", text, to_copy=json.dumps(tuning["settings"]))
     )
-    _add_picture(page, saved, "tuning", "Every setting that was tried")
+    add_picture(page, saved, "tuning", "Every setting that was tried")
     page.sections.append(Section("trials", "The trials", _UNITS, [_table("Trials", rows, columns)]))
     page.sections.append(explanations(["triggered"] if "links" in tuning else []))
     return page
@@ -142,7 +142,7 @@ def _cell(key: str, value: Any) -> str:
     return "–" if value is None else str(value)
 
 
-def _add_picture(page: Page, saved: SavedReader, name: str, title: str) -> None:
+def add_picture(page: Page, saved: SavedReader, name: str, title: str) -> None:
     """The plot that the command saved, if a browser can show it."""
     for ending, kind in _PICTURES.items():
         if (path := saved.folder / f"{name}.{ending}").name in saved and path.is_file():

@@ -105,7 +105,25 @@ def _point(row: Row, recorded: Row | None) -> dict[str, Any]:
         point["verdict"] = words.verdict(row) if row.get("verdict") else None
     if recorded:
         point |= {"lanes": recorded, "threshold": row.get("min_fidelity")}
+        point["caption"] = _caption(recorded)
     return point
+
+
+def _caption(recorded: Row) -> str:
+    """Lanes that version 0.3 saved are of the first replication, and do not count its pairs."""
+    which = "the first replication"
+    if "replication" in recorded:
+        which = f"replication {recorded['replication']}, chosen for being near the average"
+    drawn, delivered = len(recorded["pairs"]), recorded.get("delivered")
+    dots = "The dots are a sample of its pairs."
+    if delivered == drawn:
+        dots = "Each dot is a delivered pair."
+    elif delivered:
+        dots = f"The dots are {drawn:,} of the {delivered:,} pairs delivered in that time."
+    return (
+        f"The first {words.time(recorded['end'])} of {which}. The shares beside the lanes are of "
+        f"this stretch alone; the figures above are over all replications. {dots}"
+    )
 
 
 def _sentence(row: Row) -> str:

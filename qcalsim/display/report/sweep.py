@@ -130,6 +130,8 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
     headers = [*names, "status", *(header for header, _ in figures.values()), "run's seed"]
     text = "To play one point, give qcalsim run its values with --set, its --seed, and --out."
     table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
+    answers = (*names, "up", "goodput" if "goodput" in figures else "predicted pairs/s")
+    table.optional = [i for i, header in enumerate(headers) if header not in answers][::-1]
     page.sections.append(Section("plan", "The plans", text, [table]))
     if len(sweep.histograms) == len(HISTOGRAMS):
         _add_spreads(page, sweep, rows, name_of)

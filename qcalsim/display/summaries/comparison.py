@@ -9,7 +9,7 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
 from qcalsim.display.summaries.run import measure_table
-from qcalsim.display.summaries.time_lost import table_by_method
+from qcalsim.display.summaries.time_lost import lost_by, table_by_method
 from qcalsim.notes import option
 from qcalsim.studies.comparison import PROBING_METHODS, Comparison
 from qcalsim.studies.hindsight import HINDSIGHT
@@ -50,11 +50,8 @@ def slips(rows: Iterable[Mapping[str, Any]]) -> list[str]:
         for row in rows
         if row["feasible"] and loses_pairs(row)
     ]
-    return (
-        [f"Pairs below threshold, against the plan for the average drift: {', '.join(shares)}."]
-        if shares
-        else []
-    )
+    start = "Some pairs fell below threshold, though the plans keep it on paper"
+    return [f"{start}: {', '.join(shares)}."] if shares else []
 
 
 def broken_promises(rows: Iterable[Row]) -> list[str]:
@@ -113,7 +110,7 @@ def method_table(methods: Sequence[Row], baseline: str) -> Table:
                 marked(row),
                 Bar(row["goodput"] / most, words.rate(row["goodput"]), style),
                 words.span(row.get("goodput_ci_low"), row.get("goodput_ci_high")),
-                words.small_share(row.get("lost")),
+                words.small_share(lost_by(row)),
                 words.rate(row["predicted"]),
                 words.rate(row["measured"]),
                 "" if row["method"] == baseline else paired(row),
@@ -132,7 +129,7 @@ def method_table(methods: Sequence[Row], baseline: str) -> Table:
     ]
     headers += ["all paths down", "verdict"]
     caption = "Rates are pairs a second. Goodput counts only pairs that meet their threshold."
-    caption += " Lost is the share of goodput that drift and calibration cost."
+    caption += " Lost is the share of time down or below threshold."
     caption = " ".join([caption, *legend(methods)])
     title = "Totals over all paths"
     return Table(title, headers, rows, caption, left=(0, 1, 10), optional=(2, 4, 9, 10, 7))

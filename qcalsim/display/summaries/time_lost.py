@@ -12,6 +12,7 @@ from qcalsim.display.blocks import MOST_ROWS, Table
 from qcalsim.physics.link import label
 
 _SPLIT = "A moment when several links are down is split equally among them."
+_BY_RATE = " Each path counts by the rate that it has while it is up."
 _NO_LINK = "no link"
 _ALIKE = 1.1  # a link must cost this many times as much as the next to be called the bottleneck
 _WENT_DOWN = {
@@ -58,7 +59,7 @@ def table_of_links(paths: Sequence[Row], most: int = MOST_ROWS) -> Table | None:
     else:  # one cause is the whole of it
         table.headers, table.rows = table.headers[::2], [row[::2] for row in table.rows]
     if len(paths) > 1:
-        table.caption += " Each path counts by the rate that it has while it is up."
+        table.caption += _BY_RATE
     return table
 
 
@@ -101,13 +102,22 @@ def _pooled(paths: Sequence[Row]) -> list[Row]:
 
 
 def table_by_method(methods: Sequence[Row]) -> Table | None:
-    """A row for each method of a comparison: the mean over its served paths."""
-    rows = []
-    for method in methods:
-        served = [path for path in method["paths"] if path.get("route") and "time_lost" in path]
-        each = [x | {"share": x["share"] / len(served)} for p in served for x in p["time_lost"]]
-        rows += [([method["method"]], each)] if served else []
-    return _table("Time lost, on the average path", ["method"], rows)
+    """A row for each method of a comparison, over all its paths together."""
+    rows = [([x["method"]], _pooled(x["paths"])) for x in methods if _is_accounted(x)]
+    table = _table("Time lost, by cause", ["method"], rows)
+    if table and any(len(method["paths"]) > 1 for method in methods):
+        table.caption += _BY_RATE
+    return table
+
+
+def lost_by(method: Row) -> float | None:
+    """The total of its row in ``table_by_method``. A bound, or a method that was saved with no
+    account of its time, has only the share of goodput that it lost."""
+    return _sum(_pooled(method["paths"])) if _is_accounted(method) else method.get("lost")
+
+
+def _is_accounted(method: Row) -> bool:
+    return any(x.get("route") and x.get("time_lost") is not None for x in method.get("paths", ()))
 
 
 def independence_sentences(paths: Sequence[Row]) -> Iterator[str]:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, NotRequired
 
 import numpy as np
 from typing_extensions import TypedDict
 
 from qcalsim.analysis.result import Result
+from qcalsim.analysis.time_lost import duty_cycles
 from qcalsim.basics.plain_data import Index, PositiveReal, Real
 from qcalsim.planning.plan import PathPlan
-from qcalsim.scenario.scenario import Record
 from qcalsim.simulation.simulation import Simulation
 from qcalsim.simulation.timeline import Timeline
 
 FILE = "lanes.json"
 MOST_POINTS, MOST_PATHS, MOST_LINKS = 500, 4, 12
-_CYCLES = 3.5  # of the slowest link, unless the quickest would then have more than the next
+_CYCLES = 4  # of the slowest link, unless the quickest would then have more than the next
 _MOST_CYCLES = 40
 _MOST_SPANS, _MOST_PAIRS = 300, 240
+_MOST_TRIES = 8
+_NEAR = 0.02  # a lane's share of time up, against the mean over all replications
 
 
 class LinkLane(TypedDict):
@@ -29,19 +30,23 @@ class LinkLane(TypedDict):
 
 
 class PathLanes(TypedDict):
-    """One path in the first replication, from time 0 to ``end``. Times are seconds."""
+    """One path in one replication, from time 0 to ``end``. Times are seconds."""
 
     path: Index
+    replication: NotRequired[Index]
     end: PositiveReal
     links: list[LinkLane]
     up: list[list[Real]]
     """The start and end of each span in which the path was up."""
     pairs: list[list[Real]]
     """The time and fidelity of some of its pairs, evenly spread."""
+    delivered: NotRequired[Index]
+    """How many pairs there were in all."""
 
 
 def lanes_of(result: Result) -> list[PathLanes]:
-    """Empty for a network with more paths or longer ones than a page can show."""
+    """The lanes of a replication that is near the average, since random phases can put any one far
+    from it. Empty for a network with more paths or longer ones than a page can show."""
     plan, scenario = result.plan, result.scenario
     served = {i: path for i, path in enumerate(plan.path_plans) if path.served}
     if not 0 < len(served) <= MOST_PATHS or any(
@@ -49,14 +54,47 @@ def lanes_of(result: Result) -> list[PathLanes]:
     ):
         return []
     periods = [cycle.period for path in served.values() for cycle in path.cycles if cycle.repeats]
-    end = min(_CYCLES * max(periods), _MOST_CYCLES * min(periods)) if periods else scenario.duration
-    recording = scenario.model_copy(update={"record": Record(timeline=True)})
-    recorded = replace(plan, system=replace(plan.system, scenario=recording))
-    timeline = Simulation(recorded, lattice=result.lattice)._timeline_until(
-        min(end, scenario.duration)
-    )
+    end = _whole_cycles(periods, scenario.duration)
     places = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
-    return [_lanes(timeline, i, path, places) for i, path in served.items()]
+    tried = []
+    for replication in _nearest_first(result)[:_MOST_TRIES]:
+        timeline = Simulation(plan, replication, lattice=result.lattice)._timeline_until(end)
+        lanes = [_lanes(timeline, i, path, places) for i, path in served.items()]
+        for each in lanes:
+            each["replication"] = replication
+        tried.append((max(_distance(each, result) for each in lanes), lanes))
+        if tried[-1][0] <= _NEAR:
+            break
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def _whole_cycles(periods: list[float], duration: float) -> float:
+    """How long to record. Part of a cycle would show a link as up for more or less than it is."""
+    if not periods:
+        return duration
+    most = min(duration, _MOST_CYCLES * min(periods))
+    return min(_CYCLES, most // max(periods)) * max(periods) or most
+
+
+def _nearest_first(result: Result) -> list[int]:
+    """The replications, by how far their paths' availabilities are from the means."""
+    table = result.replications.pivot(index="replication", columns="path", values="availability")
+    distances = (table - table.mean()).abs().max(axis=1).round(9)
+    return list(map(int, distances.sort_values(kind="stable").index))
+
+
+def _distance(lanes: PathLanes, result: Result) -> float:
+    """The most by which a lane's share of time up differs from what the whole run measured."""
+    if result.plan.system.has_requests:  # it measured only the time that was requested
+        return 0.0
+
+    def share(spans: list[list[Any]]) -> float:
+        return float(sum(end - start for start, end, *_ in spans) / lanes["end"])
+
+    drawn = [share(lanes["up"]), *(1 - share(link["down"]) for link in lanes["links"])]
+    path = lanes["path"]
+    measured = [result.path_rows[path]["availability"] or 0.0, *duty_cycles(result.samples, path)]
+    return float(max(abs(x - y) for x, y in zip(drawn, measured, strict=False)))
 
 
 def _lanes(timeline: Timeline, number: int, path: PathPlan, places: dict[int, int]) -> PathLanes:
@@ -85,8 +123,9 @@ def _lanes(timeline: Timeline, number: int, path: PathPlan, places: dict[int, in
         "pairs": [
             [_short(t), round(f, 4)] for t, f in zip(kept["time"], kept["fidelity"], strict=True)
         ],
+        "delivered": int(pairs["pairs"].sum()),
     }
 
 
 def _short(seconds: float) -> float:
-    return float(f"{seconds:.5g}")
+    return float(f"{seconds:.7g}")

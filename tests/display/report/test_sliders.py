@@ -47,15 +47,33 @@ def test_every_position_shows_its_row_by_keyboard_alone(classroom, visit, width)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 
-def test_the_lanes_are_those_of_the_first_replication():
-    result = qcalsim.simulate(qcalsim.load("uneven-chain", {"replications": 2}), timeline=True)
+@pytest.mark.parametrize("mode", ["uspc", "spc"])
+def test_the_lanes_are_of_a_replication_that_fits_the_figures(mode):
+    keys = {"sweep": None, "schedule.mode": mode, "link.calibration_time": 1, "replications": 40}
+    result = qcalsim.simulate(qcalsim.load("duty-cycles", keys))
     (recorded,) = lanes.lanes_of(result)
-    up = result.timeline.paths.query(f"start < {recorded['end']}")
-    assert [start for start, _ in recorded["up"]] == pytest.approx(list(up["start"]), rel=1e-4)
+    up = sum(end - start for start, end in recorded["up"]) / recorded["end"]
+    assert up == pytest.approx(result.path_rows[0]["availability"], abs=0.02)
+    if mode == "uspc":  # not any replication would do
+        assert result.replications["availability"].std() > 0.05
+    again = qcalsim.Simulation(result.plan, recorded["replication"], lattice=result.lattice)
+    for start, end, state in recorded["links"][0]["down"]:
+        again.run_until((start + end) / 2)
+        assert again.links[0].state == state
     for link in recorded["links"]:
         assert link["down"]
         for start, end, _ in link["down"]:
             assert not any(a < (start + end) / 2 < b for a, b in recorded["up"])
+
+
+def test_the_caption_counts_the_dots_and_each_lane_gives_its_share(classroom, visit):
+    page = visit(classroom)
+    point = page.evaluate("data.sliders.points['2,1,1,0'].lanes")
+    assert len(point["pairs"]) == 240 < point["delivered"]
+    up = sum(end - start for start, end in point["up"])
+    assert point["delivered"] == pytest.approx(100 * up, abs=len(point["up"]))
+    assert f"240 of the {point['delivered']:,} pairs" in page.inner_text("#lanes-caption")
+    assert page.locator(".share").last.text_content() == f"up {up / point['end']:.0%}"
 
 
 def test_a_sweep_too_large_for_lanes_keeps_its_figures_and_says_so(tmp_path, visit, monkeypatch):

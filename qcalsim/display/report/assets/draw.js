@@ -95,10 +95,11 @@ function clear(picture, height) {
 
 /**
  * Draws axes and gives their scales. An axis has a `range` and a `title`, and may have `log`,
- * `ticks` and `format`. `below` is room to leave between the plot and its x axis.
+ * `ticks` and `format`. `below` is room to leave between the plot and its x axis, and `beside` on
+ * its right.
  */
-function axes(picture, height, across, up, { left = 3.6 * rem(), below = 0 } = {}) {
-  const unit = rem(), right = clear(picture, height) - 1.2 * unit;
+function axes(picture, height, across, up, { left = 3.6 * rem(), below = 0, beside = 1.2 * rem() } = {}) {
+  const unit = rem(), right = clear(picture, height) - beside;
   const top = 1.6 * unit, base = height - 2.6 * unit, bottom = base - below;
   const x = scale(across.range, left, right, across.log), y = scale(up.range, bottom, top, up.log);
   for (const value of up.ticks ?? ticks(up.range, Math.max((bottom - top) / (1.8 * unit), 4), up.log)) {

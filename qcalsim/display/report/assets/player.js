@@ -24,7 +24,7 @@ class Player {
   describe() {
     const { shades, links, events } = this.recording;
     byId("ramp").style.background = `linear-gradient(90deg, ${shades})`;
-    for (const state of ["waiting", "failed"]) {
+    for (const state of ["probing", "waiting", "failed"]) {
       byId(`key-${state}`).hidden = !links.some((link) => link.states.includes(state));
     }
     for (const [time, text] of events) {
@@ -134,7 +134,7 @@ class Player {
     this.plot.show(time);
     const counts = this.map.show(time, since), [unit, name] = timeUnit(Math.max(size, Math.min(recording.end, 1)));
     const clock = `${(time / unit).toFixed(clamp(Math.ceil(2.5 - Math.log10(size / unit)), 0, 9))} ${name}`;
-    const down = ["calibrating", "waiting", "failed"].filter((state, i) => counts[state] || !i);
+    const down = ["calibrating", "probing", "waiting", "failed"].filter((state, i) => counts[state] || !i);
     byId("clock").textContent = clock;
     byId("census").textContent =
       `Paths: ${counts.delivering} of ${recording.paths.length} up. ` +

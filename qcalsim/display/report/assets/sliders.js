@@ -9,7 +9,7 @@ const LANE_COLOURS = {
   "path up": "#009E73",
 };
 
-function drawLanes({ lanes, threshold }) {
+function drawLanes({ lanes, threshold, caption }) {
   const picture = byId("lanes"), unit = rem(), pitch = 1.25 * unit, thickness = 0.85 * unit;
   const [size, name] = timeUnit(lanes.end);
   const levels = extent([...lanes.pairs.map((pair) => pair[1]), threshold]);
@@ -17,22 +17,29 @@ function drawLanes({ lanes, threshold }) {
   const across = { range: [0, lanes.end / size], title: `time (${name})` };
   const longest = Math.max(...lanes.links.map((link) => link.name.length));
   const left = clamp((0.5 * longest + 1) * unit, 3.2 * unit, 7 * unit), below = (lanes.links.length + 1.9) * pitch;
-  const { x, y, right, bottom } = axes(picture, 13 * unit + below, across, up, { left, below });
+  const { x, y, right, bottom } = axes(picture, 13 * unit + below, across, up, { left, below, beside: 4.2 * unit });
   const used = new Set(["link active", "calibrating", "path up"]);
 
-  const lane = (place, label, ground, spans) => {
-    const top = bottom + 0.6 * unit + place * pitch, group = svg(picture, "g", { class: "lane" });
-    const bar = (start, end, fill) =>
-      svg(group, "rect", { x: x(start / size), width: Math.max(x(end / size) - x(start / size), 1), y: top, height: thickness, fill });
-    bar(0, lanes.end, ground);
-    for (const [start, end, state = "path up"] of spans) {
-      bar(start, end, LANE_COLOURS[state] ?? LANE_COLOURS.waiting);
+  const newLane = () => new Lane(0, lanes.end, left, right);
+  const draw = (lane, place, label, ground, colour, up) => {
+    const top = bottom + 0.6 * unit + place * pitch, middle = { y: top + thickness / 2, dy: "0.35em" };
+    lane.draw(picture, top, thickness, LANE_COLOURS, ground, () => colour);
+    svg(picture, "text", { ...middle, x: left - 6, "text-anchor": "end" }, clipped(label, 12));
+    const percent = (100 * up).toFixed(0.095 < up && up < 0.985 ? 0 : 1);
+    svg(picture, "text", { ...middle, x: right + 6, class: "share" }, `up ${Number(percent)}%`);
+  };
+  lanes.links.forEach(({ name, down }, i) => {
+    const lane = newLane(), states = [...new Set(down.map((span) => span[2]))];
+    for (const state of states) {
+      lane.add(state, down.filter((span) => span[2] === state));
       used.add(state);
     }
-    svg(group, "text", { x: left - 6, y: top + thickness / 2, dy: "0.35em", "text-anchor": "end" }, clipped(label, 12));
-  };
-  lanes.links.forEach((link, i) => lane(i, link.name, LANE_COLOURS["link active"], link.down));
-  lane(lanes.links.length + 0.3, "path", "#e6ebf0", lanes.up);
+    const up = states.reduce((rest, state) => rest - lane.share(state), 1);
+    draw(lane, i, name, "active", LANE_COLOURS["link active"], up);
+  });
+  const path = newLane().add("path up", lanes.up);
+  draw(path, lanes.links.length + 0.3, "path", "down", "#e6ebf0", path.share("path up"));
+  byId("lanes-caption").textContent = caption;
 
   const dots = lanes.pairs.map(([time, fidelity]) => `M${x(time / size)},${y(fidelity)}h0`).join("");
   svg(picture, "path", { d: dots, stroke: "#0068a5", "stroke-width": 4, "stroke-linecap": "round" });
@@ -68,7 +75,7 @@ function addControl({ name, values, slider }, number, place, move) {
   html(box, slider ? "span" : "legend", {}, name);
   if (slider) {
     const shown = html(box, "b");
-    const input = html(box, "input", { type: "range", min: 0, max: values.length - 1, value: place, "aria-label": name });
+    const input = html(box, "input", { type: "range", min: 0, max: values.length - 1, value: place, "aria-label": name, autocomplete: "off" });
     const say = () => input.setAttribute("aria-valuetext", (shown.textContent = values[input.value]));
     input.addEventListener("input", () => (say(), move(Number(input.value))));
     say();
@@ -76,7 +83,7 @@ function addControl({ name, values, slider }, number, place, move) {
   }
   values.forEach((value, i) => {
     const label = html(box, "label");
-    const input = html(label, "input", { type: "radio", name: `control-${number}` });
+    const input = html(label, "input", { type: "radio", name: `control-${number}`, autocomplete: "off" });
     input.checked = i === place;
     input.addEventListener("change", () => move(i));
     label.append(value);

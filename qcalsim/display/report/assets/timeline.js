@@ -1,7 +1,8 @@
 // One path through a window of time: fidelities above, and a lane for each link's state below.
 
 const MOST_DOTS = 500;
-const LANE_FILL = { calibrating: "#0b0f14", waiting: "#8794a1", failed: "url(#hatch)" };
+const LANE_FILL = { failed: "url(#hatch)", calibrating: "#0b0f14", waiting: "#8794a1", probing: "#00c48c" };
+const PATH_FILL = { down: "#39434e", delivering: "#ffe01f" };
 
 class TimelinePlot {
   constructor(recording, map) {
@@ -34,22 +35,19 @@ class TimelinePlot {
     );
     Object.assign(this, { frame, from, to });
     const hatch = svg(picture, "pattern", { id: "hatch", width: 6, height: 6, patternUnits: "userSpaceOnUse" });
+    svg(hatch, "rect", { width: 6, height: 6, fill: "#fff" });
     svg(hatch, "path", { d: "M0,0l6,6M6,0l-6,6", stroke: LANE_FILL.calibrating });
 
     const inside = { x: left, y: frame.top - 2, width: frame.right - left, height: frame.bottom - frame.top + 2 };
     svg(svg(picture, "clipPath", { id: "inside" }), "rect", inside);
 
-    const fills = new Map();
-    const box = (fill, start, end, top, height, least = 0.4) => {
-      const x = frame.x(Math.max(start, from)), width = Math.max(frame.x(Math.min(end, to)) - x, least) + 0.4;
-      fills.set(fill, `${fills.get(fill) ?? ""}M${x},${tenth(top)}h${tenth(width)}v${tenth(height)}H${x}z`);
-    };
     const label = (text, top, height, gap) =>
       svg(picture, "text", { x: left - gap, y: top + height / 2, dy: "0.35em", "text-anchor": "end" }, text);
     const keyed = links.length <= PALETTE.length, lanesTop = frame.base - 1.6 * unit - lane * links.length;
     links.forEach((number, k) => {
       const top = lanesTop + k * lane, height = lane > 5 ? lane - 2 : lane;
-      const d = this.traceLink(recording.links[number], (fill, start, end) => box(fill, start, end, top, height));
+      const d = this.traceLink(recording.links[number]);
+      this.drawLinkLane(number, top, height);
       const stroke = keyed ? PALETTE[k] : PALETTE[0];
       svg(picture, "path", { d, stroke, class: keyed ? "drift" : "drift faint" });
       if (labelled) svg(label(names[k], top, height, keyed ? 1.2 * unit : 6), "title", {}, map.linkName(number));
@@ -57,16 +55,8 @@ class TimelinePlot {
     });
     if (!labelled) label("links", lanesTop, lane * links.length, 6);
     const pathTop = frame.base - 1.3 * unit;
-    svg(picture, "rect", { x: left, y: pathTop, width: frame.right - left, height: 1.1 * unit, fill: "#e6ebf0" });
-    for (const [start, end] of path.requests ?? [[from, to]]) {
-      if (start < to && end > from) box("#39434e", start, end, pathTop, 1.1 * unit, 1.5);
-    }
+    this.drawPathLane(path, pathTop, 1.1 * unit);
     label("path", pathTop, 1.1 * unit, 6).setAttribute("font-weight", 700);
-    path.start.forEach((start, i) => {
-      if (start < to && path.end[i] > from) box("#ffe01f", start, path.end[i], pathTop, 1.1 * unit, path.requests ? 1.5 : 0.4);
-    });
-    const darkLast = ([fill]) => Object.values(LANE_FILL).includes(fill);
-    for (const [fill, d] of [...fills].sort((a, b) => darkLast(a) - darkLast(b))) svg(picture, "path", { d, fill });
 
     const sampled = this.drawPairs(path);
     for (const [time, text] of recording.events.filter(([time]) => from <= time && time <= to)) {
@@ -76,25 +66,60 @@ class TimelinePlot {
     this.cursor = svg(picture, "line", { class: "cursor", y1: frame.top - 4, y2: frame.base });
     byId("timeline-caption").textContent =
       `Lines are the path's links, and dots are ${sampled ? "a sample of its" : "its"} delivered pairs. ` +
-      `The lanes use the map's colours${path.requests ? "; pale grey is time with no request" : ""}.`;
+      "The lanes use the map's colours. Where spans are too short to draw, a colour's height is its share of the time." +
+      (path.requests ? " Pale grey is time with no request, and a tick marks a very short request." : "");
     picture.setAttribute("aria-label", `Timeline of ${path.name}, from ${duration(from)} to ${duration(to)}`);
   }
 
-  /** Paints a link's lane, and gives the line of its fidelity. */
-  traceLink(link, paint) {
-    const { recording, from, to, frame: { x, y } } = this;
-    let d = "";
+  /** Each state that a link has in the window, cut to it. */
+  *segments(link) {
+    const { recording, from, to } = this;
     for (let i = recording.segment(link, from); i < link.states.length && link.times[i] < to; i++) {
-      const start = Math.max(link.times[i], from), end = Math.min(link.times[i + 1], to);
-      if (link.states[i] !== "active") {
-        paint(LANE_FILL[link.states[i]], start, end);
-        continue;
-      }
+      yield { i, state: link.states[i], start: Math.max(link.times[i], from), end: Math.min(link.times[i + 1], to) };
+    }
+  }
+
+  emptyLane() {
+    return new Lane(this.from, this.to, this.frame.left, this.frame.right);
+  }
+
+  /** While the link is active, a column has the colour of its mean fidelity. */
+  drawLinkLane(number, top, height) {
+    const { recording } = this, link = recording.links[number], lane = this.emptyLane();
+    const active = lane.sharesOf("active"), sums = new Float64Array(lane.width);
+    for (const { i, state, start, end } of this.segments(link)) {
+      const shares = lane.sharesOf(state);
+      lane.columns(start, end, (column, share, time) => {
+        shares[column] += share;
+        if (state === "active") sums[column] += share * recording.fidelity(link, i, time);
+      });
+    }
+    const colour = (column) => (active[column] ? recording.colour(sums[column] / active[column]) : "none");
+    lane.draw(this.picture, top, height, LANE_FILL, "active", colour).dataset.lane = number;
+  }
+
+  drawPathLane(path, top, height) {
+    const { from, to, picture } = this, inside = ([start, end]) => start < to && end > from;
+    const requests = (path.requests ?? [[from, to]]).filter(inside);
+    const lane = this.emptyLane().add("delivering", path.start.map((start, i) => [start, path.end[i]]).filter(inside));
+    const wanted = lane.add("wanted", requests).sharesOf("wanted"), down = lane.sharesOf("down");
+    lane.sharesOf("delivering").forEach((share, column) => (down[column] = Math.max(wanted[column] - share, 0)));
+    lane.draw(picture, top, height, PATH_FILL, "idle", () => "#e6ebf0").dataset.lane = "path";
+    const brief = requests.filter(([start, end]) => end - start < lane.step);
+    const d = brief.map(([start]) => `M${this.frame.x(Math.max(start, from))},${top - 1}v-3`).join("");
+    svg(picture, "path", { d, class: "brief", stroke: PATH_FILL.down });
+  }
+
+  /** The line of a link's fidelity. */
+  traceLink(link) {
+    const { recording, frame: { x, y } } = this;
+    let d = "";
+    for (const { i, state, start, end } of this.segments(link)) {
+      if (state !== "active") continue;
       const pieces = Math.ceil((x(end) - x(start)) / 5) || 1, step = (end - start) / pieces;
       for (let k = 0; k <= pieces; k++) {
         const time = start + k * step;
         d += `${k ? "L" : "M"}${x(time)},${y(recording.fidelity(link, i, time))}`;
-        if (k) paint(recording.colour(recording.fidelity(link, i, time - step / 2)), time - step, time);
       }
     }
     return d;
