@@ -12,7 +12,8 @@ from qcalsim.theory.phases import locked
 _LONG_RUN = 10_000  # cycles; links that drift apart sooner are not called locked
 
 
-def path_note(plan: Plan, path: PathPlan, check: Check) -> str | None:
+def path_note(plan: Plan, path: PathPlan, check: Check, own_model: bool = False) -> str | None:
+    """``own_model`` says that the check is of the user's model, and not of the plan's formula."""
     if check.overlap_verdict == "disagrees":
         value = "" if check.exact is None else f", {check.exact:.6g} pairs/s"
         return (
@@ -23,13 +24,18 @@ def path_note(plan: Plan, path: PathPlan, check: Check) -> str | None:
         drift = "It was planned with one drift model and simulated with another."
     else:
         drift = None
-    return " ".join(filter(None, [check.note or _phases(plan, path, check), drift])) or None
+    why = check.note or _phases(plan, path, check, own_model)
+    return " ".join(filter(None, [why, drift])) or None
 
 
-def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
+def _phases(plan: Plan, path: PathPlan, check: Check, own_model: bool) -> str | None:
     scenario, formula = plan.system.scenario, path.throughput
     if check.changing or not formula or check.verdict == "agrees":
         return None
+    predicted = (check.predicted or 0.0) if own_model else formula
+    from_phases = max(abs(check.measured.mean - formula) / 2, scenario.tolerance * formula)
+    if abs(predicted - formula) > from_phases:
+        return None  # the model would be off over all phases too
     cycles = [cycle for cycle in path.cycles if cycle.repeats]
     given = sum(cycle.offset is not None for cycle in cycles)
     longest = max((cycle.period for cycle in cycles), default=0.0)
@@ -48,12 +54,13 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
     elif plan.system.policy_model.uses_allocator and locked(
         cycles, max(scenario.duration, _LONG_RUN * longest)
     ):
+        what = "Your model is close to" if own_model else "The product formula is"
         why = (
             "Its links' phases are locked: their periods match, so their calibrations keep the "
-            "same spacing however long the run. The product formula is an average over all "
-            "phases, "
+            f"same spacing however long the run. {what} an average over all phases, "
         ) + (
-            "but the scenario fixes the offsets. Leave them out to test the formula."
+            "but the scenario fixes the offsets. Leave them out to test "
+            + ("the model." if own_model else "the formula.")
             if given > 1
             else "so it takes more replications to reach it, not a longer run."
         )
@@ -68,7 +75,7 @@ def _phases(plan: Plan, path: PathPlan, check: Check) -> str | None:
         why = "The prediction is an average over time, but attempts see only some instants of it."
     return (
         f"{why} For the phases of this run the exact value is {check.exact:.6g} pairs/s, "
-        f"against {formula:.6g} predicted; {check.measured.mean:.6g} was measured."
+        f"against {predicted:.6g} predicted; {check.measured.mean:.6g} was measured."
     )
 
 

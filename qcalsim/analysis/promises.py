@@ -43,13 +43,23 @@ def _judge(below: Interval | None, promise: float) -> PromiseVerdict:
     return "broken" if below.low > promise else "inconclusive"
 
 
+def _why_planned_so(system: System) -> str:
+    if system.allocator is not None:
+        return "the periods from your allocator break the limit"
+    if system.policy_model.follows_given_periods(system.scenario):
+        return "the periods that were given break the limit"
+    if system.method == "ref":
+        return "ref chooses its periods without regard to any demand"
+    return "it found no periods that keep the limit"
+
+
 def _why_broken(system: System, path: PathPlan) -> str | None:
     """The likeliest cause that the scenario shows."""
     scenario, links = system.scenario, path.links
     if not (system.plans_for_promises or "demands.max_below_threshold" in system.keys_in_use):
         return "This schedule does not plan for the limit."
     if (path.share_below or 0.0) > (path.demand.max_below_threshold or 1.0):
-        return "The plan expected this: it found no periods that keep the limit."
+        return f"The plan expected this: {_why_planned_so(system)}."
     unplanned = [
         event
         for event in scenario.events

@@ -20,6 +20,7 @@ from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.promises import PromiseVerdict, promise_fields, worst_promise
 from qcalsim.analysis.requests import request_columns, request_summary
 from qcalsim.analysis.samples import Samples
+from qcalsim.analysis.shared import held_up_note, sharing_note
 from qcalsim.analysis.time_lost import account_fields
 from qcalsim.analysis.verdicts import Verdict, judgement, path_verdict, worst
 from qcalsim.basics.arrays import Floats
@@ -199,7 +200,7 @@ class Result(Displayed):
         if stores:
             row |= percentiles(self.samples, i, statistics, 1 / self.scenario.attempt_rate)
             row |= self._uncalibrated_rate(path)
-        return row | {"note": path_note(self.plan, path, check)}
+        return row | {"note": path_note(self.plan, path, check, "model" in self.custom)}
 
     def _account_fields(self, i: int, path: PathPlan) -> Row:
         up, wanted = (self._columns[name][:, i] for name in ("up_ticks", "requested_ticks"))
@@ -335,6 +336,12 @@ class Result(Displayed):
             optional["requests"] = request_summary(self._request_columns)
         if own := self.plan.system.measures:
             optional["own_measures"] = [measure.description() for measure in own]
+        if "model" in self.custom:
+            optional["own_model"] = True
+        if held_up := held_up_note(self.plan, self.path_rows, self.link_rows):
+            optional["held_up_note"] = held_up
+        if sharing := sharing_note(self.plan, self.path_rows):
+            optional["sharing_note"] = sharing
         return plain(
             {
                 "seed": scenario.seed,

@@ -6,13 +6,15 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NotRequired
 
 from typing_extensions import TypedDict
 
+from qcalsim.analysis.harm import starved, with_harm
 from qcalsim.analysis.intervals import Interval, difference_interval
 from qcalsim.analysis.objectives import goodputs
 from qcalsim.analysis.result import Result
+from qcalsim.analysis.shared import held_up_note
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Index, Real, frame, plain
@@ -24,7 +26,13 @@ from qcalsim.saved.inputs import replay_files
 from qcalsim.studies.override_words import in_words
 from qcalsim.studies.pools import Progress
 from qcalsim.studies.run import measure_only
-from qcalsim.studies.upgrades import Change, hardware_changes, schedule_changes
+from qcalsim.studies.screening import best_planned, most_promising
+from qcalsim.studies.upgrades import (
+    Change,
+    changes_off_the_routes,
+    hardware_changes,
+    schedule_changes,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +61,13 @@ class ChangeRow(TypedDict):
     """The places in the ranking, from 0, of the changes that paired intervals cannot tell from
     it."""
     promise_verdict: str | None
+    starved: NotRequired[list[str]]
+    """The names of the paths that are served now, and that it would starve or cut off."""
+
+
+def is_clear(change: Mapping[str, Any]) -> bool:
+    """Whether a change surely gains something."""
+    return bool((change["gain_ci_low"] or 0) > 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +83,8 @@ class Advice(Displayed):
     notes: tuple[str, ...]
 
     def __repr__(self) -> str:
-        return f"<Advice: {self.changes[0]['what'] if self.changes else 'nothing to change'}>"
+        best = next(filter(is_clear, self.changes), None)
+        return f"<Advice: {with_harm(best['what'], best) if best else 'no clear gain'}>"
 
     @property
     def goodput(self) -> float:
@@ -91,6 +107,7 @@ class Advice(Displayed):
             {
                 **{key: total[key] for key in ("goodput", "goodput_ci_low", "goodput_ci_high")},
                 "changes": self.changes,
+                "held_up_note": held_up_note(run.plan, run.path_rows, run.link_rows),
                 "schedule_matters_most": self.schedule_matters_most,
                 "seed": run.scenario.seed,
                 "replications": run.replication_count,
@@ -177,16 +194,20 @@ def _own_change(scenario: Source, overrides: Mapping[str, Any]) -> Change:
 
 def _chosen_changes(base: Result) -> tuple[list[Change], list[str]]:
     """What is to be simulated, and notes on what is not."""
-    hardware, notes = hardware_changes(base)
-    system, is_large = base.plan.system, len(hardware) > MOST_UPGRADES
+    system = base.plan.system
+    hardware, notes = hardware_changes(base.plan)
+    aside, is_large = changes_off_the_routes(base.plan), len(hardware) > MOST_UPGRADES
     surprises = system.has_random_drift or any(x.settings.actual_drift for x in system.links)
     if is_large:
+        count = len(hardware) + len(aside)
+        hardware = most_promising(base, [*hardware, *aside], SCREENED_UPGRADES)
         notes.append(
-            f"Of {len(hardware):,} upgrades to single links, the {SCREENED_UPGRADES} most "
-            f"promising by the time that each link loses were simulated. Add any other with "
+            f"Of {count:,} upgrades to single links, the {len(hardware)} most promising were "
+            "simulated, judged by making the plan again. Add any other with "
             f"{for_reader(option('try'), 'tries=')}."
         )
-        hardware = sorted(hardware, key=lambda change: -change.estimate)[:SCREENED_UPGRADES]
+    elif aside:
+        hardware += [x for x, gain in best_planned(system, aside, SCREENED_UPGRADES) if gain > 0]
     if is_large and not surprises:
         notes.append("Schedules that probe are left out, since the drift here is as planned.")
     return [*schedule_changes(base.plan, surprises or not is_large), *hardware], notes
@@ -218,4 +239,5 @@ def _row(change: Change, base: Result, result: Result) -> ChangeRow:
         "predicted_gain": after - before if foreseen and before is not None and after else None,
         "tied_with": [],
         "promise_verdict": result.promise_verdict,
+        "starved": starved(base, result),
     }

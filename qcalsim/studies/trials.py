@@ -43,4 +43,4 @@ def measured_row(result: Result) -> Row:
         row |= {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
     total = result.total
     row |= {"throughput": total["measured"], "mean_fidelity": total["mean_fidelity"]}
-    return row | {"replications": len(result.samples)}
+    return row | {"replications": len(result.samples), "promise_verdict": result.promise_verdict}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from qcalsim.analysis.harm import starved
 from qcalsim.analysis.objectives import lost_share
 from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import Row, plain
@@ -42,7 +43,7 @@ class TriggerTuning(Tuning):
     of a log than the trials, or else on fresh random streams."""
 
     links: list[Row]
-    """Each link's `trigger`, `trigger_qber` and `probe_interval`."""
+    """Each link's `trigger`, `trigger_qber` and `probe_interval` in the best setting tried."""
     at_edge: list[str]
     """The settings that lie at an end of the range that was searched."""
 
@@ -75,7 +76,7 @@ def tune_triggers(
             )
             if progress:
                 progress(len(rows), max(len(rows) + 1, 40))
-        return -rows[points]["over_promise"], rows[points][goal]
+        return _merit(rows[points], goal)
 
     best = max(((point,) * len(links) for point in _FIRST), key=score)
     best = _climb(best, range(len(links)), (2.0, 1.0, 0.5), score)
@@ -83,21 +84,22 @@ def tune_triggers(
         best = _climb(best, range(i, i + 1), (1.0,), score)
 
     own = chosen(best)
-    confirmed = _typical(own) | _row(trials.confirm(tested_on, _overrides(tested_on, own)))
-    given = dict.fromkeys(_typical(own)) | _row(trials.confirm(tested_on, {}))
+    after, before = (trials.confirm(tested_on, x) for x in (_overrides(tested_on, own), {}))
+    confirmed = _typical(own) | _row(after) | {"starved": starved(before, after)}
+    given = dict.fromkeys(_typical(own)) | _row(before)
+    keep_given = _merit(confirmed, goal) <= _merit(given, goal) and before.plan.runnable
     at_edge = list(_edges(own, best))
     notes = [parts]
     if at_edge:
         notes.append(
             f"At the edge of what was searched, so a better value may lie beyond: {some(at_edge)}."
         )
-    if confirmed["over_promise"]:
-        remedy = 'Tune on a longer run, or use mode = "adaptive".'
-        remedy = remedy if given["over_promise"] else "The scenario as given does, so keep that."
-        notes.append(f"The best setting does not keep max_below_threshold in that test. {remedy}")
-    elif confirmed[goal] < given[goal] and not given["over_promise"]:
-        notes.append("It did worse in that test than the scenario as given, so keep that.")
-    settings = _overrides(scenario, own)
+    if confirmed["over_promise"] and given["over_promise"]:
+        notes.append(
+            "Neither the best setting nor the scenario as given keeps max_below_threshold in that "
+            'test. Tune on a longer run, or use mode = "adaptive".'
+        )
+    settings = _as_given(scenario) if keep_given else _overrides(scenario, own)
     ranked = [rows[points] for points in sorted(rows, key=score, reverse=True)]
     tuned = read_scenario(scenario, settings)
     warnings = tuple(
@@ -105,9 +107,13 @@ def tune_triggers(
         for x in resolve(scenario).warnings
         if "demands.max_below_threshold" not in unused_keys_in([x])
     )
-    return TriggerTuning(
-        goal, ranked, confirmed, given, settings, tuned, tuple(notes), warnings, own, at_edge
-    )
+    found = goal, ranked, confirmed, given, settings, tuned, tuple(notes), warnings, own, at_edge
+    return TriggerTuning(*found, keep_given=keep_given)
+
+
+def _merit(row: Row, goal: str) -> tuple[float, float]:
+    """Keeping the promises, or coming nearer to that, counts before the objective."""
+    return -row["over_promise"], row[goal]
 
 
 def _climb(
@@ -169,6 +175,12 @@ def _edges(links: list[Row], points: tuple[Point, ...]) -> Iterator[str]:
                 yield f"the {name} of {'–'.join(link['ends'])}"
 
 
+def _as_given(scenario: Scenario) -> dict[str, Any]:
+    """The keys that ``_overrides`` sets, with the values that they have already."""
+    entries = [entry.model_dump(mode="json", exclude_none=True) for entry in scenario.links]
+    return {"schedule.mode": scenario.schedule.mode, "links": entries}
+
+
 def _overrides(scenario: Scenario, links: list[Row]) -> dict[str, Any]:
     """They put each link's settings into its entry under `[[links]]`, adding one if need be."""
     names = Names(resolve(scenario).scenario.nodes)
@@ -178,7 +190,7 @@ def _overrides(scenario: Scenario, links: list[Row]) -> dict[str, Any]:
     }
     settings: dict[str, Any] = {"schedule.mode": "triggered"}
     settings |= {"policy": None} if scenario.policy else {}
-    entries = [entry.model_dump(mode="json", exclude_none=True) for entry in scenario.links]
+    entries = _as_given(scenario)["links"]
     for link in links:
         own = {"trigger": link["trigger"], "probe_interval": link["probe_interval"]}
         if (i := place.get(frozenset(link["ends"]))) is None:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import product, starmap
 from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.harm import starved
 from qcalsim.analysis.objectives import OBJECTIVES
 from qcalsim.analysis.result import Result
 from qcalsim.basics.fields import seconds
@@ -85,17 +86,15 @@ def tune(
             raise InputError(f"mode {plan.mode} takes no activation time; tune the cut-off alone")
         queue += starmap(Choice, product(cutoffs or first_cutoffs(own_plan), times, [rounds]))
 
-    def measure(choice: Choice, run: Callable[..., Result] = trials.confirm) -> Row:
-        return _row(choice, run(scenario, _settings(scenario, choice)))
-
-    def rank(row: Row) -> tuple[bool, float]:
-        return row["keeps_floors"] and (row["guaranteed"] or not guaranteed), row[goal]
+    def rank(row: Row) -> tuple[bool, bool, float]:
+        allowed = row["keeps_floors"] and (row["guaranteed"] or not guaranteed)
+        return allowed, row["promise_verdict"] != "broken", row[goal]
 
     rows: dict[Choice, Row] = {}
     for rounds_left in range(_REFINEMENTS, -1, -1):
         total = len(rows) + len(queue) + 12 * rounds_left + 2
         for choice in queue:
-            rows[choice] = measure(choice, trials.search)
+            rows[choice] = _row(choice, trials.search(scenario, _settings(scenario, choice)))
             if progress:
                 progress(len(rows), total)
         ranked = sorted(rows, key=lambda choice: rank(rows[choice]), reverse=True)
@@ -107,9 +106,11 @@ def tune(
 
     keys = scenario.protocol.in_slots(scenario.attempt_rate)
     own = Choice(keys.cutoff_slots, None, keys.purify)
-    confirmed = measure(best)
-    given = confirmed if best == own else measure(own)
-    settings = _settings(scenario, best)
+    after = trials.confirm(scenario, _settings(scenario, best))
+    before = after if best == own else trials.confirm(scenario, _settings(scenario, own))
+    confirmed, given = _row(best, after) | {"starved": starved(before, after)}, _row(own, before)
+    keep_given = best == own or (rank(confirmed) <= rank(given) and before.plan.runnable)
+    settings = _settings(scenario, own if keep_given else best)
     return Tuning(
         goal,
         [rows[choice] for choice in ranked],
@@ -117,8 +118,9 @@ def tune(
         given,
         settings,
         read_scenario(scenario, settings),
-        tuple(_notes(plan, goal, confirmed, given)),
+        tuple(_notes(plan, goal, confirmed, given, keep_given)),
         resolve(scenario).warnings,
+        keep_given=keep_given,
     )
 
 
@@ -203,20 +205,20 @@ def _row(choice: Choice, result: Result) -> Row:
     }
 
 
-def _notes(plan: Plan, goal: str, best: Row, given: Row) -> Iterable[str]:
+def _notes(plan: Plan, goal: str, best: Row, given: Row, keep_given: bool) -> Iterable[str]:
     servable = [path for path in plan.path_plans if path.served]
-    if not best[goal]:
+    if not best[goal] and not given[goal]:
         yield "No setting gave any goodput or key, so none is best. Is the duration long enough?"
         return
     if goal == "goodput" and not any(path.demand.min_fidelity for path in servable):
         yield "No demand has a min_fidelity, so every pair counts as good, however poor."
-    if not best["guaranteed"]:
+    if not (given if keep_given else best)["guaranteed"]:
         yield (
             f"Some pairs may fall below threshold. {option('guaranteed')} keeps to plans where "
             "none can."
         )
     low, high = best[f"{goal}_low"], given[f"{goal}_high"]
-    if low is not None and best[f"{goal}_high"] < given[f"{goal}_low"]:
-        yield "It is worse than the scenario as given, so keep that, or try other values."
-    elif best is not given and (low is None or low <= high):
+    if keep_given and best[goal] < given[goal]:
+        yield "The best setting tried is worse than the scenario as given. Other values may not be."
+    elif not keep_given and best[goal] > given[goal] and (low is None or low <= high):
         yield "It is not clearly better than the scenario as given. More replications may tell."

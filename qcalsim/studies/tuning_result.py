@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from qcalsim.analysis.harm import with_harm
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Row, frame, plain
 from qcalsim.io.folders import Files, csv_text, document_text, json_text
@@ -28,14 +29,19 @@ class Tuning(Displayed):
     given: Row
     """The scenario as it was given, on those same fresh streams."""
     settings: dict[str, Any]
-    """The overrides that make the best setting, for ``load`` or ``--set``."""
+    """The overrides that make the setting to use, for ``load`` or ``--set``. They are the best
+    setting's, or with ``keep_given`` they change nothing."""
     scenario: Scenario
     """The scenario with those overrides."""
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    keep_given: bool = field(default=False, kw_only=True)
+    """Whether the scenario as given is to be preferred to the best setting tried."""
 
     def __repr__(self) -> str:
-        return f"<Tuning for {self.objective}: {self.settings}>"
+        to_use = with_harm(str(self.settings), self.best)
+        to_use = "keep what you have" if self.keep_given else to_use
+        return f"<Tuning for {self.objective}: {to_use}>"
 
     @property
     def table(self) -> pd.DataFrame:
@@ -44,8 +50,8 @@ class Tuning(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim tune --json`` prints."""
-        keys = ("objective", "settings", "best", "given", "trials", "notes", "warnings")
-        return plain({key: getattr(self, key) for key in keys})
+        keys = ("objective", "keep_given", "settings", "best", "given", "trials")
+        return plain({key: getattr(self, key) for key in (*keys, "notes", "warnings")})
 
     def to_files(self) -> tuple[str, Files]:
         """The kind of folder that ``save`` writes, and its files."""

@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Literal
 
-from qcalsim.analysis.result import Result
-from qcalsim.analysis.time_lost import rates_if_always_up
 from qcalsim.errors import some
 from qcalsim.loading.named_links import link_key
-from qcalsim.physics.drift import Decay, Table
-from qcalsim.physics.link import Ends, Link, ordered
+from qcalsim.physics.drift import Decay, MeanDrift, Table
+from qcalsim.physics.link import Ends, Link
 from qcalsim.physics.wander import Wander
-from qcalsim.physics.werner import to_werner
 from qcalsim.planning.plan import Plan
 from qcalsim.registry import MODES
 from qcalsim.studies.comparison import PROBING_METHODS, method_name
@@ -40,8 +35,14 @@ class Change:
     overrides: dict[str, Any]
     kind: Literal["schedule", "calibration", "drift", "source", "own"]
     link: Ends | None = None
-    estimate: float = 0.0
-    """A first guess at its gain in pairs a second, which only chooses what is simulated."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Upgrade(Change):
+    """A change to one link's hardware."""
+
+    improved: Link
+    """The link as a planner would see it, so that no scenario need be read again to screen it."""
 
 
 def schedule_changes(plan: Plan, probing: bool) -> Iterator[Change]:
@@ -57,28 +58,13 @@ def schedule_changes(plan: Plan, probing: bool) -> Iterator[Change]:
         yield Change(what, overrides | ({"policy": None} if scenario.policy else {}), "schedule")
 
 
-def hardware_changes(base: Result) -> tuple[list[Change], list[str]]:
+def hardware_changes(plan: Plan) -> tuple[list[Upgrade], list[str]]:
     """Three upgrades for each link on a route, where they mean something, and notes on the rest."""
-    changes, unslowed, unimproved = [], [], []
-    for link, losses in _losses(base).items():
-        key, name = link_key(link.ends), f"link {link.name}"
-        if link.calibration_time:
-            quicker = {f"{key}.calibration_time": link.calibration_time / 2}
-            if link.calibration_spread:
-                quicker[f"{key}.calibration_spread"] = link.calibration_spread / 2
-            what = f"Calibrate {name} twice as quickly"
-            changes.append(Change(what, quicker, "calibration", link.ends, losses["calibration"]))
-        if slower := _slower_drift(link):
-            what = f"Halve the drift of {name}"
-            changes.append(Change(what, slower, "drift", link.ends, losses["drift"]))
-        elif slower is None:
-            unslowed.append(link.name)
-        if _gain_in_budget(link):
-            better = {f"{key}.fidelity": _half_the_error(link)}
-            what = f"Halve the source's error on {name}"
-            changes.append(Change(what, better, "source", link.ends, losses["source"]))
-        elif link.curve.best < 1:
-            unimproved.append(link.name)
+    system = plan.system
+    routed = dict.fromkeys(i for path in plan.path_plans for i in system.along(path.route))
+    links = [system.links[i] for i in routed]
+    unslowed = [link.name for link in links if _slower_drift(link) is None]
+    unimproved = [link.name for link in links if link.curve.best < 1 and not _better_source(link)]
     reasons = (
         ("A slower drift", unslowed, "a replayed log or a plug-in cannot be slowed; fit a model"),
         ("A better source", unimproved, "its drift or calibration.target sets its fresh fidelity"),
@@ -88,7 +74,51 @@ def hardware_changes(base: Result) -> tuple[list[Change], list[str]]:
         for what, names, why in reasons
         if names
     ]
-    return changes, notes
+    return [upgrade for link in links for upgrade in _upgrades_of(link)], notes
+
+
+def changes_off_the_routes(plan: Plan) -> list[Upgrade]:
+    """The upgrades of links that serve no path, but calibrate on a shared clock or in a queue,
+    and so may hold up those that do."""
+    system = plan.system
+    routed = {i for path in plan.path_plans for i in system.along(path.route)}
+    return [
+        upgrade
+        for i, cycle in enumerate(plan.cycles)
+        if i not in routed and cycle.repeats and (cycle.clock or system.has_queue)
+        for upgrade in _upgrades_of(cycle.link)
+    ]
+
+
+def _upgrades_of(link: Link) -> Iterator[Upgrade]:
+    key, name = link_key(link.ends), f"link {link.name}"
+    if link.calibration_time:
+        halved = {"calibration_time": link.calibration_time / 2}
+        if link.calibration_spread:
+            halved["calibration_spread"] = link.calibration_spread / 2
+        quicker = {f"{key}.{part}": time for part, time in halved.items()}
+        what = f"Calibrate {name} twice as quickly"
+        yield Upgrade(what, quicker, "calibration", link.ends, improved=_with(link, halved))
+    if slower := _slower_drift(link):
+        steadier = _with(link, {}, _at_half_pace(link.curve.drift))
+        yield Upgrade(f"Halve the drift of {name}", slower, "drift", link.ends, improved=steadier)
+    if better := _better_source(link):
+        what = f"Halve the source's error on {name}"
+        overrides = {f"{key}.fidelity": better.curve.best}
+        yield Upgrade(what, overrides, "source", link.ends, improved=better)
+
+
+def _with(link: Link, settings: dict[str, float], drift: MeanDrift | None = None) -> Link:
+    """The link with other settings, or planned for another drift."""
+    actual = None if link.actual_curve is link.curve else link.actual_curve.drift
+    changed = link.settings.model_copy(update=settings)
+    return Link.build(link.ends, changed, drift or link.curve.drift, actual, link.target)
+
+
+def _at_half_pace(drift: object) -> Wander | Decay | Table | None:
+    if isinstance(drift, Wander):
+        return drift.at_pace(0.5)
+    return drift.model_copy(update=drift.keys_at(0.5)) if isinstance(drift, Decay | Table) else None
 
 
 def _slower_drift(link: Link) -> dict[str, Any] | None:
@@ -96,13 +126,9 @@ def _slower_drift(link: Link) -> dict[str, Any] | None:
     overrides: dict[str, Any] = {}
     for name in ("drift", "actual_drift"):
         drift, key = getattr(link.settings, name), f"{link_key(link.ends)}.{name}"
-        if isinstance(drift, Wander):
-            slowed: Wander | Decay | Table = drift.at_pace(0.5)
-        elif isinstance(drift, Decay | Table):
-            slowed = drift.model_copy(update=drift.keys_at(0.5))
-        elif drift is None:
+        if drift is None:
             continue
-        else:
+        if (slowed := _at_half_pace(drift)) is None:
             return None
         old, new = (each.model_dump(mode="json", exclude_none=True) for each in (drift, slowed))
         if isinstance(drift, Table):  # it may have been read from a file, which the rows replace
@@ -112,44 +138,7 @@ def _slower_drift(link: Link) -> dict[str, Any] | None:
     return overrides
 
 
-def _half_the_error(link: Link) -> float:
-    return round((1 + link.curve.best) / 2, 12)
-
-
-def _gain_in_budget(link: Link) -> float:
-    """How much ``ln(werner)`` a source with half the error adds to a fresh pair."""
-    settings = link.settings.model_copy(update={"fidelity": _half_the_error(link)})
-    better = Link.build(link.ends, settings, link.curve.drift, None, link.target)
-    return round(math.log(better.curve.fresh / link.curve.fresh), 12)
-
-
-def _losses(base: Result) -> dict[Link, defaultdict[str, float]]:
-    """For each link on a route, roughly the pairs a second that each kind of upgrade would win.
-
-    A quicker calibration or a slower drift wins half of what the link loses. A better source widens
-    the path's budget, which lengthens every link's activation, or lets the path be served at all.
-    """
-    system = base.plan.system
-    found: defaultdict[Link, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
-    rates = rates_if_always_up(base.path_rows)
-    widening = cache(_gain_in_budget)
-    for path, row, rate in zip(base.plan.path_plans, base.path_rows, rates, strict=True):
-        links = [system.links[i] for i in system.along(path.route)]
-        lost = row.get("time_lost") or ()
-        threshold = max(to_werner(path.demand.min_fidelity or 0.0), 1e-9)
-        fresh = system.protocol_model.fresh_werner(system.scenario, links) if links else 0.0
-        budget = math.log(max(fresh, 1e-9) / threshold)
-        for link in links:
-            wider = widening(link)
-            if path.served:
-                share = wider / (max(min(budget, link.max_loss), 0.0) + wider) if wider else 0.0
-                found[link]["source"] += rate * share * sum(each["share"] for each in lost)
-            else:
-                found[link]["source"] += rate if budget + wider > 0 else 0.0
-        for each in (each for each in lost if each["link"]):
-            link = system.links[system.index[ordered(*each["link"])]]
-            if each["cause"] in ("calibrating", "waiting"):
-                found[link]["calibration"] += rate * each["share"] / 2
-            if each["cause"] != "failed":
-                found[link]["drift"] += rate * each["share"] / 2
-    return found
+def _better_source(link: Link) -> Link | None:
+    """The link with a source of half the error; None if its fresh pairs would be no better."""
+    better = _with(link, {"fidelity": round((1 + link.curve.best) / 2, 12)})
+    return better if round(math.log(better.curve.fresh / link.curve.fresh), 12) else None

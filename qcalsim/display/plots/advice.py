@@ -5,8 +5,9 @@ from __future__ import annotations
 import textwrap
 from typing import Any
 
+from qcalsim.analysis.harm import harm
 from qcalsim.display import words
-from qcalsim.display.plots.figures import BLUE, GREEN, GREY, ORANGE, axes, text
+from qcalsim.display.plots.figures import BLUE, GREEN, GREY, ORANGE, VERMILION, axes, text
 from qcalsim.studies.advice import Advice
 
 _MOST_CHANGES = 24
@@ -32,7 +33,12 @@ def plot_advice(advice: Advice, ax: Any = None) -> Any:
         share = words.relative(change["gain"], advice.goodput)
         ax.annotate(share, end, (4, 0), textcoords="offset points", va="center", size=9)
     names = [textwrap.fill(text(change["what"], 84), 44) for change in changes]
+    harms = [harm(change) for change in changes]
+    names = [f"{x}\n{text(y, 44)}" if y else x for x, y in zip(names, harms, strict=True)]
     ax.set_yticks(range(len(changes)), names, size=9)
+    for name, harmful in zip(ax.get_yticklabels(), harms, strict=True):
+        if harmful:
+            name.set_color(VERMILION)
     ax.axvline(0, color=GREY, linewidth=0.8)
     left, right = ax.get_xlim()
     ax.set(xlim=(left, right + 0.14 * (right - left)), ylim=(len(changes) - 0.4, -0.6))

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import textwrap
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from qcalsim.display import words
-from qcalsim.display.plots.figures import GREY, VERMILION, axes
-from qcalsim.display.summaries.tuning import LABELS, cutoff_label, rounds_label
+from qcalsim.display.plots.figures import GREY, VERMILION, axes, text
+from qcalsim.display.summaries.tuning import LABELS, cutoff_label, headline, rounds_label
 from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
@@ -17,10 +18,17 @@ from qcalsim.studies.tuning_result import Tuning
 def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
     """The objective at every setting tried, with the best one ringed."""
     if isinstance(tuning, TriggerTuning):
-        return _plot_triggers(tuning, axes(ax))
-    if len({rounds_label(row) for row in tuning.trials}) > 1:
-        return _plot_rounds(tuning, axes(ax))
-    ax, rows = axes(ax, (9, 5.5)), tuning.trials
+        ax = _plot_triggers(tuning, axes(ax))
+    elif len({rounds_label(row) for row in tuning.trials}) > 1:
+        ax = _plot_rounds(tuning, axes(ax))
+    else:
+        ax = _plot_cutoffs(tuning, axes(ax, (9, 5.5)))
+    ax.set_title(textwrap.fill(text(headline(tuning.to_dict()), 240), 72), size=10, pad=36)
+    return ax
+
+
+def _plot_cutoffs(tuning: Tuning, ax: Any) -> Any:
+    rows = tuning.trials
     places = []
     for axis, key in ((ax.xaxis, "cutoff_slots"), (ax.yaxis, "activation_time")):
         values = sorted({row[key] for row in rows}, key=_in_order)
@@ -34,7 +42,7 @@ def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
     dots = ax.scatter(x, y, c=colours, s=170, marker="s", cmap="viridis", vmin=0)
     sure = np.array([row["guaranteed"] for row in rows])
     ax.plot(x[sure], y[sure], "o", color="white", mec=GREY, ms=5, label="no pair below threshold")
-    ax.plot(x[0], y[0], "o", mfc="none", mec=VERMILION, mew=2, ms=22, label="best")
+    ax.plot(x[0], y[0], "o", mfc="none", mec=VERMILION, mew=2, ms=22, label="best tried")
     ax.figure.colorbar(dots, ax=ax, label=LABELS[tuning.objective])
     ax.tick_params(axis="x", rotation=45)
     ax.set(xlabel="cut-offs tried (slots)", ylabel="activation times tried")
@@ -56,7 +64,7 @@ def _plot_rounds(tuning: Tuning, ax: Any) -> Any:
             ax.axhline(planned, color=line.get_color(), ls=":", lw=1)
     ax.plot([], [], ":", color=GREY, label="with planned times")
     if best["activation_time"]:
-        ring = {"mfc": "none", "mec": "black", "ms": 14, "label": "best"}
+        ring = {"mfc": "none", "mec": "black", "ms": 14, "label": "best tried"}
         ax.plot(best["activation_time"], best[goal], "o", **ring)
     ax.set(
         xscale="log", xlabel="time between calibrations (s)", ylabel=LABELS[goal], ylim=(0, None)
@@ -73,7 +81,7 @@ def _plot_triggers(tuning: TriggerTuning, ax: Any) -> Any:
         for key in ("probe_interval", "trigger", tuning.objective)
     )
     dots = ax.scatter(x, y, c=merit, s=70, cmap="viridis", vmin=np.quantile(merit, 0.2))
-    ax.plot(x[-1], y[-1], "o", mfc="none", mec=VERMILION, mew=2, ms=16, label="best")
+    ax.plot(x[-1], y[-1], "o", mfc="none", mec=VERMILION, mew=2, ms=16, label="best tried")
     ax.figure.colorbar(dots, ax=ax, label=LABELS[tuning.objective], extend="min")
     median = "median " if len(tuning.links) > 1 else ""
     ax.set(xscale="log", xlabel=f"{median}probe interval (s)", ylabel=f"{median}trigger (fidelity)")

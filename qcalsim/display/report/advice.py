@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NotRequired
+
 from qcalsim.analysis.time_lost import TimeLost
 from qcalsim.basics.plain_data import Index, Real
 from qcalsim.display import words
@@ -22,6 +24,7 @@ _ADVICE = schema(
     goodput=Real,
     changes=list[ChangeRow],
     schedule_matters_most=bool,
+    held_up_note=NotRequired[str | None],
     seed=int,
     replications=Index,
     paths=list[_PATH],  # type: ignore[valid-type]

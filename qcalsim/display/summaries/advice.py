@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from qcalsim.analysis.harm import harm, with_harm
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines
 from qcalsim.display.summaries.time_lost import bottleneck
 from qcalsim.loading.overrides import as_flags
 from qcalsim.notes import for_reader, option
-from qcalsim.studies.advice import Advice
+from qcalsim.physics.link import label
+from qcalsim.studies.advice import Advice, is_clear
 
 _MOST_ROWS = 12
 
@@ -30,49 +32,73 @@ def summary(advice: Advice) -> Iterator[Block]:
     if len(shown) < len(changes):
         yield Line(f"{option('json')} and {option('out')} list all {len(changes)} changes.")
     yield from lines(document["notes"])
-    for label, change in worth_making(changes):
+    for purpose, change in worth_making(changes):
         how = for_reader(as_flags(change["set"]), f"qcalsim.load(scenario, {change['set']})")
-        yield Line(f"{label}: {how}", to_copy=True)
-
-
-def is_clear(change: Row) -> bool:
-    """Whether it surely gains something."""
-    return bool((change["gain_ci_low"] or 0) > 0)
+        yield Line(f"{purpose}: {how}", to_copy=True)
 
 
 def worth_making(changes: Sequence[Row]) -> Iterator[tuple[str, Row]]:
-    """The best change that surely gains, and the best upgrade of hardware if that is another."""
+    """Each change that is recommended, after a phrase that says as what."""
+    for name, change in _leaders(changes).items():
+        yield with_harm(f"To make the best {name}", change), change
+
+
+def _leaders(changes: Sequence[Row]) -> dict[str, Row]:
+    """Of the changes that surely gain: the best, the best that harms no path if that is another,
+    and the best upgrade of hardware if that is yet another."""
     clear = list(filter(is_clear, changes))
-    if clear:
-        yield "To make the best change", clear[0]
-    if clear and not clear[0]["link"] and (best := next((x for x in clear if x["link"]), None)):
-        yield "To make the best upgrade", best
+    kinds = {
+        "change": clear,
+        "change that does no such harm": [change for change in clear if not harm(change)],
+        "upgrade": [change for change in clear if change["link"]],
+    }
+    leaders: dict[str, Row] = {}
+    for name, found in kinds.items():
+        if found and found[0] not in leaders.values():
+            leaders[name] = found[0]
+    return leaders
 
 
 def headline(advice: Row) -> str:
     if not advice["changes"]:
         return "There is nothing to change that could be tried."
-    best = advice["changes"][0]
-    if not any(map(is_clear, advice["changes"])):
-        return "No change tried gives a gain that this run can tell from none."
-    return f"Best change: {_lower(best['what'])}, for {_gain(best, advice['goodput'])}."
+    if best := _leaders(advice["changes"]).get("change"):
+        return _recommendation("change", best, advice["goodput"])
+    return "No change tried gives a gain that this run can tell from none."
 
 
 def findings(advice: Row) -> Iterator[str]:
     changes = advice["changes"]
     yield f"As it is, the network delivers {words.rate(advice['goodput'])} good pairs a second."
-    yield from filter(None, [bottleneck(advice["paths"])])
-    if not any(map(is_clear, changes)):
-        return
-    if advice["schedule_matters_most"] and changes[0]["kind"] == "schedule":
-        yield "The schedule matters more than any upgrade to one link's hardware."
-    yield from _ties(changes, changes[0], "the best change")
-    upgrade = next((change for change in changes if change["link"]), changes[0])
-    if upgrade is not changes[0] and is_clear(upgrade):
-        yield f"Best upgrade: {_lower(upgrade['what'])}, for {_gain(upgrade, advice['goodput'])}."
-        yield from _ties(changes, upgrade, "that")
-    if changes[0]["promise_verdict"] == "broken":
-        yield "A promise is broken under the best change."
+    yield from _bottleneck(advice)
+    for name, change in _leaders(changes).items():
+        if name != "change":
+            yield _recommendation(name, change, advice["goodput"])
+        elif advice["schedule_matters_most"] and change["kind"] == "schedule" and not harm(change):
+            yield "The schedule matters more than any upgrade to one link's hardware."
+        yield from _ties(changes, change, "the best change" if name == "change" else "that")
+
+
+def _recommendation(name: str, change: Row, goodput: float) -> str:
+    but = f", but it {harm(change)}" if harm(change) else ""
+    return f"Best {name}: {_lower(change['what'])}, for {_gain(change, goodput)}{but}."
+
+
+def _bottleneck(advice: Row) -> Iterator[str]:
+    """It is the link whose upgrade gains most, which counts what that link costs others."""
+    changes, held_up = advice["changes"], advice.get("held_up_note")
+    by_time_lost = None if held_up else bottleneck(advice["paths"])
+    best = next((change for change in changes if change["link"] and is_clear(change)), None)
+    rivals = [x for i, x in enumerate(changes) if best and i in best["tied_with"] and x["link"]]
+    links = list(dict.fromkeys(label(x["link"]) for x in ([best, *rivals] if best else ())))
+    if not links or (by_time_lost or "").startswith(f"The bottleneck is link {links[0]}:"):
+        yield from filter(None, [by_time_lost])
+    elif len(links) > 1:
+        which = " and ".join(links) if len(links) == 2 else f"{len(links):,} links"
+        yield f"This run finds no single bottleneck: upgrades of {which} gain about as much."
+    elif len({tuple(change["link"]) for change in changes if change["link"]}) > 1 or held_up:
+        yield f"The bottleneck is link {links[0]}: no other link's upgrade gains as much."
+    yield from filter(None, [held_up])
 
 
 def _ties(changes: Sequence[Row], change: Row, name: str) -> Iterator[str]:
@@ -87,8 +113,7 @@ def ranking(advice: Row, changes: Sequence[Row]) -> Table:
     most, goodput = max(max(x["gain"] for x in changes), 1e-300), advice["goodput"]
     rows: list[list[Cell]] = [
         [
-            change["what"]
-            + (" (breaks a promise)" if change["promise_verdict"] == "broken" else ""),
+            with_harm(change["what"], change),
             Bar(max(change["gain"], 0) / most, words.signed(change["gain"])),
             words.relative(change["gain"], goodput),
             words.span(change["gain_ci_low"], change["gain_ci_high"]),

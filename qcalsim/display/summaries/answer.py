@@ -10,12 +10,13 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import VERDICT_TONES, Block, Line, Table, lines, remarks
 from qcalsim.display.summaries import time_lost
+from qcalsim.display.summaries.chosen_paths import chosen_paths
 from qcalsim.display.summaries.promises import broken_promise, standing_promises
 from qcalsim.display.summaries.run import details
 from qcalsim.display.words import path_name
 from qcalsim.notes import EFFORT, LINED_UP, code_of, option
 
-MOST_PATHS, BUSIEST = 30, 15
+MOST_PATHS = 30
 _MOST_ROWS = 10  # of the two tables together, where a few paths leave room
 
 
@@ -48,8 +49,7 @@ def _answer(result: Result) -> Iterator[Block]:
     yield from lines(circumstances(run))
     if len(paths) > 1:
         yield path_table(paths)
-    if len(paths) > MOST_PATHS:
-        yield Line(f"These are the {BUSIEST} busiest of {len(paths):,} paths.")
+    yield from lines(filter(None, [chosen_paths(paths, MOST_PATHS)[1]]))
     yield from filter(None, [time_lost.table_of_links(paths, max(_MOST_ROWS - 1 - len(paths), 4))])
     yield from lines(remarks(_troubles(paths), most=4))
     yield from lines(time_lost.independence_sentences(paths))
@@ -83,25 +83,29 @@ def delivered(run: Row, interval: bool = False) -> str:
 
 
 def circumstances(run: Row) -> Iterator[str]:
-    """How many requests were met, how long a single path was up, and the bottleneck."""
+    """How many requests were met, what the total counts, how long a single path was up, and the
+    bottleneck. The link that is down most need not be that, where one holds up others."""
     paths = run["paths"]
     if (requests := run.get("requests")) and requests["count"]:
         asked = words.counted(requests["count"], "request")
         yield f"Over all replications, {requests['completed']:,} of {asked} were completed."
     if not run["runnable"]:
         yield "This is a bound that no network can run: each path has its own copy of shared links."
+    if sharing := run.get("sharing_note"):
+        yield str(sharing)
     if len(paths) == 1 and paths[0]["route"] and paths[0]["availability"]:
         (path,) = paths
         below = path["below_threshold"] / path["pairs"] if path["pairs"] else 0
         bad = f", and {words.small_share(below)} of its pairs are below threshold" if below else ""
         yield f"It is up {words.percent(path['availability'])} of the time{bad}."
-    yield from filter(None, [time_lost.bottleneck(paths)])
+    if bottleneck := run.get("held_up_note") or time_lost.bottleneck(paths):
+        yield str(bottleneck)
 
 
 def path_table(paths: Sequence[Row]) -> Table:
-    if len(paths) > MOST_PATHS:
-        busiest = sorted(range(len(paths)), key=lambda i: -paths[i]["pairs"])[:BUSIEST]
-        paths = [paths[i] for i in sorted(busiest)]
+    """Where a throughput disagrees, it has the two figures that were compared."""
+    paths, which = chosen_paths(paths, MOST_PATHS)
+    compared = ["predicted", "measured"] if any(p["verdict"] == "disagrees" for p in paths) else []
     rows = [
         [
             path_name(path),
@@ -109,15 +113,25 @@ def path_table(paths: Sequence[Row]) -> Table:
             words.span(path.get("goodput_ci_low"), path.get("goodput_ci_high")),
             words.percent(path["availability"]),
             time_lost.worst_loss(path),
+            *(words.rate(path[key]) for key in compared),
             judgement([path])
             if path["route"] and path["status"] != "infeasible"
             else path["status"],
         ]
         for path in paths
     ]
-    headers = ["path", "goodput", "95% interval", "up", "loses most to", "verdict"]
+    headers = ["path", "goodput", "95% interval", "up", "loses most to", *compared, "verdict"]
     caption = "Goodput is the pairs a second at or above the path's threshold."
-    return Table("Delivered", headers, rows, caption, left=(0, 4, 5), optional=(2, 3))
+    if compared:
+        caption += " The predicted and measured rates count every pair."
+    return Table(
+        "Delivered",
+        headers,
+        rows,
+        f"{caption} {which}" if which else caption,
+        left=(0, 4, len(headers) - 1),
+        optional=(2, 3, 4) if compared else (2, 3),
+    )
 
 
 def checked(run: Row, own_model: bool = False) -> Iterator[str]:
@@ -125,7 +139,7 @@ def checked(run: Row, own_model: bool = False) -> Iterator[str]:
     paths, total = run["paths"], run["total"]
     unjudged = [path for path in paths if path["predicted"] is None]
     if total["predicted"]:
-        whose = "Your model" if own_model else "The formula"
+        whose = "Your model" if own_model or run.get("own_model") else "The formula"
         yield (
             f"{whose} predicts a throughput of {words.rate(total['predicted'])} pairs a second, "
             f"and {words.rate(total['measured'])} were measured."

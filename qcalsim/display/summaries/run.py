@@ -13,12 +13,13 @@ from qcalsim.display import words
 from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines, remarks
 from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.checks import check_table
+from qcalsim.display.summaries.chosen_paths import chosen_paths
 from qcalsim.display.summaries.promises import promise_table
 from qcalsim.display.words import path_name
 from qcalsim.notes import option
 from qcalsim.simulation.requests import OUTCOMES
 
-MOST_PATHS, BUSIEST = 60, 15
+MOST_PATHS = 60
 MOST_SHORT_ROWS = 20
 
 
@@ -29,18 +30,12 @@ def details(result: Result) -> Iterator[Block]:
         yield Line("The predictions are your own model's.")
     if result.scenario.start_date:
         yield Line(f"Time 0 is {result.scenario.start_date}.")
-    paths = run["paths"]
-    if len(paths) > MOST_PATHS:
-        busiest = sorted(range(len(paths)), key=lambda i: -paths[i]["pairs"])[:BUSIEST]
-        paths = [paths[i] for i in sorted(busiest)]
+    paths, which = chosen_paths(run["paths"], MOST_PATHS)
     yield throughput_table(
         run, paths, ("goodput", "availability", "mean_fidelity", "lowest_fidelity")
     )
-    if len(paths) < len(run["paths"]):
-        yield Line(
-            f"These are the {BUSIEST} busiest of {len(run['paths']):,} paths; "
-            f"{option('out')} lists all."
-        )
+    if which:
+        yield Line(f"{which} {option('out')} lists all.")
     yield from filter(
         None,
         (

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qcalsim.analysis.harm import harm
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
@@ -23,14 +24,14 @@ LABELS = {"goodput": "goodput (pairs/s)", "key_rate": "BB84 key rate (bits/s)"}
 
 def summary(tuning: Tuning) -> Iterator[Block]:
     goal = tuning.objective
-    yield _headline(tuning)
+    yield Line(headline(tuning.to_dict()), strong=True)
     tried, each = len(tuning.trials), tuning.trials[0]["replications"]
     yield Line(
         f"Tried {words.counted(tried, 'setting')} for {LABELS[goal]}, with "
         f"{words.counted(each, 'replication')} each. The first two rows are fresh runs of "
         f"{tuning.best['replications']:,}.",
     )
-    named = [("best", tuning.best), ("as given", tuning.given)]
+    named = first_rows(tuning.to_dict())
     named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:MOST_TRIALS], 1)]
     purifies = "purify" in tuning.best
     yield Table(
@@ -60,9 +61,9 @@ def summary(tuning: Tuning) -> Iterator[Block]:
 
 def trigger_summary(tuning: TriggerTuning) -> Iterator[Block]:
     goal = tuning.objective
-    yield _headline(tuning)
+    yield Line(headline(tuning.to_dict()), strong=True)
     yield Line(f"Tried {words.counted(len(tuning.trials), 'setting')} for {LABELS[goal]}.")
-    named = [("best", tuning.best), ("as given", tuning.given)]
+    named = first_rows(tuning.to_dict())
     named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:3], 1)]
     median = "median " if len(tuning.links) > 1 else ""
     headers = ["", f"{median}trigger", "as QBER", f"{median}interval", goal.replace("_", " ")]
@@ -82,13 +83,16 @@ def trigger_summary(tuning: TriggerTuning) -> Iterator[Block]:
     yield Table(
         "", [*headers, "95% interval", "lost", "pairs below threshold"], rows, optional=(5,)
     )
-    yield from filter(None, [trigger_table(tuning.links)])
+    if not tuning.keep_given:
+        yield from filter(None, [trigger_table(tuning.links)])
     yield from _closing(tuning)
 
 
 def _closing(tuning: Tuning) -> Iterator[Block]:
     for note in tuning.notes:
         yield Line(note)
+    if tuning.keep_given:
+        return
     how = for_reader(as_flags(tuning.settings), f"qcalsim.load(scenario, {tuning.settings})")
     if len(how) > _LONGEST_LINE:
         how = for_reader(
@@ -98,9 +102,35 @@ def _closing(tuning: Tuning) -> Iterator[Block]:
     yield Line(f"To use it: {how}", strong=True, to_copy=True)
 
 
-def _headline(tuning: Tuning) -> Line:
-    best, given = (words.rate(row[tuning.objective]) for row in (tuning.best, tuning.given))
-    return Line(f"Tuned {LABELS[tuning.objective]}: {best}, against {given} as given.", True)
+def headline(tuning: Row) -> str:
+    """What to do, and what that costs. It is made from the JSON, for a saved folder's sake."""
+    goal, best, given = tuning["objective"], tuning["best"], tuning["given"]
+    figures = f"{words.rate(best[goal])}, against {words.rate(given[goal])} as given"
+    but = f", but it {_fault(best)}" if _fault(best) else ""
+    if tuning.get("keep_given"):
+        return f"Keep what you have. The best setting tried has a {LABELS[goal]} of {figures}{but}."
+    if best[goal] < given[goal]:
+        but += f". That is less, but {_why_less(best, given)}"
+    return f"Tuned {LABELS[goal]}: {figures}{but}."
+
+
+def first_rows(tuning: Row) -> list[tuple[str, Row]]:
+    """The best setting and the scenario as given, by name. The one to use comes first."""
+    if tuning.get("keep_given"):
+        return [("as given", tuning["given"]), ("best tried", tuning["best"])]
+    return [("best", tuning["best"]), ("as given", tuning["given"])]
+
+
+def _fault(row: Row) -> str:
+    return harm(row | {"promise_verdict": "broken"} if row.get("over_promise") else row)
+
+
+def _why_less(best: Row, given: Row) -> str:
+    if given.get("over_promise") or given.get("promise_verdict") == "broken":
+        return f"the scenario as given breaks a promise{' by more' if _fault(best) else ''}"
+    if best.get("guaranteed") and not given.get("guaranteed"):
+        return "it is sure to keep every threshold"
+    return "the scenario as given may be a bound that no network can run"
 
 
 def cutoff_label(row: Row) -> str:
