@@ -99,6 +99,8 @@ def tune_triggers(
             "Neither the best setting nor the scenario as given keeps max_below_threshold in that "
             'test. Tune on a longer run, or use mode = "adaptive".'
         )
+    if keep_given:
+        notes.append("The settings and the scenario that are saved are those that were given.")
     settings = _as_given(scenario) if keep_given else _overrides(scenario, own)
     ranked = [rows[points] for points in sorted(rows, key=score, reverse=True)]
     tuned = read_scenario(scenario, settings)

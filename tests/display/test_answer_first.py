@@ -45,7 +45,9 @@ def test_a_sweep_leads_with_its_measure(tmp_path, capsys):
 
 def test_a_tuning_points_to_a_saved_scenario_that_runs(tmp_path, capsys):
     short = "--set", "duration=30", "--set", "replications=2", "--out", tmp_path / "tuned"
-    lines = printed(capsys, "tune", "periodic-or-triggered", *short)
+    eager = "--set", "triggered.trigger=0.998", "--set", "triggered.early_trigger=0.998"
+    lines = printed(capsys, "tune", "periodic-or-triggered", *eager, *short)
+    assert lines[0].startswith("Tuned goodput (pairs/s): ")
     assert "To use it: run the scenario that --out DIR saves, DIR/inputs/scenario.json" in lines
     tuned = tmp_path / "tuned/inputs/scenario.json"
     assert qcalsim.allocate(tuned).mode == "triggered"

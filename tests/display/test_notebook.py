@@ -60,7 +60,7 @@ def sweep(_):
         (lambda _: qcalsim.compare(SCENARIO, {NAME: "gro"}), "Highest measured goodput", True),
         (lambda _: qcalsim.fit("innsbruck"), "Best fit: stretched", False),
         (sweep, "Throughput runs from ", True),
-        (tuning, "Tuned goodput (pairs/s): ", False),
+        (tuning, "Keep what you have. The best setting tried has a goodput", False),
         (what_if, f"With description set to {NAME}, goodput does not change.", True),
         (topology, "2 nodes, 1 link", True),
     ],

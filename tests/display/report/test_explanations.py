@@ -38,7 +38,15 @@ def test_a_fit_a_tuning_and_a_schedule_have_reports(cli, write, tmp_path):
     memory = write(chain(2, 0.9, protocol={"kind": "swap-asap"}), "memory.json")
     for words, *command in (
         ('drift = { model = "stretched"', "fit", ROOT / "scenarios/innsbruck-synthetic.csv"),
-        ('"protocol.cutoff_slots": 3', "tune", memory, "--cutoffs", 3, "--activation-times", 2),
+        (
+            "worse than the scenario as given",
+            "tune",
+            memory,
+            "--cutoffs",
+            3,
+            "--activation-times",
+            2,
+        ),
         ("A calibration schedule for 2 links", "export", write(fixed())),
     ):
         assert cli(*command, "--out", tmp_path / command[0]).status == 0
