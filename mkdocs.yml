@@ -26,6 +26,7 @@ nav:
   - Guides:
       - guides/logs-to-controller.md
       - guides/timetables.md
+      - guides/sequence.md
       - guides/upgrade.md
       - guides/paper-figure.md
       - guides/learning.md

@@ -21,6 +21,8 @@ GENERATED = ("api", "commands", "keys")
 WRITTEN = [page for page in (ROOT / "docs").rglob("*.md") if page.stem not in GENERATED]
 PAGES = [ROOT / "README.md", *sorted(WRITTEN)]
 BLOCK = re.compile(r"^```(python|sh|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# SeQUeNCe is no dependency. Its example is only compiled here; benchmarks/sequence_link.py runs it.
+NEEDS_SEQUENCE = re.compile(r"^from sequence\b", re.MULTILINE)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -56,7 +58,9 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
         if language == "python":
             if name := re.match(r"# (\S+\.py)\n", text):  # a plug-in, which commands may name
                 (tmp_path / "sh" / name[1]).write_text(text, "utf-8")
-            exec(compile(text, page.name, "exec"), names)
+            code = compile(text, page.name, "exec")
+            if not NEEDS_SEQUENCE.search(text):
+                exec(code, names)
         elif language == "sh":
             run_commands(cli, text)
         else:
@@ -65,6 +69,17 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
             if name := re.match(r"# (\S+\.(toml|csv))\n", text):
                 Path(name[1]).write_text(text, "utf-8")
     plt.close("all")
+
+
+def test_the_sequence_guide_reads_the_simulated_fidelity_from_the_log():
+    names = {}
+    exec(BLOCK.findall((ROOT / "docs/guides/sequence.md").read_text("utf-8"))[0][1], names)
+    simulation = qcalsim.Simulation(qcalsim.allocate(names["scenario"]))
+    for seconds in range(1, 600, 7):
+        simulation.run_until(seconds)
+        link = simulation.links[0]
+        expected = pytest.approx(link.fidelity) if link.state == "active" else None
+        assert names["fidelity_at"](seconds) == expected
 
 
 @each_page
