@@ -177,6 +177,7 @@ def export(
         warnings=[*plan.warnings],
     )
     if played and dates:
+        document.since, document.until = (clock.date(seconds) for seconds in span)
         document.windows, document.outages = _windows(plan, played, clock)
     return Export(document, plan if operations else None)
 
@@ -276,10 +277,13 @@ def _link_schedules(plan: Plan, played: Playback | None, allow_plugins: bool) ->
     by_time = {time: _settings(each) for time, each in plans.items()}
     links = []
     for i, (cycle, now) in enumerate(zip(plan.cycles, _settings(plan), strict=True)):
-        parts = _timed(cycle.link, {time: own[i] for time, own in by_time.items()})
-        varies = any(own[i] != now for own in by_time.values())
+        day = {time: own[i] for time, own in by_time.items()}
+        in_force = [row for row in day.values() if row == now]
+        varies = len(in_force) < len(day)
         if played and "offset" in now and not plan.system.has_requests:
-            now["offset"] = played.offsets[i] / TICKS_PER_SECOND  # a warm-up may have moved it
+            for row in (now, *in_force):
+                row["offset"] = played.offsets[i] / TICKS_PER_SECOND  # a warm-up may have moved it
+        parts = _timed(cycle.link, day)
         links.append(
             LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts if varies else [], **now)
         )

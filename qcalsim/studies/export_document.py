@@ -37,7 +37,8 @@ class Settings(_Part):
 
 class TimedSettings(Settings):
     time_of_day: str
-    """From when they hold, as HH:MM. The last of the day holds past midnight."""
+    """From when they hold, as HH:MM. The last of the day holds past midnight. Start from the
+    `offset` of those that hold at the start date."""
     age_factor: float
     """Multiply the link's age by this as they take over, since its drift changes pace."""
 
@@ -100,6 +101,9 @@ class Document(_Part):
     timezone: str | None = None
     """The zone whose clocks the times of day follow; if null, that of `start_date` as written."""
     links: list[LinkSchedule]
+    since: str | None = None
+    """The first of the two dates that `windows`, `outages` and `paths` are for."""
+    until: str | None = None
     windows: list[Window] | None = None
     outages: list[OutageWindow] | None = None
     paths: list[Delivery] | None = None

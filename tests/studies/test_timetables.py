@@ -42,6 +42,27 @@ def test_the_offsets_under_a_queue_lead_to_the_windows():
     assert stops.tolist() == pytest.approx((20 - exported.links["offset"]).clip(0), abs=2e-3)
 
 
+def test_with_a_daily_pattern_the_row_in_force_has_the_offset_that_leads_to_the_windows():
+    link = {"calibration_time": 15, "drift": {"rate": 5e-4, "daily": {"08:00": 2, "20:00": 1}}}
+    keys = {"calibration": {"max_concurrent": 1}, "start_date": DAY, "duration": 600}
+    scenario = chain(4, 0.9, link, **keys)
+    exported = qcalsim.export(scenario, since=DAY, until=f"{DAY} 00:03")
+    night = exported.links.query("time_of_day == '20:00'")
+    assert night["offset"].tolist() == [link.offset for link in exported.document.links]
+    windows = in_seconds(exported.windows)
+    stops = windows["waits_from"].fillna(windows["start"]).groupby(windows["source"]).min()
+    due = (night["activation_time"] - night["offset"]).clip(0)
+    assert stops.tolist() == pytest.approx(due.tolist(), abs=2e-3)
+
+
+def test_it_keeps_the_dates_that_its_windows_and_shares_are_for():
+    scenario = fixed(2, 20, 4, start_date="2026-03-29 01:50", timezone="Europe/Amsterdam")
+    saved = qcalsim.export(scenario, since="2026-03-29 01:58", until="2026-03-29 03:03").to_dict()
+    assert saved["since"] == "2026-03-29 01:58:00+01:00"
+    assert saved["until"] == "2026-03-29 03:03:00+02:00"
+    assert qcalsim.export(scenario).to_dict()["since"] is None
+
+
 @pytest.mark.parametrize("duration", [300, 20])
 def test_windows_obey_events_also_past_the_scenarios_duration(duration):
     events = [{"kind": "calibration", "time": 40, "link": [0, 1]}, OUTAGE]
