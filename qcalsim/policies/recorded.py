@@ -9,6 +9,7 @@ from functools import partial
 
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
+from qcalsim.notes import for_reader
 from qcalsim.physics.link import Ends
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocation, Problem
@@ -48,7 +49,9 @@ class RecordedPolicy(CalibrationPolicy):
         if not entries:
             raise InputError("recorded needs a log: add [recorded] with path", ("schedule", "mode"))
         if scenario.calibration.is_irregular or scenario.calibration.max_concurrent:
-            raise InputError("cannot change calibrations that a log has fixed", ("calibration",))
+            remedy = "leave the table out" + for_reader(", as with --set calibration=null", "")
+            cause = f"cannot change calibrations that a log has fixed; {remedy}"
+            raise InputError(cause, ("calibration",))
         warnings = []
         if late := sum(entry.time > scenario.duration for entry in entries):
             warnings.append(

@@ -92,6 +92,14 @@ def test_it_says_what_its_own_offsets_deliver(offsets, share, cli, write, tmp_pa
     assert f"{share:.1%}" in said and f"{share:.1%}" in page
 
 
+def test_the_report_gives_the_dates_and_the_windows(tmp_path, cli):
+    scenario = fixed(2, 90, 10, [0, 0], events=[OUTAGE])
+    qcalsim.save(qcalsim.export(scenario, since=DAY, until=f"{DAY} 00:05"), tmp_path / "out")
+    assert cli("report", tmp_path / "out").status == 0
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert all(x in page for x in (f"to {DAY} 00:05", "6 calibrations", f"{DAY} 00:04:20.000"))
+
+
 def test_drawn_offsets_deliver_what_the_first_replication_does_and_not_the_average():
     scenario = fixed(3, 3, 1, replications=1)
     (path,) = qcalsim.export(scenario).document.paths

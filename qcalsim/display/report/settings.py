@@ -34,9 +34,11 @@ _DELIVERY = schema(
     source=str, destination=str, availability=float | None, planned_availability=float | None
 )
 _DELIVERIES = schema(paths=list[_DELIVERY])  # type: ignore[valid-type]
+_SPELLS = list[schema(ends=list[str], start=str, end=str | None)]  # type: ignore[misc]
+_MOST_SPELLS = 200
 _TUNED = ("trigger", "trigger_qber", "probe_interval", "cutoff_slots", "purify", "activation_time")
 _EXPORTED = (
-    *("time_of_day", "activation_time", "calibration_time", "offset", "clock"),
+    *("time_of_day", "age_factor", "activation_time", "calibration_time", "offset", "clock"),
     *("probe_interval", "trigger", "trigger_qber", "target", "timeout"),
 )
 _UNITS = "Times are in seconds, and rates in pairs or bits a second."
@@ -120,13 +122,35 @@ def schedule_page(saved: SavedReader, room: int) -> Page:
         paths = saved.document("schedule.json", _DELIVERIES)["paths"]
         notes = [delivery_words(dated=schedule.get("windows") is not None)]
         sections.append(Section("paths", "What it delivers", "", [delivery_table(paths)], notes))
+    for key, noun in (("windows", "calibration"), ("outages", "outage")):
+        if schedule.get(key):
+            spells = saved.document("schedule.json", schema(**{key: _SPELLS}))[key]
+            sections.append(_spells_section(key, noun, spells))
+    dates = [
+        f"{label} {schedule[key]}"
+        for key, label in (("start_date", "Cycles count from"), ("since", "It lists the time from"))
+        if schedule.get(key)
+    ]
+    if schedule.get("until") and dates:
+        dates[-1] += f" to {schedule['until']}"
     return Page(
         "schedule",
         f"A calibration schedule for {words.counted(len(schedule['links']), 'link')}.",
-        [f"The mode is {schedule['mode']}. The folder has it as JSON and CSV, for a controller."],
+        [
+            f"The mode is {schedule['mode']}. The folder has it as JSON and CSV, for a controller.",
+            *(f"{sentence}." for sentence in dates),
+        ],
         cautions=schedule["warnings"],
         sections=[*sections, explanations([schedule["mode"]])],
     )
+
+
+def _spells_section(key: str, noun: str, spells: Sequence[Row]) -> Section:
+    rows = [{"link": "–".join(spell["ends"]), **spell} for spell in spells[:_MOST_SPELLS]]
+    text = f"{words.counted(len(spells), noun)}, which {key}.csv lists."
+    text += f" The first {_MOST_SPELLS} are shown." if len(spells) > _MOST_SPELLS else ""
+    table = _table(key, rows, ["link", "waits_from", "start", "end"])
+    return Section(key, f"The {noun}s", text, [table])
 
 
 def _table(title: str, rows: Sequence[Row], columns: Sequence[str]) -> Table:
