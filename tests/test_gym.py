@@ -1,3 +1,7 @@
+import copy
+import pickle
+import threading
+
 import gymnasium
 import numpy as np
 import pytest
@@ -35,6 +39,46 @@ def play(env, act, seed):
         seen.append(observation)
         rewards.append(reward)
     return seen, rewards
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_plays_as_the_original_does(clone):
+    env = CalibrationEnv(CHAIN, step=2.0, render_mode=None)
+    early = clone(env)
+    seen, rewards = play(env, by_reading, 1)
+    np.testing.assert_equal(play(early, by_reading, 1), (seen, rewards))
+
+    env.reset(seed=1)
+    for observation in seen[:12]:
+        env.step(by_reading(observation))
+    for each in (env, clone(env), clone(clone(env))):
+        assert [each.step(by_reading(x))[1] for x in seen[12:-1]] == rewards[12:]
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        clone(env).step([0, 0, 0])
+    np.testing.assert_equal(clone(env).reset(), env.reset())
+
+
+def test_an_agent_may_hold_its_environment_and_is_told_what_to_do_about_a_lock():
+    class Learner:
+        def act(self, observation):
+            return by_reading(observation)
+
+    def pairs(act):
+        return qcalsim.simulate(CHAIN, policy=AgentPolicy(act)).total["pairs"]
+
+    learner = Learner()
+    learner.env = CalibrationEnv(CHAIN)
+    learner.env.reset(seed=1)
+    assert pairs(learner.act) == pairs(by_reading)
+    learner.lock = threading.Lock()
+    with pytest.raises(qcalsim.InputError, match="give a plain function"):
+        pairs(learner.act)
+    assert pairs(lambda observation: learner.act(observation)) == pairs(by_reading)
+
+
+def test_a_render_mode_is_refused():
+    with pytest.raises(qcalsim.InputError, match="nothing to render"):
+        CalibrationEnv(CHAIN, render_mode="human")
 
 
 def test_gymnasium_accepts_it_alone_and_in_a_vector():

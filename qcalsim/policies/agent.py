@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -81,6 +82,17 @@ class AgentPolicy(CalibrationPolicy):
 
     def model(self) -> PolicyModel:
         return _AgentModel(self.step)
+
+    def for_one_replication(self) -> Self:
+        try:
+            return copy.deepcopy(self)
+        except Exception as error:
+            raise InputError(
+                f"each replication gets its own copy of the agent, but it cannot be copied: "
+                f"{error}. If it remembers nothing between steps, give a plain function, which is "
+                "not copied: AgentPolicy(lambda observation: agent.act(observation))",
+                ("policy",),
+            ) from None
 
     def for_pickling(self) -> CalibrationPolicy:
         return AgentPolicy(_left_behind, self.step)
