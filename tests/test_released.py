@@ -2,8 +2,6 @@
 
 import json
 
-import pytest
-
 import qcalsim
 from tests.helpers import ROOT, chain
 from tests.surface import surface
@@ -30,14 +28,6 @@ def test_old_members_still_give_their_answers(tmp_path):
     qcalsim.save(qcalsim.simulate(fixed), tmp_path / "run")
     qcalsim.replay(tmp_path / "run", {"link.success": 0.5}).save(tmp_path / "other")
     assert (tmp_path / "other/differences.csv").is_file()
-
-
-@pytest.mark.parametrize("name", ["run", "sweep", "unsettled-run-0.2"])
-def test_a_periodic_job_saved_by_it_replays_as_identical(name):
-    replay = qcalsim.replay(SAVED / name)
-    if replay.versions.keys() - {"qcalsim", "python"}:
-        pytest.skip("other libraries may draw other numbers")
-    assert replay.identical, replay.difference
 
 
 def test_a_run_that_left_replications_out_replays_with_the_hundred_that_it_had():

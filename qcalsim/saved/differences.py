@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,9 @@ from qcalsim.errors import InputError, Key, dotted, shown
 from qcalsim.io.folders import read_document
 from qcalsim.io.text import decode, read_text
 
-_PROSE = ("warnings", "notes", "note", "reason", "refused")  # wording is not a result
+_PROSE = ("warnings", "notes", "note", "reason", "refused", "effort_note")
+"""Wording is not a result."""
+_RELATIVE, _ABSOLUTE = 1e-9, 1e-12  # rounding; the second is for a difference of equal numbers
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,9 @@ def first_difference(
     """The place and both values; a missing key counts as None.
 
     In ``results``, prose is passed over, and so are keys that only ``new`` has: a later version
-    may report more than an earlier one saved.
+    may report more than an earlier one saved. Nor does rounding count there.
     """
-    if old == new:
+    if old == new or (results and _is_rounding(old, new)):
         return None
     if isinstance(old, dict) and isinstance(new, dict):
         names = [name for name in old if name not in _PROSE] if results else old | new
@@ -51,6 +54,17 @@ def first_difference(
         return key, old, new
     found = (first_difference(a, b, (*key, part), results=results) for part, a, b in parts)
     return next(filter(None, found), None)
+
+
+def _is_rounding(old: Any, new: Any) -> bool:
+    """Whether two numbers differ only as another order of sums, or another processor, makes them.
+    Two whole numbers may be counts, and never do."""
+    if not all(type(each) in (int, float) for each in (old, new)):
+        return False
+    if old % 1 == 0 and new % 1 == 0:
+        return False
+    both_nan = math.isnan(old) and math.isnan(new)
+    return both_nan or math.isclose(old, new, rel_tol=_RELATIVE, abs_tol=_ABSOLUTE)
 
 
 def file_difference(folder: Path, name: str, fresh: str | bytes) -> Difference | None:
@@ -86,9 +100,16 @@ def _table_difference(path: Path, name: str, fresh: str) -> Difference | None:
     if len(old) != len(new):
         return Difference(name, "the number of rows", len(old), len(new))
     rows, places = (old[columns].to_numpy() != new[columns].to_numpy()).nonzero()
-    if not len(rows):
-        return None
-    row, column = int(rows[0]), columns[places[0]]
-    return Difference(
-        name, f"{column} in row {row + 1}", old[column].iloc[row], new[column].iloc[row]
-    )
+    for row, place in zip(rows, places, strict=True):
+        was, now = (table[columns[place]].iloc[row] for table in (old, new))
+        if first_difference(_cell(was), _cell(now), results=True):
+            return Difference(name, f"{columns[place]} in row {row + 1}", was, now)
+    return None
+
+
+def _cell(text: str) -> Any:
+    """The number, list or table that a cell holds, or else its text."""
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text

@@ -50,7 +50,7 @@ class Replay(Displayed, OldReplayMembers):
     compared: tuple[str, ...]
     """The files that were compared."""
     difference: Difference | None
-    """The first place at which it differs from what was saved."""
+    """The first place at which it differs from what was saved, by more than rounding."""
     versions: dict[str, tuple[str, str | None]]
     """Libraries whose versions differ: the saved one, and the one here."""
     overrides: dict[str, Any] = field(default_factory=dict)
