@@ -31,19 +31,34 @@ _PLUGIN = re.compile(r"(\w+(?:\.\w+)*):\w+")
 _PLUGIN_KEYS = ("allocator", "plugin", "measures")
 
 
-def input_files(scenario: Scenario) -> dict[str, bytes]:
-    """Each data file and plug-in module that can be read, under the name the scenario gives."""
-    return {name: _content(path) for paths in _inputs(scenario).values() for name, path in paths}
+def file_checksums(data: Any, folder: Path) -> dict[str, str]:
+    """Of each data file and plug-in module that can be read, under the name that a scenario's plain
+    ``data`` gives. Its paths start from ``folder``."""
+    files = _inputs(data, folder).values()
+    return {name: checksum(_content(path)) for paths in files for name, path in paths}
+
+
+def plugins_named(data: Any) -> set[str]:
+    """Each "module:function" in a scenario's plain data."""
+    found = set()
+
+    def note(key: str, text: str) -> str:
+        if key in _PLUGIN_KEYS and _PLUGIN.fullmatch(text):
+            found.add(text)
+        return text
+
+    _map_text(data, note)
+    return found
 
 
 def _content(path: Path) -> bytes:
     return FRAMES.get(path.name) or path.read_bytes()
 
 
-def _inputs(scenario: Scenario) -> dict[str, list[tuple[str, Path]]]:
+def _inputs(data: Any, folder: Path) -> dict[str, list[tuple[str, Path]]]:
     """For each path or plug-in that the scenario gives: its files, each with its own name. A
     folder or a pattern has several."""
-    folder, found = scenario._origin.folder, {}
+    found = {}
 
     def note(key: str, text: str) -> str:
         name, places = text, []
@@ -60,7 +75,7 @@ def _inputs(scenario: Scenario) -> dict[str, list[tuple[str, Path]]]:
                 found[name] = [(f"{text}/{i:04}-{path.name}", path) for i, path in logs]
         return text
 
-    _map_text(scenario.to_dict(), note)
+    _map_text(data, note)
     return found
 
 
@@ -71,7 +86,8 @@ def replay_files(scenario: Scenario, **facts: Any) -> dict[str, str | bytes]:
     """
     files: dict[str, str | bytes] = {}
     renamed, taken = {}, {"scenario.json", "original.toml"}
-    for number, (given, paths) in enumerate(_inputs(scenario).items(), 1):
+    inputs = _inputs(scenario.to_dict(), scenario._origin.folder)
+    for number, (given, paths) in enumerate(inputs.items(), 1):
         if [name for name, _ in paths] != [given]:
             renamed[given] = f"file-{number}/*"
             for name, log in paths:

@@ -18,7 +18,7 @@ from qcalsim.notes import option
 from qcalsim.released import OLD_SWEEP_LAYOUT, with_trace_starts
 from qcalsim.saved.differences import first_difference
 from qcalsim.saved.environment import changed_versions, versions
-from qcalsim.saved.inputs import input_files, replay_files
+from qcalsim.saved.inputs import file_checksums, replay_files
 from qcalsim.saved.journal import Journal, encode
 from qcalsim.saved.worker_versions import WORKERS, read_worker_versions, write_worker_versions
 from qcalsim.scenario.scenario import Scenario
@@ -28,7 +28,9 @@ EFFORT = ("replications", "precision", "max_replications", "tolerance", "limits"
 _LAYOUT = {"paths": PATH_COLUMNS, "epochs": EPOCH_COLUMNS}
 LAYOUT_NAME = checksum(json.dumps(_LAYOUT))[:6]
 """Marks a replication's record, so that one with other columns is run again and not misread."""
-_FREE = (*EFFORT, "settle", "description", "record", "sweep")
+FREE = (*EFFORT, "settle", "description", "record", "sweep")
+"""Keys that may change in a folder that is carried on."""
+_RESTARTS = "restarts.json"
 _STUDY, _POINTS, _REPLICATIONS = "study.json", "points.jsonl", "replications.jsonl"
 BUSY = ".unfinished"
 """Present while the folder has work that its table lacks."""
@@ -49,6 +51,35 @@ class SweepFolder:
         self.warnings: list[str] = []
         self.workers = read_worker_versions(folder)
         """Each different set of versions that has done some of the work."""
+        self.restarts: dict[str, int] | None = None
+        """By the hash of some code of the user's: how often its saved work has been set aside."""
+        if (folder / _RESTARTS).is_file():
+            saved = folders.read_document(folder / _RESTARTS, {"restarts": dict})["restarts"]
+            if not all(isinstance(count, int) for count in saved.values()):
+                raise InputError("is damaged", ("restarts",), str(folder / _RESTARTS))
+            self.restarts = saved
+
+    def save_restarts(self, restarts: dict[str, int]) -> None:
+        self.restarts, text = restarts, folders.document_text({"restarts": restarts})
+        with _writing(self._folder):
+            folders.add_files(self._folder, "sweep", {_RESTARTS: text})
+
+    def first_replications(self, wanted: set[str]) -> dict[str, dict[str, Any]]:
+        """The first saved record of a replication, for each point ``wanted`` that has one."""
+        found: dict[str, dict[str, Any]] = {}
+        for record, _ in self._replications if wanted else ():
+            if record["id"] in wanted and record["layout"] == LAYOUT_NAME:
+                found.setdefault(record["id"], record)
+        return found
+
+    def copy_work(self, new_ids: Mapping[str, str]) -> None:
+        """Save the work of some points again, each under another identity."""
+        with _writing(self._folder):
+            for record, _ in self._replications if new_ids else ():
+                if record["id"] in new_ids:
+                    self._replications.append(encode(record | {"id": new_ids[record["id"]]}))
+        for record in [each for each in self.records.values() if each["id"] in new_ids]:
+            self.add_point(record | {"id": new_ids[record["id"]]})
 
     def add_worker(self, used: dict[str, str]) -> None:
         if used not in self.workers:
@@ -93,7 +124,7 @@ class SweepFolder:
                 for name, text in tables.items()
             )
             if not same:
-                keep = {_STUDY, _POINTS, _REPLICATIONS, WORKERS, *files}
+                keep = {_STUDY, _POINTS, _REPLICATIONS, _RESTARTS, WORKERS, *files}
                 folders.remove_files(self._folder, keep)
             folders.add_files(self._folder, "sweep", files)
             (self._folder / BUSY).unlink(missing_ok=True)
@@ -101,10 +132,15 @@ class SweepFolder:
 
 @contextmanager
 def open_sweep(
-    folder: Path, scenario: Scenario, overwrite: bool, python: list[str]
+    folder: Path,
+    scenario: Scenario,
+    overwrite: bool,
+    python: list[str],
+    has_instances: bool = False,
 ) -> Iterator[SweepFolder]:
     """Lock the folder, and begin the study there or make sure that it is the one begun.
-    ``python`` names what the sweep was given in Python, which a folder cannot hold."""
+    ``python`` names what the sweep was given in Python, which a folder cannot hold. If it
+    ``has_instances`` from a function, each point answers for its own scenario and files."""
     if overwrite and scenario._origin.folder.resolve() == (folder / INPUTS).resolve():
         raise InputError("starting afresh here would delete the scenario itself", file=str(folder))
     with ExitStack() as stack:
@@ -114,6 +150,7 @@ def open_sweep(
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(folders.locked(folder))
             study = _study(scenario)
+            study["has_instances"] = has_instances
             if (folder / folders.MANIFEST).is_file():
                 if overwrite:
                     folders.remove_files(folder)
@@ -146,7 +183,7 @@ def _study(scenario: Scenario) -> dict[str, Any]:
         "format_version": folders.FORMAT_VERSION,
         "scenario": _fixed(scenario),
         "sweep": {"simulate": scenario.sweep.simulate, "same_seed": scenario.sweep.same_seed},
-        "files": {n: checksum(data) for n, data in input_files(scenario).items()},
+        "files": file_checksums(scenario.to_dict(), scenario._origin.folder),
         "versions": versions(),
         "layouts": {LAYOUT_NAME: _LAYOUT},
     }
@@ -154,7 +191,7 @@ def _study(scenario: Scenario) -> dict[str, Any]:
 
 def _fixed(scenario: Scenario) -> dict[str, Any]:
     keys = with_trace_starts(scenario.to_dict())
-    return {key: value for key, value in keys.items() if key not in _FREE}
+    return {key: value for key, value in keys.items() if key not in FREE}
 
 
 def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
@@ -167,6 +204,8 @@ def _carried_on(folder: Path, study: dict[str, Any]) -> dict[str, Any]:
         return study  # nothing was finished, so nothing can be mixed up
     shape = dict.fromkeys(("scenario", "sweep", "files", "versions", "layouts"), dict)
     saved = folders.read_document(folder / _STUDY, shape)
+    if saved.get("has_instances") and study.get("has_instances"):
+        study = study | {key: saved[key] for key in ("scenario", "files")}
     if saved["scenario"] != study["scenario"]:  # a later version may have more defaults
         saved["scenario"] = _fixed(read_scenario(saved["scenario"]))
     before, now = ({**each["scenario"], "sweep": each["sweep"]} for each in (saved, study))

@@ -62,8 +62,9 @@ class _Cluster(Pool):
         return 2 * self.size() + 8  # a queue is what makes an adaptive cluster grow
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        parcel = self._packed(function)
         with self._reachable():
-            future: Future[Any] = self.executor.submit(function, *arguments)
+            future: Future[Any] = self.executor.submit(parcel, *arguments)
         return future
 
     def result(self, future: Future[Any]) -> Any:
@@ -76,6 +77,8 @@ class _Cluster(Pool):
     def _reachable(self) -> Iterator[None]:
         try:
             yield
+        except InputError:
+            raise
         except Exception as error:
             cause = str(error) or "its jobs were cancelled"
             raise InputError(

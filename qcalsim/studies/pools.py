@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ from time import monotonic
 from typing import Any, TypeVar
 
 from qcalsim.errors import InputError, shown
+from qcalsim.studies import shipping
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
@@ -24,10 +26,15 @@ Progress = Callable[[int, int], None]
 """Told how many units of work are done, and of how many."""
 PATIENCE = 2.0
 """Seconds of work after which a sweep is worth starting workers for."""
+_log = logging.getLogger(__name__)
 
 
 class Pool:
     """Runs each task at once, in this process."""
+
+    has_sent = False
+    """Whether any task has gone to another process."""
+    _last_packed: tuple[Callable[..., Any], shipping.Parcel] | None = None
 
     def size(self) -> int:
         """How many tasks can run together."""
@@ -49,6 +56,16 @@ class Pool:
         """What the task gave, or None if its worker died."""
         return future.result()
 
+    def _packed(self, function: Callable[..., Any]) -> shipping.Parcel:
+        """``function`` for another process. A run of tasks with the same one packs it once."""
+        if not self._last_packed or self._last_packed[0] is not function:
+            self._last_packed = function, self._pack(function)
+        self.has_sent = True
+        return self._last_packed[1]
+
+    def _pack(self, function: Callable[..., Any]) -> shipping.Parcel:
+        return shipping.pack(function)
+
 
 class _Processes(Pool):
     """For its first ``patience`` seconds it works in this process, which may well be enough."""
@@ -56,6 +73,7 @@ class _Processes(Pool):
     def __init__(self, workers: int, patience: float) -> None:
         self._workers, self._start = workers, monotonic() + patience
         self.executor: Any = None
+        self._edits = shipping.edits_seen()
 
     def size(self) -> int:
         return self._workers
@@ -66,13 +84,23 @@ class _Processes(Pool):
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         if monotonic() < self._start:
             return super().submit(function, *arguments)
-        self.executor = _executor(self._workers)
         try:
-            future: Future[Any] = _submit(self.executor, function, *arguments)
+            parcel = self._packed(function)
+        except InputError as error:
+            _log.warning("One core does the work, since %s.", error)
+            self._start = float("inf")
+            return super().submit(function, *arguments)
+        self.executor = _executor(self._workers, self._edits)
+        try:
+            future: Future[Any] = _submit(self.executor, parcel, *arguments)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
         return future
+
+    def _pack(self, function: Callable[..., Any]) -> shipping.Parcel:
+        """These workers see the same files, so they need not prove that they have the modules."""
+        return shipping.Parcel(shipping.pack(function).content)
 
     def result(self, future: Future[Any]) -> Any:
         return None if isinstance(future.exception(), BrokenExecutor) else future.result()
@@ -124,15 +152,17 @@ def check_workers(workers: int) -> None:
         raise InputError(f"workers must be at least 1, not {shown(workers)}")
 
 
-def _executor(workers: int) -> Any:
+def _executor(workers: int, edits: int) -> Any:
     """The shared executor, started afresh if one of its processes has died.
 
-    It is also started afresh in a new working directory, where plug-ins are looked for.
+    It is also started afresh in a new working directory, where plug-ins are looked for, and after
+    more ``edits`` to the user's modules, which its processes may have imported.
     """
     # loky, unlike multiprocessing, works from notebooks and from scripts with no main guard.
     from loky import get_reusable_executor
 
-    return get_reusable_executor(workers, initializer=_serve, initargs=(os.getpid(), os.getcwd()))
+    setting = os.getpid(), os.getcwd(), edits
+    return get_reusable_executor(workers, initializer=_serve, initargs=setting)
 
 
 def _submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Any:
@@ -149,7 +179,7 @@ def _submit(pool: Any, function: Callable[..., Any], *arguments: Any) -> Any:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int, folder: str) -> None:
+def _serve(parent: int, folder: str, _edits: int) -> None:
     """Work in the parent's ``folder``, leave Ctrl-C to it, and do not outlive it."""
 
     def watch() -> None:

@@ -6,6 +6,7 @@ import math
 from collections import Counter, deque
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qcalsim.errors import InputError
@@ -37,6 +38,7 @@ class Dispatcher:
         inputs: Checksums,
     ) -> None:
         self._study, self._effort, self._folder = study, effort, folder
+        self._work = partial(work, study)  # one object, which a pool packs once
         self._code = dict(inputs)
         self._queue = deque(Job(point) for point in points)
         self._running: dict[Future[Any], list[Job]] = {}
@@ -81,7 +83,7 @@ class Dispatcher:
             job if job.numbers else replace(job, known=self._folder.replications(job.point.id))
             for job in jobs
         ]
-        future = pool.submit(work, self._study, ready)
+        future = pool.submit(self._work, ready)
         self._running[future] = jobs
         return future
 
@@ -134,8 +136,7 @@ class Dispatcher:
     def _finish(self, point: Point, record: dict[str, Any]) -> None:
         self._done += self._weight - self._credit(point.id)
         self._open.remove(point.id)
-        head = {"id": point.id, "effort": self._effort, "values": point.values, "seed": point.seed}
-        self._folder.add_point(head | record)
+        self._folder.add_point(point.head(self._effort) | record)
 
     def _after_death(self, pool: Pool, jobs: list[Job], alone: bool) -> None:
         point = jobs[0].point
@@ -143,7 +144,7 @@ class Dispatcher:
         if not alone or self._deaths[point.id] < _CHANCES:
             self._suspects += [job for job in jobs if job.point.id in self._open]
             return
-        if pool.result(pool.submit(work, self._study, [])) is None:
+        if pool.result(pool.submit(self._work, [])) is None:
             raise InputError(f"worker processes die even with no work; try {option('workers', 1)}")
         self._finish(point, {"error": _DIED})
         self._queue = deque(job for job in self._queue if job.point is not point)

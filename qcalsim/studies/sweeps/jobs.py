@@ -131,7 +131,7 @@ def _do(study: Study, job: Job) -> Outcome:
 
     try:
         scenario, allocator, own_code = study.own.at_point(
-            study.base, job.point.values, job.point.seed, study.allow_plugins
+            job.point.instance or study.base, job.point.values, job.point.seed, study.allow_plugins
         )
         with noting_plugins(outcome.code):
             system = prepare(scenario, allocator, own_code)
@@ -145,17 +145,19 @@ def _do(study: Study, job: Job) -> Outcome:
                 outcome.record = _predicted(plan_of(system))
     except _PausedError:
         pass
-    except InputError as error:
-        own = error.file == study.base._origin.name  # the table should not depend on its name
-        outcome.record = {"error": str(InputError(error.cause, error.key) if own else error)}
-        outcome.record["error_code"] = error.code
     except (Exception, SystemExit) as error:
-        outcome.record = {
-            "error": f"{type(error).__name__}: {error}",
-            "error_code": type(error).__name__,
-        }
+        outcome.record = failure(study, error)
     outcome.seconds = monotonic() - began
     return outcome
+
+
+def failure(study: Study, error: BaseException) -> dict[str, Any]:
+    """The record of a point that ended in ``error``."""
+    if not isinstance(error, InputError):
+        return {"error": f"{type(error).__name__}: {error}", "error_code": type(error).__name__}
+    own = error.file == study.base._origin.name  # the table should not depend on its name
+    said = InputError(error.cause, error.key) if own else error
+    return {"error": str(said), "error_code": error.code}
 
 
 def _model(study: Study) -> Model | None:

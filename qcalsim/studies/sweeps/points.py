@@ -20,7 +20,7 @@ from qcalsim.loading.scenarios import read_scenario
 from qcalsim.loading.unused import why_ignored
 from qcalsim.notes import setting, unused_keys_in
 from qcalsim.released import with_trace_starts
-from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.scenario import Record, Scenario
 from qcalsim.scenario.sweep import Sweep
 from qcalsim.studies.sweeps.own_objects import OwnObjects
 
@@ -33,6 +33,17 @@ class Point:
     values: dict[str, Any]
     """Each swept key's value as the scenario reads it, tables before the keys inside them."""
     seed: int
+    instance: Scenario | None = None
+    """The scenario that a function made for its seed, which replaces the sweep's own."""
+
+    def head(self, effort: str) -> dict[str, Any]:
+        """What its saved record opens with."""
+        return {"id": self.id, "effort": effort, "values": self.values, "seed": self.seed}
+
+    def told_apart_by(self, *facts: Any) -> Point:
+        """The same point, with an identity that also depends on ``facts``."""
+        text = json.dumps([self.id, *facts], sort_keys=True)
+        return replace(self, id=f"{Streams('point').number(text):032x}")
 
 
 @dataclass(frozen=True)
@@ -41,6 +52,11 @@ class SweepPoints:
     points: list[Point]
     repeats: int
     """How many points were listed more than once, and so left out."""
+
+
+def without_sweep(scenario: Scenario) -> Scenario:
+    """What a point's values are set in."""
+    return scenario.model_copy(update={"sweep": None, "record": Record()})
 
 
 def lay_out(base: Scenario, sweep: Sweep, own: OwnObjects) -> SweepPoints:
@@ -63,8 +79,6 @@ def lay_out(base: Scenario, sweep: Sweep, own: OwnObjects) -> SweepPoints:
         for combination in itertools.product(*axes.values()):
             values = reader.read([*given, *zip(axes, combination, strict=True)])
             point = _point(values, reader.names, base.seed, sweep.same_seed)
-            if code := own.fingerprint(point.values):
-                point = replace(point, id=f"{Streams('point').number(point.id + code):032x}")
             points.setdefault(point.id, point)
     reader.check()
     return SweepPoints(tuple(reader.names.values()), list(points.values()), total - len(points))

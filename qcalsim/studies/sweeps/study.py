@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -12,22 +13,24 @@ from qcalsim.analysis.checks import Model
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError
-from qcalsim.io.folders import MANIFEST, checksum, document_text
+from qcalsim.io.folders import MANIFEST, document_text
 from qcalsim.io.text import user_path
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.scenarios import Source, read_scenario
-from qcalsim.saved.inputs import input_files
+from qcalsim.saved.inputs import file_checksums
 from qcalsim.saved.sweeps import EFFORT, begun_with_own_seeds, open_sweep
 from qcalsim.saved.worker_versions import version_warnings
-from qcalsim.scenario.scenario import Record, Scenario
+from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.sweep import Sweep
 from qcalsim.studies import pools
 from qcalsim.studies.cluster import cluster_pool
 from qcalsim.studies.pools import Progress, check_workers, core_count
 from qcalsim.studies.sweeps import jobs, lanes
 from qcalsim.studies.sweeps.dispatch import Dispatcher
+from qcalsim.studies.sweeps.instances import Instances
 from qcalsim.studies.sweeps.own_objects import OwnObjects
-from qcalsim.studies.sweeps.points import lay_out, refuse_ignored_keys
+from qcalsim.studies.sweeps.own_work import OwnWork
+from qcalsim.studies.sweeps.points import Point, lay_out, refuse_ignored_keys, without_sweep
 from qcalsim.studies.sweeps.table import SweepResult, histogram_tables, tidy
 
 
@@ -47,8 +50,9 @@ def sweep(
     """Run every point of the scenario's `[sweep]`, or of ``over``, a table of the same form.
 
     A swept `seed` means repeated instances, which every method meets alike; see ``means``.
-    ``scenario`` may then be a function that makes an instance from its seed. In ``over``,
-    `schedule.allocator` and `policy` also take your own allocators and policies as objects.
+    ``scenario`` may then be a function that makes an instance from its seed; it is called once for
+    each. In ``over``, `schedule.allocator` and `policy` also take your own allocators and
+    policies as objects.
 
     Work is saved in ``out`` as it arrives, and the same call carries on from there.
     ``simulate=False`` gives predictions only. It uses ``workers`` processes (by default one a
@@ -56,10 +60,12 @@ def sweep(
     address. ``model`` is your own throughput model to judge, as for ``simulate``, or its name as
     "module:function".
     """
-    own = OwnObjects(scenario if callable(scenario) else None)
+    own = OwnObjects()
     table = own.named(over) if isinstance(over, Sweep | Mapping) else over
+    instances = None
     if callable(scenario):
-        scenario = own.instance(_first_seed(table))
+        instances = Instances(scenario)
+        scenario = instances.scenario(_first_seed(table))
     if table is not None:
         scenario = read_scenario(scenario, {"sweep": table})
     scenario = read_scenario(scenario, None if simulate is None else {"sweep.simulate": simulate})
@@ -70,7 +76,7 @@ def sweep(
     if _seeds(scenario.to_dict().get("sweep")) and not _begun_unpaired(out, overwrite):
         scenario = read_scenario(scenario, {"sweep.same_seed": True})
     options = workers, client, overwrite, progress, allow_plugins, model
-    return run_sweep(scenario, out, *options, own=own)
+    return run_sweep(scenario, out, *options, own=own, instances=instances)
 
 
 def _seeds(table: Any) -> list[Any]:
@@ -104,10 +110,11 @@ def run_sweep(
     model: Model | str | None = None,
     replaying: bool = False,
     own: OwnObjects | None = None,
+    instances: Instances | None = None,
 ) -> SweepResult:
     """A saved sweep that is ``replaying`` is run as it was, even over a key with no effect."""
     table, own = scenario.sweep or Sweep(), own or OwnObjects()
-    base = scenario.model_copy(update={"sweep": None, "record": Record()})
+    base = without_sweep(scenario)
     with locating_errors(scenario._origin):
         layout = lay_out(base, table, own)
         if not replaying:
@@ -120,25 +127,43 @@ def run_sweep(
 
     with ExitStack() as stack:
         pool = None if client is None else stack.enter_context(cluster_pool(client))
-        place = user_path(stack.enter_context(TemporaryDirectory()) if out is None else out)
+        scratch = user_path(stack.enter_context(TemporaryDirectory()))
+        place = scratch / "sweep" if out is None else user_path(out)
         # What stopped an earlier try may have been a point that kills its process.
         resumed = not overwrite and (place / MANIFEST).is_file()
-        python = [name for name, given in (("model", model), ("objects", own)) if given]
-        folder = stack.enter_context(open_sweep(place, scenario, overwrite, python))
-        todo = [p for p in layout.points if "rows" not in folder.records.get((p.id, effort), ())]
+        objects = own.methods or instances
+        python = [name for name, given in (("model", model), ("objects", objects)) if given]
+        opening = open_sweep(place, scenario, overwrite, python, has_instances=bool(instances))
+        folder = stack.enter_context(opening)
+        points = instances.given_to(layout.points, base, scratch) if instances else layout.points
+        unmade = instances.failures if instances else {}
+        own_work = OwnWork(study, points, folder, effort, unmade)
+        own_work.check_saved()
+        points = [point for point in own_work.points if point.seed not in unmade]
+        todo = [p for p in points if "rows" not in folder.records.get((p.id, effort), ())]
         if model:  # it may have been edited, so the saved replications are judged again
-            todo = list(layout.points)
+            todo = points
         if pool is None:
             useful = max(len(todo) * (base.replications if table.simulate else 1), 2)
             patience = 0 if workers or resumed else pools.PATIENCE
             pool = stack.enter_context(
                 pools.local_pool(min(workers or core_count(), useful), patience)
             )
-        inputs = {name: checksum(content) for name, content in input_files(scenario).items()}
-        Dispatcher(study, todo, len(layout.points), effort, folder, inputs).run(pool, progress)
+        inputs = {} if instances else file_checksums(scenario.to_dict(), scenario._origin.folder)
+
+        def finish(some: list[Point], where: pools.Pool) -> None:
+            Dispatcher(study, some, len(points), effort, folder, inputs).run(where, progress)
+
+        finish(todo, pool)
+        again = own_work.check_workers(todo, can_redo=client is None) if pool.has_sent else []
+        if again:
+            finish(again, pools.Pool())
+        layout = replace(layout, points=own_work.points)
+        for point in (each for each in layout.points if each.seed in unmade):
+            folder.add_point(point.head(effort) | jobs.failure(study, unmade[point.seed]))
 
         records = [folder.records[point.id, effort] for point in layout.points]
-        warnings = [*folder.warnings, *version_warnings(folder.workers)]
+        warnings = [*folder.warnings, *version_warnings(folder.workers), *own_work.warnings]
         warnings += [text for record in records for text in record.get("warnings", ())]
         if layout.repeats:
             warnings.append(
@@ -152,7 +177,7 @@ def run_sweep(
             scenario.seed,
             tidy(layout, records),
             tuple(dict.fromkeys(warnings)),
-            len(layout.points) - len(todo),
+            len(({p.id for p in points} - {p.id for p in todo}) & {p.id for p in layout.points}),
             histogram_tables(records) if table.simulate else {},
         )
         if out is not None:

@@ -1,6 +1,7 @@
 """Workers and file systems that are not as the sweep's own process would have them."""
 
 import errno
+import importlib
 import json
 import os
 import sys
@@ -115,6 +116,25 @@ def test_a_worker_without_qcalsim_is_named(client):
             qcalsim.sweep(chain(), over=OVER, client=client)
     finally:
         client.run(restore)
+
+
+def test_a_module_that_a_worker_lacks_is_named(tmp_path, client, monkeypatch):
+    (tmp_path / "only_here.py").write_text("def rule(problem): return [2] * 2\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    over = {"schedule.allocator": [importlib.import_module("only_here").rule]}
+    try:
+        with pytest.raises(qcalsim.InputError, match=r"cannot load your code: .*'only_here'"):
+            qcalsim.sweep(chain(), over=over, simulate=False, client=client)
+    finally:
+        del sys.modules["only_here"]
+    assert len(client.nthreads()) == 1
+
+
+def test_a_cluster_that_gives_other_results_than_this_process_is_pointed_out(client):
+    parent = os.getpid()
+    over = {"schedule.allocator": [lambda problem: [2 if os.getpid() == parent else 3] * 2]}
+    result = qcalsim.sweep(chain(), over=over, simulate=False, client=client)
+    assert any("The table has the workers' results" in text for text in result.warnings)
 
 
 def test_a_cluster_with_no_workers_says_so_once_and_waits(tmp_path, caplog, monkeypatch):
