@@ -81,7 +81,7 @@ class OwnCode:
             return mode
         if not mode.model().keeps_cycles:
             cause = f"cannot be used with {scenario.schedule.mode}, which is a policy itself"
-            raise InputError(cause, ("policy",))
+            raise InputError(f'{cause}; set schedule.mode to "uspc"', ("policy",))
         if self.policy is not None:
             return _as_policy(self.policy, ("policy=",))
         if self.only_checking or not self.allow_plugins or ":" not in (keys.plugin or ""):
