@@ -117,3 +117,10 @@ def test_tune_says_that_its_best_setting_starves_a_path():
     found = qcalsim.tune(scenario, cutoffs=[1], activation_times=[40])
     assert found.best["starved"] == ["0 → 2"]
     assert "but it starves 0 → 2" in tuning_words.headline(found.to_dict())
+
+
+def test_the_report_of_a_tuning_leads_with_keeping_what_is_better(tmp_path):
+    found = qcalsim.tune(drifting(replications=4), cutoffs=[0], activation_times=[0.2])
+    qcalsim.save(found, tmp_path)
+    page = qcalsim.report(tmp_path).read_text("utf-8")
+    assert "<h1>Keep what you have." in page and "Give these to a scenario" not in page

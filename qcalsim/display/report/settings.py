@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NotRequired
 
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
@@ -14,7 +14,7 @@ from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.summaries.export import delivery_table, delivery_words
 from qcalsim.display.summaries.fit import KINDS
-from qcalsim.display.summaries.tuning import LABELS
+from qcalsim.display.summaries.tuning import LABELS, first_rows, headline
 from qcalsim.saved.documents import schema
 from qcalsim.saved.reader import SavedReader
 
@@ -22,6 +22,7 @@ _ROWS = list[dict[str, Any]]
 _FIT = schema(best=str, samples=int, span=float, line=str | None, warnings=list[str])
 _TUNING = schema(
     objective=str,
+    keep_given=NotRequired[bool],
     settings=dict[str, Any],
     best=dict[str, Any],
     given=dict[str, Any],
@@ -89,20 +90,15 @@ def tuning_page(saved: SavedReader, room: int) -> Page:
     goal, rows = tuning["objective"], [tuning["best"], tuning["given"], *tuning["trials"]]
     if goal not in LABELS or any(goal not in row for row in rows):
         raise saved.damaged("summary.json", "a setting has no value of its objective")
-    best, given = (words.rate(row[goal]) for row in rows[:2])
-    page = Page(
-        "tuning",
-        f"The best of {words.counted(len(rows) - 2, 'setting')} gives a {LABELS[goal]} of {best}.",
-        [f"The scenario as given has {given}.", *tuning["notes"]],
-        cautions=tuning["warnings"],
-    )
-    names = ["best", "as given", *(f"trial {i}" for i in range(1, len(rows) - 1))]
-    rows = [{"setting": name, **row} for name, row in zip(names, rows, strict=True)]
+    page = Page("tuning", headline(tuning), tuning["notes"], cautions=tuning["warnings"])
+    trials = [(f"trial {i}", row) for i, row in enumerate(tuning["trials"], 1)]
+    rows = [{"setting": name, **row} for name, row in (*first_rows(tuning), *trials)]
     columns = ["setting", goal, *_TUNED, "lost", "mean_fidelity"]
     text = "Give these to a scenario as overrides. The folder's inputs/scenario.json has them."
-    page.sections.append(
-        Section("best", "The settings", text, to_copy=json.dumps(tuning["settings"]))
-    )
+    if not tuning.get("keep_given"):
+        page.sections.append(
+            Section("best", "The settings", text, to_copy=json.dumps(tuning["settings"]))
+        )
     add_picture(page, saved, "tuning", "Every setting that was tried")
     page.sections.append(Section("trials", "The trials", _UNITS, [_table("Trials", rows, columns)]))
     page.sections.append(explanations(["triggered"] if "links" in tuning else []))
