@@ -117,10 +117,10 @@ def test_the_chain_of_lesson_2_settles_itself_and_agrees():
 @pytest.mark.parametrize("links", [4, 12])
 def test_a_chains_timeline_has_a_lane_for_each_link_and_no_translucent_bands(links):
     ax = qcalsim.plot_timeline(qcalsim.simulate(fixed(links, replications=1), timeline=True))
-    shade, *lanes = ax.collections
+    shade, *lanes = ax.patches
     assert shade.get_label() == "a link calibrates"
-    assert len({lane.get_paths()[0].vertices[:, 1].min() for lane in lanes}) == links
-    assert all(each.get_facecolor()[0, 3] == 1 for each in ax.collections)
+    assert len({lane.get_path().vertices[:, 1].min() for lane in lanes}) == links
+    assert all(each.get_facecolor()[3] == 1 for each in ax.patches)
     assert png(ax)
 
 

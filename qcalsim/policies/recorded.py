@@ -9,7 +9,6 @@ from functools import partial
 
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
-from qcalsim.notes import for_reader
 from qcalsim.physics.link import Ends
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocation, Problem
@@ -49,8 +48,7 @@ class RecordedPolicy(CalibrationPolicy):
         if not entries:
             raise InputError("recorded needs a log: add [recorded] with path", ("schedule", "mode"))
         if scenario.calibration.is_irregular or scenario.calibration.max_concurrent:
-            remedy = "leave the table out" + for_reader(", as with --set calibration=null", "")
-            cause = f"cannot change calibrations that a log has fixed; {remedy}"
+            cause = "cannot change calibrations that a log has fixed; leave this table out"
             raise InputError(cause, ("calibration",))
         warnings = []
         if late := sum(entry.time > scenario.duration for entry in entries):

@@ -161,16 +161,17 @@ def export(
     if dates and not has_timetable:
         raise InputError("links that probe have no calibration windows to list beforehand")
     clock, *ends = _clocks(plan.system.scenario, dates)
-    if dates and not start:
-        start = clock.date()
-        plan = _planned_at(plan, start, allow_plugins) if _times_of_day(plan) else plan
+    start, zone = start or (clock.date() if dates else None), getattr(clock.zone, "key", None)
+    dated = {"start_date": start, "timezone": zone or plan.system.scenario.timezone}
+    if _times_of_day(plan) and any(getattr(plan.system.scenario, k) != dated[k] for k in dated):
+        plan = plan_of(_changed(plan, dated, allow_plugins))
     span = [round(end.start - clock.start, 6) for end in ends]
     played = _played(plan, span, clock, allow_plugins) if has_timetable else None
     links = _link_schedules(plan, played, allow_plugins)
     document = Document(
         mode=plan.system.as_written.schedule.mode,
         start_date=start,
-        timezone=getattr(clock.zone, "key", None),
+        timezone=zone,
         links=links,
         paths=_deliveries(plan, played) if played else None,
         notes=list(_notes(plan, links)),
