@@ -84,6 +84,7 @@ from .scenario.operations import Requests as Requests
 from .scenario.operations import Triggered as Triggered
 from .scenario.protocol import Protocol as Protocol
 from .scenario.protocol import Swap as Swap
+from .scenario.routines import Routine as Routine
 from .scenario.scenario import Limits as Limits
 from .scenario.scenario import Record as Record
 from .scenario.scenario import Scenario as Scenario

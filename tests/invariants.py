@@ -36,7 +36,7 @@ def check_plan(plan):
 
 def check_accounts(result):
     duration, pairs = result.scenario.duration, result.pairs
-    for row in result.link_rows:
+    for row in (*result.link_rows, *result.routine_rows):
         spent = [row[f"time_{state}"] for state in ("active", "calibrating", "waiting", "failed")]
         assert min(spent) >= 0
         assert math.isclose(sum(spent), duration, rel_tol=ROUNDING, abs_tol=ROUNDING)
@@ -75,7 +75,7 @@ def check_links_were_up(result):
         up = state[own][start[own].searchsorted(times, "right") - 1] == "active"
         assert start[own][0] == 0 and (start[own][1:] == end[own][:-1]).all()
         for event in scenario.events:
-            if event.kind == "outage" and event.hits(plan.cycles[number].link.ends):
+            if event.kind == "outage" and event.reaches(plan.cycles[number].link):
                 repair = event.time + (event.duration or math.inf)
                 assert not (up & (times > event.time) & (times < repair - ROUNDING)).any()
         return up
@@ -89,9 +89,14 @@ def check_links_were_up(result):
         if scenario.protocol.stores and (scenario.events or scenario.schedule.routes > 1):
             explained = np.any([active(n, times) for n in range(len(plan.cycles))], axis=0)
         for route in filter(None, taken):
-            ends = [plan.system.links[k].ends for k in plan.system.along(route)]
-            numbers = [place.get((each, i), place.get((each, None))) for each in ends]
-            explained |= enough([active(number, times) for number in numbers], axis=0)
+            parts = [plan.system.links[k] for k in plan.system.along(route)]
+            up = {
+                x: active(place.get((x.ends, i), place.get((x.ends, None))), times) for x in parts
+            }
+            hops = [
+                [up[x] for x in parts if hop.ends in x.stops] for hop in parts[: len(route) - 1]
+            ]
+            explained |= enough([np.all(own, axis=0) for own in hops], axis=0)
         assert explained.all()
 
 
@@ -105,6 +110,7 @@ def keeps_its_promise(plan):
     blind = plan.mode == "none" or plan.allocator in ("ref", "fixed")
     blind |= bool(keys and (keys.trigger or keys.interval))
     blind |= any(link.trigger or link.settings.probe_interval for link in plan.system.links)
+    blind |= any(x.fixed_activation and x.curve.rate != 0 for x in plan.system.links)
     for_ever = protocol.stores and protocol.cutoff_slots is None
     return plan.feasible and not (
         plan.mode == "recorded"

@@ -119,7 +119,7 @@ def test_a_chains_timeline_has_a_lane_for_each_link_and_no_translucent_bands(lin
     ax = qcalsim.plot_timeline(qcalsim.simulate(fixed(links, replications=1), timeline=True))
     shade, *lanes = ax.patches
     assert shade.get_label() == "a link calibrates"
-    assert len({lane.get_path().vertices[:, 1].min() for lane in lanes}) == links
+    assert len({lane.get_path().vertices[0, 1] for lane in lanes}) == links
     assert all(each.get_facecolor()[3] == 1 for each in ax.patches)
     assert png(ax)
 

@@ -131,7 +131,7 @@ def rounding(system: System, path: PathPlan, start: int, end: int) -> float:
     attempts = abs(clock.before(end) - clock.before(start) - nominal)
     each = path.rate / scenario.attempt_rate
     if system.takes_turns and path.served:
-        whole = coincident_rate(1, [cycle.link for cycle in path.cycles], scenario.swap.success)
+        whole = coincident_rate(1, path.links, scenario.swap.success)
         if each < whole * (1 - 1e-9):
             attempts, each = attempts + 1, whole
     return attempts * each * (path.availability or 0.0)

@@ -192,12 +192,12 @@ class EpochValidator:
         """The check, and its ``EpochResult.slack``."""
         rates = sampled.pairs / plan.seconds
         counts = Counts(plan.seconds, int(sampled.pairs.sum()), int(sampled.attempts.sum()))
-        down = [c.link.name for c in path.cycles if c.link.ends in plan.down] if path else []
+        down = [c.link.title for c in path.cycles if c.link.ends in plan.down] if path else []
         stores = not self._system.protocol_model.is_coincident
         if down and not rates.any():
-            return Check(0.0, Interval(0.0), note=f"link {down[0]} is down"), 0.0
+            return Check(0.0, Interval(0.0), note=f"{down[0]} is down"), 0.0
         if down and stores and sampled.pairs.max() <= 1:
-            note = f"link {down[0]} is down, but a pair that it made before can be delivered"
+            note = f"{down[0]} is down, but a pair that it made before can be delivered"
             return Check(0.0, rate_interval(rates, *counts), note=note), 1.0
         if self._why_no_formula or sampled.crowded.any() or not path or path.no_theory:
             note = self._why_no_formula or (path and path.no_theory) or _CROWDED
@@ -210,7 +210,7 @@ class EpochValidator:
             check = self._first_check(sampled, path, counts, slack, bool(down), among)
         if stores or np.isnan(sampled.overlap).any():
             return check, slack
-        chance = coincident_rate(1, [c.link for c in path.cycles], self._scenario.swap.success)
+        chance = coincident_rate(1, path.links, self._scenario.swap.success)
         luck = rates - sampled.attempts * chance / plan.seconds
         exact = path.rate * float(sampled.overlap.mean())
         uptime = sampled.up_ticks / (plan.end - plan.start)

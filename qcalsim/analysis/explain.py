@@ -10,6 +10,10 @@ from qcalsim.simulation.workload import SETTLING_EVENTS, estimated_events
 from qcalsim.theory.phases import locked
 
 _LONG_RUN = 10_000  # cycles; links that drift apart sooner are not called locked
+_ROUTINES_WAIT = (
+    "Its routines wait for each other, or run early for one that comes after them. The prediction "
+    "takes them to be independent, so it is only approximate; what was measured stands."
+)
 
 
 def path_note(plan: Plan, path: PathPlan, check: Check, own_model: bool = False) -> str | None:
@@ -25,6 +29,8 @@ def path_note(plan: Plan, path: PathPlan, check: Check, own_model: bool = False)
     else:
         drift = None
     why = check.note or _phases(plan, path, check, own_model)
+    if path.routines_wait and check.verdict == "disagrees" and not own_model:
+        why = " ".join(filter(None, [_ROUTINES_WAIT, check.note]))
     return " ".join(filter(None, [why, drift])) or None
 
 

@@ -65,7 +65,7 @@ def _why_broken(system: System, path: PathPlan) -> str | None:
         for event in scenario.events
         if isinstance(event, FidelityDrop) or (isinstance(event, DriftChange) and not event.replan)
     ]
-    if any(event.hits(link.ends) for event in unplanned for link in links):
+    if any(event.reaches(link) for event in unplanned for link in links):
         return "An event took fidelity from its links without the plan's knowledge."
     if drift_together(link.fibre for link in links):
         return (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -131,7 +131,8 @@ class Result(Displayed):
             for i, path in enumerate(self.path_rows)
             for lost in path.get("time_lost") or ()
         ]
-        names = ("path", "source", "destination", "link", "cause", "share")
+        names: tuple[str, ...] = ("path", "source", "destination", "link", "cause", "share")
+        names += ("routine", "node") if self.plan.routine_rows else ()
         return frame({name: [row[name] for row in rows] for name in names})
 
     @property
@@ -223,12 +224,26 @@ class Result(Displayed):
 
     @cached_property
     def link_rows(self) -> list[Row]:
-        """The plan's cycles with what each link did, as means over replications."""
-        count = len(self.samples)
+        """The plan's cycles with what each link did, as means over replications. A link's times
+        count those of its routines, and its `calibrations` only its own."""
+        return self._with_statistics(self.plan.link_rows, 0)
+
+    @cached_property
+    def routine_rows(self) -> list[Row]:
+        """The same for each routine in each of its places."""
+        return self._with_statistics(self.plan.routine_rows, len(self.plan.link_rows))
+
+    def _with_statistics(self, cycles: Sequence[Mapping[str, Any]], first: int) -> list[Row]:
+        count, done = len(self.samples), self.samples.links[first : first + len(cycles)]
         return [
-            {**cycle, **{name: total / count for name, total in vars(link).items()}}
-            for cycle, link in zip(self.plan.link_rows, self.samples.links, strict=True)
+            {**cycle, **{name: total / count for name, total in vars(part).items()}}
+            for cycle, part in zip(cycles, done, strict=True)
         ]
+
+    @property
+    def routines(self) -> pd.DataFrame | None:
+        """A row for each routine in each of its places; None if the scenario has none."""
+        return frame(self.routine_rows) if self.routine_rows else None
 
     @property
     def requests(self) -> pd.DataFrame | None:
@@ -330,6 +345,8 @@ class Result(Displayed):
         """The document that ``qcalsim run --json`` prints."""
         scenario = self.scenario
         optional: dict[str, Any] = {"epochs": self.epoch_rows} if self.epoch_rows else {}
+        if self.routine_rows:
+            optional["routines"] = self.routine_rows
         if self.lattice:
             optional["group_size"] = self.lattice.size
         if self.plan.system.has_requests:

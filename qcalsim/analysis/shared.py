@@ -71,7 +71,7 @@ def sharing_note(plan: Plan, paths: Sequence[Row]) -> str | None:
         and not system.has_requests
         and len(paths) <= _MOST_PATHS
     ):
-        turns = zip(paths, take_turns(routes), strict=True)
+        turns = zip(paths, take_turns([[link.ends for link in x] for x in routes]), strict=True)
         goodput = math.fsum(path["goodput"] * own.share for path, own in turns)
         would += f", for about {float(f'{goodput:.3g}'):,.12g} in all"
     return (

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Literal
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -30,9 +30,13 @@ class TimeLost(TypedDict):
     """A share of the time that a path was wanted."""
 
     link: Sequence[str] | None
-    """Its two ends; None if no link is to blame."""
+    """Its two ends; None if no link is to blame, or a node's routine is."""
     cause: Cause
     share: Real
+    routine: NotRequired[str | None]
+    """The routine's name; None for a link's own calibration, and for other causes."""
+    node: NotRequired[str | None]
+    """The node whose routine it is."""
 
 
 def account_fields(
@@ -68,7 +72,7 @@ def _time_lost(
 ) -> list[TimeLost]:
     """The largest share comes first. A path that was never served waited all the time."""
     if not (wanted := statistics.requested_ticks):
-        return [{"link": None, "cause": "waiting", "share": 1.0}]
+        return [_row(None, "waiting", 1.0)]
     each_pair = statistics.up_ticks / wanted / (statistics.pairs or 1)
     shares: defaultdict[tuple[Ends | None, Cause], float] = defaultdict(float)
     for route, account in samples.account.paths.get(path, {}).items():
@@ -79,10 +83,16 @@ def _time_lost(
         for blamed, pairs in zip([*links, None], account.spoilt.tolist(), strict=True):
             shares[blamed, "below-threshold"] += pairs * each_pair
     return [
-        {"link": link, "cause": cause, "share": share}
+        _row(link, cause, share)
         for (link, cause), share in sorted(shares.items(), key=lambda item: -item[1])
         if share > 0
     ]
+
+
+def _row(ends: Ends | None, cause: Cause, share: float) -> TimeLost:
+    node = ends[0] if ends and ends[0] == ends[1] else None
+    link, routine = None if node or not ends else (*ends,), getattr(ends, "routine", None)
+    return {"link": link, "cause": cause, "share": share, "routine": routine, "node": node}
 
 
 def _links_down(

@@ -27,9 +27,9 @@ class Streams:
         """One draw from [0, 1)."""
         return (self.number(*name) >> 75) / 2**53
 
-    def phase(self, ends: tuple[str, str]) -> float:
+    def phase(self, stream: tuple[str, ...]) -> float:
         """The share of its cycle at which a link starts."""
-        return self.uniform("offset", *ends)
+        return self.uniform("offset", *stream)
 
     def generator(self, *name: object) -> np.random.Generator:
         return np.random.Generator(np.random.PCG64(self.number(*name)))
@@ -41,7 +41,7 @@ class PhaseLattice:
     independent of each other. ``theory/lattice.py`` has the method, and chooses the steps."""
 
     size: int
-    steps: Mapping[tuple[str, str], int]
+    steps: Mapping[tuple[str, ...], int]
 
     def streams(self, seed: int, replication: int) -> Streams:
         """Those of any run's replication, but for the phases."""
@@ -54,6 +54,6 @@ class _OnLattice(Streams):
         group, self._place = divmod(replication, lattice.size)
         self._lattice, self._shifts = lattice, Streams(seed, "lattice", lattice.size, group)
 
-    def phase(self, ends: tuple[str, str]) -> float:
-        size, step = self._lattice.size, self._lattice.steps.get(ends, 1)
-        return (self._shifts.phase(ends) + self._place * step % size / size) % 1
+    def phase(self, stream: tuple[str, ...]) -> float:
+        size, step = self._lattice.size, self._lattice.steps.get(stream, 1)
+        return (self._shifts.phase(stream) + self._place * step % size / size) % 1

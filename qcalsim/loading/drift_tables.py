@@ -44,8 +44,10 @@ def inline_tables(scenario: Scenario, warnings: list[str]) -> Scenario:
                 warnings.extend(_rises(table, (*place, key)))
         return holder
 
+    routines = (inlined(x, ("routines", i)) for i, x in enumerate(scenario.routines or ()))
     return scenario.model_copy(
         update={
+            "routines": tuple(routines) or None,
             "link": inlined(scenario.link, ("link",)),
             "links": tuple(inlined(x, ("links", i)) for i, x in enumerate(scenario.links)),
             "events": tuple(inlined(x, ("events", i)) for i, x in enumerate(scenario.events)),

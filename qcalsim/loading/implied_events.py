@@ -12,7 +12,7 @@ from qcalsim.errors import InputError
 from qcalsim.physics.drift import MeanDrift
 from qcalsim.physics.fibre import FibreDrift
 from qcalsim.physics.link import Link
-from qcalsim.scenario.events import AnyEvent, DriftChange, Outage, PaceChange
+from qcalsim.scenario.events import AnyEvent, DriftChange, Outage, PaceChange, aimed_at
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 
@@ -39,7 +39,7 @@ def with_implied_events(system: System) -> System:
         events += [
             PaceChange.model_construct(
                 time=time,
-                link=link.ends,
+                **aimed_at(link.ends),
                 drift=at_time_of_day(drift, round(scenario.wall_clock.time_of_day(time))),
                 replan=replan,
                 moves_link=moves_link,
@@ -67,7 +67,7 @@ def is_planned_by_the_hour(drift: MeanDrift, system: System) -> bool:
 def _times_of_changes(drift: MeanDrift, link: Link, scenario: Scenario) -> list[float]:
     """Until the run ends, or an event gives the link another drift."""
     assert drift.daily_pace
-    others = [e.time for e in scenario.events if isinstance(e, DriftChange) and e.hits(link.ends)]
+    others = [e.time for e in scenario.events if isinstance(e, DriftChange) and e.reaches(link)]
     until = min([scenario.duration, *others])
     if until > _MOST_DAYS * DAY:
         raise InputError(f"must be at most {_MOST_DAYS:,} days with a daily pattern", ("duration",))
@@ -76,4 +76,5 @@ def _times_of_changes(drift: MeanDrift, link: Link, scenario: Scenario) -> list[
 
 def _outages_in_log(link: Link, scenario: Scenario) -> Iterator[Outage]:
     for start, seconds in link.fibre.unknown_spells(scenario.duration) if link.fibre else ():
-        yield Outage(time=start, link=link.ends, duration=max(seconds, 1 / TICKS_PER_SECOND))
+        duration = max(seconds, 1 / TICKS_PER_SECOND)
+        yield Outage(time=start, duration=duration, **aimed_at(link.ends))

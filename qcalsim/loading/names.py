@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from qcalsim.errors import InputError, Key, shown, suggest
-from qcalsim.physics.link import natural
+from qcalsim.physics.link import Ends, natural, ordered
 from qcalsim.scenario.network import Node
 
 
@@ -47,6 +47,13 @@ class Names:
         if found is None:
             raise InputError(f"unknown node {shown(name)}{self.hint(name)}", key)
         return found
+
+    def require_link(self, ends: Ends, links: Collection[Ends], key: Key) -> Ends:
+        """One of ``links``, from its two ends in either order."""
+        one, other = (self.require(name, key) for name in ends)
+        if ordered(one, other) not in links:
+            raise InputError(f"no link joins {one!r} and {other!r}", key)
+        return ordered(one, other)
 
     def hint(self, name: str) -> str:
         some = sorted(self.nodes, key=natural)[:7]

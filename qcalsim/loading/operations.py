@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 from qcalsim.errors import InputError, Key
 from qcalsim.loading.demands import check_request
 from qcalsim.loading.names import Names
-from qcalsim.loading.request_logs import Sources, find_link, read_operations_log, read_trace
+from qcalsim.loading.request_logs import Sources, placed, read_operations_log, read_trace
+from qcalsim.loading.routines import find_routine
 from qcalsim.physics.link import Ends, Link
 from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.demand import Demand
-from qcalsim.scenario.events import AnyEvent, DriftChange, Outage
-from qcalsim.scenario.operations import Recorded, Requests
+from qcalsim.scenario.events import AnyEvent, DriftChange, FidelityDrop, Outage
+from qcalsim.scenario.operations import LogEntry, Recorded, Requests
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 
@@ -48,10 +49,14 @@ def check_operations(system: System) -> list[str]:
     scenario, end = system.scenario, system.scenario.duration
     for i, event in enumerate(scenario.events):
         if system.policy_model.calibrates_after(event):
-            for link in system.links:
-                if event.hits(link.ends) and link.settings.calibration_time is None:
-                    cause = f"makes link {link.name} calibrate, so it needs calibration_time"
+            for link in filter(event.reaches, system.links):
+                if link.settings.calibration_time is not None:
+                    continue
+                cause = f"makes link {link.name} calibrate, so it needs calibration_time"
+                if link.ends not in system.routines_on:
                     raise InputError(cause, ("events", i))
+                if isinstance(event, DriftChange | FidelityDrop):
+                    raise InputError(f"{cause}; or name one of its routines", ("events", i))
     if scenario.calibration.retry_delay and not scenario.calibration.failure:
         raise InputError("needs a failure chance above 0", ("calibration", "retry_delay"))
     _check_compensators(system)
@@ -74,7 +79,9 @@ def _check_compensators(system: System) -> None:
     if keys.gain and not keys.target:
         cause = "needs calibration.target: the error shrinks ever more slowly, and never reaches 0"
         raise InputError(cause, ("calibration", "gain"))
-    for link in system.links:
+    for link in system.hops:
+        if link.fixed_activation:
+            continue  # it has no calibration of its own
         if keys.gain and max(link.curve.residual, link.actual_curve.residual) == 1:
             best = min(link.curve.fidelity_at(0), link.actual_curve.fidelity_at(0))
             cause = f"must be under the best fidelity, which for link {link.name} is {best:g}"
@@ -125,12 +132,20 @@ def _event(event: AnyEvent, names: Names, links: Mapping[Ends, Link], key: Key) 
         raise InputError("give link or node, not both", (*key, "node"))
     if event.link:
         event = event.model_copy(
-            update={"link": find_link(event.link, names, links, (*key, "link"))}
+            update={"link": names.require_link(event.link, links, (*key, "link"))}
         )
     elif event.node:
         event = event.model_copy(update={"node": names.require(event.node, (*key, "node"))})
+    if event.routine:
+        known = dict.fromkeys(part.routine for part in links.values() if part.routine)
+        name = find_routine(event.routine, known, (*key, "routine"))
+        event = event.model_copy(update={"routine": name})
+        if not any(map(event.reaches, links.values())):
+            raise InputError(f"there is no {name} in that place", (*key, "routine"))
+        if isinstance(event, Outage) and event.reroute:
+            raise InputError("is for an outage of whole links, with no routine", (*key, "reroute"))
     if isinstance(event, DriftChange):
-        for link in (link for ends, link in links.items() if event.hits(ends)):
+        for link in filter(event.reaches, links.values()):
             try:
                 link.with_drift(event.drift)
             except InputError as error:
@@ -146,14 +161,29 @@ def _log(
     warnings: list[str],
 ) -> Recorded:
     entries = [
-        entry.model_copy(
-            update={"link": find_link(entry.link, names, links, ("recorded", "entries", i, "link"))}
-        )
+        placed(entry, names, links, ("recorded", "entries", i))
         for i, entry in enumerate(keys.entries)
     ]
     entries += read_operations_log(sources, names, links, warnings)
     entries.sort(key=lambda entry: entry.time)
+    entries = list(_with_routines_ended(entries, links))
     return keys.model_copy(update={"path": None, "sheet": None, "entries": tuple(entries)})
+
+
+def _with_routines_ended(
+    entries: Sequence[LogEntry], parts: Mapping[Ends, Link]
+) -> Iterator[LogEntry]:
+    """A row that says only that a link is up also ends any routine that was running on it."""
+    running: dict[Ends, LogEntry] = {}
+    for entry in entries:
+        if entry.routine and entry.state:
+            running.pop(entry.ends, None)
+            running |= {entry.ends: entry} if entry.state == "calibrating" else {}
+        elif entry.state == "up" and entry.age is None:
+            for ends in [ends for ends in running if entry.link in parts[ends].stops]:
+                start = running.pop(ends)
+                yield LogEntry(time=entry.time, link=start.link, routine=start.routine, state="up")
+        yield entry
 
 
 def _with_log(scenario: Scenario, log: Recorded, followed: bool, warnings: list[str]) -> Scenario:

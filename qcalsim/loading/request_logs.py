@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qcalsim.basics.plain_data import Row
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
@@ -22,8 +23,9 @@ from qcalsim.io.tables.table import Table, read_table
 from qcalsim.io.tables.times import date_column, read_times
 from qcalsim.loading.line_up import TimedTable
 from qcalsim.loading.names import Names
+from qcalsim.loading.routines import find_routine
 from qcalsim.notes import setting
-from qcalsim.physics.link import Ends, ordered
+from qcalsim.physics.link import Ends, RoutineEnds, label, ordered
 from qcalsim.physics.werner import from_qber
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.operations import LogEntry, Recorded, Requests
@@ -46,6 +48,7 @@ _LOG = {
     "state": STATE_COLUMNS,
     "fidelity": ("fidelity",),
     "qber": ("qber", "error rate", "quantum bit error rate"),
+    "routine": ("routine", "task"),
     "age": ("age",),
     "cause": ("cause",),
 }
@@ -54,11 +57,32 @@ _SAME_TIME = 2e-6  # seconds; a date is held to the microsecond
 _JOINS = re.compile(r"\s*(?:<->|->|--|[-–—↔→/|:,;_ ])\s*")
 
 
-def find_link(ends: Ends, names: Names, links: Collection[Ends], key: Key) -> Ends:
-    one, other = (names.require(name, key) for name in ends)
-    if ordered(one, other) not in links:
-        raise InputError(f"no link joins {one!r} and {other!r}", key)
-    return ordered(one, other)
+def placed(entry: LogEntry, names: Names, parts: Collection[Ends], key: Key) -> LogEntry:
+    """A log's row, with the link or routine that it names found among the ``ends`` of ``parts``."""
+    ends = find_part(entry.link, entry.routine, names, parts, key)
+    return entry.model_copy(update={"link": (*ends,), "routine": getattr(ends, "routine", None)})
+
+
+def find_part(
+    link: Ends, routine: str | None, names: Names, parts: Collection[Ends], key: Key
+) -> Ends:
+    """A link, or a routine of it or of one of its ends. A node stands twice for a link."""
+    of_link, of_routine = ((*key, name) if key else () for name in ("link", "routine"))
+    if not routine:
+        return names.require_link(link, parts, of_link)
+    known = dict.fromkeys(ends.routine for ends in parts if isinstance(ends, RoutineEnds))
+    routine = find_routine(routine, known, of_routine)
+    one, other = ordered(*(names.require(name, of_link) for name in link))
+    if one != other:
+        names.require_link(link, parts, of_link)
+    places = {RoutineEnds(*ends, routine) for ends in ((one, other), (one, one), (other, other))}
+    found = [ends for ends in places if ends in parts]
+    if len(found) > 1:
+        cause = f"both ends of {label(link)} have {routine}; give its node in place of the link"
+        raise InputError(cause, of_routine)
+    if not found:
+        raise InputError(f"there is no {label((one, other), routine)}", of_routine)
+    return found[0]
 
 
 class Sources:
@@ -134,24 +158,33 @@ def read_operations_log(
     if fidelity is None:
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
+    hops = [ends for ends in links if not isinstance(ends, RoutineEnds)]
+    has_routines = "routine" in at and len(hops) < len(links)
+    if "routine" in at and not has_routines and any(table.text(at["routine"])):
+        warnings.append(
+            f"{Path(table.file).name}: the scenario has no [[routines]], so the routine that a row "
+            "names is taken for its link's own calibration."
+        )
+    routines = table.text(at["routine"]) if has_routines else [""] * len(table)
     causes = table.text(at["cause"]) if "cause" in at else [""] * len(table)
     ages = read_times(table, at["age"]).seconds if "age" in at else np.full(len(table), math.nan)
     cells: Sequence[str | Ends]  # a link's name, or its two ends
     if "source" in at and "destination" in at:
         cells = list(zip(table.text(at["source"]), table.text(at["destination"]), strict=True))
-    elif "link" in at or len(links) > 1:
+    elif "link" in at or len(hops) > 1:
         cells = table.text(table.require(*_LOG["link"]))
     else:
-        cells = list(links) * len(table)
+        cells = hops * len(table)
 
     entries = []
-    found: dict[str | Ends, Ends] = {}
+    found: dict[tuple[str | Ends, str], Row] = {}
     for row, time in enumerate(times.tolist()):
-        cell, word = cells[row], states[row]
+        about, word = (cells[row], routines[row]), states[row]
         with _blaming(table, row):
-            if cell not in found:
-                found[cell] = _named_link(cell, names, links)
-            entry = {"time": max(time, 0.0), "link": found[cell], "state": read_state(word)}
+            if about not in found:
+                ends = find_part(_ends_in(*about, names, hops), about[1], names, links, ())
+                found[about] = {"link": (*ends,), "routine": getattr(ends, "routine", None)}
+            entry = {"time": max(time, 0.0), **found[about], "state": read_state(word)}
             if fidelity and not math.isnan(fidelity[row]):
                 entry["fidelity"] = fidelity[row]
             if not math.isnan(ages[row]) and time >= 0:
@@ -165,7 +198,7 @@ def read_operations_log(
             "the rows were sorted. If the clocks changed that night, set timezone."
         )
     early = [entries[row] for row in times.argsort(kind="stable") if times[row] < 0]
-    at_time_0 = {entry.link: entry for entry in early if entry.state}
+    at_time_0 = {entry.ends: entry for entry in early if entry.state}
     return [*at_time_0.values(), *(x for x, time in zip(entries, times, strict=True) if time >= 0)]
 
 
@@ -190,9 +223,9 @@ def _logged_fidelities(table: Table, at: dict[str, int], warnings: list[str]) ->
 def _first_step_back(entries: Sequence[LogEntry]) -> int | None:
     last: dict[Ends, float] = {}
     for row, entry in enumerate(entries):
-        if entry.time < last.get(entry.link, 0.0):
+        if entry.time < last.get(entry.ends, 0.0):
             return row
-        last[entry.link] = entry.time
+        last[entry.ends] = entry.time
     return None
 
 
@@ -218,10 +251,13 @@ def _open(
     return _Source(table, at, timed)
 
 
-def _named_link(cell: str | Ends, names: Names, links: Collection[Ends]) -> Ends:
-    """A link written as "A-B" or the like, where a node's name may hold the sign too."""
+def _ends_in(cell: str | Ends, routine: str, names: Names, links: Collection[Ends]) -> Ends:
+    """From a link written as "A-B" or the like, where a node's name may hold the sign too. The row
+    of a routine may name one node alone."""
     if not isinstance(cell, str):
-        return find_link(cell, names, links, ())
+        return (cell[0] or cell[1], cell[1] or cell[0]) if routine else cell
+    if routine and (node := names.find(cell, ())):
+        return node, node
     found = set()
     for sign in _JOINS.finditer(cell):
         one, other = (names.find(part, ()) for part in (cell[: sign.start()], cell[sign.end() :]))

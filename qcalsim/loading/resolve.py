@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from qcalsim.basics.fields import Section
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, some
 from qcalsim.loading.demands import resolve_demands
@@ -18,20 +19,20 @@ from qcalsim.loading.networks import build_network, check_size
 from qcalsim.loading.operations import check_operations, resolve_operations
 from qcalsim.loading.own_code import CHECKING, OwnCode
 from qcalsim.loading.request_logs import Sources
+from qcalsim.loading.routines import named_routines, with_routines
 from qcalsim.loading.traces import trace_warnings
 from qcalsim.loading.unused import unused_keys
 from qcalsim.notes import unused, unused_keys_in
 from qcalsim.physics.drift import Decay
-from qcalsim.physics.link import Ends, Link, LinkEntry, LinkSettings, label, natural, ordered
+from qcalsim.physics.link import Ends, Link, LinkEntry, label, natural, ordered
 from qcalsim.physics.trace import Trace
 from qcalsim.policies.model import PolicyModel
 from qcalsim.registry import MODES, built_in
-from qcalsim.released.parts import policy_model
 from qcalsim.scenario.network import Node
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.scenario.system import System
 
-Settings = TypeVar("Settings", bound=LinkSettings)
+Settings = TypeVar("Settings", bound=Section)
 _DRIFTS = ("actual_drift", "drift")
 
 
@@ -52,18 +53,24 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
 
         mode = built_in(MODES, scenario.schedule.mode)()
         policy = own.policy_for(scenario, mode)
-        model = policy_model(policy, mode)
+        model = policy.planning_model(mode)
         order = sorted(settings, key=lambda ends: (natural(ends[0]), natural(ends[1])))
         entries = tuple(checked(LinkEntry, {**settings[ends], "ends": ends}) for ends in order)
         sources = Sources(scenario, warnings)
         scenario, starts, notes = line_up(
             scenario, sources.timed, _traces(scenario, entries), warnings
         )
+        if scenario.routines:
+            routines = named_routines(scenario.routines, names, settings)
+            routines = tuple(_started(entry, starts) for entry in routines)
+            scenario = scenario.model_copy(update={"routines": routines})
         if starts:
             entries = tuple(_started(entry, starts) for entry in entries)
             scenario = scenario.model_copy(update={"link": _started(scenario.link, starts)})
         links = tuple(_link(scenario, e, places.get(e.ends), model, own) for e in entries)
         warnings += _shadowed(scenario, entries, warnings) + _lossless(links) + _fixed_starts(links)
+        if scenario.routines:
+            links = with_routines(scenario, links, model, own, warnings)
         resolved = scenario.model_copy(
             update={
                 "network": None,
@@ -99,8 +106,9 @@ def resolve(scenario: Scenario, own: OwnCode = CHECKING) -> System:
 
 
 def _traces(scenario: Scenario, entries: Sequence[LinkEntry]) -> list[Trace]:
-    """Those that some link takes."""
-    drifts = (getattr(x, key) or getattr(scenario.link, key) for key in _DRIFTS for x in entries)
+    """Those that some link or routine takes."""
+    drifts = [getattr(x, key) or getattr(scenario.link, key) for key in _DRIFTS for x in entries]
+    drifts += [getattr(x, key) for key in _DRIFTS for x in scenario.routines or ()]
     return [drift for drift in drifts if isinstance(drift, Trace)]
 
 

@@ -16,6 +16,7 @@ from qcalsim.io.text import format_suffix, read_text, user_path
 from qcalsim.loading.bundled import bundled_paths
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.named_links import LinkFinder, naming_the_link
+from qcalsim.loading.named_routines import entry_keys, names_a_routine
 from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
 from qcalsim.scenario.scenario import Origin, Scenario
@@ -54,8 +55,9 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
         finder = LinkFinder(origin)
         for key, value in keys.items():
             data, place = finder.place(data, key)
-            data = override(data, place, value)
-            origin = replace(origin, overridden=origin.overridden | {dotted(place)})
+            for each in entry_keys(data, place) if names_a_routine(place) else [place]:
+                data = override(data, each, value)
+                origin = replace(origin, overridden=origin.overridden | {dotted(each)})
     with locating_errors(origin):
         try:
             scenario = checked(Scenario, data)

@@ -7,6 +7,7 @@ from functools import cache, partial
 
 from qcalsim.errors import Key
 from qcalsim.loading.named_links import link_and_rest, names_a_link
+from qcalsim.loading.named_routines import name_and_rest, names_a_routine
 from qcalsim.notes import unused
 from qcalsim.physics.link import ordered
 from qcalsim.registry import ALLOCATOR_KEYS, MODES, PROTOCOLS, built_in
@@ -18,6 +19,9 @@ from qcalsim.scenario.topology import components
 
 Rule = Callable[[System], str | None]
 """Why a key would have no effect in a system; None if it would have one."""
+
+_OF_A_ROUTINES_RUNS = ("routines.activation_time", "routines.after", "routines.calibration_spread")
+_OF_A_ROUTINES_PROBES = ("routines.trigger", "routines.trigger_qber", "routines.probe_interval")
 
 
 def unused_keys(system: System) -> list[str]:
@@ -41,6 +45,8 @@ def why_ignored(system: System, key: Key) -> str | None:
     """Why no value of any key, such as ``("links", 2, "offset")``, would have an effect."""
     if names_a_link(key):
         key = ("links", *link_and_rest(key)[1])
+    if names_a_routine(key):
+        key = ("routines", *name_and_rest(key)[1])
     names = [part for part in key if isinstance(part, str) and part != "*"]
     table = "link" if names[0] == "links" else names[0]
     if names == ["schedule", "allocator"]:
@@ -184,10 +190,10 @@ def _routing(system: System) -> str | None:
 def _detours(system: System) -> str | None:
     """Why no demand has a second route to take."""
     nodes = [node.name for node in system.scenario.nodes]
-    if len(system.links) >= len(nodes):
+    if len(system.hops) >= len(nodes):
         return None
-    parts = components(nodes, system.index)
-    has_loop = len(system.links) > len(nodes) - len(parts)
+    parts = components(nodes, [link.ends for link in system.hops])
+    has_loop = len(system.hops) > len(nodes) - len(parts)
     return None if has_loop else "the network has only one route between any two nodes"
 
 
@@ -205,7 +211,7 @@ def _swapping(system: System) -> str | None:
     scenario, schedule = system.scenario, system.scenario.schedule
     rerouted = any(isinstance(event, Outage) and event.reroute for event in scenario.events)
     fewest_hops = schedule.routing == "hops" and schedule.routes == 1 and not rerouted
-    direct = len(system.links) == 1 or (fewest_hops and not _has_own_allocator(system))
+    direct = len(system.hops) == 1 or (fewest_hops and not _has_own_allocator(system))
     for demand in scenario.demands:
         adjacent = ordered(demand.source, demand.destination) in system.index
         if not (len(demand.route) == 2 if demand.route else adjacent and direct):
@@ -222,7 +228,7 @@ def _storage(key: str, system: System) -> str | None:
 
 
 def _dropping(system: System) -> str | None:
-    never = _calibrating(system) if system.policy_model.follows_plan else None
+    never = _running(system) if system.policy_model.follows_plan else None
     return _storage("protocol.drop_on_calibration", system) or never
 
 
@@ -231,15 +237,22 @@ def _dropping(system: System) -> str | None:
 
 def _drifts(system: System) -> bool:
     scenario = system.scenario
+    return _links_drift(system) or any(x.drift or x.actual_drift for x in scenario.routines or ())
+
+
+def _links_drift(system: System) -> bool:
+    """Whether any link has a drift of its own, beside those of its routines."""
+    scenario = system.scenario
     given = is_set(scenario, "link.drift") or is_set(scenario, "link.actual_drift")
-    later = any(isinstance(event, DriftChange) for event in scenario.events)
+    later = any(isinstance(event, DriftChange) and not event.routine for event in scenario.events)
     return given or later or "drift" in system.from_python
 
 
 def _walk(system: System) -> str | None:
     if not _drifts(system):
         return "no link has a drift for the walk to follow"
-    if all(link.actual_curve.drift.step and link.curve.drift.step for link in system.links):
+    parts = [x for x in system.links if x.fixed_activation is None or x.actual_curve.rate != 0]
+    if all(part.actual_curve.drift.step and part.curve.drift.step for part in parts):
         return "every link's drift model is already random"
     return None
 
@@ -258,9 +271,28 @@ def _calibrating(system: System) -> str | None:
     if policy.why_no_calibration:
         return policy.why_no_calibration
     told_to = policy.follows_given_periods(scenario) or _has_own_allocator(system)
-    if told_to or policy.watches_fidelity or _drifts(system):
+    if told_to or policy.watches_fidelity or _links_drift(system):
         return None
+    if system.has_routines:
+        return "no link has a drift of its own, and routines take no keys from [link]"
     return "no link drifts, so none calibrates"
+
+
+def _running(system: System) -> str | None:
+    """Why neither a link nor a routine ever calibrates."""
+    if system.has_routines and not system.policy_model.why_no_calibration:
+        return None
+    return _calibrating(system)
+
+
+def _compensating(system: System) -> str | None:
+    if all(link.fixed_activation for link in system.hops):
+        return "it is for a link's own calibration, and every link has only routines"
+    return _calibrating(system)
+
+
+def _probing_routines(system: System) -> str | None:
+    return None if "link.trigger" in system.keys_in_use else f"{system.method} does not probe"
 
 
 def _target(system: System) -> str | None:
@@ -269,9 +301,9 @@ def _target(system: System) -> str | None:
 
 
 def _timeout(system: System) -> str | None:
-    varies = system.scenario.calibration.gain or any(x.calibration_spread for x in system.links)
+    varies = system.scenario.calibration.gain or any(x.calibration_spread for x in system.hops)
     fixed = "without calibration.gain or a calibration_spread, every calibration ends before it"
-    return _calibrating(system) or (None if varies else fixed)
+    return _compensating(system) or (None if varies else fixed)
 
 
 def _promise(system: System) -> str | None:
@@ -284,11 +316,13 @@ def _promise(system: System) -> str | None:
 
 def _at_once(system: System) -> str | None:
     enough = None if system.has_queue else "it lets every link calibrate at once"
-    return _calibrating(system) or enough
+    return _running(system) or enough
 
 
 def _offset(system: System) -> str | None:
-    return None if _drifts(system) or not system.policy_model.follows_plan else _calibrating(system)
+    if _links_drift(system) or not system.policy_model.follows_plan:
+        return None
+    return _calibrating(system)
 
 
 def _warm_up(system: System) -> str | None:
@@ -331,14 +365,16 @@ def _rules() -> dict[str, Rule]:
         "link.activation_time": _activation_time,
         "link.offset": _offset,
         "link.calibration_spread": _calibrating,
-        "calibration.failure": _calibrating,
-        "calibration.retry_delay": _calibrating,
+        "calibration.failure": _running,
+        "calibration.retry_delay": _running,
         "calibration.max_concurrent": _at_once,
         "calibration.target": _target,
-        "calibration.gain": _calibrating,
+        "calibration.gain": _compensating,
         "calibration.timeout": _timeout,
         "demands.max_below_threshold": _promise,
         "link.calibration_time": _calibrating,
+        **dict.fromkeys(_OF_A_ROUTINES_RUNS, _running),
+        **dict.fromkeys(_OF_A_ROUTINES_PROBES, _probing_routines),
         "link.length": _length,
         "link.drift": _written_drift,
         "warm_up": _warm_up,

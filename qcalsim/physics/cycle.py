@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, NotRequired
+from typing import Annotated, NotRequired, cast
 
 from pydantic import Field
 from typing_extensions import TypedDict
@@ -22,18 +22,35 @@ class ProbeRow(TypedDict):
     trigger_qber: NotRequired[Real | None]
 
 
-class CycleRow(ProbeRow):
-    """A cycle in JSON and CSV. An endless activation is null there."""
+TwoEnds = Annotated[Sequence[str], Field(min_length=2, max_length=2)]
 
-    ends: Annotated[Sequence[str], Field(min_length=2, max_length=2)]
+
+class TimingRow(ProbeRow):
+    """What JSON and CSV say of any cycle. An endless activation is null there."""
+
     activation_time: Real | None
     calibration_time: Real
     duty: NotRequired[Real]
     offset: Real | None
     clock: str | None
-    success: Real
     copy_for: Index | None
     last_fidelity: NotRequired[Real]
+    pattern: NotRequired[Sequence[Real]]
+
+
+class CycleRow(TimingRow):
+    """A link's own cycle."""
+
+    ends: TwoEnds
+    success: Real
+
+
+class RoutineRow(TimingRow):
+    """The cycle of a routine in one place, which is either a link or a node."""
+
+    name: str
+    link: TwoEnds | None
+    node: str | None
 
 
 @dataclass(frozen=True)
@@ -45,11 +62,14 @@ class Clock:
     """Seconds after which all its links' cycles repeat together; 0 to start at the offsets."""
     error: float = 0.0
     """The standard deviation, in seconds, of each link's own offset from the clock."""
+    makes_up_slots: bool = False
+    """Whether a link that has missed a slot, as in an outage, calibrates at once however young it
+    is. It is then never older than the timetable has it."""
 
 
 @dataclass(frozen=True)
 class Cycle:
-    """One link's schedule."""
+    """The schedule of one link or routine."""
 
     link: Link
     activation_time: float
@@ -61,10 +81,18 @@ class Cycle:
     clock: Clock | None = None
     copy_for: int | None = None
     """The demand that has this copy of a shared link to itself, in a bound such as QLO."""
+    pattern: tuple[float, ...] = ()
+    """On a timetable whose stops are unevenly spaced: the activation times that it takes in turn,
+    from an ``offset`` of 0. ``activation_time`` is then the longest of them."""
 
     @property
     def period(self) -> float:
-        return self.activation_time + self.calibration_time
+        """The mean seconds from one calibration to the next."""
+        return self._mean_activation + self.calibration_time
+
+    @property
+    def _mean_activation(self) -> float:
+        return math.fsum(self.pattern) / len(self.pattern) if self.pattern else self.activation_time
 
     @property
     def repeats(self) -> bool:
@@ -79,7 +107,7 @@ class Cycle:
     def duty(self) -> float:
         """The share of time that the link is active."""
         if self.repeats:
-            return self.activation_time / self.period
+            return self._mean_activation / self.period
         return 1.0 if self.activation_time else 0.0
 
     @property
@@ -87,7 +115,7 @@ class Cycle:
         return self.link.name + ("" if self.copy_for is None else f" (path {self.copy_for})")
 
     def row(self) -> CycleRow:
-        return {
+        row: CycleRow = {
             "ends": self.link.ends,
             "activation_time": self.activation_time,
             "calibration_time": self.calibration_time,
@@ -98,3 +126,13 @@ class Cycle:
             "copy_for": self.copy_for,
             "last_fidelity": self.link.curve.fidelity_at(self.activation_time),
         }
+        if self.pattern:
+            row["pattern"] = self.pattern
+        return row
+
+    def routine_row(self) -> RoutineRow:
+        """``row``, for the cycle of a routine."""
+        part = self.link
+        timing = {key: x for key, x in self.row().items() if key in TimingRow.__annotations__}
+        place = {"link": None if part.node else tuple(part.ends), "node": part.node}
+        return cast(RoutineRow, {"name": part.routine, **place, **timing})

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Annotated, Literal
@@ -28,6 +29,34 @@ from qcalsim.physics.fibre import FibreDrift
 from qcalsim.physics.werner import MIXED, allowed_loss, from_qber, to_werner
 
 Ends = tuple[str, str]
+
+
+class RoutineEnds(tuple[str, str]):
+    """Where a routine is: its link's two nodes, or its node twice. It is equal only to the ends of
+    the same routine, so a dict keyed by ``ends`` tells a link and its routines apart."""
+
+    routine: str
+
+    def __new__(cls, one: str, other: str, routine: str) -> RoutineEnds:
+        ends = super().__new__(cls, (one, other))
+        ends.routine = routine
+        return ends
+
+    def __reduce__(self) -> tuple[type, tuple[str, ...]]:
+        return RoutineEnds, (*self, self.routine)
+
+    def __eq__(self, other: object) -> bool:
+        return getattr(other, "routine", None) == self.routine and super().__eq__(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((*self, self.routine))
+
+    def __repr__(self) -> str:
+        return f"RoutineEnds{(*self, self.routine)}"
+
 
 LIGHT_IN_FIBRE = 200_000.0  # km a second
 MOST_MEMORIES = 10_000
@@ -96,13 +125,23 @@ def ordered(one: str, other: str) -> Ends:
     return (one, other) if natural(one) <= natural(other) else (other, one)
 
 
-def label(ends: Ends) -> str:
-    return f"{ends[0]}–{ends[1]}"
+def label(ends: Sequence[str], routine: str | None = None) -> str:
+    """Such as "A–B" for a link, and "phase on A–B" or "timing at B" for a routine."""
+    if not (routine := routine or getattr(ends, "routine", None)):
+        return f"{ends[0]}–{ends[1]}"
+    return f"{routine} at {ends[0]}" if ends[0] == ends[1] else f"{routine} on {ends[0]}–{ends[1]}"
+
+
+def title(ends: Sequence[str], routine: str | None = None) -> str:
+    """``label`` for a sentence, in which a link is "link A–B"."""
+    is_routine = routine or isinstance(ends, RoutineEnds)
+    return label(ends, routine) if is_routine else f"link {label(ends)}"
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """One link with every default filled in."""
+    """One calibrated part of the network, with every default filled in: a link, or else one routine
+    of a link or a node, which makes no pairs and has a best fidelity of 1."""
 
     ends: Ends
     settings: LinkSettings
@@ -119,10 +158,45 @@ class Link:
     """The age at which the link reaches its floor; infinite if it never does."""
     target: float | None = None
     """The fidelity at which its compensator stops; None for the best."""
+    stops: tuple[Ends, ...] = ()
+    """The links that deliver nothing while it calibrates: its own, or all those of its node."""
+    after: tuple[str, ...] = ()
+    """The names of the routines that run just before it."""
+    fixed_activation: float | None = None
+    """The activation time that it keeps under any allocator or policy, if it has one: a routine's
+    fixed period, or infinity for a link that leaves all calibration to its routines."""
+
+    def __post_init__(self) -> None:
+        if not self.stops:
+            object.__setattr__(self, "stops", (self.ends,))
 
     @property
     def name(self) -> str:
         return label(self.ends)
+
+    @property
+    def title(self) -> str:
+        """Its name in a sentence: "link A–B", "phase on A–B" or "timing at B"."""
+        return title(self.ends)
+
+    @property
+    def routine(self) -> str | None:
+        """The routine's name; None for a link."""
+        return getattr(self.ends, "routine", None)
+
+    @property
+    def node(self) -> str | None:
+        """The node that a routine belongs to; None if it belongs to a link, or is one."""
+        return self.ends[0] if self.ends[0] == self.ends[1] else None
+
+    @property
+    def stream(self) -> tuple[str, ...]:
+        """The key of its random streams."""
+        return (*self.ends, self.routine) if self.routine else self.ends
+
+    def with_fixed_activation(self, seconds: float) -> Link:
+        """A copy that keeps this activation time, whatever plans and policies would choose."""
+        return replace(self, fixed_activation=seconds, max_activation=seconds)
 
     @property
     def is_heralded(self) -> bool:
@@ -172,7 +246,7 @@ class Link:
         ``InputError`` keyed by the setting at fault."""
 
         def refuse(key: str, cause: str) -> InputError:
-            return InputError(f"{cause} (link {label(ends)})", (key,))
+            return InputError(f"{cause} ({title(ends)})", (key,))
 
         best = settings.fidelity or 1.0
         curve = _stopping_at(target, Curve(drift or settings.drift or NO_DRIFT, best))
@@ -224,4 +298,7 @@ def _with_drift(link: Link, drift: MeanDrift, actual_drift: MeanDrift | None) ->
     settings = link.settings
     if not actual_drift:
         settings = settings.model_copy(update={"actual_drift": None})
-    return Link.build(link.ends, settings, drift, actual_drift, link.target)
+    changed = Link.build(link.ends, settings, drift, actual_drift, link.target)
+    changed = replace(changed, stops=link.stops, after=link.after)
+    fixed = link.fixed_activation
+    return changed if fixed is None else changed.with_fixed_activation(fixed)

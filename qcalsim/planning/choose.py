@@ -10,7 +10,7 @@ from typing import Any
 
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.errors import InputError, shown
-from qcalsim.physics.link import ordered
+from qcalsim.physics.link import Ends, RoutineEnds, ordered
 from qcalsim.planning.allocators.qlo import qlo_bound
 from qcalsim.planning.problem import Allocation, Path, Problem, availability
 from qcalsim.planning.promises import keep_promises
@@ -65,7 +65,7 @@ def _checked(problem: Problem, answer: Any) -> Allocation:
     times = answer.activation if isinstance(answer, Allocation) else answer
     try:
         if isinstance(times, Mapping):
-            given = {ordered(*map(str, ends)): time for ends, time in times.items()}
+            given = {_named_part(ends): time for ends, time in times.items()}
             if unknown := given.keys() - problem.system.index.keys():
                 raise refuse(f"named a link that does not exist: {min(unknown)}")
             times = [given.get(link.ends, link.max_activation) for link in problem.links]
@@ -78,13 +78,18 @@ def _checked(problem: Problem, answer: Any) -> Allocation:
         raise refuse(f"returned {len(times)} activation times for {len(problem.links)} links")
     for link, time in zip(problem.links, times, strict=True):
         if not time >= 0:
-            raise refuse(f"gave link {link.name} an activation time of {time}")
+            raise refuse(f"gave {link.title} an activation time of {time}")
+    times = [link.fixed_activation or time for link, time in zip(problem.links, times, strict=True)]
     if not isinstance(answer, Allocation):
         return Allocation(times)
     if fault := _first_fault(problem, answer):
         raise refuse(f"gave {fault}")
     answer = replace(answer, activation=times, paths=_rerouted(problem, answer, refuse))
     return _with_claims_checked(problem, answer)
+
+
+def _named_part(ends: Any) -> Ends:
+    return ends if isinstance(ends, RoutineEnds) else ordered(*map(str, ends))
 
 
 def _rerouted(

@@ -61,7 +61,7 @@ class EpochPlan:
 
 def epoch_plans(plan: Plan, changes: Changes = ()) -> list[EpochPlan]:
     """Each epoch's plan, worked out from the script with no help from the simulation."""
-    system, scenario, links = plan.system, plan.system.scenario, plan.system.index
+    system, scenario = plan.system, plan.system.scenario
     planner = Replanner(plan.system)
     scripted = [(i, demand) for i, demand in enumerate(scenario.demands) if demand.is_scripted]
     found, current, last_situation = [], plan, None
@@ -70,7 +70,7 @@ def epoch_plans(plan: Plan, changes: Changes = ()) -> list[EpochPlan]:
     for start, end in pairwise(epoch_edges(system, changes)):
         for event in system.events:
             if isinstance(event, DriftChange) and event.replan and to_ticks(event.time) == start:
-                planner.learn({ends: event.drift for ends in links if event.hits(ends)})
+                planner.learn({x.ends: event.drift for x in system.links if event.reaches(x)})
                 learned += 1
         outages = [
             event
@@ -78,7 +78,8 @@ def epoch_plans(plan: Plan, changes: Changes = ()) -> list[EpochPlan]:
             if isinstance(event, Outage)
             and 0 <= start - to_ticks(event.time) < to_ticks(event.duration or scenario.duration)
         ]
-        avoided = frozenset(e for e in links if any(o.reroute and o.hits(e) for o in outages))
+        out = [(o, part.ends) for o in outages for part in system.links if o.reaches(part)]
+        avoided = frozenset(ends for outage, ends in out if outage.reroute)
         present = [
             (i, demand)
             for i, demand in scripted
@@ -96,6 +97,5 @@ def epoch_plans(plan: Plan, changes: Changes = ()) -> list[EpochPlan]:
         served = {
             i: path for i, path in zip(indices, current.path_plans, strict=True) if path.served
         }
-        down = frozenset(ends for ends in links if any(outage.hits(ends) for outage in outages))
-        found.append(EpochPlan(start, end, served, down))
+        found.append(EpochPlan(start, end, served, frozenset(ends for _, ends in out)))
     return found

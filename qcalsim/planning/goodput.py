@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.hops import hops_of
 from qcalsim.planning.curve_notes import first_of
 from qcalsim.planning.plan import PathPlan
 from qcalsim.scenario.demand import Demand
@@ -20,9 +21,12 @@ def steady_links(system: System, cycles: Sequence[Cycle]) -> list[Ageing | Stead
     found: list[Ageing | SteadyLink] = []
     for cycle in cycles:
         scatter = scatter_of(cycle.link.curve, system.scenario)
-        if not (link := system.policy_model.steady_state(system.scenario, cycle, scatter)):
+        if cycle.link.fixed_activation is not None:
+            found.append(Ageing.of(cycle, scatter, system.scenario.duration))
+        elif link := system.policy_model.steady_state(system.scenario, cycle, scatter):
+            found.append(link)
+        else:
             return None
-        found.append(link)
     return found
 
 
@@ -46,11 +50,12 @@ def expected_below(
 
 
 def needs_storage_losses(system: System, cycles: Sequence[Cycle]) -> bool:
-    return system.protocol_model.storage_loss(system.scenario, [cycle.link for cycle in cycles]) > 0
+    links = hops_of([cycle.link for cycle in cycles])
+    return system.protocol_model.storage_loss(system.scenario, links) > 0
 
 
 def _budget(system: System, demand: Demand, cycles: Sequence[Cycle], stored: bool) -> float:
-    links = [cycle.link for cycle in cycles]
+    links = hops_of([cycle.link for cycle in cycles])
     return system.protocol_model.drift_budget(system.scenario, links, demand.min_fidelity, stored)
 
 

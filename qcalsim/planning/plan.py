@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Real, frame, plain
-from qcalsim.physics.cycle import Cycle, CycleRow
+from qcalsim.physics.cycle import Cycle, CycleRow, ProbeRow, RoutineRow
+from qcalsim.physics.hops import hops_of
 from qcalsim.physics.link import Link
 from qcalsim.physics.wander import too_short_for_model
 from qcalsim.planning.measured_rate import MeasuredRate
@@ -57,6 +58,7 @@ class PlanDocument(TypedDict):
     feasible: bool
     runnable: bool
     links: list[CycleRow]
+    routines: NotRequired[list[RoutineRow]]
     clocks: NotRequired[dict[str, Real]]
     """The seconds after which each shared clock repeats; 0 if it starts at given offsets."""
     paths: list[PlannedPathRow]
@@ -73,7 +75,8 @@ class PathPlan:
     reason: str | None = None
     route: tuple[str, ...] = ()
     cycles: tuple[Cycle, ...] = ()
-    """The cycles of the route's links, in order; empty if the demand is not served."""
+    """The cycles of the route's links in order, and then of their routines; empty if the demand is
+    not served."""
     rate: float = 0.0
     """C: pairs a second if no link ever calibrated. Where no formula gives it, a run measures it;
     until then it is a rough estimate, and ``throughput`` is None."""
@@ -90,6 +93,8 @@ class PathPlan:
     """The share of the path's pairs expected below its threshold; None if that is unknown."""
     no_theory: str | None = None
     """Why ``throughput`` is only an estimate, which a run does not judge."""
+    routines_wait: bool = False
+    """Whether its routines may wait for each other in a way that ``throughput`` leaves out."""
 
     @property
     def goodput(self) -> float | None:
@@ -100,7 +105,8 @@ class PathPlan:
 
     @property
     def links(self) -> list[Link]:
-        return [cycle.link for cycle in self.cycles]
+        """The route's real links, without their routines."""
+        return hops_of([cycle.link for cycle in self.cycles])
 
     @property
     def served(self) -> bool:
@@ -181,8 +187,15 @@ class Plan(Displayed):
     @cached_property
     def link_rows(self) -> list[CycleRow]:
         """Each link's cycle, and its trigger and probe interval if it probes."""
-        settings = partial(self.system.policy_model.link_settings, self.system.scenario)
-        return [{**cycle.row(), **settings(cycle)} for cycle in self.cycles]
+        return [{**x.row(), **self._probing(x)} for x in self.cycles if not x.link.routine]
+
+    @cached_property
+    def routine_rows(self) -> list[RoutineRow]:
+        """The same for each routine in each of its places. ``cycles`` has these after the links."""
+        return [{**x.routine_row(), **self._probing(x)} for x in self.cycles if x.link.routine]
+
+    def _probing(self, cycle: Cycle) -> ProbeRow:
+        return self.system.policy_model.link_settings(self.system.scenario, cycle)
 
     @property
     def score(self) -> float | None:
@@ -193,6 +206,11 @@ class Plan(Displayed):
     @property
     def links(self) -> pd.DataFrame:
         return frame(self.link_rows)
+
+    @property
+    def routines(self) -> pd.DataFrame | None:
+        """A row for each routine in each of its places; None if the scenario has none."""
+        return frame(self.routine_rows) if self.routine_rows else None
 
     @property
     def paths(self) -> pd.DataFrame:
@@ -215,4 +233,6 @@ class Plan(Displayed):
             "notes": self.notes,
             "warnings": self.warnings,
         }
+        if self.routine_rows:
+            document["routines"] = self.routine_rows
         return plain(document)

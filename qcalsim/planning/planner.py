@@ -9,6 +9,7 @@ from typing import cast
 
 from qcalsim.basics.ticks import runnable
 from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.hops import hops_of, losses_by_hop
 from qcalsim.physics.werner import ROUNDING, to_fidelity
 from qcalsim.planning.choose import allocator_name, choose
 from qcalsim.planning.curve_notes import curve_notes, first_of
@@ -16,6 +17,7 @@ from qcalsim.planning.goodput import expected_below, goodput_notes, most_below
 from qcalsim.planning.plan import PathPlan, Plan, Status
 from qcalsim.planning.prediction import predict, prediction_notes, why_no_guarantee
 from qcalsim.planning.problem import Allocation, Path, Problem
+from qcalsim.planning.routines import may_wait, worst_losses
 from qcalsim.planning.routing import Router, admit
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -108,7 +110,13 @@ def _cycles(
             if users[i] > 1:
                 copies.setdefault(i, []).append((path.index, time))
     return {
-        (i, owner): Cycle(link, runnable(float(time)), *allocation.placing(i, link), owner)
+        (i, owner): Cycle(
+            link,
+            runnable(float(time)),
+            *allocation.placing(i, link),
+            owner,
+            allocation.patterns.get(i, ()),
+        )
         for i, link in enumerate(system.links)
         for owner, time in copies.get(i, [(None, allocation.activation[i])])
     }
@@ -126,19 +134,26 @@ def _fails_in_longer_run(system: System, path: PathPlan) -> bool:
     promise = path.demand.max_below_threshold
     if not endless or path.status != "ok" or path.best_fidelity is None or promise:
         return False
-    losses = [cycle.link.curve.loss(cycle.activation_time) for cycle in path.cycles]
-    links = [cycle.link for cycle in path.cycles]
-    last = to_fidelity(system.protocol_model.worst_werner(system.scenario, links, losses))
+    last = _worst_fidelity(system, path.cycles, [cycle.activation_time for cycle in path.cycles])
     return last < (path.demand.min_fidelity or 0.0) - ROUNDING
+
+
+def _worst_fidelity(system: System, cycles: Sequence[Cycle], oldest: Sequence[float]) -> float:
+    """The fidelity of a path's worst pair, if its parts get as old as ``oldest`` while it is up."""
+    parts = [cycle.link for cycle in cycles]
+    losses = losses_by_hop(parts, worst_losses(system, cycles, oldest))
+    return to_fidelity(system.protocol_model.worst_werner(system.scenario, hops_of(parts), losses))
 
 
 def _predict(
     system: System, path: Path, cycles: dict[tuple[int, int | None], Cycle], allocation: Allocation
 ) -> PathPlan:
-    own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.links)
-    links = [cycle.link for cycle in own]
-    losses = [cycle.link.curve.loss(_oldest_age(system, cycle)) for cycle in own]
-    worst = to_fidelity(system.protocol_model.worst_werner(system.scenario, links, losses))
+    own = tuple(cycles.get((i, path.index)) or cycles[i, None] for i in path.parts)
+    links = hops_of([cycle.link for cycle in own])
+    worst = _worst_fidelity(system, own, [_oldest_age(system, cycle) for cycle in own])
+    on_timetable = path.index in allocation.availability and system.policy_model.keeps_cycles
+    waits = may_wait(system, path.parts, allocation.activation)
+    waits = path.index in allocation.approximate if on_timetable else waits
     planned = allocation.availability.get(path.index, product_availability(own))
     availability, no_theory, approximate = system.policy_model.availability(system, own, planned)
     threshold, promise = path.demand.min_fidelity or 0.0, path.demand.max_below_threshold or 0.0
@@ -185,7 +200,8 @@ def _predict(
         prediction.throughput,
         worst if prediction.guaranteed else None,
         to_fidelity(path.werner),
-        prediction.approximate or approximate,
+        prediction.approximate or approximate or waits,
         share_below=share,
         no_theory=no_theory,
+        routines_wait=waits,
     )

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qcalsim.physics.cycle import Cycle
+from qcalsim.physics.hops import hops_of
 from qcalsim.physics.link import Link
 from qcalsim.physics.werner import to_fidelity
 from qcalsim.planning.plan import PathPlan
@@ -47,14 +48,16 @@ def predict(
     """Predict a path's long-run throughput under calibration. ``rate`` is its rate without
     calibration, from the protocol's formula unless it is ``measured``."""
     protocol, scenario = system.protocol_model, system.scenario
-    links = [cycle.link for cycle in cycles]
+    links = hops_of([cycle.link for cycle in cycles])
     guaranteed = protocol.storage_loss(scenario, links) < math.inf
     stores = protocol.longest_storage(scenario, links)
     if stores and not all(cycle.activation_time for cycle in cycles):
         return Prediction(0.0, False, guaranteed)
     if not measured and not protocol.has_formula(scenario, links):
         return Prediction(None, True, guaranteed)
-    approximate = not protocol.product_is_exact(system, cycles)
+    paused = any(cycle.repeats for cycle in cycles[len(links) :])  # by a routine
+    exact = protocol.product_is_exact(system, cycles[: len(links)])
+    approximate = not exact or (paused and bool(stores or protocol.purifies))
     return Prediction(rate * availability, approximate, guaranteed)
 
 
@@ -69,8 +72,7 @@ def finite_run_share(system: System, path: PathPlan, seconds: float) -> float | 
     if system.protocol_model.is_coincident or not path.throughput or seconds <= 0:
         return 1.0
     slots = seconds * scenario.attempt_rate * (path.availability or 1.0)
-    links = [cycle.link for cycle in path.cycles]
-    lag = measured.lag if measured else system.protocol_model.start_up_lag(scenario, links)
+    lag = measured.lag if measured else system.protocol_model.start_up_lag(scenario, path.links)
     shortfall = lag / slots
     if shortfall > _LARGEST_SHORTFALL:
         return measured.share_within(slots) if measured else None

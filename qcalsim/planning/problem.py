@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -33,16 +33,31 @@ class Path:
     route: tuple[str, ...]
     """The names of its nodes, from source to destination."""
     links: tuple[int, ...]
-    """Positions in ``Problem.links``, from source to destination."""
+    """The positions in ``Problem.links`` of the parts that share its budget: its links from source
+    to destination, and then their routines, but for those with a fixed period."""
     rate: float
     """C: pairs a second if no link ever calibrated."""
     werner: float
     """The Werner parameter delivered by fresh links."""
     budget: float
-    """The limit on the sum of the links' losses; infinite without a threshold."""
+    """The limit on the sum of the losses of ``links``; infinite without a threshold."""
     guaranteed: bool = True
     """False if storage up to the cut-off can take a pair below the threshold by itself. The
     budget is then for drift alone."""
+    fixed: tuple[int, ...] = ()
+    """The positions of its routines that have a fixed period. ``budget`` is what they leave."""
+
+    @property
+    def hops(self) -> tuple[int, ...]:
+        """The positions of its real links."""
+        return self.links[: len(self.route) - 1]
+
+    @property
+    def parts(self) -> tuple[int, ...]:
+        """The positions of all that it depends on, as ``System.along`` gives them."""
+        if not self.fixed:
+            return self.links
+        return (*self.hops, *sorted((*self.links[len(self.hops) :], *self.fixed)))
 
     @property
     def is_promised(self) -> bool:
@@ -76,7 +91,8 @@ class Problem:
 
     @property
     def links(self) -> tuple[Link, ...]:
-        """Every ``Link`` of the network, used or not, in the order of an allocator's times."""
+        """Every ``Link`` of the network, used or not, in the order of an allocator's times. Each
+        routine is one more entry, after the links."""
         return self.system.links
 
     @cached_property
@@ -87,11 +103,26 @@ class Problem:
     def links_of(self, path: Path) -> list[Link]:
         return [self.links[i] for i in path.links]
 
+    def whole(self, path: Path) -> Path:
+        """The path with its fixed routines among its ``links``, and their part of its budget."""
+        if not path.fixed:
+            return path
+        budget = path.budget + fixed_loss(self.links[i] for i in path.fixed)
+        return replace(path, links=path.parts, budget=budget, fixed=())
+
+    def less_fixed_routines(self, path: Path) -> Path:
+        """The path without its fixed routines, and with its rate cut by the time that they take."""
+        if not path.fixed:
+            return path
+        fixed = [self.links[i] for i in path.fixed]
+        share = availability(fixed, [part.max_activation for part in fixed])
+        return replace(path, rate=path.rate * share, fixed=())
+
     def in_turns(self, paths: Sequence[Path]) -> tuple[Path, ...]:
         """Under round-robin sharing, the paths with their rates cut to their share of attempts."""
         if not self.system.takes_turns:
             return tuple(paths)
-        turns = take_turns([path.links for path in paths])
+        turns = take_turns([path.hops for path in paths])
         return tuple(replace(p, rate=p.rate * t.share) for p, t in zip(paths, turns, strict=True))
 
     def loss(self, path: Path, activation: Times | Mapping[int, float]) -> float:
@@ -102,8 +133,13 @@ class Problem:
         """The product formula, summed over paths."""
         return math.fsum(
             path.rate * availability(self.links_of(path), [activation[i] for i in path.links])
-            for path in self.paths
+            for path in map(self.less_fixed_routines, self.paths)
         )
+
+
+def fixed_loss(parts: Iterable[Link]) -> float:
+    """The most that routines with fixed periods lose together."""
+    return math.fsum(part.curve.loss(part.max_activation) for part in parts)
 
 
 def availability(links: Sequence[Link], activation: Times) -> float:
@@ -138,6 +174,10 @@ class Allocation:
     starved: Mapping[int, str] = field(default_factory=dict)
     """By ``Path.index``: why a path gets almost nothing, or less than its ``min_rate``."""
     notes: tuple[str, ...] = ()
+    approximate: Collection[int] = ()
+    """The paths whose entry in ``availability`` leaves out that routines wait for each other."""
+    patterns: Mapping[int, tuple[float, ...]] = field(default_factory=dict)
+    """By a link's position: its ``Cycle.pattern``, if its activation times vary."""
 
     def placing(self, i: int, link: Link) -> tuple[float, float | None, Clock | None]:
         """The calibration slot, offset and clock of ``link``, which is at position ``i``."""
@@ -152,8 +192,9 @@ Allocator = Callable[[Problem], Allocation | Times | Mapping[Ends, float]]
 
 
 def times_along(path: Path, allocation: Allocation) -> Times:
-    """Return the activation times of the path's links, or of its own copies if it has any."""
-    return allocation.private.get(path.index, [allocation.activation[i] for i in path.links])
+    """Return the activation times of the path's ``parts``, or of its own copies if it has any."""
+    copies = dict(zip(path.links, allocation.private.get(path.index, ()), strict=False))
+    return [copies.get(i, allocation.activation[i]) for i in path.parts]
 
 
 def no_bound() -> None:

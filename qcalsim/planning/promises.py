@@ -57,7 +57,7 @@ def keep_promises(problem: Problem, allocate: Callable[[Problem], Allocation]) -
 def _cycles(problem: Problem, allocation: Allocation, path: Path) -> list[Cycle]:
     return [
         Cycle(problem.links[i], runnable(float(time)), *allocation.placing(i, problem.links[i]))
-        for i, time in zip(path.links, times_along(path, allocation), strict=True)
+        for i, time in zip(path.parts, times_along(path, allocation), strict=True)
     ]
 
 
@@ -94,7 +94,8 @@ def _best_loss(problem: Problem, path: Path, cycles: Sequence[Cycle]) -> float:
         near, step = near + step, 2 * step
     if abs(near) < math.log(_MOST_SCALING):
         near = brentq(excess, near, near + step, xtol=2e-3)
-    return math.fsum(c.link.curve.loss(c.activation_time * math.exp(near)) for c in cycles)
+    chosen = [cycle for cycle in cycles if cycle.link.fixed_activation is None]
+    return math.fsum(c.link.curve.loss(c.activation_time * math.exp(near)) for c in chosen)
 
 
 def _with_finite_activation(cycle: Cycle, duration: float) -> Cycle:
@@ -105,7 +106,7 @@ def _with_finite_activation(cycle: Cycle, duration: float) -> Cycle:
 
 def _scaled(cycle: Cycle, factor: float) -> Cycle:
     """Stretch the cycle with its offset and clock, so that links on one clock stay in step."""
-    if math.isinf(cycle.activation_time):
+    if math.isinf(cycle.activation_time) or cycle.link.fixed_activation:
         return cycle
     clock = cycle.clock and replace(cycle.clock, period=cycle.clock.period * factor)
     times = cycle.activation_time * factor, cycle.calibration_time * factor

@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from qcalsim.planning.problem import Allocation, Path, Problem, times_along
+from qcalsim.physics.hops import hops_of, losses_by_hop
+from qcalsim.planning.problem import Allocation, Path, Problem, fixed_loss, times_along
 
 _ROUNDS = 4
 _AIM = 0.999  # a margin on the new budget, since the next allocation may split it differently
@@ -23,7 +24,8 @@ def spend_gains(problem: Problem, allocate: Callable[[Problem], Allocation]) -> 
         paths = [x for x in allocation.paths or trial.paths if 0 < x.budget < math.inf]
         spent = {path.index: _losses(problem, allocation, path) for path in paths}
         allowed = {path.index: _split_budget(problem, path, spent[path.index]) for path in paths}
-        changes = {x.index: _AIM * allowed[x.index] / x.budget for x in paths}
+        fixed = {x.index: fixed_loss(problem.links[i] for i in x.fixed) for x in paths}
+        changes = {x.index: _AIM * (allowed[x.index] - fixed[x.index]) / x.budget for x in paths}
         if all(math.fsum(spent[i]) <= allowed[i] * (1 + 1e-9) for i in spent):
             best = allocation
             if all(change < 1.002 for change in changes.values()):
@@ -34,12 +36,14 @@ def spend_gains(problem: Problem, allocate: Callable[[Problem], Allocation]) -> 
 
 
 def _losses(problem: Problem, allocation: Allocation, path: Path) -> list[float]:
-    links = zip(problem.links_of(path), times_along(path, allocation), strict=True)
-    return [min(link.curve.loss(float(time)), 1e3) for link, time in links]
+    """By hop."""
+    parts = [problem.links[i] for i in path.parts]
+    times = zip(parts, times_along(path, allocation), strict=True)
+    return losses_by_hop(parts, [min(part.curve.loss(float(time)), 1e3) for part, time in times])
 
 
 def _split_budget(problem: Problem, path: Path, losses: list[float]) -> float:
-    scenario, links = problem.system.scenario, problem.links_of(path)
+    scenario, links = problem.system.scenario, hops_of([problem.links[i] for i in path.parts])
     threshold = path.demand.min_fidelity
     return problem.system.protocol_model.drift_budget(
         scenario, links, threshold, path.guaranteed, losses

@@ -26,7 +26,8 @@ _MOST_CACHED_PATHS = 50_000
 def bound_refusal() -> InputError:
     return InputError(
         "qlo plans each path as if it shared no links, so it is only a bound, and cannot be run "
-        "with requests, events, policies, random drift or round-robin; use gro, min or num",
+        "with routines, requests, events, policies, random drift or round-robin; "
+        "use gro, min or num",
         ("schedule", "allocator"),
     )
 

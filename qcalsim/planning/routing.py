@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from functools import cached_property
 from heapq import heappop, heappush
@@ -9,16 +10,20 @@ from itertools import islice
 from typing import Any
 
 from qcalsim.errors import InputError
+from qcalsim.notes import Note
+from qcalsim.physics.hops import hops_of
 from qcalsim.physics.link import Ends, Link, natural
 from qcalsim.physics.werner import ROUNDING, to_fidelity
 from qcalsim.planning.plan import PathPlan
-from qcalsim.planning.problem import Path, Problem
+from qcalsim.planning.problem import Path, Problem, fixed_loss
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.theory.product import longest_run
 
 MOST_SEARCHES = 200
 """The router caches the distances to about this many destinations."""
+NO_BUDGET = "no-budget"
+"""The code of the reason why a path is infeasible, if routines with fixed periods make it so."""
 
 
 class Router:
@@ -37,7 +42,7 @@ class Router:
 
         graph = nx.Graph()
         graph.add_nodes_from(node.name for node in self._system.scenario.nodes)
-        for link in self._system.links:
+        for link in self._system.hops:
             length = link.settings.length if self._by_length else 0.0
             if length is None:
                 raise InputError(
@@ -107,7 +112,11 @@ def admit(
         return PathPlan(demand, "unreachable", reason)
     route = tuple(route)
     positions = system.along(route)
-    links = [system.links[i] for i in positions]
+    parts = [system.links[i] for i in positions]
+    links, free, fixed = hops_of(parts), positions, tuple[int, ...]()
+    if system.has_routines:
+        fixed = tuple(i for i in positions[len(links) :] if system.links[i].fixed_activation)
+        free = tuple(i for i in positions if i not in fixed)
     protocol, scenario = system.protocol_model, system.scenario
     protocol.check_path(scenario, links)
     rate = protocol.rate(scenario, links)
@@ -118,17 +127,41 @@ def admit(
         obstacles.append("no swap ever succeeds")
     if obstacles:
         return PathPlan(demand, "infeasible", obstacles[0], route, best_fidelity=best)
-    guaranteed = _leaves_time(links, budget)
+    guaranteed = _leaves_time(parts, budget)
     if not guaranteed:  # pairs that are not stored for long may still be good
         budget = protocol.drift_budget(scenario, links, demand.min_fidelity, stored=False)
-    if guaranteed or _leaves_time(links, budget):
-        return Path(index, demand, route, positions, rate, werner, max(budget, 0.0), guaranteed)
+    if guaranteed or _leaves_time(parts, budget):
+        if fixed and budget < math.inf:
+            budget -= fixed_loss(system.links[i] for i in fixed)
+            if spent := _spent_by_fixed_routines(system, demand, free, fixed, budget):
+                return PathPlan(demand, "infeasible", spent, route, best_fidelity=best)
+        return Path(index, demand, route, free, rate, werner, max(budget, 0.0), guaranteed, fixed)
     fresh = protocol.fresh_werner(scenario, links)
     reason = (
         f"it needs fidelity {demand.min_fidelity:g}, and this route gives at best "
         f"{to_fidelity(fresh):.6g}, with every link just calibrated"
     )
     return PathPlan(demand, "infeasible", reason, route, best_fidelity=best)
+
+
+def _spent_by_fixed_routines(
+    system: System, demand: Demand, free: Sequence[int], fixed: Sequence[int], left: float
+) -> str | None:
+    """Why no periods can be chosen for a path's ``free`` parts, if its ``fixed`` routines have
+    ``left`` them none of its budget. Where nothing is to be chosen, the plan shows the harm."""
+    drifting = [system.links[i] for i in free if system.links[i].curve.rate != 0]
+    if not drifting or _leaves_time(drifting, left):
+        return None
+    if system.policy_model.follows_given_periods(system.scenario):
+        return None
+    worst = max((system.links[i] for i in fixed), key=lambda part: fixed_loss([part]))
+    return Note(
+        f"fixed routines alone take {demand.source} → {demand.destination} down to its "
+        f"min_fidelity of {demand.min_fidelity:g}, which leaves no drift to {drifting[0].title}. "
+        f"Most is lost to {worst.title}; shorten its activation_time, or leave that out",
+        NO_BUDGET,
+        routine=worst.routine,
+    )
 
 
 def _leaves_time(links: Sequence[Link], budget: float) -> bool:

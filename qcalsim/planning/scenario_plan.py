@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from qcalsim.errors import InputError
+from qcalsim.notes import Note
 from qcalsim.physics.werner import to_fidelity
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.planning.planner import make_plan
 from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
+from qcalsim.planning.routing import NO_BUDGET
 from qcalsim.planning.sharing import turns_of
 from qcalsim.scenario.events import PaceChange
 from qcalsim.scenario.system import System
@@ -21,9 +24,9 @@ def scenario_plan(system: System) -> Plan:
     """Plan the scenario, allowing for its requests and for round-robin sharing."""
     notes = _left_out_notes(system)
     if system.has_requests and len(system.scenario.demands) > MOST_AT_ONCE:
-        plan = _opening_plan(system)
+        plan = _checked(_opening_plan(system))
         return replace(plan, notes=(*plan.notes, *notes))
-    plan = make_plan(system)
+    plan = _checked(make_plan(system))
     if system.has_requests:
         notes.append(
             "The plan is for one request of every demand at once. In a run, the scheduler plans "
@@ -34,6 +37,15 @@ def scenario_plan(system: System) -> Plan:
         cost = 1 - shared.throughput / plan.throughput
         notes.append(f"In the plan, taking turns on shared links costs {cost:.1%} of throughput.")
     return replace(shared, notes=(*plan.notes, *notes)) if notes else shared
+
+
+def _checked(plan: Plan) -> Plan:
+    """Refuse fixed routines that leave a demand nothing to plan with."""
+    for path in plan.path_plans:
+        if isinstance(path.reason, Note) and path.reason.code == NO_BUDGET:
+            key = ("routines", path.reason.values["routine"], "activation_time")
+            raise InputError(path.reason, key)
+    return plan
 
 
 def _left_out_notes(system: System) -> list[str]:
@@ -49,7 +61,8 @@ def _left_out_notes(system: System) -> list[str]:
         "the time that calibration.gain adds": calibration.gain and not renewal,
         "time-outs": calibration.timeout and not renewal,
         "your policy": scenario.policy and policy.why_no_formula(system),
-        "actual_drift": any(link.actual_drift for link in (scenario.link, *scenario.links)),
+        "actual_drift": any(link.settings.actual_drift for link in system.links)
+        or scenario.link.actual_drift,
     }
     found = [name for name, present in features.items() if present]
     if not found:
@@ -80,7 +93,7 @@ def _opening_plan(system: System) -> Plan:
     planned = {path.index: own for path, own in zip(first, plan.path_plans, strict=True)}
 
     def later(path: Path) -> PathPlan:
-        cycles = tuple(plan.cycles[i] for i in path.links) if plan.runnable else ()
+        cycles = tuple(plan.cycles[i] for i in path.parts) if plan.runnable else ()
         best = to_fidelity(path.werner)
         return PathPlan(
             path.demand, "ok", None, path.route, cycles, path.rate, None, None, None, best

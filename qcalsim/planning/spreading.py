@@ -11,7 +11,7 @@ def phases_can_be_spread(plan: Plan) -> bool:
     """Whether every link keeps its own cycle all through a run. Only then is it known how much
     phase noise a lattice leaves, which sets the least width of a confidence interval."""
     system = plan.system
-    if system.events or system.has_requests or system.has_queue:
+    if system.events or system.has_requests or system.has_queue or system.lines:
         return False
     cycles = [cycle for path in plan.path_plans for cycle in path.cycles if cycle.repeats]
     return (

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.physics.cycle import Cycle
@@ -56,7 +57,15 @@ def warm_ups(system: System, cycles: Sequence[Cycle]) -> list[WarmUp]:
             scenario.calibration.mean_time(c.calibration_time) for c in cycles if c.repeats
         )
         queue_seconds = work / (scenario.calibration.max_concurrent or 1)
-    return [_warm_up(system, cycle, queue_seconds) for cycle in cycles]
+    only_lines = system.policy_model.keeps_cycles and not (
+        system.has_queue or scenario.calibration.is_irregular
+    )
+    return [
+        WarmUp()
+        if only_lines and i not in system.in_lines
+        else _warm_up(system, cycle, queue_seconds)
+        for i, cycle in enumerate(cycles)
+    ]
 
 
 def warm_up_notes(system: System, cycles: Sequence[Cycle]) -> list[str]:
@@ -88,7 +97,8 @@ def warm_up_notes(system: System, cycles: Sequence[Cycle]) -> list[str]:
 
 
 def _has_offsets(scenario: Scenario) -> bool:
-    return any(link.offset is not None for link in (scenario.link, *scenario.links))
+    tables: list[Any] = [scenario.link, *scenario.links, *(scenario.routines or ())]
+    return any(table.offset is not None for table in tables)
 
 
 def _warm_up(system: System, cycle: Cycle, queue_seconds: float) -> WarmUp:

@@ -141,6 +141,7 @@ class AgentPolicy(CalibrationPolicy):
 @lru_cache(maxsize=4)
 def links_in_use(system: System) -> tuple[int, ...]:
     """The places in ``system.links`` of the links on the planned routes."""
+    system.refuse_routines("a learning agent")
     routes = (path.route for path in scenario_plan(system).path_plans if path.served)
     return tuple(sorted({i for route in routes for i in system.along(route)}))
 

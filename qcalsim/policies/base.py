@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
+from qcalsim.errors import InputError
 from qcalsim.policies.model import PolicyModel
-from qcalsim.released.parts import OldPolicyMembers
+from qcalsim.released.overrides import method_of, with_overrides
+from qcalsim.released.parts import OF_A_POLICY, OldPolicyMembers
 
 if TYPE_CHECKING:
     from qcalsim.scenario.system import System
@@ -19,6 +22,9 @@ class CalibrationPolicy(OldPolicyMembers):
 
     Subclass it and write ``next_action``; everything else has a default. Each replication works on
     its own copy of the object, so a policy may keep what it learns in attributes.
+
+    Each of the scenario's `[[routines]]` is one more ``link`` to a policy, with ``link.routine``
+    as its name. It is not asked about a routine that has a fixed period.
     """
 
     def start(self, links: Sequence[ControlledLink], system: System) -> None:
@@ -46,7 +52,9 @@ class CalibrationPolicy(OldPolicyMembers):
         """The time for ``action`` has come. Return it, or what the link should do instead."""
         return action
 
-    def routine(self, link: ControlledLink) -> tuple[int, float] | tuple[int, float, float] | None:
+    def probe_rule(
+        self, link: ControlledLink
+    ) -> tuple[int, float] | tuple[int, float, float] | None:
         """Let the simulator skip routine probes, for speed, by returning ``(nanoseconds, good)`` or
         ``(nanoseconds, good, low)``. A reading above ``good`` must lead only to another probe so
         much later, and one under ``low`` to a calibration and then that probe. The policy is told
@@ -80,3 +88,31 @@ class CalibrationPolicy(OldPolicyMembers):
     def model(self) -> PolicyModel:
         """What a planner may know of the policy. By default, that it cannot be predicted."""
         return PolicyModel()
+
+    def planning_model(self, mode: CalibrationPolicy) -> PolicyModel:
+        """``model()``, completed for a scenario whose `schedule.mode` is ``mode``. A policy that
+        takes its plan from that mode also takes what describes the plan."""
+        model: PolicyModel = copy.copy(method_of(self, "model")())
+        of_mode: PolicyModel = method_of(mode, "model")()
+        model.reviews = self.reviews if isinstance(self.reviews, bool) else self._has_review()
+        if type(model).allocate is PolicyModel.allocate:
+            for name in ("uses_allocator", "takes_activation_time", "follows_given_periods"):
+                setattr(model, name, getattr(of_mode, name))
+        model = with_overrides(model, self, OF_A_POLICY)
+        model.keys = (*model.keys, *(of_mode.keys if self is not mode else ()))
+        return model
+
+    def for_one_replication(self) -> Self:
+        """A copy that one replication may change as it likes."""
+        try:
+            return copy.deepcopy(self)
+        except TypeError as error:
+            cause = f"each replication needs its own copy of it, but it cannot be copied: {error}"
+            raise InputError(cause, ("policy",)) from None
+
+    def for_pickling(self) -> Any:
+        """What stands for the policy in a pickled plan."""
+        return self
+
+    def _has_review(self) -> bool:
+        return getattr(self.review, "__func__", self.review) is not CalibrationPolicy.review

@@ -102,7 +102,9 @@ class PolicyModel:
         if not (links := steady_links(system, cycles)):
             return planned, "no formula gives the time between calibrations of a link on it", True
         probing = [link for link in links if isinstance(link, SteadyLink)]
-        return math.prod(link.duty for link in probing), None, any(x.approximate for x in probing)
+        fixed = [cycle.duty for cycle in cycles if cycle.link.fixed_activation]
+        share = math.prod([*(link.duty for link in probing), *fixed])
+        return share, None, any(x.approximate for x in probing)
 
     def steady_state(
         self, scenario: Scenario, cycle: Cycle, scatter: Scatter
@@ -146,6 +148,7 @@ class PolicyModel:
     def can_warm_up(self, system: System) -> bool:
         """Whether links may settle into anything but the cycles of the plan."""
         delayed = system.scenario.calibration.is_irregular or system.has_queue
+        delayed = delayed or bool(system.lines)
         return self.follows_plan and self.calibrates and (delayed or not self.keeps_cycles)
 
     def events_per_second(self, plan: Plan) -> float:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from qcalsim.physics.cycle import Cycle
-from qcalsim.planning.allocators.aligned.allocator import aligned
+from qcalsim.planning.allocators.aligned.allocator import aligned, one_stop
 from qcalsim.planning.allocators.spc import spc
 from qcalsim.planning.problem import Allocation, Problem
 from qcalsim.policies.base import CalibrationPolicy
@@ -61,7 +61,7 @@ class _Common(Periodic):
     uses_allocator = False
 
     def allocate(self, problem: Problem) -> Allocation:
-        return spc(problem)
+        return one_stop(problem) if problem.system.has_routines else spc(problem)
 
 
 class _Aligned(Periodic):

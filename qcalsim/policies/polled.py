@@ -30,6 +30,8 @@ class LinkView:
     calibration_time: float
     fidelity_at: Callable[[float], float]
     """The link's fidelity at an age, on the drift curve that the scheduler knows."""
+    routine: str | None = None
+    """The routine's name, if this is one of `[[routines]]`; None for a link itself."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,4 +111,5 @@ def _view(link: ControlledLink) -> LinkView:
         link.limit,
         link.link.calibration_time,
         link.fidelity_at,
+        link.routine,
     )

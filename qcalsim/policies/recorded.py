@@ -37,7 +37,7 @@ class RecordedPolicy(CalibrationPolicy):
         for link in links:
             link.hold(ACTIVE)
         for entry in _entries(self._system.scenario):
-            link = links[self._system.index[entry.link]]
+            link = links[self._system.index[entry.ends]]
             activity = _STATES[entry.state] if entry.state else None
             if activity == FAILED:
                 activity = _CAUSES.get(entry.cause or "", FAILED)
@@ -56,9 +56,11 @@ class RecordedPolicy(CalibrationPolicy):
                 f"The run ends at {scenario.duration:g} s, before {late:,} of the "
                 f"{len(entries):,} log entries."
             )
-        if silent := len(system.links) - len({entry.link for entry in entries}):
+        parts = [link.ends for link in system.links if link.fixed_activation is None]
+        if silent := len(set(parts) - {entry.ends for entry in entries}):
+            what = "links and routines" if system.has_routines else "links"
             warnings.append(
-                f"The log says nothing of {silent} of the {len(system.links)} links: they stay up "
+                f"The log says nothing of {silent} of the {len(parts)} {what}: they stay up "
                 "and never calibrate."
             )
         return warnings
@@ -89,7 +91,7 @@ class Replayed(PolicyModel):
         down = [logged.get(link.ends, []) for link in problem.links]
         availability = {}
         for path in problem.paths:
-            spans = [span for i in path.links for span in down[i]]
+            spans = [span for i in path.parts for span in down[i]]
             availability[path.index] = math.fsum(_times_up(spans, duration)) / duration
         return Allocation(
             [max(_times_up(spans, duration)) if spans else math.inf for spans in down],
@@ -128,9 +130,9 @@ def _times_down(scenario: Scenario) -> dict[Ends, Spans]:
         if entry.time >= scenario.duration or entry.state is None:
             continue
         if entry.state != "up":
-            since.setdefault(entry.link, entry.time)
-        elif entry.link in since:
-            spans[entry.link].append((since.pop(entry.link), entry.time))
+            since.setdefault(entry.ends, entry.time)
+        elif entry.ends in since:
+            spans[entry.ends].append((since.pop(entry.ends), entry.time))
     for ends, time in since.items():
         spans[ends].append((time, scenario.duration))
     return spans

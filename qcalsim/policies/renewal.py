@@ -14,7 +14,7 @@ from qcalsim.physics.werner import ROUNDING, allowed_loss, to_qber
 from qcalsim.planning.allocators import rules
 from qcalsim.planning.allocators.spc import ceiling
 from qcalsim.planning.plan import Plan
-from qcalsim.planning.problem import Allocation, Problem, no_bound
+from qcalsim.planning.problem import Allocation, Problem, availability, no_bound
 from qcalsim.policies.model import PolicyModel
 from qcalsim.scenario.events import DriftChange, FidelityDrop
 from qcalsim.scenario.operations import Calibration, Triggered
@@ -55,20 +55,21 @@ class Renewal(PolicyModel):
         scenario, keys = problem.system.scenario, problem.system.scenario.probes
         triggers = [keys.given_trigger(link) for link in problem.links]
         defaults = [0.0] * len(triggers)
-        if not all(triggers):
+        if not all(triggers):  # a part with a fixed period has none
             defaults = (rules.fixed if self.follows_given_periods(scenario) else rules.gro)(problem)
         activation = [
             _longest_activation(link, trigger, keys.given_interval(link))
             if trigger
-            else max(default, keys.given_interval(link) or 0.0)
+            else link.fixed_activation or max(default, keys.given_interval(link) or 0.0)
             for link, trigger, default in zip(problem.links, triggers, defaults, strict=True)
         ]
-        duty = {i: _duty_cycle(problem.links[i], activation[i], keys) for i in problem.users}
+        used = {i for path in problem.paths for i in path.parts}
+        duty = {i: _duty_cycle(problem.links[i], activation[i], keys) for i in used}
         return Allocation(
             activation,
             # Probes can beat the ceiling of the mean curve, by staying up through a lull.
             upper_bound=no_bound if problem.system.has_random_drift else partial(ceiling, problem),
-            availability={p.index: math.prod(duty[i] for i in p.links) for p in problem.paths},
+            availability={p.index: math.prod(duty[i] for i in p.parts) for p in problem.paths},
             notes=(
                 "Links calibrate when a probe says so. The plan shows the longest that each can go "
                 "between calibrations on its drift curve, and a throughput that counts the probes.",
@@ -86,7 +87,7 @@ class Renewal(PolicyModel):
             return "probes decide when links calibrate, and the drift changes during the run"
         if keys.gain and keys.failure:
             return "a failed calibration takes as long as its correction would have"
-        if keys.timeout and any(_may_time_out(link, keys) for link in system.links):
+        if keys.timeout and any(_may_time_out(link, keys) for link in system.hops):
             return "calibrations can run out of time"
         return None
 
@@ -104,9 +105,8 @@ class Renewal(PolicyModel):
                 return None  # the curve is flat there, so the link goes by its age
             trigger += ROUNDING
         seconds = calibration.mean_time(link.calibration_time)
-        probing = Probing(
-            interval, probe_time, trigger, keys.probe_noise or 0.0, seconds, calibration.gain
-        )
+        gain = None if link.routine else calibration.gain
+        probing = Probing(interval, probe_time, trigger, keys.probe_noise or 0.0, seconds, gain)
         return steady_link(scatter, probing)
 
     def link_settings(self, scenario: Scenario, cycle: Cycle) -> ProbeRow:
@@ -129,7 +129,7 @@ class Renewal(PolicyModel):
         keys, planned, actual = scenario.probes, cycle.activation_time, cycle.link.actual_curve
         interval = keys.interval_for(planned, cycle.link)
         if math.isinf(interval):
-            return math.inf
+            return cycle.link.fixed_activation or math.inf
         between_probes = interval + keys.probe_time_for(cycle.link.calibration_time)
         if actual.rate == 0:
             return between_probes  # it only probes
@@ -145,6 +145,8 @@ def _given_triggers(scenario: Scenario) -> list[float]:
     """Return every link's trigger in a resolved scenario, or none unless each link has one."""
     default = scenario.link.trigger_fidelity or scenario.probes.trigger
     triggers = [link.trigger_fidelity or default for link in scenario.links]
+    if any(not routine.activation_time for routine in scenario.routines or ()):
+        triggers.append(scenario.probes.trigger)  # a routine's own may be for one place only
     return [trigger for trigger in triggers if trigger] if all(triggers) else []
 
 
@@ -165,6 +167,8 @@ def _longest_activation(link: Link, trigger: float, interval: float | None) -> f
 
 def _duty_cycle(link: Link, activation: float, keys: Triggered) -> float:
     """The share of time that the link is neither probing nor calibrating."""
+    if link.fixed_activation:
+        return availability([link], [activation])
     interval = keys.interval_for(activation, link)
     probe = keys.probe_time_for(link.calibration_time)
     if math.isinf(interval) or not activation:

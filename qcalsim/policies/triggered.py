@@ -18,7 +18,7 @@ from qcalsim.policies.model import PolicyModel
 from qcalsim.policies.renewal import Renewal
 from qcalsim.scenario.events import DriftChange, FidelityDrop
 from qcalsim.scenario.system import System
-from qcalsim.simulation.control import CALIBRATE, PROBE, Action, ControlledLink, NewDrift, Routine
+from qcalsim.simulation.control import CALIBRATE, PROBE, Action, ControlledLink, NewDrift, ProbeRule
 
 _LONG_AGO = -(2**62)  # a tick
 
@@ -72,13 +72,13 @@ class TriggeredPolicy(CalibrationPolicy):
         probing = self._probing[link]
         probing.tick, probing.reading = link.now, fidelity
 
-    def routine(self, link: ControlledLink) -> Routine | None:
+    def probe_rule(self, link: ControlledLink) -> ProbeRule | None:
         probing = self._probing_of(link)
         if self._keys.early_trigger or probing.interval_ticks is None:
             return None
         # A calibration would reset ``above_curve``, so the policy must hear of it.
         low = probing.trigger if probing.above_curve == 1 else -math.inf
-        return Routine(probing.interval_ticks, probing.reading_at_limit, low)
+        return ProbeRule(probing.interval_ticks, probing.reading_at_limit, low)
 
     def on_state_change(self, link: ControlledLink) -> None:
         if self._keys.early_trigger and link.is_down:
@@ -142,7 +142,8 @@ class TriggeredPolicy(CalibrationPolicy):
             link.name
             for link in system.links
             if link.curve.rate == 0
-            and (link.actual_curve.rate != 0 or any(event.hits(link.ends) for event in losses))
+            and link.fixed_activation is None
+            and (link.actual_curve.rate != 0 or any(event.reaches(link) for event in losses))
             and not (
                 keys.given_interval(link)
                 and (keys.given_trigger(link) or link.settings.min_fidelity)
@@ -166,8 +167,9 @@ class TriggeredPolicy(CalibrationPolicy):
 
 def _trigger_too_high(link: Link, start: float) -> InputError:
     what = "calibration.target" if link.curve.residual < 1 else "the best fidelity"
+    table = ["routines", link.routine] if link.routine else ["link"]
     if link.settings.trigger_qber:
-        cause = f"must be over the QBER at {what}, which for link {link.name} is {to_qber(start):g}"
-        return InputError(cause, ("link", "trigger_qber"))
-    cause = f"must be under {what}, which for link {link.name} is {start:g}"
-    return InputError(cause, ("link" if link.trigger else "triggered", "trigger"))
+        cause = f"must be over the QBER at {what}, which for {link.title} is {to_qber(start):g}"
+        return InputError(cause, (*table, "trigger_qber"))
+    cause = f"must be under {what}, which for {link.title} is {start:g}"
+    return InputError(cause, (*(table if link.trigger else ["triggered"]), "trigger"))

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from qcalsim.errors import InputError
 from qcalsim.planning.sharing import Turns, take_turns
 from qcalsim.protocols.model import ProtocolModel
-from qcalsim.released.parts import OldProtocolMembers
+from qcalsim.released.overrides import method_of, with_overrides
+from qcalsim.released.parts import OF_A_PROTOCOL, OldProtocolMembers
 from qcalsim.simulation.quota import Lookahead, Quota
 
 if TYPE_CHECKING:
@@ -99,3 +100,8 @@ class DeliveryProtocol(OldProtocolMembers):
     def model(self) -> ProtocolModel:
         """What a planner may know of the protocol. By default, not even its rate."""
         return ProtocolModel()
+
+    def planning_model(self) -> ProtocolModel:
+        """``model()``, with any of its members that the protocol overrides itself."""
+        model: ProtocolModel = method_of(self, "model")()
+        return with_overrides(model, self, OF_A_PROTOCOL)

@@ -82,12 +82,12 @@ class Repeaters(DeliveryProtocol):
 
     def check(self, system: System) -> list[str]:
         if system.scenario.protocol.signalling:
-            for link in system.links:
+            for link in system.hops:
                 if link.settings.length is None:
                     cause = f"needs the length of every link, and link {link.name} has none"
                     raise InputError(cause, ("protocol", "signalling"))
         warnings, attempt_rate = super().check(system), system.scenario.attempt_rate
-        longest = max(system.links, key=_unheralded_length)
+        longest = max(system.hops, key=_unheralded_length)
         length = _unheralded_length(longest)
         if length and attempt_rate > LIGHT_IN_FIBRE / length * (1 + 1e-9):
             most = float(f"{LIGHT_IN_FIBRE / length:.2g}")
@@ -128,7 +128,7 @@ def _unheralded_length(link: Link) -> float:
 def _default_rate_warning(system: System) -> list[str]:
     """A warning if the default `attempt_rate`, and not light, sets the pace of a heralded link."""
     rate = system.scenario.attempt_rate
-    held = [link for link in system.links if link.is_heralded and link.herald_time * rate < 1]
+    held = [link for link in system.hops if link.is_heralded and link.herald_time * rate < 1]
     if not held or rate != type(system.scenario).model_fields["attempt_rate"].default:
         return []
     link = min(held, key=lambda link: link.herald_time)

@@ -118,7 +118,7 @@ class SlottedModel(ProtocolModel):
                 f"No path uses more than the first {levels(longest)} of protocol.cutoff_slots."
             )
         approximate = [path for path in paths if path.served and path.approximate]
-        if any(self.worst_storage(keys, len(path.cycles)) for path in approximate):
+        if any(self.worst_storage(keys, len(path.links)) for path in approximate):
             notes.append(
                 "Under calibration, the uncalibrated rate times the share of time with every link "
                 "active is only an approximation for repeaters with memory, since stored pairs "

@@ -120,9 +120,8 @@ def with_saved_inputs(scenario: Scenario, folder: Path) -> Scenario:
     """A scenario that was read from a saved ``folder``, pointing at the copies of its files. The
     logs of traces are the only data files that a resolved scenario still names."""
     origin = replace(scenario._origin, folder=(folder / INPUTS).absolute())
-    drifts = [
-        x for link in (scenario.link, *scenario.links) for x in (link.drift, link.actual_drift)
-    ]
+    tables: list[Any] = [scenario.link, *scenario.links, *(scenario.routines or ())]
+    drifts = [drift for table in tables for drift in (table.drift, table.actual_drift)]
     if any(isinstance(drift, Trace) for drift in drifts):
         moved = read_document(folder / REPLAY, {"moved": dict})["moved"]
         scenario = read_scenario(_with_paths_moved(scenario.to_dict(), moved))

@@ -18,6 +18,7 @@ def plan_files(plan: Plan) -> dict[str, str | bytes]:
         "plan.json": document_text(plan.to_dict()),
         "paths.csv": csv_text(plan.paths),
         "links.csv": csv_text(plan.links),
+        **({} if plan.routines is None else {"routines.csv": csv_text(plan.routines)}),
     }
 
 
@@ -26,6 +27,7 @@ def run_tables(result: Result) -> dict[str, pd.DataFrame]:
     tables = {
         "paths": result.paths,
         "links": result.links,
+        "routines": result.routines,
         "time_lost": result.time_lost,
         "replications": result.replications,
         "fidelity": result.fidelity_histogram,

@@ -8,6 +8,8 @@ from pydantic import Field
 
 from qcalsim.basics.fields import Flag, Name, Period, Probability, Section, Time, tagged
 from qcalsim.physics.drift_models import DriftCurve
+from qcalsim.physics.link import Ends, Link
+from qcalsim.scenario.routines import RoutineName
 
 
 class _Event(Section):
@@ -17,13 +19,30 @@ class _Event(Section):
     """The two ends of the link that it happens to."""
     node: Name | None = None
     """Instead of `link`: it happens to every link of this node. With neither, to every link."""
+    routine: RoutineName | None = None
+    """The name of the routine that it happens to there. By default an outage or a calibration takes
+    in the links' routines, and a change of fidelity is to the link's own."""
 
     def hits(self, ends: tuple[str, str]) -> bool:
         """Whether it happens to this link. Names must have been resolved."""
         return ends == self.link if self.link else self.node is None or self.node in ends
 
+    def reaches(self, part: Link) -> bool:
+        """Whether it happens to this link or routine."""
+        if self.routine is None:
+            return not part.routine and self.hits(part.ends)
+        if self.node and part.node:
+            return part.routine == self.routine and self.node == part.node
+        return part.routine == self.routine and any(map(self.hits, part.stops))
 
-class Outage(_Event):
+
+class _OfWholeLinks(_Event):
+    def reaches(self, part: Link) -> bool:
+        """A node's routine goes on serving its other links, unless the event hits them all."""
+        return super().reaches(part) if self.routine else all(map(self.hits, part.stops))
+
+
+class Outage(_OfWholeLinks):
     """The link fails. It keeps ageing, and a calibration under way must start again."""
 
     kind: Literal["outage"] = "outage"
@@ -55,7 +74,7 @@ class FidelityDrop(_Event):
     """How far its fidelity falls. It stops at 1/4."""
 
 
-class ForcedCalibration(_Event):
+class ForcedCalibration(_OfWholeLinks):
     """The link calibrates now, unless it is doing so already; in an outage, after the repair."""
 
     kind: Literal["calibration"] = "calibration"
@@ -71,3 +90,9 @@ class PaceChange(DriftChange):
     drift: Any
     moves_link: bool = True
     """False if it is only news to the scheduler, because the link has a drift of its own."""
+
+
+def aimed_at(ends: Ends) -> dict[str, Any]:
+    """The keys that make an event happen to the one link or routine with these ``ends``."""
+    place = {"node": ends[0]} if ends[0] == ends[1] else {"link": (ends[0], ends[1])}
+    return place | {"routine": getattr(ends, "routine", None)}

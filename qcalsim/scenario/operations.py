@@ -19,8 +19,9 @@ from qcalsim.basics.fields import (
     Section,
     Time,
 )
-from qcalsim.physics.link import Link
-from qcalsim.scenario.events import Outage
+from qcalsim.physics.link import Ends, Link, RoutineEnds
+from qcalsim.scenario.events import Outage, aimed_at
+from qcalsim.scenario.routines import RoutineName
 
 
 class Requests(Section):
@@ -44,7 +45,8 @@ class Requests(Section):
 
 
 class Calibration(Section):
-    """`[calibration]`: how a compensator works, and what can hold it up."""
+    """`[calibration]`: how a compensator works, and what can hold it up. `target`, `gain` and
+    `timeout` are for a link's own calibration, and the other keys for routines too."""
 
     target: Annotated[Probability, Field(gt=0.25)] | None = None
     """The fidelity at which a compensator stops (default: the link's best)."""
@@ -58,7 +60,7 @@ class Calibration(Section):
     retry_delay: Time = 0.0
     """Seconds that a link waits after a failed calibration."""
     max_concurrent: Count | None = None
-    """How many links can calibrate at once (default: all). The others wait their turn."""
+    """How many links and routines can calibrate at once (default: all). The others wait."""
 
     def mean_time(self, calibration_time: float) -> float:
         """The mean seconds from the start of a calibration to the end of one that succeeds."""
@@ -95,7 +97,9 @@ class Triggered(Section):
     (default: never early)."""
 
     def given_interval(self, link: Link) -> float | None:
-        """The link's own probe interval, or else this table's."""
+        """The link's own probe interval, or else this table's. A fixed period needs no probes."""
+        if link.fixed_activation is not None:
+            return math.inf
         return link.settings.probe_interval or self.interval
 
     def interval_for(self, activation_time: float, link: Link | None = None) -> float:
@@ -103,7 +107,7 @@ class Triggered(Section):
 
     def given_trigger(self, link: Link) -> float | None:
         """The link's own trigger, or else this table's."""
-        return link.trigger or self.trigger
+        return (link.trigger or self.trigger) if link.fixed_activation is None else None
 
     def trigger_for(self, link: Link, activation_time: float) -> float:
         if (given := self.given_trigger(link)) or math.isinf(activation_time):
@@ -121,7 +125,9 @@ class LogEntry(Section):
     time: Time
     """Seconds from the start of the run."""
     link: tuple[Name, Name]
-    """The link's two ends."""
+    """The link's two ends. For a node's routine, any of its links, or the node twice."""
+    routine: RoutineName | None = None
+    """The routine that the row is about (default: the link itself, and its own calibration)."""
     state: Annotated[Literal["up", "calibrating", "down"], AnyCase] | None = None
     """Its state from now on (default: unchanged). A link that comes back up is fresh."""
     fidelity: Probability | None = None
@@ -131,6 +137,11 @@ class LogEntry(Section):
     row's age and fidelity then include any event at the same instant."""
     cause: Annotated[Literal["outage", "probing", "waiting"], AnyCase] | None = None
     """Why it is down (default: an outage)."""
+
+    @property
+    def ends(self) -> Ends:
+        """Those of the link or routine that a resolved row is about."""
+        return RoutineEnds(*self.link, self.routine) if self.routine else self.link
 
     @property
     def begins_outage(self) -> bool:
@@ -151,18 +162,16 @@ class Recorded(Section):
 
     def down_spells(self) -> tuple[Outage, ...]:
         """Each outage of a link. The entries must be resolved."""
-        since: dict[tuple[str, str], float] = {}
+        since: dict[Ends, float] = {}
         spells = []
         for entry in self.entries:
             if entry.begins_outage:
-                since.setdefault(entry.link, entry.time)
-            elif entry.state and entry.link in since:
-                start = since.pop(entry.link)
+                since.setdefault(entry.ends, entry.time)
+            elif entry.state and entry.ends in since:
+                start, place = since.pop(entry.ends), aimed_at(entry.ends)
                 if (duration := round(entry.time - start, 9)) > 0:
-                    spells.append(
-                        Outage(time=start, link=entry.link, duration=duration, from_log=True)
-                    )
-        spells += [Outage(time=start, link=link, from_log=True) for link, start in since.items()]
+                    spells.append(Outage(time=start, duration=duration, from_log=True, **place))
+        spells += [Outage(time=t, from_log=True, **aimed_at(ends)) for ends, t in since.items()]
         return tuple(sorted(spells, key=lambda spell: spell.time))
 
 

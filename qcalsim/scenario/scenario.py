@@ -38,6 +38,7 @@ from qcalsim.scenario.operations import (
     Triggered,
 )
 from qcalsim.scenario.protocol import Protocol, Swap
+from qcalsim.scenario.routines import Routine
 from qcalsim.scenario.schedule import Schedule
 from qcalsim.scenario.sweep import Sweep
 
@@ -123,6 +124,7 @@ class Scenario(Section, Displayed, OldScenarioMembers):
     nodes: tuple[Node, ...] = ()
     link: LinkSettings = Field(default_factory=LinkSettings)
     links: tuple[LinkEntry, ...] = ()
+    routines: tuple[Routine, ...] | None = None
     swap: Swap = Field(default_factory=Swap)
     demands: tuple[Demand, ...] = ()
     demand_file: DemandFile | None = None

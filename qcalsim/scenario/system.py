@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,9 +10,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from qcalsim.errors import InputError
+from qcalsim.physics.hops import count_hops
 from qcalsim.physics.link import Ends, Link, ordered
 from qcalsim.physics.trace import Trace
 from qcalsim.registry import ALLOCATOR_KEYS
+from qcalsim.released.overrides import method_of
 from qcalsim.scenario.events import AnyEvent
 from qcalsim.scenario.scenario import Scenario
 
@@ -31,7 +34,8 @@ class System:
     scenario: Scenario
     """The resolved scenario: every node, link and demand is listed."""
     links: tuple[Link, ...]
-    """Sorted by their ends, so that nothing depends on the order in which they were listed."""
+    """Every calibrated part. First come the links, sorted by their ends so that nothing depends on
+    the order in which they were listed, and then each routine in each of its places."""
     mode: CalibrationPolicy
     """The built-in policy that `schedule.mode` names."""
     policy: CalibrationPolicy
@@ -56,22 +60,16 @@ class System:
     @cached_property
     def policy_model(self) -> PolicyModel:
         """What a planner knows of the policy."""
-        from qcalsim.released.parts import policy_model
-
-        return policy_model(self.policy, self.mode)
+        return self.policy.planning_model(self.mode)
 
     @cached_property
     def protocol_model(self) -> ProtocolModel:
         """What a planner knows of the protocol."""
-        from qcalsim.released.parts import protocol_model
-
-        return protocol_model(self.protocol)
+        return self.protocol.planning_model()
 
     @property
     def protocol_name(self) -> str:
         """The protocol's name in messages and titles."""
-        from qcalsim.released.parts import method_of
-
         return str(method_of(self.protocol, "name")(self.scenario))
 
     @property
@@ -85,12 +83,70 @@ class System:
 
     @cached_property
     def index(self) -> dict[Ends, int]:
-        """Each link's position in ``links``."""
+        """Each link's and routine's position in ``links``, by its ``ends``."""
         return {link.ends: i for i, link in enumerate(self.links)}
 
+    @cached_property
+    def hops(self) -> tuple[Link, ...]:
+        """The real links, which make pairs: ``links`` without the routines."""
+        return self.links[: count_hops(self.links)]
+
+    @property
+    def has_routines(self) -> bool:
+        return bool(self.scenario.routines)
+
+    def refuse_routines(self, feature: str) -> None:
+        """For a feature that knows only links, such as ``"hindsight"``."""
+        if self.has_routines:
+            raise InputError(f"{feature} cannot yet be used with [[routines]]", ("routines",))
+
+    @cached_property
+    def routines_on(self) -> dict[Ends, list[int]]:
+        """For each link that has any, the positions of the routines that stop it."""
+        found: dict[Ends, list[int]] = {}
+        for i in range(len(self.hops), len(self.links)):
+            for ends in self.links[i].stops:
+                found.setdefault(ends, []).append(i)
+        return found
+
+    @cached_property
+    def lines(self) -> dict[Ends, list[int]]:
+        """For each link that serves several calibrations, one at a time: their positions."""
+        lines = {}
+        for ends, routines in self.routines_on.items():
+            own = self.index[ends]
+            line = [own, *routines] if self.links[own].fixed_activation is None else routines
+            if len(line) > 1:
+                lines[ends] = line
+        return lines
+
+    @cached_property
+    def in_lines(self) -> frozenset[int]:
+        """The positions of the parts that may have to wait for another on one of their links."""
+        return frozenset(i for line in self.lines.values() for i in line)
+
+    @cached_property
+    def run_before(self) -> dict[int, list[int]]:
+        """For each routine with an `after`: the routines so named that share a link with it."""
+        return {
+            i: sorted(
+                {
+                    other
+                    for ends in part.stops
+                    for other in self.routines_on[ends]
+                    if self.links[other].routine in part.after
+                }
+            )
+            for i, part in enumerate(self.links)
+            if part.after
+        }
+
     def along(self, route: tuple[str, ...]) -> tuple[int, ...]:
-        """The positions in ``links`` of a route's links."""
-        return tuple(self.index[ordered(*hop)] for hop in pairwise(route))
+        """The positions in ``links`` of all that a route depends on: its links in order, and then
+        the routines of those links and of their nodes."""
+        hops = [ordered(*hop) for hop in pairwise(route)]
+        routines = {i for ends in hops for i in self.routines_on.get(ends, ())}
+        return (*(self.index[ends] for ends in hops), *sorted(routines))
 
     @property
     def method(self) -> str:
@@ -118,7 +174,9 @@ class System:
     def has_queue(self) -> bool:
         """Whether a link may have to wait for others to finish calibrating."""
         crews = self.scenario.calibration.max_concurrent
-        return crews is not None and crews < len(self.links)
+        if crews is None:
+            return False
+        return crews < sum(link.fixed_activation != math.inf for link in self.links)
 
     @property
     def takes_turns(self) -> bool:
@@ -139,6 +197,14 @@ class System:
         return promised and self.policy_model.keeps_cycles and self.policy_model.calibrates
 
     @cached_property
+    def plans_again(self) -> bool:
+        """Whether a request or an event may bring a new plan during a run."""
+        return self.has_requests or any(
+            getattr(event, "replan", False) or getattr(event, "reroute", False)
+            for event in self.events
+        )
+
+    @cached_property
     def is_dynamic(self) -> bool:
         """Whether anything happens besides links repeating their cycles under demands that stay."""
         scenario = self.scenario
@@ -151,6 +217,11 @@ class System:
             or self.takes_turns
             or self.has_requests
         )
+
+    @property
+    def needs_real_links(self) -> bool:
+        """Whether a run cannot give each path its own copy of a shared link, as a bound does."""
+        return self.is_dynamic or self.has_routines
 
     @property
     def runs_own_code(self) -> bool:

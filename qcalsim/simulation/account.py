@@ -14,30 +14,31 @@ from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.physics.werner import ROUNDING
 from qcalsim.simulation.flow import Batch, Flow
 from qcalsim.simulation.history import ACTIVITIES, Segments
+from qcalsim.simulation.hops import Hop, LinksInBatch
 
 _WORST_WERNER = 1e-6  # a floor, so that the logarithm of a Werner parameter stays finite
 
 
 @dataclass
 class RouteAccount:
-    """One path's time on one route, in ticks. Arrays have a row for each link of the route."""
+    """One path's time on one route, in ticks. Its parts are its links, and then their routines."""
 
     ticks: int
     """How long the path was served on this route."""
     path_down: int
     """How long at least one link of the route was down."""
     link_down: Floats
-    """How long each link was down."""
+    """How long each link was down, for itself or for a routine."""
     lost: Floats
-    """``path_down`` by link, with a column for each of ``ACTIVITIES``. A moment when several links
-    are down is split equally among them."""
+    """``path_down`` by part, with a column for each of ``ACTIVITIES``. A moment when several links
+    are down is split equally among them, and each link's share goes to the first in its line."""
     spoilt: Floats
-    """The pairs below threshold, split among the links by how far each had drifted. An extra last
+    """The pairs below threshold, split among the parts by how far each had drifted. An extra last
     entry holds the pairs made when no link had drifted."""
 
     @classmethod
-    def empty(cls, links: int) -> RouteAccount:
-        return cls(0, 0, np.zeros(links), np.zeros((links, len(ACTIVITIES))), np.zeros(links + 1))
+    def empty(cls, links: int, parts: int) -> RouteAccount:
+        return cls(0, 0, np.zeros(links), np.zeros((parts, len(ACTIVITIES))), np.zeros(parts + 1))
 
     def add(self, other: RouteAccount) -> None:
         for name, value in vars(other).items():
@@ -55,19 +56,20 @@ class TimeAccount:
         self.paths: dict[int, dict[tuple[int, ...], RouteAccount]] = {}
         """The accounts, keyed by the demand's index and then by its links' indices in the plan."""
 
-    def add_batch(self, flow: Flow, batch: Batch, links: Sequence[Segments]) -> None:
-        """Record what a flow's ``links`` did in a batch whose pairs have been delivered."""
-        account = self._account(flow.index, tuple(link.number for link in flow.processes))
+    def add_batch(self, flow: Flow, batch: Batch, done: LinksInBatch) -> None:
+        """Record what a flow's links did in a batch whose pairs have been delivered."""
+        route = tuple(part.number for part in flow.parts)
+        account = self._account(flow.index, route, len(flow.links))
         account.ticks += batch.end - batch.start
-        _split_downtime(account, batch, links)
+        _split_downtime(account, flow, batch, done)
         if flow.tally.bad_sample:
-            _split_bad_pairs(account, flow, batch, links)
+            _split_bad_pairs(account, flow, batch, [done.segments[part] for part in flow.parts])
             flow.tally.bad_sample.clear()
 
     def merge(self, other: TimeAccount) -> None:
         for path, routes in other.paths.items():
             for route, account in routes.items():
-                self._account(path, route).add(account)
+                self._account(path, route, len(account.link_down)).add(account)
 
     def product_of_duty_cycles(self, path: int) -> float:
         """The product of a path's links' duty cycles, averaged over its routes by time."""
@@ -92,25 +94,29 @@ class TimeAccount:
             found.paths.setdefault(path, {})[tuple(route)] = account
         return found
 
-    def _account(self, path: int, route: tuple[int, ...]) -> RouteAccount:
+    def _account(self, path: int, route: tuple[int, ...], links: int) -> RouteAccount:
         routes = self.paths.setdefault(path, {})
         if route not in routes:
-            routes[route] = RouteAccount.empty(len(route))
+            routes[route] = RouteAccount.empty(links, len(route))
         return routes[route]
 
 
-def _split_downtime(account: RouteAccount, batch: Batch, links: Sequence[Segments]) -> None:
+def _split_downtime(account: RouteAccount, flow: Flow, batch: Batch, done: LinksInBatch) -> None:
     """Split a path's downtime among its links, from the spells in which each is down. Other code
     finds its uptime from the spells in which they are active, so each checks the other."""
-    starts, ends, activities, sizes = [], [], [], []
-    for link in links:
-        start, end, activity = link.downtime
-        if batch.start > link.start[0] or batch.end < link.end[-1]:
+    starts, ends, cells, sizes = [], [], [], []
+    for i, hop in enumerate(flow.processes):
+        start, end, activity, blamed = done.downtime(hop)
+        cell = activity + i * len(ACTIVITIES)
+        if isinstance(hop, Hop):
+            places = np.array([flow.parts.index(part) for part in hop.parts])
+            cell = activity + places[blamed] * len(ACTIVITIES)
+        if batch.start > done.start or batch.end < done.end:
             part = slice(end.searchsorted(batch.start, "right"), start.searchsorted(batch.end))
-            start, end, activity = start[part], end[part], activity[part]
+            start, end, cell = start[part], end[part], cell[part]
         starts.append(start)
         ends.append(end)
-        activities.append(activity)
+        cells.append(cell)
         sizes.append(len(start))
     if not (spells := sum(sizes)):
         return
@@ -124,10 +130,10 @@ def _split_downtime(account: RouteAccount, batch: Batch, links: Sequence[Segment
     charged = np.zeros(2 * spells)
     charged[order[1:]] = (lengths / np.maximum(links_down, 1)).cumsum()
 
-    owner = np.arange(len(links)).repeat(sizes)
-    cell, lost = owner * len(ACTIVITIES) + np.concatenate(activities), account.lost
+    owner = np.arange(len(sizes)).repeat(sizes)
+    cell, lost = np.concatenate(cells), account.lost
     lost += np.bincount(cell, charged[spells:] - charged[:spells], lost.size).reshape(lost.shape)
-    account.link_down += np.bincount(owner, edges[spells:] - edges[:spells], len(links))
+    account.link_down += np.bincount(owner, edges[spells:] - edges[:spells], len(sizes))
     account.path_down += int(lengths.sum())
 
 
@@ -141,7 +147,7 @@ def _split_bad_pairs(
     ticks = np.rint(np.concatenate(times) * TICKS_PER_SECOND).astype(np.int64)
     ticks = np.minimum(np.maximum(ticks, batch.start), batch.end - 1)
     werner = np.maximum([link.werner_at(ticks) for link in links], _WORST_WERNER)
-    drifted = np.log([[link.actual_curve.fresh] for link in flow.links] / werner)
+    drifted = np.log([[part.link.actual_curve.fresh] for part in flow.parts] / werner)
     drifted[drifted < ROUNDING] = 0.0
     total = drifted.sum(axis=0)
     account.spoilt[:-1] += (drifted * (pairs / np.maximum(total, ROUNDING))).sum(axis=1)

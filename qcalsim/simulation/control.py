@@ -31,7 +31,7 @@ class Action(NamedTuple):
         return self.tick / TICKS_PER_SECOND
 
 
-class Routine(NamedTuple):
+class ProbeRule(NamedTuple):
     """What a policy would do with a link's readings, so that it need not be asked each time."""
 
     interval: int
@@ -54,7 +54,7 @@ class NewDrift:
 
 @dataclass(frozen=True, eq=False)
 class ServedPath:
-    """A demand in service, and the links that carry it."""
+    """A demand in service, and the links that carry it, followed by their routines."""
 
     demand: Demand
     links: tuple[ControlledLink, ...]
@@ -90,8 +90,13 @@ class ControlledLink:
 
     @property
     def ends(self) -> Ends:
-        """The link's two nodes."""
+        """The link's two nodes. Those of a routine are equal to no link's, and no other's."""
         return self.link.ends
+
+    @property
+    def routine(self) -> str | None:
+        """The routine's name, if this is one of `[[routines]]`; None for a link itself."""
+        return self.link.routine
 
     @property
     def time(self) -> float:

@@ -63,7 +63,7 @@ class EpochRecorder:
             self.close()
             for _, request in sorted(self._scheduler.service.live.items()):
                 if request.demand.is_scripted and request.flow:
-                    links = request.flow.processes
+                    links = request.flow.parts
                     path = PathInEpoch(
                         epoch,
                         request.index,

@@ -16,7 +16,8 @@ from qcalsim.planning.sharing import EVERY_TURN, Turns
 from qcalsim.scenario.protocol import Swap
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.control import ServedPath
-from qcalsim.simulation.history import Windows
+from qcalsim.simulation.history import Windows, common_spans
+from qcalsim.simulation.hops import Hop
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.tally import Tally
 
@@ -43,12 +44,15 @@ class Flow:
     index: int = 0
     """The index of the flow's demand in the scenario."""
     route: tuple[str, ...] = ()
-    processes: tuple[LinkProcess, ...] = ()
+    processes: tuple[LinkProcess | Hop, ...] = ()
+    """The running links, each together with its routines."""
     start: int = 0
     end: int | None = None
     turns: Turns = EVERY_TURN
     quota: Quota | None = None
     served: ServedPath | None = None
+    parts: tuple[LinkProcess, ...] = ()
+    """The running links alone, and then each of their routines."""
 
     @cached_property
     def chance(self) -> float:
@@ -104,21 +108,7 @@ class Batch:
 
     @classmethod
     def of(cls, start: int, end: int, links: Sequence[Windows]) -> Batch:
-        starts, ends = [], []
-        for link in links:
-            low, high = link.end.searchsorted(start, "right"), link.start.searchsorted(end)
-            starts.append(link.start[low:high])
-            ends.append(link.end[low:high])
-        opens, closes = np.concatenate(starts), np.concatenate(ends)
-        if len(links) > 1:
-            opens.sort(kind="stable")  # the quickest sort for runs that are already in order
-            closes.sort(kind="stable")
-        # A link has one window open at a time, so all N are open just when the (i + N)th
-        # opening has come and the (i + 1)th closing has not.
-        opens = np.maximum(opens[len(links) - 1 :], start)
-        closes = np.minimum(closes[: len(opens)], end)
-        up = opens < closes
-        return cls(start, end, links, opens[up], closes[up])
+        return cls(start, end, links, *common_spans(links, start, end))
 
 
 class Engine(Protocol):

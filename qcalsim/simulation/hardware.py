@@ -16,13 +16,16 @@ from qcalsim.physics.link import Link
 from qcalsim.physics.link_fidelity import LinkFidelity, ProbeRun, Readings, SteppedFidelity
 from qcalsim.physics.random_walk import RandomWalk
 from qcalsim.physics.werner import to_fidelity
+from qcalsim.scenario.operations import Calibration
 from qcalsim.scenario.scenario import Scenario
+
+_NO_COMPENSATOR = Calibration.model_construct()  # a routine takes its own time
 
 
 def true_drift(link: Link, scenario: Scenario, streams: Streams) -> LinkFidelity:
     curve = link.actual_curve
     if fibre := link.fibre:
-        motion = fibre.motion(streams.generator("fibre", *link.ends), scenario.wall_clock)
+        motion = fibre.motion(streams.generator("fibre", *link.stream), scenario.wall_clock)
         return FibreFidelity(curve, fibre, motion)
     if isinstance(curve.drift, DriftProcess) and curve.drift.step:
         return SteppedFidelity(curve, curve.drift)
@@ -35,7 +38,8 @@ class Hardware:
     """A link's probe and compensator: how long they take, and how they err. Times are in ticks."""
 
     def __init__(self, link: Link, drift: LinkFidelity, scenario: Scenario) -> None:
-        self._ends, self._drift, self._calibration = link.ends, drift, scenario.calibration
+        self._stream, self._drift, self._calibration = link.stream, drift, scenario.calibration
+        self._compensator = _NO_COMPENSATOR if link.routine else scenario.calibration
         self._noise = scenario.probes.probe_noise
         self.probe_time = to_ticks(scenario.probes.probe_time_for(link.calibration_time))
 
@@ -69,7 +73,7 @@ class Hardware:
 
     def calibrate(self, now: int, end: int) -> Correction:
         """The outcome of a calibration that begins now, and whose fixed part ends at ``end``."""
-        timeout, gain = self._calibration.timeout, self._calibration.gain
+        timeout, gain = self._compensator.timeout, self._compensator.gain
         latest = now + to_ticks(timeout) if timeout else math.inf
         if end > latest:
             return Correction(int(latest), gives_up=True)
@@ -78,10 +82,10 @@ class Hardware:
     def fails(self) -> bool:
         """Whether the calibration that has just ended must be tried again."""
         if self._calibration.failure and self._failures is None:
-            self._failures = self._streams.generator("calibration failure", *self._ends)
+            self._failures = self._streams.generator("calibration failure", *self._stream)
         return self._failures is not None and self._failures.random() < self._calibration.failure
 
     def _standard_normals(self, streams: Streams) -> Iterator[float]:
-        random = streams.generator("probe noise", *self._ends)
+        random = streams.generator("probe noise", *self._stream)
         while True:
             yield from random.standard_normal(256).tolist()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -54,14 +55,35 @@ class Windows:
         """Whether any span's scale differs from 1."""
         return bool((self.scale != 1).any())
 
+    def spans_within(self, start: int, end: int) -> slice:
+        """The spans that reach into ticks ``[start, end)``."""
+        return slice(self.end.searchsorted(start, "right"), self.start.searchsorted(end))
+
     def within(self, start: int, end: int) -> Windows:
         """The parts of these windows that lie in ticks ``[start, end)``."""
-        part = slice(self.end.searchsorted(start, "right"), self.start.searchsorted(end))
+        part = self.spans_within(start, end)
         opens, closes = np.maximum(self.start[part], start), np.minimum(self.end[part], end)
         begun = self.calibrations
         begun = begun[begun.searchsorted(start) : begun.searchsorted(end)]
         rest = self.origin[part], self.scale[part], self.curve[part]
         return Windows(opens, closes, *rest, self.curves, begun, self.stepped)
+
+
+def common_spans(links: Sequence[Windows], start: int, end: int) -> tuple[Ints, Ints]:
+    """The starts and ends of the spans of ticks ``[start, end)`` in which every link is active. No
+    link changes window inside one."""
+    spans = [link.spans_within(start, end) for link in links]
+    opens = np.concatenate([link.start[own] for link, own in zip(links, spans, strict=True)])
+    closes = np.concatenate([link.end[own] for link, own in zip(links, spans, strict=True)])
+    if len(links) > 1:
+        opens.sort(kind="stable")  # the quickest sort for runs that are already in order
+        closes.sort(kind="stable")
+    # A link has one window open at a time, so all N are open just when the (i + N)th
+    # opening has come and the (i + 1)th closing has not.
+    opens = np.maximum(opens[len(links) - 1 :], start)
+    closes = np.minimum(closes[: len(opens)], end)
+    up = opens < closes
+    return opens[up], closes[up]
 
 
 @dataclass(frozen=True)
@@ -77,6 +99,13 @@ class Segments:
     """The link's true fidelity during the batch."""
     stepped: bool = False
     """Whether the fidelity jumps between the link's own events, as under random drift."""
+    tickets: Sequence[int] = (0, 0)
+    """The tick at which the part joined its links' lines, and its ticket, for each time."""
+
+    def ticket_at(self, ticks: Ints) -> Ints:
+        """Its place in the order in which parts fell due, at ticks at which it waits."""
+        since, ticket = np.array(self.tickets, np.int64).reshape(-1, 2).T
+        return ticket[np.maximum(since.searchsorted(ticks, "right") - 1, 0)]  # type: ignore[no-any-return]
 
     @cached_property
     def windows(self) -> Windows:
@@ -138,7 +167,14 @@ class History:
     def __init__(self, drift: LinkFidelity) -> None:
         self._log: list[int] = []  # tick, activity and origin of each note
         self._probes: list[int] = []  # note index, rounds, interval and spacing of each probe run
+        self._tickets = [-(2**63), 0]
         self._drift = drift
+
+    def note_ticket(self, tick: int, ticket: int) -> None:
+        """At ``tick`` the part joins its links' lines. Of two that wait, the lower is ahead."""
+        if tick <= 0:
+            self._tickets = []
+        self._tickets += (tick, ticket)
 
     def note(self, tick: int, activity: int, origin: int) -> None:
         """From ``tick`` the link does ``activity``, and its age counts from ``origin``. A warm-up,
@@ -181,10 +217,11 @@ class History:
             state, origin = np.where(is_probe, PROBING, state.repeat(sizes)), origin.repeat(sizes)
         end = np.empty_like(start)
         end[:-1], end[-1] = start[1:], tick
-        return Segments(start, end, state, origin, self._drift.trail(tick), self._drift.is_random)
+        trail, is_random = self._drift.trail(tick), self._drift.is_random
+        return Segments(start, end, state, origin, trail, is_random, self._tickets)
 
     def forget(self, collected: Segments) -> None:
         """Keep only the state at the end of ``collected``, so that memory does not grow."""
         self._log = [collected.end.item(-1), collected.state.item(-1), collected.origin.item(-1)]
-        self._probes = []
+        self._probes, self._tickets = [], self._tickets[-2:]
         self._drift.forget()

@@ -1,12 +1,12 @@
-"""The SimPy process of one link: it is active, probes and calibrates as its policy says."""
+"""The SimPy process of one link or routine, which probes and calibrates as its policy says."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import simpy
 
@@ -18,10 +18,11 @@ from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.drift import MeanDrift
 from qcalsim.physics.link_fidelity import ProbeRun
 from qcalsim.physics.werner import ROUNDING, to_fidelity, to_werner
+from qcalsim.released.overrides import probe_rule_of
 from qcalsim.scenario.system import System
 from qcalsim.simulation.calibration_queue import CalibrationQueue
 from qcalsim.simulation.clock import DRIFT, ENDINGS, LINKS, Alarm, Horizon, Late, Steps, Stopwatch
-from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift, Routine
+from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, NewDrift, ProbeRule
 from qcalsim.simulation.cycling import repeat_cycle
 from qcalsim.simulation.hardware import Hardware, true_drift
 from qcalsim.simulation.history import (
@@ -79,9 +80,14 @@ class LinkProcess(ControlledLink):
         self._outages = 0
         self._logged_activity: int | None = None  # set only while a log drives the link
         self._must_calibrate = False
+        self._ticks_left = 0  # of the calibration that the link starts in
         self._correction = Correction(0)  # of the calibration under way
         self.calibration_ends = 0
         """When the calibration under way is due to end."""
+
+    @cached_property
+    def _probe_rule(self) -> Callable[[ControlledLink], Any]:
+        return probe_rule_of(self._policy)  # type: ignore[no-any-return]
 
     now = property(attrgetter("env.now"))  # type: ignore[assignment]
 
@@ -102,9 +108,9 @@ class LinkProcess(ControlledLink):
         self._timer = Alarm(self.env, ENDINGS, self._finish_task)
         self._last_acted, self._repeat_actions = 0, 0
         self.timetable.draw_from(streams)
-        self._ticks_left = max(self._join_cycle() - self.now, 0)  # of a calibration
+        self._ticks_left = max(self.join_cycle(self.now) - self.now, 0)
         self._task = IDLE
-        earlier = partial(streams.generator, "earlier drift", *self.ends)
+        earlier = partial(streams.generator, "earlier drift", *self.link.stream)
         self.drift.take_up(self.origin, self.now, earlier)
         self._draw_from(streams, cycle_seconds)
         self._policy.on_calibrated(self)
@@ -134,23 +140,29 @@ class LinkProcess(ControlledLink):
 
     def start_cycling(self) -> None:
         """Start a link that only ever repeats its cycle. This is a faster ``start``."""
-        self._only_cycles = True
-        first_active = max(self._join_cycle(), 0)
-        self.history.note(0, self.state, self.origin)
-        self.stopwatch.switch(0, self.state)
+        first_active = max(self.join_cycle(0), 0)
+        self.note_cycling(0)
         self.env.process(repeat_cycle(self, first_active))
 
-    def _join_cycle(self) -> int:
+    def note_cycling(self, now: int) -> None:
+        """Begin the records of a link that a faster process drives."""
+        self._only_cycles = True
+        self.history.note(now, self.state, self.origin)
+        self.stopwatch.switch(now, self.state)
+
+    def join_cycle(self, now: int) -> int:
         """Set the age and state from the timetable, and return its ``nearest_calibration_end``."""
-        end = self.timetable.nearest_calibration_end(self.now)
-        self.origin, self.calibration_ends = min(end, self.now), end
-        self.state = CALIBRATING if end > self.now else ACTIVE
+        end = self.timetable.nearest_calibration_end(now)
+        self.origin, self.calibration_ends = min(end, now), end
+        self.state = CALIBRATING if end > now else ACTIVE
         return end
 
     def _draw_from(self, streams: Streams, cycle_seconds: float = 0.0) -> None:
         self._hardware.draw_from(streams)
         if self.drift.is_random:
-            self.drift.draw_from(streams.generator("drift", *self.ends), self.now, cycle_seconds)
+            self.drift.draw_from(
+                streams.generator("drift", *self.link.stream), self.now, cycle_seconds
+            )
 
     # ---- What the policy can ask of the link
 
@@ -165,8 +177,23 @@ class LinkProcess(ControlledLink):
     def force_calibration(self) -> None:
         self._must_calibrate = self.disturbed = True
         if self._task in (IDLE, IN_PROBE):
-            self._abandon_task()
+            self._abandon_task(keeps_turn=True)
             self._resume()
+
+    def fall_due(self) -> None:
+        """Join the line for a routine that comes after this one, unless this one is due, running,
+        out of service, or ended at this very instant."""
+        free = self._task in (IDLE, IN_PROBE) and self._idle_state() == ACTIVE
+        if free and self.origin < self.now:
+            self._abandon_task(keeps_turn=True)
+            self._alarm.set(None)
+            self._calibrate()
+
+    @property
+    def calls_others(self) -> bool:
+        """Whether the routines in its `after` fall due with it now. A timetable has that order
+        built in, and a run that is under way at the start has called them already."""
+        return not self.timetable.on_clock and self._ticks_left in (0, self.timetable.slot)
 
     def hold(self, activity: int) -> None:
         """From now on, keep the link at this activity whenever it has no task."""
@@ -177,6 +204,7 @@ class LinkProcess(ControlledLink):
         if activity is not None and activity != self._logged_activity:
             self._logged_activity, self._must_calibrate = activity, False
             self._abandon_task()
+            self.history.note_ticket(self.now, self.now >> 8)  # what waited first is ahead
             if activity == CALIBRATING:
                 self.calibrations += 1
             elif activity == PROBING and not self._outages:
@@ -251,7 +279,7 @@ class LinkProcess(ControlledLink):
         """The ticks into the link's cycle; None unless it will repeat that cycle exactly."""
         timetable = self.timetable
         delayed = self._scenario.calibration.is_irregular or self._queue or self._outages
-        if delayed or not self._keeps_cycles:
+        if delayed or not self._keeps_cycles or self.cycle.pattern:
             return None
         if not timetable.activation:
             return 0 if self._task == IDLE else None
@@ -266,7 +294,9 @@ class LinkProcess(ControlledLink):
 
     def ticks_into_cycle(self) -> int:
         timetable = self.timetable
-        if self.state == CALIBRATING:
+        if self.cycle.pattern:
+            return timetable.phase_at(self.now)
+        if self.state == CALIBRATING or self._ticks_left:
             return max(timetable.period - (self.calibration_ends - self.now), 0)
         return min(self.now - self.origin, timetable.activation or 0)
 
@@ -314,7 +344,7 @@ class LinkProcess(ControlledLink):
         self._repeat_actions = self._repeat_actions + 1 if now == self._last_acted else 0
         self._last_acted = now
         if self._repeat_actions > _MOST_ACTIONS_AT_ONCE:
-            cause = f"keeps link {self.link.name} busy for ever at {self.time:g} s, with no time"
+            cause = f"keeps {self.link.title} busy for ever at {self.time:g} s, with no time"
             raise InputError(f"{cause} passing between its actions", ("policy",))
         if self._must_calibrate:
             self._calibrate()
@@ -335,11 +365,11 @@ class LinkProcess(ControlledLink):
         self._timer.set(self._run_ahead(end, self.horizon.after(self.now)) if self.horizon else end)
 
     def _run_ahead(self, end: int, horizon: int) -> int:
-        """Run the policy's routine ahead of the clock, from the probe that ends at ``end``. Returns
-        the end of the first probe whose reading the policy must see."""
-        if self._idle_state() != ACTIVE or not (routine := self._policy.routine(self)):
+        """Run the policy's probe rule ahead of the clock, from the probe that ends at ``end``.
+        Returns the end of the first probe whose reading the policy must see."""
+        if self._idle_state() != ACTIVE or not (rule := self._probe_rule(self)):
             return end
-        interval, good, low = Routine(*routine)
+        interval, good, low = ProbeRule(*rule)
         spacing, pause = interval + self._hardware.probe_time, self.timetable.slot
         low = low if self._calibrates_on_time else -math.inf
         run = ProbeRun(self.now, end, horizon, spacing, pause, good, low)
@@ -401,7 +431,7 @@ class LinkProcess(ControlledLink):
         must_retry = not gives_up and self._hardware.fails()
         if gives_up or must_retry:
             self.failed_calibrations += 1
-        self._abandon_task()
+        self._abandon_task(keeps_turn=must_retry)
         if not must_retry:
             self._must_calibrate = False
             self._renew(self._correction)
@@ -417,11 +447,14 @@ class LinkProcess(ControlledLink):
         self.origin, self.reading = self.now, None
         self.drift.finish(correction)
 
-    def _abandon_task(self) -> None:
-        if self._queue and self._task == QUEUED:
-            self._queue.leave(self)
-        elif self._queue and self._task == IN_CALIBRATION:
-            self._queue.release()
+    def _abandon_task(self, keeps_turn: bool = False) -> None:
+        if queue := self._queue:
+            if self._task == QUEUED:
+                queue.stop_waiting(self)
+            elif self._task == IN_CALIBRATION:
+                queue.release()
+            if not keeps_turn:
+                queue.leave_lines(self)
         self._task, self.is_probing, self._ticks_left = IDLE, False, 0
         self._timer.set(None)
 

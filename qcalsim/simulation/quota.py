@@ -48,7 +48,7 @@ class Lookahead(Quota):
         self, env: simpy.Environment, pairs: int, filled: Callable[[], None], flow: Flow
     ) -> None:
         super().__init__(env, min(pairs, MOST_AHEAD), filled)
-        self._links, self._clock, self._turns = flow.processes, flow.clock, flow.turns
+        self._links, self._clock, self._turns = flow.parts, flow.clock, flow.turns
         chance, random = flow.chance, flow.random
         rate = max(-math.log1p(-chance), 1e-200) if chance < 1 else math.inf
         gaps = np.floor(random.standard_exponential(self.pairs) / rate) + 1

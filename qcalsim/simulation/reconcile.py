@@ -7,11 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qcalsim.basics.arrays import Ints
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.errors import SimulatorError
 from qcalsim.scenario.demand import Demand
 from qcalsim.simulation.account import TimeAccount
-from qcalsim.simulation.history import ACTIVE, ACTIVITIES, CALIBRATING, PROBING, Segments
+from qcalsim.simulation.history import ACTIVE, ACTIVITIES, CALIBRATING, PROBING
+from qcalsim.simulation.hops import LinksInBatch, links_with_routines
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.statistics import PathStatistics
 
@@ -25,9 +27,23 @@ class LinkTotals:
         self._links = links
         self.ticks = np.zeros((len(links), _WIDTH), np.int64)
         self._begun = np.zeros((len(links), _WIDTH), np.int64)
+        self._with_routines = {
+            hop: np.zeros(_WIDTH, np.int64) for hop in links_with_routines(links)
+        }
 
-    def add(self, batch: Sequence[Segments]) -> None:
-        """Add one batch, given as each link's segments."""
+    def of_whole_links(self, end: int) -> Ints:
+        """``ticks``, but that a link is also down whenever a routine stops it."""
+        ticks = self.ticks.copy()
+        for hop, down in self._with_routines.items():
+            ticks[hop.parts[0].number] = down
+            ticks[hop.parts[0].number, ACTIVE] = end - down.sum()
+        return ticks
+
+    def add(self, done: LinksInBatch) -> None:
+        batch = list(done.segments.values())
+        for hop, down in self._with_routines.items():
+            start, end, activity, _ = done.downtime(hop)
+            np.add.at(down, activity, end - start)
         owner = np.arange(len(batch)).repeat([len(link.state) for link in batch])
         cell = owner * _WIDTH + np.concatenate([link.state for link in batch])
         lengths = np.concatenate([link.end for link in batch])
@@ -80,8 +96,11 @@ def reconcile_paths(
         if demand.is_request or len(routes) != 1:
             continue  # a link's stopwatch covers the whole run, and this path had only a part
         ((route, own),) = routes.items()
-        for number, charged in zip(route, own.link_down.tolist(), strict=True):
-            timed = end - links[number].stopwatch.read(end)[ACTIVE]
+        for number, charged in zip(route, own.link_down.tolist(), strict=False):
+            routines = [links[i] for i in route[len(own.link_down) :]]
+            parts = [links[number], *(x for x in routines if links[number].ends in x.link.stops)]
+            each = [end - part.stopwatch.read(end)[ACTIVE] for part in parts]
+            timed = min(max(charged, max(each)), sum(each))  # its routines may be down together
             if own.ticks == end and not _is_close(charged, timed):
                 raise SimulatorError(
                     f"link {links[number].link.name} was down for {_seconds(timed)} by its own "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from qcalsim.simulation.account import TimeAccount
 from qcalsim.simulation.flow import Batch, Engine, Flow
 from qcalsim.simulation.history import Segments
+from qcalsim.simulation.hops import LinksInBatch
 from qcalsim.simulation.ledger import Ledger
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.reconcile import LinkTotals
@@ -79,9 +80,9 @@ class Recorder:
         if not (carry_on and look and look.members == members):
             shared = {id(each): each for link in self._links for each in (link, link.link)}
             look = _Look(self._since, members, *copy.deepcopy(real, shared))
-        segments = {link: link.history.until(now, look.until) for link in self._links}
+        done = LinksInBatch({link: link.history.until(now, look.until) for link in self._links})
         for flow in look.flows:
-            self._deliver(flow, segments, look.until, now)
+            self._deliver(flow, done, look.until, now)
         self._last_look = look._replace(until=now)
         ledger = Ledger(len(self._ledger.paths))
         ledger.paths = list(self._ledger.paths)
@@ -97,7 +98,8 @@ class Recorder:
 
     def _collect_batch(self, flows: Sequence[Flow], until: int) -> None:
         segments = {link: link.history.until(until) for link in self._links}
-        self.link_totals.add(list(segments.values()))
+        done = LinksInBatch(segments)
+        self.link_totals.add(done)
         for listener in self.listeners:
             listener(list(segments.values()))
         for link, own in segments.items():
@@ -110,22 +112,20 @@ class Recorder:
         batches = []
         for flow in flows:
             flow.tally.marks = [] if timeline else None
-            if batch := self._deliver(flow, segments, self._since, until):
+            if batch := self._deliver(flow, done, self._since, until):
                 batches.append(batch)
-                self.account.add_batch(flow, batch, [segments[link] for link in flow.processes])
+                self.account.add_batch(flow, batch, done)
                 if timeline:
                     share = (batch.end - batch.start) / (until - self._since)
                     timeline.add_flow(flow, batch, share)
             flow.tally.marks = None
         self.any_path_up += _time_with_any_up(batches)
 
-    def _deliver(
-        self, flow: Flow, segments: Mapping[LinkProcess, Segments], since: int, until: int
-    ) -> Batch | None:
+    def _deliver(self, flow: Flow, done: LinksInBatch, since: int, until: int) -> Batch | None:
         start, end = max(flow.start, since), until if flow.end is None else flow.end
         if start >= end:
             return None
-        batch = Batch.of(start, end, [segments[link].windows for link in flow.processes])
+        batch = Batch.of(start, end, [done.windows(hop) for hop in flow.processes])
         flow.tally.add_uptime(*batch.uptime, end)
         self._engine.deliver(flow, batch)
         if self._round_robin:

@@ -27,7 +27,13 @@ from qcalsim.simulation.clock import POLICY, SCHEDULER, Alarm, Horizon
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.requests import COMPLETED, EXPIRED, OUTCOMES, Request, arrivals
 from qcalsim.simulation.service import Service
-from qcalsim.simulation.start import make_links, start_links, start_random_drift
+from qcalsim.simulation.start import (
+    make_links,
+    only_cycle,
+    start_cycling,
+    start_links,
+    start_random_drift,
+)
 
 _DEPARTURE, _REPAIR, _SCRIPT, _EVENT, _CHANGE = range(5)  # their order within an instant
 _MOST_BACKLOG = 1_000_000  # pairs that may wait for the recorder
@@ -74,7 +80,7 @@ class Scheduler:
         routed = [self._planner.route(request.serial, request.demand) for request in first]
         cycles, paths = self._planner.plan([path for path in routed if isinstance(path, Path)])
         self._make_links(list(cycles.values()) or self._plan.cycles)
-        served = [(path.demand, path.links) for path in paths]
+        served = [(path.demand, path.parts) for path in paths]
         start_links(self._system, self.links, served, self._streams, self.policy)
         self._arrive()
         self._serve(paths)
@@ -83,13 +89,11 @@ class Scheduler:
     def _start_as_planned(self) -> None:
         plan, paths = self._plan, self._plan.path_plans
         self._make_links(plan.cycles)
-        if self.is_dynamic:
+        if self.is_dynamic or not only_cycle(self._system, self.links):
             served = [(path.demand, plan.system.along(path.route)) for path in paths if path.served]
             start_links(self._system, self.links, served, self._streams, self.policy)
         else:
-            self._env.run(until=0)
-            for link in self.links:
-                link.start_cycling()
+            start_cycling(self._system, self.links, self._streams)
         process = dict(zip(map(id, plan.cycles), self.links, strict=True))
         links = [tuple(process[id(cycle)] for cycle in path.cycles) for path in paths]
         turns = turns_of(self._system, [path.links for path in paths])
@@ -103,8 +107,10 @@ class Scheduler:
         self.links = make_links(self._env, self._system, cycles, self._streams, self.policy)
         watched = self._system.has_requests or self._system.policy_model.reviews
         if not watched and self._scenario.engine != "attempt":
+            called_for = {i for earlier in self._system.run_before.values() for i in earlier}
             for link in self.links:
-                link.horizon = None if link.drift.step else self.horizon
+                called = self.is_dynamic and link.number in called_for  # so it cannot run ahead
+                link.horizon = None if link.drift.step or called else self.horizon
 
     def _write_agenda(self, changes: Changes) -> None:
         for event in self._system.events:
@@ -176,14 +182,14 @@ class Scheduler:
 
     def _serve(self, paths: Sequence[Path]) -> None:
         shared = self._system.takes_turns
-        routes = [[self.links[i].link for i in path.links] if shared else () for path in paths]
+        routes = [[self.links[i].link for i in path.hops] if shared else () for path in paths]
         turns = turns_of(self._system, routes)
         live = self.service.live
         for path, own in zip(paths, turns, strict=True):
             request = live[path.index]
             flow = request.flow
             if not flow or flow.route != path.route or (shared and flow.turns != own):
-                links = tuple(self.links[i] for i in path.links)
+                links = tuple(self.links[i] for i in path.parts)
                 self.service.carry(request, path.route, links, own)
 
     def _leave(self, request: Request) -> None:
@@ -199,7 +205,7 @@ class Scheduler:
         assert flow
         self.service.pause(request)
         if request.left:
-            self.service.carry(request, flow.route, flow.processes, flow.turns)
+            self.service.carry(request, flow.route, flow.parts, flow.turns)
             self._limit_backlog()
         else:
             self._add(int(self._env.now), _DEPARTURE, partial(self._leave, request))
@@ -213,7 +219,7 @@ class Scheduler:
                 self._leave(request)
 
     def _apply_event(self, event: AnyEvent) -> None:
-        links = [link for link in self.links if event.hits(link.link.ends)]
+        links = [link for link in self.links if event.reaches(link.link)]
         for link in links:
             if isinstance(event, Outage):
                 link.fail()
@@ -224,7 +230,7 @@ class Scheduler:
                     self._at_new_pace.add(link)
             elif isinstance(event, FidelityDrop):
                 link.lose_fidelity(event.drop)
-            else:
+            elif event.routine or _needs_calibrating(link):
                 link.force_calibration()
         if isinstance(event, Outage):
             if event.reroute:
@@ -239,7 +245,7 @@ class Scheduler:
 
     def _repair(self, outage: Outage, links: Sequence[LinkProcess]) -> None:
         for link in links:
-            link.repair(outage.recalibrate)
+            link.repair(outage.recalibrate and bool(outage.routine or _needs_calibrating(link)))
         if outage.reroute:
             self._avoided.subtract(link.link.ends for link in links)
             self._reroute = True
@@ -259,12 +265,12 @@ class Scheduler:
             if not (flow := request.flow) or not request.demand.min_fidelity:
                 continue
             slots = self._system.protocol_model.longest_storage(scenario, flow.links)
-            changed = [link for link in flow.processes if link.number in cycles]
+            changed = [link for link in flow.parts if link.number in cycles]
             stored_seconds = (slots + 1) / scenario.attempt_rate
             if 0 < slots < math.inf and any(
                 link.made_worse(cycles[link.number], stored_seconds) for link in changed
             ):
-                self.service.carry(request, flow.route, flow.processes, flow.turns)
+                self.service.carry(request, flow.route, flow.parts, flow.turns)
 
     def _review(self) -> None:
         assert self._review_alarm
@@ -272,3 +278,8 @@ class Scheduler:
         self.policy.review(self.links, [flow.served for flow in flows if flow and flow.served])
         interval = to_ticks((self._scenario.policy or PolicySettings()).interval)
         self._review_alarm.set((int(self._env.now) // interval + 1) * interval)
+
+
+def _needs_calibrating(part: LinkProcess) -> bool:
+    """Whether calibrating a whole link takes this part in. Maintenance has nothing to restore."""
+    return part.link.actual_curve.rate != 0 or not (part.routine or part.link.fixed_activation)

@@ -11,12 +11,14 @@ import simpy
 from numpy.random.bit_generator import ISeedSequence
 
 from qcalsim.basics.streams import Streams
+from qcalsim.physics.hops import hops_of
 from qcalsim.planning.sharing import Turns
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.simulation.clock import AttemptClock
 from qcalsim.simulation.control import ServedPath
 from qcalsim.simulation.flow import Flow
+from qcalsim.simulation.hops import hops_among
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.quota import Quota
 from qcalsim.simulation.requests import Request
@@ -82,26 +84,27 @@ class Service:
         self,
         request: Request,
         route: tuple[str, ...],
-        links: tuple[LinkProcess, ...],
+        parts: tuple[LinkProcess, ...],
         turns: Turns,
     ) -> None:
-        """Serve the request on this route from now on."""
+        """Serve the request on this route from now on. ``parts`` are its links and routines."""
         if request.flow and request.flow.route != route:
             request.reroutes += 1
         self.pause(request)
         assert request.tally and request.random
         flow = Flow(
-            tuple(process.link for process in links),
+            tuple(hops_of([part.link for part in parts])),
             self._scenario.swap,
             self._clock,
             request.tally,
             request.random,
             index=request.index,
             route=route,
-            processes=links,
+            processes=hops_among(parts),
             start=int(self._env.now),
             turns=turns,
-            served=show_to_links(request.demand, links),
+            served=show_to_links(request.demand, parts),
+            parts=parts,
         )
         if request.left:
             filled = partial(self._filled, request)
@@ -114,8 +117,8 @@ class Service:
         request.flow = flow
         self.flows.append(flow)
         if self._policy_watches_paths:
-            for link in links:
-                link.reconsider()
+            for part in parts:
+                part.reconsider()
 
     def pause(self, request: Request) -> None:
         """End the request's flow, if it has one."""

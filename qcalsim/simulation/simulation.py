@@ -39,7 +39,7 @@ _LARGER_IF_RANDOM = 3  # under random drift a visit costs more, and steps are no
 
 @dataclass(frozen=True)
 class LinkState:
-    """One link at one moment of a simulation."""
+    """One link or routine at one moment of a simulation."""
 
     ends: Ends
     state: str
@@ -51,6 +51,8 @@ class LinkState:
     calibrations: int
     """How many calibrations the link has begun."""
     probes: int
+    routine: str | None = None
+    """The routine's name; None for a link, whose state is then that of its own calibration."""
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Simulation:
             cause = f"must be a whole number from 0, not {shown(replication)}"
             raise InputError(cause, ("replication",))
         system, scenario = plan.system, plan.system.scenario
-        if system.is_dynamic and not plan.runnable:
+        if system.needs_real_links and not plan.runnable:
             raise bound_refusal()
         self.plan = plan
         self._end = to_ticks(scenario.duration)
@@ -140,7 +142,7 @@ class Simulation:
 
     @property
     def links(self) -> list[LinkState]:
-        """Each link as it is now, in the order of the plan's cycles."""
+        """Each link and routine as it is now, in the order of the plan's cycles."""
         return [
             LinkState(
                 link.ends,
@@ -149,6 +151,7 @@ class Simulation:
                 to_fidelity(link.true_werner(self.now)),
                 link.calibrations,
                 link.probes,
+                link.routine,
             )
             for link in self._links
         ]
@@ -219,7 +222,7 @@ class Simulation:
         totals.reconcile(self._end)
         demands = self.plan.system.scenario.demands
         reconcile_paths(account, demands, self._ledger.paths, self._links, self._end)
-        links = list(map(_link_statistics, self._links, totals.ticks.tolist()))
+        links = list(map(_link_statistics, self._links, totals.of_whole_links(self._end).tolist()))
         if wanted := self._service.ticks_with_demand(self._end):
             all_down = 1 - self._recorder.any_path_up / wanted
         else:  # no demand could be served, or else no request came

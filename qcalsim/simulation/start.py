@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import simpy
 
@@ -13,18 +13,38 @@ from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
 from qcalsim.physics.cycle import Cycle
-from qcalsim.physics.link import Ends
+from qcalsim.physics.link import Link
 from qcalsim.planning.warm_up import WarmUp, warm_ups
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
 from qcalsim.simulation.calibration_queue import CalibrationQueue
 from qcalsim.simulation.clock import DRIFT, POLICY, Late, Steps
-from qcalsim.simulation.control import ServedPath
+from qcalsim.simulation.control import CALIBRATE, Action, ControlledLink, ServedPath
+from qcalsim.simulation.cycling_in_lines import CyclingInLines
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.service import hide_from_links, show_to_links
 
 if TYPE_CHECKING:
     from qcalsim.policies.base import CalibrationPolicy
+
+
+class _FixedPeriod:
+    """Stands in for the policy on a part that has a period of its own."""
+
+    def next_action(self, link: ControlledLink) -> Action | None:
+        due = link.timetable.next_calibration(link.origin, link.now)
+        return None if due is None else Action(CALIBRATE, due)
+
+    def confirm(self, link: ControlledLink, action: Action) -> Action:
+        return action
+
+    def _ignore(self, *news: object) -> None:
+        """No news changes when the part is due."""
+
+    on_calibrated = on_state_change = on_new_drift = _ignore
+
+
+_FIXED_PERIOD = _FixedPeriod()
 
 
 def make_links(
@@ -36,14 +56,39 @@ def make_links(
 ) -> list[LinkProcess]:
     if not system.policy_model.follows_plan:
         cycles = [Cycle(each.link, math.inf, each.link.calibration_time, 0.0) for each in cycles]
-    at_once = system.scenario.calibration.max_concurrent
-    queue = CalibrationQueue(env, at_once) if at_once else None
-    links = [
-        LinkProcess(env, cycle, streams, system, policy, queue, number)
-        for number, cycle in enumerate(cycles)
-    ]
+    queue, links = CalibrationQueue(env, system), []
+    for number, cycle in enumerate(cycles):
+        driver = policy
+        if cycle.link.fixed_activation is not None and system.policy_model.follows_plan:
+            driver = cast("CalibrationPolicy", _FIXED_PERIOD)
+        own_queue = queue if queue.holds_up(number) else None
+        links.append(LinkProcess(env, cycle, streams, system, driver, own_queue, number))
+    queue.parts = links
     policy.start(links, system)
     return links
+
+
+def only_cycle(system: System, links: Sequence[LinkProcess]) -> bool:
+    """Whether ``start_cycling`` can run these links, if nothing else happens. Parts that take turns
+    need a horizon to run ahead to, and runs of known length."""
+    in_lines = [links[i] for i in system.in_lines]
+    return all(link.horizon and not link.link.calibration_spread for link in in_lines)
+
+
+def start_cycling(system: System, links: Sequence[LinkProcess], streams: Streams) -> None:
+    """A faster ``start_links``, for links that only ever repeat their cycles."""
+    links[0].env.run(until=0)
+    for link in links:
+        if link.number not in system.in_lines:
+            link.start_cycling()
+    if system.in_lines:
+        each = zip(links, warm_ups(system, [link.cycle for link in links]), strict=True)
+        starts = {
+            link: -_warm_up_ticks(warm_up, streams, link.link)
+            for link, warm_up in each
+            if link.number in system.in_lines
+        }
+        CyclingInLines(system, starts)
 
 
 def start_links(
@@ -58,7 +103,7 @@ def start_links(
     env, scenario = links[0].env, system.scenario
     warming = set()
     for link, warm_up in zip(links, warm_ups(system, [link.cycle for link in links]), strict=True):
-        if ticks := _warm_up_ticks(warm_up, streams, link.ends):
+        if ticks := _warm_up_ticks(warm_up, streams, link.link):
             cycle_seconds = 0.0 if scenario.warm_up else warm_up.cycle
             env.process(link.warm_up(ticks, cycle_seconds))
             warming.add(link)
@@ -122,9 +167,9 @@ def _review_before_time_0(
         policy.review(links, paths)
 
 
-def _warm_up_ticks(warm_up: WarmUp, streams: Streams, ends: Ends) -> int:
+def _warm_up_ticks(warm_up: WarmUp, streams: Streams, link: Link) -> int:
     """Draw a link's warm-up in ticks. A mean of two draws has no sharp edge to bias its phase."""
     if warm_up.shortest == warm_up.longest:
         return to_ticks(warm_up.shortest)
-    share = sum(streams.uniform("warm-up", draw, *ends) for draw in range(2)) / 2
+    share = sum(streams.uniform("warm-up", draw, *link.stream) for draw in range(2)) / 2
     return to_ticks(warm_up.shortest + share * (warm_up.longest - warm_up.shortest))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
+from itertools import accumulate
 
 import numpy as np
 
@@ -39,29 +41,41 @@ class Timetable:
         """How many ticks into its cycle the link is at ``tick``, if nothing has held it up."""
         return (tick + self.offset) % self.period
 
+    def _place(self, tick: int) -> tuple[int, int]:
+        """The ticks since a calibration was last to end, and the activation that follows it."""
+        phase = self.phase_at(tick)
+        if not self._pattern:
+            return phase, self.activation or 0
+        turn = bisect_right(self._pattern_starts, phase) - 1
+        return phase - self._pattern_starts[turn], self._pattern[turn]
+
     def next_calibration(self, origin: int, now: int) -> int | None:
         """When a link calibrated at ``origin`` must begin its next calibration; None if never."""
         if not self.activation:
             return None
         due = origin + self.activation
-        return min(due, now + self.activation - self.phase_at(now)) if self.on_clock else due
+        if not self.on_clock:
+            return due
+        since = origin if self._makes_up_slots else now
+        phase, activation = self._place(since)
+        return min(due, since + activation - phase)
 
     def calibration_end(self, begin: int) -> int:
         end = begin + (self._random_length() if self._link.calibration_spread else self.slot)
         if self.on_clock:  # hold the calibration to the end of any slot that it reaches
             end = max(end, begin + self.slot)
-            phase = self.phase_at(end)
-            if phase >= self.period - self.slot:
-                end += self.period - phase
+            phase, activation = self._place(end)
+            if phase >= activation:
+                end += activation + self.slot - phase
         return end
 
     def nearest_calibration_end(self, now: int) -> int:
         """When the calibration under way at ``now`` will end, or else when the last one did."""
         if not self.activation:
             return now - self.offset
-        phase = self.phase_at(now)
-        calibrating = phase >= self.activation
-        left = (self.period if calibrating else 0) - phase
+        phase, activation = self._place(now)
+        calibrating = phase >= activation
+        left = (activation + self.slot if calibrating else 0) - phase
         if self.on_clock:
             return self._end_after_overruns(now + left - self.slot)
         if calibrating and self._link.calibration_spread and self.cycle.offset is None:
@@ -75,11 +89,16 @@ class Timetable:
         self.activation = None if endless else ticks_within(cycle.activation_time)
         self.slot = to_ticks(cycle.calibration_time)
         self.period = (self.activation or 0) + self.slot
+        self._pattern = list(map(to_ticks, cycle.pattern))
+        if self._pattern:
+            steps = (activation + self.slot for activation in self._pattern)
+            *self._pattern_starts, self.period = accumulate(steps, initial=0)
         self.on_clock = cycle.clock is not None and cycle.repeats
+        self._makes_up_slots = cycle.clock is not None and cycle.clock.makes_up_slots
 
     def _set_offset(self) -> None:
         """Set ``offset``, the ticks into its cycle at time 0."""
-        cycle, ends = self.cycle, self._link.ends
+        cycle, stream = self.cycle, self._link.stream
         self.offset = to_ticks(cycle.offset or 0.0)
         if not cycle.repeats:
             return
@@ -87,10 +106,10 @@ class Timetable:
             joined = self._streams.uniform("clock", cycle.clock.name)
             self.offset += int(joined * to_ticks(cycle.clock.period))
             if cycle.clock.error:
-                random = self._streams.generator("clock error", *ends)
+                random = self._streams.generator("clock error", *stream)
                 self.offset += to_ticks(cycle.clock.error * random.standard_normal())
         elif cycle.offset is None:
-            self.offset = int(self._streams.phase(ends) * self.period)
+            self.offset = int(self._streams.phase(stream) * self.period)
         self.offset %= self.period
 
     def _end_after_overruns(self, begin: int) -> int:
@@ -108,7 +127,7 @@ class Timetable:
     def _random_length(self, extra_shape: int = 0) -> int:
         """Draw a calibration's length in ticks, from a gamma distribution."""
         if self._random is None:
-            self._random = self._length_streams.generator("calibration", *self._link.ends)
+            self._random = self._length_streams.generator("calibration", *self._link.stream)
         mean, spread = self._link.calibration_time, self._link.calibration_spread
         shape = (mean / spread) ** 2
         return to_ticks(self._random.gamma(shape + extra_shape, mean / shape))

@@ -21,8 +21,7 @@ def checked_changes(plan: Plan, changes: Mapping[float | str, Plan]) -> Changes:
     if not timed:
         return timed
     scenario, first = plan.system.scenario, _hardware(plan)
-    replans = any(getattr(e, "reroute", 0) or getattr(e, "replan", 0) for e in plan.system.events)
-    if replans or plan.system.has_requests:
+    if plan.system.plans_again:
         raise InputError("changes cannot be used with requests or events that bring a new plan")
     for time, later in timed:
         if not 0 <= time < scenario.duration:

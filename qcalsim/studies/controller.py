@@ -100,6 +100,7 @@ class Controller:
         """``policy`` is your own, in place of the mode's. ``state`` is what ``state()`` gave."""
         plan = scenario if isinstance(scenario, Plan) else allocate(scenario, policy=policy)
         system = self._system = plan.system
+        system.refuse_routines("Controller")
         _check(plan)
         self._policy, self._now = system.policy.for_one_replication(), 0
         self._daily, self._just_restored = DailyPlans(plan), state is not None

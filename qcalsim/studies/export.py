@@ -70,17 +70,17 @@ class Export(Displayed):
     @property
     def rows(self) -> list[Row]:
         """A row per link, or per link and time of day."""
-        return [
-            {
-                "source": link.ends[0],
-                "destination": link.ends[1],
-                "time_of_day": None,
-                "age_factor": None,
-            }
-            | part.model_dump(exclude={"ends", "by_time_of_day"})
-            for link in self.document.links
-            for part in link.parts
-        ]
+        return _rows(self.document.links)
+
+    @property
+    def routine_rows(self) -> list[Row]:
+        """The same for each routine in each of its places. A node is both ends of its own."""
+        return _rows(self.document.routines or ())
+
+    @property
+    def routines(self) -> pd.DataFrame | None:
+        """``routine_rows`` as a table; None if the scenario has no routines."""
+        return frame(self.routine_rows) if self.document.routines else None
 
     @property
     def links(self) -> pd.DataFrame:
@@ -110,6 +110,7 @@ class Export(Displayed):
     def to_files(self) -> tuple[str, dict[str, Content]]:
         """The kind of folder that ``save`` writes, and its files."""
         tables = {"links": self.links, "paths": self.paths, "windows": self.windows}
+        tables["routines"] = self.routines
         tables |= {"outages": self.outages} if self.document.outages else {}
         files: dict[str, Content] = {
             "schedule.json": json_text(self.to_dict()),
@@ -121,13 +122,29 @@ class Export(Displayed):
         return "schedule", files
 
 
+def _rows(links: Sequence[LinkSchedule]) -> list[Row]:
+    return [
+        {
+            "source": link.ends[0],
+            "destination": link.ends[1],
+            **({"routine": link.routine} if link.routine else {}),
+            "time_of_day": None,
+            "age_factor": None,
+        }
+        | part.model_dump(exclude={"ends", "by_time_of_day"})
+        for link in links
+        for part in link.parts
+    ]
+
+
 def _spells(
     spells: Sequence[Window | OutageWindow] | None, dates: Sequence[str]
 ) -> pd.DataFrame | None:
     if spells is None:
         return None
     ends = {name: [x.ends[i] for x in spells] for i, name in enumerate(("source", "destination"))}
-    return frame(ends | {name: [getattr(x, name) for x in spells] for name in dates})
+    names = [*(["routine"] if any(spell.routine for spell in spells) else []), *dates]
+    return frame(ends | {name: [getattr(x, name) for x in spells] for name in names})
 
 
 def export(
@@ -172,7 +189,8 @@ def export(
         mode=plan.system.as_written.schedule.mode,
         start_date=start,
         timezone=zone,
-        links=links,
+        links=[link for link in links if not link.routine],
+        routines=[link for link in links if link.routine] or None,
         paths=_deliveries(plan, played) if played else None,
         notes=list(_notes(plan, links)),
         warnings=[*plan.warnings],
@@ -285,9 +303,8 @@ def _link_schedules(plan: Plan, played: Playback | None, allow_plugins: bool) ->
             for row in (now, *in_force):
                 row["offset"] = played.offsets[i] / TICKS_PER_SECOND  # a warm-up may have moved it
         parts = _timed(cycle.link, day)
-        links.append(
-            LinkSchedule(ends=cycle.link.ends, by_time_of_day=parts if varies else [], **now)
-        )
+        place: Row = {"ends": cycle.link.ends, "routine": cycle.link.routine}
+        links.append(LinkSchedule(by_time_of_day=parts if varies else [], **place, **now))
     return links
 
 
@@ -295,16 +312,20 @@ def _settings(plan: Plan) -> list[Row]:
     """A link or clock whose offset is free gets that of a run's first replication."""
     scenario, rows = plan.system.scenario, []
     streams = Streams(scenario.seed, 0)
-    for cycle, row in zip(as_timetabled(plan).cycles, plan.link_rows, strict=True):
+    planned: list[Any] = [*plan.link_rows, *plan.routine_rows]
+    for cycle, row in zip(as_timetabled(plan).cycles, planned, strict=True):
         own: Row = {key: row.get(key) for key in ("probe_interval", "trigger", "trigger_qber")}
-        if plan.system.policy_model.keeps_cycles and cycle.activation_time < math.inf:
+        keeps_cycle = plan.system.policy_model.keeps_cycles or cycle.link.fixed_activation
+        if keeps_cycle and cycle.activation_time < math.inf:
             own = {
                 "activation_time": cycle.activation_time,
+                "pattern": list(cycle.pattern) or None,
                 "offset": Timetable(cycle, streams).offset / TICKS_PER_SECOND,
                 "clock": row["clock"],
             }
         target = cycle.link.target if cycle.link.curve.residual < 1 else None
-        own |= {"calibration_time": cycle.calibration_time, "timeout": scenario.calibration.timeout}
+        timeout = None if cycle.link.routine else scenario.calibration.timeout
+        own |= {"calibration_time": cycle.calibration_time, "timeout": timeout}
         rows.append(own | {"target": target, "target_qber": target and to_qber(target)})
     return rows
 
@@ -320,6 +341,11 @@ def _notes(plan: Plan, links: list[LinkSchedule]) -> Iterator[str]:
             )
         if not all(demand.is_scripted for demand in plan.system.scenario.demands):
             yield "Requests come and go at random, so the timetable is that of one replication."
+    if any(path.routines_wait for path in plan.path_plans):
+        yield (
+            "A link serves one routine at a time, in the order in which they fall due, and a "
+            "routine first calls for those in its after. So runs do not keep to even periods."
+        )
     if any(link.by_time_of_day for link in links):
         yield (
             "When settings change, multiply a link's age by age_factor; if it is then overdue, it "
@@ -350,10 +376,18 @@ def _windows(
         return None if tick is None else clock.date(tick / TICKS_PER_SECOND, "milliseconds")
 
     def dated(spell: Spell) -> Row:
-        ends = plan.cycles[spell.link].link.ends
-        return {"ends": ends, "start": date(spell.start), "end": date(spell.end)}
+        part = plan.cycles[spell.link].link
+        dates = {"start": date(spell.start), "end": date(spell.end)}
+        return {"ends": part.ends, "routine": part.routine, **dates}
+
+    links_out = {(plan.cycles[x.link].link.ends, x.start) for x in played.outages}
+
+    def is_its_own(spell: Spell) -> bool:
+        """Whether an outage is more than that of a routine's link, which is listed."""
+        part = plan.cycles[spell.link].link
+        return not part.routine or not any((e, spell.start) in links_out for e in part.stops)
 
     return (
         [Window(**dated(x), waits_from=date(x.waits_from)) for x in played.calibrations],
-        [OutageWindow(**dated(x)) for x in played.outages],
+        [OutageWindow(**dated(x)) for x in played.outages if is_its_own(x)],
     )

@@ -12,11 +12,25 @@ class _Part(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid", defer_build=True)
 
 
-class Settings(_Part):
-    """What one link does. Times are seconds, and a field that does not apply is null."""
+class _Sparse(_Part):
+    """Fields that are added for some scenarios only are left out where they do not apply."""
+
+    @model_serializer(mode="wrap")
+    def _without_nulls(self, fields: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        return {k: x for k, x in fields(self).items() if x is not None or k not in _OCCASIONAL}
+
+
+_OCCASIONAL = ("routine", "pattern", "waits_from", "routines")
+
+
+class Settings(_Sparse):
+    """What one link or routine does. Times are seconds, and a field that does not apply is null."""
 
     activation_time: float | None = None
     """How long it stays up between calibrations."""
+    pattern: list[float] | None = None
+    """Where its stops are unevenly spaced: the activation times that it takes in turn, from an
+    offset of 0. `activation_time` is then the longest."""
     calibration_time: float | None = None
     """The time set aside for a calibration."""
     offset: float | None = None
@@ -47,6 +61,8 @@ class LinkSchedule(Settings):
     """A link's settings at the start date."""
 
     ends: tuple[str, str]
+    """For a node's routine, the node twice."""
+    routine: str | None = None
     by_time_of_day: list[TimedSettings] = []
     """Empty if they stay the same all day."""
 
@@ -57,24 +73,24 @@ class LinkSchedule(Settings):
         return self.by_time_of_day or whole_day
 
 
-class Window(_Part):
-    """One calibration."""
+class Window(_Sparse):
+    """One calibration of a link, or one run of a routine."""
 
     ends: tuple[str, str]
+    """For a node's routine, the node twice."""
+    routine: str | None = None
     start: str
     end: str
     waits_from: str | None = None
     """When the link stops, if it must then wait for its turn to calibrate; else left out."""
 
-    @model_serializer(mode="wrap")
-    def _without_nulls(self, fields: Callable[[Window], dict[str, Any]]) -> dict[str, Any]:
-        return {name: value for name, value in fields(self).items() if value is not None}
 
-
-class OutageWindow(_Part):
+class OutageWindow(_Sparse):
     """One of the scenario's outages."""
 
     ends: tuple[str, str]
+    routine: str | None = None
+    """Only if the outage is of that routine alone."""
     start: str
     end: str | None
     """Null if the link is still out at the last date."""
@@ -92,7 +108,7 @@ class Delivery(_Part):
     """The plan's figure, which averages over all offsets, and leaves out queues and events."""
 
 
-class Document(_Part):
+class Document(_Sparse):
     """A calibration schedule, as `qcalsim export` writes it."""
 
     format_version: int = 1
@@ -101,6 +117,8 @@ class Document(_Part):
     timezone: str | None = None
     """The zone whose clocks the times of day follow; if null, that of `start_date` as written."""
     links: list[LinkSchedule]
+    routines: list[LinkSchedule] | None = None
+    """Each routine in each of its places."""
     since: str | None = None
     """The first of the two dates that `windows`, `outages` and `paths` are for."""
     until: str | None = None

@@ -55,6 +55,7 @@ def hindsight(plan: Plan) -> Hindsight:
     from qcalsim.theory.hindsight import best_timetable
 
     system, duration = plan.system, plan.system.scenario.duration
+    system.refuse_routines("hindsight")
     _check(system)
     grid, rows = _grid(system), []
     served = [path for path in plan.path_plans if path.served]

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qcalsim.physics.hops import hop_of_each
 from qcalsim.planning.epochs import EpochPlan
 from qcalsim.planning.goodput import expected_below, goodput_notes, needs_storage_losses
 from qcalsim.planning.measured_rate import MeasuredRate
@@ -89,7 +90,10 @@ class MeasuredRates:
             return tuple(link.curve.fresh for link in path.links)
         shares, duration = (np.arange(64) + 0.5) / 64, self._system.scenario.duration
         ages = (shares * (x.activation_time if x.repeats else duration) for x in path.cycles)
-        return tuple(float(x.curve.werner(t).mean()) for x, t in zip(path.links, ages, strict=True))
+        parts, werners = [cycle.link for cycle in path.cycles], [1.0] * len(path.links)
+        for part, hop, own in zip(parts, hop_of_each(parts), ages, strict=True):
+            werners[hop] *= float(part.curve.werner(own).mean())
+        return tuple(werners)
 
     def _measure(self, path: PathPlan, turns: Turns, replications: int) -> MeasuredRate:
         scenario, kind = self._system.scenario, self._kind(path, turns)

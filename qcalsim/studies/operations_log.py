@@ -46,6 +46,8 @@ def operations_log(
     From ``time``, in seconds, the link between ``source`` and ``destination`` is in the ``state``
     up, calibrating or down. The ``cause`` of being down is an outage, probing or waiting. A row
     that is up gives the link's true ``fidelity``, and its ``age`` in seconds on its drift curve.
+    With `[[routines]]`, a row that names a ``routine`` is about that alone, and a link delivers
+    only while it and all its routines are up. A node's routine has the node as both ends.
     Saved as CSV, it is a log that `mode = "recorded"` replays.
     """
     import pandas as pd
@@ -64,6 +66,7 @@ def operations_csv(plan: Plan) -> Iterator[str]:
 def _tables(plan: Plan, replication: int) -> Iterator[pd.DataFrame]:
     scenario = plan.system.scenario
     sources, destinations = np.array([cycle.link.ends for cycle in plan.cycles], object).T
+    routines = np.array([cycle.link.routine for cycle in plan.cycles], object)
     with locating_errors(scenario._origin):
         if not plan.runnable:
             raise bound_refusal()
@@ -80,4 +83,6 @@ def _tables(plan: Plan, replication: int) -> Iterator[pd.DataFrame]:
                 "age": np.where(up, (rows.age / TICKS_PER_SECOND).clip(0, LONGEST_TIME), np.nan),
                 "cause": _CAUSES[rows.activity],
             }
-            yield frame(table).astype({"cause": "string"})
+            if plan.system.has_routines:
+                table["routine"] = routines[rows.link]
+            yield frame(table).astype(dict.fromkeys(table.keys() & {"cause", "routine"}, "string"))

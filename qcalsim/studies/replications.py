@@ -61,7 +61,7 @@ def _busiest_link(plan: Plan) -> str:
     busiest = min((c for c in plan.cycles if c.repeats), key=lambda c: c.period, default=None)
     if not busiest or 4 / busiest.period * plan.system.scenario.duration < estimated_events(plan):
         return ""
-    return f", mostly because link {busiest.name} calibrates every {busiest.period:.2g} s"
+    return f", mostly because {busiest.link.title} calibrates every {busiest.period:.2g} s"
 
 
 def _all_expected_pairs(plan: Plan) -> float:
@@ -152,7 +152,9 @@ def _overlaps(plan: Plan, record: Replication) -> list[Overlap]:
     overlaps = []
     for path in plan.path_plans:
         jittered = any(cycle.repeats and cycle.link.calibration_spread for cycle in path.cycles)
-        if jittered or not path.served or not plan.system.protocol_model.is_coincident:
+        waits = any(plan.system.index[c.link.ends] in plan.system.in_lines for c in path.cycles)
+        irregular = jittered or waits or any(cycle.pattern for cycle in path.cycles)
+        if irregular or not path.served or not plan.system.protocol_model.is_coincident:
             overlaps.append(NO_OVERLAP)
             continue
         offsets = [offset[id(cycle)] for cycle in path.cycles]

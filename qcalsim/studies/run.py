@@ -126,7 +126,7 @@ def run_plan(
     """Add replications until there are as many as the scenario asks for, or as its `precision` or
     its verdict needs. A run that is not ``judged`` measures no rate for a prediction."""
     system, scenario = plan.system, plan.system.scenario
-    if system.is_dynamic and not plan.runnable:
+    if system.needs_real_links and not plan.runnable:
         raise bound_refusal()
     plans = [plan, *(later for _, later in changes)]
     for each in plans:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,12 @@ import numpy as np
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.blas import one_blas_thread
 from qcalsim.basics.ticks import TICKS_PER_SECOND, ticks_within, to_ticks
+from qcalsim.physics.curve import Curve
+from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.link import Link
 
+MOST_CYCLES = 50_000
+"""The most cycles that one part may have in a common period."""
 _MOST_KNOTS = 1_500  # knots in one integral, besides the edges of the slots
 _MOST_OVERRUNS = 300  # cycles that one calibration is followed through
 
@@ -28,12 +33,27 @@ class Beat(NamedTuple):
     mean: float = 0.0
     """The mean and standard deviation of the calibration time, if it varies."""
     spread: float = 0.0
+    earlier: tuple[int, ...] = ()
+    """If it has several slots in a period: the phases at which all but the last end, rising."""
 
     @classmethod
     def of(cls, link: Link, activation: float, slot: float, offset: float = 0.0) -> Beat:
         pause, spread = to_ticks(slot), link.calibration_spread * TICKS_PER_SECOND
         mean = link.calibration_time * TICKS_PER_SECOND if spread else 0.0
         return cls(ticks_within(activation) + pause, pause, to_ticks(offset), mean, spread)
+
+    @classmethod
+    def of_cycle(cls, cycle: Cycle) -> Beat:
+        beat = cls.of(cycle.link, cycle.activation_time, cycle.calibration_time, cycle.offset or 0)
+        if not cycle.pattern:
+            return beat
+        *earlier, last = accumulate(to_ticks(time) + beat.slot for time in cycle.pattern)
+        return beat._replace(period=last, earlier=tuple(earlier))
+
+    def slot_ends(self, periods: int) -> Ints:
+        """Those of so many periods, from the last period to end by tick 0."""
+        ends = np.arange(periods) * self.period - self.offset % self.period
+        return np.add.outer(ends, (0, *self.earlier)).ravel() if self.earlier else ends
 
 
 def common_period(beats: Iterable[Beat]) -> int:
@@ -45,11 +65,29 @@ def pauses(beats: Collection[Beat]) -> tuple[Ints, Ints]:
     """The starts and stops of the disjoint spans of a common period when some link calibrates."""
     total_ticks = common_period(beats)
     # One cycle more than fits, so that a slot that straddles either end is seen at both.
-    ends = [np.arange(total_ticks // b.period + 2) * b.period - b.offset % b.period for b in beats]
+    ends = [beat.slot_ends(total_ticks // beat.period + 2) for beat in beats]
     begins = np.concatenate([end - beat.slot for end, beat in zip(ends, beats, strict=True)])
     order = np.argsort(begins)
     stops = np.maximum.accumulate(np.concatenate(ends)[order]).clip(0, total_ticks)
     return np.maximum(begins[order].clip(0, total_ticks), np.append(0, stops[:-1])), stops
+
+
+def losses_at_worst(beats: Sequence[Beat], curves: Sequence[Curve]) -> list[float] | None:
+    """Each part's loss at the moment when the losses add up to most, of those with every part
+    active. Losses grow with age, so it comes as a pause begins. None if the path is never up, or
+    its cycles take too long to repeat."""
+    whole = common_period(beats)
+    if whole > min(MOST_CYCLES * min(beat.period for beat in beats), 2**62):
+        return None
+    starts, stops = pauses(set(beats))
+    moments = np.append(starts, whole)[np.append(starts, whole) > np.append(0, stops)]
+    if not len(moments):
+        return None
+    losses = np.empty((len(beats), len(moments)))
+    for row, beat, curve in zip(losses, beats, curves, strict=True):
+        phases, ends = (moments + beat.offset - 1) % beat.period + 1, np.array((0, *beat.earlier))
+        row[:] = curve.losses((phases - ends[ends.searchsorted(phases) - 1]) / TICKS_PER_SECOND)
+    return list(losses[:, losses.sum(axis=0).argmax()].tolist())
 
 
 def clocked_availability(beats: Iterable[Beat], error: float = 0.0) -> float:

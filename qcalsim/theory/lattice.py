@@ -20,7 +20,6 @@ from qcalsim.basics.arrays import Floats
 from qcalsim.basics.blas import one_blas_thread
 from qcalsim.basics.streams import PhaseLattice
 from qcalsim.physics.cycle import Cycle
-from qcalsim.physics.link import Ends
 
 _SEARCH_LAGS, _LAGS = 96, 1024  # the fewest lags in the integral over time
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -41,12 +40,12 @@ def best_lattice(paths: Sequence[Sequence[Cycle]], duration: float, size: int) -
     crossing = defaultdict(list)
     for number, cycles in enumerate(paths):
         for cycle in filter(has_random_phase, cycles):
-            crossing[cycle.link.ends].append((number, cycle))
+            crossing[cycle.link.stream].append((number, cycle))
     points = np.arange(size)
     moved = np.outer(points[1:], points) % size  # where each step (row) puts each point (column)
-    steps: dict[Ends, int] = {}
+    steps: dict[tuple[str, ...], int] = {}
     products: dict[int, Floats] = {}
-    for ends, crossings in crossing.items():
+    for stream, crossings in crossing.items():
         variances, tables = np.zeros(size - 1), []
         for number, cycle in crossings:
             lags, weights = _lags(paths[number], duration, _SEARCH_LAGS)
@@ -55,7 +54,7 @@ def best_lattice(paths: Sequence[Sequence[Cycle]], duration: float, size: int) -
                 pairings = (products[number] * weights[:, None]).T @ tables[-1]
                 variances += pairings[points, moved].mean(axis=1)
         # Rounded, steps that are equally good are told apart in the same way on every machine.
-        steps[ends] = step = 1 + int(variances.round(9).argmin())
+        steps[stream] = step = 1 + int(variances.round(9).argmin())
         for (number, _), table in zip(crossings, tables, strict=True):
             products[number] = products.get(number, np.ones(1)) * table[:, moved[step - 1]]
     return PhaseLattice(size, steps)
@@ -70,7 +69,7 @@ def relative_variance(cycles: Sequence[Cycle], lattice: PhaseLattice, duration: 
     points, free, others = np.arange(size), np.ones((len(lags), size)), np.ones((len(lags), 1))
     for cycle in cycles:
         if has_random_phase(cycle):
-            free *= _autocorrelation(cycle, lags, points * steps[cycle.link.ends] % size / size)
+            free *= _autocorrelation(cycle, lags, points * steps[cycle.link.stream] % size / size)
         elif cycle.repeats:
             others *= _autocorrelation(cycle, lags, np.zeros(1))
     return max(float(((free - 1) * others).mean(axis=1) @ weights), 0.0)

@@ -60,9 +60,7 @@ def availability_spread(cycles: Sequence[Cycle], duration: float) -> float:
         return 0.0
     clocks = {cycle.clock for cycle in repeating}
     if len(clocks) == 1 and (clock := clocks.pop()):
-        beats = [
-            Beat.of(c.link, c.activation_time, c.calibration_time, c.offset or 0) for c in repeating
-        ]
+        beats = list(map(Beat.of_cycle, repeating))
         joining = _by_joining_time(set(beats), duration) if clock.period else 0.0
         error = _by_clock_error(tuple(sorted(beats)), clock.error) if clock.error else 0.0
         if clock.error > min(c.calibration_time for c in repeating):  # calibrations seldom meet

@@ -80,7 +80,12 @@ def assert_windows_are_the_run(scenario):
     spells = run.timeline.links
     for number, cycle in enumerate(plan.cycles):
         for state, listed in (("calibrating", exported.windows), ("failed", exported.outages)):
-            own = [(seconds(x.start), seconds(x.end)) for x in listed if x.ends == cycle.link.ends]
+            if state == "failed" and cycle.link.routine:
+                continue  # an outage of its link is listed only once
+            named = (
+                x for x in listed if (*x.ends, x.routine) == (*cycle.link.ends, cycle.link.routine)
+            )
+            own = [(seconds(x.start), seconds(x.end)) for x in named]
             ran = spells[(spells["link"] == number) & (spells["state"] == state)]
             assert_same_spans(own, ran[["start", "end"]].to_numpy())
     for path, counted in zip(exported.paths, run.ledger.paths, strict=True):

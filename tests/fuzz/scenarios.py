@@ -3,6 +3,8 @@
 import random
 from itertools import combinations, pairwise
 
+from qcalsim import Routine
+
 MODES = ["none", "spc", "uspc", "uspc", "uspc", "aligned", "recorded"]
 MODES += ["triggered", "triggered", "triggered", "adaptive"]
 ALLOCATORS = ["ref", "qlo", "min", "gro", "gro", "num", "slsqp", "fixed"]
@@ -10,12 +12,15 @@ OWN = "tests.fuzz.own_parts:"
 DAILY = {"07:00": 3, "19:00": 0.5}
 
 
-def random_scenario(seed, folder):
-    """``folder`` holds the files of ``write_inputs``."""
+def random_scenario(seed, folder, routines=True):
+    """``folder`` holds the files of ``write_inputs``. Without ``routines``, the scenario is the
+    same but for them."""
     draw = _Draw(seed)
     draw.folder, draw.apart = folder, random.Random(-seed)
     draw.of_logs = random.Random(f"logs {seed}")
-    return draw.scenario()
+    scenario = draw.scenario()
+    draw.seed(f"routines {seed}")
+    return draw.with_routines(scenario) if routines and draw.random() < 0.4 else scenario
 
 
 class _Draw(random.Random):
@@ -84,6 +89,38 @@ class _Draw(random.Random):
                 **(self.maybe(0.1, self.only_shown()) or {}),
             }
         )
+
+    def with_routines(self, scenario):
+        entries, names = [], ["phase", "timing", "source"][: self.randint(1, 3)]
+        by_hand = scenario["schedule"].get("allocator") == "fixed"
+        for name in names:
+            link, node = {"link": self.choice(self.ends)}, {"node": self.choice(self.nodes)}
+            place = self.one({}, {}, {"each": "node"}, link, node, node)
+            earlier = names[: names.index(name)]
+            after = self.maybe(0.4, earlier and self.sample(earlier, self.randint(1, len(earlier))))
+            entries.append({"name": name, **place, **self.routine(by_hand), "after": after or None})
+            if not place and self.random() < 0.3:
+                entries.append({"name": name, **link, "calibration_time": 0.3})
+        self.shuffle(entries)
+        if self.random() < 0.4 and not scenario["events"]:  # links with only routines
+            kept = ("ends", "success", "length", "loss", "heralding", "memories", "fidelity")
+            bare = [{k: x for k, x in link.items() if k in kept} for link in scenario["links"]]
+            scenario |= {"link": {k: x for k, x in scenario["link"].items() if k in kept}}
+            scenario |= {"links": bare}
+        everywhere = [x["name"] for x in entries if not {"link", "node", "each"} & x.keys()]
+        rows = [*scenario["events"], *scenario.get("recorded", {}).get("entries", ())]
+        for row in rows if everywhere else ():
+            if self.random() < 0.4 and not row.get("reroute"):
+                row["routine"] = self.choice(everywhere)
+        return scenario | {"routines": _given(entries)}
+
+    def routine(self, by_hand):
+        keys = self.link(by_hand or self.random() < 0.25)
+        keys["calibration_time"] = self.value([0.1, 0.25, 0.5], [0, 1e-9, 1e9])
+        if keys["activation_time"]:
+            keys["min_fidelity"] = None
+            keys["drift"] = self.one(None, {"rate": 0.002})
+        return {key: value for key, value in keys.items() if key in Routine.model_fields}
 
     def effort(self):
         return self.one(

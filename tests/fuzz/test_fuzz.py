@@ -36,11 +36,11 @@ def folder(tmp_path_factory):
     return write_inputs(tmp_path_factory.mktemp("inputs"))
 
 
-def check(seeds, folder):
+def check(seeds, folder, routines=True):
     outcomes = []
     for seed in seeds:
         try:
-            outcomes.append(check_seed(seed, folder))
+            outcomes.append(check_seed(seed, folder, routines))
         except Exception as error:
             error.add_note(f"to repeat it: python -m tests.fuzz 1 --first {seed}")
             raise
@@ -53,11 +53,11 @@ def test_every_way_of_running_a_scenario_gives_the_same(first, folder):
 
 
 def test_scenarios_that_showed_a_fault(folder):
-    assert REFUSED not in check(FOUND_FAULTS, folder)
+    assert REFUSED not in check(FOUND_FAULTS, folder, routines=False)
 
 
 def test_scenarios_that_would_never_reach_time_0_are_refused(folder):
-    assert set(check(ONCE_ENDLESS, folder)) == {REFUSED}
+    assert set(check(ONCE_ENDLESS, folder, routines=False)) == {REFUSED}
 
 
 def settings(value, key=""):

@@ -11,7 +11,7 @@ import qcalsim
 from qcalsim.gym import AgentPolicy, CalibrationEnv
 from qcalsim.planning.replanning import Replanner
 from qcalsim.protocols.general_model import GeneralModel
-from qcalsim.simulation import simulation
+from qcalsim.simulation import scheduler, simulation
 from qcalsim.simulation.link import LinkProcess
 
 SIGMAS = 6  # of a count's noise; no run in a million is this far out by chance
@@ -37,7 +37,7 @@ def plain(plan):
 
     with ExitStack() as stack:
         stack.enter_context(patch.object(Replanner, "__init__", thorough))
-        stack.enter_context(patch.object(LinkProcess, "start_cycling", LinkProcess.start))
+        stack.enter_context(patch.object(scheduler, "only_cycle", lambda system, links: False))
         stack.enter_context(patch.object(LinkProcess, "_run_ahead", lambda _, end, horizon: end))
         engine = "window" if plan.system.scenario.protocol.plugin else "attempt"
         return qcalsim.Simulation(_with_engine(plan, engine)).finish()
@@ -60,6 +60,8 @@ def in_small_batches(plan):
 def with_an_idle_event(scenario, random):
     """The planned scenario with an event that takes no fidelity."""
     event = {"kind": "fidelity-drop", "drop": 0, "time": random.randrange(20) / 2}
+    if "routines" in scenario:  # a link may have no calibration of its own, to mend a drop
+        event["routine"] = scenario["routines"][0]["name"]
     return planned(scenario | {"events": [*scenario["events"], event]})
 
 
@@ -113,8 +115,11 @@ def assert_same(one, other, plan, same_draws=False):
 
 
 def _lost(replication, path):
-    routes = replication.account.paths.get(path, {}).values()
-    return sum((route.lost.sum(axis=0) for route in routes), np.zeros(5))
+    """By link or routine, and by activity."""
+    lost = np.zeros((len(replication.links), 5))
+    for route, account in replication.account.paths.get(path, {}).items():
+        lost[list(route)] += account.lost
+    return lost
 
 
 def assert_stepping_is_a_run(scenario, random):

@@ -251,5 +251,5 @@ def test_a_quick_link_is_not_held_to_a_slow_ones_slot(quick, slow, alone):
     }
     plan = qcalsim.allocate(scenario | {"schedule": {"mode": "aligned"}})
     spc, gro = (qcalsim.allocate(scenario | {"schedule": {"mode": m}}) for m in ("spc", "uspc"))
-    assert plan.feasible and plan.throughput > 0.95 * gro.throughput > 3 * spc.throughput
-    assert any("Try mode" in note for note in plan.notes) == bool(alone)
+    assert plan.feasible and plan.throughput >= (1 - 1e-12) * gro.throughput > 3 * spc.throughput
+    assert any("No shared clock" in note for note in plan.notes) == bool(alone)

@@ -159,7 +159,7 @@ def _turned(link: Link, scenario: Scenario, edges: Floats) -> Floats:
             for t in edges[:-1]
         )
         return np.degrees(error_angle(np.exp([-curve.loss(_LAG) for curve in curves])))  # type: ignore[no-any-return]
-    random = Streams(scenario.seed, 0).generator("fibre", *link.ends)
+    random = Streams(scenario.seed, 0).generator("fibre", *link.stream)
     starts = edges[0] + (edges[-1] - edges[0]) * evenly_spread(100 * _BINS)
     moments = np.array([starts, starts + _LAG])
     states = None

@@ -29,7 +29,9 @@ def path_bound(problem: Problem, path: Path) -> float:
     # A link that calibrates in no time can do so as often as it likes, and lose nothing.
     links = tuple(link for link in problem.links_of(path) if link.calibration_time)
     times, gap = _optimum(links, path.budget)
-    return path.rate * min(availability(links, times) * math.exp(gap), 1.0)
+    return problem.less_fixed_routines(path).rate * min(
+        availability(links, times) * math.exp(gap), 1.0
+    )
 
 
 def qlo_bound(problem: Problem) -> float:

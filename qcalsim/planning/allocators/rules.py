@@ -58,8 +58,10 @@ def fixed(problem: Problem) -> list[float]:
     """The scenario's own ``activation_time``. A link that no path uses need not have one."""
     for i, link in enumerate(problem.links):
         if link.settings.activation_time is None and problem.users[i]:
+            if link.fixed_activation or (link.routine and link.curve.rate == 0):
+                continue  # it has no calibration of its own, or runs only for another routine
             raise InputError(
-                f'is required by allocator = "fixed", and link {link.name} has none',
-                ("link", "activation_time"),
+                f'is required by allocator = "fixed", and {link.title} has none',
+                (*(("routines", link.routine) if link.routine else ("link",)), "activation_time"),
             )
     return [link.settings.activation_time or link.max_activation for link in problem.links]

@@ -44,7 +44,7 @@ def slsqp(problem: Problem) -> list[float]:
     calibration = np.array([nonzero_calibration(link) for link in links])
     cap = np.array([link.max_activation for link in links])
     uses = np.array([np.isin(free, path.links) for path in problem.paths], float)
-    rates = np.array([path.rate for path in problem.paths]) / gro_total
+    rates = np.array([problem.less_fixed_routines(path).rate for path in problem.paths]) / gro_total
     linear = np.array([link.curve.rate or 0.0 for link in links])
     curved = [(i, link.curve) for i, link in enumerate(links) if link.curve.rate is None]
     for i, _ in curved:  # where the loss levels off or has no end, its slope is no guide

@@ -17,7 +17,7 @@ def ceiling(problem: Problem) -> float:
     """The total throughput that no schedule within the thresholds can beat."""
     return math.fsum(
         path.rate * ceiling_availability(problem.links_of(path), path.budget)
-        for path in problem.paths
+        for path in map(problem.whole, problem.paths)
     )
 
 

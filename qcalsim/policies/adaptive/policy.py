@@ -320,6 +320,7 @@ class AdaptivePolicy(CalibrationPolicy):
 
     def check(self, system: System) -> list[str]:
         scenario = system.scenario
+        system.refuse_routines('mode = "adaptive"')
         floors = (link.max_loss < math.inf for link in system.links)
         if any(demand.min_fidelity for demand in scenario.demands) or any(floors):
             return []

@@ -13,6 +13,7 @@ from qcalsim.protocols.engines.events import EventEngine
 from qcalsim.simulation.clock import ENDINGS, Alarm
 from qcalsim.simulation.flow import Flow
 from qcalsim.simulation.history import ACTIVE, CALIBRATING, Windows
+from qcalsim.simulation.hops import Hop
 from qcalsim.simulation.link import LinkProcess
 from qcalsim.simulation.quota import Quota
 
@@ -38,11 +39,11 @@ class Foresight(Quota):
         self._flow, self._engine, self._filled, self._catch_up = flow, engine, filled, catch_up
         self._alarm = Alarm(env, ENDINGS, self._look)
         self._alarm.set_now()
-        for link in flow.processes:
+        for link in flow.parts:
             link.watchers.append(self._alarm.set_now)
 
     def close(self) -> int:
-        for link in self._flow.processes:
+        for link in self._flow.parts:
             link.watchers.remove(self._alarm.set_now)
         self._catch_up()
         return super().close()
@@ -57,7 +58,7 @@ class Foresight(Quota):
         self._alarm.set(self._engine.foresee(flow, links, now, self.pairs - self.delivered))
 
 
-def _frozen_windows(link: LinkProcess, now: int) -> Windows:
+def _frozen_windows(link: LinkProcess | Hop, now: int) -> Windows:
     start = np.array([now] if link.state == ACTIVE else [], np.int64)
     werner = np.full(len(start), link.true_werner(now / TICKS_PER_SECOND))
     calibrations = np.array([now] if link.state == CALIBRATING else [], np.int64)

@@ -136,7 +136,8 @@ class SteppedChain:
             herald, process = self.chain.herald[link], self._flow.processes[link]
             if bool(herald) == heralded and self._is_free(memory):
                 self._attempt_ends[memory] = known = self.now + herald
-                if self._is_active(link) and self._flow.random.random() < process.link.success:
+                success = self._flow.links[link].success
+                if self._is_active(link) and self._flow.random.random() < success:
                     state = BellDiagonal.from_werner(process.true_werner(self._time))
                     self.pairs.append(Pair(memory, memory, [memory], state, queue, known, known))
 

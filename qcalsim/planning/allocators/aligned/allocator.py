@@ -3,26 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError
 from qcalsim.physics.curve import common_age
-from qcalsim.physics.cycle import Clock
-from qcalsim.physics.link import Link
+from qcalsim.physics.cycle import Cycle
 from qcalsim.planning.allocators import rules
+from qcalsim.planning.allocators.aligned.clocks import Arrangement, Group, member_of
 from qcalsim.planning.allocators.aligned.routes import route_choices, routed_ceiling
 from qcalsim.planning.allocators.aligned.search import Member
-from qcalsim.planning.allocators.aligned.timetable import beats_of, best_timetable
 from qcalsim.planning.allocators.spc import ceiling, error_note
-from qcalsim.planning.groups import components
+from qcalsim.planning.curve_notes import first_of
+from qcalsim.planning.groups import joined
 from qcalsim.planning.problem import Allocation, Path, Problem
 from qcalsim.planning.routing import candidates
-from qcalsim.theory.clocked import Beat, clocked_availability, common_period
-
-_MOST_CYCLES = 10_000  # the most cycles that one link may have in a common period
+from qcalsim.scenario.system import System
 
 
 def aligned(problem: Problem) -> Allocation:
@@ -46,96 +43,127 @@ def aligned(problem: Problem) -> Allocation:
     return replace(best, upper_bound=partial(routed_ceiling, problem, options))
 
 
+def one_stop(problem: Problem) -> Allocation:
+    """SPC with routines: one clock for the whole network, and every routine at each of its stops.
+    One with a fixed period joins only as many of them as that needs."""
+    system, links, alone = problem.system, problem.links, _times_alone(problem)
+    parts = {i for i, time in enumerate(alone) if time < math.inf}
+    if any(links[i].fixed_activation is None for i in parts) and not _by_hand(problem):
+        parts |= {i for i, link in enumerate(links) if link.curve.rate != 0}
+    parts = _with_those_called_for(system, parts, range(len(links)))
+    members = _members(problem, parts)
+    if not members:
+        return _allocation(problem, alone, [])
+    found = Group(problem, members, sorted(parts), alone, "network").on_one_clock(1.0, True)
+    if not found:
+        cause = "no common cycle leaves every routine time to run and keeps the thresholds"
+        raise InputError(f'{cause}; use mode = "aligned"', ("schedule", "mode"))
+    return _allocation(problem, alone, [found])
+
+
 def _plan(problem: Problem, effort: float) -> Allocation:
     """A clock for each group of paths that share links, and each link's cycle on it."""
-    schedule, links = problem.system.scenario.schedule, problem.links
-    by_hand = schedule.allocator == "fixed"
-    gro_times = rules.gro(problem) if not by_hand else []
-    activation = rules.fixed(problem) if by_hand else rules.ref(problem)
-    slots = [link.calibration_time for link in links]
-    offsets = [link.settings.offset for link in links]
-    clocks: list[Clock | None] = [None] * len(links)
-    availability = {path.index: 1.0 for path in problem.paths}
-    perfect = dict(availability)
-
-    groups = components(_members(problem, activation))
-    for number, members in enumerate(groups, 1):
-        own = sorted({i for member in members for i in member.links})
-        given = {i: offset for i in own if (offset := offsets[i]) is not None}
-        if by_hand:
-            timetable = {i: (min(activation[i], LONGEST_TIME), slots[i]) for i in own}
-            placed = {i: given.get(i, 0.0) for i in own}
-        else:
-            placed = dict.fromkeys(own, _one_offset(links, given))
-            timetable = best_timetable(problem, members, own, effort, gro_times)
-        beats = beats_of(links, timetable, placed)
-        ticks = _given_period_ticks(links, beats) if by_hand else common_period(set(beats.values()))
+    system, alone = problem.system, _times_alone(problem)
+    longest = alone if _by_hand(problem) else rules.ref(problem)
+    parts = _that_calibrate(problem, longest)
+    members = _members(problem, parts)
+    # Routines that share a link share a clock, even if no path uses that link.
+    lines = [[i for i in line if i in parts] for line in system.lines.values()]
+    sets = [*(member.links for member in members), *filter(None, lines)]
+    groups = [numbers for numbers in joined(sets) if numbers[0] < len(members)]
+    found = []
+    for number, own in enumerate(groups, 1):
         name = "network" if len(groups) == 1 else f"group {number}"
-        clock = Clock(name, 0.0 if given else ticks / TICKS_PER_SECOND, schedule.clock_error)
-        for i in own:
-            (activation[i], slots[i]), offsets[i], clocks[i] = timetable[i], placed[i], clock
-        for member in members:
-            on_path, index = [beats[i] for i in member.links], member.path.index
-            availability[index] = clocked_availability(on_path, clock.error)
-            if clock.error:
-                perfect[index] = clocked_availability(on_path)
-    notes = error_note(problem, availability, perfect)
-    total = math.fsum(path.rate * availability[path.index] for path in problem.paths)
-    if gro_times and (gain := problem.throughput(gro_times) / (total or math.inf) - 1) > 0.005:
-        notes += (
-            f"These links need such different cycles that independent ones give {gain:.1%} more "
-            'throughput than this plan. Try mode = "uspc" with allocator = "gro".',
-        )
-    return Allocation(
-        activation,
-        upper_bound=partial(ceiling, problem),
-        slots=slots,
-        offsets=offsets,
-        clocks=clocks,
-        availability=availability,
-        notes=notes,
-    )
+        own_members = [members[k] for k in own if k < len(members)]
+        own_parts = sorted({i for k in own for i in sets[k]})
+        found.append(Group(problem, own_members, own_parts, alone, name).best(effort))
+    plan = _allocation(problem, longest, found)
+    total = math.fsum(path.rate * plan.availability[path.index] for path in problem.paths)
+    if (
+        not _by_hand(problem)
+        and (gain := problem.throughput(alone) / (total or math.inf) - 1) > 0.005
+    ):
+        note = f"With such a clock error, independent cycles give {gain:.1%} more throughput."
+        return replace(plan, notes=(*plan.notes, f'{note} Try mode = "uspc".'))
+    return plan
 
 
-def _members(problem: Problem, longest: Sequence[float]) -> list[Member]:
-    """Return the paths that stop at all. A link calibrates only for a floor or a threshold."""
-    links, by_hand = problem.links, problem.system.scenario.schedule.allocator == "fixed"
-    ages = [common_age([links[i].curve for i in p.links], p.budget) for p in problem.paths]
-    stops = {i for i, time in enumerate(longest) if time < math.inf}
-    for path, age in zip(problem.paths, ages, strict=True):
-        if age < math.inf and not by_hand:
-            stops.update(i for i in path.links if links[i].curve.rate != 0)
+def _by_hand(problem: Problem) -> bool:
+    return problem.system.scenario.schedule.allocator == "fixed"
+
+
+def _times_alone(problem: Problem) -> list[float]:
+    return rules.fixed(problem) if _by_hand(problem) else rules.gro(problem)
+
+
+def _that_calibrate(problem: Problem, longest: Sequence[float]) -> set[int]:
+    """A part calibrates only for a floor, a given period, a threshold, or another routine."""
+    links, paths = problem.links, list(map(problem.whole, problem.paths))
+    parts = {i for i, time in enumerate(longest) if time < math.inf}
+    for path in () if _by_hand(problem) else paths:
+        if common_age([links[i].curve for i in path.links], path.budget) < math.inf:
+            parts.update(i for i in path.links if links[i].curve.rate != 0)
+    return _with_those_called_for(problem.system, parts, {i for x in paths for i in x.links})
+
+
+def _with_those_called_for(system: System, parts: set[int], among: Collection[int]) -> set[int]:
+    while more := {j for i in parts for j in system.run_before.get(i, ()) if j in among} - parts:
+        parts = parts | more
+    return parts
+
+
+def _members(problem: Problem, parts: Collection[int]) -> list[Member]:
+    """The paths that stop at all. Where all periods are given, no budget can be planned for."""
     members = []
-    for path, age in zip(problem.paths, ages, strict=True):
-        if own := tuple(i for i in path.links if i in stops):
-            free = path if age < math.inf else replace(path, budget=math.inf)
-            members.append(Member(free, own, min(age, *(links[i].max_activation for i in own))))
+    for given in problem.paths:
+        path = problem.whole(given)
+        if own := tuple(i for i in path.links if i in parts):
+            if problem.system.has_routines and (_by_hand(problem) or not given.budget):
+                path = replace(path, budget=math.inf)
+            members.append(member_of(problem, path, own))
     return members
 
 
-def _one_offset(links: Sequence[Link], given: dict[int, float]) -> float:
-    if len(set(given.values())) > 1:
-        early, late = min(given, key=given.__getitem__), max(given, key=given.__getitem__)
-        raise InputError(
-            f"aligned starts the links of a clock together, but {links[early].name} has offset "
-            f"{given[early]:g} s and {links[late].name} {given[late]:g} s; use one value, or set "
-            'the periods too, with allocator = "fixed"',
-            ("schedule", "mode"),
+def _allocation(
+    problem: Problem, longest: Sequence[float], groups: Sequence[Arrangement]
+) -> Allocation:
+    """A part that is in no group keeps its ``longest`` activation, on no clock."""
+    cycles = [
+        Cycle(link, time, link.calibration_time, link.settings.offset)
+        for link, time in zip(problem.links, longest, strict=True)
+    ]
+    availability = {path.index: 1.0 for path in problem.paths}
+    perfect = dict(availability)
+    for group in groups:
+        for i, cycle in group.cycles.items():
+            cycles[i] = cycle
+        availability |= group.availability
+        perfect |= group.perfect
+    placed = [cycles[i] for group in groups for i in group.cycles]
+    return Allocation(
+        [cycle.activation_time for cycle in cycles],
+        upper_bound=partial(ceiling, problem),
+        slots=[cycle.calibration_time for cycle in cycles],
+        offsets=[cycle.offset for cycle in cycles],
+        clocks=[cycle.clock for cycle in cycles],
+        availability=availability,
+        notes=(*error_note(problem, availability, perfect), *_notes(placed)),
+        approximate={index for group in groups for index in group.approximate},
+        patterns={i: cycle.pattern for i, cycle in enumerate(cycles) if cycle.pattern},
+    )
+
+
+def _notes(cycles: Sequence[Cycle]) -> Iterator[str]:
+    if free := [cycle.link.title for cycle in cycles if cycle.repeats and not cycle.clock]:
+        yield (
+            f"No shared clock was found that does better for {first_of(free)} than independent "
+            "cycles, so the plan keeps those."
         )
-    return next(iter(given.values()), 0.0)
-
-
-def _given_period_ticks(links: Sequence[Link], beats: dict[int, Beat]) -> int:
-    """The common period of cycles given by hand, which must have one."""
-    ticks, quickest = 1, min(beat.period for beat in beats.values())
-    for i, beat in beats.items():
-        ticks = math.lcm(ticks, beat.period)
-        if ticks > min(_MOST_CYCLES * quickest, 2 * to_ticks(LONGEST_TIME)):
-            raise InputError(
-                "aligned needs periods (activation plus calibration time) in small whole-number "
-                f"ratios, but link {links[i].name}'s {beat.period / TICKS_PER_SECOND:.10g} s does "
-                f"not line up with the others within {_MOST_CYCLES:,} cycles; change it, or use "
-                'mode = "uspc"',
-                ("schedule", "mode"),
+    for cycle in cycles:
+        given = cycle.link.fixed_activation or 0.0
+        if cycle.activation_time < given * (1 - 1e-6) < math.inf:
+            yield (
+                f"To fit the timetable, {cycle.link.title} falls due after "
+                f"{cycle.activation_time:.6g} s, sooner than its activation_time of {given:g} s."
             )
-    return ticks
+            return

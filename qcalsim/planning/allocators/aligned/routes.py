@@ -42,6 +42,7 @@ def route_choices(problem: Problem, options: Options) -> list[tuple[Path, ...]]:
 
 
 def _ceiling(problem: Problem, path: Path) -> float:
+    path = problem.whole(path)
     return ceiling_availability(problem.links_of(path), path.budget)
 
 

@@ -60,7 +60,8 @@ def count_required(problem: Problem, paths: Sequence[Path]) -> int:
 def _estimate(problem: Problem, paths: Sequence[Path]) -> tuple[int, float, float]:
     if not paths:
         return 0, 0.0, 0.0
-    paths = problem.in_turns(sorted(paths, key=lambda path: path.index))
+    paths = sorted(map(problem.less_fixed_routines, paths), key=lambda path: path.index)
+    paths = problem.in_turns(paths)
     layout, goal = Layout(problem.links, paths), Goal.of(problem, paths)
     rates = layout.log_rates
     if layout.variables:

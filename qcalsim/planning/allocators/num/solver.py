@@ -67,7 +67,7 @@ def _bound(problem: Problem, times: Sequence[float]) -> float:
 
 def _plan(given: Problem) -> _Outcome:
     """The best periods on the problem's own routes."""
-    problem = replace(given, paths=given.in_turns(given.paths))
+    problem = replace(given, paths=given.in_turns([*map(given.less_fixed_routines, given.paths)]))
     times = gro(problem)
     for paths in components(problem.paths):
         if len(paths) == 1 or not (layout := Layout(problem.links, paths)).variables:
@@ -118,7 +118,7 @@ def _shortages(outcome: _Outcome) -> tuple[dict[int, str], list[str]]:
     rates, limits = np.exp(outcome.log_rates), _rates_alone(problem, problem.paths)
     for path, rate, alone in zip(problem.paths, rates, limits, strict=True):
         minimum = path.demand.min_rate or 0.0
-        estimated = protocol.longest_storage(scenario, problem.links_of(path))
+        estimated = protocol.longest_storage(scenario, [problem.links[i] for i in path.hops])
         if minimum > alone * (1 + 1e-12) and estimated:
             notes[f"beyond {path.index}"] = (
                 f"The min_rate of {path.demand.source} → {path.demand.destination} was set aside: "
