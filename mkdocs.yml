@@ -25,6 +25,7 @@ nav:
   - Sample report: sample-report.html
   - Guides:
       - guides/logs-to-controller.md
+      - guides/routines.md
       - guides/timetables.md
       - guides/sequence.md
       - guides/upgrade.md

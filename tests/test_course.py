@@ -127,4 +127,4 @@ def test_a_chains_timeline_has_a_lane_for_each_link_and_no_translucent_bands(lin
 def test_the_readme_lists_every_lesson():
     listed = re.findall(r"\((\S+\.ipynb)\)", (FOLDER / "README.md").read_text(encoding="utf-8"))
     assert listed == [path.name for path in LESSONS]
-    assert len(listed) == 8
+    assert len(listed) == 9

@@ -6,7 +6,7 @@ import qcalsim
 
 
 class ProbeFirst(qcalsim.CalibrationPolicy):
-    """It has a routine, so that its links can run ahead."""
+    """It has a probe rule, under the released name, so that its links can run ahead."""
 
     def __init__(self, good=0.95):
         self.good, self.free_since = good, {}

@@ -277,6 +277,8 @@ TESTED_APART = {
     *(f"sweep.{key}" for key in ("spans", "points", "simulate", "same_seed")),
     "limits.points",
     "timezone",  # test_one_clock
+    *("events.routine", "recorded.entries.routine"),  # tests/routines
+    *(f"routines.{key}" for key in ("name", "link", "node", "each")),  # tests/routines
     *(f"{table}.sheet" for table in ("network", "demand_file", "requests", "recorded")),
     *(f"{table}.drift.sheet" for table in ("link", "links")),  # test_packed_files
     *(f"{table}.drift.start" for table in ("link", "links")),  # test_traces
@@ -284,8 +286,37 @@ TESTED_APART = {
 COPIED = ("source", "destination", "min_fidelity", "calibration_time", "offset", "note", "reason")
 
 
+ROUTINES = [
+    {"name": "phase", "calibration_time": 0.3, "drift": {"rate": 0.01}},
+    {"name": "timing", "node": 1, "calibration_time": 0.2, "drift": {"rate": 0.02}},
+]
+OF_A_ROUTINE = {
+    "after": ["phase"],
+    "calibration_time": 0.4,
+    "calibration_spread": 0.1,
+    "drift": {"rate": 0.01},
+    "actual_drift": {"rate": 0.05},
+    "min_fidelity": 0.97,
+    "activation_time": 0.7,
+    "offset": 0.1,
+    "probe_interval": 0.3,
+    "trigger": 0.97,
+    "trigger_qber": 0.02,
+}
+
+
+@pytest.mark.parametrize("context", ["periodic", "spc", "triggered"])
+def test_no_key_of_a_routine_is_ignored_in_silence(context):
+    base = CONTEXTS[context] | {"routines": ROUTINES}
+    before = outcome(base)[1]
+    for key, value in OF_A_ROUTINE.items():
+        warnings, after = outcome(base | {f"routines.timing.{key}": value})
+        assert after != before or any(f"{key} is not used" in text for text in warnings), key
+
+
 def test_every_key_is_listed():
     listed = {".".join(p for p in key.split(".") if not p.isdigit()) for key in CHANGES}
+    listed |= {f"routines.{key}" for key in OF_A_ROUTINE}
     listed |= {key.replace("link.", "links.") for key in listed if key.startswith("link.")}
     assert set(keys_of(qcalsim.Scenario)) - listed - SHOWN_ONLY - TESTED_APART == set()
 
