@@ -20,24 +20,34 @@ class TurnsOnClock:
     def __init__(self, beats: Mapping[int, Beat], stops: Mapping[int, Sequence[Hashable]]) -> None:
         """``stops`` has the links that each part stops. Ties go to the lower key."""
         self._whole = whole = common_period(beats.values())
-        self._spans: dict[int, list[tuple[int, int]]] = {i: [] for i in beats}
+        lines = {link: n for n, link in enumerate({link for i in beats for link in stops[i]})}
+        free_at = [0] * len(lines)
+        runs: dict[int, list[int]] = {i: [] for i in beats}  # when each fell due, and ended
+        parts = {i: (*x[:3], [lines[link] for link in stops[i]], runs[i]) for i, x in beats.items()}
         agenda = [((-beat.offset - beat.slot) % beat.period, i) for i, beat in beats.items()]
         heapq.heapify(agenda)
-        free_at: dict[Hashable, int] = {}
-        while agenda[0][0] < 3 * whole:
+        until = 3 * whole
+        while agenda[0][0] < until:
             due, i = agenda[0]
-            period, slot, offset = beats[i][:3]
-            end = max(due, *(free_at.get(link, 0) for link in stops[i])) + slot
+            period, slot, offset, own_lines, own_runs = parts[i]
+            end = due
+            for line in own_lines:
+                if free_at[line] > end:
+                    end = free_at[line]
+            end += slot
             phase = (end + offset) % period
             if phase >= period - slot:
                 end, phase = end + period - phase, 0
-            free_at |= dict.fromkeys(stops[i], end)
-            self._spans[i].append((due, end))
+            for line in own_lines:
+                free_at[line] = end
+            own_runs += (due, end)
             heapq.heapreplace(agenda, (end + period - slot - phase, i))
+        self._spans = {i: np.array(own, np.int64).reshape(-1, 2) for i, own in runs.items()}
 
     def availability(self, parts: Sequence[int]) -> tuple[float, bool]:
         """The share of time with none of these parts down, and whether that has settled."""
-        spans = np.array(sorted(span for i in parts for span in self._spans[i]), np.int64)
+        spans = np.concatenate([self._spans[i] for i in parts])
+        spans = spans[spans[:, 0].argsort(kind="stable")]
         down = []
         for since in (self._whole, 2 * self._whole):
             starts, ends = spans.clip(since, since + self._whole).T

@@ -124,9 +124,10 @@ class _Search:
         ranked = sorted(sorted(seen), key=self._estimate, reverse=True)[:tries]
         holds = self._estimate(best)[0]
         ranked = [ratios for ratios in ranked if self._estimate(ratios)[0] == holds]
-        found = [self._played(beats) for ratios in ranked if (beats := self._even(ratios))]
+        even = [beats for ratios in ranked if (beats := self._even(ratios))]
+        found = [self._best_played(even)] if even else []
         if found and not self._one_stop:
-            best_even = max(found, key=self._total).beats
+            best_even = found[0].beats
             if (rarer := self._rarer(best_even)) != best_even:
                 found.append(self._played(rarer))
         if self._may_be_uneven:
@@ -134,8 +135,7 @@ class _Search:
                 if 1 < math.prod(ratios) <= _MOST_UNEVEN and (
                     x := self._uneven(ratios, put_off_after)
                 ):
-                    shares = [clocked_availability(x[i] for i in m.links) for m in self._members]
-                    found.append(Nested(x, shares, True))
+                    found.append(self._without_waiting(x))
         return max(found, key=self._total, default=None)
 
     @property
@@ -305,6 +305,18 @@ class _Search:
         turns = TurnsOnClock(beats, {i: self._system.links[i].stops for i in beats})
         shares, settled = zip(*(turns.availability(x.links) for x in self._members), strict=True)
         return Nested(beats, list(shares), all(settled))
+
+    def _without_waiting(self, beats: Beats) -> Nested:
+        shares = [clocked_availability(beats[i] for i in x.links) for x in self._members]
+        return Nested(beats, shares, True)
+
+    def _best_played(self, timetables: Sequence[Beats]) -> Nested:
+        """Waiting only loses time, so one that is behind even without it need not be played."""
+        best = self._played(timetables[0])
+        for beats in timetables[1:]:
+            if self._total(self._without_waiting(beats)) > self._total(best):
+                best = max(best, self._played(beats), key=self._total)
+        return best
 
     def _total(self, found: Nested) -> float:
         return float(self._worth @ found.availability)
