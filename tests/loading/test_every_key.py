@@ -296,7 +296,7 @@ OF_A_ROUTINE = {
     "calibration_spread": 0.1,
     "drift": {"rate": 0.01},
     "actual_drift": {"rate": 0.05},
-    "min_fidelity": 0.97,
+    "min_fidelity": 0.99,
     "activation_time": 0.7,
     "offset": 0.1,
     "probe_interval": 0.3,
@@ -307,7 +307,7 @@ OF_A_ROUTINE = {
 
 @pytest.mark.parametrize("context", ["periodic", "spc", "triggered"])
 def test_no_key_of_a_routine_is_ignored_in_silence(context):
-    base = CONTEXTS[context] | {"routines": ROUTINES}
+    base = CONTEXTS[context] | {"routines": ROUTINES, "link.calibration_time": 0.1}
     before = outcome(base)[1]
     for key, value in OF_A_ROUTINE.items():
         warnings, after = outcome(base | {f"routines.timing.{key}": value})
