@@ -12,7 +12,8 @@ from qcalsim.theory.phases import locked
 _LONG_RUN = 10_000  # cycles; links that drift apart sooner are not called locked
 _ROUTINES_WAIT = (
     "Its routines wait for each other, or run early for one that comes after them. The prediction "
-    "takes them to be independent, so it is only approximate; what was measured stands."
+    "takes them to be independent, so it is only approximate; what was measured stands. "
+    'schedule.mode = "aligned" puts them on a timetable, which is predicted exactly.'
 )
 
 

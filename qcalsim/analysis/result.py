@@ -132,7 +132,7 @@ class Result(Displayed):
             for lost in path.get("time_lost") or ()
         ]
         names: tuple[str, ...] = ("path", "source", "destination", "link", "cause", "share")
-        names += ("routine", "node") if self.plan.routine_rows else ()
+        names += ("routine", "node") if self.routine_rows else ()
         return frame({name: [row[name] for row in rows] for name in names})
 
     @property
@@ -355,7 +355,7 @@ class Result(Displayed):
             optional["own_measures"] = [measure.description() for measure in own]
         if "model" in self.custom:
             optional["own_model"] = True
-        if held_up := held_up_note(self.plan, self.path_rows, self.link_rows):
+        if held_up := held_up_note(self.plan, self.path_rows, self.link_rows, self.routine_rows):
             optional["held_up_note"] = held_up
         if sharing := sharing_note(self.plan, self.path_rows):
             optional["sharing_note"] = sharing

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from qcalsim.basics.plain_data import Row
 from qcalsim.errors import counted
-from qcalsim.physics.link import label
+from qcalsim.physics.link import title
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.sharing import take_turns
 
@@ -16,28 +16,37 @@ _NOTICEABLE = 0.1  # the share of lost time that waiting must make up for a queu
 _MOST_PATHS = 1000  # turns for more take longer to work out than a sentence is worth
 
 
-def held_up_note(plan: Plan, paths: Sequence[Row], links: Sequence[Row]) -> str | None:
+def held_up_note(
+    plan: Plan, paths: Sequence[Row], links: Sequence[Row], routines: Sequence[Row] = ()
+) -> str | None:
     """Time lost is charged to the links that are down. This says so where another link may be what
-    keeps them down, and names it if it can. ``paths`` and ``links`` are the run's rows."""
-    return _in_queue(plan, paths, links) or _on_clock(plan)
+    keeps them down, and names it if it can. The rows are the run's."""
+    return _in_queue(plan, paths, [*links, *routines]) or _on_clock(plan)
 
 
-def _in_queue(plan: Plan, paths: Sequence[Row], links: Sequence[Row]) -> str | None:
-    lost = [each for path in paths for each in path.get("time_lost") or () if each["link"]]
+def _in_queue(plan: Plan, paths: Sequence[Row], parts: Sequence[Row]) -> str | None:
+    every = (each for path in paths for each in path.get("time_lost") or ())
+    lost = [each for each in every if each["link"] or each.get("node")]
     waiting = sum(each["share"] for each in lost if each["cause"] == "waiting")
     if not plan.system.has_queue or waiting <= _NOTICEABLE * sum(each["share"] for each in lost):
         return None
-    if not (total := sum(link["time_calibrating"] for link in links)):
+    busy: defaultdict[str, float] = defaultdict(float)
+    for cycle, row in zip(plan.cycles, parts, strict=True):
+        busy[cycle.link.routine or cycle.link.title] += row["time_calibrating"]
+        for ends in cycle.link.stops if cycle.link.routine else ():
+            busy[title(ends)] -= row["time_calibrating"]  # a link's time counts its routines'
+    if (total := sum(busy.values())) <= 0:
         return None
-    longest = max(links, key=lambda link: link["time_calibrating"])
+    longest = max(busy, key=busy.__getitem__)
     return (
-        f"Links queue to calibrate, and link {label(longest['ends'])} takes most of that time: "
-        f"{longest['time_calibrating'] / total:.0%}."
+        f"Links queue to calibrate, and {longest} takes most of that time: "
+        f"{busy[longest] / total:.0%}."
     )
 
 
 def _on_clock(plan: Plan) -> str | None:
-    clocked = [cycle for cycle in plan.cycles if cycle.clock and cycle.repeats]
+    """Routines take turns, and each is charged for all its places, so none hides another."""
+    clocked = [x for x in plan.cycles if x.clock and x.repeats and not x.link.routine]
     if len({cycle.clock for cycle in clocked}) == len(clocked):
         return None
     slowest = max(clocked, key=lambda cycle: cycle.link.calibration_time)

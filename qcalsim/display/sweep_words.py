@@ -30,9 +30,16 @@ def setting(value: Any) -> str:
 
 
 def short_names(keys: Sequence[str]) -> list[str]:
-    """The last part of each key, if that tells them apart."""
-    last = [key.rpartition(".")[2] for key in keys]
+    """The last part of each key, if that tells them apart. A routine's key keeps its routine."""
+    last = [_short(key) for key in keys]
     return last if len(set(last)) == len(last) else list(keys)
+
+
+def _short(key: str) -> str:
+    table, _, rest = key.partition(".")
+    if table == "routines" and rest:
+        return rest if rest[0].isalpha() else key
+    return key.rpartition(".")[2]
 
 
 def labeller(result: SweepResult) -> Labeller:

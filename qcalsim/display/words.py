@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qcalsim.errors import counted as counted
@@ -43,6 +44,18 @@ def time(value: float | None) -> str:
     if value >= 1000 or (value >= 180 and value % 60 == 0):
         return f"{value / 60:.4g} min"
     return f"{value * 1000:.4g} ms" if 0 < value < 1 else f"{value:.4g} s"
+
+
+def rough_time(value: float) -> str:
+    """Three significant figures, in the unit that one would say."""
+    units = (3 * 3600, 3600, "h"), (120, 60, "min"), (1, 1, "s"), (0, 1e-3, "ms")
+    size, unit = next((size, unit) for least, size, unit in units if value >= least)
+    return f"{float(f'{value / size:.3g}'):g} {unit}"
+
+
+def time_range(values: Sequence[float], text: Callable[[float], str] = time) -> str:
+    """From the shortest to the longest, or one time if they read the same."""
+    return " to ".join(dict.fromkeys(text(pick(values)) for pick in (min, max) if values)) or "–"
 
 
 def measured_time(value: float | None) -> str:

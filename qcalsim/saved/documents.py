@@ -16,7 +16,7 @@ from qcalsim.analysis.promises import PromiseVerdict
 from qcalsim.analysis.time_lost import LinksDown, TimeLost
 from qcalsim.analysis.verdicts import Verdict
 from qcalsim.basics.plain_data import Index, PositiveReal, Real
-from qcalsim.physics.cycle import CycleRow
+from qcalsim.physics.cycle import CycleRow, RoutineRow
 from qcalsim.planning.plan import PathRow
 from qcalsim.simulation.requests import OUTCOMES
 from qcalsim.simulation.statistics import LinkStatistics
@@ -57,6 +57,7 @@ MEASURED_PATH = schema(
     **measure_fields(MEASURES.values(), _OF_EVERY_PATH),
 )
 _SPREAD = dict[str, Real | None]
+_DONE = dict.fromkeys(vars(LinkStatistics()), Real)
 RUN = schema(
     seed=int,
     replications=Index,
@@ -74,7 +75,8 @@ RUN = schema(
         **measure_fields(MEASURES.values(), _SINCE_FORMAT_1),
     ),
     paths=list[MEASURED_PATH],  # type: ignore[valid-type]
-    links=list[schema(CycleRow, **dict.fromkeys(vars(LinkStatistics()), Real))],  # type: ignore[misc]
+    links=list[schema(CycleRow, **_DONE)],  # type: ignore[misc]
+    routines=NotRequired[list[schema(RoutineRow, **_DONE)]],  # type: ignore[misc]
     epochs=NotRequired[list[EpochRow]],
     requests=NotRequired[
         schema(

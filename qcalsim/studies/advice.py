@@ -63,6 +63,13 @@ class ChangeRow(TypedDict):
     promise_verdict: str | None
     starved: NotRequired[list[str]]
     """The names of the paths that are served now, and that it would starve or cut off."""
+    routine: NotRequired[str | None]
+    """The routine that it improves, in all its places."""
+
+
+def is_upgrade(change: Mapping[str, Any]) -> bool:
+    """Whether a change is to the hardware of a link or a routine."""
+    return bool(change["link"] or change.get("routine"))
 
 
 def is_clear(change: Mapping[str, Any]) -> bool:
@@ -107,7 +114,9 @@ class Advice(Displayed):
             {
                 **{key: total[key] for key in ("goodput", "goodput_ci_low", "goodput_ci_high")},
                 "changes": self.changes,
-                "held_up_note": held_up_note(run.plan, run.path_rows, run.link_rows),
+                "held_up_note": held_up_note(
+                    run.plan, run.path_rows, run.link_rows, run.routine_rows
+                ),
                 "schedule_matters_most": self.schedule_matters_most,
                 "seed": run.scenario.seed,
                 "replications": run.replication_count,
@@ -137,8 +146,9 @@ def advise(
     """Rank changes to a scenario by their gain in goodput, paired on the same random streams.
 
     It tries every schedule that can be run and, for each link, a calibration twice as quick, a
-    drift half as fast and a source with half the error. Each of ``tries`` is a change of your own,
-    as overrides for ``load``. On a large network only the most promising upgrades are simulated.
+    drift half as fast and a source with half the error. Each routine is made quicker, and
+    steadier, in all its places at once. Each of ``tries`` is a change of your own, as overrides for
+    ``load``. On a large network only the most promising upgrades are simulated.
     """
     written = read_scenario(scenario, {"record": None, "sweep": None})
     own = [
@@ -176,7 +186,7 @@ def advise(
             tried[i][0]["tied_with"].append(j)
             tried[j][0]["tied_with"].append(i)
     schedules = [values for row, values in tried if row["kind"] == "schedule"]
-    hardware = [values for row, values in tried if row["link"]]
+    hardware = [values for row, values in tried if is_upgrade(row)]
     matters_most = bool(schedules and hardware) and all(
         _clearly_more(schedules[0], values) for values in (*hardware, goodputs(base))
     )
@@ -201,8 +211,9 @@ def _chosen_changes(base: Result) -> tuple[list[Change], list[str]]:
     if is_large:
         count = len(hardware) + len(aside)
         hardware = most_promising(base, [*hardware, *aside], SCREENED_UPGRADES)
+        what = "single links and routines" if system.has_routines else "single links"
         notes.append(
-            f"Of {count:,} upgrades to single links, the {len(hardware)} most promising were "
+            f"Of {count:,} upgrades to {what}, the {len(hardware)} most promising were "
             "simulated, judged by making the plan again. Add any other with "
             f"{for_reader(option('try'), 'tries=')}."
         )
@@ -240,4 +251,5 @@ def _row(change: Change, base: Result, result: Result) -> ChangeRow:
         "tied_with": [],
         "promise_verdict": result.promise_verdict,
         "starved": starved(base, result),
+        "routine": change.routine,
     }

@@ -36,6 +36,7 @@ def scan_cycles(
     point, and ``period`` is its shortest cycle in seconds.
     """
     plan = allocate(scenario)
+    plan.system.refuse_routines("scan_cycles")
     scenario, paths = plan.system.scenario, [path for path in plan.path_plans if path.served]
     periods = [cycle.period for path in paths for cycle in path.cycles if cycle.repeats]
     if not plan.system.protocol_model.has_cutoff or not periods or not plan.runnable:

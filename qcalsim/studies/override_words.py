@@ -7,6 +7,7 @@ from typing import Any
 
 from qcalsim.errors import counted
 from qcalsim.loading.named_links import link_and_rest, names_a_link
+from qcalsim.loading.named_routines import name_and_rest, names_a_routine
 from qcalsim.loading.overrides import split_key
 
 _LONGEST_LIST = 4
@@ -27,8 +28,14 @@ def _one(name: str, value: Any) -> str:
         if link.count("-") == 1 and "–" not in link:
             link = link.replace("-", "–")
         owner = f"link {link}'s "
-    elif key[:2] == ("links", "*"):
-        owner, key = "every link's ", key[2:]
+    elif names_a_routine(key):
+        routine, key = name_and_rest(key)
+        owner = f"routine {'.'.join(map(str, routine))}"
+        if not key and value is None:
+            return f"{owner} left out"
+        owner = f"{owner}'s "
+    elif key[:2] in (("links", "*"), ("routines", "*")):
+        owner, key = f"every {str(key[0]).removesuffix('s')}'s ", key[2:]
     elif len(key) > 2 and isinstance(key[1], int):
         owner, key = f"{str(key[0]).removesuffix('s')} {key[1]}'s ", key[2:]
     elif key[0] == "link":

@@ -69,6 +69,7 @@ class SavedRun(Result):
             epoch_rows=[_with_tuples(row) for row in summary.get("epochs", ())],
             path_rows=[_with_tuples(row) for row in summary["paths"]],
             link_rows=[_with_tuples(row) for row in summary["links"]],
+            routine_rows=[_with_tuples(row) for row in summary.get("routines", ())],
         )
 
     @property

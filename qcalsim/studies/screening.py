@@ -17,7 +17,7 @@ from qcalsim.analysis.result import Result
 from qcalsim.analysis.time_lost import rates_if_always_up
 from qcalsim.basics.arrays import Floats
 from qcalsim.errors import InputError
-from qcalsim.physics.link import Ends, ordered
+from qcalsim.physics.link import Ends, RoutineEnds, ordered
 from qcalsim.planning.plan import Plan
 from qcalsim.scenario.system import System
 from qcalsim.studies.planning import plan_of
@@ -38,7 +38,10 @@ def most_promising(base: Result, upgrades: Sequence[Upgrade], count: int) -> lis
     such as events or another drift; then half as many again are chosen by the time lost in it."""
     lost = _pairs_lost(base)
     by_loss = sorted(
-        upgrades, key=lambda x: -sum(lost[x.improved.ends, cause] for cause in _HELPED_BY[x.kind])
+        upgrades,
+        key=lambda x: (
+            -sum(lost[part.ends, cause] for part in x.improved for cause in _HELPED_BY[x.kind])
+        ),
     )
     chosen = [upgrade for upgrade, _ in best_planned(base.plan.system, by_loss, count)]
     if base.plan.system.is_dynamic or base.total["below_threshold"]:
@@ -59,8 +62,8 @@ def best_planned(
 
     def entry(group: list[int]) -> tuple[float, list[int]]:
         links = list(system.links)
-        for i in group:
-            links[system.index[upgrades[i].improved.ends]] = upgrades[i].improved
+        for part in (part for i in group for part in upgrades[i].improved):
+            links[system.index[part.ends]] = part
         try:
             after = _delivered(plan_of(replace(system, links=tuple(links))))
         except InputError:  # one of them cannot be planned, as under periods that were given
@@ -91,7 +94,7 @@ def _delivered(plan: Plan) -> float:
         path.rate
         * (path.availability or 0.0)
         * (1 - (path.share_below or 0.0))
-        * math.prod(kept.get(link.ends, 1.0) for link in path.links)
+        * math.prod(kept.get(cycle.link.ends, 1.0) for cycle in path.cycles)
         for path in plan.path_plans
     )
 
@@ -125,10 +128,12 @@ def _mean_waits(active: Floats, calibrating: Floats, at_once: int) -> Floats:
 
 
 def _pairs_lost(base: Result) -> defaultdict[tuple[Ends, str], float]:
-    """The pairs a second that the run lost, by link and cause."""
+    """The pairs a second that the run lost, by link or routine, and by cause."""
     found: defaultdict[tuple[Ends, str], float] = defaultdict(float)
     for path, rate in zip(base.path_rows, rates_if_always_up(base.path_rows), strict=True):
         for lost in path.get("time_lost") or ():
-            if lost["link"]:
-                found[ordered(*lost["link"]), lost["cause"]] += rate * lost["share"]
+            if lost["link"] or lost["node"]:
+                ends = ordered(*lost["link"] or [lost["node"]] * 2)
+                part = RoutineEnds(*ends, lost["routine"]) if lost["routine"] else ends
+                found[part, lost["cause"]] += rate * lost["share"]
     return found

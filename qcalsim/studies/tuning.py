@@ -66,6 +66,8 @@ def tune(
     if goal not in OBJECTIVES:
         raise InputError(f"the objective must be goodput or key-rate, not {shown(objective)}")
     system = resolve(scenario)
+    with locating_errors(scenario._origin):
+        system.refuse_routines("tune")
     for_repeaters = guaranteed or any(x is not None for x in (cutoffs, activation_times, purify))
     for_repeaters |= system.protocol_model.has_cutoff
     most = 1 if replays_a_log(system) and not for_repeaters else SEARCH_REPLICATIONS

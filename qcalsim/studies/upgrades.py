@@ -1,19 +1,22 @@
-"""The changes that ``advise`` tries: other schedules, and better hardware on each link."""
+"""The changes that ``advise`` tries: other schedules, and better links and routines."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from qcalsim.errors import some
 from qcalsim.loading.named_links import link_key
 from qcalsim.physics.drift import Decay, MeanDrift, Table
-from qcalsim.physics.link import Ends, Link
+from qcalsim.physics.link import Ends, Link, LinkSettings
 from qcalsim.physics.wander import Wander
 from qcalsim.planning.plan import Plan
 from qcalsim.registry import MODES
+from qcalsim.scenario.routines import Routine
+from qcalsim.scenario.system import System
 from qcalsim.studies.comparison import PROBING_METHODS, method_name
 
 SCHEDULES = {
@@ -35,14 +38,15 @@ class Change:
     overrides: dict[str, Any]
     kind: Literal["schedule", "calibration", "drift", "source", "own"]
     link: Ends | None = None
+    routine: str | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Upgrade(Change):
-    """A change to one link's hardware."""
+    """A change to one link's hardware, or to one routine in all its places."""
 
-    improved: Link
-    """The link as a planner would see it, so that no scenario need be read again to screen it."""
+    improved: tuple[Link, ...]
+    """Those parts as a planner would see them, so that screening reads no scenario again."""
 
 
 def schedule_changes(plan: Plan, probing: bool) -> Iterator[Change]:
@@ -52,6 +56,8 @@ def schedule_changes(plan: Plan, probing: bool) -> Iterator[Change]:
         is_own = name == method_name(plan.system) and not scenario.policy
         if is_own or (name in PROBING_METHODS and not probing):
             continue
+        if name == "adaptive" and plan.system.has_routines:
+            continue
         overrides: dict[str, Any] = {"schedule.mode": name if name in MODES else "uspc"}
         if name not in MODES or scenario.schedule.allocator != "gro":
             overrides["schedule.allocator"] = None if name in MODES else name
@@ -59,60 +65,110 @@ def schedule_changes(plan: Plan, probing: bool) -> Iterator[Change]:
 
 
 def hardware_changes(plan: Plan) -> tuple[list[Upgrade], list[str]]:
-    """Three upgrades for each link on a route, where they mean something, and notes on the rest."""
+    """Three upgrades for each link on a route and two for each routine, where they mean something,
+    and notes on the rest."""
     system = plan.system
     routed = dict.fromkeys(i for path in plan.path_plans for i in system.along(path.route))
-    links = [system.links[i] for i in routed]
-    unslowed = [link.name for link in links if _slower_drift(link) is None]
-    unimproved = [link.name for link in links if link.curve.best < 1 and not _better_source(link)]
+    parts = [system.links[i] for i in routed]
+    links = [part for part in parts if not part.routine]
+    unslowed = [part for part in parts if _slower_drift(part.settings, "") is None]
+    unimproved = [link for link in links if link.curve.best < 1 and not _better_source(link)]
     reasons = (
         ("A slower drift", unslowed, "a replayed log or a plug-in cannot be slowed; fit a model"),
         ("A better source", unimproved, "its drift or calibration.target sets its fresh fidelity"),
     )
     notes = [
-        f"{what} is not tried on link {some(names)}: {why}."
-        for what, names, why in reasons
-        if names
+        f"{what} is not tried {'for' if own[0].routine else 'on link'} "
+        f"{some(part.name for part in own)}: {why}."
+        for what, own, why in reasons
+        if own
     ]
-    return [upgrade for link in links for upgrade in _upgrades_of(link)], notes
+    return _upgrades_of_all(system, parts), notes
 
 
 def changes_off_the_routes(plan: Plan) -> list[Upgrade]:
-    """The upgrades of links that serve no path, but calibrate on a shared clock or in a queue,
-    and so may hold up those that do."""
+    """The upgrades of links and routines that serve no path, but run on a shared clock or in a
+    queue, and so may hold up those that do."""
     system = plan.system
     routed = {i for path in plan.path_plans for i in system.along(path.route)}
-    return [
-        upgrade
+    tried = {system.links[i].routine for i in routed} - {None}
+    aside = [
+        cycle.link
         for i, cycle in enumerate(plan.cycles)
         if i not in routed and cycle.repeats and (cycle.clock or system.has_queue)
-        for upgrade in _upgrades_of(cycle.link)
+    ]
+    return _upgrades_of_all(system, [part for part in aside if part.routine not in tried])
+
+
+def _upgrades_of_all(system: System, parts: Sequence[Link]) -> list[Upgrade]:
+    names = dict.fromkeys(part.routine for part in parts if part.routine)
+    return [
+        *(upgrade for part in parts if not part.routine for upgrade in _upgrades_of(part)),
+        *(upgrade for name in names for upgrade in _upgrades_of_routine(system, name)),
     ]
 
 
 def _upgrades_of(link: Link) -> Iterator[Upgrade]:
-    key, name = link_key(link.ends), f"link {link.name}"
-    if link.calibration_time:
-        halved = {"calibration_time": link.calibration_time / 2}
-        if link.calibration_spread:
-            halved["calibration_spread"] = link.calibration_spread / 2
+    key, name = link_key(link.ends), link.title
+    if halved := _halved_times(link.settings):
         quicker = {f"{key}.{part}": time for part, time in halved.items()}
         what = f"Calibrate {name} twice as quickly"
-        yield Upgrade(what, quicker, "calibration", link.ends, improved=_with(link, halved))
-    if slower := _slower_drift(link):
-        steadier = _with(link, {}, _at_half_pace(link.curve.drift))
-        yield Upgrade(f"Halve the drift of {name}", slower, "drift", link.ends, improved=steadier)
+        yield Upgrade(what, quicker, "calibration", link.ends, improved=(_with(link, halved),))
+    if slower := _slower_drift(link.settings, key):
+        what = f"Halve the drift of {name}"
+        yield Upgrade(what, slower, "drift", link.ends, improved=(_steadier(link),))
     if better := _better_source(link):
         what = f"Halve the source's error on {name}"
         overrides = {f"{key}.fidelity": better.curve.best}
-        yield Upgrade(what, overrides, "source", link.ends, improved=better)
+        yield Upgrade(what, overrides, "source", link.ends, improved=(better,))
+
+
+def _upgrades_of_routine(system: System, name: str) -> Iterator[Upgrade]:
+    """Each changes every entry of `[[routines]]` that describes the routine."""
+    entries = {i: x for i, x in enumerate(system.scenario.routines or ()) if x.name == name}
+    parts = [part for part in system.links if part.routine == name]
+    halved = {i: _halved_times(entry) for i, entry in entries.items()}
+    if keys := _routine_keys(entries, [i for i in entries if halved[i]]):
+        quicker = {f"{keys[i]}.{part}": time for i in keys for part, time in halved[i].items()}
+        improved = tuple(_with(part, _halved_times(part.settings)) for part in parts)
+        what = f"Run {name} twice as quickly"
+        yield Upgrade(what, quicker, "calibration", routine=name, improved=improved)
+    keys = _routine_keys(entries, [i for i, x in entries.items() if x.drift or x.actual_drift])
+    each = [_slower_drift(entries[i], key) for i, key in keys.items()]
+    if None not in each and (slower := {k: x for own in each for k, x in (own or {}).items()}):
+        what, improved = f"Halve the drift of {name}", tuple(map(_steadier, parts))
+        yield Upgrade(what, slower, "drift", routine=name, improved=improved)
+
+
+def _routine_keys(entries: dict[int, Routine], changed: Sequence[int]) -> dict[int, str]:
+    """The start of an override for each changed entry: by name, where that does just the same."""
+    if len(changed) == 1:
+        entry = entries[changed[0]]
+        is_plain = re.fullmatch(r"[\w-]+", entry.name)
+        others = [x for x in entries.values() if x is not entry]
+        stays_at_zero = any(x.calibration_time == 0 or x.calibration_spread == 0 for x in others)
+        if is_plain and not stays_at_zero and not (entry.has_place and others):
+            return {changed[0]: f"routines.{entry.name}"}
+    return {i: f"routines.{i}" for i in changed}
+
+
+def _halved_times(settings: LinkSettings | Routine) -> dict[str, float]:
+    times = {key: getattr(settings, key) for key in ("calibration_time", "calibration_spread")}
+    return {key: time / 2 for key, time in times.items() if time}
 
 
 def _with(link: Link, settings: dict[str, float], drift: MeanDrift | None = None) -> Link:
-    """The link with other settings, or planned for another drift."""
+    """The link or routine with other settings, or planned for another drift."""
     actual = None if link.actual_curve is link.curve else link.actual_curve.drift
     changed = link.settings.model_copy(update=settings)
-    return Link.build(link.ends, changed, drift or link.curve.drift, actual, link.target)
+    built = Link.build(link.ends, changed, drift or link.curve.drift, actual, link.target)
+    built = replace(built, stops=link.stops, after=link.after)
+    fixed = link.fixed_activation
+    return built if fixed is None else built.with_fixed_activation(fixed)
+
+
+def _steadier(link: Link) -> Link:
+    return _with(link, {}, _at_half_pace(link.curve.drift))
 
 
 def _at_half_pace(drift: object) -> Wander | Decay | Table | None:
@@ -121,11 +177,11 @@ def _at_half_pace(drift: object) -> Wander | Decay | Table | None:
     return drift.model_copy(update=drift.keys_at(0.5)) if isinstance(drift, Decay | Table) else None
 
 
-def _slower_drift(link: Link) -> dict[str, Any] | None:
+def _slower_drift(settings: LinkSettings | Routine, start: str) -> dict[str, Any] | None:
     """Overrides for a drift at half its pace: empty if it has none, and None if there is no way."""
     overrides: dict[str, Any] = {}
     for name in ("drift", "actual_drift"):
-        drift, key = getattr(link.settings, name), f"{link_key(link.ends)}.{name}"
+        drift, key = getattr(settings, name), f"{start}.{name}"
         if drift is None:
             continue
         if (slowed := _at_half_pace(drift)) is None:

@@ -8,7 +8,7 @@ from typing import Any
 from qcalsim.analysis.harm import harm
 from qcalsim.display import words
 from qcalsim.display.plots.figures import BLUE, GREEN, GREY, ORANGE, VERMILION, axes, text
-from qcalsim.studies.advice import Advice
+from qcalsim.studies.advice import Advice, is_upgrade
 
 _MOST_CHANGES = 24
 _COLOURS = {"schedule": BLUE, "hardware": ORANGE, "your own": GREEN}
@@ -19,7 +19,7 @@ def plot_advice(advice: Advice, ax: Any = None) -> Any:
     changes = advice.changes[:_MOST_CHANGES]
     ax = axes(ax, (9, 1.5 + 0.4 * len(changes)))
     kinds = [
-        "hardware" if x["link"] else "your own" if x["kind"] == "own" else "schedule"
+        "hardware" if is_upgrade(x) else "your own" if x["kind"] == "own" else "schedule"
         for x in changes
     ]
     for kind, colour in _COLOURS.items():

@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.link_lanes import lane_states, stopped_by_routines
 from qcalsim.analysis.result import Result
-from qcalsim.analysis.time_lost import CAUSES, TimeLost
+from qcalsim.analysis.time_lost import CAUSES
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.plain_data import Row
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.wall_clock import DAY
+from qcalsim.display.cycle_rows import name_of, place_of
 from qcalsim.display.plots.figures import BLUE, GREY, ORANGE, SKY, VERMILION, axes, text
 from qcalsim.errors import InputError
 from qcalsim.physics.compensator import error_angle
-from qcalsim.physics.link import Link, label
+from qcalsim.physics.link import Link
 from qcalsim.physics.trace import evenly_spread
 from qcalsim.physics.werner import ROUNDING
 from qcalsim.scenario.scenario import Scenario
@@ -55,27 +58,31 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
     top, middle, bottom, *by_link = map(axes, ax)
     if by_link:
         hourly = {
-            tuple(link["ends"]): link["calibrations"] * 3600 / scenario.duration
-            for link in result.link_rows
+            name_of(link): link["calibrations"] * 3600 / scenario.duration
+            for link in (*result.link_rows, *result.routine_rows)
         }
         _draw_by_link(by_link[0], result.path_rows[path].get("time_lost") or (), hourly)
 
-    paces = [_turned(cycle.link, scenario, edges) for cycle in chosen.cycles]
-    _draw_paces(top, [cycle.link for cycle in chosen.cycles], paces, hours)
+    paces = {cycle.link: _turned(cycle.link, scenario, edges) for cycle in chosen.cycles}
+    if result.routine_rows:  # a link may leave all its drift to its routines
+        paces = {part: pace for part, pace in paces.items() if pace.any()} or paces
+    _draw_paces(top, list(paces), list(paces.values()), hours)
     top.set_title(f"{text(chosen.name)}, mode {plan.mode}, first replication", fontsize=11)
 
     places = [i for i, cycle in enumerate(plan.cycles) if any(cycle is c for c in chosen.cycles)]
-    segments = timeline.links[timeline.links["link"].isin(places)]
-    down = segments[segments["state"] != "active"]
-    causes = np.where(down.get("probing", False), "probing", down["state"])
+    segments = lane_states(timeline.links[timeline.links["link"].isin(places)])
     for cause, name in (("probing", "probes"), ("calibrating", "calibrations")):
-        if len(starts := down["start"][causes == cause]):
+        if len(starts := segments["start"][segments["state"] == cause]):
             counts = np.histogram(starts, edges)[0] * 3600 / width
             middle.stairs(counts, hours, color=_COLOURS[cause], label=name, linewidth=1.5)
     middle.set(
         ylabel="an hour, over\nall its links" if len(places) > 1 else "an hour", ylim=(0, None)
     )
 
+    links = len(plan.link_rows)
+    segments = stopped_by_routines(segments, [cycle.link.ends for cycle in plan.cycles], links)
+    down = segments[(segments["state"] != "active") & (segments["link"] < links)]
+    causes = down["state"].to_numpy()
     pairs = timeline.deliveries.query("path == @path")
     bad = pairs["pairs"] * (pairs["fidelity"] < (chosen.demand.min_fidelity or 0) - ROUNDING)
     bad, every = (np.histogram(pairs["time"], edges, weights=x)[0] for x in (bad, pairs["pairs"]))
@@ -107,7 +114,7 @@ def _draw_paces(ax: Any, links: Sequence[Link], paces: Sequence[Floats], hours: 
     else:
         for link, pace, line in zip(links, paces, _LINES, strict=False):
             style = {"color": GREY, "linestyle": line, "linewidth": 1.5}
-            ax.stairs(pace, hours, baseline=None, label=text(link.name, 24), **style)
+            ax.stairs(pace, hours, baseline=None, label=text(link.name, 32), **style)
     whose = "the fibre's turn" if alike or len(links) <= len(_LINES) else "the fibres' mean turn"
     ax.set_ylabel(f"{whose}\nin a minute (°)")
 
@@ -124,16 +131,16 @@ def _share_of_bins(down: Any, chosen: Any, edges: Floats) -> Floats:
     return np.diff(np.interp(edges, times[order], total)) / np.diff(edges)
 
 
-def _draw_by_link(ax: Any, time_lost: Sequence[TimeLost], hourly: dict[Any, float]) -> None:
+def _draw_by_link(ax: Any, time_lost: Sequence[Row], hourly: dict[str, float]) -> None:
     """A bar for each of the links that cost most, in the colours of the causes. ``hourly`` has
     each link's calibrations an hour."""
     by_link: defaultdict[str, dict[str, float]] = defaultdict(dict)
     counts = {}
     for lost in time_lost:
-        name = text(label((lost["link"][0], lost["link"][1]))) if lost["link"] else "no link"
+        name = text(name_of(lost)) if place_of(lost) else "no link"
         by_link[name][lost["cause"]] = 100 * lost["share"]
-        if lost["link"]:
-            counts[name] = f"{hourly[tuple(lost['link'])]:,.1f} calibrations an hour"
+        if place_of(lost):
+            counts[name] = f"{hourly[name_of(lost)]:,.1f} calibrations an hour"
     names = sorted(by_link, key=lambda name: sum(by_link[name].values()))[-_MOST_LINKS:]
     left = np.zeros(len(names))
     for cause, colour in _COLOURS.items():
@@ -143,8 +150,9 @@ def _draw_by_link(ax: Any, time_lost: Sequence[TimeLost], hourly: dict[Any, floa
     for place, name in enumerate(names):
         ax.text(left[place], place, f"  {counts.get(name, '')}", va="center", size=8)
     ax.set_yticks(range(len(names)), names)
+    part = "routine" if any(lost.get("routine") for lost in time_lost) else "link"
     ax.set(
-        xlabel="time lost by link, over all replications (%)", xlim=(0, 1.5 * max([*left, 1e-9]))
+        xlabel=f"time lost by {part}, over all replications (%)", xlim=(0, 1.5 * max([*left, 1e-9]))
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.link_lanes import lane_order, lane_states, stopped_by_routines
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.result import Result
 from qcalsim.display import words
@@ -142,13 +143,15 @@ def plot_timeline(
     served = [i for i, each in enumerate(plan.path_plans) if each.served]
     if path is None and served:
         used = timeline.paths["path"]
-        path = max(served, key=lambda i: min(len(plan.path_plans[i].cycles), _ENOUGH_LINKS))
+        path = max(served, key=lambda i: min(len(plan.path_plans[i].links), _ENOUGH_LINKS))
         path = int(used.iloc[0]) if result.epoch_count not in (None, 1) and len(used) else path
     if path is None or path not in served:
         raise InputError(f"there is no such served path to draw; the served paths are {served}")
     chosen = plan.path_plans[path]
     periods = [cycle.period for cycle in chosen.cycles if cycle.repeats] or [timeline.end]
     few_cycles = min(3 * max(periods), 12 * min(periods))
+    if len(chosen.cycles) > len(chosen.links):  # long enough for the rarest routine, if legible
+        few_cycles = max(few_cycles, min(1.2 * max(periods), 30 * min(periods)))
     eventful = result.epoch_count not in (None, 1) or chosen.demand.is_request
     begin = since or 0.0
     end = min(timeline.end, until or (timeline.end if eventful else begin + few_cycles))
@@ -161,24 +164,34 @@ def plot_timeline(
     cycles = list({id(cycle): cycle for cycle in cycles}.values())
 
     ax = axes(ax, (10, 4.8))
-    place = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
-    segments = timeline.links
-    segments = segments[segments["link"].isin([place[id(cycle)] for cycle in cycles])]
+    numbers = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
+    place = {cycle.link: numbers[id(cycle)] for cycle in cycles}
+    segments = lane_states(timeline.links)
+    segments = segments[segments["link"].isin(place.values())]
+    segments = stopped_by_routines(
+        segments, [x.link.ends for x in plan.cycles], len(plan.link_rows)
+    )
     if eventful and since is None and until is None:
         begin, end = _legible(segments, timeline.paths.query("path == @path")["start"], end)
     segments = segments.query("start < @end and end > @begin")
     lanes = []
-    for number, cycle in enumerate(cycles):
-        own = segments[segments["link"] == place[id(cycle)]]
+    traced = [part for part in place if part.node or not part.routine]
+    few, colour = len(traced) <= len(PALETTE), PALETTE[0]
+    for part, name in lane_order(list(place)):
+        own = segments[segments["link"] == place[part]]
         up = own[own["state"] == "active"]
-        few = len(cycles) <= len(PALETTE)
+        if part not in traced:  # its link's curve counts it, and lends it a colour
+            lanes.append((f"{text(name, 24)} runs" if few else "", colour, own, "calibrating"))
+            continue
+        number = traced.index(part)
         colour = PALETTE[number] if few else PALETTE[0]
         gap = np.full((len(up), 1), np.nan)
         times = np.linspace(up["start"].to_numpy(), up["end"].to_numpy(), len(FIDELITY_COLUMNS))
         fidelity = np.hstack([up[list(FIDELITY_COLUMNS)], gap])
-        label = text(cycle.link.name, 36) if few else "each link" if number == 0 else None
+        label = text(part.name, 36) if few else "each link" if number == 0 else None
         ax.plot(np.hstack([times.T, gap]).ravel(), fidelity.ravel(), color=colour, label=label)
-        lanes.append((text(cycle.link.name, 24) if few else "", colour, own))
+        lit, state = ("runs", "calibrating") if part.routine else ("up", "active")
+        lanes.append((f"{text(name, 24)} {lit}" if few else "", colour, own, state))
     _shade_pauses(ax, segments)
 
     pairs = timeline.deliveries.query("path == @path and @begin <= time < @end")
@@ -197,8 +210,8 @@ def plot_timeline(
 
 def _shade_pauses(ax: Any, segments: Any) -> None:
     """One shade wherever any link pauses, however many do, and another wherever one probes."""
-    probing = segments["probing"].astype(bool)
-    pauses = segments[segments["state"].isin(["calibrating", "waiting"]) & ~probing]
+    probing = segments["state"] == "probing"
+    pauses = segments[segments["state"].isin(["calibrating", "waiting"])]
     waits = (pauses["state"] == "waiting").any()
     for spans, colour, label in (
         (segments[probing], PURPLE, "a link probes"),
@@ -207,25 +220,27 @@ def _shade_pauses(ax: Any, segments: Any) -> None:
         _fill(ax, spans, 0, 1, colour, transform=ax.get_xaxis_transform(), zorder=0, label=label)
 
 
-def _draw_lanes(ax: Any, lanes: list[tuple[str, Any, Any]]) -> None:
-    """Under the curves, a lane for each link: in its colour while it is up, black while failed."""
+def _draw_lanes(ax: Any, lanes: list[tuple[str, Any, Any, str]]) -> None:
+    """Under the curves, a lane for each link or routine. Each is its name, its colour, its
+    segments and the state in which it has that colour. It is black while failed."""
     low, high = ax.get_ylim()
     ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
     pitch = (high - low) * min(0.08, 0.5 / len(lanes))
     middles = low - pitch * (np.arange(len(lanes)) + 1)
     label: str | None = "a link has failed"
-    for middle, (_, colour, own) in zip(middles, lanes, strict=True):
+    for middle, (_, colour, own, state) in zip(middles, lanes, strict=True):
         lane = (middle - 0.35 * pitch, middle + 0.35 * pitch)
-        _fill(ax, own[own["state"] == "active"], *lane, colour)
+        _fill(ax, own[own["state"] == state], *lane, colour)
         if len(failed := own[own["state"] == "failed"]):
             _fill(ax, failed, *lane, "black", label=label)
             label = None
     ax.axhline(low - 0.3 * pitch, color=GREY, linewidth=0.8)
     ax.set_yticks(ticks)
     if lanes[0][0]:
-        ax.set_yticks(middles, [f"{name} up" for name, _, _ in lanes], minor=True)
+        ax.set_yticks(middles, [name for name, *_ in lanes], minor=True)
     else:
-        ax.set_yticks([middles.mean()], ["each link up"], minor=True)
+        routines = ",\neach routine runs" * any(state != "active" for *_, state in lanes)
+        ax.set_yticks([middles.mean()], [f"each link up{routines}"], minor=True)
     ax.tick_params(axis="y", which="minor", length=0, labelsize=9)
     ax.set_ylim(middles[-1] - 0.7 * pitch, high)
 

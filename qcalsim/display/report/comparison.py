@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections import defaultdict
 from collections.abc import Sequence
 from statistics import median
@@ -12,12 +11,12 @@ from pydantic import Field
 
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.basics.plain_data import PositiveReal, Real, Row
-from qcalsim.display import words
+from qcalsim.display import cycle_rows, words
 from qcalsim.display.blocks import MOST_ROWS, Table, remarks
 from qcalsim.display.report import layout, spreads
 from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
-from qcalsim.display.report.plan import add_map, cycle_table
+from qcalsim.display.report.plan import add_map, cycle_tables
 from qcalsim.display.report.playback import Playback
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.comparison import (
@@ -29,8 +28,9 @@ from qcalsim.display.summaries.comparison import (
     method_table,
     slips,
 )
-from qcalsim.display.summaries.time_lost import table_by_method
+from qcalsim.display.summaries.time_lost import table_by_method, table_by_method_and_routine
 from qcalsim.display.words import path_name
+from qcalsim.saved.cycles import saved_links, saved_routines
 from qcalsim.saved.documents import MEASURED_PATH, measure_fields, schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.studies.comparison import COMPARED, MethodRow
@@ -73,17 +73,23 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
     )
     page.sections = [_ranking(summary), _checks(methods, scenario["tolerance"])]
     nodes = [node["name"] for node in scenario["nodes"]]
-    links = _links(saved, methods, set(nodes))
+    parts = {
+        row["method"]: {
+            "links": saved_links(saved.of_method(row["method"]), set(nodes)),
+            "routines": saved_routines(saved.of_method(row["method"]), set(nodes)),
+        }
+        for row in methods
+    }
     playbacks = {
         row["method"]: Playback(
             saved.of_method(row["method"]),
-            {**row, "links": links[row["method"]], "duration": summary["duration"]},
+            {**row, **parts[row["method"]], "duration": summary["duration"]},
             scenario,
         )
         for row in methods
         if all("timeline_end" in each for each in methods)
     }
-    page.sections.append(_plans(methods, links, summary["duration"], playbacks))
+    page.sections.append(_plans(methods, parts, summary["duration"], playbacks))
 
     pairs = sum(path["pairs"] for row in methods for path in row["paths"])
     tables = spreads.read_histograms(saved, len(methods[0]["paths"]), pairs, method=str)
@@ -96,14 +102,16 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
     if drawn and playbacks:
         best, takes = _best(methods, baseline), []
         for row in sorted(methods, key=lambda row: (row is not best, -row["goodput"])):
-            own = links[row["method"]]
+            own = parts[row["method"]]["links"]
             timeline, _ = playbacks[row["method"]].fitted(room // len(methods))
             name = words.printable(marked(row))
             takes.append(
                 {"name": name, "links": layout.link_data(nodes, own), "timeline": timeline}
             )
         _add_player(page, takes, summary["duration"])
-    page.sections.append(explanations(row["method"] for row in summary["methods"]))
+    page.sections.append(
+        explanations([x["method"] for x in summary["methods"]], routines="routines.csv" in saved)
+    )
     return page
 
 
@@ -188,7 +196,7 @@ def _ranking(summary: Row) -> Section:
     notes = summary["notes"] + left_out(summary["refused"])
     table = method_table(ranked, summary["baseline"])
     table.optional = _LEAST_NEEDED_FIRST
-    tables = [table, table_by_method(ranked)]
+    tables = [table, table_by_method(ranked), table_by_method_and_routine(ranked)]
     return Section("methods", "The methods", "", list(filter(None, tables)), notes)
 
 
@@ -212,42 +220,28 @@ def _only_goodput_disagrees(method: Row) -> bool:
     return goodput and all(path["verdict"] != "disagrees" for path in paths)
 
 
-def _links(saved: SavedReader, methods: Sequence[Row], nodes: set[str]) -> dict[str, list[Row]]:
-    """Each method's rows of ``links.csv``."""
-    numbers = ["calibration_time", "success", "calibrations", "probes"]
-    numbers += ["time_active", "time_waiting", "time_failed"]
-    links = saved.table(
-        "links.csv",
-        {"method": str, "ends": str, "clock": str | None}
-        | dict.fromkeys(numbers, float)
-        | dict.fromkeys(("activation_time", "offset", "copy_for"), float | None),
-    )
-    ends = links["ends"].map(lambda cell: _ends(cell, nodes))
-    saved.require("links.csv", links["ends"], ends.notna())
-    links = links.assign(ends=ends, copy_for=links["copy_for"].round().astype("Int64"))
-    links = links.astype(object).where(links.notna(), None)
-    names = [row["method"] for row in methods]
-    return {name: links[links["method"] == name].to_dict("records") for name in names}
-
-
 def _plans(
     methods: Sequence[Row],
-    links: dict[str, list[Row]],
+    parts: dict[str, dict[str, list[Row]]],
     duration: float,
     playbacks: dict[str, Playback],
 ) -> Section:
     section = Section("plan", "The plans", "Open a method to see the cycle that it gave each link.")
     overview = []
     for row in methods:
-        own = links[row["method"]]
-        table = cycle_table(marked(row), own, row["paths"], duration)
-        table.rows, table.folded = table.rows[: 3 * MOST_ROWS // len(methods)], True
-        section.tables.append(table)
-        overview.append([marked(row), *_cycles(own)])
+        links, routines = (parts[row["method"]][key] for key in ("links", "routines"))
+        tables = cycle_tables(marked(row), links, routines, row["paths"], duration)
+        for table in tables:
+            table.rows, table.folded = table.rows[: 3 * MOST_ROWS // len(methods)], True
+        if routines:
+            tables[-1].title = f"{marked(row)}: routines"
+        section.tables += tables
+        overview.append([marked(row), *_cycles([*links, *routines])])
         if playbacks:
             times = playbacks[row["method"]].activations()
             overview[-1] += [words.time(x(times)) if times else "–" for x in (min, median, max)]
-    headers = ["method", "links that calibrate", "on a shared clock", "planned activation"]
+    what = "links and routines" if any(own["routines"] for own in parts.values()) else "links"
+    headers = ["method", f"{what} that calibrate", "on a shared clock", "planned activation"]
     caption = "A policy that probes may calibrate sooner or later than planned."
     if playbacks:
         headers += ["shortest measured", "median", "longest"]
@@ -264,19 +258,8 @@ def _plans(
 
 def _cycles(links: Sequence[Row]) -> list[str]:
     repeating = [link for link in links if link["activation_time"]]
-    times = [link["activation_time"] for link in repeating]
-    ends = dict.fromkeys(words.time(pick(times)) for pick in (min, max) if times)
     return [
         f"{len(repeating):,} of {len(links):,}",
         f"{sum(bool(link['clock']) for link in repeating):,}",
-        " to ".join(ends) or "–",
+        words.time_range([time for x in repeating for time in cycle_rows.activations(x)]),
     ]
-
-
-def _ends(cell: str, nodes: set[str]) -> list[str] | None:
-    try:
-        one, other = json.loads(cell)
-    except (ValueError, TypeError):
-        return None
-    ends = [str(one), str(other)]
-    return ends if nodes.issuperset(ends) else None

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from qcalsim.basics.plain_data import Row
-from qcalsim.display import words
+from qcalsim.display import cycle_rows, words
 from qcalsim.display.report.parts import Section
 
 _TERMS = {
@@ -46,11 +46,17 @@ METHODS = {
     "swap-asap": "Nodes store pairs, and swap as soon as they hold two.",
     "nested": "Nodes store pairs, and finish each half of a path before they join the two.",
 }
+_ROUTINE = (
+    "A named calibration with a period of its own. It stops its link, or all the links of its "
+    "node, and has a duty cycle in the product formula. A link runs one routine at a time."
+)
 
 
-def explanations(methods: Iterable[str | None], example: str | None = None) -> Section:
+def explanations(
+    methods: Iterable[str | None], example: str | None = None, routines: bool = False
+) -> Section:
     """``methods`` are the modes, allocators and protocols that the page names."""
-    terms = dict(_TERMS)
+    terms = _TERMS | ({"Routine": _ROUTINE} if routines else {})
     if example:
         terms["Product formula"] += f" {example}"
     for method in filter(None, methods):
@@ -59,7 +65,9 @@ def explanations(methods: Iterable[str | None], example: str | None = None) -> S
     return Section("terms", "How to read this", terms=terms)
 
 
-def worked_example(paths: Sequence[Row], links: Sequence[Row]) -> str | None:
+def worked_example(
+    paths: Sequence[Row], links: Sequence[Row], routines: Sequence[Row] = ()
+) -> str | None:
     """The product formula with the numbers of a plan's longest path, up to six links."""
     known = [path for path in paths if path["throughput"] and path["availability"]]
     if not known:
@@ -67,19 +75,18 @@ def worked_example(paths: Sequence[Row], links: Sequence[Row]) -> str | None:
     path = max(known, key=lambda path: (len(path["route"]) <= 7, len(path["route"])))
     by_ends = {frozenset(link["ends"]): link for link in links}
     own = [by_ends.get(frozenset(hop)) for hop in pairwise(path["route"])]
-    duties = [_duty(link) for link in own if link]
+    hops = list(pairwise(path["route"]))
+    if along := [x for x in routines if any(cycle_rows.stops(x, hop) for hop in hops)]:
+        own = [x for x in (*own, *along) if x and x["activation_time"] is not None]
+    duties = [cycle_rows.duty(link) for link in own if link]
     rate, product = path["throughput"] / path["availability"], math.prod(duties)
     factors = " × ".join([words.rate(rate), *(f"{duty:.3f}" for duty in duties)])
     text = f"For {words.path_name(path)}: {factors} = {words.rate(rate * product)} pairs a second."
     if not math.isclose(product, path["availability"], rel_tol=1e-6):
         text += (
-            " Its links do not simply repeat independent cycles, so the plan expects it to be up "
+            f" Its {'routines' if along else 'links'} do not simply repeat independent cycles, so "
+            "the plan expects it to be up "
             f"{words.percent(path['availability'])} of the time, and predicts "
             f"{words.rate(path['throughput'])}."
         )
     return text
-
-
-def _duty(link: Row) -> float:
-    active = link["activation_time"]
-    return 1.0 if active is None else active / ((active + link["calibration_time"]) or 1.0)

@@ -10,7 +10,13 @@ from qcalsim.display.blocks import Table
 from qcalsim.display.report import layout
 from qcalsim.display.report.explanations import explanations, worked_example
 from qcalsim.display.report.parts import Page, Section
-from qcalsim.display.summaries.plan import link_table, path_table, status_remarks, trigger_table
+from qcalsim.display.summaries.plan import (
+    link_table,
+    path_table,
+    routine_table,
+    status_remarks,
+    trigger_table,
+)
 from qcalsim.planning.plan import PlanDocument
 from qcalsim.registry import MODES, built_in
 from qcalsim.saved.reader import SavedReader
@@ -22,6 +28,7 @@ BOUND = (
 
 def plan_page(saved: SavedReader, room: int) -> Page:
     scenario, plan = saved.scenario().to_dict(), saved.document("plan.json", PlanDocument)
+    routines = plan.get("routines", ())
     total, served = plan["throughput"], sum(path["status"] == "ok" for path in plan["paths"])
     page = Page(
         "plan",
@@ -35,19 +42,23 @@ def plan_page(saved: SavedReader, room: int) -> Page:
         description=scenario["description"],
         setting=words.method(plan["mode"], plan["allocator"]),
         cautions=plan["warnings"] if plan["runnable"] else [BOUND, *plan["warnings"]],
-        sections=[plan_section(plan, plan["paths"], plan["links"])],
+        sections=[plan_section(plan, plan["paths"], plan["links"], routines)],
     )
     page.sections[0].notes += plan["notes"]
     add_map(page, scenario["nodes"], plan["links"], "A plan has no timeline to play.")
-    example = worked_example(plan["paths"], plan["links"])
-    page.sections.append(explanations([plan["mode"], plan["allocator"]], example))
+    example = worked_example(plan["paths"], plan["links"], routines)
+    page.sections.append(explanations([plan["mode"], plan["allocator"]], example, bool(routines)))
     return page
 
 
 def plan_section(
-    plan: Row, paths: Sequence[Row], links: Sequence[Row], duration: float | None = None
+    plan: Row,
+    paths: Sequence[Row],
+    links: Sequence[Row],
+    routines: Sequence[Row],
+    duration: float | None = None,
 ) -> Section:
-    """``paths`` and ``links`` are the run's, if there was one, and else the plan's."""
+    """The rows are the run's, if there was one, and else the plan's."""
     text = built_in(MODES, plan["mode"])().model().description if plan["mode"] in MODES else ""
     if plan["allocator"] == "fixed":
         text += " The scenario gives the periods."
@@ -56,19 +67,24 @@ def plan_section(
     if plan["upper_bound"] is not None:
         bound = words.rate(plan["upper_bound"])
         text += f" No plan of this mode can keep the thresholds and beat {bound} pairs a second."
-    tables = [path_table(plan, paths), cycle_table("Links", links, paths, duration)]
-    tables += filter(None, [trigger_table(links)])
+    tables = [path_table(plan, paths), *cycle_tables("Links", links, routines, paths, duration)]
+    tables += filter(None, [trigger_table([*links, *routines])])
     return Section("plan", "The plan", text, tables, status_remarks(paths))
 
 
-def cycle_table(
-    title: str, links: Sequence[Row], paths: Sequence[Row], duration: float | None
-) -> Table:
-    """The table of links. A link's ``time_waiting`` includes its probes, and its header says so."""
-    table = link_table(title, links, paths, duration)
-    if any(link.get("probes") for link in links):
+def cycle_tables(
+    title: str,
+    links: Sequence[Row],
+    routines: Sequence[Row],
+    paths: Sequence[Row],
+    duration: float | None,
+) -> list[Table]:
+    """Of links, and of any routines. A link's ``time_waiting`` includes its probes, and its header
+    says so."""
+    table = link_table(title, links, paths, duration, routines)
+    if any(part.get("probes") for part in (*links, *routines)):
         table.headers = [x.replace("waiting", "probing or waiting") for x in table.headers]
-    return table
+    return [table, *filter(None, [routine_table(routines, paths, duration)])]
 
 
 def add_map(page: Page, nodes: Sequence[Row], links: Sequence[Row], text: str) -> bool:

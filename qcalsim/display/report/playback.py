@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.link_lanes import stopped_by_routines
 from qcalsim.basics.plain_data import Row
-from qcalsim.display import words
+from qcalsim.display import cycle_rows, words
 from qcalsim.display.blocks import MOST_ROWS
 from qcalsim.display.words import path_name
 from qcalsim.saved.reader import SavedReader
@@ -28,12 +30,15 @@ class Playback:
         self._recorded = summary["timeline_end"]
         links, paths = summary["links"], len(summary["paths"])
         self._number = {(frozenset(x["ends"]), x["copy_for"]): i for i, x in enumerate(links)}
-        self._states = saved.link_states(len(links), self._recorded)
+        places = list(map(cycle_rows.place_of, (*links, *summary.get("routines", ()))))
+        self._states = saved.link_states(len(places), self._recorded)
         table = saved.whole_table("timeline_links.csv")
         self._tells_probes = table is not None and "probing" in table  # since version 0.3
         if table is not None and self._tells_probes:
             probing = table["probing"][self._states.index].astype(str).str.lower() == "true"
             self._states.loc[probing, "state"] = "probing"
+        self._lanes = stopped_by_routines(self._states, places, len(links))
+        self._routines = _routines(summary.get("routines", ()), links)
         requested = any("requests" in path for path in summary["paths"])
         pairs = up = None
         if not self._short(self._recorded):
@@ -54,7 +59,7 @@ class Playback:
     def fitted(self, room: int) -> tuple[dict[str, Any] | None, str | None]:
         """As much as fits in ``room`` bytes, from the start, and what to say if that is not all."""
         end, marks = self._recorded, max(min(MOST_MARKS, room // 100), 1)
-        starts = np.sort(np.concatenate([self._states["start"], self._spans["start"]]))
+        starts = np.sort(np.concatenate([self._lanes["start"], self._spans["start"]]))
         while (size := len(compact(data := self._packed(end, marks)))) > room:
             kept = int(np.searchsorted(starts, end) * 0.97 * max(room, 0) / size)
             end = float(f"{min(starts[kept], 0.98 * end):.3g}")
@@ -71,7 +76,7 @@ class Playback:
         return data, f"{cut} Every other figure covers the whole run."
 
     def activations(self) -> list[float]:
-        """The seconds that links stayed up from one calibration to the next, with their probes.
+        """The seconds from one calibration of a link or a routine to its next, with its probes.
         Those that a failure or an end of the record cut short are left out."""
         states = self._states
         calibrating = states["state"] == "calibrating"
@@ -86,7 +91,7 @@ class Playback:
         return bool(end < self._summary["duration"] - 1e-9)
 
     def _packed(self, end: float, most_marks: int) -> dict[str, Any]:
-        states, spans = (table[table["start"] < end] for table in (self._states, self._spans))
+        states, spans = (table[table["start"] < end] for table in (self._lanes, self._spans))
         marks = self._marks[self._marks["time"] <= end]
         listed = range(min(len(self._summary["paths"]), MOST_ROWS))
         seen = {*listed, *spans["path"].unique().tolist(), *marks["path"].unique().tolist()}
@@ -113,6 +118,7 @@ class Playback:
             "samples": len(FIDELITY_COLUMNS),
             "steps": FIDELITY_STEPS,
             "links": _links(states),
+            "routines": self._routines,
             "paths": [path for path in paths.values() if path["routes"]],
             "events": [[e["time"], _event(e)] for e in self._events if e["time"] < end][:MOST_ROWS],
         }
@@ -159,6 +165,25 @@ def _links(states: Any) -> list[dict[str, Any]]:
     return links
 
 
+def _routines(routines: Sequence[Row], links: Sequence[Row]) -> list[dict[str, Any]]:
+    """Each routine's names, and the numbers of the links that it stops."""
+    at = defaultdict(list)
+    for i, link in enumerate(links):
+        for place in (link["ends"], link["ends"][:1], link["ends"][1:]):
+            at[frozenset(place)].append(i)
+    return [
+        {
+            "name": words.printable(routine["name"]),
+            "title": words.printable(cycle_rows.name_of(routine)),
+            "node": routine["node"] and words.printable(routine["node"]),
+            "stops": at[frozenset(cycle_rows.place_of(routine))],
+        }
+        for routine in routines
+    ]
+
+
 def _event(event: Row) -> str:
     where = "–".join(event.get("link", ())) or event.get("node") or "every link"
+    if routine := event.get("routine"):
+        where = routine if where == "every link" else f"{routine}, {where}"
     return words.printable(f"{event['kind'].replace('-', ' ')}: {where}")

@@ -44,7 +44,7 @@ def run_page(saved: SavedReader, room: int) -> Page:
     """``room`` is the number of bytes that the timeline may take."""
     scenario = saved.scenario().to_dict()
     run, plan = saved.document("summary.json", RUN), saved.document("plan.json", PlanDocument)
-    paths = run["paths"]
+    paths, routines = run["paths"], run.get("routines", ())
     if len(plan["paths"]) != len(paths) or any(
         epoch["path"] >= len(paths) for epoch in run.get("epochs", ())
     ):
@@ -61,10 +61,12 @@ def run_page(saved: SavedReader, room: int) -> Page:
         page.sections[-1].text = _PLAYS if page.data["timeline"] else ""
     add_picture(page, saved, "day", "Hour by hour")
     if by_link := time_lost.table_by_link(paths):
-        by_link.title, by_link.folded = "Time lost, by path and link", True
-        tables = list(filter(None, [time_lost.table_of_links(paths, _MOST_LINKS)]))
+        by_link.folded = True
+        tables = list(filter(None, [time_lost.table_of_run(run, _MOST_LINKS)]))
         if len(paths) > 1:
-            tables = [answer.path_table(paths), *tables, by_link]
+            tables = [answer.path_table(paths), *tables]
+        if len(paths) > 1 or routines:
+            tables.append(by_link)
         notes = list(time_lost.independence_sentences(paths))
         page.sections.append(Section("time-lost", "Where the time went", "", tables, notes))
     page.sections.append(_checks(run))
@@ -73,11 +75,12 @@ def run_page(saved: SavedReader, room: int) -> Page:
         page.sections.append(
             Section("requests", "Requests", text, [run_summary.request_table(run)])
         )
-    page.sections.append(plan_section(plan, paths, run["links"], run["duration"]))
+    page.sections.append(plan_section(plan, paths, run["links"], routines, run["duration"]))
     _add_spreads(page, saved, run)
 
     methods = plan["mode"], plan["allocator"], scenario["protocol"]["kind"]
-    page.sections.append(explanations(methods, worked_example(plan["paths"], plan["links"])))
+    example = worked_example(plan["paths"], plan["links"], plan.get("routines", ()))
+    page.sections.append(explanations(methods, example, bool(routines)))
     return page
 
 

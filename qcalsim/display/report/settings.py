@@ -8,13 +8,20 @@ from collections.abc import Sequence
 from typing import Any, NotRequired
 
 from qcalsim.basics.plain_data import Row
-from qcalsim.display import words
+from qcalsim.display import cycle_rows, words
 from qcalsim.display.blocks import Table
 from qcalsim.display.report.explanations import explanations
 from qcalsim.display.report.parts import Page, Section
-from qcalsim.display.summaries.export import delivery_table, delivery_words
+from qcalsim.display.summaries.export import (
+    UNEVEN,
+    delivery_table,
+    delivery_words,
+    first_heading,
+    schedule_rows,
+)
 from qcalsim.display.summaries.fit import KINDS
 from qcalsim.display.summaries.tuning import LABELS, first_rows, headline
+from qcalsim.physics.link import label
 from qcalsim.saved.documents import schema
 from qcalsim.saved.reader import SavedReader
 
@@ -30,7 +37,9 @@ _TUNING = schema(
     notes=list[str],
     warnings=list[str],
 )
-_SCHEDULE = schema(mode=str, links=_ROWS, notes=list[str], warnings=list[str])
+_SCHEDULE = schema(
+    mode=str, links=_ROWS, routines=NotRequired[_ROWS], notes=list[str], warnings=list[str]
+)
 _DELIVERY = schema(
     source=str, destination=str, availability=float | None, planned_availability=float | None
 )
@@ -39,7 +48,15 @@ _SPELLS = list[schema(ends=list[str], start=str, end=str | None)]  # type: ignor
 _MOST_SPELLS = 200
 _TUNED = ("trigger", "trigger_qber", "probe_interval", "cutoff_slots", "purify", "activation_time")
 _EXPORTED = (
-    *("time_of_day", "age_factor", "activation_time", "calibration_time", "offset", "clock"),
+    *(
+        "time_of_day",
+        "age_factor",
+        "period",
+        "activation_time",
+        "calibration_time",
+        "offset",
+        "clock",
+    ),
     *("probe_interval", "trigger", "trigger_qber", "target", "timeout"),
 )
 _UNITS = "Times are in seconds, and rates in pairs or bits a second."
@@ -107,13 +124,22 @@ def tuning_page(saved: SavedReader, room: int) -> Page:
 
 def schedule_page(saved: SavedReader, room: int) -> Page:
     schedule = saved.document("schedule.json", _SCHEDULE)
-    rows = [
-        {"link": "–".join(link.get("ends", ())), **part}
-        for link in schedule["links"]
-        for part in link.get("by_time_of_day") or [link]
-    ]
-    table = _table("Links", rows, ["link", *_EXPORTED])
-    sections = [Section("links", "The links", "Times are in seconds.", [table], schedule["notes"])]
+    links, routines = (
+        [
+            {"link": _name(link), "routine": link.get("routine"), **part}
+            for link in schedule.get(key, ())
+            for part in link.get("by_time_of_day") or [link]
+        ]
+        for key in ("links", "routines")
+    )
+    rows, text = schedule_rows(links, routines), "Times are in seconds."
+    if any(row.get("pattern") for row in rows):
+        text += f" {UNEVEN}"
+        rows = [x | {"activation_time": _range(x)} if x.get("pattern") else x for x in rows]
+    table = _table("Routines" if routines else "Links", rows, ["link", *_EXPORTED])
+    table.headers = [first_heading(rows), *table.headers[1:]]
+    title = "The routines" if routines else "The links"
+    sections = [Section("links", title, text, [table], schedule["notes"])]
     if schedule.get("paths"):
         paths = saved.document("schedule.json", _DELIVERIES)["paths"]
         notes = [delivery_words(dated=schedule.get("windows") is not None)]
@@ -123,8 +149,8 @@ def schedule_page(saved: SavedReader, room: int) -> Page:
             spells = saved.document("schedule.json", schema(**{key: _SPELLS}))[key]
             sections.append(_spells_section(key, noun, spells))
     dates = [
-        f"{label} {schedule[key]}"
-        for key, label in (("start_date", "Cycles count from"), ("since", "It lists the time from"))
+        f"{start} {schedule[key]}"
+        for key, start in (("start_date", "Cycles count from"), ("since", "It lists the time from"))
         if schedule.get(key)
     ]
     if schedule.get("until") and dates:
@@ -141,11 +167,20 @@ def schedule_page(saved: SavedReader, room: int) -> Page:
     )
 
 
+def _name(row: Row) -> str:
+    return label(ends, row.get("routine")) if len(ends := row.get("ends", ())) == 2 else ""
+
+
+def _range(row: Row) -> str:
+    return words.time_range(cycle_rows.activations(row), "{:,.5g}".format)
+
+
 def _spells_section(key: str, noun: str, spells: Sequence[Row]) -> Section:
-    rows = [{"link": "–".join(spell["ends"]), **spell} for spell in spells[:_MOST_SPELLS]]
+    rows = [{"link": _name(spell), **spell} for spell in spells[:_MOST_SPELLS]]
     text = f"{words.counted(len(spells), noun)}, which {key}.csv lists."
     text += f" The first {_MOST_SPELLS} are shown." if len(spells) > _MOST_SPELLS else ""
     table = _table(key, rows, ["link", "waits_from", "start", "end"])
+    table.headers = [first_heading(rows), *table.headers[1:]]
     return Section(key, f"The {noun}s", text, [table])
 
 

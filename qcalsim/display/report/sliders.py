@@ -47,7 +47,7 @@ def add_sliders(
         section.notes.append(
             "This sweep is too large for lanes, or was saved without them, so only its figures "
             f"are shown. Lanes take up to {lanes.MOST_POINTS} points, each with up to "
-            f"{lanes.MOST_PATHS} paths of {lanes.MOST_LINKS} links."
+            f"{lanes.MOST_PATHS} paths of {lanes.MOST_LINKS} links and routines."
         )
     if len(rows) < len(sweep.rows):
         section.notes.append(f"Only the first {len(rows):,} of {len(sweep.rows):,} rows fit here.")
@@ -71,7 +71,7 @@ def _data(
             labels = [name_of(values[text], key)[:80] for text in order]
             if key == "schedule.mode":
                 labels = [_MODES.get(label, label) for label in labels]
-            label = _NAMES.get(name, name.replace("_", " ")) + unit_of(key)
+            label = _NAMES.get(name, name.replace("_", " ").replace(".", " ")) + unit_of(key)
             controls.append(_control(label, labels, is_slider=numeric and len(order) > 2))
             places.append(own)
     if any(row["path"] for row in rows):

@@ -8,11 +8,11 @@ from qcalsim.analysis.harm import harm, with_harm
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines
-from qcalsim.display.summaries.time_lost import bottleneck
+from qcalsim.display.summaries.time_lost import bottleneck, several
 from qcalsim.loading.overrides import as_flags
 from qcalsim.notes import for_reader, option
-from qcalsim.physics.link import label
-from qcalsim.studies.advice import Advice, is_clear
+from qcalsim.physics.link import title
+from qcalsim.studies.advice import Advice, is_clear, is_upgrade
 
 _MOST_ROWS = 12
 
@@ -50,7 +50,7 @@ def _leaders(changes: Sequence[Row]) -> dict[str, Row]:
     kinds = {
         "change": clear,
         "change that does no such harm": [change for change in clear if not harm(change)],
-        "upgrade": [change for change in clear if change["link"]],
+        "upgrade": list(filter(is_upgrade, clear)),
     }
     leaders: dict[str, Row] = {}
     for name, found in kinds.items():
@@ -75,7 +75,8 @@ def findings(advice: Row) -> Iterator[str]:
         if name != "change":
             yield _recommendation(name, change, advice["goodput"])
         elif advice["schedule_matters_most"] and change["kind"] == "schedule" and not harm(change):
-            yield "The schedule matters more than any upgrade to one link's hardware."
+            either = " or to one routine" * any(each.get("routine") for each in changes)
+            yield f"The schedule matters more than any upgrade to one link's hardware{either}."
         yield from _ties(changes, change, "the best change" if name == "change" else "that")
 
 
@@ -85,19 +86,26 @@ def _recommendation(name: str, change: Row, goodput: float) -> str:
 
 
 def _bottleneck(advice: Row) -> Iterator[str]:
-    """It is the link whose upgrade gains most, which counts what that link costs others."""
+    """It is the link or routine whose upgrade gains most, which counts what it costs others."""
     changes, held_up = advice["changes"], advice.get("held_up_note")
     by_time_lost = None if held_up else bottleneck(advice["paths"])
-    best = next((change for change in changes if change["link"] and is_clear(change)), None)
-    rivals = [x for i, x in enumerate(changes) if best and i in best["tied_with"] and x["link"]]
-    links = list(dict.fromkeys(label(x["link"]) for x in ([best, *rivals] if best else ())))
-    if not links or (by_time_lost or "").startswith(f"The bottleneck is link {links[0]}:"):
+    parts = {
+        i: (tuple(x["link"] or ()), x.get("routine"))
+        for i, x in enumerate(changes)
+        if is_upgrade(x)
+    }
+    best = next((i for i in parts if is_clear(changes[i])), None)
+    tied = [] if best is None else [best, *sorted(changes[best]["tied_with"])]
+    leaders = list(dict.fromkeys(parts[i] for i in tied if i in parts))
+    name = leaders and (leaders[0][1] or title(leaders[0][0]))
+    if not leaders or (by_time_lost or "").startswith(f"The bottleneck is {name}:"):
         yield from filter(None, [by_time_lost])
-    elif len(links) > 1:
-        which = " and ".join(links) if len(links) == 2 else f"{len(links):,} links"
+    elif len(leaders) > 1:
+        which = several(leaders)
         yield f"This run finds no single bottleneck: upgrades of {which} gain about as much."
-    elif len({tuple(change["link"]) for change in changes if change["link"]}) > 1 or held_up:
-        yield f"The bottleneck is link {links[0]}: no other link's upgrade gains as much."
+    elif len(set(parts.values())) > 1 or held_up:
+        other = "link's or routine's" if any(x for _, x in parts.values()) else "link's"
+        yield f"The bottleneck is {name}: no other {other} upgrade gains as much."
     yield from filter(None, [held_up])
 
 

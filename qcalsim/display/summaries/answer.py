@@ -50,7 +50,7 @@ def _answer(result: Result) -> Iterator[Block]:
     if len(paths) > 1:
         yield path_table(paths)
     yield from lines(filter(None, [chosen_paths(paths, MOST_PATHS)[1]]))
-    yield from filter(None, [time_lost.table_of_links(paths, max(_MOST_ROWS - 1 - len(paths), 4))])
+    yield from filter(None, [time_lost.table_of_run(run, max(_MOST_ROWS - 1 - len(paths), 4))])
     yield from lines(remarks(_troubles(paths), most=4))
     yield from lines(time_lost.independence_sentences(paths))
     yield from lines(standing_promises(paths))

@@ -9,7 +9,11 @@ from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
 from qcalsim.display.summaries.run import measure_table
-from qcalsim.display.summaries.time_lost import lost_by, table_by_method
+from qcalsim.display.summaries.time_lost import (
+    lost_by,
+    table_by_method,
+    table_by_method_and_routine,
+)
 from qcalsim.notes import option
 from qcalsim.studies.comparison import PROBING_METHODS, Comparison
 from qcalsim.studies.hindsight import HINDSIGHT
@@ -69,8 +73,7 @@ def summary(comparison: Comparison) -> Iterator[Block]:
             f"Differences are from {comparison.baseline}; {option('baseline')} chooses another."
         )
     yield method_table(rows, comparison.baseline)
-    if lost := table_by_method(rows):
-        yield lost
+    yield from filter(None, [table_by_method(rows), table_by_method_and_routine(rows)])
     if own := next(iter(comparison.results.values())).plan.system.measures:
         yield measure_table("Your own measures", rows, own, "method")
     if wrong := [row["method"] for row in rows if row["verdict"] == "disagrees"]:

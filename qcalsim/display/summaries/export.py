@@ -6,14 +6,20 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from qcalsim.basics.plain_data import Row
-from qcalsim.display import words
+from qcalsim.display import cycle_rows, words
 from qcalsim.display.blocks import Block, Line, Table, lines
 from qcalsim.notes import option
+from qcalsim.physics.link import label
 from qcalsim.studies.export import Export
 
 MOST_ROWS = 40
+UNEVEN = (
+    "A range means that runs are unevenly spaced. The saved pattern lists each activation time in "
+    "turn."
+)
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "time_of_day": ("from", str),
+    "period": ("runs every", words.rough_time),
     "activation_time": ("active for", words.time),
     "calibration_time": ("calibrates for", words.time),
     "offset": ("offset", words.time),
@@ -27,16 +33,18 @@ _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 
 def summary(export: Export) -> Iterator[Block]:
-    document, rows = export.document, export.rows
+    document, rows = export.document, schedule_rows(export.rows, export.routine_rows)
     since = f", from {document.start_date}" if document.start_date else ""
     yield Line(f"Schedule: mode {document.mode}{since}", strong=True)
-    shown = {k: column for k, column in _COLUMNS.items() if any(r[k] is not None for r in rows)}
+    shown = {k: column for k, column in _COLUMNS.items() if any(r.get(k) is not None for r in rows)}
     cells = [
-        [f"{row['source']}–{row['destination']}"]
-        + ["–" if row[key] is None else text(row[key]) for key, (_, text) in shown.items()]
+        [label((row["source"], row["destination"]), row.get("routine"))]
+        + [_cell(row, key) for key in shown]
         for row in rows[:MOST_ROWS]
     ]
-    yield Table("", ["link", *(label for label, _ in shown.values())], cells)
+    yield Table("", [first_heading(rows), *(heading for heading, _ in shown.values())], cells)
+    if any(row.get("pattern") for row in rows):
+        yield Line(UNEVEN)
     if len(rows) > MOST_ROWS:
         yield Line(f"The first {MOST_ROWS} of {len(rows):,} rows are shown.")
     if document.windows is not None:
@@ -54,6 +62,25 @@ def summary(export: Export) -> Iterator[Block]:
         yield Line(f"operations.csv lists all that the links do in one replication, of {seconds}.")
     yield from lines(document.notes)
     yield Line(f"{option('out')} saves all of it as JSON and CSV, with the JSON's schema.")
+
+
+def schedule_rows(links: Sequence[Row], routines: Sequence[Row]) -> list[Row]:
+    """Beside routines, every row has its period, and a link with nothing to do has no row."""
+    if not routines:
+        return list(links)
+    rows = [*(x for x in links if x.get("activation_time") or x.get("trigger")), *routines]
+    return [{**x, "period": x.get("activation_time") and cycle_rows.period(x)} for x in rows]
+
+
+def first_heading(rows: Sequence[Row]) -> str:
+    kinds = dict.fromkeys("routine" if row.get("routine") else "link" for row in rows)
+    return " or ".join(kinds) or "link"
+
+
+def _cell(row: Row, key: str) -> str:
+    if row[key] is None:
+        return "–"
+    return cycle_rows.active_for(row) if key == "activation_time" else _COLUMNS[key][1](row[key])
 
 
 def delivery_words(dated: bool) -> str:

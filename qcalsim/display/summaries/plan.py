@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from qcalsim.basics.plain_data import Row
-from qcalsim.display import words
-from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines, remarks
+from qcalsim.display import cycle_rows, words
+from qcalsim.display.blocks import MOST_ROWS, Bar, Block, Cell, Line, Table, lines, remarks
 from qcalsim.display.words import path_name
 from qcalsim.notes import option
 from qcalsim.planning.plan import Plan
@@ -23,14 +23,14 @@ def summary(planned: Plan) -> Iterator[Block]:
     yield Line(f"Plan: {words.method(plan['mode'], plan['allocator'])}", strong=True)
     served = [path.row() for path in planned.path_plans if path.served]
     used = _on_a_path(plan["links"], served)
-    yield link_table("Links", used[:MOST_LINKS], plan["paths"])
-    if hidden := len(plan["links"]) - len(used[:MOST_LINKS]):
-        why = "on no path" if len(used) <= MOST_LINKS else "not shown"
-        yield Line(
-            f"{words.counted(hidden, 'more link')} {why}; {option('json')} and "
-            f"{option('out')} list them all."
-        )
-    if probing := trigger_table(used[:MOST_LINKS]):
+    routines = plan.get("routines", [])
+    at_work = _on_a_path(routines, served)
+    if not at_work or any(link["activation_time"] is not None for link in used):
+        yield link_table("Links", used[:MOST_LINKS], plan["paths"], routines=routines)
+        yield from _hidden("link", len(plan["links"]), len(used))
+    yield from filter(None, [routine_table(at_work[:MOST_LINKS], plan["paths"])])
+    yield from _hidden("routine", len(routines), len(at_work))
+    if probing := trigger_table([*used[:MOST_LINKS], *at_work[:MOST_LINKS]]):
         yield probing
     yield from lines(_clocks(plan))
     yield path_table(plan, plan["paths"])
@@ -40,7 +40,18 @@ def summary(planned: Plan) -> Iterator[Block]:
     total = f"Predicted total: {words.rate(plan['throughput'])} pairs/s{_bound(plan)}"
     if plan["predicted_goodput"] not in (None, plan["throughput"]):
         total += f", with a goodput of {words.rate(plan['predicted_goodput'])}"
+    if any(path.routines_wait for path in planned.path_plans):
+        yield Line("Routines wait for each other, so this is approximate; a run measures it.")
     yield Line(total, True)
+
+
+def _hidden(noun: str, count: int, used: int) -> Iterator[Block]:
+    if hidden := count - min(used, MOST_LINKS):
+        why = "on no path" if used <= MOST_LINKS else "not shown"
+        yield Line(
+            f"{words.counted(hidden, f'more {noun}')} {why}; {option('json')} and "
+            f"{option('out')} list them all."
+        )
 
 
 def path_table(plan: Row, outcomes: Sequence[Row]) -> Table:
@@ -77,7 +88,11 @@ def status_remarks(paths: Sequence[Row]) -> list[str]:
 
 
 def link_table(
-    title: str, links: Sequence[Row], paths: Sequence[Row], duration: float | None = None
+    title: str,
+    links: Sequence[Row],
+    paths: Sequence[Row],
+    duration: float | None = None,
+    routines: Sequence[Row] = (),
 ) -> Table:
     """Links on a path come first. With the ``duration`` of a run, they also show what they did."""
     used = _on_a_path(links, paths)
@@ -86,6 +101,12 @@ def link_table(
     placed = "clock or offset" if any(link["clock"] for link in links) else "offset"
     headers = ["link", "success", "active for", "calibrates", placed, "up", "ends at fidelity"]
     rows = [_cycle(link) for link in used + idle]
+    stopped = {frozenset(cycle_rows.place_of(routine)) for routine in routines}
+    for row, link in zip(rows, used + idle, strict=True):
+        if stopped & _places_along(link["ends"]):
+            headers[5] = "up, but for routines"
+            if link["activation_time"] is None:
+                row[2:] = ["–", "by its routines", "–", "–", "–"]
     if duration:
         states = [s for s in ("active", "waiting", "failed") if any(x[f"time_{s}"] for x in links)]
         headers += ["calibrations a run", *(f"measured {state}" for state in states)]
@@ -98,11 +119,52 @@ def link_table(
     return table
 
 
+def routine_table(
+    routines: Sequence[Row],
+    paths: Sequence[Row],
+    duration: float | None = None,
+    most: int = MOST_ROWS,
+) -> Table | None:
+    """Each routine in each of its places, with those on a path first. With the ``duration`` of a
+    run, they also show what they did."""
+    if not routines:
+        return None
+    used = set(map(id, _on_a_path(routines, paths)))
+    shown = sorted(routines, key=lambda routine: id(routine) not in used)[:most]
+    placed = "clock or offset" if any(routine["clock"] for routine in routines) else "offset"
+    headers = ["routine", "planned every", "takes", "share of time", "active for", placed]
+    headers += ["ends at fidelity", *(["ran every"] if duration else [])]
+    rows: list[list[Cell]] = []
+    for routine in shown:
+        period = cycle_rows.period(routine)
+        rows.append(
+            [
+                cycle_rows.name_of(routine),
+                words.rough_time(period) if period else "never",
+                words.time(routine["calibration_time"]),
+                words.small_share(1 - cycle_rows.duty(routine)),
+                cycle_rows.active_for(routine),
+                _placed(routine),
+                words.fidelity(routine.get("last_fidelity")),
+            ]
+        )
+        if duration:
+            runs = routine["calibrations"]
+            rows[-1].append(words.rough_time(duration / runs) if runs else "never")
+    caption = "A routine stops its link, or all the links of its node."
+    if any(routine.get("pattern") for routine in shown):
+        caption += " Where the timetable spaces its runs unevenly, its period is their mean."
+    folded = len(rows) > _FOLDED
+    return Table(
+        "Routines", headers, rows, caption, total=len(routines), optional=(5, 6, 4), folded=folded
+    )
+
+
 def trigger_table(links: Sequence[Row]) -> Table | None:
     """What to set each link's controller to, if any link probes."""
     rows = [
         [
-            "–".join(link["ends"]),
+            cycle_rows.name_of(link),
             words.time(link["probe_interval"]),
             words.fidelity(link["trigger"]),
             f"{link['trigger_qber']:.2%}",
@@ -114,34 +176,45 @@ def trigger_table(links: Sequence[Row]) -> Table | None:
     return Table("Triggers", headers, rows, folded=len(rows) > _FOLDED) if rows else None
 
 
-def _on_a_path(links: Sequence[Row], paths: Sequence) -> list[Row]:
-    hops = {frozenset(hop) for path in paths for hop in pairwise(path["route"])}
-    return [link for link in links if frozenset(link["ends"]) in hops]
+def _on_a_path(parts: Sequence[Row], paths: Sequence) -> list[Row]:
+    """Of links or routines."""
+    places = {place for path in paths for place in _places_along(path["route"])}
+    return [part for part in parts if frozenset(cycle_rows.place_of(part)) in places]
+
+
+def _places_along(route: Sequence[str]) -> set[frozenset[str]]:
+    return {*map(frozenset, pairwise(route)), *(frozenset([node]) for node in route)}
 
 
 def _cycle(link: Row) -> list[Cell]:
-    active, pause, copy = link["activation_time"], link["calibration_time"], link["copy_for"]
-    placed = "random" if link["offset"] is None else words.time(link["offset"])
-    if link["clock"]:
-        placed = f"{link['clock']} + {placed}" if link["offset"] else link["clock"]
+    copy = link["copy_for"]
     return [
         "–".join(link["ends"]) + ("" if copy is None else f" (path {copy})"),
         f"{link['success']:.3g}",
-        words.time(active),
-        words.time(pause) if active else "never",
-        placed if active else "–",
-        _share(1.0 if active is None else active and active / (active + pause)),
+        cycle_rows.active_for(link),
+        words.time(link["calibration_time"]) if link["activation_time"] else "never",
+        _placed(link),
+        _share(cycle_rows.duty(link)),
         words.fidelity(link.get("last_fidelity")),
     ]
 
 
+def _placed(cycle: Row) -> str:
+    placed = "random" if cycle["offset"] is None else words.time(cycle["offset"])
+    if cycle["clock"]:
+        placed = f"{cycle['clock']} + {placed}" if cycle["offset"] else cycle["clock"]
+    return placed if cycle["activation_time"] else "–"
+
+
 def _clocks(plan: Row) -> Iterator[str]:
-    on_clock = (link["clock"] for link in plan["links"] if link["activation_time"])
-    clocks = Counter(filter(None, on_clock))
-    for name, links in clocks.most_common(MOST_CLOCKS):
+    parts = [x for x in (*plan["links"], *plan.get("routines", ())) if x["activation_time"]]
+    clocks = Counter(x["clock"] for x in parts if x["clock"])
+    for name, _ in clocks.most_common(MOST_CLOCKS):
+        kinds = Counter("routine" if "name" in x else "link" for x in parts if x["clock"] == name)
+        members = " and ".join(words.counted(count, kind) for kind, count in kinds.items())
         period = plan["clocks"][name]
         repeats = f", repeating every {words.time(period)}" if period else ""
-        yield f'Clock "{name}": {words.counted(links, "link")}{repeats}.'
+        yield f'Clock "{name}": {members}{repeats}.'
     if len(clocks) > MOST_CLOCKS:
         yield f"{words.counted(len(clocks) - MOST_CLOCKS, 'more clock')} not shown."
 

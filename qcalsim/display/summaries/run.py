@@ -14,6 +14,7 @@ from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines, remarks
 from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.chosen_paths import chosen_paths
+from qcalsim.display.summaries.plan import routine_table
 from qcalsim.display.summaries.promises import promise_table
 from qcalsim.display.words import path_name
 from qcalsim.notes import option
@@ -40,6 +41,7 @@ def details(result: Result) -> Iterator[Block]:
         None,
         (
             time_lost.table_by_path(paths),
+            routine_table(run.get("routines", ()), run["paths"], run["duration"], MOST_SHORT_ROWS),
             goodput_table(run, paths),
             promise_table(paths),
             percentile_table(paths),
@@ -233,7 +235,7 @@ def _totals(run: Row) -> Iterator[str]:
     counts = [
         f"{words.rate(count)} {key.replace('_', ' ')}"
         for key in ("failed_calibrations", "probes")
-        if (count := sum(link[key] for link in run["links"]))
+        if (count := sum(link[key] for link in (*run["links"], *run.get("routines", ()))))
     ]
     if counts:
         yield f"In a replication, on average: {' and '.join(counts)}."

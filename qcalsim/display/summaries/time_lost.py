@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from qcalsim.analysis.time_lost import CAUSES, rates_if_always_up
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import MOST_ROWS, Table
+from qcalsim.display.cycle_rows import name_of, place_of
 from qcalsim.physics.link import label
 
 _SPLIT = "A moment when several links are down is split equally among them."
 _BY_RATE = " Each path counts by the rate that it has while it is up."
 _NO_LINK = "no link"
+_MOST_COLUMNS = 6
 _ALIKE = 1.1  # a link must cost this many times as much as the next to be called the bottleneck
 _WENT_DOWN = {
     "independently": "went down independently",
@@ -28,30 +30,52 @@ def table_by_path(paths: Sequence[Row]) -> Table | None:
     losing = [path for path in paths if path.get("time_lost") and path["route"]]
     rows = [([words.path_name(path)], path["time_lost"]) for path in losing]
     table = _table("Time lost", ["path"], rows)
-    if table and any(len(path["route"]) > 2 for path in losing):
+    routines = _has_routines(losing)
+    if table and (routines or any(len(path["route"]) > 2 for path in losing)):
         table.left = (0, len(table.headers))
-        table.headers = [*table.headers, "most of it on link"]
+        table.headers = [*table.headers, "most of it to" if routines else "most of it on link"]
         table.rows = [[*row, _worst_link(p)] for row, p in zip(table.rows, losing, strict=False)]
     return table
 
 
 def table_by_link(paths: Sequence[Row]) -> Table | None:
-    """A row for each link of each path."""
+    """A row for each link of each path, and for each routine in each of its places."""
     rows = [
         ([words.path_name(path), link], lost)
         for path in paths
         for link, lost in _by_link(path).items()
     ]
-    return _table("Time lost, by link", ["path", "link"], rows)
+    part = "link or routine" if _has_routines(paths) else "link"
+    return _table(f"Time lost, by path and {part}", ["path", part], rows)
+
+
+def table_of_run(run: Row, most: int = MOST_ROWS) -> Table | None:
+    """``table_of_links``, with how often each routine was measured to run."""
+    table = table_of_links(run["paths"], most)
+    if not table or not _has_routines(run["paths"]):
+        return table
+    costly = {name_of(lost) for lost in _pooled(run["paths"]) if place_of(lost)}
+    periods = defaultdict(list)
+    for row in (*run["links"], *run.get("routines", ())):
+        if row["calibrations"] and name_of(row) in costly:
+            name = row.get("name") or f"link {name_of(row)}"
+            periods[name].append(run["duration"] / row["calibrations"])
+    table.headers = [*table.headers, "runs every"]
+    table.rows = [[*x, words.time_range(periods[str(x[0])], words.rough_time)] for x in table.rows]
+    table.caption += " Periods are measured means; a range is over a routine's places."
+    return table
 
 
 def table_of_links(paths: Sequence[Row], most: int = MOST_ROWS) -> Table | None:
-    """A row for each of the ``most`` costly links, over all paths together."""
-    links = list(_by_link({"time_lost": _pooled(paths)}).items())
+    """A row for each of the ``most`` costly links and routines, over all paths together. A routine
+    has one row for all its places."""
+    routines = _has_routines(paths)
+    links = list(_grouped(_pooled(paths), _culprit if routines else _place).items())
     if len(links) > most:
         rest = [each for _, lost in links[most - 1 :] for each in lost]
         links[most - 1 :] = [(f"{len(links) - most + 1:,} others", rest)]
-    table = _table("Time lost, by link", ["time lost on"], [([name], lost) for name, lost in links])
+    title, heading = ("routine", "time lost to") if routines else ("link", "time lost on")
+    table = _table(f"Time lost, by {title}", [heading], [([name], lost) for name, lost in links])
     if not table:
         return None
     if len(table.headers) > 3:
@@ -64,29 +88,41 @@ def table_of_links(paths: Sequence[Row], most: int = MOST_ROWS) -> Table | None:
 
 
 def bottleneck(paths: Sequence[Row]) -> str | None:
-    """A sentence on the link that costs most, and on why."""
-    links = {k: v for k, v in _by_link({"time_lost": _pooled(paths)}).items() if k != _NO_LINK}
-    if len(links) < 2:
+    """A sentence on the link or routine that costs most, and on why or where."""
+    costs = {k: v for k, v in _grouped(_pooled(paths), _culprit).items() if k != _NO_LINK}
+    if len(costs) < 2:
         return None
-    (name, lost), (_, next_lost), *_ = links.items()
+    (name, lost), (_, next_lost), *_ = costs.items()
+    share = words.small_share(_sum(lost))
     if _sum(lost) < _ALIKE * _sum(next_lost):
-        alike = [name for name, each in links.items() if _ALIKE * _sum(each) > _sum(lost)]
-        which = " and ".join(alike) if len(alike) == 2 else f"{len(alike):,} links"
-        each = words.small_share(_sum(lost))
-        return f"No single bottleneck: {which} each cost about {each} of the time."
+        alike = [each[0] for each in costs.values() if _ALIKE * _sum(each) > _sum(lost)]
+        which = several([(each["link"], each.get("routine")) for each in alike])
+        return f"No single bottleneck: {which} each cost about {share} of the time."
     cause = max(CAUSES, key=lambda cause: _sum([x for x in lost if x["cause"] == cause]))
-    return (
-        f"The bottleneck is link {name}: it costs {words.small_share(_sum(lost))} of the time, "
-        f"mostly {cause.replace('-', ' ')}."
-    )
+    said = f"The bottleneck is {name}: it costs {share} of the time"
+    if not lost[0].get("routine") or cause != "calibrating":
+        return f"{said}, mostly {cause.replace('-', ' ')}."
+    (place, own), *others = _grouped(lost, _place).items()
+    if others and _sum(own) >= _ALIKE * _sum(others[0][1]):
+        return (
+            f"{said}, the largest part{place.removeprefix(name)} ({words.small_share(_sum(own))})."
+        )
+    return f"{said}."
+
+
+def several(parts: Sequence[tuple[Sequence[str], str | None]]) -> str:
+    """Two by name, or more by their number. Each is a link's ends, or else a routine's name."""
+    if len(parts) == 2:
+        return " and ".join(routine or label(ends) for ends, routine in parts)
+    kinds = sorted({"routines" if routine else "links" for _, routine in parts})
+    return f"{len(parts):,} {' and '.join(kinds)}"
 
 
 def worst_loss(path: Row) -> str:
     """The link and the cause that cost a path most."""
     if not (lost := max(path.get("time_lost") or (), key=lambda x: x["share"], default=None)):
         return "–"
-    link = label(lost["link"]) if lost["link"] else _NO_LINK
-    return f"{link}, {lost['cause'].replace('-', ' ')}"
+    return f"{_place(lost)}, {lost['cause'].replace('-', ' ')}"
 
 
 def _pooled(paths: Sequence[Row]) -> list[Row]:
@@ -155,11 +191,43 @@ def _table(
     return Table(title, headers, cells, _SPLIT, left=range(len(names)), total=len(rows))
 
 
+def table_by_method_and_routine(methods: Sequence[Row]) -> Table | None:
+    """A row for each method of a comparison, and a column for each of the costliest routines."""
+    pooled = {x["method"]: _pooled(x["paths"]) for x in methods if _is_accounted(x)}
+    every = [lost for own in pooled.values() for lost in own if lost.get("routine")]
+    if not (names := list(_grouped(every, _culprit))[:_MOST_COLUMNS]):
+        return None
+    rows = [
+        [method, *(words.small_share(_sum(_grouped(own, _culprit).get(x, []))) for x in names)]
+        for method, own in pooled.items()
+    ]
+    headers = ["method", *(f"lost to {name}" for name in names)]
+    return Table("Time lost, by routine", headers, rows, _SPLIT)
+
+
+def _has_routines(paths: Sequence[Row]) -> bool:
+    return any(lost.get("routine") for path in paths for lost in path.get("time_lost") or ())
+
+
+def _place(lost: Row) -> str:
+    """A link, or a routine in one place."""
+    return name_of(lost) if place_of(lost) else _NO_LINK
+
+
+def _culprit(lost: Row) -> str:
+    """A link, or a routine in any of its places."""
+    return lost.get("routine") or (f"link {name_of(lost)}" if lost["link"] else _NO_LINK)
+
+
 def _by_link(path: Row) -> dict[str, list[Row]]:
-    """The link that cost most comes first."""
+    return _grouped(path.get("time_lost") or (), _place)
+
+
+def _grouped(time_lost: Sequence[Row], name: Callable[[Row], str]) -> dict[str, list[Row]]:
+    """The group that cost most comes first."""
     found = defaultdict(list)
-    for lost in path.get("time_lost") or ():
-        found[label(lost["link"]) if lost["link"] else _NO_LINK].append(lost)
+    for lost in time_lost:
+        found[name(lost)].append(lost)
     return dict(sorted(found.items(), key=lambda item: -_sum(item[1])))
 
 

@@ -7,10 +7,11 @@ from typing import Any, NotRequired
 import numpy as np
 from typing_extensions import TypedDict
 
+from qcalsim.analysis.link_lanes import lane_order, lane_states, stopped_by_routines
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.time_lost import duty_cycles
 from qcalsim.basics.plain_data import Index, PositiveReal, Real
-from qcalsim.planning.plan import PathPlan
+from qcalsim.planning.plan import Plan
 from qcalsim.simulation.simulation import Simulation
 from qcalsim.simulation.timeline import Timeline
 
@@ -27,6 +28,8 @@ class LinkLane(TypedDict):
     name: str
     down: list[list[Any]]
     """The start, the end and the state of each span in which it was not active."""
+    routine: NotRequired[bool]
+    """Whether it is a routine's lane. A link's lane counts the routines that stop it."""
 
 
 class PathLanes(TypedDict):
@@ -55,11 +58,10 @@ def lanes_of(result: Result) -> list[PathLanes]:
         return []
     periods = [cycle.period for path in served.values() for cycle in path.cycles if cycle.repeats]
     end = _whole_cycles(periods, scenario.duration)
-    places = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
     tried = []
     for replication in _nearest_first(result)[:_MOST_TRIES]:
         timeline = Simulation(plan, replication, lattice=result.lattice)._timeline_until(end)
-        lanes = [_lanes(timeline, i, path, places) for i, path in served.items()]
+        lanes = [_lanes(timeline, plan, i) for i in served]
         for each in lanes:
             each["replication"] = replication
         tried.append((max(_distance(each, result) for each in lanes), lanes))
@@ -91,17 +93,21 @@ def _distance(lanes: PathLanes, result: Result) -> float:
     def share(spans: list[list[Any]]) -> float:
         return float(sum(end - start for start, end, *_ in spans) / lanes["end"])
 
-    drawn = [share(lanes["up"]), *(1 - share(link["down"]) for link in lanes["links"])]
+    links = [lane for lane in lanes["links"] if not lane.get("routine")]
+    drawn = [share(lanes["up"]), *(1 - share(link["down"]) for link in links)]
     path = lanes["path"]
     measured = [result.path_rows[path]["availability"] or 0.0, *duty_cycles(result.samples, path)]
     return float(max(abs(x - y) for x, y in zip(drawn, measured, strict=False)))
 
 
-def _lanes(timeline: Timeline, number: int, path: PathPlan, places: dict[int, int]) -> PathLanes:
-    states, up, pairs = timeline.links, timeline.paths, timeline.deliveries
-    states = states.assign(state=states["state"].where(~states["probing"].astype(bool), "probing"))
+def _lanes(timeline: Timeline, plan: Plan, number: int) -> PathLanes:
+    states, up, pairs = lane_states(timeline.links), timeline.paths, timeline.deliveries
+    states = stopped_by_routines(states, [x.link.ends for x in plan.cycles], len(plan.link_rows))
     down = states[states["state"] != "active"]
-    own = [down[down["link"] == places[id(cycle)]] for cycle in path.cycles]
+    numbers = {id(cycle): i for i, cycle in enumerate(plan.cycles)}
+    places = {cycle.link: numbers[id(cycle)] for cycle in plan.path_plans[number].cycles}
+    named = lane_order(list(places))
+    own = [down[down["link"] == places[part]] for part, _ in named]
     end = min([timeline.end, *(x["start"].iloc[_MOST_SPANS] for x in own if len(x) > _MOST_SPANS)])
 
     def spans(table: Any, *more: str) -> list[list[Any]]:
@@ -112,13 +118,15 @@ def _lanes(timeline: Timeline, number: int, path: PathPlan, places: dict[int, in
     kept = pairs.iloc[
         np.unique(np.linspace(0, len(pairs) - 1, min(len(pairs), _MOST_PAIRS), dtype=int))
     ]
+    lanes: list[LinkLane] = []
+    for (part, name), table in zip(named, own, strict=True):
+        lanes.append({"name": name, "down": spans(table, "state")})
+        if part.routine:
+            lanes[-1]["routine"] = True
     return {
         "path": number,
         "end": _short(end),
-        "links": [
-            {"name": cycle.link.name, "down": spans(table, "state")}
-            for cycle, table in zip(path.cycles, own, strict=True)
-        ],
+        "links": lanes,
         "up": spans(up[up["path"] == number]),
         "pairs": [
             [_short(t), round(f, 4)] for t, f in zip(kept["time"], kept["fidelity"], strict=True)

@@ -22,6 +22,7 @@ class NetworkMap {
 
   /** Each end is shortened to `letters`, so that links from one node can still be told apart. */
   linkName(number, letters = Infinity) {
+    if (number >= this.links.length) return clipped(this.recording.links[number].routine.title, 3 * letters);
     return this.links[number].slice(0, 2).map((end) => clipped(this.nodes[end][0], letters)).join("–");
   }
 

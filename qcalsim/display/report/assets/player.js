@@ -152,8 +152,9 @@ class Player {
     const more = stopped.length > 1 ? `, and ${stopped.length - 1} more down` : "";
     const mark = lastAtMost(path.time, time), rough = path.pairs.at(-1) > path.pairs.length && mark >= 0;
     const pairs = path.pairs[mark] ?? 0;
+    const cause = recording.routinesOn[stopped[0]]?.find((i) => state(i) === state(stopped[0]) && state(i) !== "failed");
     const detail = stopped.length
-      ? `${map.linkName(stopped[0], 20)} ${state(stopped[0])}${more}`
+      ? `${map.linkName(cause ?? stopped[0], 20)} ${state(stopped[0])}${more}`
       : `${rough ? "at least " : ""}${pairs.toLocaleString("en")} pair${pairs === 1 ? "" : "s"} so far`;
     const word = up ? "delivering" : recording.wanted(path, time) ? "down" : "idle";
     readout.replaceChildren(`${clipped(path.name, 50)} `);
@@ -162,7 +163,7 @@ class Player {
     if (byId("now").open) {
       const body = byId("now").querySelector("tbody");
       body.replaceChildren();
-      for (const i of path.links) {
+      for (const i of recording.withRoutines(path.links)) {
         const row = html(body, "tr"), { state, fidelity } = recording.linkAt(i, time);
         html(row, "th", { scope: "row" }, map.linkName(i));
         html(row, "td", {}, state);

@@ -12,6 +12,13 @@ class Recording {
       link.states = [...link.states].map((code) => this.states[code]);
       link.first = link.states.map((state) => (state === "active" ? this.samples * seen++ : -1));
     }
+    // After the links come the routines, each in one place. A link's states count its routines'.
+    const first = this.links.length - this.routines.length;
+    this.routinesOn = this.links.map(() => []);
+    this.routines.forEach((routine, k) => {
+      this.links[first + k].routine = routine;
+      for (const i of routine.stops) this.routinesOn[i].push(first + k);
+    });
     for (const path of this.paths) {
       let reach = 0; // spans of one demand's requests may overlap
       path.reach = path.end.map((end) => (reach = Math.max(reach, end)));
@@ -22,6 +29,12 @@ class Recording {
       const place = (i / (SHADES - 1)) * (RAMP.length - 1), stop = Math.min(Math.floor(place), RAMP.length - 2);
       return `rgb(${RAMP[stop].map((c, k) => Math.round(c + (RAMP[stop + 1][k] - c) * (place - stop)))})`;
     });
+  }
+
+  /** Each link above its own routines, and then the routines of their nodes. */
+  withRoutines(links) {
+    const of = (i, nodes) => this.routinesOn[i].filter((k) => Boolean(this.links[k].routine.node) === nodes);
+    return [...links.flatMap((i) => [i, ...of(i, false)]), ...new Set(links.flatMap((i) => of(i, true)))];
   }
 
   /** The very end belongs to the last state, since no other follows it. */
@@ -67,7 +80,7 @@ class Recording {
 
   /** When the path or one of its links changes state. Batches split a state without changing it. */
   changes(path) {
-    const times = path.links.flatMap((number) => {
+    const times = this.withRoutines(path.links).flatMap((number) => {
       const { times, states } = this.links[number];
       return times.filter((_, i) => i < states.length && states[i] !== states[i - 1]);
     });

@@ -2,6 +2,7 @@
 
 const LANE_COLOURS = {
   "link active": "#56B4E9",
+  "routine idle": "#c4e4f7",
   calibrating: "#0b0f14",
   probing: "#CC79A7",
   waiting: "#8794a1",
@@ -24,18 +25,20 @@ function drawLanes({ lanes, threshold, caption }) {
   const draw = (lane, place, label, ground, colour, up) => {
     const top = bottom + 0.6 * unit + place * pitch, middle = { y: top + thickness / 2, dy: "0.35em" };
     lane.draw(picture, top, thickness, LANE_COLOURS, ground, () => colour);
-    svg(picture, "text", { ...middle, x: left - 6, "text-anchor": "end" }, clipped(label, 12));
+    svg(picture, "text", { ...middle, x: left - 6, "text-anchor": "end" }, clipped(label, 13));
     const percent = (100 * up).toFixed(0.095 < up && up < 0.985 ? 0 : 1);
     svg(picture, "text", { ...middle, x: right + 6, class: "share" }, `up ${Number(percent)}%`);
   };
-  lanes.links.forEach(({ name, down }, i) => {
+  lanes.links.forEach(({ name, down, routine }, i) => {
     const lane = newLane(), states = [...new Set(down.map((span) => span[2]))];
     for (const state of states) {
       lane.add(state, down.filter((span) => span[2] === state));
       used.add(state);
     }
     const up = states.reduce((rest, state) => rest - lane.share(state), 1);
-    draw(lane, i, name, "active", LANE_COLOURS["link active"], up);
+    const ground = routine ? "routine idle" : "link active";
+    used.add(ground);
+    draw(lane, i, name, "active", LANE_COLOURS[ground], up);
   });
   const path = newLane().add("path up", lanes.up);
   draw(path, lanes.links.length + 0.3, "path", "down", "#e6ebf0", path.share("path up"));
@@ -54,7 +57,7 @@ function drawLanes({ lanes, threshold, caption }) {
     html(item, "i", { class: "key" }).style.background = colour;
     item.append(state);
   }
-  picture.setAttribute("aria-label", `A lane for each of ${lanes.links.length} links and for the path, under the fidelity of its pairs.`);
+  picture.setAttribute("aria-label", `A lane for each of ${lanes.links.length} ${used.has("routine idle") ? "links and routines," : "links"} and for the path, under the fidelity of its pairs.`);
 }
 
 function showPoint(point = { sentence: "This combination was not swept." }) {

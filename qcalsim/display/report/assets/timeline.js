@@ -1,7 +1,8 @@
-// One path through a window of time: fidelities above, and a lane for each link's state below.
+// One path through a window of time: fidelities above, and a lane for each link and routine below.
 
 const MOST_DOTS = 500;
 const LANE_FILL = { failed: "url(#hatch)", calibrating: "#0b0f14", waiting: "#8794a1", probing: "#00c48c" };
+const ROUTINE_IDLE = "#c4e4f7";
 const PATH_FILL = { down: "#39434e", delivering: "#ffe01f" };
 
 class TimelinePlot {
@@ -10,15 +11,20 @@ class TimelinePlot {
   }
 
   draw(path, from, to) {
-    const { picture, recording, map } = this, unit = rem(), links = recording.linksBetween(path, from, to);
-    const lanes = Math.min(1.15 * path.links.length, 9.2) * unit;
+    const { picture, recording, map } = this, unit = rem(), routine = (i) => recording.links[i].routine;
+    const links = recording.withRoutines(recording.linksBetween(path, from, to)), every = recording.withRoutines(path.links);
+    const ofNodes = every.filter((i) => routine(i)?.node), hasRoutines = every.length > path.links.length;
+    const traced = links.filter((i) => !routine(i) || routine(i).node); // a link's line counts its own routines
+    const lanes = Math.min(1.15 * every.length, hasRoutines ? 16 : 9.2) * unit;
     const lane = Math.min(lanes / links.length || Infinity, 1.6 * unit), labelled = lane >= 0.8 * unit;
     const below = lanes + 2.2 * unit, narrow = picture.getBoundingClientRect().width < 30 * unit;
-    const letters = narrow ? 6 : 11, names = links.map((i) => map.linkName(i, letters));
+    const letters = narrow ? 6 : 11, several = new Set(ofNodes.map((i) => routine(i).node)).size > 1;
+    const shortName = ({ name, node }) => clipped(node && several ? `${clipped(node, letters)}: ${name}` : name, 2 * letters + 1);
+    const names = links.map((i) => (routine(i) ? shortName(routine(i)) : map.linkName(i, letters)));
     const longest = labelled ? extent(names.map((name) => name.length))[1] : 0;
     const left = Math.max(0.48 * longest + 1.7, 3.6) * unit;
     const free = innerHeight - (map.flat ? 24.5 : 17) * unit - below;
-    const fidelities = [...path.ranges.flat(), ...extent(path.fidelity)];
+    const fidelities = [...path.ranges.flat(), ...ofNodes.flatMap((i) => extent(recording.links[i].fidelity)), ...extent(path.fidelity)];
     const range = extent([...fidelities.filter(Number.isFinite), path.threshold]);
     const [size, name] = timeUnit(to - from), count = narrow ? 4 : 7;
     const frame = axes(
@@ -43,14 +49,14 @@ class TimelinePlot {
 
     const label = (text, top, height, gap) =>
       svg(picture, "text", { x: left - gap, y: top + height / 2, dy: "0.35em", "text-anchor": "end" }, text);
-    const keyed = links.length <= PALETTE.length, lanesTop = frame.base - 1.6 * unit - lane * links.length;
+    const keyed = traced.length <= PALETTE.length, lanesTop = frame.base - 1.6 * unit - lane * links.length;
     links.forEach((number, k) => {
       const top = lanesTop + k * lane, height = lane > 5 ? lane - 2 : lane;
-      const d = this.traceLink(recording.links[number]);
+      const line = traced.indexOf(number), stroke = PALETTE[keyed ? line : 0];
       this.drawLinkLane(number, top, height);
-      const stroke = keyed ? PALETTE[k] : PALETTE[0];
-      svg(picture, "path", { d, stroke, class: keyed ? "drift" : "drift faint" });
       if (labelled) svg(label(names[k], top, height, keyed ? 1.2 * unit : 6), "title", {}, map.linkName(number));
+      if (line < 0) return;
+      svg(picture, "path", { d: this.traceLink(recording.links[number]), stroke, class: keyed ? "drift" : "drift faint" });
       if (keyed) svg(picture, "path", { d: `M${left - unit},${top + height / 2}h${0.75 * unit}`, stroke, "stroke-width": 3 });
     });
     if (!labelled) label("links", lanesTop, lane * links.length, 6);
@@ -66,6 +72,7 @@ class TimelinePlot {
     this.cursor = svg(picture, "line", { class: "cursor", y1: frame.top - 4, y2: frame.base });
     byId("timeline-caption").textContent =
       `Lines are the path's links, and dots are ${sampled ? "a sample of its" : "its"} delivered pairs. ` +
+      (hasRoutines ? "A link's line counts the routines under it, and a node's routine has a line of its own. A routine's lane is pale until it is due. " : "") +
       "The lanes use the map's colours. Where spans are too short to draw, a colour's height is its share of the time." +
       (path.requests ? " Pale grey is time with no request, and a tick marks a very short request." : "");
     picture.setAttribute("aria-label", `Timeline of ${path.name}, from ${duration(from)} to ${duration(to)}`);
@@ -95,7 +102,7 @@ class TimelinePlot {
       });
     }
     const colour = (column) => (active[column] ? recording.colour(sums[column] / active[column]) : "none");
-    lane.draw(this.picture, top, height, LANE_FILL, "active", colour).dataset.lane = number;
+    lane.draw(this.picture, top, height, LANE_FILL, "active", link.routine ? () => ROUTINE_IDLE : colour).dataset.lane = number;
   }
 
   drawPathLane(path, top, height) {
