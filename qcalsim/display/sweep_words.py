@@ -126,9 +126,10 @@ def sweep_remarks(result: SweepResult) -> list[str]:
         if row.get("below_threshold"):
             points[below].add(row["point"])
     for row in result.rows:
-        unjudged = row.get("note") if words.verdict(row) == words.NOT_JUDGED else None
+        missed = row.get("approximate") and row.get("verdict") == "disagrees"
+        why = row.get("note") if missed or words.verdict(row) == words.NOT_JUDGED else None
         notes = str(row.get("notes") or "").removesuffix(row.get("effort_note") or "").strip()
-        for text in filter(None, (notes, unjudged)):
+        for text in filter(None, (notes, why)):
             for sentence in re.split(r"(?<=\.) (?=[A-Z])", str(text)):
                 points[sentence].add(row["point"])
     count = result.points

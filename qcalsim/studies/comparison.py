@@ -114,7 +114,7 @@ class Comparison(Displayed):
             if every.get(f"[{key.partition('.')[0]}]") == users:
                 continue  # the note on its table says it
             others = [label for label in self.results if label not in users]
-            if key in ("link.calibration_time", "routines.after") and others == ["none"]:
+            if key.startswith(("link.calibration_time", "routines.")) and others == ["none"]:
                 continue  # that goes without saying
             if 0 < len(others) < len(users):
                 notes.append(f"{key} does not apply to {' or '.join(others)}.")

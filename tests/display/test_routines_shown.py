@@ -97,7 +97,8 @@ def test_a_comparisons_report_has_each_methods_routines(saved):
 
 def test_a_sweep_over_a_routines_key_has_its_lanes(cli, write, tmp_path):
     scenario = FIXED | {"sweep": {"routines.phase.calibration_time": [10]}}
-    assert "phase.calibration_time" in cli("sweep", write(scenario), "--out", tmp_path / "s").out
+    rows = rows_of(cli("sweep", write(scenario), "--out", tmp_path / "s").out)
+    assert {"phase.calibration_time phase timing", "10 10.0% 4.0%"} <= set(rows)
     (lanes,) = json.loads((tmp_path / "s/lanes.json").read_text(encoding="utf-8"))["points"][0]
     down = {x["name"]: sum(end - start for start, end, _ in x["down"]) for x in lanes["links"]}
     assert down == {"A–B": 140, "phase": 100, "B–C": 40, "timing": 40}

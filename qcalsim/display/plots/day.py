@@ -116,6 +116,10 @@ def _draw_paces(ax: Any, links: Sequence[Link], paces: Sequence[Floats], hours: 
             style = {"color": GREY, "linestyle": line, "linewidth": 1.5}
             ax.stairs(pace, hours, baseline=None, label=text(link.name, 32), **style)
     whose = "the fibre's turn" if alike or len(links) <= len(_LINES) else "the fibres' mean turn"
+    if any(link.routine for link in links):
+        whose = (
+            "drift, as a turn" if alike or len(links) <= len(_LINES) else "mean drift, as a turn"
+        )
     ax.set_ylabel(f"{whose}\nin a minute (°)")
 
 

@@ -25,6 +25,7 @@ from qcalsim.simulation.timeline import FIDELITY_COLUMNS
 MOST_NAMED_PATHS = 30
 MOST_MARKS = 600
 MOST_CALIBRATIONS = 60
+_MOST_NAMED_LANES = 12  # with routines, whose lanes must be told from links'
 _ENOUGH_LINKS = 4  # to show how duty cycles multiply
 
 
@@ -177,21 +178,23 @@ def plot_timeline(
     lanes = []
     traced = [part for part in place if part.node or not part.routine]
     few, colour = len(traced) <= len(PALETTE), PALETTE[0]
+    named = few or (any(x.routine for x in place) and len(place) <= _MOST_NAMED_LANES)
+    every = "each link, and node's routine" if any(part.node for part in place) else "each link"
     for part, name in lane_order(list(place)):
         own = segments[segments["link"] == place[part]]
         up = own[own["state"] == "active"]
         if part not in traced:  # its link's curve counts it, and lends it a colour
-            lanes.append((f"{text(name, 24)} runs" if few else "", colour, own, "calibrating"))
+            lanes.append((f"{text(name, 24)} runs" if named else "", colour, own, "calibrating"))
             continue
         number = traced.index(part)
         colour = PALETTE[number] if few else PALETTE[0]
         gap = np.full((len(up), 1), np.nan)
         times = np.linspace(up["start"].to_numpy(), up["end"].to_numpy(), len(FIDELITY_COLUMNS))
         fidelity = np.hstack([up[list(FIDELITY_COLUMNS)], gap])
-        label = text(part.name, 36) if few else "each link" if number == 0 else None
+        label = text(part.name, 36) if few else every if number == 0 else None
         ax.plot(np.hstack([times.T, gap]).ravel(), fidelity.ravel(), color=colour, label=label)
         lit, state = ("runs", "calibrating") if part.routine else ("up", "active")
-        lanes.append((f"{text(name, 24)} {lit}" if few else "", colour, own, state))
+        lanes.append((f"{text(name, 24)} {lit}" if named else "", colour, own, state))
     _shade_pauses(ax, segments)
 
     pairs = timeline.deliveries.query("path == @path and @begin <= time < @end")
@@ -225,7 +228,7 @@ def _draw_lanes(ax: Any, lanes: list[tuple[str, Any, Any, str]]) -> None:
     segments and the state in which it has that colour. It is black while failed."""
     low, high = ax.get_ylim()
     ticks = [tick for tick in ax.get_yticks() if low <= tick <= high]
-    pitch = (high - low) * min(0.08, 0.5 / len(lanes))
+    pitch = (high - low) * min(0.08, (0.8 if lanes[0][0] else 0.5) / len(lanes))
     middles = low - pitch * (np.arange(len(lanes)) + 1)
     label: str | None = "a link has failed"
     for middle, (_, colour, own, state) in zip(middles, lanes, strict=True):

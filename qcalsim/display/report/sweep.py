@@ -8,6 +8,7 @@ from typing import Annotated, Any, NotRequired
 
 from pydantic import Field
 
+from qcalsim.analysis.time_lost import TimeLost
 from qcalsim.analysis.verdicts import Verdict, worst
 from qcalsim.basics.plain_data import Index, Real, Row
 from qcalsim.display import words
@@ -20,6 +21,7 @@ from qcalsim.display.report.playback import compact
 from qcalsim.display.report.sliders import add_sliders
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.instances import averaged, mean_sentences, mean_table
+from qcalsim.display.summaries.time_lost import table_by_routine
 from qcalsim.display.sweep_words import (
     Labeller,
     apart_from,
@@ -43,6 +45,7 @@ _ROW = schema(
     **dict.fromkeys(("error", "status"), NotRequired[str | None]),
     **dict.fromkeys((*_CHECK[:4], "total_predicted", "total_measured"), NotRequired[Real | None]),
     verdict=NotRequired[Verdict | None],
+    time_lost=NotRequired[list[TimeLost] | None],
 )
 _SWEEP = schema(
     keys=Annotated[list[str], Field(min_length=1)],
@@ -117,6 +120,8 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
         if len(tolerances) > 1:
             table.caption += " It is the narrowest of those swept."
         page.sections.append(Section("checks", "Measured against predicted", "", [table]))
+    if lost := table_by_routine(names, [(cells, [row]) for cells, row in named]):
+        page.sections.append(Section("time-lost", "Where the time went", "", [lost]))
     figures = {key: figure for key, figure in _FIGURES.items() if key in measures}
     lines = [
         [
@@ -136,7 +141,12 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
     if len(sweep.histograms) == len(HISTOGRAMS):
         _add_spreads(page, sweep, rows, name_of)
     swept = (row[key] for row in rows for key in sweep.keys if key.endswith(_METHOD_KEYS))
-    page.sections.append(explanations([scenario["schedule"]["mode"], *map(str, swept)]))
+    page.sections.append(
+        explanations(
+            [scenario["schedule"]["mode"], *map(str, swept)],
+            routines=bool(scenario.get("routines")),
+        )
+    )
     return page
 
 

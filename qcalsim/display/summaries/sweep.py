@@ -11,6 +11,7 @@ from qcalsim.analysis.verdicts import judgement
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.summaries.instances import mean_sentences, mean_table
+from qcalsim.display.summaries.time_lost import table_by_routine
 from qcalsim.display.sweep_words import (
     labeller,
     lead,
@@ -59,6 +60,8 @@ def _points(result: SweepResult) -> Iterator[Block]:
     last = len(headers) - 1
     left = (*range(keys), last - result.simulated, last)
     yield Table("", headers, lines, left=left, optional=[keys + 2] if result.simulated else [])
+    shown = [(line[:keys], rows) for line, rows in zip(lines, points.values(), strict=False)]
+    yield from filter(None, [table_by_routine(headers[:keys], shown)])
     if len(points) > _MOST_POINTS:
         yield Line(f"The first {_MOST_POINTS} are shown.")
 

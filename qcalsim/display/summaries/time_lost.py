@@ -60,6 +60,7 @@ def table_of_run(run: Row, most: int = MOST_ROWS) -> Table | None:
         if row["calibrations"] and name_of(row) in costly:
             name = row.get("name") or f"link {name_of(row)}"
             periods[name].append(run["duration"] / row["calibrations"])
+    table.optional = range(len(table.headers) - 1, 1, -1)  # the causes
     table.headers = [*table.headers, "runs every"]
     table.rows = [[*x, words.time_range(periods[str(x[0])], words.rough_time)] for x in table.rows]
     table.caption += " Periods are measured means; a range is over a routine's places."
@@ -192,17 +193,26 @@ def _table(
 
 
 def table_by_method_and_routine(methods: Sequence[Row]) -> Table | None:
-    """A row for each method of a comparison, and a column for each of the costliest routines."""
-    pooled = {x["method"]: _pooled(x["paths"]) for x in methods if _is_accounted(x)}
-    every = [lost for own in pooled.values() for lost in own if lost.get("routine")]
-    if not (names := list(_grouped(every, _culprit))[:_MOST_COLUMNS]):
+    return table_by_routine(["method"], [([x["method"]], x.get("paths", ())) for x in methods])
+
+
+def table_by_routine(
+    names: Sequence[str], runs: Sequence[tuple[Sequence[str], Sequence[Row]]]
+) -> Table | None:
+    """A column for each of the costliest routines, and a row for each run, which is its cells under
+    ``names`` and its paths."""
+    runs = [(cells, paths) for cells, paths in runs if _is_accounted({"paths": paths})]
+    if not any(_has_routines(paths) for _, paths in runs):
         return None
+    pooled = [[lost for lost in _pooled(paths) if lost.get("routine")] for _, paths in runs]
+    routines = list(_grouped([x for own in pooled for x in own], _culprit))[:_MOST_COLUMNS]
     rows = [
-        [method, *(words.small_share(_sum(_grouped(own, _culprit).get(x, []))) for x in names)]
-        for method, own in pooled.items()
+        [*cells, *(words.small_share(_sum(_grouped(own, _culprit).get(x, []))) for x in routines)]
+        for (cells, _), own in zip(runs[:MOST_ROWS], pooled, strict=False)
     ]
-    headers = ["method", *(f"lost to {name}" for name in names)]
-    return Table("Time lost, by routine", headers, rows, _SPLIT)
+    headers = [*names, *(f"lost to {name}" for name in routines)]
+    title = "Time lost, by routine"
+    return Table(title, headers, rows, _SPLIT, left=range(len(names)), total=len(runs))
 
 
 def _has_routines(paths: Sequence[Row]) -> bool:

@@ -14,6 +14,7 @@ from qcalsim.basics.streams import Streams
 from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, dotted, shown
 from qcalsim.loading.named_links import LinkFinder, names_a_link
+from qcalsim.loading.named_routines import entry_keys, names_a_routine
 from qcalsim.loading.overrides import override, split_key
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import read_scenario
@@ -192,11 +193,14 @@ def _read(data: Any, values: dict[Key, Any], key: Key, links: LinkFinder) -> Any
     try:
         places = {}
         for each, value in values.items():
-            data, places[each] = links.place(data, each)
-            data = override(data, places[each], value)
+            data, place = links.place(data, each)
+            for entry in entry_keys(data, place) if names_a_routine(place) else [place]:
+                data, places[each] = override(data, entry, value), entry
         data = checked(Scenario, data).to_dict()
     except InputError as error:
         return error
+    if values[key] is None and names_a_routine(key):
+        return None  # another entry may have moved up into its place
     try:
         for part in places[key]:
             data = data[0 if part == "*" else part]
