@@ -44,7 +44,7 @@ _DELIVERY = schema(
     source=str, destination=str, availability=float | None, planned_availability=float | None
 )
 _DELIVERIES = schema(paths=list[_DELIVERY])  # type: ignore[valid-type]
-_SPELLS = list[schema(ends=list[str], start=str, end=str | None)]  # type: ignore[misc]
+_SPELLS = list[schema(ends=list[str], start=str, end=str | None)]  # type: ignore[valid-type, misc]
 _MOST_SPELLS = 200
 _TUNED = ("trigger", "trigger_qber", "probe_interval", "cutoff_slots", "purify", "activation_time")
 _EXPORTED = (
