@@ -64,7 +64,7 @@ class CyclingInLines:
         self._tickets = 0
         self._agenda: list[tuple[int, int]] = []
         for link, tick in sorted(starts.items(), key=lambda start: start[1]):
-            self._run_until(tick)
+            self._line_up_until(tick)
             self._start(self._parts[link.number], tick)
         self._run_until(0)
         for part in self._parts.values():
@@ -96,13 +96,16 @@ class CyclingInLines:
             heapq.heappush(self._agenda, (part.due, part.link.number))
 
     def _run_until(self, until: int) -> None:
+        self._line_up_until(until)
+        for part in self._parts.values():
+            self._tell_history(part, until)
+
+    def _line_up_until(self, until: int) -> None:
         agenda, parts = self._agenda, self._parts
         while agenda and agenda[0][0] < until:
             due, number = heapq.heappop(agenda)
             if parts[number].due == due:  # or else another routine has called for it since
                 self._fall_due(parts[number], due)
-        for part in parts.values() if until >= 0 else ():
-            self._tell_history(part, until)
 
     def _fall_due(self, part: _Part, now: int) -> None:
         link, free_at = part.link, self._free_at

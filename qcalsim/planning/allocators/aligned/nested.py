@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import accumulate, pairwise, product
 from operator import mul
 from typing import NamedTuple
@@ -63,6 +63,12 @@ def nested_timetable(
 def activations(beat: Beat) -> list[int]:
     """The ticks for which a part is active before each of its slots."""
     return [end - last - beat.slot for last, end in pairwise((0, *beat.earlier, beat.period))]
+
+
+@lru_cache(maxsize=32)  # all the parts of a rung ask the same
+def _longest_gap(period: int, earlier: tuple[int, ...]) -> int:
+    """The most ticks from the end of one of a beat's slots to the end of the next."""
+    return max(end - last for last, end in pairwise((0, *earlier, period)))
 
 
 class _Search:
@@ -262,10 +268,8 @@ class _Search:
         def at(base: int) -> Beats:
             stops = np.cumsum(added + base)
             earlier = [tuple(stops[m - 1 : -1 : m].tolist()) for m in every]
-            return {
-                i: self._beat(i, int(stops[-1]))._replace(earlier=earlier[r])
-                for i, r in self._rung_of.items()
-            }
+            period = int(stops[-1])
+            return {i: self._beat(i, period, earlier[r]) for i, r in self._rung_of.items()}
 
         most = min(int(_MOST_GROWTH * self._safe_base(every.tolist())), self._caps[0])
         return self._longest_fit(at, shortest, most) if most > shortest else None
@@ -276,7 +280,9 @@ class _Search:
         for step in range(_GROWTH_STEPS):
             beats = at(base := (low + high + 1) // 2 if step else high)
             over = next((x for x in tightest_first if not self._fits(x, beats)), None)
-            floors = (max(activations(x)) + x.slot <= self._longest[i] for i, x in beats.items())
+            floors = (
+                _longest_gap(x.period, x.earlier) <= self._longest[i] for i, x in beats.items()
+            )
             if over or not all(floors):
                 tightest_first.sort(key=lambda member: member is not over)
                 high = base
@@ -286,8 +292,8 @@ class _Search:
                     break
         return found
 
-    def _beat(self, i: int, period: int) -> Beat:
-        return Beat(period, self._slots[i], -self._ends[i] % period)
+    def _beat(self, i: int, period: int, earlier: tuple[int, ...] = ()) -> Beat:
+        return Beat(period, self._slots[i], -self._ends[i] % period, earlier=earlier)
 
     def _fits(self, member: Member, beats: Mapping[int, Beat]) -> bool:
         if self._oldest_loss(member, beats) <= member.path.budget:
@@ -297,9 +303,11 @@ class _Search:
         return losses is not None and math.fsum(losses) <= member.path.budget
 
     def _oldest_loss(self, member: Member, beats: Mapping[int, Beat]) -> float:
-        links = self._system.links
-        ages = ((i, max(activations(beats[i])) / TICKS_PER_SECOND) for i in member.links)
-        return math.fsum(links[i].curve.loss(age) for i, age in ages)
+        losses = []
+        for i in member.links:
+            oldest = _longest_gap(beats[i].period, beats[i].earlier) - beats[i].slot
+            losses.append(self._system.links[i].curve.loss(oldest / TICKS_PER_SECOND))
+        return math.fsum(losses)
 
     def _played(self, beats: Beats) -> Nested:
         turns = TurnsOnClock(beats, {i: self._system.links[i].stops for i in beats})
