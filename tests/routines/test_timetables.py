@@ -140,6 +140,22 @@ def test_a_timetable_predicts_exactly_and_keeps_every_threshold(keys):
     assert compared >= 10
 
 
+@pytest.mark.parametrize("pause", [20, 60])
+def test_a_common_stop_may_outlast_the_age_that_its_last_routine_is_allowed(pause):
+    """Phase runs last, so the link is then up for the 20 s that phase may age."""
+    scenario = {
+        "links": [{"ends": ["A", "B"], "fidelity": 1}],
+        "routines": [
+            {"name": "source", "calibration_time": pause, "drift": {"rate": 1e-9}},
+            {"name": "phase", "calibration_time": 1, "drift": {"rate": 0.01}},
+        ],
+        "demands": [{"source": "A", "destination": "B", "min_fidelity": (1 + 3 / math.e**0.2) / 4}],
+    }
+    _, (row,) = whole_periods(scenario, SPC)
+    assert row["availability"] == pytest.approx(20 / (21 + pause), abs=1e-3)
+    assert row["below_threshold"] == 0
+
+
 @pytest.mark.parametrize("routines", [False, True], ids=["plain links", "routines"])
 def test_aligned_gives_at_least_what_gro_does(routines):
     for seed in range(10):

@@ -243,10 +243,18 @@ class _Search:
         def at(base: int) -> Beats:
             return {i: self._beat(i, every[r] * base) for i, r in self._rung_of.items()}
 
-        if not self._leaves_time(every, safe := self._safe_base(every)):
-            return None
+        safe, may_grow = self._safe_base(every), ages_follow_timetable(self._system)
         most = min(self._most_base(every), int(_MOST_GROWTH * safe))
-        grows = most > safe and ages_follow_timetable(self._system)
+        if every[-1] == 1 and may_grow:
+            # The estimate counts the stop in each age, though what runs last in it is fresh.
+            begins = min(end - self._slots[i] for i, end in self._ends.items())
+            stop = max(self._ends.values()) - begins
+            low, high = max(safe, stop), min(self._most_base(every), safe + stop)
+            if high > max(low, most) and (found := self._longest_fit(at, low, high)):
+                return found
+        if not self._leaves_time(every, safe):
+            return None
+        grows = most > safe and may_grow
         return (self._longest_fit(at, safe, most) if grows else None) or at(safe)
 
     def _uneven(self, ratios: Ratios, put_off_after: bool) -> Beats | None:
