@@ -67,6 +67,8 @@ class Check:
     """The standard deviation that random phases are known to give one replication's throughput."""
     predicted_goodput: float | None = None
     """Of a path: ``predicted``, less the pairs that the plan expects below threshold."""
+    predicted_fidelity: float | None = None
+    """Of a path: the mean that the plan expects of its pairs, from which its key follows."""
 
     def is_mostly_phases(self, replications: int) -> bool:
         """Whether random phases are known to make at least half of its interval's variance."""

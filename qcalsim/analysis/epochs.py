@@ -37,6 +37,7 @@ from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import TICKS_PER_SECOND
 from qcalsim.notes import Note, code_of
 from qcalsim.planning.epochs import MOST_EPOCH_ROWS, MOST_EPOCHS, EpochPlan
+from qcalsim.planning.key import mean_fidelity
 from qcalsim.planning.plan import PathPlan, Plan
 from qcalsim.scenario.system import System
 from qcalsim.theory.phases import least_rate_spread, rate_spread
@@ -305,9 +306,23 @@ class EpochValidator:
             check,
             exact=over_time([epoch.check.exact for epoch in epochs]),
             predicted_goodput=over_time([epoch.predicted_goodput for epoch in epochs]),
+            predicted_fidelity=self._mean_fidelity(epochs) if check.predicted else None,
             overlap_verdict=worst(epoch.check.overlap_verdict for epoch in epochs),
             changing=len(self._plans) > 1,
         )
+
+    def _mean_fidelity(self, epochs: Sequence[EpochResult]) -> float | None:
+        """Of all the pairs that are predicted for a path, since its key is drawn from them all."""
+        if len(epochs) > 1 and not self._scenario.asks_for_key:  # there may be thousands
+            return None
+        pairs = total = 0.0
+        for epoch in epochs:
+            if (path := epoch.plan.paths.get(epoch.path)) and epoch.check.predicted:
+                if (fidelity := mean_fidelity(self._system, path)) is None:
+                    return None
+                pairs += epoch.check.predicted * epoch.plan.seconds
+                total += epoch.check.predicted * epoch.plan.seconds * fidelity
+        return total / pairs if pairs else None
 
 
 def _declined_note(declined: Sequence[EpochResult], epochs: Sequence[EpochResult]) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from qcalsim.analysis.bursts import DriftSeen
 from qcalsim.analysis.checks import Check
 from qcalsim.analysis.intervals import Interval, ratio_errors
-from qcalsim.analysis.measures import Measure, measures_of
+from qcalsim.analysis.measures import KeyRate, Measure, measures_of
 from qcalsim.analysis.samples import Samples, added_up, as_statistics
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Row
@@ -25,7 +25,7 @@ class Estimates:
 
     def __init__(self, plan: Plan, samples: Samples, checks: Sequence[Check], total: Check) -> None:
         self._duration, self._count = plan.system.scenario.duration, len(samples)
-        self._group = samples.group
+        self._group, self._key = samples.group, plan.system.scenario.qkd
         columns, seconds = samples.columns(), self._count * self._duration
         by_path = {name: sums.tolist() for name, sums in added_up(columns, 0).items()}
         self.statistics = [
@@ -43,7 +43,11 @@ class Estimates:
         self.paths: list[Row] = [{} for _ in checks]
         self.total: Row = {}
         for measure in measures_of(plan.system):
-            errors = self._errors(measure, columns)
+            if isinstance(measure, KeyRate):  # it is no ratio, and paths are not pooled
+                errors = measure.errors(columns, self._duration, self._group)
+            else:
+                errors = self._errors(measure, columns)
+                errors += self._errors(measure, by_replication) if measure.in_total else []
             for i, (path, row) in enumerate(zip(plan.path_plans, self.paths, strict=True)):
                 unserved = measure.only_if_served and not path.served
                 value = None if unserved else measure.value(self.statistics[i], seconds)
@@ -52,8 +56,8 @@ class Estimates:
                 value = measure.value(pooled, seconds)
                 if measure.in_total == "sum":
                     value = math.fsum(row[measure.name] for row in self.paths)
-                (error,) = self._errors(measure, by_replication)
-                self.total |= _fields(measure, value, error, total, float(np.mean(served or [0.0])))
+                phase_error = float(np.mean(served or [0.0]))
+                self.total |= _fields(measure, value, errors[-1], total, phase_error)
 
         self.drift_seen = [DriftSeen.on(plan, samples, i) for i in range(len(checks))]
         self.shares_below: list[Interval | None] = []
@@ -63,8 +67,8 @@ class Estimates:
             self.shares_below.append(self._allow_for_bursts(i, path.demand, errors[i]))
 
     def _allow_for_bursts(self, i: int, demand: Demand, error: float) -> Interval | None:
-        """Lower the low ends of a path's goodput and mean fidelity, and of the total's. Returns its
-        share below threshold, whose t interval has the half-width ``error``."""
+        """Lower the low ends of a path's goodput, key and mean fidelity, and the total's. Returns
+        its share below threshold, whose t interval has the half-width ``error``."""
         counts, seen, row = self.statistics[i], self.drift_seen[i], self.paths[i]
         if not counts.pairs:
             return None
@@ -75,9 +79,11 @@ class Estimates:
         mean = row["mean_fidelity"]
         loss = max(counts.highest_fidelity - mean, 0.0)
         worse = seen.more_fidelity_lost(loss, mean - row["mean_fidelity_ci_low"])
+        fewer_bits = self._key.bits(mean) - self._key.bits(mean - worse)
         for fields in (row, self.total):
             for name, fall in (
                 ("goodput_ci_low", more * counts.pairs / (self._count * self._duration)),
+                ("key_rate_ci_low", fewer_bits * counts.pairs / (self._count * self._duration)),
                 ("mean_fidelity_ci_low", worse * counts.pairs / fields["pairs"]),
             ):
                 fields[name] = max(fields[name] - fall, 0.0)
@@ -105,6 +111,6 @@ def _fields(measure: Measure, value: object, error: float, check: Check, phase_e
         low, high = interval.low or 0.0, interval.high or 0.0
         if measure.shown_as in ("share", "fidelity"):
             high = min(high, max(mean, 1.0))
-        if measure.shown_as != "number" or measure.unit == "pairs/s":
+        if measure.shown_as != "number" or measure.unit in ("pairs/s", "bits/s"):
             low = max(low, 0.0)
     return dict(zip(measure.fields, (value, low, high), strict=True))

@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
-from qcalsim.analysis.intervals import Interval
+import numpy as np
+
+from qcalsim.analysis.intervals import Interval, ratio_errors
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Index, Real
 from qcalsim.basics.ticks import TICKS_PER_SECOND
-from qcalsim.physics.werner import secret_fraction
+from qcalsim.physics.key import DEFAULT_KEY, Key
 from qcalsim.simulation.requests import OUTCOMES
 from qcalsim.simulation.statistics import PathStatistics
 
@@ -155,15 +157,43 @@ class LowestFidelity(Measure):
 
 
 class KeyRate(Measure):
-    """Asymptotic BB84, with the key drawn from all of a path's pairs together."""
+    """Asymptotic secret key, drawn from all of a path's pairs together."""
 
-    name, label, unit, in_total, schema = "key_rate", "BB84 key", "bits/s", "sum", Real
+    name, label, unit, in_total, schema = "key_rate", "secret key", "bits/s", "sum", Real
+    has_interval = True
+    widened = Goodput.widened
+    _SUMS = ("fidelity_sum", "x_error_excess", "z_error_excess")
+
+    def __init__(self, key: Key = DEFAULT_KEY) -> None:
+        self._key = key
 
     def value(self, statistics: PathStatistics, seconds: float) -> float:
         if not statistics.pairs:
             return 0.0
-        sums = statistics.fidelity_sum, statistics.x_error_excess, statistics.z_error_excess
-        return statistics.pairs / seconds * secret_fraction(*(x / statistics.pairs for x in sums))
+        means = (getattr(statistics, name) / statistics.pairs for name in self._SUMS)
+        return statistics.pairs / seconds * self._key.bits(*means)
+
+    def by_replication(self, columns: dict[str, Floats], seconds: float) -> Floats:
+        """What each replication (row) adds to each path's key rate, to first order: the delta
+        method. A path's mean is its rate, or below 0 if it has no key."""
+        pairs = columns["pairs"]
+        delivered = np.maximum(pairs.sum(axis=0), 1)
+        means = np.array([columns[name].sum(axis=0) / delivered for name in self._SUMS])
+        bits = pairs * self._key.balance(*means)
+        for name, mean, step in zip(self._SUMS, means, 1e-7 * np.eye(3)[:, :, None], strict=True):
+            slope = (self._key.balance(*means + step) - self._key.balance(*means - step)) / 2e-7
+            bits += slope * (columns[name] - pairs * mean)
+        return bits / seconds
+
+    def errors(self, columns: dict[str, Floats], seconds: float, group: int) -> list[float]:
+        """The half-width of each path's interval, and last the total's."""
+        each = self.by_replication(columns, seconds)
+        means = each.mean(axis=0)
+        each = np.column_stack([each, each[:, means > 0].sum(axis=1)])
+        errors = ratio_errors(each, np.ones_like(each), group)
+        errors[:-1] = np.maximum(errors[:-1] + np.minimum(means, 0), 0)
+        errors[-1] += errors[:-1][means <= 0].sum()
+        return list(errors.tolist())
 
 
 class ErrorRate(Measure):
@@ -277,4 +307,5 @@ MEASURES = {measure.name: measure for measure in _BUILT_IN}
 
 def measures_of(system: System) -> list[Measure]:
     """Those that a run of this system reports, the user's own last."""
-    return [each for each in (*_BUILT_IN, *system.measures) if each.applies(system)]
+    standard = MEASURES | {KeyRate.name: KeyRate(system.scenario.qkd)}
+    return [each for each in (*standard.values(), *system.measures) if each.applies(system)]

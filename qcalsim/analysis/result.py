@@ -15,9 +15,9 @@ from qcalsim.analysis.distributions import percentiles
 from qcalsim.analysis.epochs import EpochRow
 from qcalsim.analysis.estimates import Estimates
 from qcalsim.analysis.explain import bursts_note, chance_note, effort_note, path_note
-from qcalsim.analysis.goodput import goodput_fields
 from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.promises import PromiseVerdict, promise_fields, worst_promise
+from qcalsim.analysis.quality import quality_fields
 from qcalsim.analysis.requests import request_columns, request_summary
 from qcalsim.analysis.samples import Samples
 from qcalsim.analysis.shared import held_up_note, sharing_note
@@ -77,7 +77,7 @@ class Result(Displayed):
     @property
     def verdict(self) -> Verdict:
         """On the prediction: the worst of the paths' verdicts. It is `inconclusive` too if a path
-        is not judged or has seen too few bursts, and `disagrees` if a path's goodput does."""
+        is not judged or has seen too few bursts, and `disagrees` if its goodput or key does."""
         verdicts = list(map(path_verdict, self.path_rows))
         if any(check.predicted is None for check in self.checks):
             verdicts.append("inconclusive")
@@ -103,6 +103,11 @@ class Result(Displayed):
     def goodput_verdict(self) -> Verdict | None:
         """The same for goodput against `predicted_goodput`, which is judged under random drift."""
         return worst(row.get("goodput_verdict") for row in self.path_rows)
+
+    @property
+    def key_rate_verdict(self) -> Verdict | None:
+        """The same for secret key, which is judged if it is the aim or `[key]` is given."""
+        return worst(row.get("key_rate_verdict") for row in self.path_rows)
 
     @property
     def notes(self) -> list[str]:
@@ -192,7 +197,7 @@ class Result(Displayed):
             "approximate": approximate and "model" not in self.custom,
             "min_fidelity": path.demand.min_fidelity,
             **measured,
-            **goodput_fields(system, [check], measured, len(self.samples), seen.few_bursts),
+            **quality_fields(system, [check], measured, len(self.samples), seen.few_bursts),
             **promise_fields(system, path, self._estimates.shares_below[i]),
             **self._account_fields(i, path),
         }
@@ -270,7 +275,7 @@ class Result(Displayed):
         return {
             **self.total_check.row(),
             **measured,
-            **goodput_fields(self.plan.system, self.checks, measured, len(samples), few_bursts),
+            **quality_fields(self.plan.system, self.checks, measured, len(samples), few_bursts),
             "all_down": float(np.average(samples.all_down, weights=weights)),
             "calibrations_per_hour": samples.calibrations / hours,
         }
@@ -373,6 +378,8 @@ class Result(Displayed):
                 "judgement": self.judgement,
                 "overlap_verdict": self.overlap_verdict,
                 "goodput_verdict": self.goodput_verdict,
+                "key_rate_verdict": self.key_rate_verdict,
+                "aim": scenario.schedule.aim,
                 "promise_verdict": self.promise_verdict,
                 "total": self.total,
                 "paths": self.path_rows,

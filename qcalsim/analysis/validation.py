@@ -24,6 +24,7 @@ from qcalsim.basics.arrays import Floats
 from qcalsim.basics.streams import PhaseLattice
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.planning.epochs import EpochPlan
+from qcalsim.planning.key import mean_fidelity
 from qcalsim.planning.plan import Plan
 from qcalsim.theory.phases import rate_spread
 
@@ -52,6 +53,7 @@ class SteadyValidator:
         self._spreads = np.array(
             [rate_spread(path, duration, scenario.attempt_rate, lattice) for path in self._paths]
         )
+        self._fidelities = [mean_fidelity(system, x) if x.served else None for x in self._paths]
         self._group = lattice.size if lattice else 1
 
     def check(self, samples: Samples) -> tuple[list[Check], Check]:
@@ -63,6 +65,7 @@ class SteadyValidator:
             checks[i] = replace(
                 self._check(columns, [i]),
                 phase_spread=float(self._spreads[i]),
+                predicted_fidelity=self._fidelities[i],
                 predicted_goodput=good_part(
                     self._expected[i].predicted, self._paths[i].share_below
                 ),

@@ -32,11 +32,11 @@ def worst(verdicts: Iterable[Verdict | None]) -> Verdict | None:
 
 
 def path_verdict(path: Row) -> Verdict | None:
-    """A path's verdict on throughput, unless its goodput disagrees, or is in doubt because the run
-    has seen too few bursts."""
+    """The worse of a path's verdicts on throughput and on key, unless its goodput disagrees, or is
+    in doubt because the run has seen too few bursts."""
     goodput = path.get("goodput_verdict")
     counts = goodput == "disagrees" or path.get("bursts_seen") is not None
-    return worst([path.get("verdict"), goodput if counts else None])
+    return worst([path.get("verdict"), path.get("key_rate_verdict"), goodput if counts else None])
 
 
 def judgement(paths: Sequence[Row]) -> str:

@@ -211,8 +211,12 @@ def _link(
     del given["ends"]
     if entry.trigger or entry.trigger_qber:  # in either form, it replaces the default in both
         given = {"trigger": None, "trigger_qber": None, **given}
-    settings = scenario.link.model_copy(update=given)
     try:
+        settings = scenario.link.model_copy(update=_source_replaced(scenario, entry) | given)
+        if settings.setting is not None and not settings.brightness:
+            raise InputError(
+                f"needs a brightness, and link {label(entry.ends)} has none", ("setting",)
+            )
         drift = own.drift_for(settings.drift, "drift", scenario)
         actual_drift = own.drift_for(settings.actual_drift, "actual_drift", scenario)
         link = Link.build(entry.ends, settings, drift, actual_drift, scenario.calibration.target)
@@ -227,3 +231,14 @@ def _link(
             table = ("links", place)
         raise InputError(error.cause, table + error.key) from None
     return link
+
+
+def _source_replaced(scenario: Scenario, entry: LinkEntry) -> dict[str, None]:
+    """The defaults that give way to a link's own source, which is either fixed or adjustable."""
+    if entry.brightness:
+        return {"success": None, "fidelity": None}
+    own = [key for key in ("success", "fidelity") if getattr(entry, key) is not None]
+    if scenario.link.brightness and len(own) == 1:
+        cause = f"link {label(entry.ends)} takes link.brightness, which gives this at each setting"
+        raise InputError(f"{cause}; leave it out, or give both success and fidelity", (own[0],))
+    return {"brightness": None, "setting": None} if scenario.link.brightness and own else {}

@@ -22,7 +22,7 @@ from qcalsim.loading.resolve import resolve
 from qcalsim.scenario.scenario import Origin, Scenario
 from qcalsim.scenario.schedule import Schedule
 
-_ALLOCATOR = ("schedule", "allocator")
+_ALLOCATOR, _OBJECTIVE = ("schedule", "allocator"), ("schedule", "objective")
 
 Source = Scenario | Mapping[str, Any] | str | os.PathLike[str]
 
@@ -52,6 +52,8 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     with locating_errors(origin):
         if ("replications",) in keys:
             keys = {("settle",): None, **keys}
+        if _OBJECTIVE in keys and _only_spells_out_allocator(source, data, origin):
+            data = override(data, _ALLOCATOR, None)  # the default depends on the objective
         finder = LinkFinder(origin)
         for key, value in keys.items():
             data, place = finder.place(data, key)
@@ -66,11 +68,25 @@ def read_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
     if _ALLOCATOR in keys:
         origin = replace(origin, names_allocator=keys[_ALLOCATOR] is not None)
     elif not isinstance(source, Scenario):
-        given = scenario.schedule.model_fields_set
-        saved = given == set(Schedule.model_fields)  # a saved scenario spells out every default
-        origin = replace(origin, names_allocator="allocator" in given and not saved)
+        origin = replace(origin, names_allocator=_names_allocator(scenario.schedule))
     scenario._origin = origin
     return scenario
+
+
+def _names_allocator(schedule: Schedule) -> bool:
+    given = schedule.model_fields_set
+    saved = given == set(Schedule.model_fields)  # a saved scenario spells out every default
+    return "allocator" in given and not saved
+
+
+def _only_spells_out_allocator(source: Source, data: Any, origin: Origin) -> bool:
+    """Whether the allocator in ``data`` is a default that was written out, and nobody's choice."""
+    try:
+        schedule = source.schedule if isinstance(source, Scenario) else Schedule(**data["schedule"])
+    except (InputError, KeyError, TypeError, ValueError):
+        return False
+    named = origin.names_allocator or _names_allocator(schedule)
+    return not named and schedule.allocator == schedule.default_allocator
 
 
 def _document(source: Source) -> tuple[Any, Origin]:

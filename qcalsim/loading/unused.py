@@ -121,6 +121,12 @@ def _heralds(system: System) -> bool:
     return "link.heralding" in system.keys_in_use and any(x.is_heralded for x in system.links)
 
 
+def _unless_for_key(key: str, system: System) -> str | None:
+    """Every method is measured by its key, and every source's setting is chosen for the aim."""
+    counts = system.scenario.schedule.aims_at_key or any(x.settings.brightness for x in system.hops)
+    return None if counts else _of_a_method(key, system)
+
+
 def _has_own_allocator(system: System) -> bool:
     """A user's allocator can read any key."""
     return ":" in system.method
@@ -130,7 +136,7 @@ def _allocator(system: System) -> str | None:
     scenario, schedule = system.scenario, system.scenario.schedule
     if system.policy_model.uses_allocator:
         return None
-    if not is_set(scenario, "schedule.allocator") and (
+    if schedule.allocator == schedule.default_allocator and (
         system.policy_model.starts_from_gro(scenario) or not scenario._origin.names_allocator
     ):
         return None
@@ -356,10 +362,10 @@ def _rules() -> dict[str, Rule]:
     """In the order of their warnings. A key that a mode or protocol lists needs no entry here."""
     rules: dict[str, Rule] = {
         "schedule.routes": partial(_of_a_search, "schedule.routes"),
-        "schedule.objective": partial(_of_a_method, "schedule.objective"),
+        "schedule.objective": partial(_unless_for_key, "schedule.objective"),
         "schedule.clock_error": partial(_of_a_method, "schedule.clock_error"),
         "schedule.effort": partial(_of_a_search, "schedule.effort"),
-        "demands.weight": partial(_of_a_method, "demands.weight"),
+        "demands.weight": partial(_unless_for_key, "demands.weight"),
         "demands.min_rate": partial(_of_a_method, "demands.min_rate"),
         "schedule.routing": _routing,
         "link.activation_time": _activation_time,

@@ -43,6 +43,7 @@ class CycleRow(TimingRow):
 
     ends: TwoEnds
     success: Real
+    setting: NotRequired[Real | None]
 
 
 class RoutineRow(TimingRow):
@@ -126,6 +127,8 @@ class Cycle:
             "copy_for": self.copy_for,
             "last_fidelity": self.link.curve.fidelity_at(self.activation_time),
         }
+        if self.link.settings.brightness:
+            row["setting"] = self.link.settings.setting
         if self.pattern:
             row["pattern"] = self.pattern
         return row

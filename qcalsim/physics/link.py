@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from qcalsim.basics.fields import (
     AnyCase,
@@ -22,6 +22,7 @@ from qcalsim.basics.fields import (
 )
 from qcalsim.basics.ticks import to_ticks
 from qcalsim.errors import InputError
+from qcalsim.physics.brightness import Brightness, Setting
 from qcalsim.physics.curve import Curve
 from qcalsim.physics.drift import NO_DRIFT, DriftProcess, MeanDrift
 from qcalsim.physics.drift_models import Drift
@@ -79,6 +80,11 @@ class LinkSettings(Section):
     """With memory: how many the link has at each end (default: 1, or what purification takes)."""
     fidelity: Annotated[Probability, Field(gt=MIXED)] | None = None
     """The best fidelity, straight after a calibration (default 1)."""
+    brightness: Brightness | None = None
+    """In place of `success` and `fidelity`: both, as measured at several settings of the source.
+    The plan chooses a setting, which then holds for the whole run."""
+    setting: Setting | None = None
+    """Fixes the source's setting, within the range of `brightness`."""
     min_fidelity: Probability | None = None
     """The link's floor: it calibrates before its own pairs fall below this."""
     drift: Drift | None = None
@@ -99,6 +105,13 @@ class LinkSettings(Section):
     """`trigger` as an error rate: calibrate when a probe reads a QBER over this."""
     offset: Time | None = None
     """Seconds into its cycle at time 0. By default it is drawn afresh in each replication."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        for key in ("success", "fidelity"):
+            if self.brightness and getattr(self, key) is not None:
+                raise InputError("brightness gives this at each setting, so leave it out", (key,))
+        return self
 
     @property
     def trigger_fidelity(self) -> float | None:
@@ -224,9 +237,20 @@ class Link:
         """A copy that is planned for ``drift``, and simulated with ``actual_drift`` if given."""
         return _with_drift(self, drift, actual_drift)
 
-    def curve_for(self, drift: MeanDrift) -> Curve:
-        """The curve that the link would have under ``drift``."""
-        return _stopping_at(self.target, Curve(drift, self.curve.best))
+    def at_setting(self, setting: float) -> Link:
+        """A copy whose source is at this setting of its `brightness`."""
+        actual = None if self.actual_curve is self.curve else self.actual_curve.drift
+        settings = self.settings.model_copy(update={"setting": setting})
+        return _rebuilt(self, settings, self.curve.drift, actual)
+
+    @property
+    def has_free_setting(self) -> bool:
+        """Whether a plan has yet to choose its source's setting. Until then it is the cleanest."""
+        return self.settings.brightness is not None and self.settings.setting is None
+
+    def curve_for(self, drift: MeanDrift, best: float | None = None) -> Curve:
+        """The curve that the link would have under ``drift``, and with another best fidelity."""
+        return _stopping_at(self.target, Curve(drift, best or self.curve.best))
 
     @property
     def trigger(self) -> float | None:
@@ -248,7 +272,14 @@ class Link:
         def refuse(key: str, cause: str) -> InputError:
             return InputError(f"{cause} ({title(ends)})", (key,))
 
-        best = settings.fidelity or 1.0
+        success, best = 1.0 if settings.success is None else settings.success, settings.fidelity
+        if source := settings.brightness:
+            setting = source.cleanest if settings.setting is None else settings.setting
+            if not (low := source.points[0][0]) <= setting <= (high := source.points[0][-1]):
+                cause = f"{setting:g} is outside the measured settings, {low:g} to {high:g}"
+                raise refuse("setting", cause)
+            success, best = source.at(setting)
+        best = best or 1.0
         curve = _stopping_at(target, Curve(drift or settings.drift or NO_DRIFT, best))
         actual_drift = actual_drift or settings.actual_drift
         actual = _stopping_at(target, Curve(actual_drift, best)) if actual_drift else curve
@@ -273,7 +304,6 @@ class Link:
         if settings.length is None and (settings.loss or settings.heralding in _CROSSINGS):
             key = "loss" if settings.loss else "heralding"
             raise refuse(key, "needs the link's length, which is not known; set length")
-        success = 1.0 if settings.success is None else settings.success
         if settings.loss and settings.length:
             success *= 10 ** (-settings.loss * settings.length / 10)
 
@@ -298,6 +328,12 @@ def _with_drift(link: Link, drift: MeanDrift, actual_drift: MeanDrift | None) ->
     settings = link.settings
     if not actual_drift:
         settings = settings.model_copy(update={"actual_drift": None})
+    return _rebuilt(link, settings, drift, actual_drift)
+
+
+def _rebuilt(
+    link: Link, settings: LinkSettings, drift: MeanDrift, actual_drift: MeanDrift | None
+) -> Link:
     changed = Link.build(link.ends, settings, drift, actual_drift, link.target)
     changed = replace(changed, stops=link.stops, after=link.after)
     fixed = link.fixed_activation

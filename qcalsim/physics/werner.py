@@ -36,14 +36,3 @@ def allowed_loss(werner: float, threshold: float | None) -> float:
     if threshold is None or threshold <= MIXED:
         return math.inf
     return math.log(werner / to_werner(threshold)) if werner > 0 else -math.inf
-
-
-def secret_fraction(fidelity: float, x_excess: float = 0.0, z_excess: float = 0.0) -> float:
-    """Secret bits per pair in asymptotic BB84: ``1 − h(error in X) − h(error in Z)``, at least 0.
-    Each error rate is that of a Werner state of this fidelity, plus its excess."""
-    errors = (to_qber(fidelity) + excess for excess in (x_excess, z_excess))
-    return max(1 - sum(map(_entropy, errors)), 0.0)
-
-
-def _entropy(error: float) -> float:
-    return -sum(share * math.log2(share) for share in (error, 1 - error) if share > 0)

@@ -16,6 +16,7 @@ from qcalsim.physics.cycle import Cycle, CycleRow, ProbeRow, RoutineRow
 from qcalsim.physics.hops import hops_of
 from qcalsim.physics.link import Link
 from qcalsim.physics.wander import too_short_for_model
+from qcalsim.planning.key import predicted_key_rate
 from qcalsim.planning.measured_rate import MeasuredRate
 from qcalsim.scenario.demand import Demand
 from qcalsim.scenario.system import System
@@ -44,6 +45,7 @@ class PlannedPathRow(PathRow):
     worst_fidelity: Real | None
     best_fidelity: Real | None
     predicted_goodput: NotRequired[Real | None]
+    predicted_key_rate: NotRequired[Real | None]
     predicted_share_below: NotRequired[Real | None]
     max_below_threshold: NotRequired[Real | None]
 
@@ -53,6 +55,8 @@ class PlanDocument(TypedDict):
     allocator: str | None
     throughput: Real | None
     predicted_goodput: NotRequired[Real | None]
+    predicted_key_rate: NotRequired[Real | None]
+    aim: NotRequired[str]
     upper_bound: Real | None
     score: Real | None
     feasible: bool
@@ -185,6 +189,23 @@ class Plan(Displayed):
         return math.fsum(rates) if len(rates) == len(self.path_plans) else None
 
     @cached_property
+    def key_rates(self) -> list[float | None]:
+        """Each path's predicted secret bits a second; None where no formula gives them."""
+        return [predicted_key_rate(self.system, path) for path in self.path_plans]
+
+    @property
+    def predicted_key_rate(self) -> float | None:
+        """The predicted total, in secret bits a second."""
+        rates = [rate for rate in self.key_rates if rate is not None]
+        return math.fsum(rates) if len(rates) == len(self.path_plans) else None
+
+    @property
+    def path_rows(self) -> list[PlannedPathRow]:
+        """``paths`` as a list of dicts."""
+        paths = zip(self.path_plans, self.key_rates, strict=True)
+        return [{**path.row(), "predicted_key_rate": rate} for path, rate in paths]
+
+    @cached_property
     def link_rows(self) -> list[CycleRow]:
         """Each link's cycle, and its trigger and probe interval if it probes."""
         return [{**x.row(), **self._probing(x)} for x in self.cycles if not x.link.routine]
@@ -214,7 +235,7 @@ class Plan(Displayed):
 
     @property
     def paths(self) -> pd.DataFrame:
-        return frame([path.row() for path in self.path_plans])
+        return frame(self.path_rows)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim allocate --json`` prints."""
@@ -223,13 +244,15 @@ class Plan(Displayed):
             "allocator": self.allocator,
             "throughput": self.throughput,
             "predicted_goodput": self.goodput,
+            "predicted_key_rate": self.predicted_key_rate,
+            "aim": self.system.scenario.schedule.aim,
             "upper_bound": self.upper_bound,
             "score": self.score,
             "feasible": self.feasible,
             "runnable": self.runnable,
             "links": self.link_rows,
             "clocks": {c.clock.name: c.clock.period for c in self.cycles if c.clock},
-            "paths": [path.row() for path in self.path_plans],
+            "paths": self.path_rows,
             "notes": self.notes,
             "warnings": self.warnings,
         }

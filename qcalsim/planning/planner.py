@@ -14,6 +14,7 @@ from qcalsim.physics.werner import ROUNDING, to_fidelity
 from qcalsim.planning.choose import allocator_name, choose
 from qcalsim.planning.curve_notes import curve_notes, first_of
 from qcalsim.planning.goodput import expected_below, goodput_notes, most_below
+from qcalsim.planning.key import key_notes
 from qcalsim.planning.plan import PathPlan, Plan, Status
 from qcalsim.planning.prediction import predict, prediction_notes, why_no_guarantee
 from qcalsim.planning.problem import Allocation, Path, Problem
@@ -57,7 +58,7 @@ def make_plan(
         if cycle.link.curve.loss(_oldest_age(system, cycle)) > cycle.link.max_loss + ROUNDING
     ]
     notes = [*system.notes, *allocation.notes, *prediction_notes(system, path_plans)]
-    notes += goodput_notes(system, path_plans)
+    notes += goodput_notes(system, path_plans) + key_notes(system, path_plans)
     notes += curve_notes(problem, name, cycles.values())
     if under_floor:
         others = f" and {len(under_floor) - 1} more fall" if len(under_floor) > 1 else " falls"

@@ -4,7 +4,7 @@ measures from their definitions. A document may hold more."""
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, NotRequired, get_type_hints
+from typing import Annotated, Any, Literal, NotRequired, get_type_hints
 
 from pydantic import Field
 from typing_extensions import TypedDict
@@ -47,6 +47,8 @@ MEASURED_PATH = schema(
     note=str | None,
     predicted_goodput=NotRequired[Real | None],
     goodput_verdict=NotRequired[Verdict | None],
+    predicted_key_rate=NotRequired[Real | None],
+    key_rate_verdict=NotRequired[Verdict | None],
     promise_verdict=NotRequired[PromiseVerdict | None],
     promise_note=NotRequired[str | None],
     **dict.fromkeys(_OF_PROMISES, NotRequired[Real | None]),
@@ -67,6 +69,7 @@ RUN = schema(
     mode=str,
     allocator=str | None,
     verdict=Verdict,
+    aim=NotRequired[Literal["goodput", "key_rate"]],
     overlap_verdict=Verdict | None,
     total=schema(
         CheckRow,

@@ -23,6 +23,7 @@ from qcalsim.basics.fields import (
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.wall_clock import WallClock, to_zone
 from qcalsim.errors import InputError
+from qcalsim.physics.key import DEFAULT_KEY, Key
 from qcalsim.physics.link import LinkEntry, LinkSettings
 from qcalsim.released import OldScenarioMembers
 from qcalsim.scenario.demand import Demand
@@ -130,6 +131,7 @@ class Scenario(Section, Displayed, OldScenarioMembers):
     demand_file: DemandFile | None = None
     random_demands: RandomDemands | None = None
     schedule: Schedule = Field(default_factory=Schedule)
+    key: Key | None = None
     requests: Requests | None = None
     events: tuple[Event, ...] = ()
     calibration: Calibration = Field(default_factory=Calibration)
@@ -174,6 +176,16 @@ class Scenario(Section, Displayed, OldScenarioMembers):
     def probes(self) -> Triggered:
         """`[triggered]`, or its defaults."""
         return self.triggered or _DEFAULT_PROBES
+
+    @property
+    def qkd(self) -> Key:
+        """`[key]`, or its defaults."""
+        return self.key or DEFAULT_KEY
+
+    @property
+    def asks_for_key(self) -> bool:
+        """Whether secret key is its aim, or it has a `[key]` table."""
+        return self.schedule.aims_at_key or self.key is not None
 
     @property
     def wall_clock(self) -> WallClock:

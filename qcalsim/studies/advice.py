@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, NotRequired
 
 from typing_extensions import TypedDict
 
+from qcalsim.analysis.aims import Aim
 from qcalsim.analysis.harm import starved, with_harm
 from qcalsim.analysis.intervals import Interval, difference_interval
-from qcalsim.analysis.objectives import goodputs
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.shared import held_up_note
 from qcalsim.basics.arrays import Floats
@@ -179,7 +179,7 @@ def advise(
         if not result.plan.runnable:
             notes.append(f"Left out: {change.what}. It is a bound that no network can run.")
             continue
-        tried.append((_row(change, base, result), goodputs(result)))
+        tried.append((_row(change, base, result), Aim().by_replication(result)))
     tried.sort(key=lambda each: -each[0]["gain"])
     for i, j in combinations(range(len(tried)), 2):
         if not _clearly_more(tried[i][1], tried[j][1]):
@@ -188,7 +188,7 @@ def advise(
     schedules = [values for row, values in tried if row["kind"] == "schedule"]
     hardware = [values for row, values in tried if is_upgrade(row)]
     matters_most = bool(schedules and hardware) and all(
-        _clearly_more(schedules[0], values) for values in (*hardware, goodputs(base))
+        _clearly_more(schedules[0], values) for values in (*hardware, Aim().by_replication(base))
     )
     if base.replication_count == 1:
         notes.append("One replication gives no interval, so no gain is sure. Use more.")
@@ -235,7 +235,7 @@ def _clearly_more(values: Floats, others: Floats) -> bool:
 
 
 def _row(change: Change, base: Result, result: Result) -> ChangeRow:
-    gain = _difference(goodputs(base), goodputs(result))
+    gain = _difference(Aim().by_replication(base), Aim().by_replication(result))
     before, after = base.plan.goodput, result.plan.goodput
     foreseen = not (base.plan.system.is_dynamic or result.plan.system.is_dynamic)
     return {

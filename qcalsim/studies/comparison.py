@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NotRequired
 
+from qcalsim.analysis.aims import Aim, lost_share
 from qcalsim.analysis.checks import CheckRow
 from qcalsim.analysis.intervals import difference_interval
 from qcalsim.analysis.measures import MEASURES, Measure
-from qcalsim.analysis.objectives import goodputs, lost_share
 from qcalsim.analysis.result import Result
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.notebook import Displayed
@@ -251,7 +251,7 @@ class Comparison(Displayed):
 
     @cached_property
     def _goodputs(self) -> dict[str, Floats]:
-        return {method: goodputs(result) for method, result in self.results.items()}
+        return {method: Aim().by_replication(result) for method, result in self.results.items()}
 
     def _bound_row(self, bound: Hindsight, like: Mapping[str, Any]) -> dict[str, Any]:
         """It has the fields of the others, empty where nothing was simulated."""

@@ -26,6 +26,7 @@ _GROUPS, _STUDENT = 10, 2.262  # on a lattice, at least; and the t quantile for 
 _GROUP_SIZES = (31, 61, 127, 251, 509, 1021)  # primes
 _LEFT_IN_DOUBT = 0.005  # the chance that a right model is still inconclusive at the width wanted
 _OF_A_PROMISE = 0.25  # the half-width wanted for a share below threshold
+_OF_QUALITY = ("goodput", "key_rate")
 _HOPELESS = 2.0  # times the budget; with less, the budget may still be enough
 
 
@@ -83,10 +84,13 @@ class Settling:
                 width = check.measured.widened(check.error).half_width / (share * check.predicted)
                 phases = check.is_mostly_phases(so_far.replication_count)
                 yield _Question(path, "throughput", width, check.verdict != "agrees", phases)
-            if row["goodput_verdict"] and row["predicted_goodput"]:
-                width = _interval(row, "goodput").widened(check.error).half_width
-                width /= share * row["predicted_goodput"]
-                yield _Question(path, "goodput", width, row["goodput_verdict"] != "agrees")
+            for name in _OF_QUALITY:
+                if (verdict := row[f"{name}_verdict"]) and (predicted := row[f"predicted_{name}"]):
+                    error = check.error * (
+                        predicted / check.predicted if name == "key_rate" and check.predicted else 1
+                    )
+                    width = _interval(row, name).widened(error).half_width / (share * predicted)
+                    yield _Question(path, name.replace("_", " "), width, verdict != "agrees")
             if row["promise_verdict"] and row["share_below"] is not None:
                 width = _interval(row, "share_below").half_width
                 width /= _OF_A_PROMISE * max(row["max_below_threshold"], row["share_below"])
@@ -159,7 +163,7 @@ def _clearly_disagrees(so_far: Result) -> bool:
     for check, row in zip(so_far.checks, so_far.path_rows, strict=True):
         for verdict, measured, predicted in (
             (check.verdict, check.measured, check.predicted),
-            (row["goodput_verdict"], _interval(row, "goodput"), row["predicted_goodput"]),
+            *((row[f"{x}_verdict"], _interval(row, x), row[f"predicted_{x}"]) for x in _OF_QUALITY),
         ):
             if verdict == "disagrees" and (
                 not predicted

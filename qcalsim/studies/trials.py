@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from qcalsim.analysis.objectives import OBJECTIVES
+from qcalsim.analysis.aims import AIMS
 from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import Row
 from qcalsim.basics.streams import Streams
@@ -38,8 +38,8 @@ class Trials:
 
 def measured_row(result: Result) -> Row:
     row: Row = {}
-    for name, measure in OBJECTIVES.items():
-        found = measure(result)
+    for name, aim in AIMS.items():
+        found = aim.measured(result)
         row |= {name: found.mean, f"{name}_low": found.low, f"{name}_high": found.high}
     total = result.total
     row |= {"throughput": total["measured"], "mean_fidelity": total["mean_fidelity"]}

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from qcalsim.analysis.aims import lost_share
 from qcalsim.analysis.harm import starved
-from qcalsim.analysis.objectives import lost_share
 from qcalsim.analysis.result import Result
 from qcalsim.basics.plain_data import Row, plain
 from qcalsim.errors import InputError, some

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.aims import AIMS
 from qcalsim.analysis.harm import starved
-from qcalsim.analysis.objectives import OBJECTIVES
 from qcalsim.analysis.result import Result
 from qcalsim.basics.fields import seconds
 from qcalsim.basics.plain_data import Row
@@ -63,7 +63,7 @@ def tune(
     """
     scenario = read_scenario(scenario)
     goal = objective.strip().lower().replace("-", "_")
-    if goal not in OBJECTIVES:
+    if goal not in AIMS:
         raise InputError(f"the objective must be goodput or key-rate, not {shown(objective)}")
     system = resolve(scenario)
     with locating_errors(scenario._origin):

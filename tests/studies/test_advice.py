@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import qcalsim
-from qcalsim.analysis.objectives import goodputs
+from qcalsim.analysis.aims import Aim
 from qcalsim.loading.overrides import as_flags, parse_settings
 from qcalsim.studies import advice as study
 
@@ -44,7 +44,9 @@ def test_the_planted_bottleneck_comes_first(advice):
 def test_a_change_gives_its_gain_again_and_on_fresh_seeds(advice):
     def gains(change, **keys):
         before, after = (qcalsim.load(THREE_LINKS, each | keys) for each in ({}, change["set"]))
-        return goodputs(qcalsim.simulate(after)) - goodputs(qcalsim.simulate(before))
+        return Aim().by_replication(qcalsim.simulate(after)) - Aim().by_replication(
+            qcalsim.simulate(before)
+        )
 
     periodic = [change for change in advice.changes if change["predicted_gain"] is not None]
     inside = 0

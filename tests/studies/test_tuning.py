@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import qcalsim
-from qcalsim.analysis.objectives import key_rate
-from qcalsim.physics.werner import secret_fraction
+from qcalsim.analysis.aims import SecretKey
+from qcalsim.physics.key import Key
 from qcalsim.theory.waiting import two_links
 from tests.helpers import chain, png
 from tests.protocols.builders import repeater
@@ -26,7 +26,7 @@ def exact_key_rate(p, cutoff, coherence):
     apart = np.arange(cutoff + 1)
     weights = (1 - p) ** apart * np.where(apart, 2, 1)
     werner = np.average(np.exp(-apart / coherence), weights=weights)
-    return two_links(p, p, 1, cutoff).rate * secret_fraction((3 * werner + 1) / 4)
+    return two_links(p, p, 1, cutoff).rate * Key().bits((3 * werner + 1) / 4)
 
 
 def test_it_finds_the_cut_off_with_the_most_key():
@@ -98,7 +98,7 @@ def test_bad_requests_are_refused(cli, write, arguments, message):
 def test_the_key_rate_interval_covers_the_exact_value():
     scenario = repeater("nested", [0.1] * 2, 1, 30, 50_000, protocol=FADING, replications=30)
     result = qcalsim.simulate(scenario)
-    found = key_rate(result)
+    found = SecretKey().measured(result)
     assert found.mean == pytest.approx(result.path_rows[0]["key_rate"])
     assert abs(found.mean - 1000 * exact_key_rate(0.1, 30, 100)) < 2 * found.half_width
     assert abs(found.mean - 1000 * exact_key_rate(0.1, 30, 90)) > 2 * found.half_width
