@@ -34,16 +34,7 @@ def make_plan(
 
     Statuses and ``feasible`` are worked out here from the periods, never taken on trust.
     """
-    scenario, router = system.scenario, router or Router(system)
-    demands = scenario.demands if demands is None else demands
-    entries = [
-        admit(system, i, demand, demand.route or router.shortest(demand.source, demand.destination))
-        for i, demand in enumerate(demands)
-    ]
-    if system.route_choices > 1:
-        entries = [_with_a_guarantee(system, router, entry) for entry in entries]
-    admitted = tuple(entry for entry in entries if isinstance(entry, Path))
-    problem = Problem(system, admitted, demands, router)
+    scenario, (problem, entries) = system.scenario, routed_problem(system, demands, router)
     name, allocation = allocator_name(system), choose(problem)
     paths = {path.index: path for path in allocation.paths or problem.paths}
 
@@ -88,6 +79,22 @@ def make_plan(
         feasible=not under_floor and all(path.status != "below-threshold" for path in path_plans),
         notes=tuple(notes),
     )
+
+
+def routed_problem(
+    system: System, demands: Sequence[Demand] | None = None, router: Router | None = None
+) -> tuple[Problem, list[Path | PathPlan]]:
+    """The problem of serving the demands, and each one's path or the reason why it has none."""
+    router = router or Router(system)
+    demands = system.scenario.demands if demands is None else demands
+    entries = [
+        admit(system, i, demand, demand.route or router.shortest(demand.source, demand.destination))
+        for i, demand in enumerate(demands)
+    ]
+    if system.route_choices > 1:
+        entries = [_with_a_guarantee(system, router, entry) for entry in entries]
+    admitted = tuple(entry for entry in entries if isinstance(entry, Path))
+    return Problem(system, admitted, demands, router), entries
 
 
 def _with_a_guarantee(system: System, router: Router, entry: Path | PathPlan) -> Path | PathPlan:

@@ -41,7 +41,7 @@ def keep_promises(problem: Problem, allocate: Callable[[Problem], Allocation]) -
         for path in promised:
             over = excess[path.index] > -math.log(_AIM)
             if over or (number < _SEARCH_ROUNDS and excess[path.index] < -0.02):
-                change = _best_loss(problem, path, cycles[path.index]) / path.budget
+                change = share_allowed(problem, path, cycles[path.index])
                 changes[path.index] = min(change, 0.999 ** (1 + number**2)) if over else change
         settled = all(abs(change - 1) < 0.003 for change in changes.values())
         times = [[cycle.activation_time for cycle in own] for own in cycles.values()]
@@ -79,8 +79,9 @@ def _log_excess(problem: Problem, path: Path, cycles: Sequence[Cycle]) -> float:
     return math.log(max(share, 1e-9) / (_AIM * (path.demand.max_below_threshold or 1.0)))
 
 
-def _best_loss(problem: Problem, path: Path, cycles: Sequence[Cycle]) -> float:
-    """The path's mean loss with its activations all scaled to just keep its promise."""
+def share_allowed(problem: Problem, path: Path, cycles: Sequence[Cycle]) -> float:
+    """The share of its budget that the path uses, with its activations all scaled to just keep its
+    promise."""
     from scipy.optimize import brentq
 
     duration = problem.system.scenario.duration
@@ -95,7 +96,8 @@ def _best_loss(problem: Problem, path: Path, cycles: Sequence[Cycle]) -> float:
     if abs(near) < math.log(_MOST_SCALING):
         near = brentq(excess, near, near + step, xtol=2e-3)
     chosen = [cycle for cycle in cycles if cycle.link.fixed_activation is None]
-    return math.fsum(c.link.curve.loss(c.activation_time * math.exp(near)) for c in chosen)
+    loss = math.fsum(c.link.curve.loss(c.activation_time * math.exp(near)) for c in chosen)
+    return loss / path.budget
 
 
 def _with_finite_activation(cycle: Cycle, duration: float) -> Cycle:

@@ -12,6 +12,7 @@ from qcalsim.planning.planner import make_plan
 from qcalsim.planning.problem import Path
 from qcalsim.planning.replanning import Replanner
 from qcalsim.planning.routing import NO_BUDGET
+from qcalsim.planning.settings import with_chosen_settings
 from qcalsim.planning.sharing import turns_of
 from qcalsim.scenario.events import PaceChange
 from qcalsim.scenario.system import System
@@ -22,6 +23,7 @@ MOST_AT_ONCE = 100
 
 def scenario_plan(system: System) -> Plan:
     """Plan the scenario, allowing for its requests and for round-robin sharing."""
+    system = with_chosen_settings(system)
     notes = _left_out_notes(system)
     if system.has_requests and len(system.scenario.demands) > MOST_AT_ONCE:
         plan = _checked(_opening_plan(system))

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from qcalsim.basics.arrays import Floats
     from qcalsim.physics.cycle import Cycle, ProbeRow
     from qcalsim.physics.link import Link
+    from qcalsim.planning.allocators.joint.model import Stops
     from qcalsim.planning.plan import Plan
     from qcalsim.planning.problem import Allocation, Problem
     from qcalsim.scenario.scenario import Scenario
@@ -80,6 +81,11 @@ class PolicyModel:
             if type(mode).allocate is not PolicyModel.allocate
             else run_allocator(problem)
         )
+
+    def ways_to_stop(self, system: System) -> tuple[Stops, ...]:
+        """How a path's calibrations may overlap in its plans, for choosing sources' settings with
+        the periods. With none, sources take the settings that `num` chooses."""
+        return ()
 
     @property
     def plans_for_itself(self) -> bool:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from qcalsim.physics.cycle import Cycle
 from qcalsim.planning.allocators.aligned.allocator import aligned, one_stop
+from qcalsim.planning.allocators.joint.for_key import most_key_on_a_clock
+from qcalsim.planning.allocators.joint.model import Stops
 from qcalsim.planning.allocators.spc import spc
 from qcalsim.planning.problem import Allocation, Problem
 from qcalsim.policies.base import CalibrationPolicy
@@ -28,6 +31,9 @@ class Periodic(PolicyModel):
     keys: tuple[str, ...] = ()
     keeps_cycles = takes_activation_time = True
     watches_fidelity = is_script = False
+
+    def ways_to_stop(self, system: System) -> tuple[Stops, ...]:
+        return (Stops.APART,) if system.method == "num" and not system.allocator else ()
 
     def why_no_formula(self, system: System) -> str | None:
         keys = system.scenario.calibration
@@ -61,7 +67,10 @@ class _Common(Periodic):
     uses_allocator = False
 
     def allocate(self, problem: Problem) -> Allocation:
-        return one_stop(problem) if problem.system.has_routines else spc(problem)
+        return _for_the_aim(problem, _common_cycle)
+
+    def ways_to_stop(self, system: System) -> tuple[Stops, ...]:
+        return (Stops.TOGETHER,)
 
 
 class _Aligned(Periodic):
@@ -70,7 +79,22 @@ class _Aligned(Periodic):
     uses_allocator = takes_activation_time = False
 
     def allocate(self, problem: Problem) -> Allocation:
-        return aligned(problem)
+        return _for_the_aim(problem, aligned, _common_cycle)
+
+    def ways_to_stop(self, system: System) -> tuple[Stops, ...]:
+        return tuple(Stops)
+
+
+def _common_cycle(problem: Problem) -> Allocation:
+    return one_stop(problem) if problem.system.has_routines else spc(problem)
+
+
+def _for_the_aim(problem: Problem, *timetables: Callable[[Problem], Allocation]) -> Allocation:
+    """The first of ``timetables`` gives the most pairs, but another may give more key."""
+    schedule = problem.system.scenario.schedule
+    if schedule.aims_at_key and schedule.allocator != "fixed":
+        return most_key_on_a_clock(problem, *timetables)
+    return timetables[0](problem)
 
 
 class OwnCycles(CalibrationPolicy):

@@ -12,6 +12,7 @@ from qcalsim.physics.cycle import Cycle, ProbeRow
 from qcalsim.physics.link import Link
 from qcalsim.physics.werner import ROUNDING, allowed_loss, to_qber
 from qcalsim.planning.allocators import rules
+from qcalsim.planning.allocators.joint.for_key import key_periods
 from qcalsim.planning.allocators.spc import ceiling
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocation, Problem, availability, no_bound
@@ -52,11 +53,11 @@ class Renewal(PolicyModel):
 
     def allocate(self, problem: Problem) -> Allocation:
         """A link's activation time is the oldest that it can get unnoticed, on its drift curve."""
-        scenario, keys = problem.system.scenario, problem.system.scenario.probes
+        keys = problem.system.scenario.probes
         triggers = [keys.given_trigger(link) for link in problem.links]
         defaults = [0.0] * len(triggers)
         if not all(triggers):  # a part with a fixed period has none
-            defaults = (rules.fixed if self.follows_given_periods(scenario) else rules.gro)(problem)
+            defaults = self._default_periods(problem)
         activation = [
             _longest_activation(link, trigger, keys.given_interval(link))
             if trigger
@@ -75,6 +76,12 @@ class Renewal(PolicyModel):
                 "between calibrations on its drift curve, and a throughput that counts the probes.",
             ),
         )
+
+    def _default_periods(self, problem: Problem) -> list[float]:
+        scenario = problem.system.scenario
+        if self.follows_given_periods(scenario):
+            return rules.fixed(problem)
+        return (key_periods if scenario.schedule.aims_at_key else rules.gro)(problem)
 
     def why_no_formula(self, system: System) -> str | None:
         """Renewal theory needs links that are independent, and cycles that are all alike."""

@@ -21,6 +21,7 @@ from qcalsim.planning.epochs import Changes, epoch_plans
 from qcalsim.planning.plan import Plan
 from qcalsim.planning.problem import Allocator
 from qcalsim.planning.replanning import bound_refusal
+from qcalsim.planning.settings import with_chosen_settings
 from qcalsim.planning.warm_up import warm_up_notes
 from qcalsim.policies.base import CalibrationPolicy
 from qcalsim.policies.polled import Policy
@@ -108,6 +109,7 @@ def plan_to_run(system: System) -> Plan:
     """The plan. A job that cannot run is refused before a slow optimiser starts on it."""
     with locating_errors(system.scenario._origin):
         refuse_missing_policy(system.scenario, system.policy)
+        system = with_chosen_settings(system)
         if system.method in _SLOW_ALLOCATORS and not system.allocator:
             rough = plan_of(replace(system, allocator=gro))
             check_limits(rough, system.scenario.replications, slack=2)

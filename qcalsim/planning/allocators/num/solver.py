@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
+from qcalsim.planning.allocators.joint.for_key import most_key
 from qcalsim.planning.allocators.num.bound import upper_bound
 from qcalsim.planning.allocators.num.goal import Goal, log_rates
 from qcalsim.planning.allocators.num.minimums import within_reach
@@ -27,10 +28,13 @@ ROUTING_PASSES = 4
 
 
 def num(problem: Problem) -> Allocation:
-    """The best periods found for the scenario's objective: feasible, and never worse than GRO's.
+    """The best periods found for the scenario's objective: feasible, and never worse than GRO's
+    unless the aim is key.
 
     The upper bound costs nothing until it is read.
     """
+    if problem.system.scenario.schedule.aims_at_key:
+        return most_key(problem)
     best = _plan(problem)
     if (routes := problem.system.scenario.schedule.routes) > 1:
         best = _with_routes(best, routes)

@@ -1,0 +1,1 @@
+"""Periods and sources' settings chosen together, for pairs or for secret key."""
