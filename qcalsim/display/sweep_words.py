@@ -8,14 +8,18 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from qcalsim.analysis.aims import KEY
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
+from qcalsim.display.summaries.key import ESTIMATE, key_check
 from qcalsim.studies.sweeps.table import SweepResult
 
 Labeller = Callable[[Row, str], str]
 
 _MOST_REMARKS = 8
 _LEADS = {
+    "total_key_rate": ("Secret key", " bits a second"),
+    "total_predicted_key_rate": ("Predicted secret key", " bits a second"),
     "total_goodput": ("Goodput", " pairs a second"),
     "total_measured": ("Throughput", " pairs a second"),
     "total_predicted": ("Predicted throughput", " pairs a second"),
@@ -89,6 +93,14 @@ def loses_pairs(result: SweepResult) -> bool:
     return any(row.get("below_threshold") for row in result.rows)
 
 
+def leading_check(result: SweepResult, row: Row) -> Row:
+    """What a row predicts and measured of the sweep's aim, under the names that throughput has."""
+    if result.aim is not KEY:
+        return row
+    totals = {key.removeprefix("total_"): x for key, x in row.items() if key.startswith("total_")}
+    return {**row, **key_check(row), **{f"total_{k}": x for k, x in key_check(totals).items()}}
+
+
 def where(result: SweepResult, row: Row, name_of: Labeller) -> str:
     """A row's point, by its values."""
     keys = zip(result.keys, short_names(result.keys), strict=True)
@@ -102,8 +114,7 @@ def measure_words(measure: str) -> tuple[str, str]:
 
 
 def lead(result: SweepResult, measure: str | None = None) -> list[str]:
-    """Where a measure is highest and lowest. By default it is goodput if some pairs are below
-    threshold, and otherwise throughput."""
+    """Where a measure is highest and lowest. By default it is the sweep's main measure."""
     name, unit = measure_words(measure := measure or result.main_measure)
     if not (known := [row for row in result.rows if row.get(measure) is not None]):
         return [f"No point of this sweep has a {name.lower()}."]
@@ -133,6 +144,8 @@ def sweep_remarks(result: SweepResult) -> list[str]:
             for sentence in re.split(r"(?<=\.) (?=[A-Z])", str(text)):
                 points[sentence].add(row["point"])
     count = result.points
+    if result.aim is KEY:
+        points[ESTIMATE] = {row["point"] for row in result.rows}
     said = [
         sentence if len(own) == count else f"At {len(own):,} of {count:,} points: {sentence}"
         for sentence, own in points.items()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qcalsim.errors import counted as counted
@@ -30,6 +30,11 @@ def rate(value: float | None) -> str:
 
 def fidelity(value: float | None) -> str:
     return "–" if value is None else f"{value:.4f}"
+
+
+def setting(value: float | None) -> str:
+    """Of a source, in the user's own unit."""
+    return "–" if value is None else f"{value:.5g}"
 
 
 def percent(value: float | None) -> str:
@@ -73,6 +78,11 @@ def span(low: float | None, high: float | None) -> str:
     return "–" if low is None else f"{rate(low)} to {rate(high)}"
 
 
+def interval(row: Mapping[str, Any], name: str) -> str:
+    """The 95% interval that a row has beside the field ``name``."""
+    return span(row.get(f"{name}_ci_low"), row.get(f"{name}_ci_high"))
+
+
 def method(mode: str, allocator: str | None) -> str:
     return f"mode {mode}" + (f", allocator {allocator}" if allocator else "")
 
@@ -99,13 +109,19 @@ def verdict_sentence(summary: dict[str, Any]) -> str:
         wrong = sum(path["goodput_verdict"] == "disagrees" for path in summary["paths"])
         some = f"{wrong} of {counted(len(verdicts), 'path')}"
         return f"On {some}, measured goodput is more than {within} from the prediction."
+    keys = [path.get("key_rate_verdict") for path in summary["paths"]]
+    if "disagrees" in keys and "disagrees" not in verdicts:
+        some = f"{keys.count('disagrees')} of {counted(len(verdicts), 'path')}"
+        return f"On {some}, measured secret key is more than {within} from the prediction."
     if summary["verdict"] == "inconclusive" and set(verdicts) == {"agrees"}:
-        return f"Throughput is within {within} of the prediction, but goodput is still in doubt."
+        other = "secret key" if "inconclusive" in keys else "goodput"
+        return f"Throughput is within {within} of the prediction, but {other} is still in doubt."
     rough = any(p["verdict"] == summary["verdict"] and p["approximate"] for p in summary["paths"])
     what = "the approximate prediction" if rough else "the prediction"
     some = f"{verdicts.count(summary['verdict'])} of {counted(len(verdicts), 'path')}"
     if summary["verdict"] == "agrees":
-        return f"On every path judged, measured throughput is within {within} of {what}."
+        judged = "secret key and throughput are" if "agrees" in keys else "throughput is"
+        return f"On every path judged, measured {judged} within {within} of {what}."
     if summary["verdict"] == "disagrees":
         return f"On {some}, measured throughput is more than {within} from {what}."
     return f"On {some}, the evidence cannot yet tell whether {what} holds to {within}."

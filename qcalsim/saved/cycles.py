@@ -40,7 +40,10 @@ def _rows(
     lists: dict[str, Callable[[str], Any]],
 ) -> list[Row]:
     """``lists`` has a reader for each column of JSON, which gives None for a damaged cell."""
-    if "pattern" in list(whole if (whole := saved.whole_table(name)) is not None else ()):
+    present = list(whole if (whole := saved.whole_table(name)) is not None else ())
+    if "setting" in present:
+        columns = {**columns, "setting": float | None}
+    if "pattern" in present:
         columns, lists = {**columns, "pattern": str | None}, lists | {"pattern": _times}
     table = saved.table(name, {**columns, **_OF_A_CYCLE})
     for key, read in lists.items():

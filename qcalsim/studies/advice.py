@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any, NotRequired
 
 from typing_extensions import TypedDict
 
-from qcalsim.analysis.aims import Aim
+from qcalsim.analysis.aims import GOODPUT, KEY, Aim, aim_of, ranking_of
 from qcalsim.analysis.harm import starved, with_harm
 from qcalsim.analysis.intervals import Interval, difference_interval
+from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.shared import held_up_note
 from qcalsim.basics.arrays import Floats
@@ -44,7 +45,7 @@ SCREENED_UPGRADES = 8
 
 
 class ChangeRow(TypedDict):
-    """One change, in JSON and CSV. Rates are pairs a second, over all paths."""
+    """One change, in JSON and CSV. Rates are over all paths, and gains are in the aim."""
 
     what: str
     set: dict[str, Any]
@@ -65,6 +66,7 @@ class ChangeRow(TypedDict):
     """The names of the paths that are served now, and that it would starve or cut off."""
     routine: NotRequired[str | None]
     """The routine that it improves, in all its places."""
+    key_rate: NotRequired[Real]
 
 
 def is_upgrade(change: Mapping[str, Any]) -> bool:
@@ -79,7 +81,7 @@ def is_clear(change: Mapping[str, Any]) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Advice(Displayed):
-    """Changes to a scenario, ranked by their gain in goodput."""
+    """Changes to a scenario, ranked by their gain in its aim."""
 
     run: Result
     """The scenario as it is."""
@@ -99,6 +101,16 @@ class Advice(Displayed):
         return float(self.run.total["goodput"])
 
     @property
+    def key_rate(self) -> float:
+        """The same in secret bits a second."""
+        return float(self.run.total["key_rate"])
+
+    @property
+    def aim(self) -> Aim:
+        """What the gains are in."""
+        return ranking_of(self.run.scenario)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return self.run.warnings
 
@@ -112,7 +124,10 @@ class Advice(Displayed):
         run, total = self.run, self.run.total
         return plain(
             {
-                **{key: total[key] for key in ("goodput", "goodput_ci_low", "goodput_ci_high")},
+                **{key: total[key] for x in (GOODPUT, KEY) for key in MEASURES[x.name].fields},
+                **self.aim.fields(run),
+                "aim": aim_of(run.scenario).name,
+                "ranked_by": self.aim.name,
                 "changes": self.changes,
                 "held_up_note": held_up_note(
                     run.plan, run.path_rows, run.link_rows, run.routine_rows
@@ -143,7 +158,7 @@ def advise(
     progress: Progress | None = None,
     allow_plugins: bool = False,
 ) -> Advice:
-    """Rank changes to a scenario by their gain in goodput, paired on the same random streams.
+    """Rank changes to a scenario by their gain in its aim, paired on the same random streams.
 
     It tries every schedule that can be run and, for each link, a calibration twice as quick, a
     drift half as fast and a source with half the error. Each routine is made quicker, and
@@ -163,6 +178,7 @@ def advise(
             written._origin.name,
         )
     changes, notes = _chosen_changes(base)
+    aim = aim_of(written)
     same_effort = {"replications": base.replication_count, "precision": None}
     tried: list[tuple[ChangeRow, Floats]] = []
     for done, change in enumerate(changes := [*own, *changes]):
@@ -179,7 +195,7 @@ def advise(
         if not result.plan.runnable:
             notes.append(f"Left out: {change.what}. It is a bound that no network can run.")
             continue
-        tried.append((_row(change, base, result), Aim().by_replication(result)))
+        tried.append((_row(change, base, result), aim.by_replication(result)))
     tried.sort(key=lambda each: -each[0]["gain"])
     for i, j in combinations(range(len(tried)), 2):
         if not _clearly_more(tried[i][1], tried[j][1]):
@@ -188,7 +204,7 @@ def advise(
     schedules = [values for row, values in tried if row["kind"] == "schedule"]
     hardware = [values for row, values in tried if is_upgrade(row)]
     matters_most = bool(schedules and hardware) and all(
-        _clearly_more(schedules[0], values) for values in (*hardware, Aim().by_replication(base))
+        _clearly_more(schedules[0], values) for values in (*hardware, aim.by_replication(base))
     )
     if base.replication_count == 1:
         notes.append("One replication gives no interval, so no gain is sure. Use more.")
@@ -235,8 +251,9 @@ def _clearly_more(values: Floats, others: Floats) -> bool:
 
 
 def _row(change: Change, base: Result, result: Result) -> ChangeRow:
-    gain = _difference(Aim().by_replication(base), Aim().by_replication(result))
-    before, after = base.plan.goodput, result.plan.goodput
+    aim = aim_of(base.scenario)
+    gain = _difference(aim.by_replication(base), aim.by_replication(result))
+    before, after = aim.predicted(base.plan), aim.predicted(result.plan)
     foreseen = not (base.plan.system.is_dynamic or result.plan.system.is_dynamic)
     return {
         "what": change.what,
@@ -252,4 +269,5 @@ def _row(change: Change, base: Result, result: Result) -> ChangeRow:
         "promise_verdict": result.promise_verdict,
         "starved": starved(base, result),
         "routine": change.routine,
+        "key_rate": result.total["key_rate"],
     }

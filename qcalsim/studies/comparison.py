@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NotRequired
 
-from qcalsim.analysis.aims import Aim, lost_share
+from qcalsim.analysis.aims import GOODPUT, KEY, Aim, aim_of, lost_share, ranking_of
 from qcalsim.analysis.checks import CheckRow
 from qcalsim.analysis.intervals import difference_interval
 from qcalsim.analysis.measures import MEASURES, Measure
 from qcalsim.analysis.result import Result
+from qcalsim.analysis.verdicts import Verdict
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import Index, Real, frame, plain
@@ -40,8 +41,9 @@ if TYPE_CHECKING:
 METHODS = ("none", "spc", "ref", "qlo", "min", "gro", "num", "aligned")
 PROBING_METHODS = ("triggered", "adaptive")
 """Compared too by default, under random drift."""
+_BY_THRESHOLD = ("ref", "qlo", "min", "gro", *PROBING_METHODS)
 _READ_BY_ALLOCATORS = ("schedule.", "demands.", "link.activation_time")
-COMPARED = ("goodput", "mean_fidelity", "availability")
+COMPARED = ("goodput", "key_rate", "mean_fidelity", "availability")
 """The measures that a method's row has, with their intervals."""
 OWN_POLICY = "policy"
 """The method that stands for the scenario's `[policy]`."""
@@ -68,7 +70,10 @@ class MethodRow(CheckRow):
     goodput_difference_high: NotRequired[Real | None]
     lost: NotRequired[Real | None]
     tied_with: NotRequired[list[str] | None]
-    """The methods whose goodput the paired intervals cannot tell from this one's."""
+    """The methods that the paired intervals of the aim cannot tell from this one."""
+    predicted_key_rate: NotRequired[Real | None]
+    key_rate_verdict: NotRequired[Verdict | None]
+    worst_path_key_rate: NotRequired[Real | None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +92,11 @@ class Comparison(Displayed):
         return f"<Comparison of {', '.join(self.results)}>"
 
     @property
+    def aim(self) -> Aim:
+        """What the methods are ranked by. Its ``name`` is a field of every row."""
+        return ranking_of(self.system.scenario)
+
+    @property
     def rows(self) -> list[dict[str, Any]]:
         """A row per method, and last one for any bound from hindsight."""
         rows = [self._row(method, result) for method, result in self.results.items()]
@@ -96,6 +106,11 @@ class Comparison(Displayed):
     def notes(self) -> list[str]:
         """Which methods use each key that is set and that not all of them use."""
         notes, every = [self.hindsight.note] if self.hindsight else [], self._users()
+        if idle := [x for x in idle_methods(self.system) if x in METHODS and x not in self.results]:
+            notes.append(
+                f"With no threshold, {', '.join(idle)} would never calibrate. Give the demands a "
+                "min_fidelity to compare them too."
+            )
         if len(self.results) > 1 and all(each.scenario.policy for each in self.results.values()):
             notes.append(
                 "Your policy drives the links under every method; the methods only suggest periods "
@@ -156,6 +171,8 @@ class Comparison(Displayed):
                 "seed": scenario.seed,
                 "duration": scenario.duration,
                 "baseline": self.baseline,
+                "aim": aim_of(scenario).name,
+                "ranked_by": self.aim.name,
                 "methods": [{**row, "paths": paths[row["method"]]} for row in self.rows],
                 **bound,
                 "refused": self.refused,
@@ -208,8 +225,7 @@ class Comparison(Displayed):
         base = self.results[self.baseline]
         groups = base.samples.group, result.samples.group
         difference = difference_interval(base.rates.sum(axis=1), result.rates.sum(axis=1), groups)
-        gained = difference_interval(self._goodputs[self.baseline], self._goodputs[method], groups)
-        assert difference and gained
+        assert difference
         served = [r for r, p in zip(result.path_rows, plan.path_plans, strict=True) if p.served]
         return {
             "method": method,
@@ -237,21 +253,32 @@ class Comparison(Displayed):
             "difference": difference.mean,
             "difference_low": difference.low,
             "difference_high": difference.high,
-            "goodput_difference": gained.mean,
-            "goodput_difference_low": gained.low,
-            "goodput_difference_high": gained.high,
+            **self._gain(GOODPUT, result),
             "lost": lost_share(plan, total["goodput"]),
             "tied_with": [x for x in self.results if x != method and self._are_tied(method, x)],
+            "predicted_key_rate": total["predicted_key_rate"],
+            "key_rate_verdict": result.key_rate_verdict,
+            KEY.worst_path: min((row[KEY.name] for row in served), default=None),
+            **self.aim.fields(result),
+            **self._gain(self.aim, result),
         }
+
+    def _gain(self, aim: Aim, result: Result) -> dict[str, float | None]:
+        base = self.results[self.baseline]
+        groups = base.samples.group, result.samples.group
+        gain = difference_interval(aim.by_replication(base), aim.by_replication(result), groups)
+        assert gain
+        name = f"{aim.name}_difference"
+        return {name: gain.mean, f"{name}_low": gain.low, f"{name}_high": gain.high}
 
     def _are_tied(self, one: str, other: str) -> bool:
         groups = self.results[one].samples.group, self.results[other].samples.group
-        apart = difference_interval(self._goodputs[one], self._goodputs[other], groups)
+        apart = difference_interval(self._by_replication[one], self._by_replication[other], groups)
         return apart is None or abs(apart.mean) <= apart.half_width
 
     @cached_property
-    def _goodputs(self) -> dict[str, Floats]:
-        return {method: Aim().by_replication(result) for method, result in self.results.items()}
+    def _by_replication(self) -> dict[str, Floats]:
+        return {method: self.aim.by_replication(result) for method, result in self.results.items()}
 
     def _bound_row(self, bound: Hindsight, like: Mapping[str, Any]) -> dict[str, Any]:
         """It has the fields of the others, empty where nothing was simulated."""
@@ -286,6 +313,8 @@ def compare(
 
     By default: none, spc, the paper's five allocators, aligned, and the scenario's own method.
     Under random drift also triggered and adaptive, and on a replayed log the bound "hindsight".
+    They are ranked by the scenario's aim. For key with no threshold, the methods that need one are
+    left out.
     Each takes those keys of the scenario that it uses; ``notes`` says where they differ.
     Differences are from ``baseline``: by default the scenario's own method, or else the first.
     ``measures`` are your own, and ``timeline`` turns on ``record.timeline``.
@@ -294,7 +323,10 @@ def compare(
     system = resolve(scenario)
     own = method_name(system)
     usual = [*METHODS, own, *(PROBING_METHODS if system.has_random_drift else ())]
-    chosen = usual + [HINDSIGHT] * replays_a_log(system) if methods is None else methods
+    usual = [name for name in usual if name == own or name not in idle_methods(system)]
+    can_bound = aim_of(scenario).needs_threshold
+    usual += [HINDSIGHT] * (can_bound and replays_a_log(system))
+    chosen = usual if methods is None else methods
     if isinstance(chosen, Mapping):
         labelled = dict(chosen)
     else:
@@ -303,6 +335,8 @@ def compare(
     bounds = [
         label for label, x in labelled.items() if isinstance(x, str) and _tidy(x) == HINDSIGHT
     ]
+    if bounds and not can_bound:
+        raise InputError(f"{HINDSIGHT} bounds goodput, and not {aim_of(scenario).label}")
     if bounds:  # a bound needs a method to stand beside
         labelled = {k: x for k, x in labelled.items() if k not in bounds} or {own: own}
     if not labelled:
@@ -340,6 +374,17 @@ def compare(
             raise
         refused[HINDSIGHT] = error.cause
     return Comparison(system, results, refused, baseline, bound)
+
+
+def idle_methods(system: System) -> list[str]:
+    """Those that go by a threshold, in a scenario whose aim needs none and that has none."""
+    scenario = system.scenario
+    limits = [x.min_fidelity for x in scenario.demands]
+    limits += [link.settings.min_fidelity for link in system.links]
+    if aim_of(scenario).needs_threshold or any(limits):
+        return []
+    has_triggers = any(link.trigger for link in system.links)
+    return [name for name in _BY_THRESHOLD if not (name == "triggered" and has_triggers)]
 
 
 def method_name(system: System) -> str:

@@ -326,6 +326,7 @@ def _settings(plan: Plan) -> list[Row]:
         target = cycle.link.target if cycle.link.curve.residual < 1 else None
         timeout = None if cycle.link.routine else scenario.calibration.timeout
         own |= {"calibration_time": cycle.calibration_time, "timeout": timeout}
+        own["setting"] = row.get("setting")
         rows.append(own | {"target": target, "target_qber": target and to_qber(target)})
     return rows
 

@@ -20,7 +20,7 @@ class _Sparse(_Part):
         return {k: x for k, x in fields(self).items() if x is not None or k not in _OCCASIONAL}
 
 
-_OCCASIONAL = ("routine", "pattern", "waits_from", "routines")
+_OCCASIONAL = ("routine", "pattern", "waits_from", "routines", "setting")
 
 
 class Settings(_Sparse):
@@ -47,6 +47,8 @@ class Settings(_Sparse):
     """The fidelity at which a calibration may stop; null for the best."""
     target_qber: float | None = None
     timeout: float | None = None
+    setting: float | None = None
+    """What to set its source to, in the unit of `brightness.setting`; else left out."""
 
 
 class TimedSettings(Settings):

@@ -6,8 +6,12 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from itertools import groupby
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
+from qcalsim.analysis.aims import KEY
+from qcalsim.analysis.intervals import difference_interval
 from qcalsim.analysis.paired import paired_differences, same_paths
 from qcalsim.analysis.result import Result
 from qcalsim.basics.notebook import Displayed
@@ -155,9 +159,31 @@ def replay(
         done,
         overrides=dict(overrides or {}),
         what_if=after,
-        rows=paired_differences(before, after),
+        rows=_differences(before, after),
         warnings=(*warnings, *_cautions(before, after), *after.warnings),
     )
+
+
+def _differences(before: Result, after: Result) -> list[dict[str, Any]]:
+    """If either run asks for key, its row comes first for the network, and for each path."""
+    rows = paired_differences(before, after)
+    if not (before.scenario.asks_for_key or after.scenario.asks_for_key):
+        return rows
+    groups, same = (before.samples.group, after.samples.group), same_paths(before, after)
+    count = min(len(before.samples), len(after.samples)) if groups[0] == groups[1] else None
+    old, new = (KEY.by_path(each)[:count] for each in (before, after))
+    found = []
+    for path, (first, *others) in groupby(rows, itemgetter("path")):
+        if path is None:
+            was, now = old.sum(axis=1), new.sum(axis=1)
+        else:
+            was, now = old[:, same[path]], new[:, path]
+        change = difference_interval(was, now, groups)
+        assert change
+        key = {"measure": KEY.name, "before": float(was.mean()), "after": float(now.mean())}
+        key |= {"difference": change.mean, "ci_low": change.low, "ci_high": change.high}
+        found += [first | key, first, *others]
+    return found
 
 
 def _check(saved: SavedFolder, what_if: bool, objects: Mapping[str, Any]) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from qcalsim.analysis.checks import Check, Expected, Model, judged_sum
 from qcalsim.analysis.intervals import Interval
 from qcalsim.analysis.result import Result
+from qcalsim.analysis.verdicts import judge
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.plain_data import Row
 from qcalsim.basics.streams import PhaseLattice
@@ -169,6 +170,8 @@ class SavedRun(Result):
         result = SavedRun(self._saved, summary, self._allow_plugins)
         result.__dict__.update(custom=tuple(dict.fromkeys((*self.custom, "model"))), plan=self.plan)
         result._summary.update(verdict=result.verdict, judgement=result.judgement, notes=[])
+        if result.key_rate_verdict:
+            result._summary["key_rate_verdict"] = result.key_rate_verdict
         return result
 
     def _judged(self, row: Row, paths: list[Expected]) -> Row:
@@ -177,6 +180,15 @@ class SavedRun(Result):
         if row["predicted"] and row.get("predicted_goodput") is not None:
             good = row["predicted_goodput"] / row["predicted"]
             judged_row["predicted_goodput"] = (check.predicted or 0.0) * good
+        if row["predicted"] and row.get("predicted_key_rate") is not None:
+            bits = row["predicted_key_rate"] / row["predicted"]
+            judged_row["predicted_key_rate"] = key = (check.predicted or 0.0) * bits
+            if row.get("key_rate_verdict"):
+                measured = Interval(*(row[f"key_rate{x}"] for x in ("", "_ci_low", "_ci_high")))
+                exposure = self.replication_count * self.scenario.duration
+                judged_row["key_rate_verdict"] = judge(
+                    measured.widened(check.error * bits), key, self.scenario.tolerance, exposure
+                )
         return judged_row
 
     def _table(self, name: str) -> pd.DataFrame:

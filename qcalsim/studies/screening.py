@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qcalsim.analysis.aims import aim_of
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.time_lost import rates_if_always_up
 from qcalsim.basics.arrays import Floats
@@ -52,8 +53,8 @@ def most_promising(base: Result, upgrades: Sequence[Upgrade], count: int) -> lis
 def best_planned(
     system: System, upgrades: Sequence[Upgrade], count: int
 ) -> list[tuple[Upgrade, float]]:
-    """The ``count`` best, each with the pairs a second that the plan gains by it. Of equal ones,
-    the earlier comes first.
+    """The ``count`` best, each with what the plan gains by it in the scenario's aim. Of equal
+    ones, the earlier comes first.
 
     Several upgrades together gain about as much as any one of them, or more. So a long list is
     planned in groups, and only the group that gains most is split, again and again.
@@ -88,12 +89,12 @@ def best_planned(
 
 
 def _delivered(plan: Plan) -> float:
-    """The good pairs a second that a plan expects, less what a queue to calibrate would cost."""
-    kept = _kept_in_queue(plan)
+    """What a plan expects of the scenario's aim, less what a queue to calibrate would cost."""
+    kept, aim = _kept_in_queue(plan), aim_of(plan.system.scenario)
     return math.fsum(
         path.rate
         * (path.availability or 0.0)
-        * (1 - (path.share_below or 0.0))
+        * aim.worth_of_a_pair(plan.system, path)
         * math.prod(kept.get(cycle.link.ends, 1.0) for cycle in path.cycles)
         for path in plan.path_plans
     )

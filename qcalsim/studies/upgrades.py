@@ -17,7 +17,7 @@ from qcalsim.planning.plan import Plan
 from qcalsim.registry import MODES
 from qcalsim.scenario.routines import Routine
 from qcalsim.scenario.system import System
-from qcalsim.studies.comparison import PROBING_METHODS, method_name
+from qcalsim.studies.comparison import PROBING_METHODS, idle_methods, method_name
 
 SCHEDULES = {
     "gro": "Share each path's fidelity budget among its links (gro)",
@@ -51,15 +51,15 @@ class Upgrade(Change):
 
 def schedule_changes(plan: Plan, probing: bool) -> Iterator[Change]:
     """Every schedule but the plan's own. Those that probe are included if ``probing``."""
-    scenario = plan.system.scenario
+    scenario, idle = plan.system.scenario, idle_methods(plan.system)
     for name, what in SCHEDULES.items():
         is_own = name == method_name(plan.system) and not scenario.policy
-        if is_own or (name in PROBING_METHODS and not probing):
+        if is_own or name in idle or (name in PROBING_METHODS and not probing):
             continue
         if name == "adaptive" and plan.system.has_routines:
             continue
         overrides: dict[str, Any] = {"schedule.mode": name if name in MODES else "uspc"}
-        if name not in MODES or scenario.schedule.allocator != "gro":
+        if name not in MODES or scenario.schedule.allocator != scenario.schedule.default_allocator:
             overrides["schedule.allocator"] = None if name in MODES else name
         yield Change(what, overrides | ({"policy": None} if scenario.policy else {}), "schedule")
 
@@ -119,7 +119,9 @@ def _upgrades_of(link: Link) -> Iterator[Upgrade]:
         yield Upgrade(what, slower, "drift", link.ends, improved=(_steadier(link),))
     if better := _better_source(link):
         what = f"Halve the source's error on {name}"
-        overrides = {f"{key}.fidelity": better.curve.best}
+        overrides: dict[str, Any] = {f"{key}.fidelity": better.curve.best}
+        if source := better.settings.brightness:
+            overrides = {f"{key}.brightness": source.model_dump(mode="json", exclude_none=True)}
         yield Upgrade(what, overrides, "source", link.ends, improved=(better,))
 
 
@@ -157,7 +159,7 @@ def _halved_times(settings: LinkSettings | Routine) -> dict[str, float]:
     return {key: time / 2 for key, time in times.items() if time}
 
 
-def _with(link: Link, settings: dict[str, float], drift: MeanDrift | None = None) -> Link:
+def _with(link: Link, settings: dict[str, Any], drift: MeanDrift | None = None) -> Link:
     """The link or routine with other settings, or planned for another drift."""
     actual = None if link.actual_curve is link.curve else link.actual_curve.drift
     changed = link.settings.model_copy(update=settings)
@@ -194,7 +196,15 @@ def _slower_drift(settings: LinkSettings | Routine, start: str) -> dict[str, Any
     return overrides
 
 
+def _at_half_error(fidelity: float) -> float:
+    return round((1 + fidelity) / 2, 12)
+
+
 def _better_source(link: Link) -> Link | None:
     """The link with a source of half the error; None if its fresh pairs would be no better."""
-    better = _with(link, {"fidelity": round((1 + link.curve.best) / 2, 12)})
+    if source := link.settings.brightness:
+        cleaner = tuple(map(_at_half_error, source.fidelity))
+        better = _with(link, {"brightness": source.model_copy(update={"fidelity": cleaner})})
+    else:
+        better = _with(link, {"fidelity": _at_half_error(link.curve.best)})
     return better if round(math.log(better.curve.fresh / link.curve.fresh), 12) else None

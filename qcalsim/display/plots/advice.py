@@ -15,8 +15,9 @@ _COLOURS = {"schedule": BLUE, "hardware": ORANGE, "your own": GREEN}
 
 
 def plot_advice(advice: Advice, ax: Any = None) -> Any:
-    """A bar for each change's gain in goodput, best first, with its paired 95% interval."""
-    changes = advice.changes[:_MOST_CHANGES]
+    """A bar for each change's gain in the aim, best first, with its paired 95% interval."""
+    changes, aim = advice.changes[:_MOST_CHANGES], advice.aim
+    now = aim.measured(advice.run).mean
     ax = axes(ax, (9, 1.5 + 0.4 * len(changes)))
     kinds = [
         "hardware" if is_upgrade(x) else "your own" if x["kind"] == "own" else "schedule"
@@ -30,7 +31,7 @@ def plot_advice(advice: Advice, ax: Any = None) -> Any:
         if low is not None:
             ax.hlines(place, low, high, color="black")
         end = max(high or change["gain"], 0), place
-        share = words.relative(change["gain"], advice.goodput)
+        share = words.relative(change["gain"], now)
         ax.annotate(share, end, (4, 0), textcoords="offset points", va="center", size=9)
     names = [textwrap.fill(text(change["what"], 84), 44) for change in changes]
     harms = [harm(change) for change in changes]
@@ -42,7 +43,7 @@ def plot_advice(advice: Advice, ax: Any = None) -> Any:
     ax.axvline(0, color=GREY, linewidth=0.8)
     left, right = ax.get_xlim()
     ax.set(xlim=(left, right + 0.14 * (right - left)), ylim=(len(changes) - 0.4, -0.6))
-    ax.set_xlabel("gain in goodput (pairs a second), with 95% intervals")
+    ax.set_xlabel(f"gain in {aim.label} ({aim.rate}), with 95% intervals")
     if changes:
         ax.legend(frameon=False, loc="lower right", fontsize=9)
     return ax

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.aims import aim_of
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.plots.figures import BLUE, GREY, ORANGE, axes, text
@@ -16,8 +17,8 @@ from qcalsim.studies.comparison import Comparison
 
 PANELS = {
     "measured": "throughput\n(pairs/s)",
-    "goodput": "goodput against {baseline}\n(%, paired)",
-    "worst_path": "worst path's goodput\n(pairs/s)",
+    "{aim.name}": "{aim.label} against {baseline}\n(%, paired)",
+    "{aim.worst_path}": "worst path's {of_a_path}\n({aim.unit})",
     "calibrations_per_hour": "calibrations\nan hour",
     "all_down": "every path down\n(% of time)",
     "mean_fidelity": "mean\nfidelity",
@@ -34,7 +35,7 @@ _ROOM = np.array([-0.06, 0.5])  # beside the dots, and for their labels
 
 
 def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> Any:
-    """A dot per method in five panels: throughput, the paired difference in goodput, the worst
+    """A dot per method in five panels: throughput, the paired difference in the aim, the worst
     path, calibrations an hour and the share of time with every path down. Methods stay in the order
     given, and those that cannot be told from the best are shaded. Takes and returns five axes. A
     figure of its own has two more, for mean fidelity and the share of time that a path is up."""
@@ -42,7 +43,7 @@ def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> 
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    rows, own = comparison.rows, ax is None
+    rows, aim, own = comparison.rows, comparison.aim, ax is None
     if ax is None:
         size, widths = (15, 1.7 + 0.36 * len(rows)), [1, 2.2, 1, 1, 1, 1, 1]
         _, ax = plt.subplots(
@@ -53,15 +54,17 @@ def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> 
         raise InputError(f"a comparison is drawn on {_FIRST_PANELS} axes, not {len(panels)}")
     kept, broken, bound = _STYLES
     kinds = [bound if not row["runnable"] else kept if row["feasible"] else broken for row in rows]
-    base = next(row["goodput"] for row in rows if row["method"] == comparison.baseline)
+    base = next(row[aim.name] for row in rows if row["method"] == comparison.baseline)
     usable = contenders(rows)
-    best = max(usable, key=lambda row: row["goodput"], default={})
+    best = max(usable, key=lambda row: row[aim.name], default={})
     leaders = [x for x in usable if x is best or x["method"] in best["tied_with"]]
-    for panel, (key, title) in zip(panels, PANELS.items(), strict=False):
-        if key == "goodput" and not base:
-            title = "goodput\n(pairs/s)"
-        _dots(axes(panel), rows, key, kinds, base)
-        panel.set_title(title.format(baseline=text(comparison.baseline, 16)), size=10, loc="left")
+    names = {"aim": aim, "baseline": text(comparison.baseline, 16)}
+    names["of_a_path"] = aim_of(comparison.system.scenario).label
+    for panel, (field, title) in zip(panels, PANELS.items(), strict=False):
+        if (key := field.format(aim=aim)) == aim.name and not base:
+            title = "{aim.label}\n({aim.unit})"
+        _dots(axes(panel), rows, key, kinds, base if key == aim.name else 0.0)
+        panel.set_title(title.format(**names), size=10, loc="left")
         for place in map(rows.index, leaders):
             panel.axhspan(place - 0.5, place + 0.5, color=_SHADE, linewidth=0, zorder=0)
     panels[0].set_yticks(range(len(rows)), [text(row["method"], 28) + marks(row) for row in rows])
@@ -69,7 +72,7 @@ def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> 
     handles: list[Any] = [
         Line2D([], [], linestyle="", label=kind, **style)
         for kind, style in _STYLES.items()
-        if kind in kinds
+        if kind in kinds and (aim.needs_threshold or len(set(kinds)) > 1)
     ]
     handles += panels[0].get_legend_handles_labels()[0]
     handles += [Patch(color=_SHADE, label="the best, or too close to tell")] if leaders else []
@@ -79,7 +82,7 @@ def plot_comparison(comparison: Comparison, ax: Sequence[Any] | None = None) -> 
 
 
 def _dots(ax: Any, rows: Sequence[Row], key: str, kinds: Sequence[str], base: float) -> None:
-    """``base`` is the baseline's goodput."""
+    """With ``base``, the baseline's value, they are paired differences from that."""
 
     def column(name: str) -> Any:
         return np.array([row.get(name) for row in rows], float) * scale
@@ -87,8 +90,8 @@ def _dots(ax: Any, rows: Sequence[Row], key: str, kinds: Sequence[str], base: fl
     places, share = np.arange(len(rows)), key in ("all_down", "availability")
     scale, interval = 100.0 if share else 1.0, "ci" if key == "measured" else f"{key}_ci"
     labels = [words.percent(row[key]) if share else words.rate(row[key]) for row in rows]
-    if key == "goodput" and base:
-        key = interval = "goodput_difference"
+    if base:
+        key = interval = f"{key}_difference"
         scale, labels = 100 / base, [words.relative(row[key], base) for row in rows]
         ax.axvline(0, color=GREY, linewidth=0.8)
         if np.abs(column(key)).max() > 10:  # so that 1% still shows beside a method that fails

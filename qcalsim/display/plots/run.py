@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.aims import aim_of
 from qcalsim.analysis.link_lanes import lane_order, lane_states, stopped_by_routines
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.result import Result
@@ -82,7 +83,7 @@ def _plot_measured(result: Result, ax: Any) -> Any:
 
 
 def plot_measures(result: Result, ax: Any = None) -> Any:
-    """Each path's goodput, mean fidelity and share of time up, with their 95% intervals.
+    """Each path's goodput or key, mean fidelity and share of time up, with their 95% intervals.
 
     ``ax`` is three axes. Returns the figure.
     """
@@ -93,7 +94,8 @@ def plot_measures(result: Result, ax: Any = None) -> Any:
         size = 10, 2 + 0.3 * min(len(rows), MOST_NAMED_PATHS)
         _, ax = plt.subplots(1, 3, figsize=size, sharey=True, layout="constrained")
     _by_path(ax[0], [words.path_name(row) for row in rows])
-    for panel, name in zip(ax, ("goodput", "mean_fidelity", "availability"), strict=True):
+    names = aim_of(result.scenario).name, "mean_fidelity", "availability"
+    for panel, name in zip(ax, names, strict=True):
         measure = MEASURES[name]
         mean, low, high = (np.array([r.get(key) for r in rows], float) for key in measure.fields)
         axes(panel).hlines(range(len(rows)), low, high, color=PALETTE[0])

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.aims import KEY
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.basics.plain_data import Row
 from qcalsim.display.plots.figures import GREY, PALETTE, axes, text
@@ -53,9 +54,10 @@ def plot_sweep(
 ) -> Any:
     """A line for each path and each combination of the other swept keys.
 
-    By default it shows total throughput against the key with the most values, or goodput if some
-    pairs are below threshold. Measured throughput is drawn with its 95% interval, over the
-    prediction. If seeds were swept it draws the means over them, unless ``against="seed"``; or,
+    By default it shows total throughput against the key with the most values: or secret key if
+    that is the aim, or goodput if some pairs are below threshold. Measured throughput and key are
+    drawn with their 95% intervals, over the prediction.
+    If seeds were swept it draws the means over them, unless ``against="seed"``; or,
     with a ``baseline`` as for ``SweepResult.means``, the ratios to that.
     """
     given = against
@@ -69,7 +71,11 @@ def plot_sweep(
     numeric = all(map(is_number, values))
     judged = measure in ("measured", "total_measured")
     beside = [measure.replace("measured", name) for name in ("predicted", "ci_low", "ci_high")]
-    has_interval = f"{measure}_ci_low" in result.rows[0]
+    forecast = re.sub("^(total_)?", r"\1predicted_", measure)
+    if not result.aim.needs_threshold and measure.endswith(result.aim.name):
+        judged = forecast in result.rows[0]
+        beside = [forecast, f"{measure}_ci_low", f"{measure}_ci_high"]
+    has_interval = not judged and f"{measure}_ci_low" in result.rows[0]
     named = len(series) <= _MOST_NAMED
     joined = numeric and min(map(len, series.values())) > 1
     legend_lines = sum(1 + label.count("\n") for label in series) if named else 0
@@ -181,8 +187,9 @@ def _default_measure(result: SweepResult, path: int | None) -> str:
 def choose_axes(
     result: SweepResult, measure: str | None, against: str | None, path: int | None
 ) -> tuple[str, str]:
-    if measure is None and loses_pairs(result):
-        measure = "total_goodput" if path is None else "goodput"
+    if measure is None:
+        main = result.main_measure if result.main_measure in measures(result) else None
+        measure = main and (main if path is None else main.removeprefix("total_"))
     measure = (measure or "throughput").strip().lower()
     if measure == "throughput":
         measure = _default_measure(result, path)
@@ -249,6 +256,7 @@ def unit_of(name: str) -> str:
     last = name.rpartition(".")[2].removeprefix("total_")
     if last in _RATES:
         return " (pairs a second)"
+    last = last.removeprefix("predicted_") if last.endswith(KEY.name) else last
     if last in MEASURES and (unit := MEASURES[last].unit):
         return f" ({unit.replace('/s', ' a second')})"
     if last == "length":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import NotRequired
 
+from qcalsim.analysis.aims import ranking_in
 from qcalsim.analysis.time_lost import TimeLost
 from qcalsim.basics.plain_data import Index, Real
 from qcalsim.display import words
@@ -35,6 +36,7 @@ _ADVICE = schema(
 
 def advice_page(saved: SavedReader, room: int) -> Page:
     advice = saved.document("summary.json", _ADVICE)
+    saved.document("summary.json", schema(**{ranking_in(advice).name: Real}))
     changes, count = advice["changes"], words.counted(advice["replications"], "replication")
     page = Page(
         "advice",

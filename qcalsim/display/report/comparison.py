@@ -9,6 +9,7 @@ from typing import Annotated, Literal, NotRequired
 
 from pydantic import Field
 
+from qcalsim.analysis.aims import AIMS, Aim, ranking_in
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.basics.plain_data import PositiveReal, Real, Row
 from qcalsim.display import cycle_rows, words
@@ -26,8 +27,10 @@ from qcalsim.display.summaries.comparison import (
     loses_pairs,
     marked,
     method_table,
+    ranked,
     slips,
 )
+from qcalsim.display.summaries.key import ESTIMATE, key_table, shows_key
 from qcalsim.display.summaries.time_lost import table_by_method, table_by_method_and_routine
 from qcalsim.display.words import path_name
 from qcalsim.saved.cycles import saved_links, saved_routines
@@ -56,7 +59,7 @@ _NO_TIMELINE = (
     "compare(scenario, timeline=True)."
 )
 _LEAST_NEEDED_FIRST = (9, 7, 4, 5, 8, 2, 3, 10)
-"""Columns of the table of methods. A narrow page keeps the goodput, and the margin in it."""
+"""Columns of the table of methods. A narrow page keeps the aim, and the margin in it."""
 _PLAYS = "This plays each method's first replication, as it was recorded."
 
 
@@ -65,13 +68,23 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
     scenario = saved.scenario().to_dict()
     summary = saved.document("summary.json", _COMPARISON)
     methods, baseline = [row for row in summary["methods"] if row["verdict"]], summary["baseline"]
-    page = _opening(methods, baseline, scenario["tolerance"])
+    aim = ranking_in(summary)
+    needed = (aim.name, aim.worst_path, aim.forecast[0])
+    if not all(isinstance(row.get(aim.name), int | float) for row in summary["methods"]) or any(
+        key not in row for row in methods for key in needed
+    ):
+        raise saved.damaged("summary.json", f"a method lacks its {aim.label}")
+    page = _opening(methods, baseline, scenario["tolerance"], aim)
     page.description, page.cautions = scenario.get("description", ""), summary["warnings"]
     page.setting = (
         f"{words.counted(len(methods), 'method')} on the same random streams; "
         f"runs of {words.time(summary['duration'])}; seed {summary['seed']}"
     )
     page.sections = [_ranking(summary), _checks(methods, scenario["tolerance"])]
+    if shows_key(summary):
+        page.summary.append(ESTIMATE)
+        by_method = [([marked(row)], row) for row in methods]
+        page.sections[1].tables.insert(0, key_table(["method"], by_method, scenario["tolerance"]))
     nodes = [node["name"] for node in scenario["nodes"]]
     parts = {
         row["method"]: {
@@ -95,13 +108,13 @@ def comparison_page(saved: SavedReader, room: int) -> Page:
     tables = spreads.read_histograms(saved, len(methods[0]["paths"]), pairs, method=str)
     page.data["spreads"] = [
         spreads.choice(marked(row), spreads.part(tables, "method", row["method"]), row["paths"])
-        for row in sorted(methods, key=lambda row: -row["goodput"])
+        for row in sorted(methods, key=lambda row: -row[aim.name])
     ]
     page.sections.append(spreads.spread_section(bool(pairs)))
     drawn = add_map(page, scenario["nodes"], scenario["links"], _NO_TIMELINE)
     if drawn and playbacks:
-        best, takes = _best(methods, baseline), []
-        for row in sorted(methods, key=lambda row: (row is not best, -row["goodput"])):
+        best, takes = _best(methods, baseline, aim), []
+        for row in sorted(methods, key=lambda row: (row is not best, -row[aim.name])):
             own = parts[row["method"]]["links"]
             timeline, _ = playbacks[row["method"]].fitted(room // len(methods))
             name = words.printable(marked(row))
@@ -129,27 +142,30 @@ def _add_player(page: Page, takes: Sequence[Row], duration: float) -> None:
         )
 
 
-def _best(methods: Sequence[Row], baseline: str) -> Row:
+def _best(methods: Sequence[Row], baseline: str, aim: Aim) -> Row:
     return max(
-        contenders(methods) or methods, key=lambda row: (row["goodput"], row["method"] == baseline)
+        contenders(methods) or methods, key=lambda row: (row[aim.name], row["method"] == baseline)
     )
 
 
-def _opening(methods: Sequence[Row], baseline: str, tolerance: float) -> Page:
-    usable, best = contenders(methods), _best(methods, baseline)
-    name, rate = f"“{best['method']}”", words.rate(best["goodput"])
-    if not best["goodput"]:
-        headline, summary = "No usable method delivers a pair that meets its threshold.", []
+def _opening(methods: Sequence[Row], baseline: str, tolerance: float, aim: Aim) -> Page:
+    usable, best = contenders(methods), _best(methods, baseline, aim)
+    name, rate = f"“{best['method']}”", words.rate(best[aim.name])
+    what = "usable pairs" if aim.needs_threshold else aim.counted
+    if not best[aim.name]:
+        what = "a pair that meets its threshold" if aim.needs_threshold else f"any {aim.label}"
+        headline, summary = f"No usable method delivers {what}.", []
     elif usable:
         headline = f"Of the plans made to keep every threshold, {name} delivered the most."
-        if not all(row["feasible"] for row in usable) or not _all_usable(*usable):
-            headline = f"Of the methods that can be run, {name} had the most goodput."
-        summary = [f"It measured {rate} usable pairs a second{_lead(best, methods, baseline)}."]
+        keeps = all(row["feasible"] for row in usable) and _all_usable(*usable)
+        if not (keeps and aim.needs_threshold):
+            headline = f"Of the methods that can be run, {name} had the most {aim.label}."
+        summary = [f"It measured {rate} {what} a second{_lead(best, methods, baseline, aim)}."]
     else:
         headline = "No plan here can both be run and keep every threshold."
-        summary = [f"The most usable pairs came from {name}: {rate} a second."]
+        summary = [f"The most {what} came from {name}: {rate} a second."]
     close = [f"“{x['method']}”" for x in usable if x["method"] in (best.get("tied_with") or ())]
-    if close and best["goodput"]:
+    if close and best[aim.name]:
         summary.append(f"This run cannot tell it apart from {', '.join(close)}.")
     summary += _checked(methods, tolerance)
     return Page("comparison", headline, [*broken_promises(methods), *summary, *slips(methods)])
@@ -177,14 +193,14 @@ def _all_usable(*rows: Row) -> bool:
     return not any(map(loses_pairs, rows))
 
 
-def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
-    name = "goodput_difference" if "goodput_difference" in best else "difference"
+def _lead(best: Row, methods: Sequence[Row], baseline: str, aim: Aim) -> str:
+    name = f"{aim.name}_difference" if f"{aim.name}_difference" in best else "difference"
     low, high = best[f"{name}_low"], best[f"{name}_high"]
     base = next((row for row in methods if row["method"] == baseline), best)
     if base is best:
         return ""
     if low is None or high is None or (name == "difference" and not _all_usable(best, base)):
-        return f", against {words.rate(base['goodput'])} for “{baseline}”"
+        return f", against {words.rate(base[aim.name])} for “{baseline}”"
     if low <= 0 <= high:
         return f", which this run cannot tell apart from “{baseline}”"
     side = "more" if low > 0 else "fewer"
@@ -192,11 +208,11 @@ def _lead(best: Row, methods: Sequence[Row], baseline: str) -> str:
 
 
 def _ranking(summary: Row) -> Section:
-    ranked = sorted(summary["methods"], key=lambda row: -row["goodput"])
+    rows = ranked(summary)
     notes = summary["notes"] + left_out(summary["refused"])
-    table = method_table(ranked, summary["baseline"])
+    table = method_table(summary)
     table.optional = _LEAST_NEEDED_FIRST
-    tables = [table, table_by_method(ranked), table_by_method_and_routine(ranked)]
+    tables = [table, table_by_method(rows), table_by_method_and_routine(rows)]
     return Section("methods", "The methods", "", list(filter(None, tables)), notes)
 
 
@@ -209,15 +225,16 @@ def _checks(methods: Sequence[Row], tolerance: float) -> Section:
         tables.append(check_table("By method and path", ["method", "path"], each, tolerance))
         tables[1].folded = True
     notes = remarks((", ".join(names), path["note"]) for names, path in each)
-    if off := [row["method"] for row in methods if _only_goodput_disagrees(row)]:
-        notes.append(f"Under {', '.join(off)} it is goodput, not throughput, that disagrees.")
+    for aim in AIMS.values():
+        if off := ", ".join(row["method"] for row in methods if _alone_disagrees(aim, row)):
+            notes.append(f"Under {off} it is {aim.label}, not throughput, that disagrees.")
     return Section("checks", "Measured against predicted", "", tables, notes)
 
 
-def _only_goodput_disagrees(method: Row) -> bool:
+def _alone_disagrees(aim: Aim, method: Row) -> bool:
     paths = method["paths"]
-    goodput = any(path.get("goodput_verdict") == "disagrees" for path in paths)
-    return goodput and all(path["verdict"] != "disagrees" for path in paths)
+    wrong = any(path.get(f"{aim.name}_verdict") == "disagrees" for path in paths)
+    return wrong and all(path["verdict"] != "disagrees" for path in paths)
 
 
 def _plans(

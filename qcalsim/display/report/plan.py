@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from qcalsim.analysis.aims import KEY, aim_in
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Table
 from qcalsim.display.report import layout
 from qcalsim.display.report.explanations import explanations, worked_example
 from qcalsim.display.report.parts import Page, Section
+from qcalsim.display.summaries.key import ESTIMATE, planned_key, planned_key_table
 from qcalsim.display.summaries.plan import (
     link_table,
     path_table,
@@ -44,6 +46,11 @@ def plan_page(saved: SavedReader, room: int) -> Page:
         cautions=plan["warnings"] if plan["runnable"] else [BOUND, *plan["warnings"]],
         sections=[plan_section(plan, plan["paths"], plan["links"], routines)],
     )
+    if aim_in(plan) is KEY or "key" in scenario:
+        page.summary.insert(0, f"{planned_key(plan)} {ESTIMATE}")
+        page.sections[0].tables.insert(0, planned_key_table(plan["paths"]))
+    if aim_in(plan) is KEY:
+        page.headline, page.summary[0] = planned_key(plan), f"{ESTIMATE} {page.headline}"
     page.sections[0].notes += plan["notes"]
     add_map(page, scenario["nodes"], plan["links"], "A plan has no timeline to play.")
     example = worked_example(plan["paths"], plan["links"], routines)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qcalsim.analysis.aims import KEY, Aim, aim_in
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.paired import DifferenceRow
 from qcalsim.analysis.verdicts import path_verdict
@@ -21,6 +22,7 @@ from qcalsim.display.report.settings import add_picture
 from qcalsim.display.summaries import answer, time_lost
 from qcalsim.display.summaries import replay as replay_summary
 from qcalsim.display.summaries import run as run_summary
+from qcalsim.display.summaries.key import key_table_of_run, qber, shows_key
 from qcalsim.display.summaries.promises import broken_promise, promise_table, standing_promises
 from qcalsim.display.words import path_name
 from qcalsim.planning.plan import PlanDocument
@@ -53,7 +55,7 @@ def run_page(saved: SavedReader, room: int) -> Page:
     if "replay.json" in saved and "model" in saved.document("replay.json", _ORIGIN)["python"]:
         page.summary.append("The prediction is from the user's own throughput model.")
     if "what_if.json" in saved:
-        _add_what_if(page, saved.document("what_if.json", _WHAT_IF))
+        _add_what_if(page, saved.document("what_if.json", _WHAT_IF), aim_in(run))
     recorded = "timeline_end" in run
     if add_map(page, scenario["nodes"], run["links"], _NO_TIMELINE) and recorded:
         playback = Playback(saved, run, scenario)
@@ -64,7 +66,7 @@ def run_page(saved: SavedReader, room: int) -> Page:
         by_link.folded = True
         tables = list(filter(None, [time_lost.table_of_run(run, _MOST_LINKS)]))
         if len(paths) > 1:
-            tables = [answer.path_table(paths), *tables]
+            tables = [answer.path_table(paths, aim_in(run)), *tables]
         if len(paths) > 1 or routines:
             tables.append(by_link)
         notes = list(time_lost.independence_sentences(paths))
@@ -101,6 +103,12 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
         figures.insert(0, (words.rate(total["goodput"]), "good pairs a second"))
     if total["predicted"] is not None:
         figures.append((words.rate(total["predicted"]), "pairs a second predicted"))
+    if shows_key(run):
+        place = 0 if aim_in(run) is KEY else len(figures)
+        figures[place:place] = [
+            (words.rate(total["key_rate"]), KEY.rate),
+            (qber(total.get("mean_fidelity")), "QBER"),
+        ]
     if requests := run.get("requests"):
         figures.append(
             (f"{requests['completed']:,}", f"of {requests['count']:,} requests completed")
@@ -139,6 +147,7 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
 def _checks(run: Row) -> Section:
     paths = run["paths"]
     section = Section("checks", "Measured against predicted")
+    section.tables += filter(None, [key_table_of_run(run, paths)])
     section.tables.append(run_summary.throughput_table(run, paths))
     section.tables += filter(None, [run_summary.goodput_table(run, paths), promise_table(paths)])
     section.notes = remarks((path_name(path), path["note"]) for path in paths) + run["notes"]
@@ -155,8 +164,10 @@ def _checks(run: Row) -> Section:
     return section
 
 
-def _add_what_if(page: Page, what_if: Row) -> None:
-    first, *others = replay_summary.what_if_sentences(what_if["overrides"], what_if["differences"])
+def _add_what_if(page: Page, what_if: Row, aim: Aim) -> None:
+    first, *others = replay_summary.what_if_sentences(
+        what_if["overrides"], what_if["differences"], aim
+    )
     if page.verdict == "broken":
         page.summary = [first, *others, *page.summary]
     else:

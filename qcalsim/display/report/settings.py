@@ -51,6 +51,7 @@ _EXPORTED = (
     *(
         "time_of_day",
         "age_factor",
+        "setting",
         "period",
         "activation_time",
         "calibration_time",

@@ -10,7 +10,7 @@ from qcalsim.display import words
 from qcalsim.display.plots.sweep import unit_of
 from qcalsim.display.report.parts import Page, Section
 from qcalsim.display.report.playback import compact
-from qcalsim.display.sweep_words import Labeller, short_names
+from qcalsim.display.sweep_words import Labeller, leading_check, short_names
 from qcalsim.saved.documents import schema
 from qcalsim.saved.reader import SavedReader
 from qcalsim.studies.sweeps import lanes
@@ -80,11 +80,11 @@ def _data(
         places.append([row["path"] or 0 for row in rows])
     points = {
         ",".join(str(own[i]) for own in places): _point(
-            row, by_row.get((row["point"], row["path"]))
+            leading_check(sweep, row), by_row.get((row["point"], row["path"])), sweep.simulated
         )
         for i, row in enumerate(rows)
     }
-    return {"controls": controls, "points": points}
+    return {"controls": controls, "points": points, "rate": sweep.aim.rate}
 
 
 def _move_together(one: list[int], other: list[int]) -> bool:
@@ -97,10 +97,11 @@ def _control(name: str, labels: list[str], is_slider: bool) -> dict[str, Any]:
     return {"name": words.printable(name), "values": values, "slider": is_slider or len(values) > 6}
 
 
-def _point(row: Row, recorded: Row | None) -> dict[str, Any]:
+def _point(row: Row, recorded: Row | None, simulated: bool) -> dict[str, Any]:
     point: dict[str, Any] = {"sentence": words.printable(_sentence(row))}
     if row["path"] is not None:
-        point |= {key: words.rate(row[key]) for key in ("measured", "predicted") if key in row}
+        figures = ("measured", "predicted") if simulated else ("predicted",)
+        point |= {key: words.rate(row[key]) for key in figures if key in row}
         point["interval"] = words.span(row.get("ci_low"), row.get("ci_high"))
         point["verdict"] = words.verdict(row) if row.get("verdict") else None
     if recorded:

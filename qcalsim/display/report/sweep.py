@@ -8,6 +8,7 @@ from typing import Annotated, Any, NotRequired
 
 from pydantic import Field
 
+from qcalsim.analysis.aims import KEY
 from qcalsim.analysis.time_lost import TimeLost
 from qcalsim.analysis.verdicts import Verdict, worst
 from qcalsim.basics.plain_data import Index, Real, Row
@@ -21,6 +22,7 @@ from qcalsim.display.report.playback import compact
 from qcalsim.display.report.sliders import add_sliders
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.instances import averaged, mean_sentences, mean_table
+from qcalsim.display.summaries.key import key_table
 from qcalsim.display.summaries.time_lost import table_by_routine
 from qcalsim.display.sweep_words import (
     Labeller,
@@ -44,7 +46,7 @@ _ROW = schema(
     path=Index | None,
     **dict.fromkeys(("error", "status"), NotRequired[str | None]),
     **dict.fromkeys((*_CHECK[:4], "total_predicted", "total_measured"), NotRequired[Real | None]),
-    verdict=NotRequired[Verdict | None],
+    **dict.fromkeys(("verdict", "key_rate_verdict"), NotRequired[Verdict | None]),
     time_lost=NotRequired[list[TimeLost] | None],
 )
 _SWEEP = schema(
@@ -59,6 +61,10 @@ _VERDICTS = {
 _MOST_FOR_SLIDERS = 1_500_000  # bytes
 _METHOD_KEYS = (".mode", ".allocator", ".kind")
 _UNPLOTTED = ("ci_low", "ci_high", "replications_needed")  # endings of columns' names
+_OF_KEY = {
+    "key_rate": ("secret bits/s", words.rate),
+    "predicted_key_rate": ("predicted bits/s", words.rate),
+}
 _FIGURES = {
     "shortest_activation": ("shortest activation", words.measured_time),
     "availability": ("up", words.percent),
@@ -120,9 +126,13 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
         if len(tolerances) > 1:
             table.caption += " It is the narrowest of those swept."
         page.sections.append(Section("checks", "Measured against predicted", "", [table]))
+        if sweep.aim is KEY or any(row.get("key_rate_verdict") for row in rows):
+            page.sections[-1].tables.insert(0, key_table(names, named, min(tolerances)))
+            page.sections[-1].tables[0].total = len(rows)
     if lost := table_by_routine(names, [(cells, [row]) for cells, row in named]):
         page.sections.append(Section("time-lost", "Where the time went", "", [lost]))
-    figures = {key: figure for key, figure in _FIGURES.items() if key in measures}
+    of_key = _OF_KEY if sweep.aim is KEY else {}
+    figures = {key: figure for key, figure in (of_key | _FIGURES).items() if key in measures}
     lines = [
         [
             *cells,
@@ -135,7 +145,8 @@ def sweep_page(saved: SavedReader, room: int) -> Page:
     headers = [*names, "status", *(header for header, _ in figures.values()), "run's seed"]
     text = "To play one point, give qcalsim run its values with --set, its --seed, and --out."
     table = Table("Points", headers, lines, left=range(len(names) + 1), total=len(rows))
-    answers = (*names, "up", "goodput" if "goodput" in figures else "predicted pairs/s")
+    first = next((figures[key][0] for key in (*of_key, "goodput") if key in figures), None)
+    answers = (*names, "up", first or "predicted pairs/s")
     table.optional = [i for i, header in enumerate(headers) if header not in answers][::-1]
     page.sections.append(Section("plan", "The plans", text, [table]))
     if len(sweep.histograms) == len(HISTOGRAMS):
@@ -175,7 +186,11 @@ def _add_spreads(page: Page, sweep: SweepResult, rows: Sequence[Row], name_of: L
 
 
 def _opening(sweep: SweepResult, rows: Sequence[Row], tolerance: float) -> Page:
-    judged = [r["verdict"] for r in rows if r.get("verdict") and r["predicted"] is not None]
+    judged = [
+        worst([row["verdict"], row.get("key_rate_verdict")])
+        for row in rows
+        if row.get("verdict") and row["predicted"] is not None
+    ]
     verdict = worst(judged)
     headline, *summary = (mean_sentences if sweep.usual_means else lead)(sweep, sweep.main_measure)
     if verdict:

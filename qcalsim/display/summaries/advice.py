@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from qcalsim.analysis.aims import ranking_in
 from qcalsim.analysis.harm import harm, with_harm
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines
+from qcalsim.display.summaries.key import ESTIMATE, shows_key
 from qcalsim.display.summaries.time_lost import bottleneck, several
 from qcalsim.loading.overrides import as_flags
 from qcalsim.notes import for_reader, option
@@ -63,26 +65,28 @@ def headline(advice: Row) -> str:
     if not advice["changes"]:
         return "There is nothing to change that could be tried."
     if best := _leaders(advice["changes"]).get("change"):
-        return _recommendation("change", best, advice["goodput"])
+        return _recommendation("change", best, advice)
     return "No change tried gives a gain that this run can tell from none."
 
 
 def findings(advice: Row) -> Iterator[str]:
-    changes = advice["changes"]
-    yield f"As it is, the network delivers {words.rate(advice['goodput'])} good pairs a second."
+    changes, aim = advice["changes"], ranking_in(advice)
+    yield f"As it is, the network delivers {words.rate(advice[aim.name])} {aim.counted} a second."
+    if shows_key(advice):
+        yield ESTIMATE
     yield from _bottleneck(advice)
     for name, change in _leaders(changes).items():
         if name != "change":
-            yield _recommendation(name, change, advice["goodput"])
+            yield _recommendation(name, change, advice)
         elif advice["schedule_matters_most"] and change["kind"] == "schedule" and not harm(change):
             either = " or to one routine" * any(each.get("routine") for each in changes)
             yield f"The schedule matters more than any upgrade to one link's hardware{either}."
         yield from _ties(changes, change, "the best change" if name == "change" else "that")
 
 
-def _recommendation(name: str, change: Row, goodput: float) -> str:
+def _recommendation(name: str, change: Row, advice: Row) -> str:
     but = f", but it {harm(change)}" if harm(change) else ""
-    return f"Best {name}: {_lower(change['what'])}, for {_gain(change, goodput)}{but}."
+    return f"Best {name}: {_lower(change['what'])}, for {_gain(change, advice)}{but}."
 
 
 def _bottleneck(advice: Row) -> Iterator[str]:
@@ -118,28 +122,30 @@ def _ties(changes: Sequence[Row], change: Row, name: str) -> Iterator[str]:
 
 
 def ranking(advice: Row, changes: Sequence[Row]) -> Table:
-    most, goodput = max(max(x["gain"] for x in changes), 1e-300), advice["goodput"]
+    most, aim = max(max(x["gain"] for x in changes), 1e-300), ranking_in(advice)
     rows: list[list[Cell]] = [
         [
             with_harm(change["what"], change),
             Bar(max(change["gain"], 0) / most, words.signed(change["gain"])),
-            words.relative(change["gain"], goodput),
+            words.relative(change["gain"], advice[aim.name]),
             words.span(change["gain_ci_low"], change["gain_ci_high"]),
             "=" if i - 1 in change["tied_with"] and advice["changes"][i] is change else "",
         ]
         for i, change in enumerate(changes)
     ]
     caption = (
-        "Gains are in good pairs a second over all paths, and each is paired with the scenario as "
-        "it is on the same random streams. A = marks a gain that cannot be told from the one above."
+        f"Gains are in {aim.counted} a second over all paths, and each is paired with the scenario "
+        "as it is on the same random streams. A = marks a gain that cannot be told from the one "
+        "above."
     )
     headers = ["change", "gain", "in %", "95% interval", ""]
     return Table("Ranking", headers, rows, caption, left=(0, 4))
 
 
-def _gain(change: Row, goodput: float) -> str:
-    share = f" ({words.relative(change['gain'], goodput)})" if goodput else ""
-    return f"{words.signed(change['gain'])} pairs/s{share}"
+def _gain(change: Row, advice: Row) -> str:
+    aim = ranking_in(advice)
+    share = f" ({words.relative(change['gain'], now)})" if (now := advice[aim.name]) else ""
+    return f"{words.signed(change['gain'])} {aim.unit}{share}"
 
 
 def _lower(what: str) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
+from qcalsim.analysis.aims import GOODPUT, Aim, aim_in
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.verdicts import judgement, path_verdict
 from qcalsim.basics.plain_data import Row
@@ -11,6 +12,8 @@ from qcalsim.display import words
 from qcalsim.display.blocks import VERDICT_TONES, Block, Line, Table, lines, remarks
 from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.chosen_paths import chosen_paths
+from qcalsim.display.summaries.key import key_sentences, qber
+from qcalsim.display.summaries.plan import settings_sentences
 from qcalsim.display.summaries.promises import broken_promise, standing_promises
 from qcalsim.display.summaries.run import details
 from qcalsim.display.words import path_name
@@ -48,15 +51,17 @@ def _answer(result: Result) -> Iterator[Block]:
     yield Line(delivered(run, interval=True), strong=True)
     yield from lines(circumstances(run))
     if len(paths) > 1:
-        yield path_table(paths)
+        yield path_table(paths, aim_in(run))
     yield from lines(filter(None, [chosen_paths(paths, MOST_PATHS)[1]]))
     yield from filter(None, [time_lost.table_of_run(run, max(_MOST_ROWS - 1 - len(paths), 4))])
     yield from lines(remarks(_troubles(paths), most=4))
     yield from lines(time_lost.independence_sentences(paths))
     yield from lines(standing_promises(paths))
-    # A standing caveat may be all that explains a disagreement.
+    # A standing caveat may be all that explains a disagreement, or a path with no key.
     unexplained = any(path_verdict(path) == "disagrees" and not path["note"] for path in paths)
-    yield from lines(x for x in result.notes if unexplained or code_of(x) in (EFFORT, LINED_UP))
+    no_key = not aim_in(run).needs_threshold and not all(x.get("predicted_key_rate") for x in paths)
+    every = unexplained or no_key
+    yield from lines(x for x in result.notes if every or code_of(x) in (EFFORT, LINED_UP))
     yield from lines(checked(run, own_model="model" in result.custom))
 
 
@@ -66,17 +71,17 @@ def verdict_line(judgement: str) -> Line:
 
 def delivered(run: Row, interval: bool = False) -> str:
     """The sentence that a run opens with."""
-    paths, total = run["paths"], run["total"]
+    paths, total, aim = run["paths"], run["total"], aim_in(run)
     if not paths:
         return "The scenario has no demands, so nothing is delivered."
-    rate = f"{words.rate(total['goodput'])} pairs a second"
-    thresholds = {path["min_fidelity"] for path in paths}
+    rate = f"{words.rate(total[aim.name])} {aim.rate}"
+    thresholds = {path["min_fidelity"] if aim.needs_threshold else None for path in paths}
     if len(thresholds) > 1:
         rate += " above their thresholds"
     elif threshold := thresholds.pop():
         rate += f" above fidelity {threshold:.6g}"
-    if interval and total.get("goodput_ci_low") is not None:
-        rate += f" (95% interval {words.span(total['goodput_ci_low'], total['goodput_ci_high'])})"
+    if interval and total.get(f"{aim.name}_ci_low") is not None:
+        rate += f" (95% interval {words.interval(total, aim.name)})"
     if len(paths) == 1:
         return f"{path_name(paths[0])} delivers {rate}."
     return f"{len(paths):,} paths deliver {rate}."
@@ -100,28 +105,32 @@ def circumstances(run: Row) -> Iterator[str]:
         yield f"It is up {words.percent(path['availability'])} of the time{bad}."
     if bottleneck := run.get("held_up_note") or time_lost.bottleneck(paths):
         yield str(bottleneck)
+    yield from settings_sentences(run["links"], paths)
 
 
-def path_table(paths: Sequence[Row]) -> Table:
+def path_table(paths: Sequence[Row], aim: Aim = GOODPUT) -> Table:
     """Where a throughput disagrees, it has the two figures that were compared."""
     paths, which = chosen_paths(paths, MOST_PATHS)
     compared = ["predicted", "measured"] if any(p["verdict"] == "disagrees" for p in paths) else []
+    errors = [] if aim.needs_threshold else ["QBER"]
     rows = [
         [
             path_name(path),
-            words.rate(path["goodput"]),
-            words.span(path.get("goodput_ci_low"), path.get("goodput_ci_high")),
+            words.rate(path[aim.name]),
+            words.interval(path, aim.name),
             words.percent(path["availability"]),
             time_lost.worst_loss(path),
             *(words.rate(path[key]) for key in compared),
+            *(qber(path["mean_fidelity"]) for _ in errors),
             judgement([path])
             if path["route"] and path["status"] != "infeasible"
             else path["status"],
         ]
         for path in paths
     ]
-    headers = ["path", "goodput", "95% interval", "up", "loses most to", *compared, "verdict"]
-    caption = "Goodput is the pairs a second at or above the path's threshold."
+    headers = ["path", aim.label, "95% interval", "up", "loses most to", *compared, *errors]
+    headers.append("verdict")
+    caption = aim.meaning
     if compared:
         caption += " The predicted and measured rates count every pair."
     return Table(
@@ -138,6 +147,7 @@ def checked(run: Row, own_model: bool = False) -> Iterator[str]:
     """What was predicted, and what the verdict means."""
     paths, total = run["paths"], run["total"]
     unjudged = [path for path in paths if path["predicted"] is None]
+    yield from key_sentences(run)
     if total["predicted"]:
         whose = "Your model" if own_model or run.get("own_model") else "The formula"
         yield (

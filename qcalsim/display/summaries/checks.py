@@ -20,6 +20,7 @@ def check_table(
     tolerance: float,
     total: int = 0,
     measures: Sequence[str] = (),
+    rates: str = "pairs a second",
 ) -> Table:
     """Each row is its cells under ``names``, and its check. ``measures`` are further columns."""
     total, rows = max(total, len(rows)), rows[:MOST_ROWS]
@@ -40,7 +41,7 @@ def check_table(
         ]
         for labels, check in rows
     ]
-    caption = "Rates are pairs a second."
+    caption = f"Rates are {rates}."
     if any(departures):
         headers.append("measured − predicted")
         for row, departure, (_, check) in zip(cells, departures, rows, strict=True):

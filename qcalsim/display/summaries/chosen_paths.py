@@ -39,5 +39,6 @@ def _how_badly(path: Row) -> tuple[bool, float]:
         return True, path["share_below"] / path["max_below_threshold"]
     predicted, measured = path["predicted"] or 0.0, path["measured"]
     if path["verdict"] != "disagrees":
-        predicted, measured = path.get("predicted_goodput") or 0.0, path["goodput"]
+        name = "key_rate" if path.get("key_rate_verdict") == "disagrees" else "goodput"
+        predicted, measured = path.get(f"predicted_{name}") or 0.0, path[name]
     return False, abs(measured - predicted) / (max(measured, predicted) or 1.0)

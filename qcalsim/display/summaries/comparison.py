@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from qcalsim.analysis.aims import KEY, Aim, ranking_in
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Badge, Bar, Block, Cell, Line, Table, lines
+from qcalsim.display.summaries.key import ESTIMATE, qber, shows_key
 from qcalsim.display.summaries.run import measure_table
 from qcalsim.display.summaries.time_lost import (
     lost_by,
@@ -63,16 +65,25 @@ def broken_promises(rows: Iterable[Row]) -> list[str]:
     return [f"A promise is broken under {', '.join(broken)}."] if broken else []
 
 
+def ranked(comparison: Row) -> list[Row]:
+    """The methods of a comparison's JSON, best first."""
+    return sorted(comparison["methods"], key=lambda row: -row[ranking_in(comparison).name])
+
+
 def summary(comparison: Comparison) -> Iterator[Block]:
-    rows = sorted(comparison.to_dict()["methods"], key=lambda row: -row["goodput"])
+    document, aim = comparison.to_dict(), comparison.aim
+    rows = ranked(document)
     yield from (Line(text, tone="bad") for text in broken_promises(rows))
-    yield from headline(rows)
-    yield Line("Totals over all paths, in pairs a second, on the same streams; most goodput first.")
+    yield from headline(rows, aim)
+    yield Line(
+        f"Totals over all paths, in {aim.rate}, on the same streams; most {aim.label} first."
+    )
     if len(rows) > 1:
         yield Line(
             f"Differences are from {comparison.baseline}; {option('baseline')} chooses another."
         )
-    yield method_table(rows, comparison.baseline)
+    yield method_table(document)
+    yield from lines([ESTIMATE] * shows_key(document))
     yield from filter(None, [table_by_method(rows), table_by_method_and_routine(rows)])
     if own := next(iter(comparison.results.values())).plan.system.measures:
         yield measure_table("Your own measures", rows, own, "method")
@@ -87,23 +98,28 @@ def summary(comparison: Comparison) -> Iterator[Block]:
     yield from lines([*comparison.notes, *left_out(comparison.refused)])
 
 
-def headline(rows: Sequence[Row]) -> Iterator[Block]:
+def headline(rows: Sequence[Row], aim: Aim) -> Iterator[Block]:
     if usable := contenders(rows):
-        best = max(usable, key=lambda row: row["goodput"])
-        kept = " and keep every threshold" * all(
-            x["feasible"] and not loses_pairs(x) for x in usable
-        )
+        best = max(usable, key=lambda row: row[aim.name])
+        keeps = aim.needs_threshold and all(x["feasible"] and not loses_pairs(x) for x in usable)
+        kept = " and keep every threshold" * keeps
         yield Line(
-            f"Highest measured goodput, of the plans that can run{kept}: "
-            f"{best['method']}, {words.rate(best['goodput'])} pairs/s",
+            f"Highest measured {aim.label}, of the plans that can run{kept}: "
+            f"{best['method']}, {words.rate(best[aim.name])} {aim.unit}",
             strong=True,
         )
         if tied := [x["method"] for x in usable if x["method"] in best["tied_with"]]:
             yield Line(f"This run cannot tell it apart from {', '.join(tied)}.")
 
 
-def method_table(methods: Sequence[Row], baseline: str) -> Table:
-    most = max(row["goodput"] for row in methods) or 1
+def method_table(comparison: Row) -> Table:
+    methods, baseline, aim = ranked(comparison), comparison["baseline"], ranking_in(comparison)
+    most, (forecast, predicted) = methods[0][aim.name] or 1, aim.forecast
+    of_key: dict[str, Callable[[Row], str]] = {}
+    if shows_key(comparison):
+        of_key[KEY.label] = lambda row: words.rate(row[KEY.name])
+        of_key["QBER"] = lambda row: qber(row["mean_fidelity"])
+        of_key.pop(aim.label, None)
     rows: list[list[Cell]] = []
     for row in methods:
         style = "bound" if not row["runnable"] else "" if row["feasible"] else "broken"
@@ -111,31 +127,36 @@ def method_table(methods: Sequence[Row], baseline: str) -> Table:
         rows.append(
             [
                 marked(row),
-                Bar(row["goodput"] / most, words.rate(row["goodput"]), style),
-                words.span(row.get("goodput_ci_low"), row.get("goodput_ci_high")),
+                Bar(row[aim.name] / most, words.rate(row[aim.name]), style),
+                words.interval(row, aim.name),
                 words.small_share(lost_by(row)),
-                words.rate(row["predicted"]),
+                words.rate(row[forecast]),
                 words.rate(row["measured"]),
-                "" if row["method"] == baseline else paired(row),
-                words.rate(row["worst_path"]),
+                "" if row["method"] == baseline else paired(row, aim),
+                words.rate(row[aim.worst_path]),
                 words.rate(row["calibrations_per_hour"]),
                 words.percent(row["all_down"]),
+                *(cell(row) for cell in of_key.values()),
                 Badge(judgement if judgement == row["verdict"] else None, judgement),
             ]
         )
-    headers = ["method", "goodput", "95% interval", "lost", "predicted throughput", "throughput"]
-    compared = "goodput" if "goodput_difference" in methods[0] else "throughput"
+    headers = ["method", aim.label, "95% interval", "lost", predicted, "throughput"]
+    compared = aim.label if f"{aim.name}_difference" in methods[0] else "throughput"
     headers += [
         f"{compared} against {baseline} (95%, paired)",
         "worst path",
         "calibrations an hour",
     ]
-    headers += ["all paths down", "verdict"]
+    headers += ["all paths down", *of_key, "verdict"]
     caption = "Rates are pairs a second. Goodput counts only pairs that meet their threshold."
+    if not aim.needs_threshold:
+        caption = f"{aim.meaning} Throughput is in pairs a second."
     caption += " Lost is the share of time down or below threshold."
     caption = " ".join([caption, *legend(methods)])
     title = "Totals over all paths"
-    return Table(title, headers, rows, caption, left=(0, 1, 10), optional=(2, 4, 9, 10, 7))
+    last = len(headers) - 1
+    optional = (9, 3, 5, 7, 2, 8, 4, last) if of_key else (2, 4, 9, last, 7)
+    return Table(title, headers, rows, caption, left=(0, 1, last), optional=optional)
 
 
 def legend(methods: Sequence[Row]) -> Iterator[str]:
@@ -159,9 +180,9 @@ def _on_a_clock(comparison: Comparison, method: str) -> bool:
     return result is not None and any(c.clock and c.repeats for c in result.plan.cycles)
 
 
-def paired(row: Mapping[str, Any]) -> str:
-    """The difference from the baseline with its interval: of goodput, or in a comparison that was
+def paired(row: Mapping[str, Any], aim: Aim) -> str:
+    """The difference from the baseline with its interval: of the aim, or in a comparison that was
     saved without that, of throughput."""
-    name = "goodput_difference" if "goodput_difference" in row else "difference"
+    name = f"{aim.name}_difference" if f"{aim.name}_difference" in row else "difference"
     high = row[f"{name}_high"]
     return words.signed(row[name]) + ("" if high is None else f" ± {words.rate(high - row[name])}")

@@ -19,6 +19,7 @@ UNEVEN = (
 )
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "time_of_day": ("from", str),
+    "setting": ("source's setting", words.setting),
     "period": ("runs every", words.rough_time),
     "activation_time": ("active for", words.time),
     "calibration_time": ("calibrates for", words.time),
@@ -68,7 +69,8 @@ def schedule_rows(links: Sequence[Row], routines: Sequence[Row]) -> list[Row]:
     """Beside routines, every row has its period, and a link with nothing to do has no row."""
     if not routines:
         return list(links)
-    rows = [*(x for x in links if x.get("activation_time") or x.get("trigger")), *routines]
+    keys = "activation_time", "trigger", "setting"
+    rows = [*(x for x in links if any(x.get(key) is not None for key in keys)), *routines]
     return [{**x, "period": x.get("activation_time") and cycle_rows.period(x)} for x in rows]
 
 
@@ -78,7 +80,7 @@ def first_heading(rows: Sequence[Row]) -> str:
 
 
 def _cell(row: Row, key: str) -> str:
-    if row[key] is None:
+    if row.get(key) is None:
         return "–"
     return cycle_rows.active_for(row) if key == "activation_time" else _COLUMNS[key][1](row[key])
 

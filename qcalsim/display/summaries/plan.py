@@ -4,28 +4,35 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
+from qcalsim.analysis.aims import KEY, aim_in
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import cycle_rows, words
 from qcalsim.display.blocks import MOST_ROWS, Bar, Block, Cell, Line, Table, lines, remarks
+from qcalsim.display.summaries.key import ESTIMATE, planned_key, planned_key_table
 from qcalsim.display.words import path_name
 from qcalsim.notes import option
+from qcalsim.planning.key import mean_fidelity
 from qcalsim.planning.plan import Plan
 
 MOST_LINKS = 40
 MOST_CLOCKS = 5
+_MOST_SOURCES = 4  # in a sentence
 _FOLDED = 12  # in the report, more links than this wait behind a click
 
 
 def summary(planned: Plan) -> Iterator[Block]:
     plan = planned.to_dict()
     yield Line(f"Plan: {words.method(plan['mode'], plan['allocator'])}", strong=True)
+    if leads_with_key := aim_in(plan) is KEY:
+        yield Line(planned_key(plan), strong=True)
     served = [path.row() for path in planned.path_plans if path.served]
     used = _on_a_path(plan["links"], served)
     routines = plan.get("routines", [])
     at_work = _on_a_path(routines, served)
-    if not at_work or any(link["activation_time"] is not None for link in used):
+    if not at_work or any(x["activation_time"] is not None or _has_setting(x) for x in used):
         yield link_table("Links", used[:MOST_LINKS], plan["paths"], routines=routines)
         yield from _hidden("link", len(plan["links"]), len(used))
     yield from filter(None, [routine_table(at_work[:MOST_LINKS], plan["paths"])])
@@ -34,6 +41,10 @@ def summary(planned: Plan) -> Iterator[Block]:
         yield probing
     yield from lines(_clocks(plan))
     yield path_table(plan, plan["paths"])
+    if planned.system.scenario.asks_for_key:
+        means = [mean_fidelity(planned.system, x) if x.served else None for x in planned.path_plans]
+        yield planned_key_table(plan["paths"], means)
+        yield Line(ESTIMATE if leads_with_key else f"{planned_key(plan)} {ESTIMATE}")
     yield from lines([*status_remarks(plan["paths"]), *plan["notes"]])
     if not plan["feasible"] and plan["predicted_goodput"] is None:
         yield Line("Some pairs may fall below their threshold; a run measures how many.")
@@ -42,7 +53,7 @@ def summary(planned: Plan) -> Iterator[Block]:
         total += f", with a goodput of {words.rate(plan['predicted_goodput'])}"
     if any(path.routines_wait for path in planned.path_plans):
         yield Line("Routines wait for each other, so this is approximate; a run measures it.")
-    yield Line(total, True)
+    yield Line(total, not leads_with_key)
 
 
 def _hidden(noun: str, count: int, used: int) -> Iterator[Block]:
@@ -115,8 +126,41 @@ def link_table(
             row += [words.percent(link[f"time_{state}"] / duration) for state in states]
     caption = f"On no planned route, and listed last: {words.counted(len(idle), 'link')}."
     table = Table(title, headers, rows, caption if idle else "", left=(0, 5), optional=(1, 4))
+    if any(map(_has_setting, links)):
+        headers.insert(1, "setting")
+        for row, link in zip(rows, used + idle, strict=True):
+            row.insert(1, words.setting(link.get("setting")))
+        table = replace(table, headers=headers, rows=rows, left=(0, 6), optional=(2, 5))
     table.folded = len(rows) > _FOLDED
     return table
+
+
+def source_table(links: Sequence[Row], paths: Sequence[Row]) -> Table | None:
+    """The settings of the sources on a path, if they are too many for ``settings_sentences``."""
+    sources = _sources(links, paths)
+    if len(sources) <= _MOST_SOURCES:
+        return None
+    return Table("Sources", ["link", "setting"], sources[:MOST_LINKS], total=len(sources))
+
+
+def settings_sentences(links: Sequence[Row], paths: Sequence[Row]) -> Iterator[str]:
+    sources = _sources(links, paths)
+    if len(sources) > _MOST_SOURCES:
+        ends = (pick(float(value) for _, value in sources) for pick in (min, max))
+        span = " to ".join(dict.fromkeys(map(words.setting, ends)))
+        yield f"The {len(sources):,} sources are set to {span}."
+    elif sources:
+        start = "The source is" if len(sources) == 1 else "The sources are"
+        yield f"{start} set to {', '.join(f'{value} on {name}' for name, value in sources)}."
+
+
+def _sources(links: Sequence[Row], paths: Sequence[Row]) -> list[tuple[str, str]]:
+    found = _on_a_path([link for link in links if _has_setting(link)], paths)
+    return list(dict.fromkeys((cycle_rows.name_of(x), words.setting(x["setting"])) for x in found))
+
+
+def _has_setting(link: Row) -> bool:
+    return link.get("setting") is not None
 
 
 def routine_table(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from qcalsim.analysis.aims import AIMS, Aim, aim_of
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table, lines
@@ -16,7 +17,7 @@ from qcalsim.studies.replay import Replay
 _MOST_PATHS = 20
 _NAMES = {
     "throughput": "throughput, pairs/s",
-    "goodput": "goodput, pairs/s",
+    **{name: f"{aim.label}, {aim.unit}" for name, aim in AIMS.items()},
     "all_down": "share of time all down",
     "completed": "share of requests completed",
     "waiting_time": "waiting time, s",
@@ -28,14 +29,15 @@ def summary(replay: Replay) -> Iterator[Block]:
     if not replay.what_if:
         yield from outcome(replay)
         return
-    first, *others = what_if_sentences(replay.overrides, replay.rows)
+    aim = aim_of(replay.what_if.scenario)
+    first, *others = what_if_sentences(replay.overrides, replay.rows, aim)
     yield Line(first, strong=True)
     yield from lines(others)
     run = replay.what_if.to_dict()
     if broken := broken_promise(run["paths"]):
         yield Line(broken, strong=True, tone="bad")
     paths = list(dict.fromkeys(row["path"] for row in replay.rows))[1:]
-    rows = [row for row in replay.rows if _is_worth_a_line(row, paths)]
+    rows = [row for row in replay.rows if _is_worth_a_line(row, paths, aim)]
     yield difference_table(rows)
     if any(map(_clear, rows)):
         yield Line("* The interval leaves out 0.")
@@ -66,23 +68,21 @@ def outcome(replay: Replay) -> Iterator[Block]:
         yield Line("No library version differs.")
 
 
-def what_if_sentences(overrides: Mapping[str, Any], rows: Sequence[Row]) -> list[str]:
+def what_if_sentences(overrides: Mapping[str, Any], rows: Sequence[Row], aim: Aim) -> list[str]:
     """What was changed and what it gains, and then how sure that is."""
-    row = next((x for x in rows if x["path"] is None and x["measure"] == "goodput"), None)
+    row = next((x for x in rows if x["path"] is None and x["measure"] == aim.name), None)
     if row is None or row["difference"] is None:
         return [f"This run has {in_words(overrides)}."]
     change, before = row["difference"], row["before"]
     share = f" ({words.relative(change, before)})" if before else ""
-    effect = (
-        f"{'rises' if change > 0 else 'falls'} by {words.rate(abs(change))} pairs a second{share}"
-    )
+    effect = f"{'rises' if change > 0 else 'falls'} by {words.rate(abs(change))} {aim.rate}{share}"
     if row["ci_low"] is not None and not _clear(row):
         effect = "does not clearly change" if change else "does not change"
     interval = words.span(row["ci_low"], row["ci_high"])
     sure = "" if row["ci_low"] is None else f"; the change's 95% interval is {interval}"
     return [
-        f"With {in_words(overrides)}, goodput {effect}.",
-        f"It goes from {words.rate(before)} to {words.rate(row['after'])} pairs a second{sure}.",
+        f"With {in_words(overrides)}, {aim.label} {effect}.",
+        f"It goes from {words.rate(before)} to {words.rate(row['after'])} {aim.rate}{sure}.",
     ]
 
 
@@ -93,13 +93,13 @@ def difference_table(rows: Sequence[Row]) -> Table:
     return Table("Differences", headers, cells, caption, left=(0, 1, 6), optional=(2, 3))
 
 
-def _is_worth_a_line(row: Row, paths: Sequence[int]) -> bool:
-    """The network's rows are. One path repeats their rates, and of many only goodput fits."""
+def _is_worth_a_line(row: Row, paths: Sequence[int], aim: Aim) -> bool:
+    """The network's rows are. One path repeats their rates, and of many only the aim fits."""
     if row["path"] is None:
         return True
     if len(paths) == 1:
-        return row["measure"] not in ("throughput", "goodput")
-    return row["measure"] == "goodput" and row["path"] in paths[:_MOST_PATHS]
+        return row["measure"] not in ("throughput", *AIMS)
+    return row["measure"] == aim.name and row["path"] in paths[:_MOST_PATHS]
 
 
 def _clear(row: Row) -> bool:

@@ -14,7 +14,8 @@ from qcalsim.display.blocks import Bar, Block, Cell, Line, Table, lines, remarks
 from qcalsim.display.summaries import time_lost
 from qcalsim.display.summaries.checks import check_table
 from qcalsim.display.summaries.chosen_paths import chosen_paths
-from qcalsim.display.summaries.plan import routine_table
+from qcalsim.display.summaries.key import key_table_of_run, shows_key
+from qcalsim.display.summaries.plan import routine_table, source_table
 from qcalsim.display.summaries.promises import promise_table
 from qcalsim.display.words import path_name
 from qcalsim.notes import option
@@ -26,12 +27,14 @@ MOST_SHORT_ROWS = 20
 
 def details(result: Result) -> Iterator[Block]:
     run = result.to_dict()
-    yield Line(f"{setting(run)}; seed {run['seed']}. Rates are pairs a second.")
+    but = ", and key is in bits a second" if shows_key(run) else ""
+    yield Line(f"{setting(run)}; seed {run['seed']}. Rates are pairs a second{but}.")
     if "model" in result.custom:
         yield Line("The predictions are your own model's.")
     if result.scenario.start_date:
         yield Line(f"Time 0 is {result.scenario.start_date}.")
     paths, which = chosen_paths(run["paths"], MOST_PATHS)
+    yield from filter(None, [key_table_of_run(run, paths)])
     yield throughput_table(
         run, paths, ("goodput", "availability", "mean_fidelity", "lowest_fidelity")
     )
@@ -42,6 +45,7 @@ def details(result: Result) -> Iterator[Block]:
         (
             time_lost.table_by_path(paths),
             routine_table(run.get("routines", ()), run["paths"], run["duration"], MOST_SHORT_ROWS),
+            source_table(run["links"], run["paths"]),
             goodput_table(run, paths),
             promise_table(paths),
             percentile_table(paths),

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from qcalsim import notes
-from qcalsim.analysis.verdicts import judgement
+from qcalsim.analysis.verdicts import judgement, worst
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
 from qcalsim.display.summaries.instances import mean_sentences, mean_table
@@ -15,6 +15,7 @@ from qcalsim.display.summaries.time_lost import table_by_routine
 from qcalsim.display.sweep_words import (
     labeller,
     lead,
+    leading_check,
     loses_pairs,
     setting,
     short_names,
@@ -34,7 +35,11 @@ def summary(result: SweepResult, measure: str | None = None) -> Iterator[Block]:
     yield from map(Line, others)
     yield from [mean_table(result, measure)] if result.usual_means else _points(result)
     yield from map(Line, sweep_remarks(result))
-    if verdicts := Counter(words.verdict(row) for row in result.rows if row.get("verdict")):
+    if verdicts := Counter(
+        words.verdict({**row, "verdict": worst([row["verdict"], row.get("key_rate_verdict")])})
+        for row in result.rows
+        if row.get("verdict")
+    ):
         counts = ", ".join(f"{name} {count:,}" for name, count in sorted(verdicts.items()))
         yield Line(f"Verdicts, one for each point and path: {counts}.")
 
@@ -46,15 +51,18 @@ def _points(result: SweepResult) -> Iterator[Block]:
     work = "simulated" if result.simulated else "predicted"
     reused = f" ({result.reused:,} already done)" if result.reused else ""
     counted = words.counted(result.points, "point")
-    yield Line(f"{counted} {work}{reused}. Totals over all paths, in pairs a second.")
+    yield Line(f"{counted} {work}{reused}. Totals over all paths, in {result.aim.rate}.")
     headers = [*short_names(result.keys), "predicted"]
     if result.simulated:
-        goodput = ["goodput"] if loses_pairs(result) else []
+        goodput = ["goodput"] if result.aim.needs_threshold and loses_pairs(result) else []
         headers += ["measured", "95% interval", *goodput, "verdict"]
     headers.append("status")
     name_of, keys = labeller(result), len(result.keys)
     lines = [
-        [*(_clipped(name_of(rows[0], key)) for key in result.keys), *_cells(rows, headers[keys:])]
+        [
+            *(_clipped(name_of(rows[0], key)) for key in result.keys),
+            *_cells(result, rows, headers[keys:]),
+        ]
         for rows in list(points.values())[:_MOST_POINTS]
     ]
     last = len(headers) - 1
@@ -91,8 +99,8 @@ def _clipped(label: str) -> str:
     return label if len(label) <= 60 else label[:59] + "…"
 
 
-def _cells(rows: list[dict[str, Any]], headers: list[str]) -> list[str]:
-    row = rows[0]
+def _cells(result: SweepResult, rows: list[dict[str, Any]], headers: list[str]) -> list[str]:
+    row = leading_check(result, rows[0])
     cells = {
         **{
             key: words.rate(row.get(f"total_{key}")) for key in ("predicted", "measured", "goodput")

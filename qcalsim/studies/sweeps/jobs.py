@@ -169,12 +169,14 @@ def _model(study: Study) -> Model | None:
 def _predicted(plan: Plan) -> dict[str, Any]:
     rows = [
         {
-            **{"predicted" if k == "throughput" else k: v for k, v in path.row().items()},
+            **{"predicted" if k == "throughput" else k: v for k, v in row.items()},
             "shortest_activation": min((c.activation_time for c in path.cycles), default=None),
             "total_predicted": plan.throughput,
+            "total_predicted_key_rate": plan.predicted_key_rate,
+            "aim": plan.system.scenario.schedule.aim,
             "notes": " ".join(plan.notes) or None,
         }
-        for path in plan.path_plans
+        for path, row in zip(plan.path_plans, plan.path_rows, strict=True)
     ]
     return plain({"rows": rows, "warnings": plan.warnings})
 
@@ -186,6 +188,8 @@ def _measured(result: Result) -> dict[str, Any]:
     shared = {
         "replications": len(result.samples),
         **{f"total_{key}": total[key] for key in (*_CHECK_TOTALS, *totals) if key in total},
+        "total_predicted_key_rate": total["predicted_key_rate"],
+        "aim": result.scenario.schedule.aim,
         **{key: total[key] for key in ("all_down", "calibrations_per_hour")},
         "notes": " ".join(result.notes) or None,
         "effort_note": " ".join(x for x in result.notes if code_of(x) in (EFFORT, SETTLED)) or None,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qcalsim.analysis.aims import GOODPUT, Aim, aim_in
 from qcalsim.basics.notebook import Displayed
 from qcalsim.basics.plain_data import frame
 from qcalsim.errors import InputError
@@ -76,9 +77,16 @@ class SweepResult(Displayed):
         """Whether several seeds were swept, each of which is an instance."""
         return SEED in self.keys and len({repr(row[SEED]) for row in self.rows}) > 1
 
+    @cached_property
+    def aim(self) -> Aim:
+        """Goodput, unless some point has another aim."""
+        return next((aim for aim in map(aim_in, self.rows) if aim is not GOODPUT), GOODPUT)
+
     @property
     def main_measure(self) -> str:
-        """Goodput if some pairs were below threshold, and otherwise throughput."""
+        """The aim's column. Where no pairs were below threshold, goodput is throughput."""
+        if not self.aim.needs_threshold:
+            return f"total_{self.aim.name if self.simulated else self.aim.forecast[0]}"
         if any(row.get("below_threshold") for row in self.rows):
             return "total_goodput"
         return "total_measured" if self.simulated else "total_predicted"
