@@ -30,7 +30,7 @@ ALLOCATORS = {
     "qlo": "qcalsim.planning.allocators.qlo:qlo",
     "min": "qcalsim.planning.allocators.rules:minimum",
     "gro": "qcalsim.planning.allocators.rules:gro",
-    "num": "qcalsim.planning.allocators.num.solver:num",
+    "num": "qcalsim.planning.allocators.joint.for_key:num",
     "slsqp": "qcalsim.planning.allocators.slsqp:slsqp",
     "fixed": "qcalsim.planning.allocators.rules:fixed",
 }

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Annotated, Self
 
 import numpy as np
@@ -44,6 +45,7 @@ class Brightness(Section):
         return self
 
     @property
+    @lru_cache(maxsize=4096)  # noqa: B019
     def points(self) -> tuple[Floats, Floats, Floats]:
         """The settings in rising order, and the success and the fidelity at each."""
         settings = np.array(self.setting or range(len(self.success)), float)
@@ -57,11 +59,14 @@ class Brightness(Section):
         return success, fidelity
 
     @property
+    @lru_cache(maxsize=4096)  # noqa: B019
     def cleanest(self) -> float:
         """The setting with the best fidelity, of those that give pairs."""
-        settings = self.points[0]
+        settings, success, fidelity = self.points
+        if success.all():
+            return float(max(zip(fidelity, success, settings, strict=True))[2])
         steps = BARELY_ON * np.diff(settings)
         beside = np.concatenate([settings[:-1] + steps, settings[1:] - steps])
-        dark = np.concatenate([self.points[1][:-1], self.points[1][1:]]) == 0
+        dark = np.concatenate([success[:-1], success[1:]]) == 0
         usable = [x for x in (*settings.tolist(), *beside[dark].tolist()) if self.at(x)[0]]
         return float(max(usable, key=lambda x: self.at(x)[::-1]))

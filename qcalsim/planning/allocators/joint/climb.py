@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcalsim.basics.arrays import Floats
+from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.planning.allocators.joint.model import Choice, Model, Outcome
 
 _ROUNDS, _STEPS = 14, 40
-_WITHIN = 1e-4  # the share by which a limit may be passed; the answer is then made exact
+_FIRST_PENALTY = 30.0
+_WITHIN = 3e-4  # the share by which a limit may be passed; the answer is then made exact
 
 
 @dataclass(frozen=True)
@@ -30,23 +31,47 @@ class Summit:
 def climb(
     model: Model, choice: Choice, weights: Floats, multipliers: Floats | None = None
 ) -> Summit:
-    """Each source stays on its segment, where the model is smooth."""
+    """In each round a source stays on its segment, where the model is smooth."""
     outcome = model.outcome(choice, weights)
     multipliers = np.zeros_like(outcome.excess) if multipliers is None else multipliers
     # A limit is as stiff as the paths that it holds back are valuable.
     at_stake = model.over_paths(model.over_parts(outcome.shares)) / np.bincount(model.path)
-    penalties = np.tile(5 * at_stake + 1e-12, (2, 1))
-    before = np.full_like(multipliers, np.inf)
+    penalties = np.tile(_FIRST_PENALTY * at_stake + 1e-12, (2, 1))
+    before, settled = np.full_like(multipliers, np.inf), False
     for _ in range(_ROUNDS):
         choice, last = _ascend(model, choice, outcome, weights, multipliers, penalties), outcome
         outcome = model.outcome(choice, weights)
         unsettled = np.abs(np.maximum(outcome.excess, -multipliers / penalties))
         multipliers = np.maximum(multipliers + penalties * outcome.excess, 0)
-        if unsettled.max() < _WITHIN and abs(outcome.aim - last.aim) < 1e-4:
+        if moved := _round_corners(model, choice, weights, multipliers):
+            choice, outcome = moved, model.outcome(moved, weights)
+        in_doubt = abs(outcome.aim - last.aim) + (multipliers * unsettled).sum()
+        if outcome.excess.max() < _WITHIN and in_doubt < _WITHIN and (settled or not moved):
             break
+        settled = in_doubt < _WITHIN
         slow = (unsettled > 0.25 * before) & (unsettled > _WITHIN)
         penalties, before = np.where(slow, 6 * penalties, penalties), unsettled
     return Summit(choice, outcome, multipliers)
+
+
+def _round_corners(
+    model: Model, choice: Choice, weights: Floats, multipliers: Floats
+) -> Choice | None:
+    """The same settings, with a source that has reached the end of its segment put on the next one
+    if that leads on upwards. None if there is no such source."""
+    tables, segment = model.tables, choice.segment
+    step = ((choice.share > 1 - 1e-9) & (segment + 1 < tables.last)).astype(np.int64)
+    step -= (choice.share < 1e-9) & (segment > tables.first)
+    if not step.any():
+        return None
+
+    def after(steps: Ints) -> Choice:
+        return Choice(choice.log_time, segment + steps, np.where(steps, steps < 0, choice.share))
+
+    beyond = model.outcome(after(step), weights)
+    slopes = np.einsum("kp,kp->p", model.prices(beyond, multipliers)[0], beyond.by_share)
+    step *= step * slopes > 0
+    return after(step) if step.any() else None
 
 
 def _ascend(
@@ -97,6 +122,6 @@ def _ascend(
     least, most = tables.shares_allowed(start.segment[sources])
     bounds = Bounds(np.append(lowest, least) * scale, np.append(highest, most) * scale)
     first = (np.append(times, start.share[sources]) * scale).clip(bounds.lb, bounds.ub)
-    options = {"maxiter": _STEPS, "ftol": 1e-9, "gtol": 1e-7}
+    options = {"maxiter": _STEPS, "ftol": 1e-8, "gtol": 1e-7}
     found = minimize(descent, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return unpacked(found.x)

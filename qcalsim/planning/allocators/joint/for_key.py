@@ -15,6 +15,7 @@ from qcalsim.physics.cycle import Cycle
 from qcalsim.planning.allocators import rules
 from qcalsim.planning.allocators.joint.model import Model
 from qcalsim.planning.allocators.joint.search import best_choice
+from qcalsim.planning.allocators.num.solver import most_pairs, periods_for_pairs
 from qcalsim.planning.allocators.spc import ceiling
 from qcalsim.planning.key import estimated_bits
 from qcalsim.planning.problem import Allocation, Path, Problem, availability
@@ -22,6 +23,11 @@ from qcalsim.planning.routing import candidates
 
 _FIRST_FACTORS = np.linspace(-2, 2, 7)  # the logarithms of those that budgets are tried with
 _NEAR_ENOUGH = 0.004  # of such a logarithm
+
+
+def num(problem: Problem) -> Allocation:
+    """The `num` allocator: the best periods found for the scenario's objective."""
+    return (most_key if problem.system.scenario.schedule.aims_at_key else most_pairs)(problem)
 
 
 def most_key(problem: Problem) -> Allocation:
@@ -56,7 +62,11 @@ def key_periods(problem: Problem) -> list[float]:
     if not problem.paths:
         return times
     model = Model(problem)
-    log_times, tables = best_choice(model).log_time, model.tables
+    # Where thresholds bind, the periods for the most pairs are close to those for the most key.
+    bound = all(path.budget < math.inf for path in problem.paths) and len(problem.paths) > 1
+    for_pairs = periods_for_pairs(problem) if bound else None
+    start = [for_pairs[i] for i in model.positions] if for_pairs else None
+    log_times, tables = best_choice(model, start).log_time, model.tables
     for k in np.flatnonzero(log_times < tables.highest - 1e-6).tolist():
         times[model.positions[k]] = math.exp(log_times[k])
     for path in problem.paths:  # the model is smooth, and a threshold is not
@@ -66,6 +76,8 @@ def key_periods(problem: Problem) -> list[float]:
             kept = min(path.budget / math.fsum(losses.values()), 1.0) * (1 - 1e-12)
             for i, curve in curves.items():
                 times[i] = min(times[i], curve.age_at(losses[i] * kept))
+    if for_pairs and not any(path.demand.min_rate for path in problem.paths):
+        return max(times, for_pairs, key=lambda each: _total_key(problem, Allocation(each)))
     return times
 
 

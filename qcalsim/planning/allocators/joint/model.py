@@ -67,8 +67,13 @@ class Model:
         self.chosen = self.tables.highest > self.tables.lowest
         """The parts whose activation time is to be chosen."""
 
+        tightest = dict.fromkeys(self.positions, math.inf)
+        for path in self.paths:
+            tightest |= {i: path.budget for i in path.links if path.budget < tightest[i]}
         floors = [
-            i for i, x in enumerate(self.parts) if x.has_free_setting and x.max_loss < math.inf
+            k
+            for k, (i, part) in enumerate(zip(self.positions, self.parts, strict=True))
+            if part.has_free_setting and part.max_loss < tightest[i]
         ]
         place = {position: i for i, position in enumerate(self.positions)}
         uses = [[place[i] for i in path.links] for path in self.paths] + [[i] for i in floors]
@@ -95,7 +100,7 @@ class Model:
         self._calibration[[x.curve.rate == 0 and not x.fixed_activation for x in self.parts]] = 0
         self._stopping = np.ones(len(self.part))
         if stops is not Stops.APART:
-            self._stopping /= np.maximum(self.over_paths(self._calibration > 0), 1)[self.path]
+            self._stopping /= np.maximum(self.over_paths(np.sign(self._calibration)), 1)[self.path]
         if self.tied:
             on_link: Counter[object] = Counter()
             for part in problem.links:

@@ -8,7 +8,7 @@ allows.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,19 +25,24 @@ _BETTER = 1e-6
 
 
 @one_blas_thread()
-def best_choice(model: Model) -> Choice:
-    """The best found. A minimum rate that cannot be met is set aside, the worst missed first."""
+def best_choice(model: Model, times: Sequence[float] | None = None) -> Choice:
+    """The best found, starting from these activation ``times`` of the parts if they are given. A
+    minimum rate that cannot be met is set aside, the worst missed first."""
+    first, tables = _first_choice(model, model.weights), model.tables
+    if times is not None:
+        log_times = np.log(np.maximum(times, 1e-9)).clip(tables.lowest, tables.highest)
+        first = replace(first, log_time=log_times)
     while True:
-        best = _search(model)
+        best = _search(model, first)
         missed = best.outcome.excess[1]
         if missed.max() < 0.01:
             return best.choice
         model.minimums[missed > 0.5 * missed.max()] = 0
 
 
-def _search(model: Model) -> Summit:
-    weights, starts = model.weights, _EFFORT // (len(model.part) + 40)
-    best = _across_segments(model, climb(model, _first_choice(model, weights), weights), weights)
+def _search(model: Model, first: Choice) -> Summit:
+    weights, starts = model.weights, _EFFORT // (len(model.part) + 40) - 2
+    best = _across_segments(model, climb(model, first, weights), weights)
     while starts > 0:
         before = best
         for start in _fresh_starts(model, before):
@@ -101,8 +106,8 @@ def _jumps(model: Model, summit: Summit) -> list[tuple[float, int, int, float]]:
     now = tables.at(choice.log_time, choice.segment, choice.share)[0]
     exchange = (prices.worst + prices.mean + prices.fresh) / np.maximum(prices.success, 1e-300)
     found = []
-    for i, own in enumerate(tables.rows_of):
-        if len(own) > 2 and prices.success[i] > 0:
+    for i in range(len(model.parts)):
+        if tables.is_uneven[i] and prices.success[i] > 0:
             rows, shares, fresh, success = _points(model, i)
             gains = success - now.success[i] + exchange[i] * (fresh - now.fresh[i])
             for k, at in enumerate(gains.argmax(axis=1).tolist()):
@@ -121,8 +126,8 @@ def _jumped(choice: Choice, jumps: list[tuple[float, int, int, float]]) -> Choic
 def _across_segments(model: Model, best: Summit, weights: Floats) -> Summit:
     """Move all sources that would gain by it at once, and fewer if that is too many."""
     portion = 1.0
-    for _ in range(8):
-        jumps = [jump for jump in _jumps(model, best) if jump[0] > 1e-4]
+    for _ in range(min(_EFFORT // (len(model.part) + 40), 5) or 1):
+        jumps = [jump for jump in _jumps(model, best) if jump[0] > 0.01]
         if not (jumps := jumps[: int(portion * len(jumps))]):
             break
         trial = climb(model, _jumped(best.choice, jumps), weights, best.multipliers)

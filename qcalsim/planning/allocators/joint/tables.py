@@ -17,8 +17,8 @@ from qcalsim.physics.link import Link
 NODES = 256  # evenly spaced in ln(activation time)
 LONGEST = 1e9  # seconds; this stands for never calibrating
 _HOPELESS = 4.0  # a loss of ln(werner) after which pairs are no use to anyone
-_AROUND = np.arange(4)
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+_CUBICS = np.kron(_CATMULL_ROM, np.eye(2))  # from four nodes to coefficients, for worst and mean
 
 
 class Logs(NamedTuple):
@@ -39,7 +39,8 @@ class Tables:
     def __init__(self, parts: Sequence[Link]) -> None:
         self.lowest, self.highest = np.array([_log_range(part) for part in parts]).T
         self.step = np.maximum(self.highest - self.lowest, 1e-9) / (NODES - 1)
-        rows, points, self.rows_of = [], [], []
+        rows: list[Floats] = []
+        points, self.rows_of = [], []
         for part, low, step in zip(parts, self.lowest.tolist(), self.step.tolist(), strict=True):
             own = [(0.0, 1.0, part.curve)]
             if part.has_free_setting and part.settings.brightness:
@@ -52,9 +53,13 @@ class Tables:
             ]
         self.werner = np.array(rows)
         """By row, node and then worst or mean. There is a spare node at each end."""
+        self._windows = np.lib.stride_tricks.sliding_window_view(self.werner.ravel(), 8)
         self.setting, self.success, self.fresh = np.array(points).T
         self.first = np.array([each.start for each in self.rows_of])
+        self.last = np.array([each[-1] for each in self.rows_of])
         self.adjustable = np.array([len(each) > 1 for each in self.rows_of])
+        self.is_uneven = [_is_uneven(self.success[x], self.fresh[x]) for x in self.rows_of]
+        """Whether a source can have a best setting on more than one of its segments."""
 
     def segments(self, part: int) -> list[int]:
         """Those of a part's segments on which its source makes pairs."""
@@ -69,15 +74,14 @@ class Tables:
         """The logarithms, and their derivatives by ``log_time`` and by ``share``."""
         place = ((log_time - self.lowest) / self.step).clip(0, NODES - 1)
         node = np.minimum(place.astype(np.int64), NODES - 2)
-        powers = (place - node)[:, None] ** _AROUND
-        weights, slopes = powers @ _CATMULL_ROM, (powers[:, :3] * _AROUND[1:]) @ _CATMULL_ROM[1:]
-        nodes, end = node[:, None] + _AROUND, segment + self.adjustable
-        near = self.werner[segment[:, None], nodes]
-        change = self.werner[end[:, None], nodes] - near
-        near += change * share[:, None, None]
-        werner = np.maximum(np.einsum("pn,pnk->kp", weights, near), 1e-9)
-        by_time = np.einsum("pn,pnk->kp", slopes, near) / (werner * self.step)
-        by_share = np.einsum("pn,pnk->kp", weights, change) / werner
+        along, end = place - node, segment + self.adjustable
+        near = self._windows[2 * (segment * (NODES + 2) + node)]
+        change = self._windows[2 * (end * (NODES + 2) + node)] - near
+        a, b, c, d = (_CUBICS @ (near + change * share[:, None]).T).reshape(4, 2, -1)
+        werner = np.maximum(a + along * (b + along * (c + along * d)), 1e-9)
+        by_time = (b + along * (2 * c + 3 * along * d)) / (werner * self.step)
+        a, b, c, d = (_CUBICS @ change.T).reshape(4, 2, -1)
+        by_share = (a + along * (b + along * (c + along * d))) / werner
         starts = np.array([self.fresh[segment], self.success[segment]])
         rises = np.array([self.fresh[end], self.success[end]]) - starts
         source, none = starts + rises * share, np.zeros(len(share))
@@ -86,6 +90,15 @@ class Tables:
             Logs(by_time[0], by_time[1], none, none),
             Logs(*by_share, *(rises / source)),
         )
+
+
+def _is_uneven(success: Floats, fresh: Floats) -> bool:
+    """Not if each step gives more pairs and worse ones, at a cost that never falls."""
+    if len(success) < 3:
+        return False
+    order = slice(None, None, 1 if success[-1] > success[0] else -1)
+    more, worse = np.diff(success[order]), -np.diff(fresh[order])
+    return bool((more <= 0).any() or (np.diff(worse / more) < -1e-12).any())
 
 
 def _log_range(part: Link) -> tuple[float, float]:

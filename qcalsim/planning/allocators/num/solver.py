@@ -1,4 +1,4 @@
-"""The ``num`` allocator."""
+"""The ``num`` allocator, where the aim is pairs."""
 
 from __future__ import annotations
 
@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from qcalsim.basics.arrays import Floats
-from qcalsim.planning.allocators.joint.for_key import most_key
 from qcalsim.planning.allocators.num.bound import upper_bound
 from qcalsim.planning.allocators.num.goal import Goal, log_rates
 from qcalsim.planning.allocators.num.minimums import within_reach
@@ -27,14 +26,11 @@ STARVED = 0.01
 ROUTING_PASSES = 4
 
 
-def num(problem: Problem) -> Allocation:
-    """The best periods found for the scenario's objective: feasible, and never worse than GRO's
-    unless the aim is key.
+def most_pairs(problem: Problem) -> Allocation:
+    """The best periods found for the scenario's objective: feasible, and never worse than GRO's.
 
     The upper bound costs nothing until it is read.
     """
-    if problem.system.scenario.schedule.aims_at_key:
-        return most_key(problem)
     best = _plan(problem)
     if (routes := problem.system.scenario.schedule.routes) > 1:
         best = _with_routes(best, routes)
@@ -46,6 +42,11 @@ def num(problem: Problem) -> Allocation:
         starved=starved,
         notes=(*best.notes, *notes),
     )
+
+
+def periods_for_pairs(problem: Problem) -> list[float]:
+    """The activation times of ``most_pairs``, on the problem's own routes."""
+    return _plan(problem).times
 
 
 @dataclass(frozen=True)
