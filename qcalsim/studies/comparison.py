@@ -111,6 +111,10 @@ class Comparison(Displayed):
                 f"With no threshold, {', '.join(idle)} would never calibrate. Give the demands a "
                 "min_fidelity to compare them too."
             )
+        if any(link.has_free_setting for link in self.system.hops):
+            systems = {label: result.plan.system for label, result in self.results.items()}
+            if others := [k for k, x in systems.items() if not x.policy_model.ways_to_stop(x)]:
+                notes.append(f"Under {', '.join(others)}, sources are at the settings num chose.")
         if len(self.results) > 1 and all(each.scenario.policy for each in self.results.values()):
             notes.append(
                 "Your policy drives the links under every method; the methods only suggest periods "

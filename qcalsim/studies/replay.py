@@ -251,7 +251,7 @@ def _changed_scenario(
     written, resolved = read_scenario(saved.written(), {"sweep": None}), saved.resolved()
     warnings = []
     try:
-        same = resolve(written).scenario.to_dict() == resolve(resolved).scenario.to_dict()
+        same = _reads_as(written, resolved)
     except InputError:
         same = False
     if not same:
@@ -264,6 +264,16 @@ def _changed_scenario(
     scenario = read_scenario(base, _from_here(overrides))
     resolve(scenario)
     return scenario, warnings
+
+
+def _reads_as(written: Scenario, resolved: Scenario) -> bool:
+    """Apart from the sources' settings that the plan chose, which a what-if chooses again."""
+    system = resolve(written)
+    now, saved = system.scenario.to_dict(), resolve(resolved).scenario.to_dict()
+    for link, entry in zip(system.hops, saved.get("links", ()), strict=False):
+        if link.has_free_setting:
+            entry.pop("setting", None)
+    return now == saved
 
 
 def _from_here(value: Any, key: str = "") -> Any:

@@ -116,6 +116,19 @@ def test_a_what_if_is_told_in_key(run, tmp_path):
     assert "secret key falls by" in text(changed)[:80]
 
 
+def test_a_what_if_chooses_free_settings_again(tmp_path):
+    free = qcalsim.load(QKD, {"link.setting": None, "schedule.allocator": "num"})
+    qcalsim.save(qcalsim.simulate(free), tmp_path / "run")
+    slower = {"link.calibration_time": 20}
+    changed = qcalsim.replay(tmp_path / "run", slower)
+    assert changed.identical
+    assert not any("no longer read" in warning for warning in changed.warnings)
+    anew = qcalsim.allocate(qcalsim.load(free, slower)).link_rows[0]["setting"]
+    assert changed.what_if.link_rows[0]["setting"] == anew < 145
+    notes = qcalsim.compare(free, ["none", "spc"]).notes
+    assert "Under none, sources are at the settings num chose." in notes
+
+
 @pytest.mark.parametrize("simulate", [False, True])
 def test_a_sweep_finds_the_setting_with_most_key_and_not_most_pairs(simulate, tmp_path):
     scenario = QKD | {"sweep": {"link.setting": [50, 150, 250]}}

@@ -113,7 +113,7 @@ def _opening(run: Row, plan: Row, scenario: Row) -> Page:
         figures.append(
             (f"{requests['completed']:,}", f"of {requests['count']:,} requests completed")
         )
-    if total["pairs"]:
+    if total["pairs"] and not shows_key(run):  # the QBER says the same
         mean = sum(path["pairs"] * (path["mean_fidelity"] or 0) for path in paths) / total["pairs"]
         figures.append((words.fidelity(mean), "mean fidelity"))
     figures.append((words.rate(total["calibrations_per_hour"]), "calibrations an hour"))

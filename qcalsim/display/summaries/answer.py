@@ -97,7 +97,8 @@ def circumstances(run: Row) -> Iterator[str]:
     if not run["runnable"]:
         yield "This is a bound that no network can run: each path has its own copy of shared links."
     if sharing := run.get("sharing_note"):
-        yield str(sharing)
+        unit = "" if aim_in(run) is GOODPUT else f" {GOODPUT.rate}"  # it is not the headline's
+        yield sharing.replace(" in all", f"{unit} in all")
     if len(paths) == 1 and paths[0]["route"] and paths[0]["availability"]:
         (path,) = paths
         below = path["below_threshold"] / path["pairs"] if path["pairs"] else 0
