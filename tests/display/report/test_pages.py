@@ -223,7 +223,7 @@ def without_last_line(content):
     ("name", "damage", "cause"),
     [
         ("summary.json", lambda s: s[:300], "summary.json"),
-        ("summary.json", lambda s: s.replace('"goodput"', '"x"'), "total.goodput: is missing"),
+        ("summary.json", lambda s: s.replace('"goodput":', '"x":'), "total.goodput: is missing"),
         ("summary.json", lambda s: s.replace('"pairs": ', '"pairs": -'), "pairs: is damaged"),
         ("plan.json", None, "plan.json: the saved folder is incomplete"),
         ("gaps.csv", lambda s: "", "the file is empty"),
