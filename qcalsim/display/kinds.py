@@ -39,7 +39,6 @@ from qcalsim.studies.comparison import Comparison
 from qcalsim.studies.export import Export
 from qcalsim.studies.replay import Replay
 from qcalsim.studies.sweeps.table import SweepResult
-from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
 _LEAST_FOR_A_DAY = 3600  # seconds
@@ -78,7 +77,6 @@ _VIEWS = {
     Replay: _View(replay.summary, _replay_plots),
     SweepResult: _View(sweep.summary),
     Tuning: _View(tuning.summary, lambda x: {"tuning": plot_tuning(x)}),
-    TriggerTuning: _View(tuning.trigger_summary, lambda x: {"tuning": plot_tuning(x)}),
     Advice: _View(advice.summary, lambda x: {"advice": plot_advice(x)}),
     Export: _View(export.summary),
     DriftFit: _View(fit.summary, lambda x: {"fit": plot_fit(x)}),

@@ -1,48 +1,43 @@
-"""Choosing a cut-off, an activation time and rounds of purification, by simulation."""
+"""Improving a scenario's own kind of schedule, and its sources' settings, by simulation."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
-from itertools import product, starmap
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
-from qcalsim.analysis.aims import AIMS
+from qcalsim.analysis.aims import AIMS, aim_of
 from qcalsim.analysis.harm import starved
-from qcalsim.analysis.result import Result
-from qcalsim.basics.fields import seconds
 from qcalsim.basics.plain_data import Row
-from qcalsim.errors import InputError, shown
+from qcalsim.errors import InputError, shown, some
 from qcalsim.loading.error_places import locating_errors
 from qcalsim.loading.resolve import resolve
 from qcalsim.loading.scenarios import Source, read_scenario
-from qcalsim.notes import option
+from qcalsim.notes import option, unused_keys_in
 from qcalsim.planning.plan import Plan
-from qcalsim.scenario.protocol import read_cutoff, read_rounds
-from qcalsim.scenario.scenario import Scenario
+from qcalsim.scenario.system import System
 from qcalsim.studies.hindsight import replays_a_log
-from qcalsim.studies.planning import allocate
 from qcalsim.studies.pools import Progress
-from qcalsim.studies.trials import Trials, measured_row
-from qcalsim.studies.trigger_tuning import tune_triggers
-from qcalsim.studies.tuning_grid import (
-    Choice,
-    closer,
-    first_activation_times,
-    first_cutoffs,
-    first_rounds,
-)
+from qcalsim.studies.trials import Trials
+from qcalsim.studies.tuning_dials import Dials, Periods, Triggers, one_time, with_qber
+from qcalsim.studies.tuning_repeaters import as_given, listed_times, search_repeaters
 from qcalsim.studies.tuning_result import Tuning
+from qcalsim.studies.tuning_search import Candidate, Search
 
 SEARCH_REPLICATIONS = 10
-_REFINEMENTS = 3  # rounds that halve the grid's spacing near the best points
+_ALIKE = 0.999  # a setting that gives this share of another's is no worse
+_NO_TRIGGER = dict.fromkeys(("trigger", "probe_interval", "trigger_qber"))
+
+
+class _Default(str):
+    """Tells an argument that was left out from the same word given."""
+
+
+OWN_AIM = _Default("goodput")
 
 
 def tune(
     scenario: Source,
-    objective: str = "goodput",
+    objective: str = OWN_AIM,
     *,
     cutoffs: Iterable[Any] | None = None,
     activation_times: Iterable[float | str | None] | None = None,
@@ -53,8 +48,9 @@ def tune(
     progress: Progress | None = None,
     allow_plugins: bool = False,
 ) -> Tuning:
-    """Find the settings with the most ``"goodput"`` or ``"key-rate"``: for repeaters the cut-off,
-    activation time and rounds of purification, and otherwise triggers and probe intervals.
+    """Find the settings with the most ``"goodput"`` or ``"key-rate"``; with ``objective`` left
+    out, of the scenario's own aim. It tunes the periods of a periodic schedule, the triggers and
+    probe intervals of any other, a repeater's cut-off and rounds, and the sources' settings.
 
     It tries a coarse grid and closes in on the best point. Give ``cutoffs``,
     ``activation_times`` or ``purify`` to try just those; None among them is no cut-off, or the
@@ -65,162 +61,166 @@ def tune(
     goal = objective.strip().lower().replace("-", "_")
     if goal not in AIMS:
         raise InputError(f"the objective must be goodput or key-rate, not {shown(objective)}")
+    goal = aim_of(scenario).name if objective is OWN_AIM else goal
     system = resolve(scenario)
+    times = None if activation_times is None else listed_times(activation_times)
+    for_repeaters = system.protocol_model.has_cutoff or cutoffs is not None or purify is not None
+    _refuse_options(system, for_repeaters, times, guaranteed)
+
+    splits_a_log = replays_a_log(system) and not for_repeaters
+    if replications is None:
+        replications = 1 if splits_a_log else min(scenario.replications, SEARCH_REPLICATIONS)
+    trials = Trials(scenario, replications, splits_a_log, workers, allow_plugins)
+    # Key gives no reason of its own to keep a threshold, but one that is given still holds.
+    holds = goal == aim_of(scenario).name != "goodput" and _is_periodic(system)
+    holds &= any(x.min_fidelity and not x.max_below_threshold for x in system.scenario.demands)
+    search = Search(trials, goal, guaranteed or holds, not for_repeaters, progress)
+
+    if for_repeaters:
+        search_repeaters(search, cutoffs, times, purify)
+        given = as_given(scenario)
+    else:
+        given = Candidate({}, _NO_TRIGGER)
+        for time in times or ():
+            overrides = one_time(scenario, time) if time else {}
+            search.score(Candidate(overrides, _NO_TRIGGER | {"activation_time": time}))
     with locating_errors(scenario._origin):
-        system.refuse_routines("tune")
-    for_repeaters = guaranteed or any(x is not None for x in (cutoffs, activation_times, purify))
-    for_repeaters |= system.protocol_model.has_cutoff
-    most = 1 if replays_a_log(system) and not for_repeaters else SEARCH_REPLICATIONS
-    each = min(scenario.replications, most) if replications is None else replications
-    trials = Trials(each, workers, allow_plugins)
-    if not for_repeaters:
-        with locating_errors(scenario._origin):
-            return tune_triggers(scenario, goal, trials, progress)
-    cutoffs = None if cutoffs is None else _listed(cutoffs, "cut-off", read_cutoff)
-    if activation_times is not None:
-        activation_times = _listed(activation_times, "activation time", _read_time)
-    plans = _plans_without_storage(scenario, purify, allow_plugins)
-    plan = next(iter(plans.values()))
-    queue: list[Choice] = []
-    for rounds, own_plan in plans.items():
-        times = activation_times or first_activation_times(own_plan, goal)
-        if any(times) and not plan.system.policy_model.takes_activation_time:
-            raise InputError(f"mode {plan.mode} takes no activation time; tune the cut-off alone")
-        queue += starmap(Choice, product(cutoffs or first_cutoffs(own_plan), times, [rounds]))
-
-    def rank(row: Row) -> tuple[bool, bool, float]:
-        allowed = row["keeps_floors"] and (row["guaranteed"] or not guaranteed)
-        return allowed, row["promise_verdict"] != "broken", row[goal]
-
-    rows: dict[Choice, Row] = {}
-    for rounds_left in range(_REFINEMENTS, -1, -1):
-        total = len(rows) + len(queue) + 12 * rounds_left + 2
-        for choice in queue:
-            rows[choice] = _row(choice, trials.search(scenario, _settings(scenario, choice)))
-            if progress:
-                progress(len(rows), total)
-        ranked = sorted(rows, key=lambda choice: rank(rows[choice]), reverse=True)
-        queue = closer(ranked, cutoffs is None, activation_times is None)
-    best = ranked[0]
-    if not rank(rows[best])[0]:
+        _turn_dials(search, system, search.ranked[0][0] if search.ranked else given, bool(times))
+    allowed = search.rank(search.ranked[0][1])[0]
+    if not allowed and (guaranteed or not search.ranked[0][1]["keeps_floors"]):
         kept = "threshold and link floor" if guaranteed else "link floor"
         raise InputError(f"no setting tried is sure to keep every {kept}; try smaller values")
+    return _conclude(search, system, given)
 
-    keys = scenario.protocol.in_slots(scenario.attempt_rate)
-    own = Choice(keys.cutoff_slots, None, keys.purify)
-    after = trials.confirm(scenario, _settings(scenario, best))
-    before = after if best == own else trials.confirm(scenario, _settings(scenario, own))
-    confirmed, given = _row(best, after) | {"starved": starved(before, after)}, _row(own, before)
-    keep_given = best == own or (rank(confirmed) <= rank(given) and before.plan.runnable)
-    settings = _settings(scenario, own if keep_given else best)
+
+def _is_periodic(system: System) -> bool:
+    return system.policy_model.keeps_cycles and system.policy_model.calibrates
+
+
+def _refuse_options(
+    system: System, for_repeaters: bool, times: list[float | None] | None, guaranteed: bool
+) -> None:
+    if any(times or ()) and not system.policy_model.takes_activation_time:
+        alone = "tune the cut-off alone" if for_repeaters else "leave it out"
+        raise InputError(f"mode {system.scenario.schedule.mode} takes no activation time; {alone}")
+    if any(times or ()) and system.has_routines:
+        cause = "one activation time does not suit several routines"
+        raise InputError(f"{cause}; leave out {option('activation_times')} to tune each")
+    if guaranteed and not for_repeaters and not _is_periodic(system):
+        raise InputError(
+            f"no trigger is sure to keep a threshold; leave out {option('guaranteed')}"
+        )
+
+
+def _turn_dials(search: Search, system: System, base: Candidate, times_given: bool) -> None:
+    """Tune, link by link, what ``base`` leaves open."""
+    has_sources = any(link.has_free_setting for link in system.hops)
+    has_memory = system.protocol_model.has_cutoff
+    kind = Dials
+    if _is_periodic(system) and not times_given:
+        on_the_grid = system.policy_model.takes_activation_time and not system.has_routines
+        kind = Dials if has_memory and on_the_grid and not has_sources else Periods
+    elif not has_memory and not times_given:
+        kind = Triggers
+    if kind is Dials and not has_sources:
+        return
+    scenario = read_scenario(search.trials.scenario, base.overrides)
+    dials = kind(scenario, search.goal == "key_rate", search.trials.allow_plugins)
+    if dials.parts:
+        search.turn(dials, base)
+    elif not search.ranked:
+        cause = "no link drifts towards a threshold, so there is no period or trigger to tune"
+        raise InputError(f'{cause}; for a cut-off, set protocol.kind = "swap-asap" or "nested"')
+
+
+def _conclude(search: Search, system: System, own: Candidate) -> Tuning:
+    """Run the best trial and the scenario as given afresh, and choose between them."""
+    trials, ranked, best = search.trials, search.ranked, search.ranked[0][0]
+    after = trials.confirm(best.overrides)
+    before = after if best.overrides == own.overrides else trials.confirm(own.overrides)
+    confirmed = search.row(best, after) | {"starved": starved(before, after)}
+    given = dict.fromkeys(best.shown.keys() - {"purify"}) | search.row(own, before)
+    if search.with_margin and _is_periodic(system) and given["promise_verdict"] != "broken":
+        given["over_promise"] = 0.0  # a plan aims at the promise itself, so half its runs pass it
+    no_better = search.rank(confirmed) <= search.rank(given)
+    keep_given = before is after or (no_better and before.plan.runnable)
+    unchanged = own.overrides or {"schedule.mode": trials.scenario.schedule.mode}
+    settings = unchanged if keep_given else best.overrides
+    links, routines = _parts(best, after.plan)
     return Tuning(
-        goal,
-        [rows[choice] for choice in ranked],
+        search.goal,
+        [row for _, row in ranked],
         confirmed,
-        given,
+        {key: given[key] for key in (*confirmed, *given) if key in given},
         settings,
-        read_scenario(scenario, settings),
-        tuple(_notes(plan, goal, confirmed, given, keep_given)),
-        resolve(scenario).warnings,
+        read_scenario(trials.scenario, settings),
+        tuple(_notes(search, before.plan, confirmed, given, keep_given)),
+        tuple(
+            warning
+            for warning in system.warnings
+            if not search.with_margin
+            or "demands.max_below_threshold" not in unused_keys_in([warning])
+        ),
         keep_given=keep_given,
+        links=links,
+        routines=routines,
+        at_edge=list(best.at_edge),
+        confirmation=trials.confirmation,
     )
 
 
-def _plans_without_storage(
-    scenario: Scenario, purify: Iterable[Any] | None, allow_plugins: bool
-) -> dict[tuple[int, ...] | None, Plan]:
-    """For each choice of rounds that can serve a demand. Their routes are those of every demand
-    that some cut-off can serve."""
-
-    def planned(rounds: tuple[int, ...] | None) -> Plan:
-        variant = read_scenario(scenario, _settings(scenario, Choice(0, None, rounds)))
-        return allocate(variant, allow_plugins=allow_plugins)
-
-    with locating_errors(scenario._origin):
-        if not resolve(scenario).protocol_model.has_cutoff:
-            cause = 'there is no cut-off to tune; set it to "swap-asap" or "nested"'
-            raise InputError(cause, ("protocol", "kind"))
-        own, plans = planned(scenario.protocol.purify), {}
-        if purify is not None:
-            plans = {rounds: planned(rounds) for rounds in _listed(purify, "rounds", read_rounds)}
+def _parts(best: Candidate, plan: Plan) -> tuple[list[Row], list[Row]]:
+    """A row for each link and each routine that was tuned. Its activation time is the one that was
+    run, which a timetable may have shortened."""
+    links, routines = [], []
+    for cycle in plan.cycles:
+        part = cycle.link
+        if (values := best.values.get(part.ends)) is None:
+            continue
+        row = _NO_TRIGGER | with_qber(values)
+        row.pop("calibration_time", None)
+        if "activation_time" in row:
+            row["activation_time"] = cycle.activation_time
+        if part.routine:
+            place = {"link": None if part.node else tuple(part.ends), "node": part.node}
+            routines.append({"name": part.routine, **place, **row})
         else:
-            longest = max((len(path.route) - 1 for path in own.path_plans), default=1)
-            for rounds in first_rounds(own.system, max(longest, 1)):
-                with suppress(InputError):  # too few memories, or rounds that only nested has
-                    plans[rounds] = planned(rounds)
-        serving = {k: plan for k, plan in plans.items() if any(x.served for x in plan.path_plans)}
-        if not serving:
-            paths = next(iter(plans.values())).path_plans
-            why = "".join(f": {p.name} is {p.status}, as {p.reason}" for p in paths[:1])
-            raise InputError(f"no demand can be served, whatever the cut-off{why}", ("demands",))
-    return serving
+            links.append({"ends": part.ends, **row})
+    return links, routines
 
 
-def _read_time(value: Any) -> float | None:
-    if value is None or str(value).strip().lower() == "planned":
-        return None
-    if seconds(value) < 1e-9:
-        raise ValueError(f"must be above 0, not {shown(value)}")
-    return seconds(value)
-
-
-def _listed(values: Iterable[Any], what: str, read: Any) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        values = [values]
-    try:
-        found = list(dict.fromkeys(map(read, values)))
-    except ValueError as error:
-        raise InputError(f"the {what} to try: {error}") from None
-    if not found:
-        raise InputError(f"there is no {what} to try")
-    return found
-
-
-def _settings(scenario: Scenario, choice: Choice) -> dict[str, Any]:
-    cutoff, time, rounds = choice
-    settings: dict[str, Any] = {"protocol.cutoff_slots": "none" if cutoff is None else cutoff}
-    if scenario.protocol.cutoff is not None:
-        in_seconds = "none" if cutoff is None else np.divide(cutoff, scenario.attempt_rate).tolist()
-        settings = {"protocol.cutoff": in_seconds}
-    if rounds is not None:
-        settings["protocol.purify"] = list(rounds)
-    if time is not None:
-        settings |= {"schedule.allocator": "fixed", "link.activation_time": time}
-        if any(link.activation_time for link in scenario.links):
-            settings["links.*.activation_time"] = time
-    return settings
-
-
-def _row(choice: Choice, result: Result) -> Row:
-    plan = result.plan
-    served = [path for path in plan.path_plans if path.served]
-    cycles = [cycle for path in served for cycle in path.cycles]
-    row: Row = {"cutoff_slots": choice.cutoff, "activation_time": choice.time}
-    row |= {} if choice.purify is None else {"purify": choice.purify}
-    promised = [path.worst_fidelity is not None for path in served if path.demand.min_fidelity]
-    return row | {
-        **measured_row(result),
-        "served": len(served),
-        "guaranteed": bool(served) and plan.feasible and all(promised),
-        "keeps_floors": choice.time is None
-        or all(cycle.activation_time <= cycle.link.max_activation for cycle in cycles),
-    }
-
-
-def _notes(plan: Plan, goal: str, best: Row, given: Row, keep_given: bool) -> Iterable[str]:
-    servable = [path for path in plan.path_plans if path.served]
+def _notes(search: Search, plan: Plan, best: Row, given: Row, keep_given: bool) -> Iterator[str]:
+    goal, trials = search.goal, search.trials
+    if trials.splits_a_log:
+        yield (
+            f"It was tuned on the first {trials.scenario.duration / 2:,.6g} s of the run's log. "
+            "The first two rows are measured on the next stretch of the same length, which the "
+            "search never saw."
+        )
     if not best[goal] and not given[goal]:
         yield "No setting gave any goodput or key, so none is best. Is the duration long enough?"
         return
-    if goal == "goodput" and not any(path.demand.min_fidelity for path in servable):
+    if at_edge := some(search.ranked[0][0].at_edge):
+        yield f"At the edge of what was searched, so a better value may lie beyond: {at_edge}."
+    has_threshold = any(path.demand.min_fidelity for path in plan.path_plans)
+    if goal == "goodput" and not has_threshold:
         yield "No demand has a min_fidelity, so every pair counts as good, however poor."
-    if not (given if keep_given else best)["guaranteed"]:
+    if (
+        has_threshold
+        and not best.get("trigger")
+        and not (given if keep_given else best)["guaranteed"]
+    ):
         yield (
             f"Some pairs may fall below threshold. {option('guaranteed')} keeps to plans where "
             "none can."
         )
+    if best.get("over_promise") and given.get("over_promise"):
+        yield (
+            "Neither the best setting nor the scenario as given keeps max_below_threshold in that "
+            'test. Tune on a longer run, or use mode = "adaptive".'
+        )
     low, high = best[f"{goal}_low"], given[f"{goal}_high"]
-    if keep_given and best[goal] < given[goal]:
+    if keep_given and best[goal] < _ALIKE * given[goal]:
         yield "The best setting tried is worse than the scenario as given. Other values may not be."
     elif not keep_given and best[goal] > given[goal] and (low is None or low <= high):
         yield "It is not clearly better than the scenario as given. More replications may tell."

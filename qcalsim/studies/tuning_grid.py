@@ -52,7 +52,7 @@ def first_cutoffs(plan: Plan) -> list[Any]:
 
 def first_activation_times(plan: Plan, goal: str) -> list[float | None]:
     """Around the age at which drift alone would make some path's pairs useless."""
-    if not plan.system.policy_model.takes_activation_time:
+    if plan.system.has_routines or not plan.system.policy_model.takes_activation_time:
         return [None]
     protocol, scenario = plan.system.protocol_model, plan.system.scenario
     useless = floor = math.inf

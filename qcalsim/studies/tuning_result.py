@@ -37,6 +37,16 @@ class Tuning(Displayed):
     warnings: tuple[str, ...]
     keep_given: bool = field(default=False, kw_only=True)
     """Whether the scenario as given is to be preferred to the best setting tried."""
+    links: list[Row] = field(default_factory=list, kw_only=True)
+    """What the best setting tried gives each link that was tuned by itself: its `trigger`,
+    `trigger_qber` and `probe_interval` or its `activation_time`, and its source's `setting`."""
+    routines: list[Row] = field(default_factory=list, kw_only=True)
+    """The same for each routine, with its `name` and its `link` or `node`."""
+    at_edge: list[str] = field(default_factory=list, kw_only=True)
+    """The settings that lie at an end of the range that was searched."""
+    confirmation: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    """The overrides with which ``scenario`` repeats the run that is reported for it: the fresh
+    streams, and the hours of a log that the search never saw."""
 
     def __repr__(self) -> str:
         to_use = with_harm(str(self.settings), self.best)
@@ -51,7 +61,8 @@ class Tuning(Displayed):
     def to_dict(self) -> dict[str, Any]:
         """The document that ``qcalsim tune --json`` prints."""
         keys = ("objective", "keep_given", "settings", "best", "given", "trials")
-        return plain({key: getattr(self, key) for key in (*keys, "notes", "warnings")})
+        more = ("links", "routines", "at_edge", "confirmation", "notes", "warnings")
+        return plain({key: getattr(self, key) for key in (*keys, *more)})
 
     def to_files(self) -> tuple[str, Files]:
         """The kind of folder that ``save`` writes, and its files."""

@@ -131,7 +131,6 @@ def test_advice_ranks_a_quicker_routine():
     assert quicker["phase"]["gain"] > quicker["timing"]["gain"] > 0
 
 
-@pytest.mark.parametrize("study", [qcalsim.tune, qcalsim.scan_cycles])
-def test_what_knows_only_links_refuses_routines(study):
-    with pytest.raises(qcalsim.InputError, match=f"{study.__name__} cannot yet"):
-        study("three-node")
+def test_what_knows_only_links_refuses_routines():
+    with pytest.raises(qcalsim.InputError, match="scan_cycles cannot yet"):
+        qcalsim.scan_cycles("three-node")

@@ -73,14 +73,14 @@ def test_advice_leads_with_the_change_that_it_says_how_to_make():
     assert [change for _, change in advice_words.worth_making([lucky, sure])] == [sure]
 
 
-def test_tune_keeps_a_shared_clock_that_beats_every_trigger(cli, write, tmp_path):
+def test_tune_keeps_a_shared_clock_that_beats_every_other_period(cli, write, tmp_path):
     link = {"fidelity": 0.985, "calibration_time": 15, "drift": {"rate": 3e-4}}
     scenario = chain(2, 0.94, link, schedule={"mode": "spc"}, duration=1500, replications=2)
-    told = cli("tune", write(scenario), "--objective", "key-rate", "--out", tmp_path / "out")
+    told = cli("tune", write(scenario), "--out", tmp_path / "out")
     assert told.out.startswith("Keep what you have.") and "To use it" not in told.out
     assert not any(line.startswith("best  ") for line in told.out.splitlines())
     saved = json.loads((tmp_path / "out/summary.json").read_text("utf-8"))
-    assert saved["keep_given"] and saved["best"]["key_rate"] < saved["given"]["key_rate"]
+    assert saved["keep_given"] and saved["best"]["goodput"] <= saved["given"]["goodput"]
     given = qcalsim.allocate(scenario).link_rows
     kept = [tmp_path / "out/scenario.json", tmp_path / "out/inputs/scenario.json"]
     for each in (*kept, qcalsim.load(scenario, saved["settings"])):

@@ -8,8 +8,11 @@ from qcalsim.cli import options
 def tune(
     scenario: options.ScenarioName,
     objective: Annotated[
-        str, typer.Option(metavar="goodput|key-rate", help="What to maximise.")
-    ] = "goodput",
+        str | None,
+        typer.Option(
+            metavar="goodput|key-rate", help="What to maximise. Default: the scenario's aim."
+        ),
+    ] = None,
     cutoffs: Annotated[
         str | None,
         typer.Option(metavar="A,B,...", help="Try only these cut-offs: slots, or none."),
@@ -38,7 +41,7 @@ def tune(
     quiet: options.Quiet = False,
     allow_plugins: options.AllowPlugins = False,
 ) -> None:
-    """Find triggers, or a repeater's cut-off and rounds."""
+    """Find better periods, triggers, cut-offs and settings."""
     from qcalsim.display.terminal import progress_bar
     from qcalsim.studies import tuning
 
@@ -46,7 +49,7 @@ def tune(
     with progress_bar("Tuning", quiet) as progress:
         found = tuning.tune(
             loaded,
-            objective,
+            tuning.OWN_AIM if objective is None else objective,
             cutoffs=_values(cutoffs),
             activation_times=_values(activation_times),
             purify=purify and [_values(each.replace("+", ",")) for each in purify.split(",")],

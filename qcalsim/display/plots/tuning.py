@@ -11,14 +11,20 @@ import numpy as np
 from qcalsim.display import words
 from qcalsim.display.plots.figures import GREY, VERMILION, axes, text
 from qcalsim.display.summaries.tuning import LABELS, cutoff_label, headline, rounds_label
-from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
+
+_AXES = {
+    "probe_interval": "probe interval (s)",
+    "activation_time": "time between calibrations (s)",
+    "trigger": "trigger (fidelity)",
+    "setting": "source setting",
+}
 
 
 def plot_tuning(tuning: Tuning, ax: Any = None) -> Any:
     """The objective at every setting tried, with the best one ringed."""
-    if isinstance(tuning, TriggerTuning):
-        ax = _plot_triggers(tuning, axes(ax))
+    if tuning.links or tuning.routines or "cutoff_slots" not in tuning.best:
+        ax = _plot_dials(tuning, axes(ax))
     elif len({rounds_label(row) for row in tuning.trials}) > 1:
         ax = _plot_rounds(tuning, axes(ax))
     else:
@@ -73,22 +79,29 @@ def _plot_rounds(tuning: Tuning, ax: Any) -> Any:
     return ax
 
 
-def _plot_triggers(tuning: TriggerTuning, ax: Any) -> Any:
+def _plot_dials(tuning: Tuning, ax: Any) -> Any:
+    """The first two keys that were tuned, coloured by the objective; or else it against one."""
     from matplotlib.ticker import LogLocator
 
-    x, y, merit = (
-        np.array([row[key] for row in tuning.trials][::-1])
-        for key in ("probe_interval", "trigger", tuning.objective)
-    )
+    goal = tuning.objective
+    keys = [key for key in _AXES if any(row.get(key) is not None for row in tuning.trials)][:2]
+    rows = [row for row in tuning.trials if all(row.get(key) is not None for key in keys)][::-1]
+    across, up = [*keys, goal, goal][:2]
+    x, y, merit = (np.array([row[key] for row in rows]) for key in (across, up, goal))
     dots = ax.scatter(x, y, c=merit, s=70, cmap="viridis", vmin=np.quantile(merit, 0.2))
-    ax.plot(x[-1], y[-1], "o", mfc="none", mec=VERMILION, mew=2, ms=16, label="best tried")
-    ax.figure.colorbar(dots, ax=ax, label=LABELS[tuning.objective], extend="min")
-    median = "median " if len(tuning.links) > 1 else ""
-    ax.set(xscale="log", xlabel=f"{median}probe interval (s)", ylabel=f"{median}trigger (fidelity)")
-    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.tick_params(axis="x", which="minor", labelbottom=False)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, borderpad=0.6)
+    if rows[-1] is tuning.trials[0]:
+        ax.plot(x[-1], y[-1], "o", mfc="none", mec=VERMILION, mew=2, ms=16, label="best tried")
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, borderpad=0.6)
+    if up != goal:
+        ax.figure.colorbar(dots, ax=ax, label=LABELS[goal], extend="min")
+    median = "median " if len(tuning.links) + len(tuning.routines) > 1 else ""
+    labels = LABELS | {key: median + label for key, label in _AXES.items()}
+    ax.set(xlabel=labels[across], ylabel=labels[up])
+    if across in ("probe_interval", "activation_time"):
+        ax.set_xscale("log")
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
     return ax
 
 

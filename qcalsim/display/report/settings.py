@@ -110,8 +110,11 @@ def tuning_page(saved: SavedReader, room: int) -> Page:
         raise saved.damaged("summary.json", "a setting has no value of its objective")
     page = Page("tuning", headline(tuning), tuning["notes"], cautions=tuning["warnings"])
     trials = [(f"trial {i}", row) for i, row in enumerate(tuning["trials"], 1)]
-    rows = [{"setting": name, **row} for name, row in (*first_rows(tuning), *trials)]
-    columns = ["setting", goal, *_TUNED, "lost", "mean_fidelity"]
+    rows = [
+        row | {"setting": name, "source_setting": row.get("setting")}
+        for name, row in (*first_rows(tuning), *trials)
+    ]
+    columns = ["setting", goal, *_TUNED, "source_setting", "lost", "mean_fidelity"]
     text = "Give these to a scenario as overrides. The folder's inputs/scenario.json has them."
     if not tuning.get("keep_given"):
         page.sections.append(
@@ -119,7 +122,7 @@ def tuning_page(saved: SavedReader, room: int) -> Page:
         )
     add_picture(page, saved, "tuning", "Every setting that was tried")
     page.sections.append(Section("trials", "The trials", _UNITS, [_table("Trials", rows, columns)]))
-    page.sections.append(explanations(["triggered"] if "links" in tuning else []))
+    page.sections.append(explanations(["triggered"] if tuning["best"].get("trigger") else []))
     return page
 
 

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from qcalsim.analysis.aims import AIMS
 from qcalsim.analysis.harm import harm
 from qcalsim.basics.plain_data import Row
 from qcalsim.display import words
 from qcalsim.display.blocks import Block, Line, Table
-from qcalsim.display.summaries.plan import trigger_table
+from qcalsim.display.cycle_rows import name_of
 from qcalsim.io.folders import WRITTEN
 from qcalsim.loading.overrides import as_flags
 from qcalsim.notes import for_reader, option
-from qcalsim.studies.trigger_tuning import TriggerTuning
 from qcalsim.studies.tuning_result import Tuning
 
-MOST_TRIALS = 8
+Columns = dict[str, Callable[[Row], str]]
+MOST_TRIALS = 5
+_FOLDED = 12
+_OF_A_PART = ("activation_time", "trigger", "probe_interval", "setting")
 _LONGEST_LINE = 160
-LABELS = {"goodput": "goodput (pairs/s)", "key_rate": "BB84 key rate (bits/s)"}
+LABELS = {name: f"{aim.label} ({aim.unit})" for name, aim in AIMS.items()}
 
 
 def summary(tuning: Tuning) -> Iterator[Block]:
@@ -27,65 +31,58 @@ def summary(tuning: Tuning) -> Iterator[Block]:
     yield Line(headline(tuning.to_dict()), strong=True)
     tried, each = len(tuning.trials), tuning.trials[0]["replications"]
     yield Line(
-        f"Tried {words.counted(tried, 'setting')} for {LABELS[goal]}, with "
-        f"{words.counted(each, 'replication')} each. The first two rows are fresh runs of "
-        f"{tuning.best['replications']:,}.",
+        f"Tried {words.counted(tried, 'setting')}, with {words.counted(each, 'replication')} each. "
+        f"The first two rows are fresh runs of {tuning.best['replications']:,}, with seed "
+        f"{tuning.confirmation.get('seed')}, since the best trial is partly lucky."
     )
     named = first_rows(tuning.to_dict())
     named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:MOST_TRIALS], 1)]
-    purifies = "purify" in tuning.best
-    yield Table(
-        "",
-        [
-            *("", "cut-off slots", *(["rounds"] if purifies else []), "activation"),
-            *("pairs/s", "goodput", "key bits/s"),
-            *(f"95% interval of {goal.replace('_', ' ')}", "mean fidelity", "guaranteed"),
-        ],
-        [
-            [
-                name,
-                cutoff_label(row),
-                *([rounds_label(row)] if purifies else []),
-                words.time(row["activation_time"]) if row["activation_time"] else "planned",
-                *(words.rate(row[key]) for key in ("throughput", "goodput", "key_rate")),
-                words.span(row[f"{goal}_low"], row[f"{goal}_high"]),
-                words.fidelity(row["mean_fidelity"]),
-                "yes" if row["guaranteed"] else "no",
-            ]
-            for name, row in named
-        ],
-        optional=[column + purifies for column in (3, 7, 5 if goal == "goodput" else 4)],
-    )
+    parts = [*tuning.links, *tuning.routines]
+    differ = len({tuple(map(x.get, _OF_A_PART)) for x in parts}) > 1
+    tuned = _tuned_columns([row for _, row in named], "median " if differ else "")
+    columns: Columns = {
+        **tuned,
+        AIMS[goal].label: lambda row: words.rate(row[goal]),
+        "95% interval": lambda row: words.span(row[f"{goal}_low"], row[f"{goal}_high"]),
+        "pairs/s": lambda row: words.rate(row["throughput"]),
+        "mean fidelity": lambda row: words.fidelity(row["mean_fidelity"]),
+    }
+    if goal == "goodput" and "cutoff_slots" not in tuning.best:
+        columns["lost"] = lambda row: words.small_share(row["lost"])
+    if any(row["share_below"] for _, row in named):
+        columns["below threshold"] = lambda row: words.small_share(row["share_below"])
+    if not tuning.best.get("trigger") and not all(row["guaranteed"] for _, row in named):
+        columns["guaranteed"] = lambda row: "yes" if row["guaranteed"] else "no"
+    rows = [[name, *(cell(row) for cell in columns.values())] for name, row in named]
+    yield Table("", ["", *columns], rows, optional=[len(tuned) + 3, len(tuned) + 4])
+    if differ and not tuning.keep_given:
+        columns = _tuned_columns(parts, "")
+        rows = [[name_of(part), *(cell(part) for cell in columns.values())] for part in parts]
+        yield Table("The best setting", ["", *columns], rows, folded=len(rows) > _FOLDED)
     yield from _closing(tuning)
 
 
-def trigger_summary(tuning: TriggerTuning) -> Iterator[Block]:
-    goal = tuning.objective
-    yield Line(headline(tuning.to_dict()), strong=True)
-    yield Line(f"Tried {words.counted(len(tuning.trials), 'setting')} for {LABELS[goal]}.")
-    named = first_rows(tuning.to_dict())
-    named += [(f"trial {i}", row) for i, row in enumerate(tuning.trials[:3], 1)]
-    median = "median " if len(tuning.links) > 1 else ""
-    headers = ["", f"{median}trigger", "as QBER", f"{median}interval", goal.replace("_", " ")]
-    rows = [
-        [
-            name,
-            words.fidelity(row["trigger"]),
-            f"{row['trigger_qber']:.2%}" if row["trigger"] else "–",
-            words.time(row["probe_interval"]) if row["trigger"] else "–",
-            words.rate(row[goal]),
-            words.span(row[f"{goal}_low"], row[f"{goal}_high"]),
-            words.small_share(row["lost"]),
-            words.small_share(row["share_below"]),
-        ]
-        for name, row in named
-    ]
-    yield Table(
-        "", [*headers, "95% interval", "lost", "pairs below threshold"], rows, optional=(5,)
-    )
-    if not tuning.keep_given:
-        yield from filter(None, [trigger_table(tuning.links)])
-    yield from _closing(tuning)
+def _tuned_columns(rows: list[Row], median: str) -> Columns:
+    """A column for each key that these rows set."""
+    columns: Columns = {}
+    if "cutoff_slots" in rows[0]:
+        columns["cut-off slots"] = cutoff_label
+    if any("purify" in row for row in rows):
+        columns["rounds"] = rounds_label
+    for key, header, written, otherwise in (
+        ("activation_time", f"{median}activation", words.time, "planned"),
+        ("trigger", f"{median}trigger", words.fidelity, "–"),
+        ("trigger_qber", "as QBER", "{:.2%}".format, "–"),
+        ("probe_interval", f"{median}probe interval", words.time, "–"),
+        ("setting", f"{median}source setting", "{:.4g}".format, "–"),
+    ):
+        if any(row.get(key) is not None for row in rows):
+            columns[header] = partial(_cell, key, written, otherwise)
+    return columns
+
+
+def _cell(key: str, written: Callable[[float], str], otherwise: str, row: Row) -> str:
+    return otherwise if row.get(key) is None else written(row[key])
 
 
 def _closing(tuning: Tuning) -> Iterator[Block]:
