@@ -25,6 +25,7 @@ nav:
   - Sample report: sample-report.html
   - Guides:
       - guides/logs-to-controller.md
+      - guides/key.md
       - guides/routines.md
       - guides/timetables.md
       - guides/sequence.md
@@ -56,6 +57,7 @@ nav:
       - background/fibre.md
       - background/fitting.md
       - background/adaptive.md
+      - background/tuning.md
       - background/memory.md
       - background/repeaters.md
       - background/paper.md

@@ -48,7 +48,7 @@ def run_commands(cli, text):
 )
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     names = {"__name__": "example"}
-    step_by_step = page.stem in ("logs-to-controller", "paper-figure", "upgrade")
+    step_by_step = page.stem in ("key", "logs-to-controller", "paper-figure", "upgrade")
     for language in ("python", "sh"):  # elsewhere each starts in an empty folder
         (tmp_path / language).mkdir()
     for language, text in BLOCK.findall(page.read_text("utf-8")):
