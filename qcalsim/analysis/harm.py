@@ -9,7 +9,7 @@ from typing import Any
 from qcalsim.analysis.result import Result
 from qcalsim.errors import some
 
-_LEFT = 0.05  # a path that keeps no more than this share of its goodput is starved
+_LEFT = 0.05  # a path that keeps no more than this share of its goodput, or key, is starved
 _ENOUGH_PAIRS = 20  # from fewer, a fall to none may be chance
 
 
@@ -18,7 +18,7 @@ def starved(before: Result, after: Result) -> list[str]:
     successors = defaultdict(list)  # a change may add, remove or reorder demands
     for path in after.path_rows:
         successors[frozenset((path["source"], path["destination"]))].append(path)
-    names = []
+    names, aim = [], before.scenario.schedule.aim
     for path, planned in zip(before.path_rows, before.plan.path_plans, strict=True):
         same_ends = successors[frozenset((path["source"], path["destination"]))]
         later = same_ends.pop(0) if same_ends else None
@@ -27,7 +27,7 @@ def starved(before: Result, after: Result) -> list[str]:
             continue
         if later is None or later["status"] == "starved":
             names.append(planned.name)
-        elif later["goodput"] <= _LEFT * path["goodput"]:
+        elif path[aim] and later[aim] <= _LEFT * path[aim]:
             unserved = later["status"] in ("infeasible", "unreachable")
             names += [planned.name] if unserved or good_pairs >= _ENOUGH_PAIRS else []
     return names

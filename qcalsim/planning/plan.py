@@ -157,6 +157,8 @@ class Plan(Displayed):
 
     def __repr__(self) -> str:
         total = "no prediction" if self.throughput is None else f"{self.throughput:.4g} pairs/s"
+        if self.system.scenario.schedule.aims_at_key and self.predicted_key_rate is not None:
+            total = f"{self.predicted_key_rate:.4g} secret bits/s from {total}"
         warned = "; see .warnings" if self.warnings else ""
         return f"<Plan by {self.allocator or self.mode}: {total}{warned}>"
 

@@ -265,7 +265,7 @@ def _clocks(plan: Row) -> Iterator[str]:
 
 def _bound(plan: Row) -> str:
     bound, total = plan["upper_bound"], plan["throughput"]
-    if bound is None:
+    if bound is None or plan.get("aim", "goodput") != "goodput":  # it is a bound on pairs
         return ""
     if total is not None and total > bound * (1 + 1e-6):
         return f" (keeping every threshold indefinitely allows at most {words.rate(bound)})"

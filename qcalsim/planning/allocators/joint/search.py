@@ -59,11 +59,14 @@ def _search(model: Model, first: Choice) -> Summit:
 
 def _first_choice(model: Model, weights: Floats) -> Choice:
     """One under which every path with a weight has some key, if it can, and all keep their budgets:
-    sources and drift each take a third of what a path can spare, in equal parts."""
+    sources and drift each take a third of what a path can spare, in equal parts. A path that
+    can have no key keeps its sources at their cleanest."""
     tables, room = model.tables, model.budgets * np.minimum(model.allowance, 1)
+    hopeless = np.zeros(len(room))
     if model.key:
         spare = model.log_werner - math.log(to_werner(from_qber(model.key.highest_error_rate)))
         room = np.minimum(room, np.where((spare > 0) & (weights > 0), spare, math.inf))
+        hopeless[(spare <= 0) & (model.weights > 0)] = 1
 
     def equal_parts(among: Floats) -> Floats:
         allowed = np.full(len(model.parts), math.inf)
@@ -71,11 +74,8 @@ def _first_choice(model: Model, weights: Floats) -> Choice:
         np.minimum.at(allowed, model.part, each[model.path])
         return allowed
 
-    segment, share, allowed = (
-        tables.first.copy(),
-        np.zeros(len(model.parts)),
-        equal_parts(tables.adjustable),
-    )
+    segment, share = tables.first.copy(), np.zeros(len(model.parts))
+    allowed = np.where(model.over_parts(hopeless), 0.0, equal_parts(tables.adjustable))
     for i in np.flatnonzero(tables.adjustable).tolist():
         rows, shares, fresh, success = _points(model, i)
         at = np.where(fresh >= fresh.max() - allowed[i], success, -math.inf).argmax()
