@@ -135,7 +135,7 @@ def test_no_pair_falls_below_its_threshold(scenario, spread, error):
     ("mode", "spread", "error"),
     [
         ("aligned", 0.7, 0),
-        ("aligned", 4, 0),
+        ("spc", 4, 0),
         ("aligned", 0.7, 0.3),
         ("spc", 0.7, 0),
         ("spc", 0, 0.3),
@@ -154,6 +154,16 @@ def test_the_prediction_allows_for_overruns_and_clock_error(mode, spread, error)
         for path in result.plan.path_plans
     )
     assert perfect - total["measured"] > reach
+
+
+def test_overruns_that_spoil_any_timetable_leave_links_on_their_own_cycles():
+    scenario = star([2, 7])
+    scenario["link"]["calibration_spread"] = 4
+    aligned, gro = (
+        qcalsim.allocate(scenario | {"schedule": {"mode": m}}) for m in ("aligned", "uspc")
+    )
+    assert aligned.throughput == pytest.approx(gro.throughput, rel=1e-12)
+    assert not any(cycle.clock for cycle in aligned.cycles)
 
 
 @pytest.mark.parametrize("mode", ["aligned", "spc"])
@@ -252,4 +262,4 @@ def test_a_quick_link_is_not_held_to_a_slow_ones_slot(quick, slow, alone):
     plan = qcalsim.allocate(scenario | {"schedule": {"mode": "aligned"}})
     spc, gro = (qcalsim.allocate(scenario | {"schedule": {"mode": m}}) for m in ("spc", "uspc"))
     assert plan.feasible and plan.throughput >= (1 - 1e-12) * gro.throughput > 3 * spc.throughput
-    assert any("No shared clock" in note for note in plan.notes) == bool(alone)
+    assert any("No shared clock" in note for note in plan.notes)

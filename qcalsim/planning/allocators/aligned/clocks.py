@@ -58,8 +58,10 @@ class Group:
         found = self.on_one_clock(effort)
         if found and self._by_hand and not self.problem.system.has_routines:
             return found
+        # Where no two parts can stop together, a clock ties at best, and is kept for its timetable.
+        margin = 1e-12 if any(len(member.links) > 1 for member in self.members) else _ROUNDING
         for other in (self._on_several_clocks(effort), self._on_no_clock()):
-            if other and (not found or self.total(other) > self.total(found) * (1 + _ROUNDING)):
+            if other and (not found or self.total(other) > self.total(found) * (1 + margin)):
                 found = other
         assert found
         return found
