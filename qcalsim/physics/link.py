@@ -275,7 +275,8 @@ class Link:
         success, best = 1.0 if settings.success is None else settings.success, settings.fidelity
         if source := settings.brightness:
             setting = source.cleanest if settings.setting is None else settings.setting
-            if not (low := source.points[0][0]) <= setting <= (high := source.points[0][-1]):
+            low, high = source.points[0][[0, -1]]
+            if not low <= setting <= high:
                 cause = f"{setting:g} is outside the measured settings, {low:g} to {high:g}"
                 raise refuse("setting", cause)
             success, best = source.at(setting)

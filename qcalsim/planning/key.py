@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.physics.cycle import Cycle
 from qcalsim.physics.hops import hops_of
 from qcalsim.physics.link import Link
@@ -39,9 +40,12 @@ def predicted_key_rate(system: System, path: PathPlan) -> float | None:
     return key_rate(system, path.throughput, path.throughput and mean_fidelity(system, path))
 
 
-def estimated_bits(system: System, cycles: Sequence[Cycle]) -> float:
-    """The secret bits of a pair under these cycles, for a search. With memories it is a guess."""
-    left = left_by_cycles(cycles, system.scenario.duration)
+def estimated_bits(
+    system: System, cycles: Sequence[Cycle], duration: float = LONGEST_TIME
+) -> float:
+    """The secret bits of a pair under these cycles, for a search. With memories it is a guess.
+    A plan is for the long run: over a short ``duration``, never to calibrate would look best."""
+    left = left_by_cycles(cycles, duration)
     fresh = typical_werner(system, hops_of([cycle.link for cycle in cycles]))
     return system.scenario.qkd.bits(to_fidelity(fresh * left))
 
@@ -66,9 +70,10 @@ def _left_by_drift(system: System, cycles: Sequence[Cycle]) -> float | None:
         return left_by_cycles(cycles, scenario.duration)
     if not scenario.asks_for_key:  # steady states can be slow to find
         return None
-    left = left_by_cycles([x for x in cycles if x.link.fixed_activation], scenario.duration)
+    unprobed = [x for x in cycles if x.link.fixed_activation or math.isinf(x.activation_time)]
+    left = left_by_cycles(unprobed, scenario.duration)
     for cycle in cycles:
-        if cycle.link.fixed_activation is None:
+        if cycle not in unprobed:
             state = policy.steady_state(scenario, cycle, scatter_of(cycle.link.curve, scenario))
             if not isinstance(state, SteadyLink):
                 return None
@@ -82,14 +87,10 @@ def key_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
     if not scenario.asks_for_key:
         return []
     served = [path for path in paths if path.served]
-    best = [to_fidelity(system.protocol_model.fresh_werner(scenario, x.links)) for x in served]
-    hopeless = [(x, f) for x, f in zip(served, best, strict=True) if not scenario.qkd.bits(f)]
-    if hopeless and not system.protocol_model.has_two_error_rates:
-        notes.append(
-            f"No key is possible on {first_of([x.name for x, _ in hopeless])}: its best error "
-            f"rate is {to_qber(hopeless[0][1]):.2%}, with every link just calibrated, and "
-            f"{scenario.qkd.protocol} needs under {scenario.qkd.highest_error_rate:.2%}."
-        )
+    best = [_fresh_fidelity(system, path.links) for path in served]
+    if not system.protocol_model.has_two_error_rates:
+        keyless = [x for x, fresh in zip(served, best, strict=True) if not scenario.qkd.bits(fresh)]
+        notes += _keyless_notes(system, keyless)
     if unknown := [path.name for path in served if not _has_formula(system, path.links)]:
         notes.append(
             f"The plan predicts no key for {first_of(unknown)}, since no formula gives the mean "
@@ -107,3 +108,30 @@ def key_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
             f"give some. {'No link calibrates.' if never else 'A higher weight may save it.'}"
         )
     return notes
+
+
+def _keyless_notes(system: System, paths: Sequence[PathPlan]) -> list[str]:
+    """On paths that give no key even when just calibrated, at their sources' present settings."""
+    key, notes = system.scenario.qkd, []
+    cleanest = [(x, _fresh_fidelity(system, [*map(_at_cleanest, x.links)])) for x in paths]
+    if hopeless := [(x.name, best) for x, best in cleanest if not key.bits(best)]:
+        notes.append(
+            f"No key is possible on {first_of([name for name, _ in hopeless])}: its best error "
+            f"rate is {to_qber(hopeless[0][1]):.2%}, with every link just calibrated, and "
+            f"{key.protocol} needs under {key.highest_error_rate:.2%}."
+        )
+    if too_bright := [x.name for x, best in cleanest if key.bits(best)]:
+        notes.append(
+            f"The sources' settings leave {first_of(too_bright)} no key, though cleaner ones would "
+            "give some. Where the plan chose them, a higher weight may save it."
+        )
+    return notes
+
+
+def _at_cleanest(link: Link) -> Link:
+    source = link.settings.brightness
+    return link.at_setting(source.cleanest) if source else link
+
+
+def _fresh_fidelity(system: System, links: Sequence[Link]) -> float:
+    return to_fidelity(system.protocol_model.fresh_werner(system.scenario, links))

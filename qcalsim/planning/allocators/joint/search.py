@@ -104,7 +104,7 @@ def _jumps(model: Model, summit: Summit) -> list[tuple[float, int, int, float]]:
     choice, tables = summit.choice, model.tables
     prices, _ = model.prices(summit.outcome, summit.multipliers)
     now = tables.at(choice.log_time, choice.segment, choice.share)[0]
-    exchange = (prices.worst + prices.mean + prices.fresh) / np.maximum(prices.success, 1e-300)
+    exchange = (prices.worst + prices.mean + prices.fresh) / np.maximum(prices.success, 1e-100)
     found = []
     for i in range(len(model.parts)):
         if tables.is_uneven[i] and prices.success[i] > 0:
