@@ -10,10 +10,10 @@ from tests.invariants import check_run
 REFUSED = "refused"
 
 
-def check_seed(seed, folder, routines=True):
+def check_seed(seed, folder, extras=True):
     """Raises if it finds a fault. Returns ``REFUSED``, or what ``assert_same`` gave for the fast
     and the plain run."""
-    scenario, draw = random_scenario(seed, folder, routines), random.Random(seed)
+    scenario, draw = random_scenario(seed, folder, extras), random.Random(seed)
     try:
         check_run(scenario)
     except qcalsim.InputError:

@@ -12,15 +12,20 @@ OWN = "tests.fuzz.own_parts:"
 DAILY = {"07:00": 3, "19:00": 0.5}
 
 
-def random_scenario(seed, folder, routines=True):
-    """``folder`` holds the files of ``write_inputs``. Without ``routines``, the scenario is the
-    same but for them."""
+def random_scenario(seed, folder, extras=True):
+    """``folder`` holds the files of ``write_inputs``. Without ``extras``, the scenario is the
+    same but for routines, key and brightness."""
     draw = _Draw(seed)
     draw.folder, draw.apart = folder, random.Random(-seed)
     draw.of_logs = random.Random(f"logs {seed}")
     scenario = draw.scenario()
     draw.seed(f"routines {seed}")
-    return draw.with_routines(scenario) if routines and draw.random() < 0.4 else scenario
+    if extras and draw.random() < 0.4:
+        scenario = draw.with_routines(scenario)
+    draw.seed(f"key {seed}")
+    if extras and draw.random() < 0.3:
+        scenario = draw.with_key(scenario)
+    return draw.with_brightness(scenario) if extras and draw.random() < 0.25 else scenario
 
 
 class _Draw(random.Random):
@@ -121,6 +126,39 @@ class _Draw(random.Random):
             keys["min_fidelity"] = None
             keys["drift"] = self.one(None, {"rate": 0.002})
         return {key: value for key, value in keys.items() if key in Routine.model_fields}
+
+    def with_key(self, scenario):
+        key = {
+            "protocol": self.one(None, "bb84", "six-state"),
+            "sifting": self.maybe(0.5, self.value([0.5], [1e-300, 1])),
+            "error_correction": self.maybe(0.5, self.value([1.16], [1, 10])),
+        }
+        aim = self.maybe(0.85, {"objective": "key-rate"}) or {}
+        if aim and scenario["schedule"]["mode"] == "uspc" and self.random() < 0.5:
+            aim["allocator"] = None
+        limits = self.maybe(0.5, {"min_fidelity": None, "max_below_threshold": None}) or {}
+        demands = [demand | limits for demand in scenario["demands"]]
+        changed = {"schedule": scenario["schedule"] | aim, "demands": demands}
+        return _given(scenario | changed | {"key": self.maybe(0.6, key)})
+
+    def with_brightness(self, scenario):
+        fixed = {"success": None, "fidelity": None}
+        common = self.maybe(0.5, fixed | self.source()) or {}
+        own = [self.maybe(0.5, fixed | self.source()) for _ in scenario["links"]]
+        links = [x | (new or {}) for x, new in zip(scenario["links"], own, strict=True)]
+        return _given(scenario | {"link": scenario["link"] | common, "links": links})
+
+    def source(self):
+        """Its points are in no order."""
+        points = range(self.one(1, 2, 2, 4))
+        settings = self.maybe(0.7, self.sample([-3, 0, 1e-9, 25, 250, 1e9], len(points)))
+        chances = [self.value([1, 0.8, 0.4], [0, 1e-300]) for _ in points]
+        brightness = {
+            "success": [1 if self.is_sure else chance for chance in chances],
+            "fidelity": [self.value([1, 0.99, 0.98, 0.977], [0.2500001, 0.9]) for _ in points],
+            "setting": settings,
+        }
+        return {"brightness": brightness, "setting": self.maybe(0.2, self.choice(settings or [0]))}
 
     def effort(self):
         return self.one(

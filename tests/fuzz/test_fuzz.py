@@ -36,11 +36,11 @@ def folder(tmp_path_factory):
     return write_inputs(tmp_path_factory.mktemp("inputs"))
 
 
-def check(seeds, folder, routines=True):
+def check(seeds, folder, extras=True):
     outcomes = []
     for seed in seeds:
         try:
-            outcomes.append(check_seed(seed, folder, routines))
+            outcomes.append(check_seed(seed, folder, extras))
         except Exception as error:
             error.add_note(f"to repeat it: python -m tests.fuzz 1 --first {seed}")
             raise
@@ -53,11 +53,11 @@ def test_every_way_of_running_a_scenario_gives_the_same(first, folder):
 
 
 def test_scenarios_that_showed_a_fault(folder):
-    assert REFUSED not in check(FOUND_FAULTS, folder, routines=False)
+    assert REFUSED not in check(FOUND_FAULTS, folder, extras=False)
 
 
 def test_scenarios_that_would_never_reach_time_0_are_refused(folder):
-    assert set(check(ONCE_ENDLESS, folder, routines=False)) == {REFUSED}
+    assert set(check(ONCE_ENDLESS, folder, extras=False)) == {REFUSED}
 
 
 def settings(value, key=""):

@@ -71,6 +71,10 @@ ARPANET = {
 }
 OWN_POLICY = {"policy.plugin": OWN + "ProbeFirst"}
 OWN_DRIFT = {"link.drift": {"plugin": OWN + "Knocks"}}
+BRIGHT = {
+    "link.fidelity": None,
+    "link.brightness": {"setting": [1, 3], "success": [0.2, 0.9], "fidelity": [0.995, 0.98]},
+}
 ENTRIES = {"recorded.entries": LOG}
 
 # Each key's new value, and what must be set for the key to mean anything.
@@ -92,6 +96,13 @@ CHANGES = {
     "link.length": (70, {}),
     "link.loss": (0.3, {}),
     "link.fidelity": (0.98, {}),
+    "link.brightness.success": ([0.3, 0.7], BRIGHT),
+    "link.brightness.fidelity": ([0.99, 0.97], BRIGHT),
+    "link.brightness.setting": ([1, 5], BRIGHT | {"link.setting": 2}),
+    "link.setting": (1.5, BRIGHT),
+    "key.protocol": ("six-state", {}),
+    "key.sifting": (0.5, {}),
+    "key.error_correction": (1.2, {}),
     "link.min_fidelity": (0.985, EXPONENTIAL),
     "link.drift": ({"rate": 0.03}, {}),
     "link.actual_drift": ({"rate": 0.05}, {}),
