@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -35,21 +34,24 @@ class Trials:
 
     def confirm(self, settings: dict[str, Any]) -> Result:
         """A whole run on fresh streams, since the best trial of a search is partly lucky."""
-        return self._run(settings, self.confirmation)
+        return self._run(settings, self.confirmation(settings))
 
-    @cached_property
-    def confirmation(self) -> dict[str, Any]:
-        """The overrides that turn a run into one that the search never saw."""
-        seed = Streams(self.scenario.seed).number("confirmation") % 2**32
-        fresh: dict[str, Any] = {"seed": seed}
-        if self.scenario.random_demands:  # another seed would draw other demands
-            drawn = resolve(self.scenario).scenario.to_dict()["demands"]
-            fresh |= {"random_demands": None, "demand_file": None, "demands": drawn}
-        return fresh | (_second_half(self.scenario) if self.splits_a_log else {})
+    def confirmation(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The overrides that turn a run with these settings into one that the search never saw."""
+        scenario = read_scenario(self.scenario, settings)
+        fresh: dict[str, Any] = {"seed": Streams(scenario.seed).number("confirmation") % 2**32}
+        if scenario.random_demands:  # another seed would draw other demands
+            fresh |= only_demands(resolve(scenario).scenario.to_dict()["demands"])
+        return fresh | (_second_half(scenario) if self.splits_a_log else {})
 
     def _run(self, settings: dict[str, Any], how: dict[str, Any]) -> Result:
         variant = read_scenario(read_scenario(self.scenario, settings), {"record": None, **how})
         return measure_only(variant, self.workers, self.allow_plugins)
+
+
+def only_demands(demands: list[Row]) -> dict[str, Any]:
+    """The overrides that put these in place of all the demands that are listed, read or drawn."""
+    return {"random_demands": None, "demand_file": None, "demands": demands}
 
 
 def _second_half(scenario: Scenario) -> dict[str, Any]:

@@ -126,6 +126,8 @@ def _turn_dials(search: Search, system: System, base: Candidate, times_given: bo
         return
     scenario = read_scenario(search.trials.scenario, base.overrides)
     dials = kind(scenario, search.goal == "key_rate", search.trials.allow_plugins)
+    if kind is Periods and not dials.parts and any(x.min_fidelity for x in system.scenario.demands):
+        dials = Periods(scenario, True, search.trials.allow_plugins)  # `ref` ignores thresholds
     if dials.parts:
         search.turn(dials, base)
     elif not search.ranked:
@@ -165,7 +167,7 @@ def _conclude(search: Search, system: System, own: Candidate) -> Tuning:
         links=links,
         routines=routines,
         at_edge=list(best.at_edge),
-        confirmation=trials.confirmation,
+        confirmation=trials.confirmation(settings),
     )
 
 
@@ -214,6 +216,8 @@ def _notes(search: Search, plan: Plan, best: Row, given: Row, keep_given: bool) 
             f"Some pairs may fall below threshold. {option('guaranteed')} keeps to plans where "
             "none can."
         )
+    if best.get("trigger") and goal != "goodput" and best["share_below"] and not keep_given:
+        yield "Pairs below a threshold count towards key. max_below_threshold limits their share."
     if best.get("over_promise") and given.get("over_promise"):
         yield (
             "Neither the best setting nor the scenario as given keeps max_below_threshold in that "

@@ -18,10 +18,11 @@ from qcalsim.physics.werner import to_fidelity, to_qber
 from qcalsim.planning.plan import Plan
 from qcalsim.scenario.scenario import Scenario
 from qcalsim.studies.planning import allocate
+from qcalsim.studies.trials import only_demands
 
 Values = dict[Ends, Row]
 """For each link or routine, the scenario's keys to set."""
-_USUAL_LOSS = 0.05  # where a search for key starts, on a link that the plan never calibrates
+_USUAL_LOSS = 0.05  # where a search starts, on a link that the plan never calibrates
 _SHOWN = ("trigger", "probe_interval", "activation_time", "setting")
 
 
@@ -50,8 +51,9 @@ class Dials:
     steps: tuple[float, ...] = (2.0, 1.0, 0.5, 0.25)
     planned_with: tuple[tuple[str, Any], ...] = ()
 
-    def __init__(self, scenario: Scenario, for_key: bool, allow_plugins: bool) -> None:
-        self.scenario, self._for_key, self._allow_plugins = scenario, for_key, allow_plugins
+    def __init__(self, scenario: Scenario, every_drift: bool, allow_plugins: bool) -> None:
+        """With ``every_drift``, a link that drifts is tuned even if no plan calibrates it."""
+        self.scenario, self._every_drift, self._allow_plugins = scenario, every_drift, allow_plugins
         self._system = resolve(scenario)
         self._plans: dict[str, Plan] = {}
         plan = self._plan({})
@@ -103,7 +105,7 @@ class Dials:
             return None
         if cycle.repeats:
             return cycle.activation_time
-        if not link.settings.calibration_time or (cycle.activation_time and not self._for_key):
+        if not link.settings.calibration_time or (cycle.activation_time and not self._every_drift):
             return None
         age = min(link.actual_curve.age_at(_USUAL_LOSS), link.max_activation)
         return age if age < LONGEST_TIME else None
@@ -158,13 +160,19 @@ class Periods(Dials):
         return values
 
     def overrides(self, values: Values) -> dict[str, Any]:
-        times = set(_given(values, "activation_time"))
+        times = {own["activation_time"] for own in values.values() if "activation_time" in own}
+        sources = {e: {"setting": own["setting"]} for e, own in values.items() if "setting" in own}
+        routes = self._routes(self._plan(sources)) if self._system.route_choices > 1 else {}
         if len(times) == 1 and not self._system.has_routines:
-            sources = {
-                e: {"setting": own["setting"]} for e, own in values.items() if "setting" in own
-            }
-            return self._entries(sources) | one_time(self.scenario, times.pop())
-        return {"schedule.allocator": "fixed", **self._entries(values)}
+            return self._entries(sources) | one_time(self.scenario, times.pop()) | routes
+        return {"schedule.allocator": "fixed", **self._entries(values), **routes}
+
+    def _routes(self, plan: Plan) -> dict[str, Any]:
+        """The routes that the plan chose among several, as the fixed allocator chooses none."""
+        demands = self._system.scenario.to_dict()["demands"]
+        for demand, path in zip(demands, plan.path_plans, strict=True):
+            demand |= {"route": list(path.route)} if path.served else {}
+        return only_demands(demands) | {"schedule.routes": 1}
 
     def _schedule(self, cycle: Cycle, turn: Turn) -> Row:
         link = cycle.link

@@ -121,3 +121,19 @@ def test_the_bundled_link_is_the_guides_and_gives_its_figures():
     assert bundled.link_rows == [link]
     assert f"{link['setting']:.0f} mW" in guide and f"{link['activation_time']:.1f} s" in guide
     assert f"{plan.key_rates[0]:,.0f} bits" in guide
+
+
+def test_the_route_that_the_plan_chose_is_kept():
+    links = [{"ends": [0, 1]}, {"ends": [1, 2]}, {"ends": [0, 2], "success": 0.01}]
+    scenario = {"links": links, "link": {"calibration_time": 1, "drift": {"rate": 0.005}}}
+    scenario |= {"demands": [{"source": 0, "destination": 2, "min_fidelity": 0.9}]}
+    scenario |= {"schedule": {"allocator": "num", "routes": 2}, "duration": 100, "replications": 2}
+    found = qcalsim.tune(scenario)
+    assert [link["ends"] for link in found.links] == [("0", "1"), ("1", "2")]
+    assert found.best["goodput"] > 0.95 * found.given["goodput"]
+    assert_repeats(found)
+
+
+def test_a_plan_that_never_calibrates_gets_periods():
+    found = qcalsim.tune(bright(0.95, schedule={"allocator": "ref"}, attempt_rate=100))
+    assert found.best["goodput"] > found.given["goodput"] and found.best["activation_time"] < 600
