@@ -126,7 +126,8 @@ def _turn_dials(search: Search, system: System, base: Candidate, times_given: bo
         return
     scenario = read_scenario(search.trials.scenario, base.overrides)
     dials = kind(scenario, search.goal == "key_rate", search.trials.allow_plugins)
-    if kind is Periods and not dials.parts and any(x.min_fidelity for x in system.scenario.demands):
+    has_threshold = any(demand.min_fidelity for demand in system.scenario.demands)
+    if kind is Periods and has_threshold and not dials.scheduled:
         dials = Periods(scenario, True, search.trials.allow_plugins)  # `ref` ignores thresholds
     if dials.parts:
         search.turn(dials, base)
@@ -180,7 +181,7 @@ def _parts(best: Candidate, plan: Plan) -> tuple[list[Row], list[Row]]:
         if (values := best.values.get(part.ends)) is None:
             continue
         row = _NO_TRIGGER | with_qber(values)
-        row.pop("calibration_time", None)
+        row = {key: x for key, x in row.items() if key not in ("calibration_time", "offset")}
         if "activation_time" in row:
             row["activation_time"] = cycle.activation_time
         if part.routine:

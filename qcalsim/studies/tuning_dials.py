@@ -60,7 +60,8 @@ class Dials:
         used = _used(plan)
         free = {link.ends for link in self._system.hops if link.has_free_setting}
         self.sources = {ends: cycle.link for ends, cycle in used.items() if ends in free}
-        self.parts = [e for e, c in used.items() if e in self.sources or self._is_tuned(c)]
+        self.scheduled = {ends for ends, cycle in used.items() if self._is_tuned(cycle)}
+        self.parts = [ends for ends in used if ends in self.sources or ends in self.scheduled]
 
     def moves(self, step: float, alone: bool) -> list[Turn]:
         """The turns that lead to a point's neighbours, for all parts or for one ``alone``."""
@@ -162,6 +163,8 @@ class Periods(Dials):
     def overrides(self, values: Values) -> dict[str, Any]:
         times = {own["activation_time"] for own in values.values() if "activation_time" in own}
         sources = {e: {"setting": own["setting"]} for e, own in values.items() if "setting" in own}
+        if times <= {LONGEST_TIME}:
+            return self._entries(sources)
         routes = self._routes(self._plan(sources)) if self._system.route_choices > 1 else {}
         if len(times) == 1 and not self._system.has_routines:
             return self._entries(sources) | one_time(self.scenario, times.pop()) | routes
@@ -182,7 +185,8 @@ class Periods(Dials):
         if link.fixed_activation is not None or link.routine or self._one_cycle:
             return {}
         # The fixed allocator wants a time even of a link that never calibrates.
-        return {"activation_time": LONGEST_TIME, "calibration_time": link.calibration_time}
+        never = {"activation_time": LONGEST_TIME, "offset": link.settings.offset or 0.0}
+        return never | {"calibration_time": link.calibration_time}
 
     @property
     def _one_cycle(self) -> bool:

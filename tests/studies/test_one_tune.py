@@ -137,3 +137,12 @@ def test_the_route_that_the_plan_chose_is_kept():
 def test_a_plan_that_never_calibrates_gets_periods():
     found = qcalsim.tune(bright(0.95, schedule={"allocator": "ref"}, attempt_rate=100))
     assert found.best["goodput"] > found.given["goodput"] and found.best["activation_time"] < 600
+
+
+def test_a_link_that_never_calibrates_stays_as_fresh_as_in_the_plan():
+    still = {"ends": [1, 2], "drift": {"rate": 1e-5}}
+    drifting = {"ends": [0, 1], "drift": {"rate": 0.005}, "min_fidelity": 0.95}
+    scenario = {"links": [drifting, still], "link": {"calibration_time": 1}, "duration": 100}
+    scenario |= {"demands": [{"source": 0, "destination": 2}], "replications": 2}
+    found = qcalsim.tune(scenario)
+    assert found.best["mean_fidelity"] == pytest.approx(found.given["mean_fidelity"], abs=0.01)
