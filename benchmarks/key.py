@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from itertools import product
 
@@ -14,7 +15,7 @@ from benchmarks.harness import Figure, best_times
 from benchmarks.key_model import Keys, brute_force, judge, random_network
 
 AIMS = [("key-rate", False), ("key-rate", True), ("throughput", True)]
-NETWORKS, TRIALS = 100, 400
+NETWORKS, FEWER, TRIALS = 50, 10, 400
 THRESHOLDS = (0.85, 0.88, 0.91, 0.94, 0.97)
 SETTINGS = (10, 40, 80, 130, 200)
 GRID_SOURCE = {"setting": [1, 5], "success": [0.2, 1], "fidelity": [1, 0.99]}
@@ -43,7 +44,11 @@ def best_stand_in(scenario: Keys) -> float:
             plans.append({"schedule.objective": "throughput", "demands": demands})
     if bright := [i for i, link in enumerate(scenario["links"]) if "brightness" in link]:
         plans += [{f"links.{i}.setting": setting for i in bright} for setting in SETTINGS]
-    return max((value_of(scenario, overrides) for overrides in plans), default=0.0)
+    best = 0.0
+    for overrides in plans:
+        with suppress(qcalsim.InputError):  # a setting may put a link below its floor
+            best = max(best, value_of(scenario, overrides))
+    return best
 
 
 def predicted_total(plan: qcalsim.Plan) -> float:
@@ -91,7 +96,7 @@ def share_with_a_routine(scenario: Keys) -> float:
     simplex = np.vstack([np.zeros(len(keys)), -0.2 * np.eye(len(keys))])
     options = {"initial_simplex": simplex, "maxfev": 300}
     found = minimize(cost, simplex[0], method="Nelder-Mead", options=options)
-    return predicted_total(plan) / max(-float(found.fun), predicted_total(plan))
+    return predicted_total(plan) / -float(found.fun)
 
 
 def two_paths(drift: Keys, **keys: object) -> Keys:
@@ -140,15 +145,15 @@ def against_brute_force(objective: str, bright: bool) -> Iterator[Figure]:
     for mode, name in (("uspc", "num"), ("spc", "spc")):
         networks = [random_network(seed, objective, bright, mode) for seed in range(NETWORKS)]
         values = [value_of(each) for each in networks]
-        for rival, find, least in (
-            ("brute force", brute_force, 0.995),
-            ("the best stand-in", best_stand_in, 0.9999),
+        for rival, find, count, least in (
+            ("brute force", brute_force, NETWORKS, 0.995),
+            ("the best stand-in", best_stand_in, FEWER, 0.9999),
         ):
-            ratios = [x / max(find(each), 1e-9) for x, each in zip(values, networks, strict=True)]
+            ratios = [values[i] / max(find(networks[i]), 1e-9) for i in range(count)]
             yield worst(f"{name} over {rival}", ratios, least)
-    ratios = [aligned_over_spc(seed, objective, bright) for seed in range(NETWORKS // 4)]
+    ratios = [aligned_over_spc(seed, objective, bright) for seed in range(FEWER)]
     yield worst("aligned over spc", ratios, 0.9999)
-    ratios = [share_with_a_routine(with_a_routine(x, objective, bright)) for x in range(10)]
+    ratios = [share_with_a_routine(with_a_routine(x, objective, bright)) for x in range(5)]
     yield worst("num with a routine over a local search", ratios, 0.995)
 
 

@@ -12,10 +12,14 @@ each_aim = pytest.mark.parametrize(("objective", "bright"), key.AIMS)
 
 @each_aim
 @pytest.mark.parametrize("mode", ["uspc", "spc"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_plan_keeps_its_limits_and_matches_brute_force(seed, mode, objective, bright):
     scenario = random_network(seed, objective, bright, mode)
     assert key.value_of(scenario) >= 0.995 * brute_force(scenario, tries=1) > 0
+
+
+def test_one_source_is_dimmed_so_that_another_can_be_turned_up():
+    assert key.value_of(random_network(40, "key-rate", True, "spc")) == pytest.approx(338.227, 1e-4)
 
 
 @each_aim

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -140,9 +141,9 @@ def _across_segments(model: Model, best: Summit, weights: Floats) -> Summit:
 
 def _fresh_starts(model: Model, best: Summit) -> Iterator[Choice]:
     choice, tables, paths = best.choice, model.tables, len(model.paths)
-    for jump in _jumps(model, best)[:20]:
-        if jump[0] > -0.25:
-            yield _jumped(choice, [jump])
+    jumps = [jump for jump in _jumps(model, best)[:20] if jump[0] > -0.25]
+    for jump in jumps:
+        yield _jumped(choice, [jump])
     if paths > 1 and (model.key or tables.adjustable.any()):
         by_share = np.argsort(best.outcome.shares[:paths]).tolist()
         for path in by_share:  # all for one path, and then all but one
@@ -158,3 +159,6 @@ def _fresh_starts(model: Model, best: Summit) -> Iterator[Choice]:
                     tables.lowest, tables.highest
                 )
                 yield replace(choice, log_time=times)
+    for one, other in combinations(jumps[:6], 2):  # one source dimmed may pay for another turned up
+        if one[1] != other[1]:
+            yield _jumped(choice, [one, other])
