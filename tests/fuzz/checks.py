@@ -4,13 +4,13 @@ import random
 
 import qcalsim
 from tests.fuzz import round_trips, ways
-from tests.fuzz.scenarios import random_scenario
+from tests.fuzz.scenarios import EXTRAS, random_scenario
 from tests.invariants import check_run
 
 REFUSED = "refused"
 
 
-def check_seed(seed, folder, extras=True):
+def check_seed(seed, folder, extras=EXTRAS):
     """Raises if it finds a fault. Returns ``REFUSED``, or what ``assert_same`` gave for the fast
     and the plain run."""
     scenario, draw = random_scenario(seed, folder, extras), random.Random(seed)

@@ -10,22 +10,25 @@ MODES += ["triggered", "triggered", "triggered", "adaptive"]
 ALLOCATORS = ["ref", "qlo", "min", "gro", "gro", "num", "slsqp", "fixed"]
 OWN = "tests.fuzz.own_parts:"
 DAILY = {"07:00": 3, "19:00": 0.5}
+EXTRAS = ("routines", "key", "brightness")
 
 
-def random_scenario(seed, folder, extras=True):
-    """``folder`` holds the files of ``write_inputs``. Without ``extras``, the scenario is the
-    same but for routines, key and brightness."""
+def random_scenario(seed, folder, extras=EXTRAS):
+    """``folder`` holds the files of ``write_inputs``. With fewer ``extras``, the scenario is the
+    same but for those."""
     draw = _Draw(seed)
     draw.folder, draw.apart = folder, random.Random(-seed)
     draw.of_logs = random.Random(f"logs {seed}")
     scenario = draw.scenario()
     draw.seed(f"routines {seed}")
-    if extras and draw.random() < 0.4:
+    if "routines" in extras and draw.random() < 0.4:
         scenario = draw.with_routines(scenario)
     draw.seed(f"key {seed}")
-    if extras and draw.random() < 0.3:
+    if "key" in extras and draw.random() < 0.3:
         scenario = draw.with_key(scenario)
-    return draw.with_brightness(scenario) if extras and draw.random() < 0.25 else scenario
+    if "brightness" in extras and draw.random() < 0.25:
+        scenario = draw.with_brightness(scenario)
+    return scenario
 
 
 class _Draw(random.Random):

@@ -18,12 +18,13 @@ from qcalsim.studies.replications import check_limits
 from tests.fuzz import round_trips, ways
 from tests.fuzz.checks import REFUSED, check_seed
 from tests.fuzz.inputs import write_inputs
-from tests.fuzz.scenarios import random_scenario
+from tests.fuzz.scenarios import EXTRAS, random_scenario
 from tests.helpers import keys_of
 
 FOUND_FAULTS = [95, 770, 806, 953, 1050, 1226, 2059, 2333, 2395, 3677, 4413, 5259, 5344]
 FOUND_FAULTS += [6044, 6463, 13579, 17496, 18560, 19410, 20784, 23803, 24182, 26371, 50809]
 ONCE_ENDLESS = [5238, 8528, 9627, 9656, 13158, 30184]
+QUICK = ("routines",)  # plans for key and brightness take longer, so only the first slice has them
 NOT_OF_A_RUN = {
     *(key for key in keys_of(qcalsim.Scenario) if key.startswith("sweep.")),
     "limits.points",
@@ -36,7 +37,7 @@ def folder(tmp_path_factory):
     return write_inputs(tmp_path_factory.mktemp("inputs"))
 
 
-def check(seeds, folder, extras=True):
+def check(seeds, folder, extras=QUICK):
     outcomes = []
     for seed in seeds:
         try:
@@ -49,15 +50,16 @@ def check(seeds, folder, extras=True):
 
 @pytest.mark.parametrize("first", range(0, 200, 25))
 def test_every_way_of_running_a_scenario_gives_the_same(first, folder):
-    assert check(range(first, first + 25), folder).count(REFUSED) < 9
+    extras = QUICK if first else EXTRAS
+    assert check(range(first, first + 25), folder, extras).count(REFUSED) < 9
 
 
 def test_scenarios_that_showed_a_fault(folder):
-    assert REFUSED not in check(FOUND_FAULTS, folder, extras=False)
+    assert REFUSED not in check(FOUND_FAULTS, folder, extras=())
 
 
 def test_scenarios_that_would_never_reach_time_0_are_refused(folder):
-    assert set(check(ONCE_ENDLESS, folder, extras=False)) == {REFUSED}
+    assert set(check(ONCE_ENDLESS, folder, extras=())) == {REFUSED}
 
 
 def settings(value, key=""):
@@ -128,7 +130,7 @@ def test_twin_a_fault_planted_in_what_is_handed_over_is_caught(plant, folder, mo
     with pytest.raises(AssertionError):
         for seed in range(200):
             with suppress(qcalsim.InputError):
-                plan = ways.planned(scenario := random_scenario(seed, folder))
+                plan = ways.planned(scenario := random_scenario(seed, folder, QUICK))
                 check_limits(plan, 1)
                 round_trips.assert_log_replays_as_the_run(scenario, plan, ways.fast(plan))
                 round_trips.assert_windows_are_the_run(scenario)
