@@ -24,6 +24,7 @@ from qcalsim.io.tables.times import date_column, read_times
 from qcalsim.loading.line_up import TimedTable
 from qcalsim.loading.names import Names
 from qcalsim.loading.routines import find_routine
+from qcalsim.loading.tickets import Logged, changes_of_state, looks_like_tickets
 from qcalsim.notes import setting
 from qcalsim.physics.link import Ends, RoutineEnds, label, ordered
 from qcalsim.physics.werner import from_qber
@@ -41,7 +42,8 @@ _TRACE = {
     "min_fidelity": ("min_fidelity", "minimum fidelity", "threshold", "fidelity"),
 }
 _LOG = {
-    "time": TIME_COLUMNS,
+    "time": (*TIME_COLUMNS[:-1], "start", "start time", "opened", "begin", TIME_COLUMNS[-1]),
+    "stop": ("stop", "stop time", "end", "end time", "closed"),
     "link": LINK_COLUMNS,
     "source": SOURCES,
     "destination": TARGETS,
@@ -155,7 +157,8 @@ def read_operations_log(
     table, at, timed = sources.log
     times = timed.starts
     fidelity = _logged_fidelities(table, at, warnings)
-    if fidelity is None:
+    has_stops = "stop" in at and ("state" not in at or table.has_values(at["stop"]))
+    if fidelity is None and not has_stops:
         table.require(*_LOG["state"])
     states = table.text(at["state"]) if "state" in at else [""] * len(table)
     hops = [ends for ends in links if not isinstance(ends, RoutineEnds)]
@@ -185,6 +188,13 @@ def read_operations_log(
                 ends = find_part(_ends_in(*about, names, hops), about[1], names, links, ())
                 found[about] = {"link": (*ends,), "routine": getattr(ends, "routine", None)}
             entry = {"time": max(time, 0.0), **found[about], "state": read_state(word)}
+            if has_stops:
+                if timed.stops[row] < time:
+                    raise InputError("it stops before it starts")
+                is_reading = (
+                    fidelity and not math.isnan(fidelity[row]) and np.isnan(timed.stops[row])
+                )
+                entry["state"] = entry["state"] or (None if is_reading else "down")
             if fidelity and not math.isnan(fidelity[row]):
                 entry["fidelity"] = fidelity[row]
             if not math.isnan(ages[row]) and time >= 0:
@@ -192,14 +202,26 @@ def read_operations_log(
             if causes[row].casefold() in _CAUSES:
                 entry["cause"] = causes[row]
             entries.append(checked(LogEntry, entry))
-    if (np.diff(times) > 0).any() and (back := _first_step_back(entries)) is not None:
+    rows = [
+        Logged(*each) for each in zip(times.tolist(), entries, timed.stops.tolist(), strict=True)
+    ]
+    name = Path(table.file).name
+    if has_stops:
+        rows = changes_of_state(rows)
+    elif (np.diff(times) > 0).any() and (back := _first_step_back(entries)) is not None:
         warnings.append(
-            f"{Path(table.file).name}: a link's time goes back on line {table.lines[back]}, so "
-            "the rows were sorted. If the clocks changed that night, set timezone."
+            f"{name}: a link's time goes back on line {table.lines[back]}, so the rows were "
+            "sorted. If the clocks changed that night, set timezone."
         )
-    early = [entries[row] for row in times.argsort(kind="stable") if times[row] < 0]
-    at_time_0 = {entry.ends: entry for entry in early if entry.state}
-    return [*at_time_0.values(), *(x for x, time in zip(entries, times, strict=True) if time >= 0)]
+    if nested := None if has_stops else looks_like_tickets(rows):
+        warnings.append(
+            f"{name}: {label(nested)} goes down while it is down, and is taken to be up again at "
+            "its first up. If these are outages that overlap, give each one row, with the columns "
+            "start and stop."
+        )
+    early = sorted((row for row in rows if row.time < 0), key=lambda row: row.time)
+    at_time_0 = {row.entry.ends: row.entry for row in early if row.entry.state}
+    return [*at_time_0.values(), *(row.entry for row in rows if row.time >= 0)]
 
 
 def _logged_fidelities(table: Table, at: dict[str, int], warnings: list[str]) -> list[float] | None:

@@ -152,7 +152,8 @@ class Recorded(Section):
     """`[recorded]`: under `mode = "recorded"`, links do what an operations log says."""
 
     path: FilePath | None = None
-    """The log: a table file with the columns time, link, state and optionally fidelity or QBER."""
+    """The log: a table file with the columns time, link, state and optionally fidelity or QBER.
+    Or it lists outages, with the columns link, start and stop."""
     sheet: str | None = None
     """The sheet to read, if the file is a workbook and several sheets could hold the table."""
     entries: tuple[LogEntry, ...] = ()
