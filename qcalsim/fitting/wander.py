@@ -2,7 +2,8 @@
 
 The angle that the state turns in a given time is taken from every start time, for a ladder of such
 lags. The model gives that angle's distribution in closed form. Its values are those under which the
-angles seen are likeliest, as if they were independent, with any daily pattern taken out.
+angles seen are likeliest, as if they were independent, with any daily pattern taken out. They are
+then moved to match the share of large turns, which is what a link loses time to.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.blas import one_blas_thread
 from qcalsim.basics.wall_clock import WallClock
 from qcalsim.fitting.daily_pattern import daily_pattern
+from qcalsim.fitting.large_turns import match_large_turns
 from qcalsim.physics.fibre import ANGLES
 from qcalsim.physics.trace import Recording, evenly_spread
 from qcalsim.physics.wander import Wander, share_within
@@ -25,6 +27,7 @@ USUAL_OVERLAP = 0.9
 """That of the fidelity 0.95. The model is made to be right on the way there."""
 _START_TIMES = 40_000
 _LAGS = 2.0 ** np.arange(-6, 3)  # times the age at which the mean overlap is the usual one
+_SCHEDULED = (1 / 32, 2.0)  # times that age: the least and most that a link is left alone for
 _EDGES = np.geomspace(0.2, 2.0, 12)  # times the angle of that overlap
 _LOG_PACES = np.arange(-7, 7.01, 0.1)
 _MOST_HOURS = 24 * 400
@@ -81,9 +84,12 @@ def fit_wander(recording: Recording, clock: WallClock | None, convention: str) -
         best = minimize(whole.badness, best, method="L-BFGS-B", bounds=limits).x
 
     drift = whole.model(best).at_pace(math.exp(whole.log_paces(best)[0]))
+    usual = np.zeros(hours.shape) if pattern is None else pattern[hours % 24]
+    shortest, longest = np.clip(age * np.array(_SCHEDULED), lags[0], lags[-1])
+    used = (shortest <= lags) & (lags <= longest)
+    drift = match_large_turns(drift, lags[used], angles[used], usual[used], angle)
     keys: dict[str, Any] = {name: float(f"{value:.3g}") for name, value in drift if name in _FITTED}
-    usual = 0.0 * starts if pattern is None else pattern[hours[0] % 24]
-    keys["burst_time"] = _burst_time(recording, starts, age, usual, step)
+    keys["burst_time"] = _burst_time(recording, starts, age, usual[0], step)
     if pattern is not None:
         keys["daily"] = [float(f"{pace:.2g}") for pace in np.exp(pattern)]
     return Wander.model_validate({**keys, **known, "convention": convention})
