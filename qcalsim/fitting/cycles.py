@@ -16,7 +16,7 @@ import numpy as np
 from qcalsim.basics.arrays import Floats, Ints
 from qcalsim.basics.wall_clock import DAY, WallClock
 from qcalsim.fitting.model_fit import Figures, Findings, ModelFit, ScheduleCheck
-from qcalsim.fitting.readings import Readings, noise
+from qcalsim.fitting.readings import Readings
 from qcalsim.fitting.resets import FEWEST_RESETS, Cycles
 from qcalsim.notes import option
 from qcalsim.physics.werner import MIXED, to_qber
@@ -87,9 +87,15 @@ def fit_cycles(
     errors = np.sqrt(np.diag(solution.covariance))
     doubts = []
     if len(cycles.first) < FEWEST_RESETS:
-        doubts.append(f"the log is too short: it holds only {len(cycles.first)} cycles")
+        doubts.append(
+            f"the log is too short: it holds only {len(cycles.first)} cycles; record "
+            f"{FEWEST_RESETS} or more"
+        )
     if (solution.values[1:] < 3 * errors[1:]).all():
-        doubts.append("the log shows no drift: the fidelity does not clearly fall in its cycles")
+        doubts.append(
+            "the log shows no drift: the fidelity does not clearly fall in its cycles; record for "
+            "longer, or with longer between calibrations"
+        )
     elif (solution.values[1:] < 7 * errors[1:]).all():
         doubts.append(
             "the log is too short or too noisy to fix the rate within 30%; record for longer, or "
@@ -112,16 +118,12 @@ def fit_cycles(
 
 
 def _inside(curve: Readings, cycles: Cycles, floor: float) -> _Readings:
-    """Outliers are left out, and a long log is averaged in runs."""
-    from scipy.ndimage import median_filter
-
+    """A long log is averaged in runs."""
     counts = cycles.stop - cycles.first
     cycle = np.arange(len(counts)).repeat(counts)
     place = np.arange(counts.sum()) - (counts.cumsum() - counts)[cycle]
     rows, values = cycles.first[cycle] + place, curve.fidelities
-    off = np.abs(values - median_filter(values, 5, mode="nearest"))
-    good = (off <= 8 * np.quantile(off, 0.9) + 6 * noise(values))[rows]
-    good &= values[rows] > floor + 0.01
+    good = values[rows] > floor + 0.01
     rows, cycle, place = rows[good], cycle[good], place[good]
     run = min(len(rows) // _MOST_READINGS + 1, max(int(np.median(counts)) // 20, 1))
     (firsts,) = (np.diff(cycle, prepend=-1) | np.diff(place // run, prepend=-1)).nonzero()

@@ -24,6 +24,7 @@ from qcalsim.fitting.resets import (
     recovery,
 )
 from qcalsim.fitting.result import PAIR_FORMULAS, DriftFit
+from qcalsim.fitting.strays import Screened, screened
 from qcalsim.notes import option
 
 METHODS = ("decay", "cycles", "wander")
@@ -51,7 +52,12 @@ def fit_log(
         raise InputError(f"is for the method cycles, not {method}", ("uptime",))
     part = _until(curve, window)
     asked, unused = method, []
-    method = method or ("cycles" if uptime is not None else _kind(log, part))
+    method = method or ("cycles" if uptime is not None else None)
+    if log.quantity == "stokes":  # a free fibre's sudden turns are no strays
+        method = method or _kind(log, part)
+    curve, left_out = Screened(curve, {}) if method == "wander" else screened(curve)
+    part = _until(curve, window)
+    method = method or _kind(log, part)
     if method == "decay":
         findings = fit_decay(curve, window, floor, log.file)
         if not asked and not findings.doubts and _is_a_passing_turn(log, part, findings):
@@ -76,7 +82,7 @@ def fit_log(
         ] * bool(floor)
     missed, wrong = _failed_checks(findings) if method != "decay" else ([], [])
     doubts = findings.doubts or tuple(wrong)
-    warnings = (*log.warnings, *_coverage(log, readings, convention), *unused, *doubts)
+    warnings = (*doubts, *log.warnings, *_left_out(left_out), *_coverage(log, readings, convention))
     return DriftFit(
         log,
         readings,
@@ -84,13 +90,22 @@ def fit_log(
         findings.points,
         convention,
         findings.models,
-        (*warnings, *findings.warnings, *missed),
+        (*warnings, *unused, *findings.warnings, *missed),
         method,
         not doubts,
         findings.checks,
         findings.facts,
         findings.by_age,
+        doubts,
+        left_out,
     )
+
+
+def _left_out(left_out: dict[str, list[float]]) -> Iterator[str]:
+    for cause, times in left_out.items():
+        rows = "1 junk row was" if len(times) == 1 else f"{len(times):,} junk rows were"
+        first = ", ".join(f"{time:.10g}" for time in times[:3]) + ", …" * (len(times) > 3)
+        yield f"{rows} left out of the fit, with {cause} (at {first} s into the log)"
 
 
 def _kind(log: DriftLog, curve: Readings) -> str:
@@ -109,9 +124,13 @@ def _kind(log: DriftLog, curve: Readings) -> str:
 
 def _is_a_passing_turn(log: DriftLog, curve: Readings, findings: Findings) -> bool:
     """Whether a polarimeter has caught a piece of a random motion, and no decay that would repeat:
-    the log is brief or partial, and it strays from the curve for long stretches or hardly falls."""
-    if log.quantity != "stokes" or (curve.times[-1] > _SHORT_FOR_A_FIBRE and len(log.traces) > 1):
+    the log is brief and partial, however well a curve fits it; or it is one of those, and strays
+    from the curve for long stretches or hardly falls."""
+    brief, partial = curve.times[-1] <= _SHORT_FOR_A_FIBRE, len(log.traces) == 1
+    if log.quantity != "stokes" or not (brief or partial):
         return False
+    if brief and partial:
+        return True
     residuals = curve.fidelities - findings.models[0].fidelity(curve.times)
     slight = curve.times[-1] < _SHORT_FOR_A_FIBRE / 6 and curve.fidelities.min() > 0.9
     return slight or findings.models[0].model == "table" or correlated_run(residuals) > 1

@@ -153,9 +153,15 @@ def _doubts(curve: Readings, best: ModelFit) -> Iterator[str]:
             "plan with it"
         )
     if len(times) < _FEWEST_FOR_A_LINE:
-        yield f"the log is too short to fix the parameters: only {len(times)} points were fitted"
+        yield (
+            f"the log is too short to fix the parameters: only {len(times)} points were fitted; "
+            f"record {_FEWEST_FOR_A_LINE} or more"
+        )
     if best.fidelity(0) <= MIXED:
-        yield "the fit starts at a fidelity of 1/4 or less, which no link can use"
+        yield (
+            "the fit starts at a fidelity of 1/4 or less, which no link can use; check that the "
+            f"column holds what its name says, or name it with {option('columns')}"
+        )
 
 
 def _cautions(curve: Readings, best: ModelFit, floor_is_held: bool) -> Iterator[str]:

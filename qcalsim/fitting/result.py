@@ -41,9 +41,13 @@ class DriftFit(Displayed):
     """What else the method has learnt, such as the `calibration_time` of a saw-tooth."""
     by_age: Readings | None = None
     """For a saw-tooth, every reading against the time since its calibration."""
+    doubts: tuple[str, ...] = ()
+    """Those of the warnings that say why there is no line, and what to do."""
+    left_out: dict[str, list[float]] = field(default_factory=dict)
+    """The times of the rows that were read but not fitted, such as strays, by cause."""
 
     def __repr__(self) -> str:
-        return f"<DriftFit: {self.line or 'none can be trusted; see .warnings'}>"
+        return f"<DriftFit: {self.line or '; '.join(('no line', *self.doubts))}>"
 
     @property
     def best(self) -> str:
@@ -115,7 +119,16 @@ class DriftFit(Displayed):
         return Table(times=tuple(times.tolist()), fidelities=tuple(values[first].tolist()))
 
     def to_dict(self) -> dict[str, Any]:
-        junk = self.log.junk
+        junk: list[dict[str, Any]] = [
+            {"cause": cause, "rows": len(lines), "lines": lines[:20]}
+            for cause, lines in self.log.junk.items()
+        ]
+        junk += [
+            {"cause": cause, "rows": len(times), "lines": [], "times": times[:20]}
+            for cause, times in self.left_out.items()
+        ]
+        strays = [time for times in self.left_out.values() for time in times]
+        real = np.delete(self.readings.fidelities, self.readings.times.searchsorted(strays))
         document = {
             "format": self.log.format,
             "files": self.log.files,
@@ -124,11 +137,11 @@ class DriftFit(Displayed):
             "method": self.method,
             "samples": self.log.samples,
             "span": self.log.span,
-            "last_fidelity": float(self.readings.fidelities[-1]),
-            "lowest_fidelity": float(self.readings.fidelities.min()),
+            "last_fidelity": float(real[-1]),
+            "lowest_fidelity": float(real.min()),
             "projections": [name for name in self.log.traces if name],
-            "junk_rows": sum(map(len, junk.values())),
-            "junk": [{"cause": c, "rows": len(at), "lines": at[:20]} for c, at in junk.items()],
+            "junk_rows": sum(each["rows"] for each in junk),
+            "junk": junk,
             "convention": self.convention,
             "window": self.window,
             "points": self.points,

@@ -97,7 +97,8 @@ def test_a_noisy_six_projection_log_gives_tau_and_beta_within_3_percent(seed, wr
     fit = qcalsim.fit(write(text, "log.csv"), window=20_000)
     assert fit.best == "stretched"
     assert (fit.parameters["time"], fit.parameters["shape"]) == pytest.approx((10527, 3), rel=0.03)
-    assert fit.points == 301
+    strays = sum(time <= 20_000 for times in fit.left_out.values() for time in times)
+    assert fit.points + strays == 301 and strays <= 12
 
 
 @pytest.mark.parametrize("drift", TRUE, ids=lambda drift: drift.model)

@@ -38,7 +38,7 @@ KINDS = {
 
 def summary(fitted: DriftFit) -> Iterator[Block]:
     log, document = fitted.log, fitted.to_dict()
-    yield Line(f"Best fit: {fitted.best}" if fitted.trusted else "No fit can be trusted.", True)
+    yield from [Line(f"Best fit: {fitted.best}", True)] if fitted.trusted else _no_line(fitted)
     inputs = f" of {', '.join(document['projections'])}" if document["projections"] else ""
     files = f", in {log.files:,} files" if log.files > 1 else ""
     yield Line(f"{Path(log.file).absolute().name}: {log.format}{files}", strong=True)
@@ -64,7 +64,10 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
         yield _check_table(fitted.checks)
         yield from lines(_check_remarks(fitted.facts))
     if fitted.line is None:
-        yield Line("No fit can be trusted, so there is no line to paste.", True, "bad")
+        if fitted.checks:
+            yield Line(
+                "Agreement on the fitted readings is no forecast: there is no line to paste."
+            )
         return
     yield Line("Paste this under [link], or in one link's [[links]] entry:", strong=True)
     if fitted.fidelity:
@@ -77,6 +80,19 @@ def summary(fitted: DriftFit) -> Iterator[Block]:
     if "daily" in fitted.parameters:
         zone = f'in timezone = "{fitted.timezone}"' if fitted.timezone else "the log's own"
         yield Line(f"Times of day are {zone}. A scenario's start_date says when a run begins.")
+
+
+def _no_line(fitted: DriftFit) -> Iterator[Block]:
+    """The cause, and what to do."""
+    for doubt in fitted.doubts:
+        yield Line(f"{doubt[0].upper()}{doubt[1:]}.", True, "bad")
+    if fitted.log.quantity == "stokes" and fitted.method != "cycles":
+        yield Line(
+            "So there is no line to paste, but the log itself can be replayed: give a link "
+            'the drift { model = "trace", path = "…" }, with the path of this log.'
+        )
+    else:
+        yield Line("So there is no line to paste.")
 
 
 def _decay(fitted: DriftFit) -> Iterator[Block]:
