@@ -22,25 +22,18 @@ from pydantic import (
     model_validator,
 )
 
+from qcalsim.basics.durations import TIME_UNITS, duration_text, is_duration
 from qcalsim.basics.frames import named
 from qcalsim.basics.ticks import LONGEST_TIME
 from qcalsim.basics.wall_clock import to_zone
 from qcalsim.errors import InputError, shown, suggest
 
-_UNITS = {
-    **dict.fromkeys(["", "s", "sec", "second", "seconds"], "1"),
-    **dict.fromkeys(["us", "µs", "μs"], "1e-6"),
-    **dict.fromkeys(["min", "minute", "minutes"], "60"),
-    **dict.fromkeys(["h", "hour", "hours"], "3600"),
-    **dict.fromkeys(["d", "day", "days"], "86400"),
-    "ms": "1e-3",
-    "ns": "1e-9",
-}
+_UNITS = {"": "1", **TIME_UNITS}
 _TIME = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?)\s*([^\W\d]*)")
 
 
 def number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or is_duration(value) or not isinstance(value, numbers.Real):
         raise ValueError(f"must be a number, not {shown(value)}")
     size: Any = abs(value if isinstance(value, numbers.Rational) else float(value))
     if not size < 1e300:  # a whole number may be too large to become a float
@@ -55,7 +48,8 @@ def whole(value: Any) -> int:
 
 
 def seconds(value: Any) -> float:
-    """A number of seconds, or text such as ``"130 ms"`` or ``"1.5 h"``."""
+    """A number of seconds, a duration, or text such as ``"130 ms"`` or ``"1.5 h"``."""
+    value = duration_text(value)
     if isinstance(value, str):
         match = _TIME.fullmatch(value.strip().lower())
         if not match or match[2] not in _UNITS:
@@ -67,6 +61,14 @@ def seconds(value: Any) -> float:
     if number(value) > LONGEST_TIME:
         raise ValueError(f"must be at most {LONGEST_TIME:g} s, not {shown(value)}")
     return float(value)
+
+
+def duration_as_seconds(value: Any) -> Any:
+    """For an argument that is in seconds: a duration becomes those, and anything else stays."""
+    try:
+        return seconds(value) if is_duration(value) else value
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _name(value: Any) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from qcalsim.basics.durations import duration_text
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.io.documents import max_nesting, parse_toml, too_deep
 from qcalsim.notes import quoted
@@ -51,7 +52,7 @@ def override(data: Any, key: Key, value: Any, done: Key = ()) -> Any:
     """A copy of ``data`` with ``key`` set. None removes a key or an item. In a list, ``*`` is every
     item, and the number after the last adds one."""
     if not key:
-        return value
+        return duration_text(value)
     part, rest, here = key[0], key[1:], (*done, key[0])
     if isinstance(data, BaseModel):
         data = data.model_dump(exclude_none=True)
@@ -106,6 +107,6 @@ def _toml(value: Any) -> str:
         return f"{{{', '.join(parts)}}}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_toml, value))}]"
-    text = json.dumps(value, ensure_ascii=False, default=str)
+    text = json.dumps(duration_text(value), ensure_ascii=False, default=str)
     # Shells disagree on double quotes within a word, and TOML's literal strings need none.
     return f"'{text[1:-1]}'" if re.fullmatch(r'"[^\'\\]*"', text) else text

@@ -8,11 +8,14 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from qcalsim.basics.durations import duration_text, is_duration
 from qcalsim.basics.fields import AnyCase, Count, Flag, Number, Section, seconds
 from qcalsim.basics.frames import is_frame, named
 from qcalsim.errors import InputError, shown, suggest
 
-_End = Annotated[Number, BeforeValidator(lambda x: seconds(x) if isinstance(x, str) else x)]
+_End = Annotated[
+    Number, BeforeValidator(lambda x: seconds(x) if isinstance(x, str) or is_duration(x) else x)
+]
 
 
 class Span(Section):
@@ -102,11 +105,17 @@ def _axes(items: Iterable[tuple[str, Any]], prefix: str = "") -> Iterable[tuple[
 
 
 def _data(value: Any) -> Any:
-    """Arrays, ranges and typed tables as plain data."""
+    """Arrays, ranges, durations and typed tables as plain data."""
     if isinstance(value, BaseModel):
         return value.model_dump(mode="json", exclude_none=True)
     if is_frame(value) and value.ndim == 2:
         return named(value)
+    if is_duration(value):
+        return duration_text(value)
+    if isinstance(value, np.datetime64):
+        return str(value)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "mM":  # tolist gives nanoseconds
+        return [_data(item) for item in value] if value.ndim else _data(value[()])
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):

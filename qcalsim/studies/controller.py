@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
+from qcalsim.basics.fields import duration_as_seconds
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.ticks import LONGEST_TIME, TICKS_PER_SECOND, to_ticks
 from qcalsim.errors import InputError, shown
@@ -261,10 +262,11 @@ class Controller:
 
     def _advance(self, time: float) -> int:
         """The clock never goes back: a late report counts as made now. Returns its own tick."""
+        time = duration_as_seconds(time)
         if not isinstance(time, Real) or not abs(float(time)) <= LONGEST_TIME:
             cause = f"must be seconds since the controller started, not {shown(time)}"
             raise InputError(cause, ("time",))
-        tick = to_ticks(time)
+        tick = to_ticks(float(time))
         while (change := self._daily.next_change(self._now)) is not None and change <= tick:
             self._now = change
             for link, cycle in zip(self._links, self._daily.cycles_at(change), strict=True):

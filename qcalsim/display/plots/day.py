@@ -12,6 +12,7 @@ from qcalsim.analysis.link_lanes import lane_states, stopped_by_routines
 from qcalsim.analysis.result import Result
 from qcalsim.analysis.time_lost import CAUSES
 from qcalsim.basics.arrays import Floats
+from qcalsim.basics.fields import duration_as_seconds
 from qcalsim.basics.plain_data import Row
 from qcalsim.basics.streams import Streams
 from qcalsim.basics.wall_clock import DAY
@@ -39,6 +40,7 @@ def plot_day(result: Result, path: int | None = None, ax: Any = None, *, since: 
 
     timeline, plan, scenario = result.timeline, result.plan, result.scenario
     served = [i for i, each in enumerate(plan.path_plans) if each.served]
+    since = duration_as_seconds(since)
     if timeline is None or not since < timeline.end:
         raise InputError("this run has no timeline then; use simulate(scenario, timeline=True)")
     if (path := served[0] if path is None and served else path) not in served or path is None:

@@ -10,6 +10,7 @@ from qcalsim.analysis.aims import aim_of
 from qcalsim.analysis.link_lanes import lane_order, lane_states, stopped_by_routines
 from qcalsim.analysis.measures import MEASURES
 from qcalsim.analysis.result import Result
+from qcalsim.basics.fields import duration_as_seconds
 from qcalsim.display import words
 from qcalsim.display.plots.figures import (
     GREY,
@@ -156,6 +157,7 @@ def plot_timeline(
     if len(chosen.cycles) > len(chosen.links):  # long enough for the rarest routine, if legible
         few_cycles = max(few_cycles, min(1.2 * max(periods), 30 * min(periods)))
     eventful = result.epoch_count not in (None, 1) or chosen.demand.is_request
+    since, until = duration_as_seconds(since), duration_as_seconds(until)
     begin = since or 0.0
     end = min(timeline.end, until or (timeline.end if eventful else begin + few_cycles))
     if not 0 <= begin < end:

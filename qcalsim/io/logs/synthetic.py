@@ -52,7 +52,7 @@ def synthetic_log(
     """
     rng = np.random.default_rng(seed)
     rows = 6 * cycles
-    times = np.linspace(0.0, duration, rows, endpoint=False, dtype=np.float64)
+    times = np.linspace(0.0, fields.seconds(duration), rows, endpoint=False, dtype=np.float64)
     inputs = np.tile(np.array(list(_INPUTS.values()), float), (cycles, 1))
     axis = rng.normal(size=3)
     axis /= np.linalg.norm(axis)
