@@ -39,6 +39,10 @@ _NOT_TEXT = {
     rb"\xd0\xcf\x11\xe0": ("an .xls workbook, or an Office file with a password", _SAVE_AGAIN),
     rb"PK\x03\x04.{26}mimetype.{0,40}opendocument\.spreadsheet": ("an .ods workbook", _SAVE_AGAIN),
     rb"PK\x03\x04.*xl/workbook\.bin": ("an .xlsb workbook", _SAVE_AGAIN),
+    rb"PK\x03\x04.{26}[^/]{1,200}?\.kml": (
+        "a KMZ file, which is zipped KML",
+        "open it in QGIS, and export its lines as a CSV file of source, target and length",
+    ),
     rb"PK\x03\x04": ("a zip archive or a damaged workbook", _UNPACK),
     rb".{257}ustar(?:\x00|  \x00)": ("a tar archive", _UNPACK),
     rb"\x1f\x8b": ("a gzip file inside another", _UNPACK),

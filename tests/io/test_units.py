@@ -24,7 +24,7 @@ def test_a_rate_per_hour(write, unit):
     ("header", "cells", "message"),
     [
         ("pairs/min", "10", "line 2.*pairs cannot be in the unit 'min'"),
-        ("start [Hz]", "10", "line 1.*'hz' is not a unit of time"),
+        ("start [Hz]", "10", "line 1.*'Hz' is not a unit of time"),
         ("holding_time", "10", r"demands\.csv, line 2: holding_time: needs arrival_rate"),
     ],
 )

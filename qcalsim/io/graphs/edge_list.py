@@ -29,6 +29,7 @@ def read_edge_list(text: str, listing: Listing) -> None:
     else:
         table = parse_table(text, listing.name, known_columns(listing), headerless=True)
         _read_table(table, listing)
+        listing.warnings += [f"{warning}." for warning in table.warnings]
 
 
 def known_columns(listing: Listing) -> list[str]:

@@ -26,7 +26,7 @@ _COMMENTS = r"(?:\s|#[^\n]*+)*+"
 _XML_PROLOGUE = r"(?:\s|<\?.*?\?>|<!--[\s\S]*?-->|<!DOCTYPE[^>]*+>)*+"
 _OPENINGS = {
     "sndlib": rf"{_XML_PROLOGUE}<(?:\w++:)?network\b|{_COMMENTS}(?:\?sndlib|(?:meta|nodes)\s*+\()",
-    "graphml": rf"(?!{_XML_PROLOGUE}<gexf\b)\s*+<",
+    "graphml": rf"(?!{_XML_PROLOGUE}<(?:gexf|(?:\w++:)?kml)\b)\s*+<",
     "json": r'\s*+(?:\{|\[\s*+(?:[\[{"\]\d]|$))',
     "gml": rf'{_COMMENTS}(?:\w++[ \t]++(?:"[^"]*+"|[\d.]++){_COMMENTS}){{0,9}}graph\s*+\[',
 }

@@ -14,7 +14,7 @@ from qcalsim.basics.validation import checked
 from qcalsim.errors import InputError, Key, shown
 from qcalsim.io.graphs.attributes import TOTAL_LOSS, link_column
 from qcalsim.io.graphs.ignored import Ignored
-from qcalsim.io.tables.columns import Column, as_number, heading, is_blank, put
+from qcalsim.io.tables.columns import Column, as_number, heading, is_blank, put, usual_spelling
 from qcalsim.notes import setting
 from qcalsim.physics.link import LinkSettings
 
@@ -33,7 +33,7 @@ _AXES = (
 _POINTS = ("pos", "position", "coordinates", "graphics")
 _NAMES = ("label", "name")
 _NODE_KEYS = {*_NAMES, *_POINTS, *(name for _, x, y in _AXES for name in (x, y))}
-_WITH_UNIT = re.compile(r"(\S+?) ?(km|mi|m)")
+_WITH_UNIT = re.compile(r"(\S+?) ?([a-z]{1,12})\.?")
 _WITH_LOSS_UNIT = re.compile(r"(\S+?) ?(db(?:/k?m)?)")
 
 
@@ -200,7 +200,9 @@ class Listing:
 def _own_unit(value: Any, pattern: re.Pattern[str], default: str) -> tuple[Any, str]:
     """``"350 m"`` as its number and its unit."""
     own = pattern.fullmatch(value.strip().lower()) if isinstance(value, str) else None
-    return (own[1], own[2]) if own and as_number(own[1]) is not None else (value, default)
+    if own and as_number(own[1]) is not None:
+        return own[1], usual_spelling(own[2])
+    return value, default
 
 
 def _bare(name: str) -> tuple[str, str]:

@@ -13,6 +13,7 @@ _BY_NETWORKX = "read it with networkx.{}, and save it with networkx.write_graphm
 _WAYS_IN = {
     "YAML": f"save it as JSON if it holds nodes and links, or else list its links in {_AS_TABLE}",
     "GeoJSON": f"export its lines' attributes, with QGIS or geopandas, as {_AS_TABLE}",
+    "KML": f"open it in QGIS, and export its lines, with their ends and lengths, as {_AS_TABLE}",
     "OMNeT++'s NED": f"list its connections in {_AS_TABLE}",
     "GNPy's JSON": "give qcalsim the Links sheet of the workbook that it was made from, or list "
     f"the fibre between each two sites in {_AS_TABLE}",
@@ -27,6 +28,7 @@ _WAYS_IN = {
 _SUFFIXES = {
     ".yaml": "YAML",
     ".yml": "YAML",
+    ".kml": "KML",
     ".ned": "OMNeT++'s NED",
     ".adjlist": "an adjacency list",
 }
@@ -36,6 +38,7 @@ _TELLING_LINES = {
     "Pajek's format": r"\*[Vv]ertices ++\d",
     "Matrix Market": r"%%MatrixMarket",
     "GEXF": r"(?:<\?xml[^>]*+>)?<gexf\b",
+    "KML": r"(?:<\?xml[^>]*+>)?<(?:\w++:)?kml\b",
     "YAML": r"%YAML|[\w-]++: *+\n *+(?:- |[\w-]++:\s)",
 }
 _SEARCHED = 20_000  # characters

@@ -12,6 +12,7 @@ import numpy as np
 from qcalsim.basics import fields
 from qcalsim.basics.arrays import Floats
 from qcalsim.errors import InputError, shown
+from qcalsim.io.logs.series import LINK_COLUMNS, refuse_several_series
 from qcalsim.io.tables.layout import is_number
 from qcalsim.io.tables.table import Table
 from qcalsim.io.tables.times import date_column, read_times
@@ -90,8 +91,8 @@ def find_columns(table: Table, names: Sequence[str] | None = None) -> Columns:
     at = {role: column for role, column in at.items() if role in used}
     if "time" in at and (date := date_column(table, at["time"])) is not None:
         at["date"] = date
-    if (link := table.find("link", "fibre", "fiber", "edge", "channel", "ch", "port")) is not None:
-        _refuse_several_links(table, link)
+    refuse_several_series(table, at, quantity)
+    link = table.find(*LINK_COLUMNS)
     zero = _stokes_zero(table, at, novoptel) if state == STOKES else 0.0
     if novoptel and zero and at.get("time") == 0:
         _count_nanoseconds(table)
@@ -131,15 +132,6 @@ def _count_nanoseconds(table: Table) -> None:
     """Novoptel's first column of five is a time in nanoseconds, unless its name says otherwise."""
     if table.width == 5 and not table.unit(0):
         table.names = ("time [ns]", *(table.names[1:] or ("power", *STOKES)))
-
-
-def _refuse_several_links(table: Table, column: int) -> None:
-    codes, labels = table.labels(column)
-    counts = np.bincount(codes)
-    links = [code for code, label in enumerate(labels) if label and counts[code] > 2]  # not junk
-    if len(links) > 1:
-        cause = "the log holds several links, and a second begins here; split the file by link"
-        raise table.error(cause, int(np.argmax(codes == links[1])), column)
 
 
 def _format(preamble: str, at: dict[str, int], quantity: str) -> str:

@@ -19,7 +19,7 @@ from qcalsim.errors import InputError, shown
 from qcalsim.fitting.readings import DriftLog, Readings, spoiled_start, stokes_trace
 from qcalsim.io.logs.drift_columns import KNOWN, STOKES, Columns, find_columns
 from qcalsim.io.logs.header_date import dated_by_header, header_clock
-from qcalsim.io.logs.values import fillers, in_per_cent, stokes_of_ellipse
+from qcalsim.io.logs.values import doubt_time_unit, fillers, in_per_cent, stokes_of_ellipse
 from qcalsim.io.tables.table import Table, read_table
 from qcalsim.io.tables.times import Calendar, Times, past_midnight
 from qcalsim.notes import Note, code_of, option
@@ -104,6 +104,8 @@ class _Reader:
         if ages[last] > LONGEST_TIME:
             cause = f"the log spans {ages[last]:.3g} s; name the unit, as in 'time [ns]'"
             raise self.table.error(cause, last)
+        if not interval:
+            doubt_time_unit(self.table, self.at["time"], times[self.good], polarimeter, self._alone)
         traces = {}
         for name, rows in groups.items():
             rows = rows[ages[rows] >= 0]
@@ -188,7 +190,7 @@ class _Reader:
             raise table.error(
                 "the log has no time column; give the time between rows with "
                 f"{option('interval')}, such as "
-                f"{option('interval', '10 ms')}",
+                f"{option('interval', '10 ms')}. If a column holds the times, call it 'time'",
                 None if table.header_line else 0,
             )
         column = self.at["time"]
@@ -222,7 +224,7 @@ class _Reader:
         self._reject(np.isnan(length), "a value that is missing or not a number")
         if "power" in self.at:
             power = self._numbers("power")
-            if self.table.unit(self.at["power"]) == "dbm":
+            if self.table.unit(self.at["power"]) in ("dbm", "db", "dbw"):
                 power = 10 ** (power.clip(-300, 300) / 10)
             self._power = self._power or self._usual(power)
             if self._power > 0:
@@ -240,6 +242,7 @@ class _Reader:
         values = self._numbers(quantity)
         self._reject(np.isnan(values), "a value that is missing or not a number")
         low, high = _RANGES[quantity]
+        self.table.refuse_other_scale(self.at[quantity])
         marked = self.table.is_percent(self.at[quantity])
         if marked or in_per_cent(self.table, self.at[quantity], values[self.good], quantity):
             values = values / 100

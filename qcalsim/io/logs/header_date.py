@@ -14,6 +14,7 @@ from qcalsim.basics.wall_clock import DAY, WallClock
 from qcalsim.io.tables.numbers import CellError
 from qcalsim.io.tables.stamps import day_comes_first, midnight, read_stamps
 from qcalsim.io.tables.table import Table
+from qcalsim.io.tables.time_headings import time_heading
 from qcalsim.io.tables.times import Calendar, Times
 
 _SOON_AFTER = 600  # seconds from the start time to the first reading
@@ -51,4 +52,6 @@ def dated_by_header(table: Table, column: int, readings: Floats, calendar: Calen
     if math.isnan(day) or (np.nanmin(readings) - time + 60) % DAY > _SOON_AFTER:
         return Times(readings, "clock")
     day += DAY * (np.nanmin(readings) < time - DAY / 2)
-    return calendar.localised(table, column, day + readings, calendar.zone)
+    zone = time_heading(table, column).zone or calendar.zone
+    times = calendar.localised(table, column, day + readings, zone)
+    return times._replace(zone=calendar.zone or zone)

@@ -7,11 +7,35 @@ from collections.abc import Iterator
 import numpy as np
 
 from qcalsim.basics.arrays import Flags, Floats
+from qcalsim.basics.wall_clock import DAY
 from qcalsim.errors import shown
+from qcalsim.io.tables.layout import is_number
 from qcalsim.io.tables.table import Table
+from qcalsim.notes import option
 
 _FILLERS = (0.0, 0.25, 0.5, 1.0)
 _FEWEST_TO_JUDGE = 10
+_SINCE_2001 = 1e9  # Unix times from here on are seconds, however long the log
+
+
+def doubt_time_unit(
+    table: Table, column: int, times: Floats, polarimeter: bool, alone: bool
+) -> None:
+    """Bare numbers are seconds, unless that makes the log absurdly short or long. Only a
+    polarimeter reads a thousand times a second. A file that is not ``alone`` may be brief."""
+    if table.unit(column) or len(times) < _FEWEST_TO_JUDGE or not table.mostly(column, is_number):
+        return
+    span = float(np.ptp(times))
+    step = span / (len(times) - 1)
+    short = span > 0 and ((alone and span < 1) or (not polarimeter and step < 1e-3))
+    long = times.min() < _SINCE_2001 and span > (30 if step > 3600 else 366) * DAY
+    if short or long:
+        lasts, other = (f"{span:.3g} s", "d") if short else (f"{span / DAY:,.0f} days", "ms")
+        raise table.error(
+            f"as seconds, these times make {len(times):,} readings span {lasts}. Name their unit "
+            f"in the header, as 'time [{other}]' or 'time [s]', or with {option('columns')}",
+            column=column,
+        )
 
 
 def in_per_cent(table: Table, column: int, values: Floats, quantity: str) -> bool:

@@ -27,7 +27,7 @@ class Grid:
     def __init__(self, text: str, start: int, separator: str, file: str) -> None:
         """The rows begin at character ``start``. Large copies are avoided: they cost the most."""
         text = text if text.endswith("\n") else text + "\n"
-        above = text.count("\n", 0, start)
+        above, body = text.count("\n", 0, start), ""
         if separator == SPACE or text.find('"', start) >= 0 or not separator.isascii():
             body = text[start:] or "\n"
             quick = _quickly_unquoted(body.encode(), separator) if separator.isascii() else None
@@ -51,9 +51,18 @@ class Grid:
             suspect[np.searchsorted(self._ends, marks)] = True
             doubtful &= suspect
         keep = np.ones(len(first), bool)
+        doubtful[:above] = False
+        written: list[str] = []  # the lines with their quotes, which tell a name from a comment
+        self.comments: dict[int, str] = {}
+        """The comments among the rows, by their lines."""
         for i in np.flatnonzero(doubtful).tolist():
             line = self._line(i).replace(_PLAIN, " ")
-            keep[i] = not (is_blank(line) or is_comment(line))
+            keep[i] = not is_blank(line)
+            if body and (not keep[i] or is_comment(line)):
+                written = written or body.split("\n")
+                line = written[i - above]
+            if is_comment(line):
+                keep[i], self.comments[i + 1] = False, line
         keep[:above] = False
         self._kept = np.flatnonzero(keep)
         self._initials = first

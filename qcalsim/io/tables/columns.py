@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, get_args
 
+from qcalsim.basics.durations import is_duration
 from qcalsim.basics.fields import Section, seconds
 from qcalsim.errors import InputError, shown, some, suggest
 from qcalsim.io.documents import parse_json, parse_toml
@@ -31,10 +32,10 @@ TARGETS = (
 _BLANK = {"", "na", "n/a", "#n/a", "nan", "none", "null", "-", "–"}
 _NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?", re.IGNORECASE)
 _SPELLINGS = {
-    **dict.fromkeys(["meters", "metres"], "m"),
-    **dict.fromkeys(["kilometers", "kilometres"], "km"),
+    **dict.fromkeys(["meters", "metres", "meter", "metre"], "m"),
+    **dict.fromkeys(["kilometers", "kilometres", "kilometer", "kilometre"], "km"),
     **dict.fromkeys(["percent", "pct"], "%"),
-    "miles": "mi",
+    **dict.fromkeys(["miles", "mile"], "mi"),
 }
 _SUFFIXES = "|".join(
     [*_SPELLINGS, "k?m|mi|[nuμm]?s|sec|seconds?|min|minutes?|h|hours?|days?|%|db(?:_per_|[_/])k?m"]
@@ -92,6 +93,11 @@ def heading(name: str) -> tuple[str, str]:
     return name.strip("_/"), _SPELLINGS.get(unit, re.sub(r"_per_|_?/_?|_", "/", unit))
 
 
+def usual_spelling(unit: str) -> str:
+    """``"m"`` for ``"metres"``."""
+    return _SPELLINGS.get(unit, unit)
+
+
 def column(name: str, table: type[Section], aliases: Mapping[str, str]) -> Column | None:
     """The key of ``table`` that a column sets. ``drift.rate`` and ``drift_rate`` set a part."""
     word, unit = heading(name)
@@ -138,7 +144,7 @@ def as_number(value: Any) -> float | None:
         return value
     if isinstance(value, str):
         return float(value) if _NUMBER.fullmatch(value.strip()) else None
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or is_duration(value) or not isinstance(value, numbers.Real):
         return None
     return math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
 

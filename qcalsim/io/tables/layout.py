@@ -29,6 +29,7 @@ _UNIT += r"|dbm?|hz|deg|percent|pct"
 _SUFFIX = re.compile(rf"(.+?)(?:(?:[_ /]+in)?[_ /]+({_UNIT})|[_ /]*(%))")
 _NUMBER = re.compile(r"[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:VALUE|REF|NUM|NULL|DIV/0)!|#{2,}[,;\t])")
+_QUOTED_ROW = re.compile(r' *"(?:[^"]|"")*+"[ \t,;|][ \t,;|"]*+[^ \t,;|"]')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
 
@@ -61,6 +62,12 @@ def readings(name: str) -> Iterator[tuple[str, str]]:
         yield fold(name), ""
 
 
+def bracketed(name: str) -> list[str]:
+    """What a column's name holds in brackets, as it is written."""
+    name = name.strip()[:200].translate(HALF_WIDTH)
+    return _BRACKETED.findall(name) if fold(_BRACKETED.sub("", name)) else []
+
+
 def count_known(names: Iterable[str], words: Collection[str]) -> int:
     """How many of a line's cells name a column. ``words`` are the columns' folded names."""
     return sum(any(word in words for word, _ in readings(name)) for name in names)
@@ -71,8 +78,10 @@ def is_number(cell: str) -> bool:
 
 
 def is_comment(line: str) -> bool:
-    line = line.lstrip(' \t"')
-    return line.startswith(COMMENTS) and not _SPREADSHEET_ERROR.match(line)
+    """A spreadsheet may put a comment in quotes. With other cells after it, that is a row."""
+    bare = line.lstrip(' \t"')
+    marked = bare.startswith(COMMENTS) and not _SPREADSHEET_ERROR.match(bare)
+    return marked and not _QUOTED_ROW.match(line)
 
 
 def is_units(cells: list[str]) -> bool:

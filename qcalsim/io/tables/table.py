@@ -23,7 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qcalsim.basics.arrays import Floats
-from qcalsim.errors import InputError, shown
+from qcalsim.errors import InputError, shown, some
 from qcalsim.io.tables import cells as table_cells
 from qcalsim.io.tables.cells import Grid
 from qcalsim.io.tables.layout import (
@@ -33,9 +33,11 @@ from qcalsim.io.tables.layout import (
     find_layout,
     fold,
     is_blank,
+    is_comment,
     is_number,
     is_units,
     readings,
+    split,
 )
 from qcalsim.io.tables.numbers import MISSING, CellError, decimal_mark, to_numbers
 from qcalsim.io.tables.stamps import is_stamp
@@ -46,6 +48,7 @@ _OTHER_KINDS = {
     "JSON": r'\{\s*["}]|\[\s*[\[{"\]]',
     "a PDF document": r"%PDF-",
 }
+_OTHER_SCALE = re.compile(r"pp[mbt]|‰|per ?mill?e?|promille|dbm?|log.*|.*10 ?[-−^⁻].*|.*\de-?\d+")
 
 
 def read_table(
@@ -115,6 +118,7 @@ class Table:
             self._take_units()
         if not len(grid):
             cause = "there are no rows below the header: the file is empty or cut short"
+            cause += ", or its rows begin as comments do" * bool(grid.comments)
             raise InputError(cause, file=file, line=self.header_line)
         usual = int(np.bincount(grid.widths).argmax())
         self.width = len(self.names) or (usual if junk else int(grid.widths.max()))
@@ -124,6 +128,29 @@ class Table:
         self.lines = grid.lines
         """Each row's line in the file, from 1."""
         self._unname_empty_repeats()
+        comments = {} if self.names else dict(enumerate(above, 1))
+        self._count_commented_rows(comments | grid.comments)
+
+    def _count_commented_rows(self, lines: dict[int, str]) -> None:
+        """A comment with a row's cells may be a row whose first name begins with ``#``."""
+
+        def is_row(line: str) -> bool:
+            cells = split(line.strip(), self.separator)
+            if len(cells) < max(self.width, 2) or not cells[1] or any(cells[self.width :]):
+                return False
+            if self.names and fold(cells[0]) == fold(self.names[0]):
+                return False
+            named = re.match(r"(?:#|%|//)\w", cells[0])
+            return bool(named and self.names) or (
+                is_number(cells[self.width - 1]) and bool(named or self.separator != " ")
+            )
+
+        if rows := [str(n) for n, line in lines.items() if is_comment(line) and is_row(line)]:
+            counted = f"{len(rows):,} rows were" if len(rows) > 1 else "1 row was"
+            self.warnings.append(
+                f"{counted} left out for beginning as a comment does (line{'s' * (len(rows) > 1)} "
+                f"{some(rows)}); to keep a name such as #1, put it in quotes or in a later column"
+            )
 
     def _trim_width(self) -> None:
         """Separators that end every row make no column."""
@@ -267,10 +294,17 @@ class Table:
 
     def shares(self, column: int) -> Floats:
         """As ``numbers``, and a column headed ``[%]`` is in hundredths too."""
+        self.refuse_other_scale(column)
         return self.numbers(column) / (100 if self.is_percent(column) else 1)
 
     def is_percent(self, column: int) -> bool:
-        return self.unit(column) in ("%", "percent", "pct")
+        return re.search(r"%|\b(?:per ?cent|pct)\b", self.unit(column)) is not None
+
+    def refuse_other_scale(self, column: int) -> None:
+        """For a column of shares. Other words in brackets, as in ``QBER (Z)``, are no units."""
+        if _OTHER_SCALE.fullmatch(unit := self.unit(column)):
+            cause = f"{shown(unit)} is not a unit that is read; give fractions, or per cent as [%]"
+            raise self.error(cause, column=column)
 
     def spare(self, used: Collection[int | None]) -> str:
         """The other columns, for a warning: those with a name, and those with values alone."""

@@ -14,12 +14,14 @@ import numpy as np
 
 from qcalsim.basics import fields
 from qcalsim.basics.arrays import Floats
-from qcalsim.basics.wall_clock import DAY, instants_of, to_zone, unclear_reading, utc_offset
+from qcalsim.basics.durations import TIME_UNITS
+from qcalsim.basics.wall_clock import DAY, instants_of, unclear_reading, utc_offset
 from qcalsim.errors import InputError, shown
-from qcalsim.io.tables.layout import SPELLINGS, fold
+from qcalsim.io.tables.layout import fold
 from qcalsim.io.tables.stamps import day_comes_first, is_stamp, midnight, read_stamps
 from qcalsim.io.tables.summer_time import check_summer_time
 from qcalsim.io.tables.table import Table
+from qcalsim.io.tables.time_headings import time_heading
 from qcalsim.notes import option
 
 Read = TypeVar("Read")
@@ -27,6 +29,7 @@ Read = TypeVar("Read")
 _DATED, _LATEST = 1e8, 1e11  # seconds: a number between these is a Unix time
 _YEARS_2000_TO_2099 = 10_957, 47_482  # days since 1970
 _DAY_ZEROS = 25_569, 719_529  # the day numbers of 1970-01-01 in a spreadsheet, and in MATLAB
+_JULIAN_ZERO = 2_440_587.5  # Julian days count in UTC
 
 
 class Times(NamedTuple):
@@ -85,11 +88,12 @@ class Calendar:
     def read(self, table: Table, column: int) -> Times:
         """A cell is a number in the header's unit, text such as ``130 ms``, ``h:mm:ss``, or a date.
         A zone in the header, as in ``time [Europe/Berlin]``, is that column's own."""
-        unit, zone = table.unit(column), self.zone
-        if re.match(r"utc|gmt|[a-z]{4,}/[a-z]{3}|etc/", unit):
-            with suppress(ValueError):
-                unit, zone = "", to_zone(unit)
-        counts = unit in ("ns", "us", "µs", "μs", "ms")  # fourteen digits could pass for a date
+        unit, zone = time_heading(table, column)
+        if (date := date_column(table, column)) is not None:
+            unit, zone_of_dates = time_heading(table, date)
+            zone = zone or zone_of_dates
+        zone = zone or self.zone
+        counts = float(TIME_UNITS.get(unit, 1)) < 1  # fourteen digits could pass for a date
         if table.mostly(column, lambda cell: ":" in cell or (not counts and is_stamp(cell))):
             times = self._stamps(table, column, unit, zone)
         else:
@@ -104,9 +108,7 @@ class Calendar:
 
     def _numbers(self, table: Table, column: int, unit: str, zone: tzinfo | None) -> Times:
         try:
-            scale = fields.seconds(
-                "1 " + ("" if unit in ("unix", "epoch", "posix") else SPELLINGS.get(unit, unit))
-            )
+            scale = fields.seconds(f"1 {unit}")
         except ValueError:
             cause = f"{shown(unit)} is not a unit of time; use ns, us, ms, s, min, h or d"
             raise table.error(cause, column=column) from None
@@ -119,6 +121,8 @@ class Calendar:
         zero = next((day for day in _DAY_ZEROS if first < low - day <= high - day < last), None)
         if zero and scale == DAY:
             return self.localised(table, column, np.round(seconds - zero * DAY, 3), zone)
+        if scale == DAY and first < low - _JULIAN_ZERO <= high - _JULIAN_ZERO < last:
+            return Times(np.round(seconds - _JULIAN_ZERO * DAY, 3), "dated", zone or UTC)
         if zero and not unit:
             doubt = (
                 f"{low:.12g} may be seconds, or one of a spreadsheet's dates or MATLAB's, which "
@@ -141,7 +145,6 @@ class Calendar:
         cells = table.strings(column)
         if (date := date_column(table, column)) is not None:
             cells = [c and f"{d} {c}" for d, c in zip(table.strings(date), cells, strict=True)]
-            unit = table.unit(date)
         with table.blaming(column):
             stamps = read_stamps(cells, unit)
         if date is None and is_clock(table, column):

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 from qcalsim.errors import InputError, shown, some, suggest
 from qcalsim.io.packing import check_unpacked_size
-from qcalsim.io.tables.layout import SEARCHED_LINES, count_known, fold, is_units
+from qcalsim.io.tables.layout import SEARCHED_LINES, count_known, fold, is_units, readings
+from qcalsim.io.tables.number_formats import is_per_cent, shown_unit
 from qcalsim.notes import option
 
 Rows = list[list[str]]
@@ -22,8 +23,6 @@ _MOST_CELLS = 20_000_000
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 _NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
-_LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number format
-_SHOWN_UNIT = re.compile(r"[#0?.,]*[#0?](,*) ?(k?m|mi|[nuµm]?s|sec|min|h|d|days|%|dB(?:/km)?)")
 _EPOCHS = {1900: datetime(1899, 12, 31), 1904: datetime(1904, 1, 1)}
 
 
@@ -101,10 +100,14 @@ def _read_sheets(data: bytes, name: str) -> dict[str, Rows]:
 def _read_rows(sheet: Any, traits: _Traits, name: str) -> tuple[Rows, set[tuple[int, int]]]:
     """The cells as text, and the places at which a formula would have no stored result."""
     rows, without_result, count = [], set(), 0
+    units: dict[int, str] = {}  # those that the columns' headings state
     for row, cells in enumerate(sheet.iter_rows(), 1):
         count += len(cells)
         _check_cell_count(count, name)
-        rows.append([_cell_text(cell) for cell in cells])
+        rows.append([_cell_text(cell, units.get(i, "")) for i, cell in enumerate(cells)])
+        for i, cell in enumerate(cells if row <= SEARCHED_LINES else ()):
+            if isinstance(cell.value, str) and not cell.value[:1].isdigit():
+                units[i] = list(readings(cell.value))[-1][1]
         for column, cell in enumerate(cells if traits.formulas else (), 1):
             # A program that cannot calculate stores nothing, or else 0.
             stand_in = cell.value is None or (traits.never_calculated and cell.value == 0)
@@ -148,18 +151,19 @@ def _fill_merged_rows(sheet: Any, rows: Rows) -> None:
                 row[column] = value
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: Any, unit_of_column: str) -> str:
     value = cell.value
     if value is None:
         return ""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float):
-        if "%" in _LITERAL.sub("", cell.number_format):
+        if is_per_cent(cell.number_format):
             return _number_text(float(f"{value * 100:.15g}")) + "%"
-        if unit := _SHOWN_UNIT.fullmatch(re.sub(r'["\\]|_.|;.*', "", cell.number_format)):
-            return f"{_number_text(value / 1000 ** len(unit[1]))} {unit[2]}"  # a comma scales it
-        return _number_text(value)
+        unit, divisor = shown_unit(cell.number_format, value)
+        number = _number_text(value / divisor if unit else value)
+        repeats = unit.casefold() == unit_of_column and unit_of_column != "%"
+        return number if not unit or repeats else f"{number} {unit}"
     if isinstance(value, datetime) and value.year in _EPOCHS:  # a clock reading past 24 hours
         value = value - _EPOCHS[value.year]
     if isinstance(value, timedelta):
