@@ -12,7 +12,7 @@ course: .venv/.course
 	$(BIN)/jupyter lab --ip=127.0.0.1 $(JUPYTER_FLAGS) notebooks
 
 test: lint
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 quick: .venv/.dev
 	$(BIN)/pytest -q -n auto $(QUICK)

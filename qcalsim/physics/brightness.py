@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.fields import Probability, Section, number
-from qcalsim.errors import InputError
+from qcalsim.errors import InputError, counted
 from qcalsim.physics.werner import MIXED
 
 Setting = Annotated[float, BeforeValidator(number)]
@@ -34,7 +34,7 @@ class Brightness(Section):
         for key in ("fidelity", "setting"):
             values = getattr(self, key)
             if values is not None and len(values) != len(self.success):
-                cause = f"has {len(values)} values, but success has {len(self.success)}"
+                cause = f"has {counted(len(values), 'value')}, but success has {len(self.success)}"
                 raise InputError(f"{cause}; give one of each for every measured point", (key,))
         settings = self.setting or ()
         if twice := [x for i, x in enumerate(settings) if x in settings[:i]]:

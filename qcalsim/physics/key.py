@@ -33,7 +33,7 @@ class Key(Section):
         x, z = error + np.asarray(x_excess), error + np.asarray(z_excess)
         disclosed = self.error_correction * _entropy(z, 1 - z)
         if self.protocol == "bb84":
-            return self.sifting * (1 - _entropy(x, 1 - x) - disclosed)
+            return self.sifting * (1 - (_entropy(x, 1 - x) + disclosed))
         wrong = 1.5 * error  # the sum of the three Bell weights that are errors
         state = _entropy(1 - wrong, wrong - x, wrong - z, x + z - wrong)
         return self.sifting * (1 - state + _entropy(z, 1 - z) - disclosed)

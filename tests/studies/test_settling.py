@@ -31,7 +31,7 @@ def test_a_scenario_that_sets_replications_keeps_them_and_is_told():
     assert first.pairs == result.replications["pairs"][0]
 
 
-@pytest.mark.parametrize("links", [2, 3, 4, 6])
+@pytest.mark.parametrize("links", [2, 3, 4])  # the benchmark has the slow chains of six
 def test_plain_chains_agree_and_a_model_that_is_4_percent_off_never_does(links):
     results = [qcalsim.simulate(equal_links(*each)) for each in CHAINS if each[0] == links]
     verdicts = [result.verdict for result in results]
