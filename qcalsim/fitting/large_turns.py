@@ -29,8 +29,8 @@ def match_large_turns(
     edges, log_paces = threshold_angle * _EDGES, np.unique(usual)
     known = ~np.isnan(angles)
     totals = known.sum(axis=1, keepdims=True).clip(min=1)
-    on_log = (angles[..., None] > edges).sum(axis=1) / totals
-    time_at_pace = (known[..., None] & (usual[..., None] == log_paces)).sum(axis=1) / totals
+    on_log = np.column_stack([(angles > edge).sum(axis=1) for edge in edges]) / totals
+    time_at_pace = np.column_stack([(known & (usual == x)).sum(axis=1) for x in log_paces]) / totals
     weights = (time_at_pace[..., None] * _WEIGHTS / _WEIGHTS.sum()).reshape(len(lags), -1)
 
     def model(x: Floats) -> Wander:
