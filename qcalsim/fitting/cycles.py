@@ -243,7 +243,7 @@ def _checks(
     firsts = np.flatnonzero(seen.is_first)[1:]
     ages = np.split(seen.age, firsts)
     losses = [isotonic_regression(own).x - fresh for own in np.split(seen.loss, firsts)]
-    lengths = np.array([age[-1] for age in ages]) + pause
+    lengths = np.maximum([age[-1] + pause for age in ages], 1e-9)  # a cycle may be one reading
     usual = float(np.median([own[-1] for own in losses]))
     seconds = seen.steps(seen.age) + pause * seen.is_first
     for share in (1.0, 0.5) if usual > 0 else ():

@@ -94,7 +94,9 @@ def _strays(curve: Readings) -> Mask:
 
     values, count = curve.fidelities, len(curve.times)
     off, allowed = _steps(curve.times, values)
-    joined = (np.abs(off) <= allowed) | _steady_falls(np.diff(values))
+    lowest, top = np.quantile(values, [0.02, 0.98])
+    too_low = values < lowest - np.median(allowed)
+    joined = (np.abs(off) <= allowed) | (_steady_falls(np.diff(values)) & ~too_low[1:])
     if joined.all():
         return np.zeros(count, bool)
     piece, level = np.append(0, np.cumsum(~joined)), np.append(0.0, np.cumsum(off))
@@ -108,10 +110,11 @@ def _strays(curve: Readings) -> Mask:
     group = connected_components(links, directed=False)[1][piece]
     sizes = np.bincount(group)
     small = sizes <= min(np.median(sizes[group]) / 3, max(3, count / 100))
-    # A quick cycle is small too, but it begins at the top and falls all the way.
+    # A quick cycle is small too, but it begins at the top and falls, no further than others do.
     firsts = np.unique(group, return_index=True)[1]
     rises = np.bincount(group[1:], (np.diff(values) >= 0) & (np.diff(group) == 0), len(sizes))
-    fresh = np.abs(values[firsts] - np.quantile(values, 0.98)) <= 2 * np.median(allowed)
+    fresh = np.abs(values[firsts] - top) <= 2 * np.median(allowed)
+    fresh &= np.bincount(group, too_low) == 0
     strays: Mask = (small & ~(fresh & (sizes > 2) & (rises <= (sizes - 2) // 3)))[group]
     strays[0] &= curve.reference_error is None  # a polarimeter's first reading is its reference
     return strays & (strays.mean() <= _MOST_STRAYS)
