@@ -91,8 +91,9 @@ def test_a_zone_that_is_not_understood_is_refused(heading, message):
     [(2461223.25 + AGES / 86400, "d"), (AGES / 86400, "d"), (AGES * 1e3, "ms"), (AGES * 1e6, "us")],
 )
 def test_an_absurd_span_asks_for_its_unit(values, unit, log):
-    with pytest.raises(qcalsim.InputError, match=r"[Nn]ame the.* unit"):
-        log({"time": values, "QBER": QBER})
+    for heading in ("time", "time [UTC]"):
+        with pytest.raises(qcalsim.InputError, match=r"[Nn]ame the.* unit"):
+            log({heading: values, "QBER": QBER})
     assert log({f"time [{unit}]": values, "QBER": QBER}).span == pytest.approx(AGES[-1], abs=0.01)
 
 

@@ -11,6 +11,7 @@ from qcalsim.basics.wall_clock import DAY
 from qcalsim.errors import shown
 from qcalsim.io.tables.layout import is_number
 from qcalsim.io.tables.table import Table
+from qcalsim.io.tables.time_headings import time_heading
 from qcalsim.notes import option
 
 _FILLERS = (0.0, 0.25, 0.5, 1.0)
@@ -23,7 +24,8 @@ def doubt_time_unit(
 ) -> None:
     """Bare numbers are seconds, unless that makes the log absurdly short or long. Only a
     polarimeter reads a thousand times a second. A file that is not ``alone`` may be brief."""
-    if table.unit(column) or len(times) < _FEWEST_TO_JUDGE or not table.mostly(column, is_number):
+    stated = time_heading(table, column).unit
+    if stated or len(times) < _FEWEST_TO_JUDGE or not table.mostly(column, is_number):
         return
     span = float(np.ptp(times))
     step = span / (len(times) - 1)
