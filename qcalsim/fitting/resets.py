@@ -87,7 +87,9 @@ def find_cycles(curve: Readings) -> Cycles | None:
 
     # A hole in the log may hide calibrations. It ends a cycle, and no age is known until the next.
     longest = max(3.5 * step, 2 * np.median(pauses), np.median(times[stop - 1] - times[first]) / 10)
-    holes = np.append(np.flatnonzero(gaps > longest), len(times))
+    # So does a short one across which the fidelity leaps: it has taken the top off a reset.
+    leaps = np.diff(values, prepend=values[0]) > max(2 * _SIGMAS * scatter, np.std(values))
+    holes = np.append(np.flatnonzero((gaps > longest) | (leaps & (gaps > 1.5 * step))), len(times))
     stop = np.minimum(stop, holes[holes.searchsorted(first, "right")])
     starts = _means(curve.fidelities, first)
     fresh = starts >= np.median(starts[1:]) - 2 * scatter

@@ -28,6 +28,10 @@ def test_strays_that_fall_steadily_are_no_quick_cycle():
     assert_rate(qcalsim.fit(spoiled(saw(cycles=30), range(70, 74), [0.005, 0.2, 0.4, 0.65])))
 
 
+def test_strays_that_hide_the_top_of_a_reset_do_not_join_two_cycles():
+    assert_rate(qcalsim.fit(spoiled(saw(cycles=12, step=25, pause=0), [48, 49], 0.11)))
+
+
 def test_twin_a_last_zero_that_is_kept_turns_the_fit(monkeypatch):
     monkeypatch.setattr(methods, "screened", lambda curve: Screened(curve, {}))
     fit = qcalsim.fit(spoiled(saw(cycles=12, step=5), [-1], 0.0))
