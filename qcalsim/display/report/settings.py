@@ -67,11 +67,12 @@ _PICTURES = {"png": "image/png", "svg": "image/svg+xml"}
 def fit_page(saved: SavedReader, room: int) -> Page:
     fit = saved.document("summary.json", _FIT)
     read = f"The log has {words.counted(fit['samples'], 'reading')} over {words.time(fit['span'])}"
+    no_line = " ".join([*fit["warnings"][:1], "The fit gives no line."])  # its doubts come first
     page = Page(
         "fit",
-        f"The drift fits the model “{fit['best']}”." if fit["line"] else "No fit can be trusted.",
+        f"The drift fits the model “{fit['best']}”." if fit["line"] else no_line,
         [f"{read}. It was read as {KINDS.get(fit.get('method', ''), KINDS['decay'])}."],
-        cautions=fit["warnings"],
+        cautions=fit["warnings"][0 if fit["line"] else 1 :],
     )
     if age := fit.get("age_at_threshold"):
         page.summary.append(
