@@ -88,7 +88,7 @@ def measure() -> Iterator[Figure]:
             lost(on_model) / lost(on_log),
             f"{lost(on_model):.2f}% {described(on_model)}",
         )
-        yield Figure(f"{name}, on the model against that", ratio, 1.2, 0.8, detail=detail)
+        yield Figure(f"{name}, on the model against that", ratio, 1.1, 0.9, detail=detail)
 
     yield from _adaptive(drift)
 
@@ -112,6 +112,9 @@ def measure() -> Iterator[Figure]:
     ):
         result = qcalsim.simulate(one_link(planned, promise, more))
         yield Figure(f"1% promised on {name}", lost(result), unit="%", detail=described(result))
+        if planned is drift:
+            below = 100 * result.total["below_threshold"] / result.total["pairs"]
+            yield Figure("pairs below threshold under that promise", below, 1, unit="%")
 
     replayed = {"link.drift": trace(), "duration": SPAN, "replications": 1}
     published = {"link.calibration_time": 0.044}

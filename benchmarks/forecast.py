@@ -16,6 +16,7 @@ from benchmarks.field import SPAN, START, fit
 from benchmarks.harness import Figure
 from qcalsim.basics.arrays import Floats
 from qcalsim.basics.wall_clock import WallClock
+from qcalsim.fitting.free_running import mirrored_samples
 from qcalsim.fitting.readings import recording
 from qcalsim.io.logs.log_files import log_files, read_logs
 from qcalsim.physics.fibre import RunTime, States
@@ -23,7 +24,7 @@ from qcalsim.physics.trace import Recording
 from qcalsim.theory.schedule_on_states import LinkSchedule, follow
 
 CLOCK = WallClock(16 * 3600 + 42 * 60 + 54)  # at START
-MODEL_STEPS = 6_000_000
+MODEL_STEPS = 1_500_000  # in each of two samples
 SHIFTS = (0, 17, 43)  # seconds; a replay is averaged over these starts
 QUANTITIES = ("lost time", "pairs below threshold", "calibrations")
 FEWEST_BELOW = 0.005  # a smaller share of pairs is a handful of events in the log
@@ -70,7 +71,8 @@ def on_log(start: float, span: float) -> Floats:
 
 
 def on_model(drift: qcalsim.Wander, start: float, span: float) -> Floats:
-    return followed(drift.sample(RunTime(CLOCK.after(start), span), MODEL_STEPS))
+    samples = mirrored_samples(drift, RunTime(CLOCK.after(start), span), MODEL_STEPS)
+    return np.mean([followed(states) for states in samples], 0)
 
 
 def compared(

@@ -4,7 +4,8 @@ follows a few schedules on the log and on the model."""
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 
 import numpy as np
 
@@ -28,7 +29,7 @@ _FEWEST_AGES = 100
 times that, a promise of 1% came out at up to 30%."""
 _BLOCKS, _STUDENT = 6, 2.571  # parts of a log whose scatter gives its error, and t for so many
 _SHORTEST_OVERLAP = 6 * 3600  # seconds of the day that two days must share, to be compared
-_MODEL_STEPS = 750_000
+_MODEL_STEPS = 750_000  # in each of two samples
 
 
 def fit_free_running(log: Recording, clock: WallClock | None, convention: Convention) -> Findings:
@@ -60,9 +61,10 @@ def fit_free_running(log: Recording, clock: WallClock | None, convention: Conven
     on_log = _figures(list(schedules.values()), _without_holes(log), overlap)
 
     def on_model(pace: float, steps: int) -> list[Figures]:
-        return _figures(
-            list(schedules.values()), drift.at_pace(pace).sample(during, steps), overlap
-        )
+        samples = mirrored_samples(drift.at_pace(pace), during, steps)
+        both = [_figures(list(schedules.values()), states, overlap) for states in samples]
+        means = np.mean([[astuple(each) for each in figures] for figures in both], axis=0)
+        return [Figures(*row) for row in means.tolist()]
 
     # The range comes from shorter samples. They share their random numbers, so it is their ratios
     # that are sure.
@@ -109,6 +111,14 @@ def fit_free_running(log: Recording, clock: WallClock | None, convention: Conven
     elif on_log[-1].calibrations_per_day * log.span / DAY < FEWEST_TURNS:
         doubts.append("the polarisation moves too little in this log to learn from; record more")
     return Findings(curve, points, (model,), checks, facts, tuple(warnings), tuple(doubts))
+
+
+def mirrored_samples(drift: Wander, during: RunTime, steps: int) -> Iterator[States]:
+    """Two samples, of which one has a lull wherever the other has a burst. One sample holds few
+    bursts in its lively hours, and their luck moves its lost time by a tenth. In the mean of these
+    two, most of that cancels."""
+    for sign in (1, -1):
+        yield drift.model_copy(update={"bursts": sign * drift.bursts}).sample(during, steps)
 
 
 def _keys(drift: Wander) -> dict[str, object]:

@@ -84,14 +84,16 @@ def fit_wander(recording: Recording, clock: WallClock | None, convention: str) -
         best = minimize(whole.badness, best, method="L-BFGS-B", bounds=limits).x
 
     drift = whole.model(best).at_pace(math.exp(whole.log_paces(best)[0]))
-    usual = np.zeros(hours.shape) if pattern is None else pattern[hours % 24]
+    usual = np.zeros(24) if pattern is None else pattern
     shortest, longest = np.clip(age * np.array(_SCHEDULED), lags[0], lags[-1])
     used = (shortest <= lags) & (lags <= longest)
-    drift = match_large_turns(drift, lags[used], angles[used], usual[used], angle)
+    drift, daily = match_large_turns(
+        drift, usual, lags[used], angles[used], hours[used] % 24, angle
+    )
     keys: dict[str, Any] = {name: float(f"{value:.3g}") for name, value in drift if name in _FITTED}
-    keys["burst_time"] = _burst_time(recording, starts, age, usual[0], step)
+    keys["burst_time"] = _burst_time(recording, starts, age, usual[hours[0] % 24], step)
     if pattern is not None:
-        keys["daily"] = [float(f"{pace:.2g}") for pace in np.exp(pattern)]
+        keys["daily"] = [float(f"{pace:.2g}") for pace in np.exp(daily)]
     return Wander.model_validate({**keys, **known, "convention": convention})
 
 

@@ -20,7 +20,7 @@ def lost(states):
 
 def test_bursts_in_quiet_hours_do_not_inflate_the_time_lost_in_lively_ones(monkeypatch):
     night, day = (
-        Wander(**WANDER | keys).sample(DURING, 4 * 86_400)
+        Wander(**WANDER | keys).sample(DURING, 2 * 86_400)
         for keys in ({"speed": 0.0006, "bursts": 0.8}, {"bursts": 0.1})
     )
     by_day = (day.times % DAY >= DAY / 2)[:, None]
@@ -28,10 +28,10 @@ def test_bursts_in_quiet_hours_do_not_inflate_the_time_lost_in_lively_ones(monke
 
     def error():
         drift = wander.fit_wander(Recording(*log), WallClock(), "average")
-        return lost(drift.sample(DURING, 1_000_000)) / lost(log) - 1
+        return lost(drift.sample(DURING, 700_000)) / lost(log) - 1
 
     assert abs(error()) < 0.15
-    monkeypatch.setattr(wander, "match_large_turns", lambda likeliest, *_: likeliest)
+    monkeypatch.setattr(wander, "match_large_turns", lambda *given: given[:2])
     assert error() > 0.3
 
 
