@@ -82,7 +82,8 @@ def measure() -> Iterator[Figure]:
     drift = fit(0, SPAN).drift
     for name, keys in SCHEDULES.items():
         on_log = qcalsim.simulate(one_link(trace(), keys))
-        on_model = qcalsim.simulate(one_link(drift, keys, {"replications": 30}))
+        repeats = 120 if name == "every 128 s" else 30  # its loss scatters most
+        on_model = qcalsim.simulate(one_link(drift, keys, {"replications": repeats}))
         yield Figure(f"{name}, lost on the log", lost(on_log), unit="%", detail=described(on_log))
         ratio, detail = (
             lost(on_model) / lost(on_log),
