@@ -29,7 +29,7 @@ _FEWEST_AGES = 100
 times that, a promise of 1% came out at up to 30%."""
 _BLOCKS, _STUDENT = 6, 2.571  # parts of a log whose scatter gives its error, and t for so many
 _SHORTEST_OVERLAP = 6 * 3600  # seconds of the day that two days must share, to be compared
-_MODEL_STEPS = 750_000  # in each of two samples
+_MODEL_STEPS = 375_000  # in each of two samples
 
 
 def fit_free_running(log: Recording, clock: WallClock | None, convention: Convention) -> Findings:
@@ -72,7 +72,7 @@ def fit_free_running(log: Recording, clock: WallClock | None, convention: Conven
     reach = 0.5 if seen else 1.0
     usual = on_model(1.0, _MODEL_STEPS)
     quiet, middle, lively = (
-        np.array([each.lost for each in on_model(factor**power, _MODEL_STEPS // 16)])
+        np.array([each.lost for each in on_model(factor**power, _MODEL_STEPS // 8)])
         for power in (-reach, 0.0, reach)
     )
     ranges = np.array([quiet, lively]) / middle * [each.lost for each in usual]
