@@ -49,6 +49,7 @@ nav:
       - notebooks/6-your-own-model.md
       - notebooks/7-real-fibre.md
       - notebooks/8-repeaters.md
+      - notebooks/9-routines.md
   - Background:
       - background/model.md
       - background/validation.md

@@ -68,7 +68,7 @@ def test_an_outage_keeps_stored_pairs_and_makes_the_prediction_approximate(kind)
 def test_a_saved_run_replays_and_shows_its_distributions(cli, write, tmp_path):
     file = write({**ring("nested", success=0.3), "events": EVENTS, "replications": 2})
     told = cli("run", file, "--details", "--out", tmp_path / "run")
-    assert "BB84 key" in told.out
+    assert "secret key" in told.out
     assert (tmp_path / "run" / "distributions.png").is_file()
     assert qcalsim.replay(tmp_path / "run").identical
 

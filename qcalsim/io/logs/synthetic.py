@@ -23,7 +23,8 @@ NIST_MARYLAND = Wander(
         *(5.1, 4.3, 3.7, 5.1, 2.8, 2.3, 0.98, 0.29, 1.0, 0.76, 0.45, 0.57),
     ],
 )
-"""The fit to 43 hours of a 64 km link, from the log of Clayton et al. (arXiv:2608.07163)."""
+"""A likelihood fit to 43 hours of a 64 km link, from the log of Clayton et al. (arXiv:2608.07163).
+It is a little livelier than the bundled `nist-maryland`, and fixed so that a seed keeps its log."""
 
 _INPUTS = {
     "H": (1, 0, 0),
