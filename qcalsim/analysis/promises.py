@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from typing import Literal
 
 from qcalsim.analysis.intervals import Interval
+from qcalsim.analysis.quality import unplanned_losses
 from qcalsim.basics.plain_data import Row
 from qcalsim.physics.trace import ReplayedFibre, drift_together
 from qcalsim.planning.plan import PathPlan
-from qcalsim.scenario.events import DriftChange, FidelityDrop
 from qcalsim.scenario.system import System
 
 PromiseVerdict = Literal["kept", "inconclusive", "broken"]
@@ -60,12 +60,7 @@ def _why_broken(system: System, path: PathPlan) -> str | None:
         return "This schedule does not plan for the limit."
     if (path.share_below or 0.0) > (path.demand.max_below_threshold or 1.0):
         return f"The plan expected this: {_why_planned_so(system)}."
-    unplanned = [
-        event
-        for event in scenario.events
-        if isinstance(event, FidelityDrop) or (isinstance(event, DriftChange) and not event.replan)
-    ]
-    if any(event.reaches(link) for event in unplanned for link in links):
+    if any(event.reaches(link) for event in unplanned_losses(system) for link in links):
         return "An event took fidelity from its links without the plan's knowledge."
     if drift_together(link.fibre for link in links):
         return (

@@ -22,7 +22,7 @@ def quality_fields(
     no interval is sure, and either disagrees only at twice the width."""
     scenario = system.scenario
     fields: Row = {}
-    can_judge = any(check.predicted for check in checks) and not _changes_unplanned(system)
+    can_judge = any(check.predicted for check in checks) and not unplanned_losses(system)
     keys = [key_rate(system, check.predicted, check.predicted_fidelity) for check in checks]
     for name, each, wanted in (
         ("goodput", [check.predicted_goodput for check in checks], system.has_random_drift),
@@ -32,9 +32,7 @@ def quality_fields(
         predicted = math.fsum(known) if len(known) == len(each) else None
         verdict: Verdict | None = None
         if predicted is not None and can_judge and wanted:
-            error = math.fsum(check.error for check in checks)
-            if name == "key_rate":  # from pairs to bits
-                error *= predicted / math.fsum(check.predicted or 0.0 for check in checks)
+            error = error_of_prediction(name, predicted, checks)
             interval = Interval(*(measured[name + end] for end in ("", "_ci_low", "_ci_high")))
             terms = predicted, scenario.tolerance, replications * scenario.duration
             verdict = judge(interval.widened(error), *terms)
@@ -45,9 +43,16 @@ def quality_fields(
     return fields
 
 
-def _changes_unplanned(system: System) -> bool:
-    """Whether something takes fidelity from a link behind the planner's back."""
-    return any(
-        isinstance(event, FidelityDrop) or (isinstance(event, DriftChange) and not event.replan)
+def error_of_prediction(name: str, predicted: float, checks: Sequence[Check]) -> float:
+    """The half-width that a measured rate gives the prediction of "goodput" or "key_rate"."""
+    error, pairs = math.fsum(x.error for x in checks), math.fsum(x.predicted or 0.0 for x in checks)
+    return error * (predicted / pairs) if name == "key_rate" and pairs else error
+
+
+def unplanned_losses(system: System) -> list[FidelityDrop | DriftChange]:
+    """The events that take fidelity from a link behind the planner's back."""
+    return [
+        event
         for event in system.scenario.events
-    )
+        if isinstance(event, FidelityDrop) or (isinstance(event, DriftChange) and not event.replan)
+    ]

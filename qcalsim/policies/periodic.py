@@ -92,7 +92,7 @@ def _common_cycle(problem: Problem) -> Allocation:
 def _for_the_aim(problem: Problem, *timetables: Callable[[Problem], Allocation]) -> Allocation:
     """The first of ``timetables`` gives the most pairs, but another may give more key."""
     schedule = problem.system.scenario.schedule
-    if schedule.aims_at_key and schedule.allocator != "fixed":
+    if schedule.aims_at_key and not schedule.by_hand:
         return most_key_on_a_clock(problem, *timetables)
     return timetables[0](problem)
 

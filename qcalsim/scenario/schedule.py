@@ -52,6 +52,11 @@ class Schedule(Section, OldScheduleMembers):
         return "key_rate" if self.aims_at_key else "goodput"
 
     @property
+    def by_hand(self) -> bool:
+        """Whether the periods are the scenario's own, and no plan's to choose."""
+        return self.allocator == "fixed"
+
+    @property
     def default_allocator(self) -> str:
         return "num" if self.aims_at_key else "gro"
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from qcalsim.analysis.intervals import Interval
+from qcalsim.analysis.quality import error_of_prediction
 from qcalsim.analysis.result import Result
 from qcalsim.basics.streams import PhaseLattice
 from qcalsim.notes import EFFORT, SETTLED, Note
@@ -86,9 +87,7 @@ class Settling:
                 yield _Question(path, "throughput", width, check.verdict != "agrees", phases)
             for name in _OF_QUALITY:
                 if (verdict := row[f"{name}_verdict"]) and (predicted := row[f"predicted_{name}"]):
-                    error = check.error * (
-                        predicted / check.predicted if name == "key_rate" and check.predicted else 1
-                    )
+                    error = error_of_prediction(name, predicted, [check])
                     width = _interval(row, name).widened(error).half_width / (share * predicted)
                     yield _Question(path, name.replace("_", " "), width, verdict != "agrees")
             if row["promise_verdict"] and row["share_below"] is not None:

@@ -35,7 +35,7 @@ def spc(problem: Problem) -> Allocation:
     """Every link on the common cycle, or on the one given by hand."""
     links, schedule = problem.links, problem.system.scenario.schedule
     time, slot = common_cycle(problem)
-    if schedule.allocator == "fixed":
+    if schedule.by_hand:
         given = _common_setting(problem, "activation_time")
         if given is None:
             raise InputError('is required by allocator = "fixed"', ("link", "activation_time"))

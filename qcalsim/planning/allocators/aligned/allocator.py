@@ -26,7 +26,7 @@ def aligned(problem: Problem) -> Allocation:
     """The best aligned plan found, on the given routes or on the best choice of others."""
     schedule = problem.system.scenario.schedule
     plan = _plan(problem, schedule.effort)
-    if schedule.routes == 1 or schedule.allocator == "fixed":
+    if schedule.routes == 1 or schedule.by_hand:
         return plan
 
     def total(each: Allocation) -> float:
@@ -89,7 +89,7 @@ def _plan(problem: Problem, effort: float) -> Allocation:
 
 
 def _by_hand(problem: Problem) -> bool:
-    return problem.system.scenario.schedule.allocator == "fixed"
+    return problem.system.scenario.schedule.by_hand
 
 
 def _times_alone(problem: Problem) -> list[float]:

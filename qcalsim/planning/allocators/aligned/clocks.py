@@ -179,7 +179,7 @@ class Group:
 
     @property
     def _by_hand(self) -> bool:
-        return self.problem.system.scenario.schedule.allocator == "fixed"
+        return self.problem.system.scenario.schedule.by_hand
 
     @property
     def _offsets(self) -> dict[int, float]:

@@ -111,7 +111,7 @@ class _Search:
 
     def _longest_period(self, i: int, activation: float) -> int:
         part = self._system.links[i]
-        by_hand = self._system.scenario.schedule.allocator == "fixed"
+        by_hand = self._system.scenario.schedule.by_hand
         longest = min(activation if by_hand else part.max_activation, LONGEST_SPAN)
         return ticks_within(longest) + self._slots[i]
 

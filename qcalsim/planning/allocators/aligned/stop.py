@@ -99,7 +99,7 @@ def _in_rounds(system: System, parts: Sequence[int]) -> list[int]:
 
 
 def has_given_period(system: System, part: Link) -> bool:
-    by_hand = system.scenario.schedule.allocator == "fixed"
+    by_hand = system.scenario.schedule.by_hand
     return bool(part.fixed_activation or (by_hand and part.settings.activation_time))
 
 
